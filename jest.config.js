@@ -1,0 +1,27 @@
+const swc = {
+  jsc: {
+    target: 'es2022',
+    parser: { syntax: 'typescript', decorators: true },
+    transform: { legacyDecorator: true, decoratorMetadata: true, useDefineForClassFields: false },
+  },
+};
+
+const databases = ['postgres', 'sqlite'];
+
+// TYPEORM=0.3 runs the same suite on the older major version.
+const typeorm = process.env.TYPEORM === '0.3' ? { '^typeorm(/.*)?$': 'typeorm-0.3$1' } : {};
+
+module.exports = {
+  globalSetup: '<rootDir>/fixtures/harness/start-postgres.js',
+  globalTeardown: '<rootDir>/fixtures/harness/stop-postgres.js',
+  testTimeout: 60_000,
+  projects: databases.map((database) => ({
+    displayName: database,
+    globals: { TEST_DATABASE: database },
+    testMatch: ['<rootDir>/spec/**/*.spec.ts'],
+    testEnvironment: '<rootDir>/fixtures/harness/environment.js',
+    setupFiles: ['reflect-metadata'],
+    transform: { '\\.ts$': ['@swc/jest', swc] },
+    moduleNameMapper: { '^typeorm-syncable$': '<rootDir>/lib', ...typeorm },
+  })),
+};
