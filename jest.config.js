@@ -14,6 +14,7 @@ const typeorm = process.env.TYPEORM === '0.3' ? { '^typeorm(/.*)?$': 'typeorm-0.
 module.exports = {
   globalSetup: '<rootDir>/fixtures/harness/start-postgres.js',
   globalTeardown: '<rootDir>/fixtures/harness/stop-postgres.js',
+  maxWorkers: '100%',
   testTimeout: 60_000,
   projects: databases.map((database) => ({
     displayName: database,

@@ -1,1 +1,26 @@
-export {};
+export type {
+  AfterSyncEvent,
+  BeforeSyncEvent,
+  Change,
+  ChangeKind,
+  SyncCounts,
+  SyncEventChange,
+  SyncReport,
+} from './api/changes';
+export { SyncConfigError, SyncError, type SyncErrorCode, type SyncIssue } from './api/errors';
+export { formatChanges } from './api/format-changes';
+export type { SyncMethods } from './api/methods';
+export type {
+  CallOptions,
+  GraphOptions,
+  MassSyncOptions,
+  PolicyOptions,
+  SyncDefaults,
+  SyncOptions,
+  TransactionOptions,
+} from './api/options';
+export type { ListOperations, Payload } from './api/payload';
+export { MorphMany, MorphOne, MorphTo, Through } from './decorators/relations';
+export { Syncable } from './decorators/syncable';
+export { EntitySyncer } from './entity-syncer';
+export { syncExtension, type SyncRepository, syncRepository } from './repository';

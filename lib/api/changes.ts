@@ -1,0 +1,78 @@
+import type { EntityManager, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+
+/** What happened to a row, or for `attach` and `detach`, to its link. */
+export type ChangeKind = 'insert' | 'update' | 'remove' | 'softRemove' | 'restore' | 'attach' | 'detach';
+
+/**
+ * One difference between the payload and what was stored.
+ *
+ * @example
+ * { kind: 'update', entityName: 'Link', id: 21, path: 'links[0]', relation: 'links', fields: { url: { from: '/a', to: '/b' } } }
+ */
+export interface Change {
+  kind: ChangeKind;
+  entityName: string;
+  /** The primary key: an object if it is composite, and `undefined` until the database has generated it. */
+  id: unknown;
+  /** Where the row stands in the payload; for a row that was left out, where its list stands. */
+  path: string;
+  relation?: string;
+  fields?: Record<string, { from: unknown; to: unknown }>;
+}
+
+/**
+ * What `report: true` and `dryRun: true` return.
+ *
+ * @example
+ * const { data, changes } = await posts.sync(payload, { report: true });
+ */
+export interface SyncReport<Data> {
+  data: Data;
+  changes: Change[];
+}
+
+/** What `massSync` and `massRemove` return: how many root rows met each end, such as `{ inserted: 2, … }`. */
+export interface SyncCounts {
+  inserted: number;
+  updated: number;
+  unchanged: number;
+  removed: number;
+  restored: number;
+  skipped: number;
+  rejected: number;
+}
+
+/** A change as the batch hooks see it, such as `event.changes[0]`. */
+export interface SyncEventChange<Entity = ObjectLiteral> extends Change {
+  entity: Entity;
+  /** The part of the payload that asked for the change; `undefined` for a row that was left out. */
+  input: unknown;
+}
+
+/**
+ * The argument of a subscriber's `afterSync`.
+ *
+ * @example
+ * afterSync({ changes }: AfterSyncEvent<Price>) {
+ *   return searchIndex.refresh(changes.map((change) => change.id));
+ * }
+ */
+export interface AfterSyncEvent<Entity = ObjectLiteral> {
+  changes: SyncEventChange<Entity>[];
+  metadata: EntityMetadata;
+  manager: EntityManager;
+  queryRunner: QueryRunner;
+}
+
+/**
+ * The argument of a subscriber's `beforeSync`.
+ *
+ * @example
+ * beforeSync(event: BeforeSyncEvent<Price>) {
+ *   for (const change of event.changes) if (change.entity.pinned) event.skip(change);
+ * }
+ */
+export interface BeforeSyncEvent<Entity = ObjectLiteral> extends AfterSyncEvent<Entity> {
+  /** Leaves the change out, with every change that depends on it. */
+  skip(change: SyncEventChange<Entity>): void;
+}

@@ -1,0 +1,104 @@
+import { inspect } from 'node:util';
+import { isRecord } from '../util/objects';
+import { suggestion } from '../util/suggestion';
+import { SyncConfigError } from './errors';
+import { HOOKS, ISOLATION_LEVELS, OPERATIONS, type PolicyOptions } from './options';
+
+interface Rule {
+  expected: string;
+  test(value: unknown): boolean;
+}
+export type Rules = Readonly<Record<string, Rule>>;
+
+const rule = (expected: string, test: Rule['test']): Rule => ({ expected, test });
+const oneOf = (...values: unknown[]): Rule =>
+  rule(values.map((v) => inspect(v)).join(' or '), (v) => values.includes(v));
+const listOf = (item: Rule): Rule => rule(`a list of ${item.expected}`, (v) => Array.isArray(v) && v.every(item.test));
+const either = (a: Rule, b: Rule): Rule => rule(`${a.expected}, or ${b.expected}`, (v) => a.test(v) || b.test(v));
+const from = (least: number): Rule =>
+  rule(`a whole number from ${least}`, (v) => v === Infinity || (Number.isInteger(v) && (v as number) >= least));
+
+const flag = oneOf(true, false);
+const name = rule('a property name', (v) => typeof v === 'string');
+const names = rule('a property name or a list of them', (v) => name.test(v) || listOf(name).test(v));
+const object = rule('an object', isRecord);
+const callback = rule('a function', (v) => typeof v === 'function');
+const share = rule("a share such as '10%'", (v) => typeof v === 'string' && /^\d+(\.\d+)?%$/.test(v));
+
+export const POLICY_RULES: Record<keyof PolicyOptions, Rule> = {
+  strategy: oneOf('replace', 'add', 'attach'),
+  uniqueBy: names,
+  orUniqueBy: either(name, rule('a list of natural keys', listOf(names).test)),
+  scope: rule("a where object, a list of them, or 'all'", (v) => v === 'all' || isRecord(v) || Array.isArray(v)),
+  create: flag,
+  update: oneOf(true, false, 'refuse'),
+  onMissing: oneOf('error', 'ignore', 'create'),
+  orphans: oneOf('delete', 'detach', 'refuse'),
+  force: flag,
+  trashed: oneOf('restore', 'refuse', 'ignore'),
+  transfer: flag,
+  fields: names,
+  updateOnly: names,
+  updateExcept: names,
+  ifChanged: names,
+  position: name,
+  operations: either(oneOf('all'), listOf(oneOf(...OPERATIONS))),
+  touch: flag,
+};
+
+export const GRAPH_RULES: Rules = { ...POLICY_RULES, relations: object };
+
+export const TRANSACTION_RULES: Rules = {
+  retries: from(0),
+  isolation: oneOf(...ISOLATION_LEVELS),
+  signal: rule('an AbortSignal', (v) => isRecord(v) && 'aborted' in v),
+};
+
+export const CALL_RULES: Rules = {
+  ...GRAPH_RULES,
+  ...TRANSACTION_RULES,
+  unknown: oneOf('error', 'ignore'),
+  validate: either(flag, object),
+  transform: flag,
+  listeners: either(flag, listOf(oneOf(...HOOKS))),
+  data: rule('anything', () => true),
+  maxDepth: from(0),
+  maxRows: from(1),
+  maxRemoved: either(from(0), share),
+  uuid: oneOf('v4', 'v7'),
+};
+
+export const SYNC_RULES: Rules = { ...CALL_RULES, report: flag, dryRun: flag };
+
+export const DEFAULTS_RULES: Rules = {
+  ...CALL_RULES,
+  chunkSize: from(1),
+  onProgress: callback,
+  onReject: callback,
+  commit: oneOf('once', 'chunk'),
+};
+
+export const MASS_RULES: Rules = { ...DEFAULTS_RULES, dryRun: flag };
+
+/** A misspelt guard that was silently ignored would be no guard, so every option is checked. */
+export function checkOptions(options: unknown, rules: Rules, where: string): void {
+  if (options === undefined) return;
+  if (!isRecord(options)) throw new SyncConfigError(`${where}: the options must be an object.`);
+  for (const [option, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, option)) {
+      throw new SyncConfigError(`${where} has no option "${option}".${suggestion(option, Object.keys(rules))}`);
+    }
+    if (value !== undefined && !rules[option].test(value)) {
+      throw new SyncConfigError(`${where}: "${option}" must be ${rules[option].expected}, not ${inspect(value)}.`);
+    }
+  }
+}
+
+/** Later layers win, but not with `undefined`. */
+export function mergeOptions<Options extends object>(...layers: (Options | undefined)[]): Options {
+  const merged: Record<string, unknown> = {};
+  for (const layer of layers) {
+    for (const option in layer) if (layer[option] !== undefined) merged[option] = layer[option];
+  }
+  return merged as Options;
+}

@@ -1,0 +1,173 @@
+import type { FindOptionsWhere, ObjectLiteral } from 'typeorm';
+import type { SyncCounts } from './changes';
+import type { SyncError } from './errors';
+import type { PropertyPath, Related, RelationName } from './payload';
+
+export const OPERATIONS = ['replace', 'add', 'update', 'attach', 'detach', 'toggle', 'delete'] as const;
+
+export const HOOKS = [
+  'beforeInsert',
+  'afterInsert',
+  'beforeUpdate',
+  'afterUpdate',
+  'beforeRemove',
+  'afterRemove',
+  'beforeSoftRemove',
+  'afterSoftRemove',
+  'beforeRecover',
+  'afterRecover',
+  'beforeSync',
+  'afterSync',
+] as const;
+
+export const ISOLATION_LEVELS = ['READ UNCOMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE'] as const;
+
+/** What a plain list means, as in `@Syncable({ strategy: 'add' })`. */
+export type Strategy = 'replace' | 'add' | 'attach';
+/** An edit to a to-many relation, as in `operations: ['attach', 'detach']`. */
+export type Operation = (typeof OPERATIONS)[number];
+/** A subscriber method, as in `listeners: ['afterInsert']`. */
+export type Hook = (typeof HOOKS)[number];
+
+type Names<Entity> = PropertyPath<Entity> | readonly PropertyPath<Entity>[];
+
+/**
+ * How rows of one entity are matched, created, edited and removed. The same options go on a decorator, on a call and
+ * under a call's `relations`.
+ *
+ * @example
+ * const policy: PolicyOptions<Tag> = { strategy: 'add', uniqueBy: 'name' };
+ */
+export interface PolicyOptions<Entity = ObjectLiteral> {
+  /** What a plain list means. `replace` on a relation and `add` on a root, unless stated. */
+  strategy?: Strategy;
+  /** A natural key, tried after the primary key. */
+  uniqueBy?: Names<Entity>;
+  /** More natural keys, tried in order. */
+  orUniqueBy?: readonly Names<Entity>[];
+  /** Rows outside are never matched, changed, linked or removed. Plain equalities are filled in on new rows. */
+  scope?: FindOptionsWhere<Entity> | readonly FindOptionsWhere<Entity>[] | 'all';
+  /** Whether rows may be created. */
+  create?: boolean;
+  /** Whether matched rows are edited; `'refuse'` makes a match an error. */
+  update?: boolean | 'refuse';
+  /** What to do with a listed row that is not there and may not be created. Default `'error'`. */
+  onMissing?: 'error' | 'ignore' | 'create';
+  /** What to do with owned rows that are not listed. Default `'delete'`. */
+  orphans?: 'delete' | 'detach' | 'refuse';
+  /** Delete for good, even where the entity has a delete date. */
+  force?: boolean;
+  /** What to do with a key that matches only a soft-removed row. */
+  trashed?: 'restore' | 'refuse' | 'ignore';
+  /** Rows may be taken from other parents. */
+  transfer?: boolean;
+  /** The columns and relations that a payload may set. */
+  fields?: readonly PropertyPath<Entity>[];
+  /** The only columns written on update. */
+  updateOnly?: Names<Entity>;
+  /** Columns never written on update. */
+  updateExcept?: Names<Entity>;
+  /** Update a row only if one of these columns differs. */
+  ifChanged?: Names<Entity>;
+  /** A column of the child or pivot that receives the list index. */
+  position?: string;
+  /** The operations that a payload may use. */
+  operations?: readonly Operation[] | 'all';
+  /** A change in this relation, or below it, bumps the parent's version and update date. */
+  touch?: boolean;
+}
+
+/**
+ * A policy, with the policies of the relations below it.
+ *
+ * @example
+ * const policy: GraphOptions<Post> = { relations: { links: { strategy: 'add' }, author: false } };
+ */
+export interface GraphOptions<Entity = ObjectLiteral> extends PolicyOptions<Entity> {
+  /** `true` opts a relation in, `false` ignores its property, and options opt it in and override its decorator. */
+  relations?: { [Name in RelationName<Entity>]?: boolean | GraphOptions<Related<Entity[Name]>> } & {
+    [path: `${string}.${string}`]: boolean | GraphOptions | undefined;
+  };
+}
+
+/**
+ * How a call's transaction runs.
+ *
+ * @example
+ * await posts.sync(payload, { isolation: 'SERIALIZABLE', retries: 5 });
+ */
+export interface TransactionOptions {
+  /** How often a lost race, deadlock or serialization failure is tried again. Default 3. */
+  retries?: number;
+  /** The level of a transaction that the call starts itself. */
+  isolation?: (typeof ISOLATION_LEVELS)[number];
+  /** Stops the call before its next statement, and rolls it back. */
+  signal?: AbortSignal;
+}
+
+/**
+ * Options of a call as a whole.
+ *
+ * @example
+ * await posts.sync(request.body, { unknown: 'ignore', maxRows: 1000 });
+ */
+export interface CallOptions extends TransactionOptions {
+  /** What to do with a key that is no property, or a relation that is not opted in. Default `'error'`. */
+  unknown?: 'error' | 'ignore';
+  /** Whether class-validator runs, or its options. Default `true`. */
+  validate?: boolean | object;
+  /** Whether class-transformer's decorators apply. Default `true`. */
+  transform?: boolean;
+  /** Whether subscribers and entity listeners fire, or which of them. Default `true`. */
+  listeners?: boolean | readonly Hook[];
+  /** Given to subscribers as `event.queryRunner.data`. */
+  data?: unknown;
+  /** How deep relations, and JSON values, may nest. Default 100. */
+  maxDepth?: number;
+  /** How many rows one call, or one `massSync` root, may hold. Default 500,000. */
+  maxRows?: number;
+  /** How many root rows may be removed: a count, or a share such as `'10%'`. */
+  maxRemoved?: number | `${number}%`;
+  /** The version of generated UUIDs. Default `'v4'`. */
+  uuid?: 'v4' | 'v7';
+}
+
+/**
+ * The options of `sync`, and of `syncRelated`, where the policy is the relation's.
+ *
+ * @example
+ * await posts.sync(payload, { scope: { tenantId: 7 }, fields: ['title', 'links'], report: true });
+ */
+export interface SyncOptions<Entity = ObjectLiteral> extends GraphOptions<Entity>, CallOptions {
+  /** Return `{ data, changes }`. */
+  report?: boolean;
+  /** Return `{ data, changes }` without writing. */
+  dryRun?: boolean;
+}
+
+/**
+ * The options of `massSync` and `massRemove`.
+ *
+ * @example
+ * await prices.massSync(rows, { strategy: 'replace', uniqueBy: 'sku', scope: { supplierId: 7 }, maxRemoved: '10%' });
+ */
+export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown> extends GraphOptions<Entity>, CallOptions {
+  /** Count without writing. */
+  dryRun?: boolean;
+  /** Rows per batch. */
+  chunkSize?: number;
+  /** Called after each batch with the running counts. */
+  onProgress?: (progress: SyncCounts & { processed: number }) => unknown;
+  /** Skip bad rows, and hear of each, instead of failing the call. A bad row's stored twin is kept. */
+  onReject?: (error: SyncError, row: Input) => unknown;
+  /** One transaction, or one per batch. Default `'once'`. */
+  commit?: 'once' | 'chunk';
+}
+
+/**
+ * Options that every call starts from. Their policy is the root entity's.
+ *
+ * @example
+ * const posts = syncRepository(repository, { scope: { tenantId: 7 }, uuid: 'v7' });
+ */
+export type SyncDefaults<Entity = ObjectLiteral> = Omit<MassSyncOptions<Entity>, 'dryRun'>;

@@ -1,0 +1,121 @@
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import { chunked } from '../util/collections';
+import { Dialect, type Source } from './dialect';
+import { bound, type Failure, type FailureKind, Parameters, type Run } from './statement';
+
+const FAILURES: Record<string, FailureKind | undefined> = {
+  '23505': 'unique',
+  '23P01': 'unique',
+  '23503': 'foreignKey',
+  '23001': 'foreignKey',
+  '23502': 'notNull',
+  '23514': 'check',
+  '54000': 'value',
+  '40P01': 'deadlock',
+  '40001': 'serialization',
+  '55P03': 'lockTimeout',
+};
+
+const DEFAULTS = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type,
+  CASE WHEN a.attidentity <> '' THEN format('nextval(%L)', pg_get_serial_sequence(a.attrelid::regclass::text, a.attname))
+  ELSE COALESCE(pg_get_expr(d.adbin, d.adrelid), y.typdefault) END AS sql
+  FROM pg_attribute a JOIN pg_type y ON y.oid = a.atttypid
+  LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
+  WHERE a.attrelid = $1::regclass AND a.attnum > 0 AND NOT a.attisdropped`;
+
+/** One parameter must stay well under the longest string that JavaScript can hold. */
+const MAX_CHARACTERS = 64_000_000;
+
+function arrayLiteral(values: readonly unknown[]): string {
+  let literal = '';
+  for (const value of values) {
+    if (typeof value !== 'string') literal += value === null ? ',NULL' : `,${value as number}`;
+    else literal += `,"${value.includes('"') || value.includes('\\') ? value.replace(/["\\]/g, '\\$&') : value}"`;
+  }
+  return `{${literal.slice(1)}}`;
+}
+
+/** Sends a batch as one array per column, so the SQL is the same for any number of rows. */
+export class PostgresDialect extends Dialect {
+  protected readonly now = 'CURRENT_TIMESTAMP';
+  // Unlike FOR UPDATE, this does not block inserts of rows that point at the locked one.
+  protected readonly lockClause = ' FOR NO KEY UPDATE OF t';
+
+  classify({ code, constraint, column }: Record<string, unknown>): Failure | undefined {
+    const kind = FAILURES[String(code)] ?? (/^22...$/.test(String(code)) ? 'value' : undefined);
+    return (
+      kind && { kind, constraint: (constraint ?? (column && `${column as string} NOT NULL`)) as string | undefined }
+    );
+  }
+
+  override async spell(run: Run, column: Column, texts: string[]): Promise<string[]> {
+    let spelled: string[] = [];
+    for (const rows of this.batches(texts.map((text) => [text]))) {
+      const sql = `SELECT v::${column.codec.spelledAs}::text AS v FROM unnest($1::text[]) WITH ORDINALITY AS k(v, n) ORDER BY n`;
+      spelled = spelled.concat((await run(sql, [arrayLiteral(rows.flat())])).records.map(({ v }) => v as string));
+    }
+    return spelled;
+  }
+
+  protected override parameters(): Parameters {
+    return new Parameters(true);
+  }
+
+  protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
+    const arrays = columns.map((column, index) => {
+      const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
+      if (this.castOf(column)) return `${parameter}::text[]`;
+      // The parameter takes the column's real type and collation, which migrations may have made other than the entity's.
+      return `COALESCE(${parameter}, ARRAY(SELECT ${this.field(column, '')} FROM ${this.name(table)} LIMIT 0))`;
+    });
+    const names = columns.map((_, index) => `v${index}`);
+    if (masks) {
+      arrays.push(`${parameters.add(arrayLiteral(masks))}::text[]`);
+      names.push('m');
+    }
+    return `unnest(${arrays.join(', ')}) WITH ORDINALITY AS k(${names.join(', ')}, n)`;
+  }
+
+  protected override sent(column: Column, index: number): string {
+    const cast = this.castOf(column);
+    return cast ? `k.v${index}::${cast}` : `k.v${index}`;
+  }
+
+  protected override equals(column: Column, value: string): string {
+    const field = this.field(column);
+    if (column.codec.family !== 'timestamp' || (column.metadata.precision ?? 6) <= 3) return `${field} = ${value}`;
+    // A key's microseconds are lost in JavaScript. The range is for an index, and the equality for a hash join.
+    const range = `${field} >= ${value} AND ${field} - interval '1 ms' < ${value}`;
+    if (!value.startsWith('k.')) return range;
+    return `date_trunc('milliseconds', ${field}) = ${value} AND ${field} BETWEEN ${value} AND ${value} + interval '1 ms'`;
+  }
+
+  protected async defaults(run: Run, table: Table): Promise<Map<string, string>> {
+    const { records } = await run(DEFAULTS, [this.name(table)]);
+    return new Map(
+      records.map(({ name, type, sql }) => [name as string, `(${(sql ?? 'NULL') as string})::${type as string}`]),
+    );
+  }
+
+  protected batches<Row extends readonly unknown[]>(rows: Row[]): Row[][] {
+    let characters = 0;
+    for (const row of rows) for (const value of row) characters += typeof value === 'string' ? value.length : 8;
+    return chunked(rows, Math.ceil(rows.length / Math.max(characters / MAX_CHARACTERS, 1)));
+  }
+
+  protected deleteSql(table: Table, source: string): string {
+    return `DELETE FROM ${this.name(table)} AS t USING ${source} WHERE ${this.joins(table.primary)}`;
+  }
+
+  /** There are no arrays of arrays, and those of boxes have another delimiter, so these travel as text. */
+  private castOf({ codec, metadata, name }: Column): string | undefined {
+    if (codec.family !== 'array') return metadata.type === 'box' ? 'box' : undefined;
+    const type = String(this.driver.normalizeType(metadata));
+    // A cast to a type with a length would cut what is too long, where an assignment refuses it.
+    if (type !== 'enum') return `${{ character: 'bpchar', bit: 'varbit' }[type] ?? type}[]`;
+    const { schema, tableName } = this.driver.parseTableName(metadata.entityMetadata);
+    const parts = [schema, metadata.enumName ?? `${tableName}_${name.toLowerCase()}_enum`];
+    return `${parts.flatMap((part) => (part ? [this.driver.escape(part)] : [])).join('.')}[]`;
+  }
+}

@@ -1,0 +1,62 @@
+import type { StoredRecord } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Entity } from '../model/entity';
+import type { Table } from '../model/table';
+import type { Scope } from '../policy/scope';
+import type { Cell } from '../values/codec';
+
+export interface Outcome {
+  records: StoredRecord[];
+  affected?: number;
+  raw?: unknown;
+}
+export type Run = (sql: string, parameters?: unknown[]) => Promise<Outcome>;
+
+/** Which rows a read may see, and how it reads them. */
+export interface Selection {
+  readonly entity: Entity;
+  readonly scope: Scope;
+  readonly columns: readonly Column[];
+  readonly lock: boolean;
+}
+
+/** The database computes the value: the time now, or for a version, the next. */
+export const AUTO = Symbol('auto');
+
+/** `undefined` leaves a column to its default, or as it is. */
+export type Assignment = Cell | undefined | typeof AUTO;
+
+export interface Write {
+  readonly table: Table;
+  readonly columns: readonly Column[];
+  /** For an update, each starts with the primary key. */
+  readonly rows: Assignment[][];
+  /** What to read back. */
+  readonly returning: readonly Column[];
+}
+
+export type FailureKind =
+  'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'deadlock' | 'serialization' | 'lockTimeout';
+
+export interface Failure {
+  readonly kind: FailureKind;
+  /** The constraint's name, or what the database gives in its place. */
+  readonly constraint?: string;
+}
+
+/** Values for one statement, added in the order of its text. */
+export class Parameters {
+  readonly values: unknown[] = [];
+
+  constructor(private readonly numbered: boolean) {}
+
+  add(value: unknown): string {
+    this.values.push(value);
+    return this.numbered ? `$${this.values.length}` : '?';
+  }
+}
+
+export function bound(column: Column, cell: Assignment): unknown {
+  if (cell === null || cell === undefined || cell === AUTO) return null;
+  return column.codec.bind ? column.codec.bind(cell) : cell;
+}

@@ -1,0 +1,47 @@
+import { Refusal } from '../graph/issues';
+import type { Row } from '../graph/row';
+import { pathOf } from '../graph/wanted';
+import type { Unit } from '../transaction/atomically';
+import { type Culprit, Journal } from '../transaction/journal';
+import { isContention, LostRace } from '../transaction/retrying';
+import { type Session, StatementFailure } from '../transaction/session';
+import { explain } from '../write/explain';
+import type { Job } from './job';
+import { prepare } from './prepare';
+
+const placeOf = ({ table, origin }: Row): string => `${table.metadata.tablePath} ${pathOf(origin)}`;
+
+function couldBeRace({ failure, row, wanted }: Culprit): boolean {
+  return failure.failure.kind === 'unique' && row?.fate === 'insert' && (wanted!.keyed || wanted!.link === row);
+}
+
+/** It was a race if, on a second look, a row that could not be inserted need not be any more. */
+async function wasRace(session: Session, unit: Unit, job: Job, suspects: readonly Culprit[]): Promise<boolean> {
+  await unit.rewind();
+  const { plan } = await prepare(session, new Journal(session), job);
+  const stillNew = new Set(plan.rows.filter(({ fate }) => fate === 'insert').map(placeOf));
+  return suspects.some(({ row }) => !stillNew.has(placeOf(row!)));
+}
+
+/** What to throw for an error in the pipeline: for a refused statement, the rows at fault or a lost race. */
+export async function diagnose(
+  error: unknown,
+  session: Session,
+  unit: Unit,
+  journal: Journal,
+  job: Job,
+): Promise<unknown> {
+  if (!(error instanceof StatementFailure) || isContention(error)) return error;
+  try {
+    const culprits = await journal.culprits(error, unit, job.blamesAll ? Infinity : undefined);
+    const suspects = culprits.filter(couldBeRace);
+    if (suspects.length && (await wasRace(session, unit, job, suspects)))
+      return new LostRace(explain(error, suspects[0]).cause);
+    return new Refusal(
+      culprits.length ? culprits.map((culprit) => explain(culprit.failure, culprit)) : [explain(error)],
+    );
+  } catch (second) {
+    // Contention is worth another try. Anything else must not hide the first error.
+    return isContention(second) ? second : new Refusal([explain(error)]);
+  }
+}

@@ -1,0 +1,66 @@
+import { Events } from '../events/events';
+import { Refusal } from '../graph/issues';
+import type { Input } from '../input/input';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import { orderSteps } from '../plan/order';
+import { settle } from '../plan/settle';
+import type { StepKind } from '../plan/steps';
+import type { Unit } from '../transaction/atomically';
+import { Journal } from '../transaction/journal';
+import type { Session } from '../transaction/session';
+import { checkTrees } from '../trees/check-trees';
+import { writeTrees } from '../trees/write-trees';
+import { verifyScopes } from '../write/verify-scopes';
+import { writeSteps } from '../write/write-steps';
+import { diagnose } from './diagnose';
+import type { Job } from './job';
+import { prepare, type Prepared } from './prepare';
+import { validate } from './validate';
+
+/** The one path from a payload to stored rows. It runs inside a transaction or savepoint, which it leaves to its caller. */
+export async function runPipeline(session: Session, unit: Unit, job: Job, input?: Input): Promise<Prepared> {
+  const journal = new Journal(session);
+  try {
+    const prepared = await prepare(session, journal, job, input);
+    const { plan, roots, store } = prepared;
+    const settleOrRefuse = (): void => {
+      settle(plan, (list) => job.touches?.(list) ?? true);
+      if (plan.issues.length) throw new Refusal(plan.issues);
+    };
+    job.amend?.(plan, roots);
+    await validate(plan, job.options);
+    settleOrRefuse();
+    job.check?.(plan, roots);
+
+    const events = new Events(session, plan, job.options);
+    if (!job.options.dryRun) await events.fireBefore(settleOrRefuse);
+    const changed = plan.rows.filter((row) => row.changes);
+    const trees = await checkTrees(store, plan, changed);
+    const steps = orderSteps(changed);
+    if (job.options.dryRun) return prepared;
+
+    await writeSteps(session, journal, steps, (table, kind) => readBack(table, kind, job, events, prepared));
+    await writeTrees(session, trees);
+    await verifyScopes(session, plan);
+    await events.fireAfter();
+    return prepared;
+  } catch (error) {
+    throw await diagnose(error, session, unit, journal, job);
+  }
+}
+
+/** Written rows are read back whole only for someone who will look at them. */
+function readBack(
+  table: Table,
+  kind: StepKind,
+  job: Job,
+  events: Events,
+  { store, plan }: Prepared,
+): readonly Column[] {
+  if (table.metadata.isJunction) return [];
+  const { schema } = plan.rows[0].entity;
+  if (job.returnsRows || table.family.some((member) => events.watches(schema.entity(member))))
+    return store.columnsOf(table);
+  return kind === 'insert' ? table.identifying : [];
+}

@@ -1,0 +1,47 @@
+import { faults } from '../api/messages';
+import { pathOf, type WantedList } from '../graph/wanted';
+import { type Input, readInput } from '../input/input';
+import { Loader } from '../load/loader';
+import { spell } from '../load/spell';
+import { Store } from '../load/store';
+import { makePlan } from '../plan/make-plan';
+import type { Plan } from '../plan/plan';
+import type { Journal } from '../transaction/journal';
+import type { Session } from '../transaction/session';
+import type { Job } from './job';
+
+export interface Prepared {
+  readonly roots: readonly WantedList[];
+  readonly store: Store;
+  readonly plan: Plan;
+}
+
+export const inputOf = (job: Job): Promise<Input> => readInput(job.policies, job.options, (input) => job.fill(input));
+
+/**
+ * Input, load and plan. Whether a row is another parent's is known only once the whole plan is, so after that it all
+ * starts again with those rows taken as absent. They then get, word for word, what a row that does not exist gets.
+ */
+export async function prepare(session: Session, journal: Journal, job: Job, first?: Input): Promise<Prepared> {
+  const { policies, options } = job;
+  const foreignPaths = new Set<string>();
+  for (let input = first ?? (await inputOf(job)); ; input = await inputOf(job)) {
+    const { roots } = input;
+    const store = new Store(session, !options.dryRun, input.tablesWithSecrets);
+    const loader = new Loader(store, policies, { readsWhole: (list) => job.readsWhole(list), foreignPaths });
+    await spell(session, journal, input.unspelled);
+    await loader.load(roots);
+
+    const planning = makePlan(roots, { policies, options, postpones: (release) => job.postpones?.(release) ?? false });
+    let step = planning.next();
+    for (; !step.done; step = planning.next()) await loader.loadMembers(step.value);
+    const { plan, foreign } = step.value;
+
+    if (!foreign.length) return { roots, store, plan };
+    const known = foreignPaths.size;
+    for (const wanted of foreign) foreignPaths.add(pathOf(wanted));
+    if (foreignPaths.size > known) continue;
+    for (const wanted of foreign) plan.report(wanted, faults.notFound(wanted.policy.entity.name), '', true);
+    return { roots, store, plan };
+  }
+}

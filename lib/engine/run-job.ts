@@ -1,0 +1,38 @@
+import type { EntityManager } from 'typeorm';
+import { errorOf, Refusal } from '../graph/issues';
+import type { Input } from '../input/input';
+import { retrying } from '../transaction/retrying';
+import { StatementFailure } from '../transaction/session';
+import { withSession } from '../transaction/with-session';
+import { explain } from '../write/explain';
+import type { Job } from './job';
+import { runPipeline } from './pipeline';
+import { inputOf, type Prepared } from './prepare';
+
+/** What a caller gets to see of the engine's own errors. */
+export function publicError(error: unknown): unknown {
+  // A deferred constraint fails at the commit, where no row can be blamed.
+  if (error instanceof StatementFailure) return errorOf([explain(error)]);
+  return error instanceof Refusal ? errorOf(error.issues) : error;
+}
+
+/** Runs a job in one transaction, with retries. The result is built before the commit, so a failure there undoes it too. */
+export async function runJob<Result>(
+  manager: EntityManager,
+  job: Job,
+  finish: (prepared: Prepared) => Result,
+): Promise<Result> {
+  // Read before a connection is taken, so that input past a limit costs the database nothing.
+  let unused: Input | undefined = await inputOf(job);
+  try {
+    return await withSession(manager, job.options, (session) =>
+      retrying(session, job.options, async (unit) => {
+        const input = unused;
+        unused = undefined;
+        return finish(await runPipeline(session, unit, job, input));
+      }),
+    );
+  } catch (error) {
+    throw publicError(error);
+  }
+}

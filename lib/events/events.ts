@@ -1,0 +1,161 @@
+import type { EntitySubscriberInterface } from 'typeorm';
+import type { BeforeSyncEvent, SyncEventChange } from '../api/changes';
+import { type CallOptions, type Hook, HOOKS } from '../api/options';
+import type { Row } from '../graph/row';
+import type { Entity } from '../model/entity';
+import type { Plan } from '../plan/plan';
+import { changesOf, type Described } from '../result/changes';
+import { instanceOf } from '../result/instances';
+import type { Session } from '../transaction/session';
+import { nestedCallsEnded } from '../transaction/turns';
+import { getOrAdd, groupBy } from '../util/collections';
+import { extendsClass, type Properties } from '../util/objects';
+import { Drafts, storedInstance } from './drafts';
+import { skip } from './skip';
+
+type Action = 'Insert' | 'Update' | 'Remove' | 'SoftRemove' | 'Recover';
+type Subscriber = EntitySubscriberInterface &
+  Partial<Record<'beforeSync' | 'afterSync', (event: BeforeSyncEvent) => unknown>>;
+
+/** In the order in which `save()` tells of them. */
+const ACTIONS: Action[] = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'];
+const FATES = { Insert: 'insert', Remove: 'remove', SoftRemove: 'softRemove', Recover: 'restore' };
+
+function undergoes(row: Row, action: Action): boolean {
+  if (action !== 'Update') return row.fate === FATES[action];
+  return row.fate === 'keep' ? row.changes : row.fate === 'restore' && row.changed.length > 0;
+}
+
+/** Fires subscribers and entity listeners for one plan. Rows that nobody listens to cost nothing. */
+export class Events {
+  private readonly allowed: readonly Hook[];
+  private readonly hooks = new Map<Entity, Set<Hook>>();
+  private readonly before = new Map<Row, Properties>();
+  private drafts: Drafts | undefined;
+
+  constructor(
+    private readonly session: Session,
+    private readonly plan: Plan,
+    { listeners = true }: CallOptions,
+  ) {
+    this.allowed = listeners === true ? HOOKS : listeners || [];
+  }
+
+  /** Whether anything wants to see an entity's rows. */
+  watches(entity: Entity): boolean {
+    return this.hooksOf(entity).size > 0;
+  }
+
+  /** `resettle` is called whenever hooks may have changed the plan. */
+  async fireBefore(resettle: () => void): Promise<void> {
+    const skipped: Row[] = [];
+    if (await this.fireBatches('beforeSync', skipped)) {
+      this.drafts!.readBack();
+      if (skipped.length) skip(this.plan, skipped);
+      this.drafts = undefined;
+      resettle();
+    }
+    if (await this.fireRows('before')) {
+      this.drafts!.readBack();
+      resettle();
+    }
+  }
+
+  async fireAfter(): Promise<void> {
+    this.drafts?.refresh();
+    const fired = [await this.fireRows('after'), await this.fireBatches('afterSync', [])];
+    // PostgreSQL answers COMMIT with a silent rollback if a hook has swallowed a failed statement.
+    if (fired.includes(true) && this.plan.rows[0].entity.schema.flavor === 'postgres')
+      await this.session.run('SELECT 1');
+  }
+
+  private hooksOf(entity: Entity): Set<Hook> {
+    return getOrAdd(this.hooks, entity, () => {
+      const subscribers = this.subscribersOf(entity);
+      const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
+      return new Set(
+        this.allowed.filter(
+          (hook) => listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]),
+        ),
+      );
+    });
+  }
+
+  private subscribersOf({ schema, metadata }: Entity): Subscriber[] {
+    return schema.dataSource.subscribers.filter((subscriber) => {
+      const target = subscriber.listenTo?.();
+      return !target || target === Object || extendsClass(metadata.target, target);
+    });
+  }
+
+  private draftOf(row: Row): Properties {
+    return (this.drafts ??= new Drafts(this.plan, this.session.runner)).of(row);
+  }
+
+  /** One row at a time, so that no hook is still running when another's error rolls the transaction back. */
+  private async fireRows(when: 'before' | 'after'): Promise<boolean> {
+    const { runner } = this.session;
+    const rows = this.plan.rows.filter((row) => row.changes && this.watches(row.entity));
+    let fired = false;
+    for (const action of rows.length ? ACTIONS : []) {
+      const event = `${when === 'before' ? 'Before' : 'After'}${action}` as 'BeforeUpdate';
+      for (const row of rows) {
+        if (!undergoes(row, action) || !this.hooksOf(row.entity).has(`${when}${action}`)) continue;
+        await runner.broadcaster.broadcast(
+          event,
+          row.entity.metadata,
+          ...(this.argumentsFor(row, action) as [Properties]),
+        );
+        fired = true;
+      }
+    }
+    if (fired) await nestedCallsEnded(runner);
+    return fired;
+  }
+
+  private argumentsFor(row: Row, action: Action): unknown[] {
+    const draft = this.draftOf(row);
+    if (action === 'Insert') return [draft, draft];
+    const stored = getOrAdd(this.before, row, () => storedInstance(row, this.session.runner));
+    if (action !== 'Update') return [draft, stored, stored];
+    const columns = row.changed.map(({ metadata }) => metadata);
+    const relations = row.entity.metadata.relationsWithJoinColumns.filter(({ joinColumns }) =>
+      joinColumns.some((column) => row.changed.includes(row.table.column(column))),
+    );
+    return [draft, stored, columns.filter(({ isVirtual }) => !isVirtual), relations];
+  }
+
+  private async fireBatches(hook: 'beforeSync' | 'afterSync', skipped: Row[]): Promise<boolean> {
+    const { runner } = this.session;
+    const subscribers: Subscriber[] = this.plan.rows[0]?.entity.schema.dataSource.subscribers ?? [];
+    if (!this.allowed.includes(hook) || !subscribers.some((subscriber) => subscriber[hook])) return false;
+    let fired = false;
+    for (const [entity, described] of groupBy(changesOf(this.plan), (change) => change.entity)) {
+      if (!this.hooksOf(entity).has(hook)) continue;
+      const rows = new Map(described.map((one) => [this.eventChange(one), one.row]));
+      const skipOne = (change: SyncEventChange): void => {
+        if (!rows.has(change)) throw new TypeError("skip() takes one of the event's own changes.");
+        skipped.push(rows.get(change)!);
+      };
+      const event = {
+        metadata: entity.metadata,
+        manager: runner.manager,
+        queryRunner: runner,
+        ...(hook === 'beforeSync' && { skip: skipOne }),
+      };
+      for (const subscriber of this.subscribersOf(entity))
+        await subscriber[hook]?.({ ...event, changes: [...rows.keys()] } as BeforeSyncEvent);
+      fired = true;
+    }
+    if (fired) await nestedCallsEnded(runner);
+    return fired;
+  }
+
+  private eventChange({ change, row, wanted, entity }: Described): SyncEventChange {
+    const subject = row.table === entity.table ? row : wanted.row!;
+    this.draftOf(row);
+    // The far ends of a removed row's links are not read.
+    const instance = subject.table === entity.table ? this.draftOf(subject) : instanceOf(subject, 'stored');
+    return { ...change, entity: instance, input: wanted.input };
+  }
+}

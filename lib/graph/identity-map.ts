@@ -1,0 +1,44 @@
+import { keyId, type KeyId, readCell, type StoredRecord } from '../model/cells';
+import type { Entity } from '../model/entity';
+import type { Table } from '../model/table';
+import { getOrAdd } from '../util/collections';
+import { Row } from './row';
+
+/** Identity is table and primary key, across the whole call. */
+export class IdentityMap {
+  private readonly tables = new Map<Table, Map<KeyId, Row>>();
+  private serial = 0;
+
+  rowsOf(table: Table): Map<KeyId, Row> {
+    return getOrAdd(this.tables, table, () => new Map<KeyId, Row>());
+  }
+
+  /** The row for a record. A locking read is current, so it takes the place of an earlier plain one. */
+  adopt(entity: Entity, record: StoredRecord, locked: boolean): Row {
+    const { table } = entity;
+    const rows = this.tables.get(table) ?? this.rowsOf(table);
+    const id = keyId(
+      table.primary,
+      table.primary.map((column) => readCell(column, record)!),
+    );
+    let row = rows.get(id);
+    if (!row) rows.set(id, (row = new Row(this.serial++, typeOf(entity, record), record)));
+    else if (locked && !row.locked) row.stored = record;
+    row.locked ||= locked;
+    return row;
+  }
+
+  create(entity: Entity): Row {
+    return new Row(this.serial++, entity, undefined);
+  }
+}
+
+function typeOf(entity: Entity, record: StoredRecord): Entity {
+  const { discriminator } = entity.table;
+  if (!discriminator) return entity;
+  return (
+    entity.subtypes.find(
+      ({ metadata }) => String(metadata.discriminatorValue) === String(record[discriminator.alias]),
+    ) ?? entity
+  );
+}

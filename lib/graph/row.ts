@@ -1,0 +1,142 @@
+import { keyId, type KeyId, readCell, type StoredRecord } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Entity } from '../model/entity';
+import type { ForeignKey } from '../model/foreign-key';
+import type { Table } from '../model/table';
+import type { Policy } from '../policy/policy';
+import type { Cell } from '../values/codec';
+import type { Wanted } from './wanted';
+
+/** Whatever another row's column holds once that row is written. */
+export interface Ref {
+  readonly row: Row;
+  readonly column: Column;
+}
+export type Value = Cell | Ref;
+
+export const isRef = (value: Value | undefined): value is Ref => typeof value === 'object' && value !== null;
+
+/** A row that is kept is updated if any of its columns changed. */
+export type Fate = 'keep' | 'insert' | 'remove' | 'softRemove' | 'restore';
+
+const NONE: readonly never[] = [];
+
+/** One row, however often and wherever a call names it. */
+export class Row {
+  /** As it was after the last statement that wrote it. */
+  written: StoredRecord | undefined;
+  locked = false;
+  /** A policy in whose scope it was found. */
+  admitted: Policy | undefined;
+  /** For a row that is not stored: the first mention, and whether any mention may create it. */
+  first: Wanted | undefined;
+  creatable = false;
+
+  fate: Fate = 'keep';
+  /** What the call says that it should hold, by column index. */
+  values: (Value | undefined)[] | undefined;
+  /** The columns of a stored row whose values differ. */
+  changed: readonly Column[] = NONE;
+  /** Its version and update date move, because something below it changed. */
+  touched = false;
+  /** A batch hook took its change out. */
+  skipped = false;
+  /** A mention that expects it to be there afterwards. */
+  listedBy: Wanted | undefined;
+  /** The mentions that write it. */
+  origin: Wanted | undefined;
+  others: Wanted[] | undefined;
+
+  constructor(
+    readonly serial: number,
+    public entity: Entity,
+    public stored: StoredRecord | undefined,
+  ) {}
+
+  get table(): Table {
+    return this.entity.table;
+  }
+
+  get trashed(): boolean {
+    const { deleteDate } = this.entity.table;
+    return deleteDate !== undefined && this.stored !== undefined && this.stored[deleteDate.alias] !== null;
+  }
+
+  get removed(): boolean {
+    return this.fate === 'remove' || this.fate === 'softRemove';
+  }
+
+  get changes(): boolean {
+    return this.fate !== 'keep' || this.changed.length > 0 || this.touched;
+  }
+
+  storedCell(column: Column): Cell | undefined {
+    return this.stored && readCell(column, this.stored);
+  }
+
+  storedCells(columns: readonly Column[]): Cell[] {
+    return columns.map((column) => readCell(column, this.stored!) ?? null);
+  }
+
+  storedId(columns: readonly Column[]): KeyId {
+    return keyId(columns, this.storedCells(columns));
+  }
+
+  /** What the column holds, or will hold; `undefined` while only the database could know. */
+  cell(column: Column): Cell | undefined {
+    const written = this.written && readCell(column, this.written);
+    if (written !== undefined) return written;
+    const value = this.values?.[column.index];
+    return value === undefined ? this.storedCell(column) : resolve(value, column);
+  }
+
+  /** `undefined` if any is not known yet. */
+  cells(columns: readonly Column[]): Cell[] | undefined {
+    const cells = columns.map((column) => this.cell(column));
+    return cells.includes(undefined) ? undefined : (cells as Cell[]);
+  }
+
+  set(column: Column, value: Value | undefined): void {
+    (this.values ??= new Array<Value | undefined>(this.entity.table.columns.length))[column.index] = value;
+  }
+}
+
+/** A morph's id column need not have the type of the key that it holds. */
+export function convert(cell: Cell, from: Column, to: Column): Cell {
+  return cell === null || from.codec.family === to.codec.family ? cell : to.codec.read(cell);
+}
+
+/** Keys can be made of each other, in a circle. */
+const LONGEST_CHAIN = 1000;
+
+export function resolve(value: Value, as: Column): Cell | undefined {
+  let at: Value | undefined = value;
+  for (let step = 0; isRef(at) && step < LONGEST_CHAIN; step++) {
+    const row: Row = at.row;
+    const column: Column = at.column;
+    const written: Cell | undefined = row.written && readCell(column, row.written);
+    at = written !== undefined ? written : row.values?.[column.index];
+    if (at === undefined) at = row.storedCell(column);
+    if (at !== undefined && !isRef(at)) return convert(at, column, as);
+  }
+  return isRef(at) ? undefined : at;
+}
+
+/** What a holder's key columns hold when it points at a stored row, a morph's type included. */
+export function cellsPointingAt(key: ForeignKey, target: Row): Cell[] {
+  const cells = key.references.map((column, index) =>
+    convert(target.storedCell(column) ?? null, column, key.columns[index]),
+  );
+  return key.type ? [...cells, key.type.value] : cells;
+}
+
+/** Whether the stored holder points at the stored target. */
+export function pointsAt(holder: Row, key: ForeignKey, target: Row): boolean {
+  if (!holder.stored || !target.stored) return false;
+  if (key.type && holder.storedCell(key.type.column) !== key.type.value) return false;
+  const held = holder.storedCells(key.columns);
+  return (
+    !held.includes(null) &&
+    keyId(key.columns, held) === keyId(key.columns, cellsPointingAt(key, target).slice(0, held.length))
+  );
+}

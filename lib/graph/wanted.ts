@@ -1,0 +1,164 @@
+import type { Fault } from '../api/messages';
+import type { Operation } from '../api/options';
+import type { Column } from '../model/column';
+import type { Entity } from '../model/entity';
+import type { ForeignKey } from '../model/foreign-key';
+import type { Policy } from '../policy/policy';
+import type { Power } from '../policy/powers';
+import type { Properties } from '../util/objects';
+import type { Cell } from '../values/codec';
+import type { Row } from './row';
+
+/** `release` is never in a payload: it stands for a stored member that its list left out. */
+export type Intent = Operation | 'release';
+
+/** How a list was written. `key` is a to-one that was given by its key columns, and `removal` was not written at all. */
+export type Form = 'list' | 'operations' | 'one' | 'key' | 'removal';
+
+const NONE: readonly never[] = [];
+const NO_POWER: Power = { creates: false, edits: false, adopts: false };
+
+/** What a payload says about one relation of one row, or about the roots. A to-one is a list of at most one. */
+export class WantedList {
+  readonly items: Wanted[] = [];
+  /** Stored members that it does not list are given up. */
+  replaces = false;
+  /** It is outside `fields`, and so must change nothing. */
+  frozen = false;
+  /** The nearest frozen list above it. */
+  readonly guard: WantedList | undefined;
+  /** An earlier mention of the row says the same. */
+  redundant = false;
+  /** The stored members in scope, soft-removed ones too. Only the listed ones unless `complete`. */
+  members: readonly Row[] = NONE;
+  complete = false;
+  /** The junction rows to each member. */
+  links: Map<Row, Row[]> | undefined;
+  /** The stored middle rows of a has-through. */
+  middles: readonly Row[] = NONE;
+  /** For a to-one given by its key columns: the same relation, if that was given as well. */
+  rival: WantedList | undefined;
+  /** The rows that it lists and keeps, in input order, once it is planned. */
+  listed: Wanted[] | undefined;
+
+  constructor(
+    readonly owner: Wanted | undefined,
+    readonly policy: Policy,
+    readonly form: Form,
+    /** Its key in the payload. */
+    readonly label: string,
+  ) {
+    this.guard = owner?.list.frozen ? owner.list : owner?.list.guard;
+  }
+}
+
+/** One mention of a row in a payload. */
+export class Wanted {
+  /** By column index; `undefined` where nothing was sent. */
+  cells: (Cell | undefined)[] = NONE as never[];
+  lists: readonly WantedList[] = NONE;
+  pivot: Wanted | undefined;
+  /** They count only if the row is written, which for a shared row is not known until it is looked up. */
+  faults: { key: string; fault: Fault; column?: Column }[] | undefined;
+  /** It is not known which row is meant. */
+  unreadable = false;
+  /** The single-table subclass that the input names. */
+  type: Entity | undefined;
+  /** Values as they were before their transformers. */
+  given: Map<Column, unknown> | undefined;
+  /** Properties that are no columns, for validators and hooks. */
+  extras: Properties | undefined;
+  /** Columns that class-transformer excludes. */
+  excluded: Column[] | undefined;
+  /** Shared by the mentions of one object. */
+  twin: { row?: Row } | undefined;
+
+  /** The row that it names: a stored one, or one that would have to be created. */
+  row: Row | undefined;
+  /** The junction row between its parent and `row`. */
+  link: Row | undefined;
+  /** Other parents that point at `row`, where the parent holds the key. */
+  holders: Row[] | undefined;
+  /** A key named it, so another writer could create it first. */
+  keyed = false;
+  /** It creates `row`. */
+  creates = false;
+  /** The stored rows that its key could mean, if there is more than one. */
+  candidates: Row[] | undefined;
+  /** Its key is taken by a row that it may not have. */
+  foreign = false;
+
+  constructor(
+    readonly list: WantedList,
+    readonly policy: Policy,
+    readonly intent: Intent,
+    /** Its place in its list; -1 if it has none. */
+    readonly index: number,
+    readonly input: unknown,
+    /** Its place in the whole input. */
+    public order: number,
+  ) {}
+
+  get power(): Power {
+    return this.intent === 'release' ? NO_POWER : this.policy.powers[this.intent];
+  }
+
+  /** Whether its columns and relations count, or only its key. */
+  get writes(): boolean {
+    return this.row?.stored ? this.power.edits : this.creates;
+  }
+
+  /** The keys that its place in the graph supplies, so that the payload has no say in them. */
+  get nestingKeys(): readonly ForeignKey[] {
+    const { owner, policy } = this.list;
+    if (policy.relation) return policy.parentKey ? [policy.parentKey] : NONE;
+    const edge = owner?.policy.relation?.edge;
+    return edge?.kind === 'junction' ? [edge.key, edge.onward] : NONE;
+  }
+
+  /** Its lists that count. The middle row of a has-through is part of the link, and so counts even for a link alone. */
+  get activeLists(): readonly WantedList[] {
+    if (!this.row) return NONE;
+    const edge = this.policy.relation?.edge;
+    if (this.writes || !this.lists.length) return this.lists;
+    return edge?.kind === 'through'
+      ? this.lists.filter(({ policy }) => policy.pointingKey?.slot === edge.onward.slot)
+      : NONE;
+  }
+
+  addFault(key: string, fault: Fault, column?: Column): void {
+    (this.faults ??= []).push({ key, fault, column });
+  }
+
+  /** It is not known which row is meant, for this reason. */
+  refuse(fault: Fault, key = ''): void {
+    this.addFault(key, fault);
+    this.unreadable = true;
+  }
+
+  addList(list: WantedList): void {
+    this.lists = [...this.lists, list];
+  }
+}
+
+export function joinPath(path: string, key: string): string {
+  return path && key ? `${path}.${key}` : path || key;
+}
+
+export function pathOf(wanted: Wanted | undefined, key = ''): string {
+  let path = key;
+  for (let at = wanted; at; at = at.list.owner) {
+    const { form, label } = at.list;
+    const isItem = at.index >= 0 && (form === 'list' || form === 'operations');
+    const name = isItem && form === 'operations' ? joinPath(label, at.intent) : label;
+    const step = isItem ? `${name}[${at.index}]` : name;
+    path = joinPath(step, path);
+  }
+  return path;
+}
+
+export function rootOf(wanted: Wanted): Wanted {
+  let root = wanted;
+  while (root.list.owner) root = root.list.owner;
+  return root;
+}

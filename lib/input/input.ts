@@ -1,0 +1,99 @@
+import { faults } from '../api/messages';
+import type { CallOptions } from '../api/options';
+import { errorAt } from '../graph/issues';
+import { type Intent, Wanted, type WantedList } from '../graph/wanted';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import { RowReader } from './read-row';
+import { Repeats } from './repeats';
+
+export const DEFAULT_MAX_ROWS = 500_000;
+
+/** A call's payload, as wanted rows. It is read with a stack of its own, so no depth overflows the real one. */
+export class Input {
+  readonly roots: WantedList[] = [];
+  /** Tables for which a `select: false` column was sent, and so has to be read. */
+  readonly tablesWithSecrets = new Set<Table>();
+  /** Cells that only the database can put into their usual form. */
+  readonly unspelled: { wanted: Wanted; column: Column }[] = [];
+  /** Lazy relations that have to be awaited before the payload can be read. */
+  readonly unsettled: Promise<unknown>[] = [];
+  readonly repeats = new Repeats();
+  readonly maxDepth: number;
+  readonly maxRows: number;
+  readonly refusesUnknown: boolean;
+  private readonly transforms: boolean;
+  rows = 0;
+  private order = 0;
+  private queued: Wanted[] = [];
+
+  constructor(
+    readonly policies: Policies,
+    options: CallOptions,
+    private readonly values: ReadonlyMap<Promise<unknown>, unknown>,
+  ) {
+    this.maxDepth = options.maxDepth ?? 100;
+    this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
+    this.refusesUnknown = options.unknown !== 'ignore';
+    this.transforms = options.transform !== false;
+  }
+
+  /** Adds a row to a list, and queues it for `drain`. */
+  add(list: WantedList, policy: Policy, intent: Intent, index: number, value: unknown): Wanted {
+    const isPivot = list.owner !== undefined && !policy.relation;
+    if (!isPivot && ++this.rows > this.maxRows) throw errorAt(undefined, faults.tooManyRows(this.maxRows));
+    const wanted = new Wanted(list, policy, intent, index, value, 0);
+    list.items.push(wanted);
+    this.queued.push(wanted);
+    return wanted;
+  }
+
+  /** Adds a stored parent, of which only the key is given, and reads it at once so that lists can be added to it. */
+  addKey(list: WantedList, key: unknown): Wanted {
+    const wanted = new Wanted(list, list.policy, 'update', 0, key, this.order++);
+    list.items.push(wanted);
+    new RowReader(this, wanted, false).read();
+    return wanted;
+  }
+
+  /** Reads the queued rows and all below them, in the order in which they stand. */
+  drain(): void {
+    const stack: Wanted[] = [];
+    const depths: number[] = [];
+    for (let depth = -1; ;) {
+      for (let wanted; (wanted = this.queued.pop());) {
+        stack.push(wanted);
+        depths.push(wanted.list.owner && !wanted.policy.relation ? depth : depth + 1);
+      }
+      const wanted = stack.pop();
+      if (!wanted) return;
+      depth = depths.pop()!;
+      if (depth > this.maxDepth) throw errorAt(wanted, faults.tooDeep(this.maxDepth));
+      wanted.order = this.order++;
+      new RowReader(this, wanted, this.transforms).read();
+    }
+  }
+
+  settled(promise: Promise<unknown>): unknown {
+    if (!this.values.has(promise)) this.unsettled.push(promise);
+    return this.values.get(promise);
+  }
+}
+
+/** `fill` puts the root lists into an input. It runs again whenever the payload has to be read afresh. */
+export async function readInput(
+  policies: Policies,
+  options: CallOptions,
+  fill: (input: Input) => void,
+): Promise<Input> {
+  const values = new Map<Promise<unknown>, unknown>();
+  for (;;) {
+    const input = new Input(policies, options, values);
+    fill(input);
+    input.drain();
+    if (!input.unsettled.length) return input;
+    for (const promise of input.unsettled) values.set(promise, await promise);
+  }
+}

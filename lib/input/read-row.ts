@@ -1,0 +1,241 @@
+import { types } from 'node:util';
+import { faults } from '../api/messages';
+import { errorAt } from '../graph/issues';
+import { joinPath, type Wanted, WantedList } from '../graph/wanted';
+import { parseCell } from '../model/cells';
+import { type Column, describeColumns } from '../model/column';
+import type { Relation } from '../model/relation';
+import { propertiesWithin, type Shape } from '../model/shape';
+import { extendsClass, getPath, isPlain, isRecord, type Properties } from '../util/objects';
+import { suggestion } from '../util/suggestion';
+import { ValueFault } from '../values/codec';
+import type { Input } from './input';
+import { readList } from './read-list';
+import { transformsOf } from './transforms';
+import { faultOf } from './value-faults';
+
+/** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
+function entriesOf(shape: Shape, source: Properties): [string, unknown][] {
+  const entries = Object.entries(source);
+  for (const [name, property] of shape.properties) {
+    if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
+      const promise = source[`__promise_${name}__`];
+      if (types.isPromise(promise)) entries.push([name, promise]);
+    } else if (property.kind !== 'derived' && !Object.hasOwn(source, name) && name in source)
+      entries.push([name, source[name]]);
+  }
+  return entries;
+}
+
+/** Reads one mention: its columns into cells, and its relations into lists. */
+export class RowReader {
+  /** The row is never written from here, so only what names it is read. */
+  private readonly keysOnly: boolean;
+  private isRepeat = false;
+
+  constructor(
+    private readonly input: Input,
+    private readonly wanted: Wanted,
+    private readonly transforms: boolean,
+  ) {
+    const { creates, edits } = wanted.power;
+    this.keysOnly = !creates && !edits;
+  }
+
+  read(): void {
+    const { wanted, input } = this;
+    const { entity, relation } = wanted.policy;
+    const source = wanted.input;
+    wanted.cells = new Array<undefined>(entity.table.columns.length);
+    if (relation?.edge.kind === 'junction' && relation.edge.hasPivot) {
+      const list = new WantedList(wanted, input.policies.pivot(relation.edge.junction), 'one', 'pivot');
+      wanted.pivot = input.add(list, list.policy, 'add', 0, (isRecord(source) ? source.pivot : undefined) ?? {});
+    }
+    if (!isRecord(source) || types.isPromise(source) || types.isMap(source) || types.isSet(source))
+      return this.bareKey(source);
+
+    const visit = relation || entity.relations.length ? input.repeats.visit(wanted) : 'first';
+    if (visit === 'endless') throw errorAt(wanted, faults.tooDeep(input.maxDepth));
+    this.isRepeat = visit === 'again';
+    if (entity.table.discriminator)
+      wanted.type = entity.subtypes.find(({ metadata }) => metadata.target === source.constructor);
+    this.object(entity.shape, source, '', false);
+  }
+
+  private bareKey(source: unknown): void {
+    const { wanted } = this;
+    const { entity, relation } = wanted.policy;
+    const isKey =
+      ['string', 'number', 'bigint'].includes(typeof source) || types.isDate(source) || types.isUint8Array(source);
+    if (!relation && wanted.list.owner) return wanted.refuse(faults.notAnObject());
+    if (!isKey || source === '') return wanted.refuse(faults.notARow(entity.name));
+    const { primary } = entity.table;
+    const supplied = [
+      ...wanted.nestingKeys.flatMap((key) => key.columns),
+      ...wanted.policy.scope.equalities.map(([column]) => column),
+    ];
+    const open = primary.length === 1 ? primary : primary.filter((column) => !supplied.includes(column));
+    if (open.length !== 1) return wanted.refuse(faults.bareCompositeKey(entity.name, describeColumns(primary)));
+    this.column(open[0], source, '', false);
+  }
+
+  private object(shape: Shape, source: Properties, prefix: string, isOuterExcluded: boolean): void {
+    const { wanted, input } = this;
+    const isData = isPlain(source);
+    const isInstance = !isData && extendsClass(source.constructor, shape.classes[0]);
+    const transforms = this.transforms && !isInstance ? transformsOf(shape) : undefined;
+    const { ignored } = wanted.policy;
+
+    for (const [key, sent] of isData ? Object.entries(source) : entriesOf(shape, source)) {
+      if (sent === undefined) continue;
+      const name = transforms?.renamed.get(key) ?? key;
+      const property = shape.properties.get(name);
+      const at = prefix ? joinPath(prefix, key) : key;
+      if (
+        ignored.size &&
+        ignored.has(property?.kind === 'relation' ? property.relation.name : [...shape.path, name].join('.'))
+      )
+        continue;
+      if (!prefix && this.isOfLink(key, sent, isInstance)) continue;
+      const isExcluded = isOuterExcluded || (transforms?.excluded.has(name) ?? false);
+      if (!property) {
+        if (!this.keysOnly) this.other(shape, name, sent, at, isInstance, isExcluded);
+        continue;
+      }
+      if (
+        property.kind === 'derived' ||
+        (this.keysOnly && property.kind === 'column' && !this.namesRow(property.column))
+      )
+        continue;
+
+      let value: unknown = sent;
+      try {
+        for (const step of (isData && transforms?.steps.get(name)) || []) value = step(value, source, input.maxDepth);
+      } catch (thrown) {
+        const fault =
+          thrown instanceof Error || types.isNativeError(thrown) ? new ValueFault('could not be transformed') : thrown;
+        const column = property.kind === 'column' ? property.column : undefined;
+        wanted.addFault(at, faultOf(fault, wanted, at, sent, column?.secret ?? false), column);
+        wanted.unreadable ||= column?.primary ?? false;
+        continue;
+      }
+      if (value === undefined) continue;
+      if (property.kind === 'column') this.column(property.column, value, at, isExcluded);
+      else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
+      else if (isRecord(value)) this.object(property.shape, value, at, isExcluded);
+      else if (value !== null) wanted.addFault(at, faults.notAnObject());
+      else {
+        for (const inner of propertiesWithin(property)) {
+          if (inner.kind === 'column' && !inner.column.primary && !inner.column.role)
+            this.column(inner.column, null, at, isExcluded);
+          else if (inner.kind === 'relation' && !inner.relation.many && this.variantsOf(inner.relation).length) {
+            this.relation(inner.relation, null, at, isExcluded);
+          }
+        }
+      }
+    }
+  }
+
+  /** Keys that describe the link, not the row: `pivot`, and a morph-to's `type` and `id`. */
+  private isOfLink(key: string, value: unknown, isInstance: boolean): boolean {
+    const { pivot, policy } = this.wanted;
+    if (key === 'pivot') return pivot !== undefined;
+    if ((key !== 'type' && key !== 'id') || policy.relation?.edge.kind !== 'parent' || !policy.pointingKey!.type)
+      return false;
+    if (policy.entity.shape.properties.has(key) && (isInstance || key === 'id')) return false;
+    if (key === 'id') this.column(policy.entity.table.primary[0], value, key, false);
+    return true;
+  }
+
+  private namesRow(column: Column): boolean {
+    const { keyColumns, relation } = this.wanted.policy;
+    return (
+      keyColumns.has(column) || (relation?.edge.kind === 'through' && relation.edge.onward.columns.includes(column))
+    );
+  }
+
+  /** A property that is no column, such as a password for a hook to hash, is passed on. */
+  private other(
+    shape: Shape,
+    name: string,
+    value: unknown,
+    at: string,
+    isInstance: boolean,
+    isExcluded: boolean,
+  ): void {
+    const { wanted } = this;
+    const { entity, fields } = wanted.policy;
+    const sample = getPath(entity.sample, shape.path);
+    const isDeclared =
+      (isRecord(sample) && Object.hasOwn(sample, name)) ||
+      shape.classes.some(
+        (target) => typeof target === 'function' && Reflect.hasMetadata('design:type', target.prototype, name),
+      );
+    if (!isDeclared && !isInstance) {
+      const names = [...shape.properties].filter(([, { kind }]) => kind !== 'derived').map(([known]) => known);
+      if (this.input.refusesUnknown) wanted.addFault(at, faults.unknownField(entity.name, suggestion(name, names)));
+    } else if (!shape.path.length && !fields && !isExcluded && name !== '__proto__' && name !== 'constructor') {
+      (wanted.extras ??= {})[name] = value;
+    }
+  }
+
+  private column(column: Column, value: unknown, at: string, isExcluded: boolean): void {
+    const { wanted, input } = this;
+    const { role } = column;
+    if (role === 'discriminator') return this.discriminator(value, at);
+    if (role && role !== 'version' && !(role === 'deleteDate' && wanted.policy.fields?.has(column))) return;
+    if (column.primary && (value === null || value === '')) return;
+    try {
+      const cell = parseCell(column, value, input.maxDepth);
+      if (cell === null && column.primary) return;
+      wanted.cells[column.index] = cell;
+    } catch (thrown) {
+      wanted.addFault(at, faultOf(thrown, wanted, at, value, column.secret), column);
+      wanted.unreadable ||= column.primary;
+      return;
+    }
+    if (column.transformers.length) (wanted.given ??= new Map()).set(column, value);
+    if (isExcluded) (wanted.excluded ??= []).push(column);
+    if (column.secret) input.tablesWithSecrets.add(wanted.policy.entity.table);
+    if (column.codec.spelledAs && wanted.cells[column.index] !== null) input.unspelled.push({ wanted, column });
+  }
+
+  private discriminator(value: unknown, at: string): void {
+    const { subtypes } = this.wanted.policy.entity;
+    const names = subtypes.map(({ metadata }) => String(metadata.discriminatorValue));
+    if (value === null || value === '') return;
+    const type = ['string', 'number'].includes(typeof value) ? subtypes[names.indexOf(String(value))] : undefined;
+    if (type) this.wanted.type = type;
+    else this.wanted.refuse(faults.unknownType(names), at);
+  }
+
+  private variantsOf(relation: Relation): ReturnType<Input['policies']['below']> {
+    return this.input.policies.below(this.wanted.policy, relation);
+  }
+
+  private relation(relation: Relation, sent: unknown, at: string, isExcluded: boolean): void {
+    const { wanted, input } = this;
+    const { policy } = wanted;
+    const { edge } = relation;
+    const namesRow = edge.kind === 'parent' && edge.keys[0].columns.some((column) => this.namesRow(column));
+    if ((this.keysOnly || this.isRepeat) && !namesRow) return;
+    const value = relation.metadata?.isLazy && types.isPromise(sent) ? input.settled(sent) : sent;
+    if (value === undefined || this.isBackReference(relation, value)) return;
+    const variants = this.variantsOf(relation);
+    if (!variants.length) {
+      if (input.refusesUnknown) wanted.addFault(at, faults.notOptedIn(policy.entity.name));
+      return;
+    }
+    // A lazy relation can stand under two keys.
+    if (wanted.lists.some((list) => list.policy.relation!.name === relation.name)) return;
+    const list = readList(input, wanted, variants, at.replace(/__(\w+)__$/, '$1'), value);
+    if (list) list.frozen = isExcluded || !policy.permits(relation.name);
+  }
+
+  private isBackReference({ edge, name }: Relation, value: unknown): boolean {
+    const { policy, list, nestingKeys } = this.wanted;
+    if (edge.kind === 'parent') return nestingKeys.some((key) => key.slot === edge.keys[0].slot);
+    if (name !== policy.relation?.inverse) return false;
+    return policy.relation.owned || (Array.isArray(value) && value.includes(list.owner!.input));
+  }
+}

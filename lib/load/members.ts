@@ -1,0 +1,211 @@
+import { cellsPointingAt, convert, pointsAt, type Row } from '../graph/row';
+import type { WantedList } from '../graph/wanted';
+import { keyId, type KeyId } from '../model/cells';
+import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import type { JunctionEdge } from '../model/relation';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import { append, getOrAdd, groupBy, sameItems } from '../util/collections';
+import { type Cell, ValueFault } from '../values/codec';
+import type { Store, Within } from './store';
+
+const parentOf = (list: WantedList): Row => list.owner!.row!;
+
+/** Looks up each distinct key once. A key with a NULL points at nothing. */
+async function findEach(
+  store: Store,
+  within: Within,
+  columns: ForeignKey['columns'],
+  keys: (Cell[] | undefined)[],
+  lock: boolean,
+): Promise<Row[][]> {
+  const distinct: Cell[][] = [];
+  const places = new Map<KeyId, number>();
+  const indexes = keys.map((key) =>
+    key && !key.includes(null) ? getOrAdd(places, keyId(columns, key), () => distinct.push(key) - 1) : -1,
+  );
+  const found = distinct.length ? await store.find(within, columns, distinct, lock) : [];
+  return indexes.map((index) => found[index] ?? []);
+}
+
+/** For each stored row, the rows that point at it. */
+export function holdersOf(
+  store: Store,
+  within: Within,
+  key: ForeignKey,
+  rows: readonly Row[],
+  lock = true,
+): Promise<Row[][]> {
+  return findEach(
+    store,
+    within,
+    columnsOf(key),
+    rows.map((row) => cellsPointingAt(key, row)),
+    lock,
+  );
+}
+
+/** The key of the row that a stored holder points at. */
+export function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined {
+  if (key.type && holder.storedCell(key.type.column) !== key.type.value) return undefined;
+  const cells = holder.storedCells(key.columns);
+  try {
+    // A morph's id can be any text, which the target's key column might not hold.
+    return cells.map((cell, at) =>
+      key.type && cell !== null
+        ? key.references[at].codec.parse(cell, 0)
+        : convert(cell, key.columns[at], key.references[at]),
+    );
+  } catch (fault) {
+    if (fault instanceof ValueFault) return undefined;
+    throw fault;
+  }
+}
+
+/** For each stored row, the row that it points at, as a list of at most one. `also` are more keys to read meanwhile. */
+export function targetsOf(
+  store: Store,
+  within: Within,
+  key: ForeignKey,
+  rows: readonly Row[],
+  lock: boolean,
+  also: Cell[][] = [],
+): Promise<Row[][]> {
+  return findEach(store, within, key.references, [...rows.map((row) => cellsPointedAt(key, row)), ...also], lock);
+}
+
+/** Reads the stored members of lists: one statement for each edge, whatever the number of lists. */
+export class Members {
+  constructor(
+    private readonly store: Store,
+    private readonly policies: Policies,
+  ) {}
+
+  /** The lists share a policy, and their parents are stored. */
+  async readAll(policy: Policy, lists: readonly WantedList[]): Promise<void> {
+    if (!lists.length) return;
+    const { store } = this;
+    const relation = policy.relation!;
+    const { edge } = relation;
+    const parents = lists.map(parentOf);
+    for (const list of lists) list.complete = true;
+    const assign = (found: Row[][]): void =>
+      lists.forEach((list, at) => (list.members = list.members.length ? list.members : found[at]));
+
+    if (edge.kind === 'child') assign(await holdersOf(store, policy, edge.key, parents));
+    else if (edge.kind === 'parent') {
+      const variants = edge.keys.length > 1 ? this.policies.below(lists[0].owner!.policy, relation) : [policy];
+      for (const variant of variants)
+        assign(await targetsOf(store, variant, variant.pointingKey!, parents, policy.owned));
+    } else if (edge.kind === 'junction') {
+      await this.readTargets(
+        policy,
+        edge,
+        lists,
+        await holdersOf(store, this.junctionOf(edge, lists), edge.key, parents),
+      );
+    } else {
+      const [middlePolicy] = this.policies.below(policy, edge.middle);
+      const found = await holdersOf(store, middlePolicy, edge.key, parents);
+      lists.forEach(
+        (list, at) => (list.middles = found[at].filter((middle) => list.form === 'removal' || !middle.trashed)),
+      );
+      const far = await holdersOf(
+        store,
+        policy,
+        edge.onward,
+        lists.flatMap((list) => list.middles),
+      );
+      let start = 0;
+      assign(lists.map((list) => far.slice(start, (start += list.middles.length)).flat()));
+    }
+  }
+
+  /** Finds out which of the rows that were listed, and matched, are members. */
+  async readListed(policy: Policy, lists: readonly WantedList[]): Promise<void> {
+    const { edge } = policy.relation!;
+    const pairs = lists.flatMap((list) =>
+      [...new Set(list.items.map(({ row }) => row))].flatMap((row) => (row?.stored ? [{ list, row }] : [])),
+    );
+    let members = pairs;
+    if (edge.kind === 'child') members = pairs.filter(({ list, row }) => pointsAt(row, edge.key, parentOf(list)));
+    else if (edge.kind === 'junction') {
+      const keys = pairs.map(({ list, row }) => [
+        ...cellsPointingAt(edge.key, parentOf(list)),
+        ...cellsPointingAt(edge.onward, row),
+      ]);
+      const links = await findEach(
+        this.store,
+        this.junctionOf(edge, lists),
+        [...columnsOf(edge.key), ...columnsOf(edge.onward)],
+        keys,
+        true,
+      );
+      pairs.forEach(({ list, row }, at) => links[at].length && (list.links ??= new Map()).set(row, links[at]));
+      members = pairs.filter(({ list, row }) => list.links?.has(row));
+    }
+    for (const [list, own] of groupBy(members, (pair) => pair.list)) list.members = own.map(({ row }) => row);
+  }
+
+  /** Where the parent holds the key of an owned row, only the parents' table can tell whose that row is. */
+  async readOtherHolders(policy: Policy, lists: readonly WantedList[]): Promise<void> {
+    const claims = lists.flatMap((list) => list.items.filter(({ row }) => row?.stored && !list.members.includes(row)));
+    const { holder, target } = policy.pointingKey!;
+    const found = await holdersOf(
+      this.store,
+      target.schema.entity(holder.metadata),
+      policy.pointingKey!,
+      claims.map(({ row }) => row!),
+    );
+    claims.forEach((wanted, at) => (wanted.holders = found[at]));
+    const outer = claims.filter(({ holders }) => holders!.length && policy.options.transfer);
+    for (const [parentPolicy, own] of groupBy(outer, (wanted) => wanted.list.owner!.policy)) {
+      // A transfer edits the other parent, so that has to be in scope too.
+      const inScope = await holdersOf(
+        this.store,
+        parentPolicy,
+        policy.pointingKey!,
+        own.map(({ row }) => row!),
+      );
+      own.forEach(
+        (wanted, at) =>
+          inScope[at].length < wanted.holders!.length && Object.assign(wanted, { row: undefined, foreign: true }),
+      );
+    }
+  }
+
+  private junctionOf({ junction, hasPivot }: JunctionEdge, [{ form }]: readonly WantedList[]): Within {
+    return hasPivot && form !== 'removal' ? this.policies.pivot(junction) : junction;
+  }
+
+  private async readTargets(
+    policy: Policy,
+    { onward }: JunctionEdge,
+    lists: readonly WantedList[],
+    links: Row[][],
+  ): Promise<void> {
+    if (lists[0].form === 'removal') {
+      // Every link goes, so what it leads to does not matter.
+      lists.forEach(
+        (list, at) =>
+          (list.members = links[at].filter(
+            (link) => !onward.type || link.storedCell(onward.type.column) === onward.type.value,
+          )),
+      );
+      return;
+    }
+    const { primary } = policy.entity.table;
+    const listed = sameItems(onward.references, primary)
+      ? lists.flatMap((list) =>
+          list.items.map(({ cells }) => onward.references.map(({ index }) => cells[index] ?? null)),
+        )
+      : [];
+    const targets = await targetsOf(this.store, policy, onward, links.flat(), false, listed);
+    let at = 0;
+    lists.forEach((list, index) => {
+      list.links = new Map();
+      for (const link of links[index]) for (const target of targets[at++]) append(list.links, target, link);
+      list.members = [...list.links.keys()];
+    });
+  }
+}

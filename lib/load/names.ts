@@ -1,0 +1,66 @@
+import { cellsPointingAt, convert, type Row } from '../graph/row';
+import type { Wanted } from '../graph/wanted';
+import { keyId, type KeyId } from '../model/cells';
+import type { Column } from '../model/column';
+import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import type { NaturalKey } from '../policy/policy';
+import type { Cell } from '../values/codec';
+
+/** A mention's value for one key. */
+export interface Name {
+  readonly wanted: Wanted;
+  readonly cells: Cell[];
+  /** Equal for mentions of the same row. */
+  readonly id: KeyId;
+  /** A part points at a row that is not stored, so no stored row can have this name. */
+  readonly isNew: boolean;
+  /** Stands for the parts that are not known yet. */
+  readonly prefix: string;
+}
+
+function partFrom(key: ForeignKey, column: Column, target: Row): Cell | Row {
+  const index = columnsOf(key).indexOf(column);
+  if (target.stored) return cellsPointingAt(key, target)[index];
+  if (column === key.type?.column) return key.type.value;
+  const reference = key.references[index];
+  const cell = reference.generated === 'increment' ? undefined : target.first?.cells[reference.index];
+  return cell === undefined ? target : convert(cell, reference, column);
+}
+
+/** A key column's value: from the enclosing parent, the payload, a to-one or the scope. A row stands for its future key. */
+export function keyPart(wanted: Wanted, column: Column): Cell | Row | undefined {
+  const { parentKey, scope } = wanted.policy;
+  if (parentKey && (parentKey.columns.includes(column) || parentKey.type?.column === column)) {
+    return partFrom(parentKey, column, wanted.list.owner!.row!);
+  }
+  const cell = wanted.cells[column.index];
+  if (cell !== undefined) return cell;
+  for (const { policy, items } of wanted.lists) {
+    if (policy.relation!.edge.kind !== 'parent' || !columnsOf(policy.pointingKey!).includes(column)) continue;
+    const [item] = items;
+    if (!item) return null;
+    return item.row && partFrom(item.policy.pointingKey!, column, item.row);
+  }
+  return scope.equalities.find(([scoped]) => scoped === column)?.[1];
+}
+
+export function idWithin(parent: Row | undefined, id: KeyId, prefix = ''): KeyId {
+  return parent || prefix ? `${parent?.serial ?? ''}/${prefix}/${id}` : id;
+}
+
+/** `null` where the key is whole, but is nothing but NULLs and so names no row. */
+export function nameOf(wanted: Wanted, { columns, local }: NaturalKey): Name | null | undefined {
+  const cells: Cell[] = [];
+  let prefix = '';
+  let isVoid = true;
+  for (const column of columns) {
+    const part = keyPart(wanted, column);
+    if (part === undefined) return undefined;
+    isVoid &&= part === null;
+    if (typeof part === 'object' && part !== null) prefix += `#${part.serial}`;
+    cells.push(typeof part === 'object' ? null : part);
+  }
+  if (isVoid) return null;
+  const id = idWithin(local ? wanted.list.owner!.row : undefined, keyId(columns, cells), prefix);
+  return { wanted, cells, id, prefix, isNew: prefix !== '' };
+}

@@ -1,0 +1,35 @@
+import type { Row } from '../graph/row';
+import type { Wanted, WantedList } from '../graph/wanted';
+import { sameCell } from '../model/cells';
+import { getOrAdd } from '../util/collections';
+
+function sameMention(a: Wanted, b: Wanted): boolean {
+  if (a.intent !== b.intent || a.policy.entity !== b.policy.entity || a.type !== b.type || a.faults || b.faults)
+    return false;
+  if (a.pivot && b.pivot && !sameMention(a.pivot, b.pivot)) return false;
+  if (!a.policy.entity.table.columns.every((column) => sameCell(column, a.cells[column.index], b.cells[column.index])))
+    return false;
+  return a.lists.length === b.lists.length && a.lists.every((list) => b.lists.some((other) => sameList(list, other)));
+}
+
+function sameList(a: WantedList, b: WantedList): boolean {
+  if (a.policy.relation!.name !== b.policy.relation!.name || a.form !== b.form || a.frozen !== b.frozen) return false;
+  return (
+    a.replaces === b.replaces &&
+    a.items.length === b.items.length &&
+    a.items.every((item, at) => sameMention(item, b.items[at]))
+  );
+}
+
+/** A row that is named twice, with the same keyless children, must get them once. */
+export class SameLists {
+  private readonly byRow = new Map<Row, WantedList[]>();
+
+  isRepeat(list: WantedList): boolean {
+    const earlier = getOrAdd(this.byRow, list.owner!.row!, () => []);
+    list.redundant = list.form !== 'key' && earlier.some((other) => sameList(other, list));
+    // A few are enough to compare with, and keep the work linear.
+    if (!list.redundant && earlier.length < 32) earlier.push(list);
+    return list.redundant;
+  }
+}

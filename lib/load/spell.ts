@@ -1,0 +1,22 @@
+import type { Input } from '../input/input';
+import type { Journal } from '../transaction/journal';
+import type { Session } from '../transaction/session';
+import { groupBy } from '../util/collections';
+
+/** Has the database spell intervals, ranges and the like as it would print them, so that they can be compared. */
+export async function spell({ dialect, run }: Session, journal: Journal, unspelled: Input['unspelled']): Promise<void> {
+  for (const [column, cells] of groupBy(unspelled, (cell) => cell.column)) {
+    await journal.send({
+      items: cells.map(({ wanted }) => wanted),
+      blame: (wanted) => ({ wanted, table: wanted.policy.entity.table, key: column.property }),
+      async send(mentions) {
+        const texts = await dialect.spell(
+          run,
+          column,
+          mentions.map((wanted) => wanted.cells[column.index] as string),
+        );
+        mentions.forEach((wanted, at) => (wanted.cells[column.index] = texts[at]));
+      },
+    });
+  }
+}

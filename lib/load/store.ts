@@ -1,0 +1,83 @@
+import type { Selection } from '../dialects/statement';
+import { IdentityMap } from '../graph/identity-map';
+import type { Row } from '../graph/row';
+import type { Column } from '../model/column';
+import type { Entity } from '../model/entity';
+import type { Table } from '../model/table';
+import type { Policy } from '../policy/policy';
+import { EVERYTHING, isEverything } from '../policy/scope';
+import type { Session } from '../transaction/session';
+import { groupBy } from '../util/collections';
+import type { Cell } from '../values/codec';
+
+/** Rows are read within a policy's scope, or from all of an entity. */
+export type Within = Policy | Entity;
+
+/** Reads rows into the identity map. */
+export class Store {
+  readonly rows = new IdentityMap();
+
+  constructor(
+    readonly session: Session,
+    /** False where nothing will be written. */
+    readonly locks: boolean,
+    private readonly tablesWithSecrets: ReadonlySet<Table> = new Set(),
+  ) {}
+
+  columnsOf(table: Table): readonly Column[] {
+    return this.tablesWithSecrets.has(table) ? table.readable : table.usuallyRead;
+  }
+
+  /** For each key, the rows that have it. NULL equals NULL. */
+  async find(
+    within: Within,
+    columns: readonly Column[],
+    keys: Cell[][],
+    lock: boolean,
+  ): Promise<(Row[] | undefined)[]> {
+    const found = new Array<Row[] | undefined>(keys.length);
+    const { dialect, run } = this.session;
+    const selection = this.selection(within, lock);
+    if (!keys.some((key) => key.includes(null))) {
+      for (const record of await dialect.find(run, selection, columns, keys))
+        (found[record.n] ??= []).push(this.adopt(within, selection, record));
+      return found;
+    }
+    // A comparison that takes NULL for a value could use no index, so keys are grouped by where their NULLs are.
+    for (const indexes of groupBy(keys.keys(), (index) => keys[index].map((cell) => cell === null).join()).values()) {
+      const isNull = keys[indexes[0]].map((cell) => cell === null);
+      const nulls = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
+      const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...nulls] };
+      const filled = columns.filter((_, at) => !isNull[at]);
+      const rest = indexes.map((index) => keys[index].filter((cell) => cell !== null));
+      for (const record of filled.length ? await dialect.find(run, { ...selection, scope }, filled, rest) : []) {
+        (found[indexes[record.n]] ??= []).push(this.adopt(within, selection, record));
+      }
+    }
+    return found;
+  }
+
+  /** Every row in scope. */
+  async scan(policy: Policy): Promise<Row[]> {
+    const selection = this.selection(policy, true);
+    return (await this.session.dialect.scan(this.session.run, selection)).map((record) =>
+      this.adopt(policy, selection, record),
+    );
+  }
+
+  /** Whether a row that was read earlier is known to be one that the policy may see. */
+  admits(policy: Policy, row: Row): boolean {
+    return row.admitted === policy || (isEverything(policy.scope) && policy.entity.subtypes.includes(row.entity));
+  }
+
+  private selection(within: Within, lock: boolean): Selection {
+    const [entity, scope] = 'scope' in within ? [within.entity, within.scope] : [within, EVERYTHING];
+    return { entity, scope, columns: this.columnsOf(entity.table), lock: lock && this.locks };
+  }
+
+  private adopt(within: Within, { entity, lock }: Selection, record: Row['stored'] & object): Row {
+    const row = this.rows.adopt(entity, record, lock);
+    if ('scope' in within) row.admitted = within;
+    return row;
+  }
+}

@@ -1,0 +1,66 @@
+import type { SyncReport } from '../api/changes';
+import { SYNC_RULES } from '../api/check-options';
+import type { Job } from '../engine/job';
+import type { Prepared } from '../engine/prepare';
+import { runJob } from '../engine/run-job';
+import type { Row } from '../graph/row';
+import { WantedList } from '../graph/wanted';
+import type { Input } from '../input/input';
+import { addItems } from '../input/read-list';
+import { checkMaxRemoved } from '../plan/max-removed';
+import type { Plan } from '../plan/plan';
+import type { Policy } from '../policy/policy';
+import { isEverything } from '../policy/scope';
+import { changesOf } from '../result/changes';
+import { ResultGraph } from '../result/graph';
+import { Membership } from '../result/membership';
+import { type AnyOptions, Call, type Context } from './call';
+
+export function addRoots(input: Input, policy: Policy, payload: unknown): WantedList {
+  const isList = Array.isArray(payload);
+  const list = new WantedList(undefined, policy, isList ? 'list' : 'one', '');
+  list.replaces = policy.strategy === 'replace';
+  addItems(input, list, policy.strategy, isList ? payload : [payload]);
+  input.roots.push(list);
+  return list;
+}
+
+export function checkRemovedRoots({ members, items, policy }: WantedList, { maxRemoved }: AnyOptions): void {
+  const live = members.filter((row) => !row.trashed);
+  const suspect = !items.length && isEverything(policy.scope);
+  checkMaxRemoved(maxRemoved, { removed: live.filter((row) => row.removed).length, stored: live.length, suspect });
+}
+
+/** The row of each root, in input order, without those that were ignored or skipped. */
+export function rootRows({ items, listed }: WantedList): Row[] {
+  const kept = new Set(listed!.map(({ row }) => row));
+  return items.flatMap(({ row }) => (row && kept.has(row) && (row.stored || row.fate === 'insert') ? [row] : []));
+}
+
+export function withReport<Data>(data: Data, plan: Plan, { report, dryRun }: AnyOptions): Data | SyncReport<Data> {
+  return report || dryRun ? { data, changes: changesOf(plan).map(({ change }) => change) } : data;
+}
+
+export function syncJob(call: Call, policy: Policy, payload: unknown): Job {
+  const { policies, options } = call;
+  return {
+    policies,
+    options,
+    fill: (input) => addRoots(input, policy, payload),
+    returnsRows: true,
+    readsWhole: () => true,
+    check: (_, [roots]) => checkRemovedRoots(roots, options),
+  };
+}
+
+export function rootEntities({ manager }: Call, { plan, roots: [roots] }: Prepared): unknown {
+  const graph = new ResultGraph(new Membership(plan), manager.queryRunner);
+  const entities = rootRows(roots).map((row) => graph.entityOf(row));
+  return roots.form === 'list' ? entities : (entities[0] ?? null);
+}
+
+export async function sync(context: Context, payload: unknown, given: unknown): Promise<unknown> {
+  const call = new Call(context, 'sync', given, SYNC_RULES);
+  const job = syncJob(call, call.rootPolicy(), payload);
+  return runJob(call.manager, job, (prepared) => withReport(rootEntities(call, prepared), prepared.plan, call.options));
+}

@@ -1,0 +1,126 @@
+import { types } from 'node:util';
+import { copyOf } from '../util/objects';
+import { type Cell, DepthFault, type Filled, refuse, ValueFault } from '../values/codec';
+import { checkDepth } from '../values/json';
+import { coerceTo } from '../values/coerce';
+import type { Column } from './column';
+
+/** A row as the driver gave it, by column alias. */
+export type StoredRecord = Readonly<Record<string, unknown>>;
+
+function parsePlain({ codec }: Column, value: unknown, maxDepth: number): Cell {
+  if (value === null || value === undefined) return null;
+  if (typeof value === 'string' && !codec.keepsEmpty && (codec.family === 'json' ? value : value.trim()) === '')
+    return null;
+  return codec.parse(value, maxDepth);
+}
+
+function transformAndParse(column: Column, value: unknown, maxDepth: number): Cell {
+  let transformed: unknown;
+  try {
+    transformed = column.transformers.reduce((at, transformer) => transformer.to(at) as unknown, value);
+  } catch {
+    refuse("was refused by the column's transformer");
+  }
+  return parsePlain(column, transformed, maxDepth);
+}
+
+/** JSON has lost the class that a transformer takes, and often holds the database's form of it instead. */
+function parseTransformed(column: Column, input: unknown, maxDepth: number): Cell {
+  if (typeof input === 'function') refuse('is a function');
+  checkDepth(input, maxDepth);
+  const { target, propertyName } = column.metadata;
+  const declared: unknown =
+    typeof target === 'function' ? Reflect.getMetadata('design:type', target.prototype, propertyName) : undefined;
+  const value = input === '' && !column.codec.keepsEmpty ? null : coerceTo(declared, input);
+  try {
+    return transformAndParse(column, value, maxDepth);
+  } catch (fault) {
+    if (value === null) return null;
+    if (fault instanceof DepthFault || types.isDate(value)) throw fault;
+    const revivals = [() => coerceTo(Date, value), () => valueOf(column, parsePlain(column, value, maxDepth))];
+    for (const revive of revivals) {
+      try {
+        const revived = revive();
+        if (typeof revived === 'object' && revived !== null) return transformAndParse(column, revived, maxDepth);
+      } catch {
+        // The first fault is the one to report.
+      }
+    }
+    throw fault;
+  }
+}
+
+/** From a property's value to a cell. Throws a `ValueFault` or a `DepthFault`. */
+export function parseCell(column: Column, input: unknown, maxDepth = Infinity): Cell {
+  return column.transformers.length ? parseTransformed(column, input, maxDepth) : parsePlain(column, input, maxDepth);
+}
+
+export function tryParseCell(column: Column, input: unknown): Cell | undefined {
+  try {
+    return parseCell(column, input);
+  } catch (fault) {
+    if (fault instanceof ValueFault) return undefined;
+    throw fault;
+  }
+}
+
+/** The default that the entity declares, where it is a value and not SQL. */
+export function defaultCell(column: Column): Cell | undefined {
+  const value: unknown = column.metadata.default;
+  if (value === undefined) return column.nullable && !column.role && !column.generated ? null : undefined;
+  if (typeof value === 'function') return undefined;
+  try {
+    if (column.codec.family === 'json' && typeof value === 'string') return value;
+    return parsePlain(column, value, Infinity);
+  } catch {
+    return undefined;
+  }
+}
+
+/** `undefined` if the column was not selected. */
+export function readCell(column: Column, record: StoredRecord): Cell | undefined {
+  const raw = record[column.cellAlias];
+  return raw === null || raw === undefined ? raw : column.codec.read(raw);
+}
+
+/** From a cell to the property's value. */
+export function valueOf(column: Column, cell: Cell): unknown {
+  const value = cell !== null && column.codec.value ? column.codec.value(cell) : cell;
+  return column.transformers.reduceRight((at, transformer) => transformer.from(at) as unknown, value);
+}
+
+const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
+
+/** What `find()` gives for a record. `isShared` asks for a value that can be changed without changing the record. */
+export function hydrate(column: Column, record: StoredRecord, isShared: boolean): unknown {
+  const raw = record[column.alias];
+  const { family, readsText } = column.codec;
+  if (!column.transformers.length && READ_AS_GIVEN.has(family)) return raw;
+  // TypeORM would round a large integer, and cut a list at a quoted comma.
+  const isLossy =
+    family === 'bigint' ? readsText && !Number.isSafeInteger(raw) : family === 'array' && column.metadata.enum;
+  if (column.virtual || isLossy) return valueOf(column, readCell(column, record) ?? null);
+  return column.driver.prepareHydratedValue(isShared ? copyOf(raw) : raw, column.metadata);
+}
+
+export function sameCell({ codec }: Column, a: Cell | undefined, b: Cell | undefined): boolean {
+  if (a === b) return true;
+  if (a === null || a === undefined || b === null || b === undefined) return false;
+  return codec.fold ? codec.fold(a) === codec.fold(b) : Object.is(a, b);
+}
+
+export type KeyId = Filled;
+
+/** A value for a `Map`, equal exactly where the cells are. */
+export function keyId(columns: readonly Column[], cells: readonly Cell[]): KeyId {
+  let id = '';
+  for (let index = 0; index < cells.length; index++) {
+    const cell = cells[index];
+    const { fold } = columns[index].codec;
+    const folded = cell !== null && fold ? fold(cell) : cell;
+    if (cells.length === 1 && folded !== null) return typeof folded === 'string' ? `:${folded}` : folded;
+    id += typeof folded === 'string' ? `${folded.length}:${folded}` : `${folded};`;
+  }
+  return id;
+}

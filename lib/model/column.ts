@@ -1,0 +1,89 @@
+import type { Driver, ValueTransformer } from 'typeorm';
+import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { toArray } from '../util/collections';
+import type { Codec, Flavor } from '../values/codec';
+import { codecFor } from '../values/codec-for';
+
+/** Columns that the library or the database keeps, and a payload does not set. */
+export type Role = 'createDate' | 'updateDate' | 'deleteDate' | 'version' | 'discriminator' | 'tree' | 'computed';
+
+export interface Column {
+  readonly index: number;
+  readonly name: string;
+  /** Where a selected record holds the driver's value, and the value that cells are read from. */
+  readonly alias: string;
+  readonly cellAlias: string;
+  /** A key column with no property of its own has its relation's. */
+  readonly property: string;
+  readonly path: readonly string[];
+  readonly metadata: ColumnMetadata;
+  readonly driver: Driver;
+  readonly codec: Codec;
+  readonly transformers: readonly ValueTransformer[];
+  readonly role: Role | undefined;
+  readonly generated: 'increment' | 'uuid' | undefined;
+  /** It has no property of its own. */
+  readonly virtual: boolean;
+  readonly nullable: boolean;
+  readonly primary: boolean;
+  /** `select: false`: its values are never shown. */
+  readonly secret: boolean;
+  readonly insertable: boolean;
+  readonly updatable: boolean;
+  /** The database may find different texts equal. */
+  readonly loose: boolean;
+}
+
+function roleOf(column: ColumnMetadata): Role | undefined {
+  if (column.isCreateDate) return 'createDate';
+  if (column.isUpdateDate) return 'updateDate';
+  if (column.isDeleteDate) return 'deleteDate';
+  if (column.isVersion) return 'version';
+  if (column.isDiscriminator) return 'discriminator';
+  if (column.isMaterializedPath || column.isNestedSetLeft || column.isNestedSetRight) return 'tree';
+  return column.asExpression ? 'computed' : undefined;
+}
+
+export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' | 'propertyName'>): string[] {
+  return [...(member.embeddedMetadata?.parentPropertyNames ?? []), member.propertyName];
+}
+
+export function buildColumn(metadata: ColumnMetadata, index: number, driver: Driver, flavor: Flavor): Column {
+  const path = propertyPathOf(metadata);
+  const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;
+  const typed =
+    (virtual || metadata.referencedColumn?.type === 'uuid' ? metadata.referencedColumn : undefined) ?? metadata;
+  const codec = codecFor(typed, driver, flavor);
+  const role = roleOf(metadata);
+  const strategy = metadata.isGenerated ? metadata.generationStrategy : undefined;
+  return {
+    index,
+    name: metadata.databaseName,
+    alias: `c${index}`,
+    cellAlias: codec.readsText ? `t${index}` : `c${index}`,
+    property: path.join('.'),
+    path,
+    metadata,
+    driver,
+    codec,
+    transformers: toArray(virtual ? typed.transformer : metadata.transformer),
+    role,
+    generated: strategy && (strategy === 'uuid' ? 'uuid' : 'increment'),
+    virtual,
+    nullable: metadata.isNullable && !metadata.isPrimary,
+    primary: metadata.isPrimary,
+    secret: !metadata.isSelect,
+    insertable: metadata.isInsert && role !== 'computed',
+    updatable: metadata.isUpdate && role !== 'computed',
+    loose: codec.family === 'text' && (flavor === 'mysql' || typed.type === 'citext' || Boolean(typed.collation)),
+  };
+}
+
+/** Whether the database supplies a value when an insert has none. */
+export function hasDefault(column: Column): boolean {
+  return column.metadata.default !== undefined || column.generated !== undefined || column.role !== undefined;
+}
+
+export function describeColumns(columns: readonly Column[]): string {
+  return [...new Set(columns.map((column) => `"${column.property}"`))].join(' and ');
+}

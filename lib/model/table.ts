@@ -1,0 +1,80 @@
+import type { Driver, EntityMetadata } from 'typeorm';
+import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import type { Flavor } from '../values/codec';
+import { buildColumn, type Column, type Role } from './column';
+import { type UniqueIndex, uniqueIndexesOf } from './unique-index';
+
+/** The columns of one table, shared by the entities that are stored in it. */
+export class Table {
+  /** The root entity's metadata, then its single-table subclasses'. */
+  readonly family: readonly EntityMetadata[];
+  readonly columns: readonly Column[];
+  readonly primary: readonly Column[];
+  readonly uniques: readonly UniqueIndex[];
+  /** The part of the primary key that the database counts up. */
+  readonly increment: Column | undefined;
+  readonly version: Column | undefined;
+  readonly updateDate: Column | undefined;
+  readonly deleteDate: Column | undefined;
+  readonly discriminator: Column | undefined;
+  /** Every column that can be read. */
+  readonly readable: readonly Column[];
+  /** Without hidden columns that may be large, which are read only to compare them with a payload. */
+  readonly usuallyRead: readonly Column[];
+  /** The columns that other rows can point at. */
+  readonly identifying: readonly Column[];
+  private readonly byName = new Map<string, Column>();
+
+  constructor(
+    readonly metadata: EntityMetadata,
+    driver: Driver,
+    flavor: Flavor,
+  ) {
+    this.family = [
+      metadata,
+      ...metadata.childEntityMetadatas.filter((child) => child.parentEntityMetadata === metadata),
+    ];
+    for (const column of this.family.flatMap((member) => member.columns)) {
+      if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
+      this.byName.set(column.databaseName, buildColumn(column, this.byName.size, driver, flavor));
+    }
+    this.columns = [...this.byName.values()];
+    this.primary = this.columns.filter((column) => column.primary);
+    this.uniques = uniqueIndexesOf(this.family, this.columns);
+    this.increment = this.primary.find((column) => column.generated === 'increment');
+    this.version = this.withRole('version');
+    this.updateDate = this.withRole('updateDate');
+    this.deleteDate = this.withRole('deleteDate');
+    this.discriminator = this.withRole('discriminator');
+    this.readable = this.columns.filter(({ codec }) => codec.family !== 'unsupported');
+    this.identifying = this.readable.filter(
+      (column) => column.primary || this.uniques.some(({ columns }) => columns.includes(column)),
+    );
+    this.usuallyRead = this.readable.filter((column) => !column.secret || !this.mayBeLarge(column));
+  }
+
+  column(metadata: ColumnMetadata): Column {
+    return this.byName.get(metadata.databaseName)!;
+  }
+
+  /** Whether no two live rows can share these columns' values. */
+  isUnique(columns: readonly Column[]): boolean {
+    const within = (key: readonly Column[]): boolean => key.every((column) => columns.includes(column));
+    const coversLiveRows = ({ partial, terms }: UniqueIndex): boolean =>
+      !partial ||
+      (terms.length > 0 && terms.every(({ column }) => column === this.deleteDate || columns.includes(column)));
+    return within(this.primary) || this.uniques.some((index) => coversLiveRows(index) && within(index.columns));
+  }
+
+  private withRole(role: Role): Column | undefined {
+    return this.columns.find((column) => column.role === role);
+  }
+
+  private mayBeLarge(column: Column): boolean {
+    const { codec, metadata, primary } = column;
+    if (primary || metadata.referencedColumn || this.uniques.some(({ columns }) => columns.includes(column)))
+      return false;
+    const isText = codec.family === 'text' && /text|clob/.test(String(metadata.type));
+    return isText || ['json', 'binary', 'list', 'array', 'opaque'].includes(codec.family);
+  }
+}

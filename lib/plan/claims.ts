@@ -1,0 +1,21 @@
+import type { Wanted } from '../graph/wanted';
+import { clearKey } from './edges';
+import type { Plan } from './plan';
+
+/** Returns the mentions that take a row which nobody gave up, and which they have no power to take. */
+export function settleClaims(plan: Plan): Wanted[] {
+  const refused: Wanted[] = [];
+  for (const { wanted, slot, hasParent } of plan.claims) {
+    const { policy, power, holders } = wanted;
+    if (hasParent && plan.isGivenUp(slot, wanted.row!)) continue;
+    if (!(hasParent ? policy.options.transfer : power.adopts)) refused.push(wanted);
+    else {
+      for (const holder of holders ?? []) {
+        if (holder.removed || plan.placed(policy.pointingKey!.slot).has(holder)) continue;
+        plan.include(holder, wanted);
+        clearKey(plan, holder, policy.pointingKey!, wanted);
+      }
+    }
+  }
+  return refused;
+}

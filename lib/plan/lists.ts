@@ -1,0 +1,176 @@
+import { faults } from '../api/messages';
+import type { Row } from '../graph/row';
+import { Wanted, type WantedList } from '../graph/wanted';
+import { append } from '../util/collections';
+import { link, release, unlinkParent } from './edges';
+import { isHeldBack, planColumns, pointsAsStored, reportAllFaults } from './edits';
+import type { Plan, Release } from './plan';
+import { planPositions } from './positions';
+import { saysTrashed, verdictOf } from './verdict';
+
+const ORPHANS = { delete: 'remove', detach: 'unlink', refuse: 'refuse' } as const;
+
+/** What becomes of a member that a list leaves out. A to-one that does not replace only lets go of its row. */
+export function orphanOutcome({ policy, form }: WantedList): Release['outcome'] {
+  const isToOne = policy.relation !== undefined && !policy.relation.many;
+  if (isToOne && policy.strategy !== 'replace' && form !== 'removal') return 'unlink';
+  return ORPHANS[policy.options.orphans ?? 'delete'];
+}
+
+/** Stands for a stored member that a list left out, so that its changes have a path and a parent. */
+export function leftOut(list: WantedList, row: Row): Wanted {
+  const wanted = new Wanted(list, list.policy, 'release', -1, undefined, list.owner?.order ?? 0);
+  wanted.row = row;
+  return wanted;
+}
+
+function membership({ policy, members, links }: WantedList): (row: Row) => boolean {
+  if (!policy.relation) return () => true;
+  if (links) return (row) => links.get(row)?.some((junction) => !junction.trashed) ?? false;
+  if (members.length < 16) return (row) => members.includes(row);
+  const set = new Set(members);
+  return (row) => set.has(row);
+}
+
+/** Walks the wanted lists, and diffs each against its stored members. */
+export class ListPlanner {
+  /** Rows that the payload soft-removes by their delete date. */
+  readonly trashed: Wanted[] = [];
+  private readonly queue: WantedList[] = [];
+  private readonly replaced = new Map<Row, WantedList[]>();
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly refusesUnknown: boolean,
+  ) {}
+
+  run(root: WantedList): void {
+    this.queue.push(root);
+    for (const list of this.queue) this.planList(list);
+    this.queue.length = 0;
+  }
+
+  private planList(list: WantedList): void {
+    const { plan } = this;
+    const { policy } = list;
+    const isMember = membership(list);
+    const kept = new Map<Row, Wanted>();
+    const dropped: Wanted[] = [];
+    let replaces = list.replaces;
+
+    for (const wanted of list.items) {
+      const verdict = verdictOf(wanted, isMember);
+      if (verdict === 'keep') {
+        this.keep(wanted, isMember(wanted.row!));
+        if (!kept.has(wanted.row!)) kept.set(wanted.row!, wanted);
+      } else if (verdict === 'unlink' || verdict === 'remove' || verdict === 'orphan') {
+        release(plan, wanted, wanted.row!, verdict === 'orphan' ? orphanOutcome(list) : verdict);
+        dropped.push(wanted);
+      } else if (verdict === 'missing' && policy.options.onMissing === 'ignore') {
+        replaces &&= !(policy.owned && policy.relation?.many === false);
+        // A stored row that was named, but cannot be used, was not left out.
+        if (wanted.row?.stored && !policy.relation) wanted.row.listedBy ??= wanted;
+      } else if (verdict !== 'nothing') {
+        this.refuse(wanted, verdict);
+        replaces = false;
+      } else if (wanted.row && !wanted.row.stored) dropped.push(wanted);
+    }
+
+    for (const wanted of dropped) if (kept.has(wanted.row!)) plan.disagree(wanted.row!, undefined, wanted);
+    list.listed = [...kept.values()];
+    plan.lists.push(list);
+    if (policy.position) planPositions(plan, list, list.listed, isMember);
+    if (replaces) this.replace(list, kept, new Set(dropped.map(({ row }) => row!)), isMember);
+  }
+
+  private refuse(wanted: Wanted, verdict: 'unreadable' | 'missing' | 'exists'): void {
+    const { name } = wanted.policy.entity;
+    if (verdict === 'unreadable' || wanted.power.edits) reportAllFaults(this.plan, wanted);
+    if (verdict === 'exists') this.plan.report(wanted, faults.exists(name));
+    if (verdict === 'missing') this.plan.report(wanted, faults.notFound(name), '', true);
+  }
+
+  private keep(wanted: Wanted, isMember: boolean): void {
+    const { plan } = this;
+    const row = wanted.row!;
+    plan.mentions.push(wanted);
+    if (!row.listedBy?.list.owner) row.listedBy = wanted;
+    if (wanted.creates) row.fate = 'insert';
+    if (wanted.writes) planColumns(plan, wanted, this.refusesUnknown);
+    if (row.stored && row.table.deleteDate) this.planDeleteDate(wanted, row);
+    link(plan, wanted, isMember);
+    this.enqueue(wanted);
+    if (!wanted.pivot) return;
+    plan.mentions.push(wanted.pivot);
+    if (wanted.pivot.unreadable) return reportAllFaults(plan, wanted.pivot);
+    planColumns(plan, wanted.pivot, this.refusesUnknown);
+    this.enqueue(wanted.pivot);
+  }
+
+  private planDeleteDate(wanted: Wanted, row: Row): void {
+    const isTrashed = (wanted.writes ? saysTrashed(wanted) : undefined) ?? false;
+    if (isTrashed === row.trashed) return;
+    this.plan.include(row, wanted);
+    if (isTrashed) this.trashed.push(wanted);
+    else row.fate = 'restore';
+  }
+
+  private enqueue(wanted: Wanted): void {
+    const row = wanted.row!;
+    const lists = wanted.activeLists;
+    for (const list of lists) {
+      if (list.redundant || lists.some(({ rival }) => rival === list)) continue;
+      if (row.table.discriminator && !row.entity.has(list.policy.relation!)) {
+        if (list.items.length && this.refusesUnknown)
+          this.plan.report(wanted, faults.unknownField(row.entity.name, ''), list.label);
+        continue;
+      }
+      const chosen = list.rival ? this.chooseBetween(list, list.rival) : list;
+      if (!chosen) continue;
+      if (!this.isKeyFixed(chosen)) this.queue.push(chosen);
+      else this.plan.lists.push(Object.assign(chosen, { listed: [] }));
+    }
+  }
+
+  /** A key column that differs from what is stored, beside its relation: they agree, or the relation is the stale one. */
+  private chooseBetween(byKey: WantedList, byRelation: WantedList): WantedList | undefined {
+    const [a, b] = [byKey.items[0], byRelation.items[0]];
+    if (b?.unreadable || (a?.row === b?.row && Boolean(a) === Boolean(b))) return byRelation;
+    if (pointsAsStored(byRelation)) return byKey;
+    this.plan.report(byKey.owner, faults.keyDisagrees(byRelation.label), byKey.label);
+    return undefined;
+  }
+
+  /** `updateOnly`, `updateExcept` and `ifChanged` hold for a to-one's key as for any column. */
+  private isKeyFixed(list: WantedList): boolean {
+    const owner = list.owner!;
+    if (list.policy.relation!.edge.kind !== 'parent' || !owner.row!.stored) return false;
+    const { columns } = list.policy.pointingKey!;
+    const isFixed = columns.every((column) => owner.policy.insertOnly.has(column)) || isHeldBack(owner);
+    return isFixed && !list.items[0]?.unreadable && !pointsAsStored(list);
+  }
+
+  private replace(list: WantedList, kept: Map<Row, Wanted>, dropped: Set<Row>, isMember: (row: Row) => boolean): void {
+    const { plan } = this;
+    const { owner, policy } = list;
+    if (owner && !this.agreesWithEarlier(list))
+      plan.report(owner, faults.disagreement(owner.row!.entity.name), list.label);
+    if (policy.relation?.edge.kind === 'parent' && !kept.size) unlinkParent(plan, list);
+    for (const row of list.members) {
+      if (!kept.has(row) && !row.trashed && !dropped.has(row) && isMember(row))
+        release(plan, leftOut(list, row), row, orphanOutcome(list));
+    }
+  }
+
+  /** Two mentions of one parent may each give a whole list, if it is the same list. */
+  private agreesWithEarlier(list: WantedList): boolean {
+    const { owner, policy } = list;
+    if (policy.relation!.edge.kind === 'parent') return true;
+    const earlier = this.replaced
+      .get(owner!.row!)
+      ?.find((other) => other.policy.relation!.name === policy.relation!.name);
+    if (!earlier) append(this.replaced, owner!.row!, list);
+    const rowsOf = ({ listed }: WantedList): number[] => listed!.map(({ row }) => row!.serial).sort();
+    return !earlier || rowsOf(earlier).join() === rowsOf(list).join();
+  }
+}

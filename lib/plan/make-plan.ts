@@ -1,0 +1,37 @@
+import type { CallOptions } from '../api/options';
+import type { Wanted, WantedList } from '../graph/wanted';
+import type { Policies } from '../policy/policies';
+import { settleClaims } from './claims';
+import { ListPlanner } from './lists';
+import { completeNewRows } from './new-rows';
+import { Plan, type Release } from './plan';
+import { Removals } from './removals';
+import { placeThroughRows } from './through';
+
+export interface Planning {
+  readonly policies: Policies;
+  readonly options: CallOptions;
+  postpones(release: Release): boolean;
+}
+
+/**
+ * Diffs the wanted lists against their stored members. What a removal reaches is not known until the diff is done, so
+ * this yields lists whose members it needs, and carries on once they are read.
+ */
+export function* makePlan(
+  roots: readonly WantedList[],
+  planning: Planning,
+): Generator<WantedList[], { plan: Plan; foreign: Wanted[] }> {
+  const plan = new Plan();
+  const lists = new ListPlanner(plan, planning.options.unknown !== 'ignore');
+  for (const root of roots) lists.run(root);
+  placeThroughRows(plan);
+
+  const removals = new Removals(plan, planning.policies, planning.postpones);
+  for (const wanted of lists.trashed) removals.trash(wanted);
+  for (let reached; (reached = removals.decide()).length; removals.releaseAll(reached)) yield reached;
+
+  const foreign = settleClaims(plan);
+  completeNewRows(plan, planning.options);
+  return { plan, foreign };
+}

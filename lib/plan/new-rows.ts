@@ -1,0 +1,65 @@
+import { v4, v7 } from 'uuid';
+import { faults } from '../api/messages';
+import type { CallOptions } from '../api/options';
+import { resolve } from '../graph/row';
+import { parseCell, sameCell, tryParseCell } from '../model/cells';
+import { type Column, hasDefault } from '../model/column';
+import type { Entity } from '../model/entity';
+import { getOrAdd } from '../util/collections';
+import { getPath } from '../util/objects';
+import type { Cell } from '../values/codec';
+import type { Plan } from './plan';
+
+type Filler = (uuid: () => string) => Cell | undefined;
+
+/** As under `save()`, a transformer can make up a value that the column cannot do without. */
+function fromNothing(column: Column): Cell | undefined {
+  return tryParseCell(column, undefined) ?? undefined;
+}
+
+function fillerOf(entity: Entity, column: Column): Filler | undefined {
+  if (column.role === 'discriminator') return () => parseCell(column, entity.metadata.discriminatorValue);
+  if (column.role === 'version') return () => 1;
+  if (column.role || !column.insertable || column.virtual || column.generated === 'increment') return undefined;
+  // Each row gets an instance of its own, since an initializer such as `id = randomUUID()` differs every time.
+  if (getPath(entity.sample, column.path) !== undefined)
+    return () => tryParseCell(column, getPath(entity.instantiate(), column.path));
+  if (column.generated === 'uuid') return (uuid) => uuid();
+  return column.transformers.length && !column.nullable && !hasDefault(column) ? () => fromNothing(column) : undefined;
+}
+
+const fillers = new WeakMap<Entity, (readonly [Column, Filler])[]>();
+
+function fillersOf(entity: Entity): (readonly [Column, Filler])[] {
+  return getOrAdd(fillers, entity, () =>
+    entity.columns.flatMap((column) => {
+      const filler = fillerOf(entity, column);
+      return filler ? [[column, filler] as const] : [];
+    }),
+  );
+}
+
+/** Fills in what a new row gets from its scope, its class and the library, and checks what had to wait for that. */
+export function completeNewRows(plan: Plan, options: CallOptions): void {
+  for (const wanted of plan.mentions) {
+    const row = wanted.row!;
+    if (row.stored) continue;
+    if (row.fate !== 'insert') plan.report(wanted, faults.notFound(row.entity.name), '', true);
+    if (!wanted.creates) continue;
+    for (const [column, cell] of wanted.policy.scope.equalities) {
+      if (row.values?.[column.index] === undefined && column !== row.table.increment) row.set(column, cell);
+    }
+  }
+  const uuid = options.uuid === 'v7' ? () => v7() : () => v4();
+  for (const row of plan.rows) {
+    if (row.fate !== 'insert') continue;
+    for (const [column, filler] of fillersOf(row.entity))
+      if (row.values?.[column.index] === undefined) row.set(column, filler(uuid));
+  }
+  for (const { row, column, value, wanted } of plan.agreements) {
+    const [held, said] = [row.values![column.index], resolve(value, column)];
+    const isSameRef = typeof held === 'object' && typeof value === 'object' && held?.row === value?.row;
+    if (!isSameRef && (said === undefined || !sameCell(column, row.cell(column), said)))
+      plan.disagree(row, column, wanted);
+  }
+}

@@ -1,0 +1,118 @@
+import { type Fault, faults } from '../api/messages';
+import type { Issue } from '../graph/issues';
+import { isRef, type Row, type Value } from '../graph/row';
+import type { Wanted, WantedList } from '../graph/wanted';
+import { sameCell } from '../model/cells';
+import type { Column } from '../model/column';
+import type { ForeignKey } from '../model/foreign-key';
+import { getOrAdd } from '../util/collections';
+
+/** A stored row is listed under a parent that does not have it. */
+export interface Claim {
+  readonly wanted: Wanted;
+  readonly slot: string;
+  readonly hasParent: boolean;
+}
+
+/** A parent gives up a stored row. What becomes of it depends on whether anything else in the call takes it. */
+export interface Release {
+  readonly row: Row;
+  /** The payload's `detach`, `toggle` or `delete`, or a stand-in for a row that was left out. */
+  readonly wanted: Wanted;
+  readonly slot: string;
+  readonly outcome: 'unlink' | 'remove' | 'refuse';
+}
+
+/** A link that was made or broken, as it is reported. `row` is the one that holds the key. */
+export interface LinkChange {
+  readonly kind: 'attach' | 'detach';
+  readonly wanted: Wanted;
+  readonly row: Row;
+}
+
+/** The slot of a row that its parent points at, as opposed to the slot of the key on that parent. */
+export const targetSlot = (key: ForeignKey): string => `${key.slot}>`;
+
+/** What a call will do. The rules that fill it in are in the files beside this one, and none of them does any I/O. */
+export class Plan {
+  /** Every row that might be written. */
+  readonly rows: Row[] = [];
+  readonly lists: WantedList[] = [];
+  /** The mentions whose rows will be there afterwards. */
+  readonly mentions: Wanted[] = [];
+  readonly issues: Issue[] = [];
+  readonly claims: Claim[] = [];
+  readonly links: LinkChange[] = [];
+  /** Releases that are still to be decided. */
+  releases: Release[] = [];
+  /** Releases that wait for the rest of a feed. */
+  readonly postponed: Release[] = [];
+  /** Values that can be compared only once the rows that they point at are planned. */
+  readonly agreements: { row: Row; column: Column; value: Value; wanted: Wanted }[] = [];
+  private readonly placements = new Map<string, Map<Row, Row | null>>();
+  private readonly givenUp = new Map<string, Set<Row>>();
+
+  report(wanted: Wanted | undefined, fault: Fault, key = '', mendable = false): void {
+    this.issues.push({ wanted, key, fault, mendable });
+  }
+
+  /** Notes that a mention writes a row. */
+  include(row: Row, wanted: Wanted): void {
+    if (!row.origin) {
+      row.origin = wanted;
+      this.rows.push(row);
+    } else if (row.origin !== wanted && row.others?.at(-1) !== wanted) (row.others ??= []).push(wanted);
+  }
+
+  /** Says what a column should hold. Saying two different things is a fault of the input, unless a later root list does. */
+  say(row: Row, column: Column, value: Value, wanted: Wanted): void {
+    const earlier = row.values?.[column.index];
+    if (earlier === undefined || this.overrides(row, wanted)) return row.set(column, value);
+    if (isRef(earlier) || isRef(value)) {
+      if (!isRef(value)) row.set(column, value);
+      this.agreements.push({ row, column, value: isRef(value) ? value : earlier, wanted });
+    } else if (!sameCell(column, earlier, value) && !this.sameGiven(row, column, wanted))
+      this.disagree(row, column, wanted);
+  }
+
+  disagree(row: Row, column: Column | undefined, wanted: Wanted): void {
+    const key = column && wanted.row === row && wanted.cells[column.index] !== undefined ? column.property : '';
+    const last = this.issues.at(-1);
+    const isRepeat = last?.wanted === wanted && last.key === key && last.fault.code === 'duplicate_input';
+    if (!isRepeat) this.report(wanted, faults.disagreement(row.entity.name), key);
+  }
+
+  /** Notes which row, or none, is at the other end of one of a row's links. */
+  place(slot: string, row: Row, other: Row | null): void {
+    this.placed(slot).set(row, other);
+  }
+
+  placed(slot: string): Map<Row, Row | null> {
+    return getOrAdd(this.placements, slot, () => new Map<Row, Row | null>());
+  }
+
+  release(release: Release): void {
+    this.releases.push(release);
+    getOrAdd(this.givenUp, release.slot, () => new Set<Row>()).add(release.row);
+  }
+
+  isGivenUp(slot: string, row: Row): boolean {
+    return this.givenUp.get(slot)?.has(row) ?? false;
+  }
+
+  /** Each of a unit of work's fills is a root list, and builds on those before it. */
+  overrides(row: Row, wanted: Wanted): boolean {
+    return row.origin !== undefined && rootListOf(row.origin) !== rootListOf(wanted);
+  }
+
+  /** A transformer that encrypts gives another cell each time. */
+  private sameGiven({ origin }: Row, column: Column, { given }: Wanted): boolean {
+    return Boolean(given?.has(column) && origin?.given?.get(column) === given.get(column));
+  }
+}
+
+function rootListOf({ list }: Wanted): WantedList {
+  let root = list;
+  while (root.owner) root = root.owner.list;
+  return root;
+}

@@ -1,0 +1,127 @@
+import { faults } from '../api/messages';
+import type { Row } from '../graph/row';
+import { type Wanted, WantedList } from '../graph/wanted';
+import { clearableColumns } from '../model/foreign-key';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import { clearKey, release, ROOT_SLOT } from './edges';
+import { leftOut, orphanOutcome } from './lists';
+import type { Plan, Release } from './plan';
+
+/** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
+type Mode = 'force' | 'hard' | 'soft';
+
+/** Decides what becomes of the rows that were given up, and of what they own, a level at a time. */
+export class Removals {
+  /** How each removed row passes its removal on, by the mention that removed it. */
+  private readonly modes = new Map<Wanted, Mode>();
+  private readonly reached = new Set<Row>();
+  private next: WantedList[] = [];
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly policies: Policies,
+    /** Whether a release has to wait, because input that is still to come could take the row. */
+    private readonly postpones: (release: Release) => boolean,
+  ) {}
+
+  /** For a row that the payload soft-removes by its delete date. */
+  trash(wanted: Wanted): void {
+    const row = wanted.row!;
+    const column = row.table.deleteDate!;
+    row.fate = 'softRemove';
+    row.set(column, wanted.cells[column.index]);
+    this.reach(wanted, 'soft');
+  }
+
+  /** Returns the lists that these removals reach. Their members are to be read, and given to `releaseAll`. */
+  decide(): WantedList[] {
+    const { plan } = this;
+    const { releases } = plan;
+    plan.releases = [];
+    for (const given of releases) {
+      const { row, slot } = given;
+      const isTaken = slot === ROOT_SLOT ? row.listedBy !== undefined : plan.placed(slot).has(row);
+      if (isTaken) continue;
+      if (this.postpones(given)) plan.postponed.push(given);
+      else this.carryOut(given);
+    }
+    const lists = this.next;
+    this.next = [];
+    return lists;
+  }
+
+  releaseAll(lists: readonly WantedList[]): void {
+    for (const list of lists) {
+      const mode = this.modes.get(list.owner!);
+      const outcome = orphanOutcome(list);
+      if (mode === 'soft' && outcome === 'unlink') continue;
+      for (const row of list.members) {
+        if (row.trashed && mode === 'soft') continue;
+        release(this.plan, leftOut(list, row), row, row.trashed && outcome === 'refuse' ? 'remove' : outcome);
+      }
+    }
+  }
+
+  private carryOut({ row, wanted, outcome }: Release): void {
+    const { plan } = this;
+    const { relation, linkKey } = wanted.policy;
+    const holdsKey = relation !== undefined && (relation.edge.kind === 'child' || relation.edge.kind === 'through');
+    const inherited = wanted.list.form === 'removal' ? this.modes.get(wanted.list.owner!) : undefined;
+    // A node that its parent leaves out, and that the call lists as a root, has become one.
+    const isPromoted = holdsKey && row.listedBy && !row.listedBy.list.owner && clearableColumns(linkKey!).length > 0;
+
+    if (outcome === 'unlink' || (isPromoted && inherited !== 'soft')) {
+      if (holdsKey) this.detach(row, wanted);
+    } else if (outcome === 'refuse') plan.report(wanted, faults.orphan(row.entity.name));
+    else if (inherited === 'soft' && !row.table.deleteDate) this.reach(wanted, 'soft');
+    else if (row.listedBy) plan.report(row.listedBy, faults.removedAndListed(row.entity.name));
+    else {
+      const isForced = inherited === 'force' || (inherited !== 'soft' && wanted.policy.options.force === true);
+      this.remove(row, wanted, isForced ? 'force' : row.table.deleteDate ? 'soft' : 'hard');
+      // It stays in the table, and so must let go of a parent that does not.
+      const outlives = inherited === 'hard' && !isForced && row.table.deleteDate && holdsKey && !linkKey!.type;
+      if (outlives && clearableColumns(linkKey!).length) clearKey(plan, row, linkKey!, wanted);
+    }
+  }
+
+  private detach(row: Row, wanted: Wanted): void {
+    const key = wanted.policy.linkKey!;
+    this.plan.include(row, wanted);
+    this.plan.place(key.slot, row, null);
+    if (clearKey(this.plan, row, key, wanted)) this.plan.links.push({ kind: 'detach', wanted, row });
+  }
+
+  private remove(row: Row, wanted: Wanted, mode: Mode): void {
+    const { plan } = this;
+    const isLink = wanted.policy.relation?.edge.kind === 'junction';
+    plan.include(row, wanted);
+    if (row.fate === 'remove' || (mode === 'soft' && (row.removed || row.trashed))) return;
+    if (isLink && !row.removed) plan.links.push({ kind: 'detach', wanted, row });
+    if (row.removed) this.reached.delete(row);
+    row.fate = mode === 'soft' ? 'softRemove' : 'remove';
+    if (!isLink) return this.reach(wanted, mode);
+    if (row.entity.metadata.isJunction) return;
+    const pivot = leftOut(new WantedList(wanted, this.policies.pivot(row.entity), 'removal', ''), row);
+    this.reach(pivot, mode);
+  }
+
+  private reach(wanted: Wanted, mode: Mode): void {
+    const row = wanted.row!;
+    const policies = this.policies.removedWith(wanted.policy);
+    if (!policies.length || this.reached.has(row)) return;
+    this.reached.add(row);
+    this.modes.set(wanted, mode);
+    for (const policy of policies) {
+      if (mode === 'soft' && !this.holdsSoftRows(policy, new Set())) continue;
+      this.next.push(new WantedList(wanted, policy, 'removal', policy.relation!.name));
+    }
+  }
+
+  /** Whether a soft removal has anything to do at or below a relation. Links always stay. */
+  private holdsSoftRows(policy: Policy, seen: Set<Policy>): boolean {
+    if (!policy.owned || seen.size === seen.add(policy).size) return false;
+    if (policy.entity.table.deleteDate || policy.options.orphans === 'refuse') return true;
+    return this.policies.removedWith(policy).some((below) => this.holdsSoftRows(below, seen));
+  }
+}

@@ -1,0 +1,95 @@
+import { faults } from '../api/messages';
+import { resolve, type Row } from '../graph/row';
+import type { Wanted, WantedList } from '../graph/wanted';
+import { sameCell } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Plan } from './plan';
+
+function diff(row: Row): void {
+  const { values } = row;
+  if (!values) return;
+  let changed: Column[] | undefined;
+  for (const column of row.table.columns) {
+    const value = values[column.index];
+    if (value === undefined) continue;
+    const cell = resolve(value, column);
+    if (cell === undefined || !sameCell(column, cell, row.storedCell(column))) (changed ??= []).push(column);
+    else values[column.index] = undefined;
+  }
+  if (changed || row.changed.length) row.changed = changed ?? [];
+}
+
+/** The lists in or below which something changes. */
+function changedLists(plan: Plan): Set<WantedList> {
+  const lists = new Set<WantedList>();
+  const mark = (wanted: Wanted | undefined): void => {
+    for (let at = wanted; at && !lists.has(at.list); at = at.list.owner) lists.add(at.list);
+  };
+  for (const row of plan.rows) {
+    if (!row.changes) continue;
+    mark(row.origin);
+    row.others?.forEach(mark);
+  }
+  for (const { wanted } of plan.postponed) mark(wanted);
+  for (const { wanted, row } of plan.links) if (row.changes) mark(wanted);
+  return lists;
+}
+
+function movesKey({ owner, policy }: WantedList): boolean {
+  const holder = owner!.row!;
+  if (policy.relation?.edge.kind !== 'parent') return false;
+  return policy.pointingKey!.columns.some((column) =>
+    holder.stored
+      ? holder.changed.includes(column)
+      : holder.values?.[column.index] !== null && !isScoped(owner!, column) && !owner!.policy.keyColumns.has(column),
+  );
+}
+
+const isScoped = ({ policy }: Wanted, column: Column): boolean =>
+  policy.scope.equalities.some(([scoped]) => scoped === column);
+
+function checkScope(plan: Plan, wanted: Wanted): void {
+  const row = wanted.row!;
+  for (const [column, cell] of wanted.policy.scope.equalities) {
+    if (row.stored ? !row.changed.includes(column) : row.fate !== 'insert') continue;
+    if (sameCell(column, row.cell(column), cell)) continue;
+    return plan.report(
+      wanted,
+      faults.outOfScope(row.entity.name),
+      wanted.cells[column.index] === undefined ? '' : column.property,
+    );
+  }
+}
+
+/**
+ * Works out which columns differ and which parents are touched, and checks what depends on that. It runs again after
+ * hooks have had their say.
+ */
+export function settle(plan: Plan, touches: (list: WantedList) => boolean = () => true): void {
+  for (const row of plan.rows) {
+    row.touched = false;
+    if (row.stored) diff(row);
+  }
+  for (const wanted of plan.mentions) if (wanted.policy.scope.equalities.length) checkScope(plan, wanted);
+
+  const isWatched = ({ frozen, owner, policy }: WantedList): boolean =>
+    frozen || Boolean(owner && policy.relation && (policy.options.touch ?? owner.row!.table.version));
+  const watched = plan.lists.filter(isWatched);
+  if (!watched.length) return;
+  const changed = changedLists(plan);
+  for (const list of watched) {
+    const parent = list.owner!.row!;
+    if (list.frozen && (changed.has(list) || movesKey(list))) plan.report(list.owner, faults.field(), list.label);
+    else if (
+      changed.has(list) &&
+      parent.stored &&
+      !parent.removed &&
+      !parent.skipped &&
+      (parent.table.version ?? parent.table.updateDate) &&
+      touches(list)
+    ) {
+      parent.touched = true;
+      plan.include(parent, list.owner!);
+    }
+  }
+}

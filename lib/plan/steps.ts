@@ -1,0 +1,29 @@
+import type { Row } from '../graph/row';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import type { UniqueIndex } from '../model/unique-index';
+
+/**
+ * `park` moves a column out of another row's way before the row's own write. `finish` sets keys that had to stay NULL
+ * until the rows that they point at were stored. Neither is a change of its own.
+ */
+export type StepKind = 'park' | 'delete' | 'update' | 'insert' | 'finish';
+
+/** One row's part in a statement. */
+export interface Task {
+  readonly kind: StepKind;
+  readonly row: Row;
+  /** For `park` and `finish`, the columns to write. For `insert` and `update`, those that are left to `finish`. */
+  columns: Column[];
+  /** For `park`: the indexes in which its columns need a spare value. The others are set to NULL. */
+  spareIn?: Map<Column, UniqueIndex>;
+  /** For `update`: columns that were parked, and have to be written again. */
+  parked?: Column[];
+}
+
+/** One statement, unless a driver's limit splits it. */
+export interface Step {
+  readonly kind: StepKind;
+  readonly table: Table;
+  readonly tasks: readonly Task[];
+}

@@ -1,0 +1,50 @@
+import { faults } from '../api/messages';
+import { pointsAt, type Row } from '../graph/row';
+import type { WantedList } from '../graph/wanted';
+import type { ThroughEdge } from '../model/relation';
+import { point } from './edges';
+import type { Plan } from './plan';
+
+/** The middle rows that the parent has once the call is done. */
+function middlesOf(plan: Plan, list: WantedList, { key }: ThroughEdge): Set<Row> {
+  const placed = plan.placed(key.slot);
+  const parent = list.owner!.row!;
+  const staying = list.middles.filter((middle) =>
+    placed.has(middle) ? placed.get(middle) === parent : !plan.isGivenUp(key.slot, middle),
+  );
+  const beside = list.owner!.activeLists.filter(({ policy }) => policy.parentKey?.slot === key.slot);
+  return new Set([...staying, ...beside.flatMap(({ listed }) => listed ?? []).map(({ row }) => row!)]);
+}
+
+/** Gives each row of a has-through its middle row: the one that the call names, the one that it has, or the only one. */
+export function placeThroughRows(plan: Plan): void {
+  for (const list of plan.lists) {
+    const edge = list.policy.relation?.edge;
+    if (edge?.kind !== 'through' || !list.listed?.length) continue;
+    const { onward, middle: relation } = edge;
+    const middles = middlesOf(plan, list, edge);
+    const byKey = new Map(list.middles.map((middle) => [middle.storedId(onward.references), middle]));
+    for (const wanted of list.listed) {
+      const row = wanted.row!;
+      const named = plan.placed(onward.slot).get(row);
+      const naming = wanted.lists.find(({ policy }) => policy.pointingKey?.slot === onward.slot);
+      if (named) {
+        if (!middles.has(named)) plan.report(wanted, faults.notFound(onward.target.name), naming?.label);
+        continue;
+      }
+      if (naming?.items.length) continue;
+      const stored = row.stored && byKey.get(row.storedId(onward.columns));
+      const middle =
+        named === null
+          ? undefined
+          : stored && middles.has(stored)
+            ? stored
+            : middles.size === 1
+              ? [...middles][0]
+              : undefined;
+      plan.include(row, wanted);
+      if (middle) point(plan, row, onward, middle, wanted, pointsAt(row, onward, middle));
+      else plan.report(wanted, faults.noMiddle(row.entity.name, relation.name), relation.name);
+    }
+  }
+}

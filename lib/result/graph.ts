@@ -1,0 +1,93 @@
+import type { QueryRunner } from 'typeorm';
+import type { Row } from '../graph/row';
+import { keyTo } from '../model/extra-relations';
+import type { Relation } from '../model/relation';
+import type { Properties } from '../util/objects';
+import { copyOfInstance, instanceOf, keyOnly, setRelation, valueAt } from './instances';
+import type { Member, Membership, Named } from './membership';
+
+/** What stands in a relation for a row. One that carries something of the link is a copy, since the link is one parent's. */
+export function memberValue(
+  { edge }: Relation,
+  { row, link }: Member,
+  instance: Properties,
+  pivotOf: (link: Row) => Properties,
+): Properties {
+  if (edge.kind === 'junction' && edge.hasPivot)
+    return Object.assign(copyOfInstance(instance), { pivot: pivotOf(link!) });
+  const type = edge.kind === 'parent' ? keyTo(edge.keys, row.entity)?.type?.value : undefined;
+  if (type === undefined) return instance;
+  if (!row.entity.shape.properties.has('type')) return Object.assign(copyOfInstance(instance), { type });
+  // The entity has a `type` of its own, which must not be overwritten, so only its JSON is the morph's value.
+  const toJSON = (): Properties => ({ type, id: valueAt(row, row.table.primary[0], 'final') });
+  return Object.defineProperty(copyOfInstance(instance), 'toJSON', { value: toJSON });
+}
+
+interface Frame {
+  readonly row: Row;
+  readonly relations: readonly Named[];
+  /** The rows that it leads to and that are still to be visited, last first. */
+  readonly next: Row[];
+}
+
+/** Builds the entities that a call returns: one object for each row, and a key-only object where a cycle would close. */
+export class ResultGraph {
+  private readonly built = new Map<Row, Properties>();
+  private readonly open = new Set<Row>();
+
+  constructor(
+    private readonly membership: Membership,
+    runner: QueryRunner | undefined,
+    private readonly instantiate: (row: Row) => Properties = (row) => instanceOf(row, 'final', runner),
+  ) {}
+
+  /** Depth first with a stack of its own, since rows can form a chain of any length. */
+  entityOf(root: Row): Properties {
+    const stack: Frame[] = [];
+    for (let row: Row | undefined = root; row || stack.length; row = stack.at(-1)?.next.pop()) {
+      if (!row) this.close(stack.pop()!);
+      else if (!this.built.has(row) && !this.open.has(row)) {
+        const relations = this.membership.relationsOf(row);
+        if (!relations.length) this.built.set(row, this.instantiate(row));
+        else stack.push(this.enter(row, relations));
+      }
+    }
+    return this.built.get(root)!;
+  }
+
+  valueOf(relation: Relation, members: readonly Member[]): Properties[] {
+    const objectFor = (row: Row): Properties => {
+      if (!this.open.has(row)) return this.built.get(row) ?? this.entityOf(row);
+      const { primary } = row.table;
+      return keyOnly(
+        row.entity,
+        primary,
+        primary.map((column) => valueAt(row, column, 'final')),
+      );
+    };
+    return members.map((member) => memberValue(relation, member, objectFor(member.row), objectFor));
+  }
+
+  private enter(row: Row, relations: readonly Named[]): Frame {
+    const next: Row[] = [];
+    for (const { members, relation } of relations) {
+      const hasPivot = relation.edge.kind === 'junction' && relation.edge.hasPivot;
+      for (const member of members) {
+        next.push(member.row);
+        if (hasPivot) next.push(member.link!);
+      }
+    }
+    this.open.add(row);
+    return { row, relations, next: next.reverse() };
+  }
+
+  private close({ row, relations }: Frame): void {
+    const instance = this.instantiate(row);
+    for (const { relation, members } of relations) {
+      const values = this.valueOf(relation, members);
+      setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
+    }
+    this.open.delete(row);
+    this.built.set(row, instance);
+  }
+}

@@ -1,0 +1,156 @@
+import { convert, type Row } from '../graph/row';
+import type { WantedList } from '../graph/wanted';
+import { sameCell } from '../model/cells';
+import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import type { JunctionEdge, Relation } from '../model/relation';
+import type { Plan } from '../plan/plan';
+import { append, getOrAdd } from '../util/collections';
+
+/** A row in a relation, with the junction row that puts it there. */
+export interface Member {
+  readonly row: Row;
+  readonly link?: Row;
+}
+
+/** A relation of one row that the payload named, as it is once the call is done. */
+export interface Named {
+  readonly relation: Relation;
+  readonly members: readonly Member[];
+}
+
+export const isThere = (row: Row): boolean =>
+  row.stored ? !row.removed && (!row.trashed || row.fate === 'restore') : row.fate === 'insert';
+
+const rekeyed = (row: Row, key: ForeignKey): boolean =>
+  !row.stored || columnsOf(key).some((column) => row.changed.includes(column));
+
+/** Works out what each named relation holds afterwards, from what was read and what changed. */
+export class Membership {
+  private readonly listsByRow = new Map<Row, WantedList[]>();
+  private readonly arrivals = new Map<string, Map<Row, Row[]>>();
+
+  constructor(private readonly plan: Plan) {
+    for (const list of plan.lists) {
+      if (list.owner && (list.form !== 'key' || list.rival)) append(this.listsByRow, list.owner.row!, list);
+    }
+  }
+
+  /** Only relations that are known whole: a later `save()` of part of one would orphan the rest. */
+  relationsOf(row: Row): Named[] {
+    const lists = this.listsByRow.get(row);
+    if (!lists) return [];
+    const named: Named[] = [];
+    for (const list of lists) {
+      const relation = list.policy.relation!;
+      if (named.some((other) => other.relation.name === relation.name)) continue;
+      const same = lists.length === 1 ? lists : lists.filter(({ policy }) => policy.relation!.name === relation.name);
+      const members =
+        relation.edge.kind === 'parent'
+          ? this.target(same)
+          : list.complete || !row.stored
+            ? this.members(same)
+            : undefined;
+      if (members) named.push({ relation, members });
+    }
+    return named;
+  }
+
+  /** The rows that a list names and holds, in input order. */
+  listedIn(list: WantedList): Member[] {
+    const holds = this.holds(list);
+    return (list.listed ?? []).map(({ row, link }) => ({ row: row!, link })).filter(holds);
+  }
+
+  private holds(list: WantedList): (member: Member) => boolean {
+    const { edge } = list.policy.relation!;
+    const parent = list.owner!.row!;
+    if (edge.kind === 'parent') return ({ row }) => isThere(row);
+    if (edge.kind === 'junction')
+      return ({ row, link }) =>
+        isThere(row) && isThere(link!) && !(link!.stored && (rekeyed(link!, edge.key) || rekeyed(link!, edge.onward)));
+    const key = list.policy.linkKey!;
+    const placed = this.plan.placed(key.slot);
+    let stored: Set<Row> | undefined;
+    const isParent = (other: Row | null | undefined): boolean =>
+      edge.kind === 'child' ? other === parent : Boolean(other && this.isMiddleOf(list, other, edge.key));
+    return ({ row }) => {
+      if (!isThere(row)) return false;
+      if (rekeyed(row, key)) return isParent(placed.get(row));
+      return (stored ??= new Set(list.members)).has(row);
+    };
+  }
+
+  private isMiddleOf(list: WantedList, middle: Row, key: ForeignKey): boolean {
+    return rekeyed(middle, key)
+      ? this.plan.placed(key.slot).get(middle) === list.owner!.row
+      : list.middles.includes(middle);
+  }
+
+  private members(lists: readonly WantedList[]): Member[] {
+    const [list] = lists;
+    const { position } = list.policy;
+    const holds = this.holds(list);
+    const members = new Map<Row, Member>();
+    const add = (row: Row, link?: Row): void => {
+      const member = { row, link };
+      if (!members.has(row) && holds(member)) members.set(row, member);
+    };
+    for (const { listed } of lists) for (const { row, link } of listed!) add(row!, link);
+    for (const row of list.members) {
+      if (list.links) for (const link of list.links.get(row)!) add(row, link);
+      else add(row);
+    }
+    this.addArrivals(list, add);
+    if (!position) return [...members.values()];
+    const rank = ({ row, link }: Member): number => Number((link ?? row).cell(position) ?? Number.MAX_VALUE);
+    return [...members.values()].sort((a, b) => rank(a) - rank(b));
+  }
+
+  /** Rows that the call links to the parent from their own side. */
+  private addArrivals(list: WantedList, add: (row: Row, link?: Row) => void): void {
+    const { edge } = list.policy.relation!;
+    if (edge.kind === 'parent') return;
+    const near = this.arrivedAt(edge.key, list.owner!.row!);
+    if (edge.kind === 'child') for (const row of near) add(row);
+    else if (edge.kind === 'through')
+      for (const middle of [...list.middles, ...near]) for (const row of this.arrivedAt(edge.onward, middle)) add(row);
+    else for (const link of near) this.addLinked(edge, link, add);
+  }
+
+  private addLinked({ onward }: JunctionEdge, link: Row, add: (row: Row, link?: Row) => void): void {
+    const row = this.plan.placed(onward.slot).get(link);
+    if (row?.table === onward.target.table) add(row, link);
+  }
+
+  private arrivedAt(key: ForeignKey, parent: Row): readonly Row[] {
+    const byParent = getOrAdd(this.arrivals, key.slot, () => {
+      const index = new Map<Row, Row[]>();
+      for (const [row, other] of this.plan.placed(key.slot)) if (other && rekeyed(row, key)) append(index, other, row);
+      return index;
+    });
+    return byParent.get(parent) ?? [];
+  }
+
+  /** None if the key points at a row that was not read, as when a hook has changed it. */
+  private target(lists: readonly WantedList[]): Member[] | undefined {
+    const [{ owner, policy }] = lists;
+    const holder = owner!.row!;
+    const { columns, slot } = policy.pointingKey!;
+    if (columns.some((column) => holder.cell(column) === null)) return [];
+    const candidates = [this.plan.placed(slot).get(holder), ...lists.flatMap(({ members }) => members)];
+    const { keys } = policy.relation!.edge as Extract<Relation['edge'], { kind: 'parent' }>;
+    const isPointedAt = (row: Row): boolean =>
+      keys
+        .find(({ target }) => target.table === row.table)!
+        .references.every((reference, at) => {
+          const cell = row.cell(reference);
+          return (
+            cell === undefined ||
+            reference.loose ||
+            sameCell(columns[at], holder.cell(columns[at]), convert(cell, reference, columns[at]))
+          );
+        });
+    const row = candidates.find((candidate) => candidate && isPointedAt(candidate));
+    return row ? (isThere(row) ? [{ row }] : []) : undefined;
+  }
+}

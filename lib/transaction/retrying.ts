@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SyncError } from '../api/errors';
+import { faults } from '../api/messages';
+import type { TransactionOptions } from '../api/options';
+import { atomically, TransactionLost, type Unit } from './atomically';
+import { type Session, StatementFailure } from './session';
+
+/** Another writer got there first, and the same work would now succeed. */
+export class LostRace {
+  constructor(readonly cause: unknown) {}
+}
+
+const CONTENTION = ['deadlock', 'serialization', 'lockTimeout'];
+
+export const conflictError = (cause: unknown): SyncError =>
+  new SyncError([{ ...faults.conflict(), path: '' }], { cause });
+
+export const isContention = (error: unknown): boolean =>
+  error instanceof StatementFailure && CONTENTION.includes(error.failure.kind);
+
+function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean {
+  if (error instanceof LostRace || error.failure.kind === 'deadlock') return true;
+  // A caller's snapshot stays as it is, and a caller who set a lock timeout does not want to wait longer.
+  return error.failure.kind === 'serialization' && !nested;
+}
+
+/** Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure. */
+export async function retrying<Result>(
+  session: Session,
+  { retries = 3, isolation }: TransactionOptions,
+  work: (unit: Unit) => Promise<Result>,
+): Promise<Result> {
+  const nested = session.runner.isTransactionActive;
+  for (let attempt = 0; ; attempt++) {
+    try {
+      return await atomically(session, isolation, work);
+    } catch (thrown) {
+      const error = thrown instanceof TransactionLost ? thrown.cause : thrown;
+      if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
+      if (thrown instanceof TransactionLost || attempt >= retries || !mayRetry(error, nested))
+        throw conflictError(error.cause);
+      // Random, so that writers that collided once do not collide again.
+      await sleep(Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random()));
+    }
+  }
+}

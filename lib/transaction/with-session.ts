@@ -1,0 +1,36 @@
+import type { DataSource, EntityManager } from 'typeorm';
+import type { CallOptions } from '../api/options';
+import { dialectFor } from '../dialects/dialect-for';
+import { Schema } from '../model/schema';
+import { Session } from './session';
+import { inTurn } from './turns';
+
+/** `connection` is the name that every TypeORM version has. */
+export const dataSourceOf = (manager: EntityManager): DataSource => manager.connection;
+
+/** Runs work on the manager's runner, or on one of its own on the primary, which is released on every path. */
+export async function withSession<Result>(
+  manager: EntityManager,
+  { signal, data }: Pick<CallOptions, 'signal' | 'data'>,
+  work: (session: Session) => Promise<Result>,
+): Promise<Result> {
+  signal?.throwIfAborted();
+  const schema = Schema.of(dataSourceOf(manager));
+  const given = manager.queryRunner;
+  const runner = given ?? schema.dataSource.createQueryRunner('master');
+
+  async function use(): Promise<Result> {
+    const outerData = runner.data;
+    if (data !== undefined) runner.data = data as typeof outerData;
+    try {
+      return await work(new Session(runner, dialectFor(schema), signal));
+    } finally {
+      runner.data = outerData;
+      // sql.js saves its file on release, which would end a transaction that is still open.
+      if (!given && !(schema.flavor === 'sqlite' && runner.isTransactionActive)) await runner.release();
+    }
+  }
+
+  // SQLite has one runner for everybody.
+  return given || schema.flavor === 'sqlite' ? inTurn(runner, use) : use();
+}

@@ -1,0 +1,65 @@
+import type { Row } from '../graph/row';
+import { keyId, readCell, valueOf } from '../model/cells';
+import type { Column } from '../model/column';
+import { keyOver } from '../model/native-relations';
+import { EVERYTHING } from '../policy/scope';
+import type { Session } from '../transaction/session';
+import type { Cell } from '../values/codec';
+import type { TreeWork } from './check-trees';
+
+/** TypeORM's format: each node's key from the root down, its parts joined by `_`, and each ended by `.`. */
+async function writePaths({ dialect, run }: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+  const { table, metadata } = hierarchy.entity;
+  const column = table.column(metadata.materializedPathColumn!);
+  const step = (row: Row): string =>
+    `${hierarchy.key.references.map((part) => valueOf(part, row.cell(part)!)).join('_')}.`;
+  const paths = rows.map((row) => [...row.cells(table.primary)!, hierarchy.lineOf(row).reverse().map(step).join('')]);
+  await dialect.update(run, { table, columns: [column], rows: paths, returning: [] });
+}
+
+/** One row for each node and each of its ancestors, itself included. */
+async function writeClosure({ dialect, run }: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+  const { entity } = hierarchy;
+  const closure = entity.schema.entity(entity.metadata.closureJunctionTable);
+  const { table } = closure;
+  const [up, down] = [closure.metadata.ancestorColumns, closure.metadata.descendantColumns].map((side) =>
+    keyOver(closure, side, entity),
+  );
+  const columns: Column[] = [...up.columns, ...down.columns];
+  const levels = table.columns.filter((column) => !columns.includes(column));
+
+  const missing = new Map<unknown, Cell[]>();
+  for (const row of rows) {
+    hierarchy.lineOf(row).forEach((ancestor, distance) => {
+      const pair = [...ancestor.cells(up.references)!, ...row.cells(down.references)!];
+      missing.set(keyId(columns, pair), [...pair, ...levels.map(() => distance + 1)]);
+    });
+  }
+  const keys = rows.filter(({ stored }) => stored).map((row) => row.cells(down.references)!);
+  const stored = await dialect.find(
+    run,
+    { entity: closure, scope: EVERYTHING, columns, lock: true },
+    down.columns,
+    keys,
+  );
+  const stale = stored.filter(
+    (record) =>
+      !missing.delete(
+        keyId(
+          columns,
+          columns.map((column) => readCell(column, record)!),
+        ),
+      ),
+  );
+  await dialect.delete(
+    run,
+    table,
+    stale.map((record) => table.primary.map((column) => readCell(column, record)!)),
+  );
+  await dialect.insert(run, { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] });
+}
+
+export async function writeTrees(session: Session, trees: readonly TreeWork[]): Promise<void> {
+  for (const work of trees)
+    await (work.hierarchy.entity.metadata.treeType === 'closure-table' ? writeClosure : writePaths)(session, work);
+}

@@ -1,0 +1,47 @@
+import { types } from 'node:util';
+
+export type Properties = Record<string, unknown>;
+export type Class = abstract new (...args: never[]) => object;
+
+/** An object that has properties to read, as opposed to a list or a scalar such as a date or bytes. */
+export function isRecord(value: unknown): value is Properties {
+  if (typeof value !== 'object' || value === null) return false;
+  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  return !Array.isArray(value) && !types.isDate(value) && !ArrayBuffer.isView(value);
+}
+
+/** Also true for objects of another realm, such as a test runner's. */
+export function isPlain(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function getPath(object: unknown, path: readonly string[]): unknown {
+  let value = object;
+  for (const name of path) value = (value as Properties | null | undefined)?.[name];
+  return value;
+}
+
+/** Copies the mutable values that drivers and JSON produce. */
+export function copyOf(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(copyOf);
+  if (types.isDate(value)) return new Date(value.getTime());
+  if (types.isUint8Array(value)) return Uint8Array.prototype.slice.call(value);
+  if (!isPlain(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
+}
+
+/** A class and its superclasses, nearest first. */
+export function lineage(target: unknown): Class[] {
+  const classes: Class[] = [];
+  for (let at = target; typeof at === 'function' && at.prototype; at = Object.getPrototypeOf(at)) {
+    classes.push(at as Class);
+  }
+  return classes;
+}
+
+export function extendsClass(target: unknown, base: unknown): boolean {
+  return target === base || lineage(target).includes(base as Class);
+}

@@ -1,0 +1,54 @@
+import { types } from 'node:util';
+import { isRecord, type Properties } from '../util/objects';
+import { type Codec, DepthFault, refuse } from './codec';
+import { checkCharacters } from './text';
+
+/** `JSON.stringify` and the databases' parsers recurse, whatever `maxDepth` allows. */
+const DEEPEST = 1000;
+
+export function checkDepth(value: unknown, maxDepth: number, visit?: (value: unknown) => void): void {
+  const limit = Math.min(maxDepth, DEEPEST);
+  (function walk(at: unknown, depth: number): void {
+    const json = isRecord(at) && typeof at.toJSON === 'function' ? (at.toJSON() as unknown) : at;
+    visit?.(json);
+    if (!Array.isArray(json) && !isRecord(json)) return;
+    if (depth >= limit) throw new DepthFault(limit);
+    for (const item of Object.values(json)) walk(item, depth + 1);
+  })(value, 0);
+}
+
+function checkItem(value: unknown, isStrict: boolean): void {
+  const type = typeof value;
+  if (type === 'function' || type === 'symbol' || type === 'bigint') refuse(`holds a ${type}, which JSON cannot`);
+  if (type === 'number' && !Number.isFinite(value)) refuse('holds a number that JSON cannot');
+  if (type === 'object' && (types.isMap(value) || types.isSet(value))) refuse('holds a Map or Set, which JSON cannot');
+  if (!isStrict) return;
+  if (typeof value === 'string') checkCharacters(value, false);
+  else if (isRecord(value)) for (const key of Object.keys(value)) checkCharacters(key, false);
+}
+
+function sortKeys(_key: string, value: unknown): unknown {
+  if (!isRecord(value)) return value;
+  return Object.fromEntries(Object.entries(value as Properties).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** `isStrict` is for PostgreSQL's `jsonb`, which holds only what its text can. */
+export function jsonCodec(readsText: boolean, isStrict: boolean): Codec {
+  return {
+    family: 'json',
+    parse(input, maxDepth) {
+      checkDepth(input, maxDepth, (value) => checkItem(value, isStrict));
+      return JSON.stringify(input) ?? refuse('is not JSON');
+    },
+    read: (raw) => (readsText ? String(raw) : JSON.stringify(raw)),
+    value: (cell) => JSON.parse(cell as string) as unknown,
+    fold(cell) {
+      try {
+        return JSON.stringify(JSON.parse(cell as string), sortKeys);
+      } catch {
+        // Text columns can hold what is not JSON, and it must be possible to overwrite that.
+        return cell;
+      }
+    },
+  };
+}

@@ -1,0 +1,136 @@
+import { type Codec, type Flavor, refuse } from './codec';
+
+const WHOLE = /^[+-]?\d+(\.00?)?$/;
+const NUMBER = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,3}))?$/i;
+
+/** The input's digits, once they are known to be one number that can be read in only one way. */
+function digitsOf(input: unknown): string {
+  if (typeof input === 'bigint' || (typeof input === 'number' && Number.isFinite(input))) return String(input);
+  if (typeof input !== 'string') return refuse('is not a number');
+  const text = input.trim();
+  if (NUMBER.test(text)) return text;
+  return refuse(
+    /^[+-]?[\d.]*\d[, '\u00a0]\d[\d,. '\u00a0]*$/.test(text)
+      ? 'is ambiguous: write a number with a point for decimals, and no comma or other separator'
+      : 'is not a number',
+  );
+}
+
+function wholeOf(input: unknown): bigint {
+  if (typeof input === 'number' && Number.isInteger(input) && !Number.isSafeInteger(input)) {
+    refuse('is past 2^53, where a JSON number loses digits: send it as a string');
+  }
+  const digits = digitsOf(input);
+  if (!WHOLE.test(digits)) refuse('is not a whole number');
+  if (digits.length > 40) refuse('is out of range');
+  return BigInt(digits.split('.')[0]);
+}
+
+export function integerCodec(min: number, max: number, takesBooleans: boolean): Codec {
+  return {
+    family: 'integer',
+    parse(input) {
+      const isExact = Number.isSafeInteger(input) || (takesBooleans && typeof input === 'boolean');
+      const value = Number(isExact ? input : wholeOf(input));
+      if (value < min || value > max) refuse(`is out of range: the column holds ${min} to ${max}`);
+      return value + 0;
+    },
+    read: Number,
+  };
+}
+
+export function bigintCodec(flavor: Flavor, unsigned: boolean): Codec {
+  const [min, max] = unsigned ? [0n, 2n ** 64n - 1n] : [-(2n ** 63n), 2n ** 63n - 1n];
+  return {
+    family: 'bigint',
+    parse(input) {
+      const value = wholeOf(input);
+      if (value < min || value > max) refuse(`is out of range: the column holds ${min} to ${max}`);
+      return String(value);
+    },
+    read: String,
+    readsText: flavor === 'sqlite',
+    value: (cell) => (flavor === 'sqlite' && Number.isSafeInteger(Number(cell)) ? Number(cell) : cell),
+  };
+}
+
+/** Plain notation, rounded half away from zero as the databases do. */
+function toScale(digits: string, scale: number | undefined): string {
+  const match = NUMBER.exec(digits);
+  if (!match) return digits;
+  const [, sign, whole, fraction = '', exponent = '0'] = match;
+  const places = fraction.length - Number(exponent);
+  const wanted = scale ?? Math.max(places, 0);
+  let units = whole + fraction;
+  if (places <= wanted) units += '0'.repeat(wanted - places);
+  else {
+    const divisor = 10n ** BigInt(places - wanted);
+    units = String((BigInt(units) + divisor / 2n) / divisor);
+  }
+  units = units.replace(/^0+/, '');
+  const padded = units.padStart(wanted + 1, '0');
+  const text = wanted ? `${padded.slice(0, -wanted)}.${padded.slice(-wanted)}` : padded;
+  return sign === '-' && units ? `-${text}` : text;
+}
+
+const withoutTrailingZeros = (text: string): string => (text.includes('.') ? text.replace(/\.?0*$/, '') : text);
+
+export function decimalCodec(flavor: Flavor, precision: number | undefined, scale: number | undefined): Codec {
+  const usual = scale ? new RegExp(`^(?:0|-?[1-9]\\d*)\\.\\d{${scale}}$`) : undefined;
+  const atScale = (text: string): string => (usual?.test(text) ? text : toScale(text, scale));
+  const wholeDigits = precision === undefined ? Infinity : precision - (scale ?? 0);
+  return {
+    family: 'decimal',
+    parse(input) {
+      if (typeof input === 'number' && Math.abs(input) > Number.MAX_SAFE_INTEGER) wholeOf(input);
+      const digits = digitsOf(input);
+      if (digits.length > 2000) refuse('has too many digits');
+      const cell = atScale(digits);
+      if (cell.length > wholeDigits && /^-?0?(\d*)/.exec(cell)![1].length > wholeDigits) {
+        refuse(`is out of range: the column holds ${wholeDigits} digits before the point`);
+      }
+      if (flavor === 'sqlite' && cell.length > 15) {
+        const kept = withoutTrailingZeros(atScale(String(Number(cell))));
+        if (kept !== withoutTrailingZeros(cell)) refuse('has more digits than SQLite can hold in a decimal');
+      }
+      return cell;
+    },
+    read: (raw) => atScale(String(raw)),
+    fold: scale === undefined ? (cell) => withoutTrailingZeros(cell as string) : undefined,
+    bind: flavor === 'sqlite' ? Number : undefined,
+    value: flavor === 'sqlite' ? Number : undefined,
+  };
+}
+
+/** `narrow` is what the column's width does to a number. */
+export function floatCodec(narrow?: (value: number) => number): Codec {
+  return {
+    family: 'float',
+    parse(input) {
+      const value = Number(typeof input === 'number' && Number.isFinite(input) ? input : digitsOf(input));
+      const stored = narrow ? narrow(value) : value;
+      if (!Number.isFinite(stored) || (stored === 0 && value !== 0)) refuse("is out of the column's range");
+      return value + 0;
+    },
+    read: Number,
+    fold: narrow && ((cell) => narrow(cell as number)),
+  };
+}
+
+const TRUTHS = new Map<string, boolean>([
+  ...['true', 't', '1', 'on', 'yes', 'y'].map((word) => [word, true] as const),
+  ...['false', 'f', '0', 'off', 'no', 'n'].map((word) => [word, false] as const),
+]);
+
+export function booleanCodec(flavor: Flavor): Codec {
+  return {
+    family: 'boolean',
+    parse(input) {
+      if (typeof input === 'boolean') return input;
+      const word = typeof input === 'string' || typeof input === 'number' ? String(input).trim().toLowerCase() : '';
+      return TRUTHS.get(word) ?? refuse('is not a boolean: send true or false');
+    },
+    read: Boolean,
+    bind: flavor === 'postgres' ? undefined : Number,
+  };
+}

@@ -1,0 +1,128 @@
+import { types } from 'node:util';
+import { type Codec, type Flavor, refuse } from './codec';
+
+const ISO =
+  /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?(Z|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?$/i;
+const DAY = 86_400_000;
+
+const pad = (value: number, width = 2): string => String(value).padStart(width, '0');
+const localDay = (date: Date): string =>
+  `${pad(date.getFullYear(), 4)}-${pad(date.getMonth() + 1)}-${pad(date.getDate())}`;
+const localTime = (date: Date): string => `${pad(date.getHours())}:${pad(date.getMinutes())}:${pad(date.getSeconds())}`;
+const localText = (date: Date): string => `${localDay(date)}T${localTime(date)}.${pad(date.getMilliseconds(), 3)}`;
+const utcDay = (date: Date): string => date.toISOString().slice(0, 10);
+const isLocalMidnight = (date: Date): boolean => localDay(new Date(date.getTime() - 1)) !== localDay(date);
+
+interface Written {
+  day: string;
+  time: string;
+  offset: string;
+}
+
+function readIso(input: unknown): Written {
+  const text = typeof input === 'string' ? input.trim() : '';
+  const match = ISO.exec(text);
+  if (!match) {
+    const isLocalStyle = /^\d{1,2}[./-]\d{1,2}[./-]\d{2,4}\b/.test(text);
+    return refuse(`${isLocalStyle ? 'is ambiguous' : 'is not a date'}: write it in ISO form, such as 2024-03-31`);
+  }
+  const [, year, month, date, hour = '00', minute = '00', second = '00', fraction = '', zone = ''] = match;
+  const day = `${year}-${month}-${date}`;
+  const midnight = new Date(`${day}T00:00:00Z`);
+  if (year === '0000' || midnight.getUTCDate() !== Number(date)) refuse('is a date that does not exist');
+  if (hour > '23' || minute > '59' || second > '59') refuse('is a time that does not exist');
+  const offset =
+    zone.length > 1 ? `${zone.slice(0, 3)}:${zone.length > 3 ? zone.slice(-2) : '00'}` : zone.toUpperCase();
+  return { day, time: `${hour}:${minute}:${second}.${fraction.padEnd(3, '0').slice(0, 3)}`, offset };
+}
+
+/** With no offset, JavaScript reads local time. */
+const instantOf = ({ day, time, offset }: Written): Date => new Date(`${day}T${time}${offset}`);
+
+function checkYear(date: Date): Date {
+  const years = [date.getUTCFullYear(), date.getFullYear()];
+  return years.every((year) => year >= 1 && year <= 9999) ? date : refuse('is not a date in the years 1 to 9999');
+}
+
+export function dateCodec(utc: boolean): Codec {
+  return {
+    family: 'date',
+    parse(input) {
+      // A day comes as a Date at midnight, either UTC or local, and neither may shift.
+      if (types.isDate(input)) {
+        const isUtc = checkYear(input).getTime() % DAY === 0 || (utc && !isLocalMidnight(input));
+        return isUtc ? utcDay(input) : localDay(input);
+      }
+      const written = readIso(input);
+      if (written.time === '00:00:00.000') return written.day;
+      const instant = instantOf(written);
+      if (isLocalMidnight(instant)) return localDay(checkYear(instant));
+      return refuse('has a time of day, which a date column would lose: send the date alone');
+    },
+    read: (raw) => (types.isDate(raw) ? localDay(raw) : String(raw)),
+  };
+}
+
+/** SQLite holds UTC text, with or without a mark that says so. */
+function readSqlite(raw: unknown): number {
+  if (typeof raw !== 'string') return Number(raw);
+  return Date.parse(
+    /\d\d:\d\d(:\d\d(\.\d+)?)?$/.test(raw) && raw.length < 27 && !/[+-]\d\d:\d\d$/.test(raw)
+      ? `${raw.replace(' ', 'T')}Z`
+      : raw,
+  );
+}
+
+/** The cell is milliseconds since 1970. `zoned` is false where the database holds local wall-clock time. */
+export function timestampCodec(flavor: Flavor, precision: number, zoned: boolean): Codec {
+  const step = 10 ** Math.max(3 - precision, 0);
+  const isWallClock = flavor === 'postgres' && !zoned;
+  return {
+    family: 'timestamp',
+    parse(input) {
+      if (flavor === 'postgres' && (input === Infinity || input === -Infinity)) return input;
+      const instant = checkYear(types.isDate(input) ? input : instantOf(readIso(input)));
+      const rounded = Math.round(instant.getTime() / step) * step;
+      // The hour that repeats when clocks go back is stored as one hour.
+      return isWallClock ? Date.parse(localText(new Date(rounded))) : rounded;
+    },
+    read: flavor === 'sqlite' ? readSqlite : (raw) => (typeof raw === 'string' ? Date.parse(raw) : Number(raw)),
+    bind(cell) {
+      if (!Number.isFinite(cell)) return String(cell);
+      const date = new Date(cell as number);
+      if (flavor === 'mysql') return date;
+      if (flavor === 'sqlite') return date.toISOString().replace('T', ' ').slice(0, -1);
+      return isWallClock ? localText(date) : date.toISOString();
+    },
+    value: (cell) => (Number.isFinite(cell) ? new Date(cell as number) : cell),
+  };
+}
+
+const TIME = /^(-?)(\d{1,3}):([0-5]\d)(?::([0-5]\d)(?:\.(\d{1,9}))?)?$/;
+
+export function timeCodec(flavor: Flavor, precision: number): Codec {
+  const scale = 10 ** precision;
+  // MySQL's time is a duration.
+  const [least, most] = flavor === 'mysql' ? [-3_020_399, 3_020_399] : [0, 86_400];
+
+  function spell(text: string): string | undefined {
+    const match = TIME.exec(text);
+    if (!match) return undefined;
+    const [, sign, hours, minutes, seconds = '0', fraction = '0'] = match;
+    const ticks = (+hours * 3600 + +minutes * 60 + +seconds) * scale + Math.round(Number(`0.${fraction}`) * scale);
+    if (sign ? -ticks < least * scale : ticks > most * scale) return undefined;
+    const whole = Math.floor(ticks / scale);
+    const rest = pad(ticks % scale, precision).replace(/0+$/, '');
+    const clock = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60, whole % 60].map((part) => pad(part));
+    return `${ticks ? sign : ''}${clock.join(':')}${rest && `.${rest}`}`;
+  }
+
+  return {
+    family: 'time',
+    parse(input) {
+      const text = types.isDate(input) ? localTime(input) : typeof input === 'string' ? input.trim() : '';
+      return spell(text) ?? refuse('is not a time: write it as 09:30 or 09:30:00');
+    },
+    read: (raw) => spell(String(raw)) ?? String(raw),
+  };
+}

@@ -1,0 +1,127 @@
+import { types } from 'node:util';
+import { isRecord } from '../util/objects';
+import { type Codec, type Flavor, refuse } from './codec';
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+export function checkCharacters(text: string, holdsNul: boolean): string {
+  if (!holdsNul && text.includes('\0')) refuse('holds a NUL character, which the database cannot store');
+  if (LONE_SURROGATE.test(text)) refuse('holds half of a surrogate pair, which is not valid Unicode');
+  return text;
+}
+
+export function textOf(input: unknown, holdsNul: boolean): string {
+  if (typeof input === 'string') return checkCharacters(input, holdsNul);
+  if (typeof input === 'boolean' || typeof input === 'bigint') return String(input);
+  if (typeof input !== 'number' || !Number.isFinite(input)) return refuse('is not text');
+  if (Math.abs(input) > Number.MAX_SAFE_INTEGER) refuse('is past 2^53, where a number loses digits: send a string');
+  return String(input);
+}
+
+export interface TextType {
+  holdsNul: boolean;
+  length?: number;
+  bytes?: number;
+  /** Trailing spaces mean nothing, as in `char`. */
+  padded?: boolean;
+}
+
+export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextType): Codec {
+  return {
+    family: 'text',
+    keepsEmpty: true,
+    parse(input) {
+      const text = textOf(input, holdsNul);
+      // Databases count characters, and one character can be two UTF-16 units.
+      if (text.length > length && (text.length > length * 2 || [...text].length > length)) {
+        refuse(`is too long: the column's length is ${length} characters`);
+      }
+      if (bytes && Buffer.byteLength(text) > bytes) refuse(`is too long: the column's length is ${bytes} bytes`);
+      return text;
+    },
+    read: String,
+    fold: padded ? (cell) => (cell as string).replace(/(?<! ) +$/, '') : undefined,
+  };
+}
+
+const UUID = /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/;
+
+export function uuidCodec(flavor: Flavor): Codec {
+  return {
+    family: 'uuid',
+    parse(input) {
+      const text = typeof input === 'string' ? input.trim().toLowerCase() : '';
+      return UUID.test(text) ? text : refuse('is not a UUID');
+    },
+    // Where a UUID is stored as text, a key that points at it must keep its letter case.
+    read: String,
+    fold: flavor === 'postgres' ? undefined : (cell) => (cell as string).toLowerCase(),
+  };
+}
+
+export function enumCodec(members: readonly (string | number)[]): Codec {
+  const byText = new Map(members.map((member) => [String(member), member]));
+  return {
+    family: 'enum',
+    keepsEmpty: byText.has(''),
+    parse(input) {
+      if (typeof input === 'string' || typeof input === 'number') {
+        for (const text of [String(input), String(input).trim()]) if (byText.has(text)) return text;
+      }
+      return refuse(`is not one of: ${members.join(', ')}`);
+    },
+    read: String,
+    value: (cell) => byText.get(cell as string) ?? cell,
+  };
+}
+
+/** Items joined by commas: `simple-array`, and lists of enum members. `order` sorts the items of a set. */
+export function listCodec(item: Codec, nullable: boolean, order?: readonly string[]): Codec {
+  const split = (text: string): string[] => (text ? text.split(',') : []);
+  return {
+    family: 'list',
+    keepsEmpty: !nullable,
+    parse(input, maxDepth) {
+      const items: unknown = typeof input === 'string' ? split(input) : input;
+      if (!Array.isArray(items)) return refuse('is not a list');
+      const cells = Array.from(items, (value) => item.parse(value, maxDepth) as string);
+      if (cells.some((cell) => cell.includes(','))) refuse('has an item with a comma, which would be read back as two');
+      if (cells.length === 1 && cells[0] === '') refuse('has one empty item, which would be read back as none');
+      return (order?.filter((member) => cells.includes(member)) ?? cells).join(',');
+    },
+    read: String,
+    value: (cell) => split(cell as string).map((text) => item.value?.(text) ?? text),
+  };
+}
+
+/** Also reads what `JSON.stringify` makes of a `Buffer` and of a `Uint8Array`. */
+function bytesOf(input: unknown): Buffer {
+  if (types.isUint8Array(input)) return Buffer.from(input.buffer, input.byteOffset, input.byteLength);
+  if (typeof input === 'string' && /^\\x[\da-f]*$/i.test(input) && input.length % 2 === 0) {
+    return Buffer.from(input.slice(2), 'hex');
+  }
+  if (isRecord(input)) {
+    const isIndexed = Object.keys(input).every((key, index) => key === String(index));
+    const bytes = input.type === 'Buffer' ? input.data : isIndexed && Object.values(input);
+    if (Array.isArray(bytes) && bytes.every((byte) => typeof byte === 'number' && (byte & 255) === byte)) {
+      return Buffer.from(bytes);
+    }
+  }
+  return refuse('is not binary: send a Buffer, its JSON form, or hex digits after \\x');
+}
+
+/** `fixed` pads with zeros to `length`, as MySQL's `binary` does. */
+export function binaryCodec(flavor: Flavor, length = Infinity, fixed = false): Codec {
+  const toBuffer = (cell: unknown): Buffer => Buffer.from(cell as string, 'latin1');
+  return {
+    family: 'binary',
+    parse(input) {
+      const cell = bytesOf(input).toString('latin1');
+      if (cell.length > length) refuse(`is too long: the column's length is ${length} bytes`);
+      return fixed ? cell.padEnd(length, '\0') : cell;
+    },
+    read: (raw) => (types.isUint8Array(raw) ? bytesOf(raw) : Buffer.from(String(raw))).toString('latin1'),
+    bind: flavor === 'postgres' ? (cell) => `\\x${toBuffer(cell).toString('hex')}` : toBuffer,
+    value: toBuffer,
+  };
+}

@@ -1,0 +1,41 @@
+import { type Fault, faults } from '../api/messages';
+import type { Issue } from '../graph/issues';
+import type { Table } from '../model/table';
+import type { Blame } from '../transaction/journal';
+import type { StatementFailure } from '../transaction/session';
+
+/** A driver's error repeats the statement's values, and the refused row's. */
+function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
+  if (table && !table.columns.some(({ secret }) => secret)) return cause;
+  const { name, driverError } = cause as Error & { driverError: { code?: unknown; errno?: unknown } };
+  const { code, errno } = driverError;
+  const details = { code, errno, constraint: failure.constraint };
+  return Object.assign(new Error(`The database refused the statement (${failure.constraint ?? failure.kind}).`), {
+    name,
+    ...details,
+    driverError: details,
+  });
+}
+
+function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Blame | undefined): Fault {
+  const entity = blame?.row?.entity.name ?? 'row';
+  const name = constraint ?? (kind === 'foreignKey' ? 'a foreign key' : `a ${kind} constraint`);
+  if (kind === 'unique') return faults.unique(entity, name);
+  if (kind === 'notNull') return faults.notNull(entity, name);
+  if (kind === 'check') return faults.check(entity, name);
+  if (kind === 'foreignKey')
+    return blame?.row?.fate === 'remove' ? faults.stillReferenced(entity, name) : faults.missingTarget(entity, name);
+  return faults.unreadable();
+}
+
+/** A database's refusal, as a fault of the input. */
+export function explain(failure: StatementFailure, blame?: Blame): Issue {
+  const { kind } = failure.failure;
+  return {
+    wanted: blame?.wanted,
+    key: blame?.key ?? '',
+    fault: faultOf(failure, blame),
+    cause: withoutValues(failure, blame?.table),
+    mendable: kind === 'unique' || kind === 'foreignKey',
+  };
+}

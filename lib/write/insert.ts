@@ -1,0 +1,80 @@
+import { resolve, type Row } from '../graph/row';
+import { keyId, readCell, type StoredRecord } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import type { Task } from '../plan/steps';
+import type { Session } from '../transaction/session';
+import type { Cell } from '../values/codec';
+
+/** What a task writes to a column; `undefined` if nothing was said of it. */
+export function cellToWrite({ row, kind, columns }: Task, column: Column): Cell | undefined {
+  const value = row.values?.[column.index];
+  if (value === undefined) return undefined;
+  return kind !== 'finish' && columns.includes(column) ? null : (resolve(value, column) ?? null);
+}
+
+/** Gives each row its record, by primary key. Returns the rows that have none. */
+export function tieByKey(table: Table, rows: readonly Row[], keys: Cell[][], records: StoredRecord[]): Row[] {
+  const { primary } = table;
+  const byKey = new Map(
+    records.map((record) => [
+      keyId(
+        primary,
+        primary.map((column) => readCell(column, record)!),
+      ),
+      record,
+    ]),
+  );
+  return rows.filter((row, at) => !(row.written = byKey.get(keyId(primary, keys[at]))));
+}
+
+/** Ids are handed out in the order of insertion, but no database promises to return the rows in that order. */
+function tieByIncrement(column: Column, rows: readonly Row[], records: StoredRecord[]): void {
+  const isBig = column.codec.family === 'bigint';
+  const idOf = (record: StoredRecord): number | bigint =>
+    isBig ? BigInt(readCell(column, record)!) : Number(record[column.alias]);
+  // A sequence that counts down shows as such.
+  const countsDown =
+    column.driver.options.type === 'postgres' &&
+    records.every((record, at) => !at || idOf(record) < idOf(records[at - 1]));
+  if (!countsDown) records.sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
+  rows.forEach((row, at) => (row.written = records[at]));
+}
+
+/** A key that comes from a column's default is fetched first, so that each row is known by it. */
+export async function fetchDefaultKeys({ dialect, run }: Session, table: Table, tasks: readonly Task[]): Promise<void> {
+  for (const column of table.increment ? [] : table.primary) {
+    const rows = tasks.map(({ row }) => row).filter((row) => row.values?.[column.index] === undefined);
+    if (!rows.length) continue;
+    const records = await dialect.defaultValues(run, table, column, rows.length);
+    rows.forEach((row, at) => row.set(column, readCell(column, records[at]) ?? undefined));
+  }
+}
+
+export async function insert(
+  session: Session,
+  table: Table,
+  tasks: readonly Task[],
+  returning: readonly Column[],
+): Promise<void> {
+  const { increment, primary } = table;
+  const rows = tasks.map(({ row }) => row);
+  const keys =
+    increment || !returning.length ? [] : tasks.map((task) => primary.map((column) => cellToWrite(task, column)));
+  if (tasks.length > 1 && keys.some((key) => key.includes(undefined))) {
+    // Only a trigger knows these keys, so nothing but going one by one ties them to their rows.
+    for (const task of tasks) await insert(session, table, [task], returning);
+    return;
+  }
+  const said = table.columns.filter(({ index }) => rows.some(({ values }) => values?.[index] !== undefined));
+  const columns = said.length ? said : [increment ?? primary[0]];
+  const values = tasks.map((task) => columns.map((column) => cellToWrite(task, column)));
+  const records = await session.dialect.insert(session.run, { table, columns, rows: values, returning });
+  if (!returning.length) return;
+  if (records.length !== rows.length)
+    throw new Error(`A trigger or rule kept rows from being inserted into ${table.metadata.tableName}.`);
+  if (rows.length === 1) rows[0].written = records[0];
+  else if (increment) tieByIncrement(increment, rows, records);
+  else if (tieByKey(table, rows, keys as Cell[][], records).length)
+    throw new Error(`A trigger changed the keys of new rows in ${table.metadata.tableName}.`);
+}
