@@ -1,0 +1,90 @@
+import 'reflect-metadata';
+import { continents, countries, languages, type TLanguageCode } from 'countries-list';
+import { AbstractLogger, DataSource } from 'typeorm';
+import { formatChanges, syncRepository } from 'typeorm-syncable';
+import { atlas, Continent, Country, Language } from '../../fixtures/atlas';
+
+class StatementLog extends AbstractLogger {
+  private statements: string[] = [];
+
+  override logQuery(sql: string) {
+    this.statements.push(sql);
+  }
+
+  protected writeLog() {}
+
+  /** Counts what was sent since the last call, transaction control included. */
+  take() {
+    const sent = this.statements.splice(0);
+    const writes = sent.filter((sql) => /\b(INSERT INTO|DELETE FROM|UPDATE .* SET)\b/s.test(sql)).length;
+    return { writes, summary: `${sent.length} statements, ${writes} of them writes` };
+  }
+}
+
+const language = (code: TLanguageCode) => ({ code, name: languages[code].name, native: languages[code].native });
+
+/** Continents > countries <> languages, as the plain JSON that a client would send. */
+function world() {
+  return Object.entries(continents).map(([code, name]) => ({
+    code,
+    name,
+    countries: Object.entries(countries)
+      .filter(([, country]) => country.continent === code)
+      .map(([code, { name, capital, languages }]) => ({ code, name, capital, languages: languages.map(language) })),
+  }));
+}
+
+function editedWorld() {
+  const payload = world();
+  const countriesOf = (code: string) => payload.find((continent) => continent.code === code)!.countries;
+  const find = (code: string) => payload.flatMap(({ countries }) => countries).find((row) => row.code === code)!;
+  const takeOut = (code: string) => {
+    const country = find(code);
+    for (const continent of payload) continent.countries = continent.countries.filter((row) => row !== country);
+    return country;
+  };
+
+  find('NL').capital = 'Amsterdam (government in The Hague)';
+  find('CH').languages.push(language('rm'));
+  countriesOf('EU').push({ code: 'CQ', name: 'Sark', capital: '', languages: [language('en')] });
+  const cyprus = takeOut('CY');
+  countriesOf('AS').push(cyprus);
+  takeOut('BV');
+  return payload;
+}
+
+async function main() {
+  const log = new StatementLog();
+  const dataSource = await new DataSource({
+    type: 'sqljs',
+    entities: atlas,
+    synchronize: true,
+    logger: log,
+  }).initialize();
+  const repository = syncRepository(dataSource.getRepository(Continent));
+
+  try {
+    log.take();
+    await repository.sync(world());
+    console.log(`1. Sync the world into an empty database: ${log.take().summary}`);
+    const counts = await Promise.all([Continent, Country, Language].map((entity) => dataSource.manager.count(entity)));
+    console.log(`   ${counts[0]} continents, ${counts[1]} countries, ${counts[2]} languages\n`);
+
+    log.take();
+    const { changes } = await repository.sync(editedWorld(), { report: true });
+    console.log(`2. Send it all again with a few edits: ${log.take().summary}\n`);
+    console.log(`${formatChanges(changes)}\n`);
+
+    const repeat = await repository.sync(editedWorld(), { report: true });
+    const { writes, summary } = log.take();
+    console.log(`3. Repeat the same payload: ${summary}`);
+    if (writes > 0 || repeat.changes.length > 0) throw new Error('The repeat should have changed nothing.');
+  } finally {
+    await dataSource.destroy();
+  }
+}
+
+main().catch((error) => {
+  console.error(error);
+  process.exitCode = 1;
+});
