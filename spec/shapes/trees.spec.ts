@@ -1,0 +1,233 @@
+import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, Tree, TreeChildren, TreeParent } from 'typeorm';
+import { Syncable, SyncConfigError } from 'typeorm-syncable';
+import { faults, useDatabase } from '../../fixtures/harness';
+import { itBehavesLikeAnyShape, pluck, refused, times } from '../../fixtures/shapes/checks';
+
+type Kind = 'closure-table' | 'materialized-path' | 'adjacency-list' | 'nested-set' | 'self-reference';
+
+function categoryEntity(kind: Kind, key: string): any {
+  const plain = kind === 'self-reference';
+  const Key = () => (key === 'UUID' ? PrimaryGeneratedColumn('uuid') : PrimaryGeneratedColumn());
+  const Parent = () =>
+    plain
+      ? ManyToOne(
+          () => Category,
+          (category: any) => category.children,
+        )
+      : TreeParent();
+  const Children = () =>
+    plain
+      ? OneToMany(
+          () => Category,
+          (category: any) => category.parent,
+        )
+      : TreeChildren();
+
+  @Entity()
+  class Category {
+    @Key() id: any;
+    @Column() name: string;
+    @Column(key === 'UUID' ? 'uuid' : 'integer', { nullable: true }) parentId: any;
+    @Syncable() @Parent() parent: Category | null;
+    @Syncable() @Children() children: Category[];
+  }
+  if (!plain) Tree(kind)(Category);
+  return Category;
+}
+
+describe.each<[Kind, string]>([
+  ['closure-table', 'integer'],
+  ['closure-table', 'UUID'],
+  ['materialized-path', 'integer'],
+  ['materialized-path', 'UUID'],
+  ['adjacency-list', 'integer'],
+  ['self-reference', 'integer'],
+])('a %s tree with %s keys', (kind, key) => {
+  const Category = categoryEntity(kind, key);
+  const db = useDatabase([Category]);
+  const categories = (): any => db.repo(Category);
+  const tree = () => db.dataSource.getTreeRepository<any>(Category);
+  const transfer = { relations: { children: { transfer: true } } };
+  const plant = async (name: string, parent?: unknown) =>
+    (await tree().save(tree().create({ name, parent: parent && { id: parent } }))).id;
+  let [A, B, C, D]: any[] = [];
+
+  /** Every row's path by its parent key, once TreeRepository is seen to agree on its ancestors and descendants. */
+  async function paths() {
+    const rows = await tree().find();
+    const line = (row: any): string[] => (row ? [...line(rows.find(({ id }) => id === row.parentId)), row.name] : []);
+    const names = (list: any[]) => pluck(list, 'name').sort();
+
+    if (kind === 'closure-table' || kind === 'materialized-path') {
+      for (const row of rows) {
+        const below = rows.filter((other) => line(other).includes(row.name));
+        expect(names(await tree().findAncestors(row))).toEqual(line(row).sort());
+        expect(names(await tree().findDescendants(row))).toEqual(names(below));
+      }
+    }
+    if (kind === 'closure-table') {
+      expect(await db.rows('category_closure')).toHaveLength(rows.flatMap(line).length);
+    }
+    return rows.map((row) => line(row).join('/')).sort();
+  }
+
+  beforeEach(async () => {
+    A = await plant('A');
+    B = await plant('B', A);
+    C = await plant('C', B);
+    D = await plant('D');
+    expect(await paths()).toEqual(['A', 'A/B', 'A/B/C', 'D']);
+  });
+
+  it('inserts a whole new tree', async () => {
+    await categories().sync({ name: 'E', children: [{ name: 'F', children: [{ name: 'G' }] }, { name: 'H' }] });
+    expect(await paths()).toEqual(['A', 'A/B', 'A/B/C', 'D', 'E', 'E/F', 'E/F/G', 'E/H']);
+  });
+
+  it('inserts below a stored row, from either side', async () => {
+    await categories().sync({ name: 'E', parent: C, children: [{ name: 'F' }] });
+    await categories().syncRelated(B, 'children', [{ name: 'G' }], { strategy: 'add' });
+    expect(await paths()).toEqual(['A', 'A/B', 'A/B/C', 'A/B/C/E', 'A/B/C/E/F', 'A/B/G', 'D']);
+  });
+
+  it.each<[string, () => Promise<unknown>]>([
+    ['its parent', () => categories().sync({ id: B, parent: D })],
+    ['its parent key', () => categories().sync({ id: B, parentId: D })],
+    ['syncRelated', () => categories().syncRelated(B, 'parent', D)],
+    ['transfer', () => categories().sync({ id: D, children: [B] }, transfer)],
+    [
+      'two lists in one call',
+      () =>
+        categories().sync([
+          { id: D, children: [B] },
+          { id: A, children: [] },
+        ]),
+    ],
+  ])('moves a branch by %s', async (_, move) => {
+    await move();
+    expect(await paths()).toEqual(['A', 'D', 'D/B', 'D/B/C']);
+  });
+
+  it.each<[string, () => Promise<unknown>]>([
+    ['a null parent', () => categories().sync({ id: B, parent: null })],
+    ['the detach operation', () => categories().sync({ id: A, children: { detach: [B] } })],
+    ['detached orphans', () => categories().syncRelated(A, 'children', [], { orphans: 'detach' })],
+  ])('makes a branch a root by %s', async (_, move) => {
+    await move();
+    expect(await paths()).toEqual(['A', 'B', 'B/C', 'D']);
+  });
+
+  it('puts a root under another', async () => {
+    await categories().syncRelated(D, 'children', [A], { strategy: 'attach' });
+    expect(await paths()).toEqual(['D', 'D/A', 'D/A/B', 'D/A/B/C']);
+  });
+
+  it('moves a branch under a new row, and adds to it, in one call', async () => {
+    await categories().sync([
+      { id: A, children: [{ name: 'E', children: [B] }] },
+      { name: 'F', parent: C },
+    ]);
+    expect(await paths()).toEqual(['A', 'A/E', 'A/E/B', 'A/E/B/C', 'A/E/B/C/F', 'D']);
+  });
+
+  it('turns a line upside down in one call', async () => {
+    await categories().sync([
+      { id: A, parent: B },
+      { id: B, parent: C },
+      { id: C, parent: D },
+    ]);
+    expect(await paths()).toEqual(['D', 'D/C', 'D/C/B', 'D/C/B/A']);
+  });
+
+  it('does not confuse keys that begin or end alike', async () => {
+    // With integer keys these are rows 5 to 14, and 10 to 14 begin as A's key does.
+    const roots = times(10, (index) => `R${index}`);
+    for (const name of roots) await plant(name);
+    await categories().sync({ id: A, parent: D });
+    expect(await paths()).toEqual(['D', 'D/A', 'D/A/B', 'D/A/B/C', ...roots]);
+  });
+
+  it('removes a branch', async () => {
+    await categories().sync({ id: A, children: [] });
+    expect(await paths()).toEqual(['A', 'D']);
+  });
+
+  it('keeps a row that is moved out of a removed branch', async () => {
+    await categories().sync({ id: A, children: [C] }, transfer);
+    expect(await paths()).toEqual(['A', 'A/C', 'D']);
+  });
+
+  it('leaves a tree that TypeORM can go on with', async () => {
+    const { id } = await categories().sync({ name: 'E', parent: C });
+    await categories().sync({ id: B, parent: D });
+    await plant('F', id);
+    expect(await paths()).toEqual(['A', 'D', 'D/B', 'D/B/C', 'D/B/C/E', 'D/B/C/E/F']);
+  });
+
+  it('does not take the child of another row', async () => {
+    const error = await refused(db, () => categories().sync({ id: D, children: [B] }));
+    expect(faults(error)).toEqual(['not_found at children[0]']);
+  });
+
+  it.each<[string, () => Promise<unknown>]>([
+    ['itself', () => categories().sync({ id: B, parent: B })],
+    ['its child', () => categories().sync({ id: B, parent: C })],
+    ['a deeper descendant', () => categories().sync({ id: A, parent: C })],
+    ['a descendant, by key column', () => categories().sync({ id: A, parentId: C })],
+    ['a descendant that lists it', () => categories().syncRelated(C, 'children', [A], { transfer: true })],
+    ['a new descendant', () => categories().sync({ name: 'E', parent: C, children: [A] }, transfer)],
+    [
+      'a row that the same call moves below it',
+      () =>
+        categories().sync([
+          { id: A, parent: D },
+          { id: D, parent: C },
+        ]),
+    ],
+    ['a descendant, in a dry run', () => categories().sync({ id: A, parent: C }, { dryRun: true })],
+  ])('refuses to move a row under %s', async (_, move) => {
+    expect((await refused(db, move)).code).toBe('cycle');
+  });
+
+  if (kind === 'closure-table' || kind === 'materialized-path') {
+    it('takes back what findTrees gives, with no write', async () => {
+      const trees = await tree().findTrees();
+      expect(await db.writes(() => categories().sync(trees))).toEqual([]);
+    });
+  }
+
+  itBehavesLikeAnyShape(db, {
+    root: Category,
+    graph: (name, size) => ({
+      name,
+      children: [
+        { name: 'from', children: times(size, () => ({ name: 'moved', children: [{ name: 'leaf' }] })) },
+        { name: 'to', children: times(size, () => ({ name: 'removed' })) },
+      ],
+    }),
+    edit: ({ id, children: [from, to] }) => ({
+      id,
+      children: [
+        { id: from.id, children: from.children.map(() => ({ name: 'new' })) },
+        { id: to.id, children: pluck(from.children, 'id') },
+      ],
+    }),
+    events: times(2, () => ['insert Category', 'update Category', 'remove Category']).flat(),
+  });
+});
+
+describe('a nested-set tree', () => {
+  const Category = categoryEntity('nested-set', 'integer');
+  const db = useDatabase([Category]);
+
+  beforeEach(() => db.manager.save(db.manager.create(Category, { name: 'A' })));
+
+  it.each<[string, (categories: any) => Promise<unknown>]>([
+    ['an insert', (categories) => categories.sync({ name: 'B', parent: 1 })],
+    ['a list of children', (categories) => categories.syncRelated(1, 'children', [{ name: 'B' }])],
+    ['a removal', (categories) => categories.sync([], { strategy: 'replace', scope: { name: 'A' } })],
+  ])('refuses %s before any write', async (_, call) => {
+    const attempt = async () => call(db.repo(Category));
+    expect(await db.writes(() => expect(attempt()).rejects.toBeInstanceOf(SyncConfigError))).toEqual([]);
+  });
+});
