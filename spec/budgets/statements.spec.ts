@@ -9,7 +9,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { database, itOn, useDatabase } from '../../fixtures/harness';
+import { itOn, useDatabase } from '../../fixtures/harness';
 import { Order, OrderLine, OrderTag, shop } from '../../fixtures/shop';
 
 /** An order whose tags are on its lines, one level further down. */
@@ -37,8 +37,8 @@ const db = useDatabase([...shop, Quote, QuoteLine]);
 const times = <T>(count: number, make: (index: number) => T) =>
   Array.from({ length: count }, (_, index) => make(index));
 
-// SQLite splits statements at its parameter limit, so its count grows a little with the rows.
-const budget = database === 'postgres' ? 14 : 40;
+// SQLite splits statements at its parameter limit, so it meets this for 1,000 orders but not for any number.
+const budget = 14;
 
 describe.each<{ tagged: string; root: any; line: any; junction: string; links: number }>([
   { tagged: 'order', root: Order, line: OrderLine, junction: 'order_tags', links: 1000 },

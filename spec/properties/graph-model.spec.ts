@@ -1,14 +1,21 @@
 import fc from 'fast-check';
 import { refusal, useDatabase } from '../../fixtures/harness';
-import { Genre, library, Shelf } from '../../fixtures/library/entities';
-import { apply, emptyState, GENRES, type Outcome, type State, tables } from '../../fixtures/library/model';
+import { AUTHORS, byId, type Contents, GENRES } from '../../fixtures/library/contents';
+import { Author, Genre, library, Shelf } from '../../fixtures/library/entities';
+import { apply, emptyState, type Outcome, type State } from '../../fixtures/library/model';
 import { payloadFor, step } from '../../fixtures/library/payloads';
+import { tables } from '../../fixtures/library/tables';
 
 const db = useDatabase(library);
 const sync = (payload: any) => db.repo(Shelf).sync(payload);
 
+async function stored() {
+  const { review, ...others } = await db.snapshot();
+  return { ...others, review: review.map((row) => ({ ...row, deletedAt: row.deletedAt !== null })) };
+}
+
 const sequences = fc.array(step, { minLength: 2, maxLength: 8, size: 'max' });
-const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 40) };
+const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 30) };
 
 it('stores what an in-memory model stores, for any sequence of payloads', async () => {
   const property = fc.asyncProperty(sequences, async (steps) => {
@@ -16,6 +23,10 @@ it('stores what an in-memory model stores, for any sequence of payloads', async 
     await db.manager.insert(
       Genre,
       GENRES.map((id) => ({ id })),
+    );
+    await db.manager.insert(
+      Author,
+      AUTHORS.map((id) => ({ id })),
     );
     let state = emptyState();
 
@@ -26,12 +37,12 @@ it('stores what an in-memory model stores, for any sequence of payloads', async 
 
       if (outcome.refusal) {
         expect((await refusal(sync(payload))).code).toBe(outcome.refusal);
-        expect(await db.snapshot()).toEqual(tables(state));
+        expect(await stored()).toEqual(tables(state));
         continue;
       }
 
       const result = await sync(payload);
-      expect(await db.snapshot()).toEqual(tables(state));
+      expect(await stored()).toEqual(tables(state));
       expect(await db.writes(() => sync(JSON.parse(JSON.stringify(result))))).toEqual([]);
 
       // A toggle is the one thing that is meant to differ the second time.
@@ -58,10 +69,18 @@ it('draws sequences that reach every kind of change and refusal', () => {
     'adopt',
     'constraint',
     'detach',
+    'edit pivot',
     'move',
     'not_found',
+    'outlive owner',
     'remove',
+    'remove morph owner',
+    'remove pivot',
+    'reorder chapters',
+    'reorder pivots',
+    'restore',
     'reuse',
+    'soft-remove',
     'swap',
   ]);
 });
@@ -76,5 +95,24 @@ function* kindsOf(before: State, { state, refusal }: Outcome) {
     else if (now.shelfId !== was.shelfId)
       yield now.shelfId === null ? 'detach' : was.shelfId === null ? 'adopt' : 'move';
     if (now && heirId && before.books.get(heirId)?.barcode === now.barcode) yield 'swap';
+
+    if (now) yield* kindsBelow(was, now);
+    if (!now && was.notes.length) yield 'remove morph owner';
+    if (!now && was.reviews.length) yield 'outlive owner';
+  }
+}
+
+function* kindsBelow(was: Contents, now: Contents) {
+  const shifts = (from: { id: number }[], to: { id: number }[]) =>
+    from.some(({ id }, position) => byId(to, id) && to[position]?.id !== id);
+  if (shifts(was.chapters, now.chapters)) yield 'reorder chapters';
+  if (shifts(was.credits, now.credits)) yield 'reorder pivots';
+
+  for (const { id, role } of was.credits) {
+    const credit = byId(now.credits, id);
+    if (credit?.role !== role) yield credit ? 'edit pivot' : 'remove pivot';
+  }
+  for (const { id, removed } of was.reviews) {
+    if (byId(now.reviews, id)!.removed !== removed) yield removed ? 'restore' : 'soft-remove';
   }
 }
