@@ -3,10 +3,10 @@ const globals = require('globals');
 const ts = require('typescript-eslint');
 
 module.exports = ts.config(
-  { ignores: ['dist', 'coverage'] },
+  { ignores: ['dist', 'coverage', '**/scratch'] },
   js.configs.recommended,
   ts.configs.recommended,
-  { languageOptions: { globals: globals.node } },
+  { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },
   { files: ['**/*.js'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['lib/**/*.ts'],

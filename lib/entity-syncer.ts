@@ -1,12 +1,29 @@
 import type { DataSource, EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
+import type { SyncCounts } from './api/changes';
 import { checkOptions, DEFAULTS_RULES } from './api/check-options';
-import type { Parent, RelatedResult, RelationsToLoad, Reporting, Returned, ValueAt } from './api/methods';
-import type { SyncDefaults } from './api/options';
+import type {
+  MassRemoveOptions,
+  MatchOptions,
+  One,
+  Rows,
+  UnitOfWork,
+  Parent,
+  RelatedResult,
+  RelationsToLoad,
+  Reporting,
+  Returned,
+  ValueAt,
+} from './api/methods';
+import type { MassSyncOptions, SyncDefaults } from './api/options';
 import type { Payload, PayloadValue, Related, RelationPath } from './api/payload';
 import type { Context } from './methods/call';
+import { firstOr } from './methods/first-or';
 import { loadRelated } from './methods/load-related';
+import { massRemove, massSync } from './methods/mass-sync';
 import { sync } from './methods/sync';
 import { syncRelated } from './methods/sync-related';
+import { managerOf } from './transaction/with-session';
+import { Work } from './unit-of-work/unit-of-work';
 
 /**
  * A sync repository's methods for any entity, each with the entity as its first argument.
@@ -25,7 +42,7 @@ export class EntitySyncer {
   /** Upserts a graph, or an array of graphs. See {@link SyncMethods.sync}. */
   sync<Entity extends ObjectLiteral, Report extends boolean = false, DryRun extends boolean = false>(
     target: EntityTarget<Entity>,
-    payload: NoInfer<Payload<Entity> & { length?: Entity['length' & keyof Entity] }>,
+    payload: NoInfer<One<Entity>>,
     options?: Reporting<NoInfer<Entity>, Report, DryRun>,
   ): Promise<Returned<Entity, Report, DryRun>>;
   sync<Entity extends ObjectLiteral, Report extends boolean = false, DryRun extends boolean = false>(
@@ -60,6 +77,54 @@ export class EntitySyncer {
     return syncRelated(this.context(target), parent, relation, value, options);
   }
 
+  /** Syncs a feed of any size. See {@link SyncMethods.massSync}. */
+  massSync<Entity extends ObjectLiteral, Row extends Payload<NoInfer<Entity>>>(
+    target: EntityTarget<Entity>,
+    rows: Rows<Row>,
+    options?: MassSyncOptions<NoInfer<Entity>, Row>,
+  ): Promise<SyncCounts> {
+    return massSync(this.context(target), rows, options);
+  }
+
+  /** Removes rows by key, with what they own. See {@link SyncMethods.massRemove}. */
+  massRemove<Entity extends ObjectLiteral, Row extends Parent<NoInfer<Entity>>>(
+    target: EntityTarget<Entity>,
+    rows: Rows<Row>,
+    options?: MassRemoveOptions<NoInfer<Entity>, Row>,
+  ): Promise<SyncCounts> {
+    return massRemove(this.context(target), rows, options);
+  }
+
+  /** The row that matches, or an unsaved entity. See {@link SyncMethods.firstOrNew}. */
+  firstOrNew<Entity extends ObjectLiteral>(
+    target: EntityTarget<Entity>,
+    match: Payload<NoInfer<Entity>>,
+    values?: Payload<NoInfer<Entity>>,
+    options?: MatchOptions<NoInfer<Entity>>,
+  ): Promise<Entity> {
+    return firstOr(this.context(target), 'firstOrNew', match, values, options) as Promise<Entity>;
+  }
+
+  /** The row that matches, or a new one. See {@link SyncMethods.firstOrCreate}. */
+  firstOrCreate<Entity extends ObjectLiteral>(
+    target: EntityTarget<Entity>,
+    match: Payload<NoInfer<Entity>>,
+    values?: Payload<NoInfer<Entity>>,
+    options?: MatchOptions<NoInfer<Entity>>,
+  ): Promise<Entity> {
+    return firstOr(this.context(target), 'firstOrCreate', match, values, options) as Promise<Entity>;
+  }
+
+  /** The row that matches with the values, or a new one. See {@link SyncMethods.updateOrCreate}. */
+  updateOrCreate<Entity extends ObjectLiteral>(
+    target: EntityTarget<Entity>,
+    match: Payload<NoInfer<Entity>>,
+    values?: Payload<NoInfer<Entity>>,
+    options?: MatchOptions<NoInfer<Entity>>,
+  ): Promise<Entity> {
+    return firstOr(this.context(target), 'updateOrCreate', match, values, options) as Promise<Entity>;
+  }
+
   /** Loads relations onto entities. See {@link SyncMethods.loadRelated}. */
   loadRelated<Entity extends ObjectLiteral, Given extends Entity | readonly Entity[] | null>(
     target: EntityTarget<Entity>,
@@ -69,12 +134,12 @@ export class EntitySyncer {
     return loadRelated(this.context(target), entities, relations);
   }
 
-  /** A data source's manager is read at each call, since transaction libraries replace it as they go. */
-  private get manager(): EntityManager {
-    return 'manager' in this.source ? this.source.manager : this.source;
+  /** Collects payloads to write together. See {@link UnitOfWork}. */
+  unitOfWork(): UnitOfWork {
+    return new Work(() => managerOf(this.source), this.defaults);
   }
 
   private context(target: EntityTarget<ObjectLiteral>): Context {
-    return { manager: this.manager, target, defaults: this.defaults };
+    return { manager: managerOf(this.source), target, defaults: this.defaults };
   }
 }

@@ -9,7 +9,14 @@ export type {
 } from './api/changes';
 export { SyncConfigError, SyncError, type SyncErrorCode, type SyncIssue } from './api/errors';
 export { formatChanges } from './api/format-changes';
-export type { SyncMethods } from './api/methods';
+export type {
+  FillOptions,
+  FlushOptions,
+  MassRemoveOptions,
+  MatchOptions,
+  SyncMethods,
+  UnitOfWork,
+} from './api/methods';
 export type {
   CallOptions,
   GraphOptions,
@@ -23,4 +30,5 @@ export type { ListOperations, Payload } from './api/payload';
 export { MorphMany, MorphOne, MorphTo, Through } from './decorators/relations';
 export { Syncable } from './decorators/syncable';
 export { EntitySyncer } from './entity-syncer';
+export { retryOnDuplicateKey } from './methods/retry-on-duplicate-key';
 export { syncExtension, type SyncRepository, syncRepository } from './repository';

@@ -4,7 +4,16 @@ import type { SyncMethods } from './api/methods';
 import type { SyncDefaults } from './api/options';
 import { EntitySyncer } from './entity-syncer';
 
-const METHODS = ['sync', 'syncRelated', 'loadRelated'] as const satisfies (keyof SyncMethods<ObjectLiteral>)[];
+const METHODS = [
+  'sync',
+  'syncRelated',
+  'massSync',
+  'massRemove',
+  'firstOrNew',
+  'firstOrCreate',
+  'updateOrCreate',
+  'loadRelated',
+] as const satisfies (keyof SyncMethods<ObjectLiteral>)[];
 
 /**
  * A repository with the sync methods.

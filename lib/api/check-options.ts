@@ -80,6 +80,10 @@ export const DEFAULTS_RULES: Rules = {
 
 export const MASS_RULES: Rules = { ...DEFAULTS_RULES, dryRun: flag };
 
+export function without(rules: Rules, ...options: string[]): Rules {
+  return Object.fromEntries(Object.entries(rules).filter(([option]) => !options.includes(option)));
+}
+
 /** A misspelt guard that was silently ignored would be no guard, so every option is checked. */
 export function checkOptions(options: unknown, rules: Rules, where: string): void {
   if (options === undefined) return;

@@ -16,6 +16,7 @@ export const faults = {
   notAList: () => invalid('Expected a list. Send [] to empty it, or leave the property out to keep it as it is.'),
   bareCompositeKey: (entity: string, key: string) => invalid(`A ${entity} is named by an object with ${key}.`),
   noKey: (entity: string, key: string) => invalid(`This ${entity} needs ${key} to tell which row it is.`),
+  undefinedMatch: () => invalid('A value to match by is missing. Send one, or null.'),
   unknownType: (types: string[]) => invalid(`The type must be one of: ${types.join(', ')}.`),
   typeChange: (entity: string) => invalid(`The type of a stored ${entity} cannot change. Send a new row instead.`),
   keyDisagrees: (relation: string) => invalid(`This key disagrees with "${relation}". Send only one of the two.`),
@@ -68,6 +69,11 @@ export const faults = {
 
   tooDeep: (limit: number) => fault('limit', `The input nests deeper than ${limit} levels, or contains itself.`),
   tooManyRows: (limit: number) => fault('limit', `The input holds more than ${limit} rows. Send it in parts.`),
+  tooManyWaiting: (limit: number) =>
+    fault(
+      'limit',
+      `More than ${limit} rows cannot be written before the end of the input. Check the key that matches them.`,
+    ),
   tooManyRemoved: (count: number, limit: number | string) =>
     fault('limit', `${count} rows would be removed, which is more than maxRemoved (${limit}). Check the input.`),
   emptyInput: () =>

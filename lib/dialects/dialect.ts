@@ -35,6 +35,8 @@ const letterOf = (value: Assignment): string => (value === undefined ? '-' : val
  * not grow with the rows. A subclass says how a batch is sent.
  */
 export abstract class Dialect {
+  /** After a failed statement, the transaction takes no more. */
+  readonly failureEndsTransaction: boolean = false;
   protected abstract readonly now: string;
   protected abstract readonly lockClause: string;
   private readonly selectLists = new WeakMap<readonly Column[], Map<string, string>>();

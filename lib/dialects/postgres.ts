@@ -38,6 +38,7 @@ function arrayLiteral(values: readonly unknown[]): string {
 
 /** Sends a batch as one array per column, so the SQL is the same for any number of rows. */
 export class PostgresDialect extends Dialect {
+  override readonly failureEndsTransaction = true;
   protected readonly now = 'CURRENT_TIMESTAMP';
   // Unlike FOR UPDATE, this does not block inserts of rows that point at the locked one.
   protected readonly lockClause = ' FOR NO KEY UPDATE OF t';

@@ -32,8 +32,9 @@ export class SqliteDialect extends Dialect {
   protected source(parameters: Parameters, { columns, rows, masks }: Source): string {
     const tuples = rows.map((row, at) => {
       let tuple = String(at + 1);
-      for (let index = 0; index < columns.length; index++)
+      for (let index = 0; index < columns.length; index++) {
         tuple += `, ${parameters.add(bound(columns[index], row[index]))}`;
+      }
       return masks ? `(${tuple}, '${masks[at]}')` : `(${tuple})`;
     });
     const names = ['n', ...columns.map((_, index) => `v${index}`), ...(masks ? ['m'] : [])];

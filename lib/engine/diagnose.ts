@@ -35,8 +35,9 @@ export async function diagnose(
   try {
     const culprits = await journal.culprits(error, unit, job.blamesAll ? Infinity : undefined);
     const suspects = culprits.filter(couldBeRace);
-    if (suspects.length && (await wasRace(session, unit, job, suspects)))
+    if (suspects.length && (await wasRace(session, unit, job, suspects))) {
       return new LostRace(explain(error, suspects[0]).cause);
+    }
     return new Refusal(
       culprits.length ? culprits.map((culprit) => explain(culprit.failure, culprit)) : [explain(error)],
     );

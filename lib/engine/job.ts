@@ -1,27 +1,35 @@
 import type { CallOptions } from '../api/options';
-import type { WantedList } from '../graph/wanted';
+import type { Wanted, WantedList } from '../graph/wanted';
 import type { Input } from '../input/input';
-import type { Plan, Release } from '../plan/plan';
-import type { Policies } from '../policy/policies';
+import type { Store } from '../load/store';
+import type { Planning } from '../plan/make-plan';
+import type { Plan } from '../plan/plan';
 
-/** What a public method asks of the engine. */
-export interface Job {
-  readonly policies: Policies;
+export interface Prepared {
+  readonly roots: readonly WantedList[];
+  readonly store: Store;
+  readonly plan: Plan;
+}
+
+/** What a public method asks of the engine. Its steps stand in the order in which they run. */
+export interface Job extends Planning {
   readonly options: CallOptions & { dryRun?: boolean };
-  /** Puts the root lists into an input. */
-  fill(input: Input): void;
   /** Whether entities or changes will be built from the written rows. */
   readonly returnsRows: boolean;
   /** Whether every row at fault in a refused statement has to be found, not only the first hundred. */
   readonly blamesAll?: boolean;
+  /** Puts the root lists into an input. */
+  fill(input: Input): void;
   /** Whether a list that replaces nothing still needs all its members. */
   readsWhole(list: WantedList): boolean;
-  /** Whether the release of a row has to wait for input that is still to come. */
-  postpones?(release: Release): boolean;
+  /** May edit the matched mentions before they are planned. */
+  screen?(roots: readonly WantedList[]): void;
+  /** May edit the plan before it is validated. */
+  amend?(prepared: Prepared): void;
+  /** The options of a mention, where roots have their own. */
+  optionsAt?(wanted: Wanted): CallOptions;
   /** Whether a change in a list may touch its parent. */
   touches?(list: WantedList): boolean;
-  /** May edit the plan before it is settled. */
-  amend?(plan: Plan, roots: readonly WantedList[]): void;
   /** May refuse the settled plan, before any hook fires. */
-  check?(plan: Plan, roots: readonly WantedList[]): void;
+  check?(prepared: Prepared): void;
 }

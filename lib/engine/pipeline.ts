@@ -14,8 +14,8 @@ import { writeTrees } from '../trees/write-trees';
 import { verifyScopes } from '../write/verify-scopes';
 import { writeSteps } from '../write/write-steps';
 import { diagnose } from './diagnose';
-import type { Job } from './job';
-import { prepare, type Prepared } from './prepare';
+import type { Job, Prepared } from './job';
+import { prepare } from './prepare';
 import { validate } from './validate';
 
 /** The one path from a payload to stored rows. It runs inside a transaction or savepoint, which it leaves to its caller. */
@@ -23,15 +23,15 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
   const journal = new Journal(session);
   try {
     const prepared = await prepare(session, journal, job, input);
-    const { plan, roots, store } = prepared;
+    const { plan, store } = prepared;
     const settleOrRefuse = (): void => {
       settle(plan, (list) => job.touches?.(list) ?? true);
       if (plan.issues.length) throw new Refusal(plan.issues);
     };
-    job.amend?.(plan, roots);
-    await validate(plan, job.options);
+    job.amend?.(prepared);
+    await validate(plan, (wanted) => job.optionsAt?.(wanted) ?? job.options);
     settleOrRefuse();
-    job.check?.(plan, roots);
+    job.check?.(prepared);
 
     const events = new Events(session, plan, job.options);
     if (!job.options.dryRun) await events.fireBefore(settleOrRefuse);
@@ -60,7 +60,8 @@ function readBack(
 ): readonly Column[] {
   if (table.metadata.isJunction) return [];
   const { schema } = plan.rows[0].entity;
-  if (job.returnsRows || table.family.some((member) => events.watches(schema.entity(member))))
+  if (job.returnsRows || table.family.some((member) => events.watches(schema.entity(member)))) {
     return store.columnsOf(table);
+  }
   return kind === 'insert' ? table.identifying : [];
 }

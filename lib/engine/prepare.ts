@@ -1,20 +1,13 @@
 import { faults } from '../api/messages';
-import { pathOf, type WantedList } from '../graph/wanted';
+import { pathOf } from '../graph/wanted';
 import { type Input, readInput } from '../input/input';
 import { Loader } from '../load/loader';
 import { spell } from '../load/spell';
 import { Store } from '../load/store';
 import { makePlan } from '../plan/make-plan';
-import type { Plan } from '../plan/plan';
 import type { Journal } from '../transaction/journal';
 import type { Session } from '../transaction/session';
-import type { Job } from './job';
-
-export interface Prepared {
-  readonly roots: readonly WantedList[];
-  readonly store: Store;
-  readonly plan: Plan;
-}
+import type { Job, Prepared } from './job';
 
 export const inputOf = (job: Job): Promise<Input> => readInput(job.policies, job.options, (input) => job.fill(input));
 
@@ -31,8 +24,9 @@ export async function prepare(session: Session, journal: Journal, job: Job, firs
     const loader = new Loader(store, policies, { readsWhole: (list) => job.readsWhole(list), foreignPaths });
     await spell(session, journal, input.unspelled);
     await loader.load(roots);
+    job.screen?.(roots);
 
-    const planning = makePlan(roots, { policies, options, postpones: (release) => job.postpones?.(release) ?? false });
+    const planning = makePlan(roots, job);
     let step = planning.next();
     for (; !step.done; step = planning.next()) await loader.loadMembers(step.value);
     const { plan, foreign } = step.value;

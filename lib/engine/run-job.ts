@@ -1,18 +1,20 @@
 import type { EntityManager } from 'typeorm';
-import { errorOf, Refusal } from '../graph/issues';
+import { faults } from '../api/messages';
+import { errorAt, errorOf, Refusal } from '../graph/issues';
 import type { Input } from '../input/input';
-import { retrying } from '../transaction/retrying';
+import { Conflict, retrying } from '../transaction/retrying';
 import { StatementFailure } from '../transaction/session';
 import { withSession } from '../transaction/with-session';
 import { explain } from '../write/explain';
-import type { Job } from './job';
+import type { Job, Prepared } from './job';
 import { runPipeline } from './pipeline';
-import { inputOf, type Prepared } from './prepare';
+import { inputOf } from './prepare';
 
 /** What a caller gets to see of the engine's own errors. */
 export function publicError(error: unknown): unknown {
   // A deferred constraint fails at the commit, where no row can be blamed.
   if (error instanceof StatementFailure) return errorOf([explain(error)]);
+  if (error instanceof Conflict) return errorAt(undefined, faults.conflict(), error.cause);
   return error instanceof Refusal ? errorOf(error.issues) : error;
 }
 

@@ -27,8 +27,9 @@ function shapesWithValidators(entity: Entity): { shape: Shape; isAsync: boolean 
     const storage = (globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage })
       .classValidatorMetadataStorage;
     const shapes = [entity.shape];
-    for (const { properties } of shapes)
+    for (const { properties } of shapes) {
       for (const property of properties.values()) if (property.kind === 'embedded') shapes.push(property.shape);
+    }
     return shapes.flatMap((shape) => {
       const [target] = shape.classes;
       const rules =
@@ -65,8 +66,9 @@ function instanceFor(wanted: Wanted): Properties {
       if (typeof wanted.given.get(column) !== 'object') setColumn(instance, column, wanted.given.get(column));
     }
   }
-  for (const { policy, items, form } of wanted.lists)
+  for (const { policy, items, form } of wanted.lists) {
     if (form !== 'operations') setRelation(instance, policy.relation!, relationValue(policy.relation!, items));
+  }
   return instance;
 }
 
@@ -86,11 +88,12 @@ function counts(wanted: Wanted, shape: Shape, name: string): boolean {
 
   if (!property) return isNew || (wanted.extras !== undefined && name in wanted.extras);
   if (property.kind === 'derived') return false;
-  if (property.kind === 'embedded')
+  if (property.kind === 'embedded') {
     return (
       isNew ||
       propertiesWithin(property).some((inner) => inner.kind === 'column' && cells[inner.column.index] !== undefined)
     );
+  }
   if (property.kind === 'relation') {
     const { edge, name: path } = property.relation;
     const list = lists.find((candidate) => candidate.policy.relation!.name === path);
@@ -106,8 +109,9 @@ function counts(wanted: Wanted, shape: Shape, name: string): boolean {
   }
   const { column } = property;
   if (column.role || isSupplied(column) || wanted.faults?.some((fault) => fault.column === column)) return false;
-  if (cells[column.index] !== undefined)
+  if (cells[column.index] !== undefined) {
     return !(column.primary && !isNew) && (isNew ? column.insertable : !policy.insertOnly.has(column));
+  }
   if (isByRelation(column)) return lists.some(({ form, label }) => form === 'key' && label === column.property);
   return isNew && !hasDefault(column) && row!.values?.[column.index] === undefined;
 }
@@ -146,25 +150,27 @@ function report(plan: Plan, wanted: Wanted, shape: Shape, errors: readonly Class
 }
 
 /** Runs class-validator on the rows that the payload writes. */
-export async function validate(plan: Plan, { validate: given = true }: CallOptions): Promise<void> {
-  if (!given) return;
-  const options = { forbidUnknownValues: false, ...(given === true ? {} : given) };
+export async function validate(plan: Plan, optionsAt: (wanted: Wanted) => CallOptions): Promise<void> {
   for (const wanted of plan.mentions) {
     const row = wanted.row!;
     const shapes = shapesWithValidators(row.entity);
     if (!shapes.length || !wanted.writes || (!row.stored && row.origin !== wanted)) continue;
+    const { validate: given = true } = optionsAt(wanted);
+    if (!given) continue;
+    const options = { forbidUnknownValues: false, ...(given === true ? {} : given) };
     const instance = instanceFor(wanted);
     for (const { shape, isAsync } of shapes) {
       const object =
         getPath(instance, shape.path) ??
         (row.stored ? undefined : (Object.create((shape.classes[0] as () => void).prototype) as object));
-      if (isRecord(object))
+      if (isRecord(object)) {
         report(
           plan,
           wanted,
           shape,
           isAsync ? await validator()!.validate(object, options) : validator()!.validateSync(object, options),
         );
+      }
     }
   }
 }

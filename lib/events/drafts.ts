@@ -77,8 +77,9 @@ export class Drafts {
       if (row.fate === 'remove' || (!row.stored && row.fate !== 'insert')) continue;
       for (const column of row.entity.columns) {
         const value = column.virtual ? undefined : getPath(instance, column.path);
-        if (value !== undefined && !isDeepStrictEqual(value, valueAt(row, column, 'draft')))
+        if (value !== undefined && !isDeepStrictEqual(value, valueAt(row, column, 'draft'))) {
           edits.push(() => this.set(row, column, column, value));
+        }
       }
       for (const relation of heldRelations(row)) {
         const value = getPath(instance, relation.path);
@@ -116,10 +117,11 @@ export class Drafts {
       if (value === undefined) continue;
       set(relation, value);
       // Hidden, so that a subscriber can still turn the entity into JSON.
-      if (parent)
+      if (parent) {
         Object.defineProperty(getPath(instance, relation.path.slice(0, -1)), relation.path.at(-1)!, {
           enumerable: false,
         });
+      }
     }
   }
 
@@ -128,8 +130,9 @@ export class Drafts {
     const target = this.rows.get(value);
     columns.forEach((column, at) => {
       if (target) this.include(row).set(column, { row: target, column: references[at] });
-      else if (value !== null || column.nullable || columns.length === 1)
+      else if (value !== null || column.nullable || columns.length === 1) {
         this.set(row, column, references[at], isRecord(value) ? getPath(value, references[at].path) : value);
+      }
     });
   }
 

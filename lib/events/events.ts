@@ -64,9 +64,7 @@ export class Events {
   async fireAfter(): Promise<void> {
     this.drafts?.refresh();
     const fired = [await this.fireRows('after'), await this.fireBatches('afterSync', [])];
-    // PostgreSQL answers COMMIT with a silent rollback if a hook has swallowed a failed statement.
-    if (fired.includes(true) && this.plan.rows[0].entity.schema.flavor === 'postgres')
-      await this.session.run('SELECT 1');
+    if (fired.includes(true)) await this.session.checkAlive();
   }
 
   private hooksOf(entity: Entity): Set<Hook> {
@@ -143,8 +141,9 @@ export class Events {
         queryRunner: runner,
         ...(hook === 'beforeSync' && { skip: skipOne }),
       };
-      for (const subscriber of this.subscribersOf(entity))
+      for (const subscriber of this.subscribersOf(entity)) {
         await subscriber[hook]?.({ ...event, changes: [...rows.keys()] } as BeforeSyncEvent);
+      }
       fired = true;
     }
     if (fired) await nestedCallsEnded(runner);

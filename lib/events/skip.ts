@@ -16,11 +16,13 @@ function dependentsOf(plan: Plan, changed: readonly Row[]): Map<Row, Row[]> {
         let at = form === 'removal' ? owner : undefined;
         at;
         at = at.list.form === 'removal' ? at.list.owner : undefined
-      )
+      ) {
         append(dependents, at.row!, row);
+      }
       if (form === 'removal' && owner!.row!.fate === 'remove') append(dependents, row, owner!.row!);
-      if (policy.relation?.many === false)
+      if (policy.relation?.many === false) {
         for (const { row: successor } of listed ?? []) append(dependents, successor!, row);
+      }
     }
   }
   for (const { row, list } of plan.mentions) {
@@ -38,7 +40,8 @@ export function skip(plan: Plan, rows: readonly Row[]): Set<Row> {
   );
   const skipped = new Set(rows);
   for (const row of skipped) for (const dependent of dependents.get(row) ?? []) skipped.add(dependent);
-  for (const row of skipped)
+  for (const row of skipped) {
     Object.assign(row, { fate: 'keep', values: undefined, changed: [], touched: false, skipped: true });
+  }
   return skipped;
 }

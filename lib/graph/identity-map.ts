@@ -28,6 +28,10 @@ export class IdentityMap {
     return row;
   }
 
+  *all(): Generator<Row> {
+    for (const rows of this.tables.values()) yield* rows.values();
+  }
+
   create(entity: Entity): Row {
     return new Row(this.serial++, entity, undefined);
   }

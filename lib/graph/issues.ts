@@ -8,6 +8,8 @@ export interface Issue {
   readonly key: string;
   readonly fault: Fault;
   readonly cause?: unknown;
+  /** What the database refused, if it did. */
+  readonly failure?: string;
   /** Rows later in a feed could mend it. */
   readonly mendable?: boolean;
 }

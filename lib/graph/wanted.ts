@@ -70,6 +70,8 @@ export class Wanted {
   extras: Properties | undefined;
   /** Columns that class-transformer excludes. */
   excluded: Column[] | undefined;
+  /** It is matched by its natural key alone, and by these cells where they are not the ones that it writes. */
+  match: (Cell | undefined)[] | undefined;
   /** Shared by the mentions of one object. */
   twin: { row?: Row } | undefined;
 
@@ -83,7 +85,7 @@ export class Wanted {
   keyed = false;
   /** It creates `row`. */
   creates = false;
-  /** The stored rows that its key could mean, if there is more than one. */
+  /** The stored rows that its key means but that it may not use: one of another parent, or several. */
   candidates: Row[] | undefined;
   /** Its key is taken by a row that it may not have. */
   foreign = false;
@@ -161,4 +163,14 @@ export function rootOf(wanted: Wanted): Wanted {
   let root = wanted;
   while (root.list.owner) root = root.list.owner;
   return root;
+}
+
+/** These mentions and all below them, each before its own. */
+export function mentionsWithin(tops: readonly Wanted[]): Wanted[] {
+  const mentions = [...tops];
+  for (const { lists, pivot } of mentions) {
+    if (pivot) mentions.push(pivot);
+    for (const { items } of lists) for (const item of items) mentions.push(item);
+  }
+  return mentions;
 }

@@ -6,6 +6,7 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
+import type { Cell } from '../values/codec';
 import { RowReader } from './read-row';
 import { Repeats } from './repeats';
 
@@ -21,23 +22,35 @@ export class Input {
   /** Lazy relations that have to be awaited before the payload can be read. */
   readonly unsettled: Promise<unknown>[] = [];
   readonly repeats = new Repeats();
-  readonly maxDepth: number;
-  readonly maxRows: number;
-  readonly refusesUnknown: boolean;
-  private readonly transforms: boolean;
   rows = 0;
   private order = 0;
   private queued: Wanted[] = [];
 
   constructor(
     readonly policies: Policies,
-    options: CallOptions,
+    private options: CallOptions,
     private readonly values: ReadonlyMap<Promise<unknown>, unknown>,
-  ) {
-    this.maxDepth = options.maxDepth ?? 100;
-    this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
-    this.refusesUnknown = options.unknown !== 'ignore';
-    this.transforms = options.transform !== false;
+  ) {}
+
+  get maxDepth(): number {
+    return this.options.maxDepth ?? 100;
+  }
+
+  get maxRows(): number {
+    return this.options.maxRows ?? DEFAULT_MAX_ROWS;
+  }
+
+  get refusesUnknown(): boolean {
+    return this.options.unknown !== 'ignore';
+  }
+
+  /** Reads what `add` adds on its own: with its own count of rows, and if need be its own options. */
+  apart<Added>(add: () => Added, options = this.options): Added {
+    this.options = options;
+    this.rows = 0;
+    const added = add();
+    this.drain();
+    return added;
   }
 
   /** Adds a row to a list, and queues it for `drain`. */
@@ -58,6 +71,15 @@ export class Input {
     return wanted;
   }
 
+  /** Adds a stored row by the cells of its primary key. */
+  addStored(list: WantedList, intent: Intent, index: number, key: readonly Cell[]): Wanted {
+    const wanted = new Wanted(list, list.policy, intent, index, undefined, this.order++);
+    const { columns, primary } = list.policy.entity.table;
+    wanted.cells = columns.map((column) => key[primary.indexOf(column)]);
+    list.items.push(wanted);
+    return wanted;
+  }
+
   /** Reads the queued rows and all below them, in the order in which they stand. */
   drain(): void {
     const stack: Wanted[] = [];
@@ -72,7 +94,7 @@ export class Input {
       depth = depths.pop()!;
       if (depth > this.maxDepth) throw errorAt(wanted, faults.tooDeep(this.maxDepth));
       wanted.order = this.order++;
-      new RowReader(this, wanted, this.transforms).read();
+      new RowReader(this, wanted, this.options.transform !== false).read();
     }
   }
 

@@ -7,7 +7,7 @@ import { extendsClass, isPlain, isRecord } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import type { Input } from './input';
 
-export function addItems(input: Input, list: WantedList, intent: Intent, values: readonly unknown[]): void {
+function addItems(input: Input, list: WantedList, intent: Intent, values: readonly unknown[]): void {
   if (input.rows + values.length > input.maxRows) throw errorAt(undefined, faults.tooManyRows(input.maxRows));
   for (let index = 0; index < values.length; index++) input.add(list, list.policy, intent, index, values[index]);
 }
@@ -26,9 +26,9 @@ function toMany(input: Input, owner: Wanted, policy: Policy, label: string, valu
     const key = joinPath(label, name);
     if (values === undefined) continue;
     if (!OPERATIONS.includes(operation)) owner.addFault(key, faults.unknownOperation(suggestion(name, OPERATIONS)));
-    else if (!policy.operations.includes(operation))
+    else if (!policy.operations.includes(operation)) {
       owner.addFault(key, faults.operation(policy.operations.map((allowed) => `"${allowed}"`)));
-    else if (!Array.isArray(values)) owner.addFault(key, faults.notAList());
+    } else if (!Array.isArray(values)) owner.addFault(key, faults.notAList());
     else {
       list.replaces ||= operation === 'replace';
       addItems(input, list, operation, values);
@@ -82,5 +82,14 @@ export function readList(
     ? toMany(input, owner, policy, label, value)
     : toOne(input, owner, variants, label, value);
   if (list) owner.addList(list);
+  return list;
+}
+
+export function addRoots(input: Input, policy: Policy, payload: unknown): WantedList {
+  const isList = Array.isArray(payload);
+  const list = new WantedList(undefined, policy, isList ? 'list' : 'one', '');
+  list.replaces = policy.strategy === 'replace';
+  addItems(input, list, policy.strategy, isList ? payload : [payload]);
+  input.roots.push(list);
   return list;
 }

@@ -21,8 +21,9 @@ function entriesOf(shape: Shape, source: Properties): [string, unknown][] {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
       const promise = source[`__promise_${name}__`];
       if (types.isPromise(promise)) entries.push([name, promise]);
-    } else if (property.kind !== 'derived' && !Object.hasOwn(source, name) && name in source)
+    } else if (property.kind !== 'derived' && !Object.hasOwn(source, name) && name in source) {
       entries.push([name, source[name]]);
+    }
   }
   return entries;
 }
@@ -51,14 +52,16 @@ export class RowReader {
       const list = new WantedList(wanted, input.policies.pivot(relation.edge.junction), 'one', 'pivot');
       wanted.pivot = input.add(list, list.policy, 'add', 0, (isRecord(source) ? source.pivot : undefined) ?? {});
     }
-    if (!isRecord(source) || types.isPromise(source) || types.isMap(source) || types.isSet(source))
+    if (!isRecord(source) || types.isPromise(source) || types.isMap(source) || types.isSet(source)) {
       return this.bareKey(source);
+    }
 
     const visit = relation || entity.relations.length ? input.repeats.visit(wanted) : 'first';
     if (visit === 'endless') throw errorAt(wanted, faults.tooDeep(input.maxDepth));
     this.isRepeat = visit === 'again';
-    if (entity.table.discriminator)
+    if (entity.table.discriminator) {
       wanted.type = entity.subtypes.find(({ metadata }) => metadata.target === source.constructor);
+    }
     this.object(entity.shape, source, '', false);
   }
 
@@ -94,8 +97,9 @@ export class RowReader {
       if (
         ignored.size &&
         ignored.has(property?.kind === 'relation' ? property.relation.name : [...shape.path, name].join('.'))
-      )
+      ) {
         continue;
+      }
       if (!prefix && this.isOfLink(key, sent, isInstance)) continue;
       const isExcluded = isOuterExcluded || (transforms?.excluded.has(name) ?? false);
       if (!property) {
@@ -105,8 +109,9 @@ export class RowReader {
       if (
         property.kind === 'derived' ||
         (this.keysOnly && property.kind === 'column' && !this.namesRow(property.column))
-      )
+      ) {
         continue;
+      }
 
       let value: unknown = sent;
       try {
@@ -126,9 +131,9 @@ export class RowReader {
       else if (value !== null) wanted.addFault(at, faults.notAnObject());
       else {
         for (const inner of propertiesWithin(property)) {
-          if (inner.kind === 'column' && !inner.column.primary && !inner.column.role)
+          if (inner.kind === 'column' && !inner.column.primary && !inner.column.role) {
             this.column(inner.column, null, at, isExcluded);
-          else if (inner.kind === 'relation' && !inner.relation.many && this.variantsOf(inner.relation).length) {
+          } else if (inner.kind === 'relation' && !inner.relation.many && this.variantsOf(inner.relation).length) {
             this.relation(inner.relation, null, at, isExcluded);
           }
         }
@@ -140,8 +145,9 @@ export class RowReader {
   private isOfLink(key: string, value: unknown, isInstance: boolean): boolean {
     const { pivot, policy } = this.wanted;
     if (key === 'pivot') return pivot !== undefined;
-    if ((key !== 'type' && key !== 'id') || policy.relation?.edge.kind !== 'parent' || !policy.pointingKey!.type)
+    if ((key !== 'type' && key !== 'id') || policy.relation?.edge.kind !== 'parent' || !policy.pointingKey!.type) {
       return false;
+    }
     if (policy.entity.shape.properties.has(key) && (isInstance || key === 'id')) return false;
     if (key === 'id') this.column(policy.entity.table.primary[0], value, key, false);
     return true;

@@ -43,8 +43,9 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string): Step[
       const convert = (item: unknown): unknown => {
         if (isRecord(item)) return transformer()!.plainToInstance(type, item);
         // A date with its month spelt out is not ambiguous, and whoever declares the type asks for it to be read.
-        if (type.name === 'Date' && typeof item === 'string' && /\d [a-z]{3}|[a-z]{3} \d/i.test(item))
+        if (type.name === 'Date' && typeof item === 'string' && /\d [a-z]{3}|[a-z]{3} \d/i.test(item)) {
           return new Date(item);
+        }
         return type.name === 'String' && typeof item === 'number' ? String(item) : coerceTo(type, item);
       };
       checkDepth(value, maxDepth);
@@ -70,8 +71,9 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
       if (exposure ? exposure.options?.groups?.length : excludesAll) excluded.add(name);
       const own: Step[] = shape.properties.get(name)?.kind === 'column' ? typeStep(metadata, target, name) : [];
       for (const { transformFn, options } of metadata.findTransformMetadatas(target, name, PLAIN_TO_CLASS)) {
-        if (!options?.groups?.length)
+        if (!options?.groups?.length) {
           own.push((value, obj) => transformFn({ value, key: name, obj, type: PLAIN_TO_CLASS, options: {} }));
+        }
       }
       if (own.length && !steps.has(name)) steps.set(name, own);
     }

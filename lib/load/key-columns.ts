@@ -26,11 +26,12 @@ function listFor(wanted: Wanted, variants: readonly Policy[], cells: Cell[], sen
   if (cells.slice(0, columns.length).includes(null)) return list;
 
   const policy = type ? variants.find(({ pointingKey }) => pointingKey!.type!.value === cells.at(-1)) : variants[0];
-  if (!policy)
+  if (!policy) {
     return void wanted.addFault(
       type!.column.property,
       faults.unknownType(variants.map(({ pointingKey }) => pointingKey!.type!.value)),
     );
+  }
   const item = new Wanted(list, policy, policy.strategy, 0, undefined, wanted.order);
   item.cells = new Array<undefined>(policy.entity.table.columns.length);
   try {
@@ -71,8 +72,9 @@ export function readKeyColumns(wanted: Wanted, relations: readonly (readonly Pol
     if (cells.some((cell) => cell === undefined || (typeof cell === 'object' && cell !== null))) {
       const type = key.type && wanted.cells[key.type.column.index];
       const types = variants.map(({ pointingKey }) => pointingKey!.type?.value);
-      if (key.type && type !== null && !types.includes(type as string))
+      if (key.type && type !== null && !types.includes(type as string)) {
         wanted.addFault(key.type.column.property, faults.unknownType(types as string[]));
+      }
       continue;
     }
     const list = listFor(wanted, variants, cells as Cell[], own.length ? own : sent);

@@ -87,8 +87,9 @@ export class Loader {
       const { ifChanged, insertOnly } = owner!.policy;
       return policy.owned || ifChanged !== undefined || edge.keys[0].columns.some((column) => insertOnly.has(column));
     }
-    if (list.replaces || edge.kind === 'through' || policy.position || edge.key.columns.some(({ loose }) => loose))
+    if (list.replaces || edge.kind === 'through' || policy.position || edge.key.columns.some(({ loose }) => loose)) {
       return true;
+    }
     return this.options.readsWhole(list);
   }
 
@@ -98,8 +99,9 @@ export class Loader {
     for (const list of lists) {
       const through = list.policy.relation!.edge.kind === 'through' ? list : list.owner!.list;
       const edge = through.policy.relation?.edge;
-      if (edge?.kind !== 'through' || (through !== list && list.policy.pointingKey!.slot !== edge.onward.slot))
+      if (edge?.kind !== 'through' || (through !== list && list.policy.pointingKey!.slot !== edge.onward.slot)) {
         continue;
+      }
       const shortlist = getOrAdd(shortlists, through, () => {
         const middles = itemsBelow([through.owner!], edge.key.slot);
         return through === list

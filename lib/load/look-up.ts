@@ -49,12 +49,13 @@ export class LookUp {
       const loose = [...names.keys()].filter(
         (index) => !found[index] && ['attach', 'toggle'].includes(names[index].wanted.intent),
       );
-      if (!key.columns.some((column) => columns.includes(column)))
+      if (!key.columns.some((column) => columns.includes(column))) {
         await this.query(
           loose.filter((index) => !names[index].isNew),
           [parentKey.columns[0]],
           () => [null],
         );
+      }
     } else {
       await this.query(open, [], () => []);
       const members = new Map<WantedList, Set<Row>>();

@@ -24,8 +24,13 @@ function keysOf({ entity, pointingKey, naturalKeys }: Policy, mentions: readonly
 function isBareLink(wanted: Wanted): boolean {
   const { policy, lists, cells, list } = wanted;
   const { columns, table } = policy.entity;
-  if (!list.owner || lists.length || table.columns.some(({ index, primary }) => !primary && cells[index] !== undefined))
+  if (
+    !list.owner ||
+    lists.length ||
+    table.columns.some(({ index, primary }) => !primary && cells[index] !== undefined)
+  ) {
     return false;
+  }
   const isRequired = columns.some(
     (column) => !column.nullable && !hasDefault(column) && keyPart(wanted, column) === undefined,
   );
@@ -72,17 +77,15 @@ export class Matcher {
     for (const key of keys) {
       const names: Name[] = [];
       for (const mention of open) {
-        const name = nameOf(mention.wanted, key);
+        const name = mention.wanted.match && key === keys[0] ? undefined : nameOf(mention.wanted, key);
         mention.names.push(name);
         if (name) names.push(name);
       }
       const found = names.length ? await new LookUp(this.store, policy, key, names).run() : [];
       names.forEach(({ wanted }, index) => this.choose(wanted, key, found[index]));
-      for (const {
-        wanted,
-        names: [primary],
-      } of key === keys[0] ? [] : open)
-        if (primary && wanted.row) this.newRows.alias(primary);
+      for (const mention of key === keys[0] ? [] : open) {
+        if (mention.names[0] && mention.wanted.row) this.newRows.alias(mention.names[0]);
+      }
       // A live row wins over a soft-removed one, whichever key finds it.
       open = open.filter(
         ({ wanted: { row, unreadable, foreign } }) => !unreadable && !foreign && (!row || row.trashed),
@@ -114,12 +117,16 @@ export class Matcher {
     }
     if (this.foreignPaths.size && this.foreignPaths.has(pathOf(wanted)) && !wanted.list.members.includes(row)) {
       // An auto-increment key can be dropped, as an unknown one is. Any other key would collide.
+      wanted.candidates = [row];
       wanted.foreign = !(columns === entity.table.primary && entity.table.increment);
       return;
     }
     wanted.row = row;
-    for (const column of columns)
-      if (column.loose && wanted.cells[column.index] !== undefined) wanted.cells[column.index] = row.storedCell(column);
+    for (const column of columns) {
+      if (column.loose && wanted.match?.[column.index] === undefined && wanted.cells[column.index] !== undefined) {
+        wanted.cells[column.index] = row.storedCell(column);
+      }
+    }
   }
 
   /** Whether an unmatched mention stands for a row of its own. If not, it is given the row that is there, or refused. */

@@ -95,8 +95,9 @@ export class Members {
     if (edge.kind === 'child') assign(await holdersOf(store, policy, edge.key, parents));
     else if (edge.kind === 'parent') {
       const variants = edge.keys.length > 1 ? this.policies.below(lists[0].owner!.policy, relation) : [policy];
-      for (const variant of variants)
+      for (const variant of variants) {
         assign(await targetsOf(store, variant, variant.pointingKey!, parents, policy.owned));
+      }
     } else if (edge.kind === 'junction') {
       await this.readTargets(
         policy,

@@ -1,3 +1,4 @@
+import { labelOf, rowLabel } from '../graph/labels';
 import { cellsPointingAt, convert, type Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
 import { keyId, type KeyId } from '../model/cells';
@@ -33,7 +34,7 @@ export function keyPart(wanted: Wanted, column: Column): Cell | Row | undefined 
   if (parentKey && (parentKey.columns.includes(column) || parentKey.type?.column === column)) {
     return partFrom(parentKey, column, wanted.list.owner!.row!);
   }
-  const cell = wanted.cells[column.index];
+  const cell = wanted.match?.[column.index] === undefined ? wanted.cells[column.index] : wanted.match[column.index];
   if (cell !== undefined) return cell;
   for (const { policy, items } of wanted.lists) {
     if (policy.relation!.edge.kind !== 'parent' || !columnsOf(policy.pointingKey!).includes(column)) continue;
@@ -63,4 +64,16 @@ export function nameOf(wanted: Wanted, { columns, local }: NaturalKey): Name | n
   if (isVoid) return null;
   const id = idWithin(local ? wanted.list.owner!.row : undefined, keyId(columns, cells), prefix);
   return { wanted, cells, id, prefix, isNew: prefix !== '' };
+}
+
+/** The labels by which another pass would know the same row: a stored row's key, or every key of one that is not. */
+export function labelsOf(wanted: Wanted): string[] {
+  const { row, candidates, policy } = wanted;
+  if (row?.stored || candidates) return (candidates ?? [row!]).map((one) => rowLabel(one)!);
+  if (!row) return [];
+  const { table } = policy.entity;
+  return [{ columns: table.primary, local: false }, ...policy.naturalKeys].flatMap((key) => {
+    const name = key.local ? undefined : nameOf(wanted, key);
+    return name && !name.isNew ? [labelOf(table, key.columns, name.cells)] : [];
+  });
 }

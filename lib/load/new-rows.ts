@@ -38,12 +38,13 @@ export class NewRows {
     const { policy } = mentions[0].wanted;
     const { entity } = policy;
     const indexes = keys.map((key) => this.index(entity.table, key));
-    for (const [at, key] of keys.entries())
+    for (const [at, key] of keys.entries()) {
       await this.learnSpellings(
         entity.table,
         key,
         mentions.map(({ names }) => names[at]),
       );
+    }
 
     // Mentions with the most keys go first, since they tie together those that each have only one of them.
     const count = ({ names }: Unmatched): number => names.filter(Boolean).length;
@@ -54,8 +55,9 @@ export class NewRows {
       if (row?.stored && !this.store.admits(policy, row)) row = undefined;
       if (row) this.agreeOnKeys(wanted, row, keys, ids, indexes);
       else (row = this.store.rows.create(entity)).first = wanted;
-      for (let at = 0; at < ids.length; at++)
+      for (let at = 0; at < ids.length; at++) {
         if (ids[at] !== undefined && !indexes[at].has(ids[at]!)) indexes[at].set(ids[at]!, row);
+      }
       wanted.row = row;
       if (wanted.twin) wanted.twin.row = row;
     }
@@ -86,8 +88,9 @@ export class NewRows {
       const isSame = ids[at] !== undefined && indexes[at].get(ids[at]) === row;
       for (const { index, primary, generated, loose } of columns) {
         const keepsFirst = (loose && isSame) || (primary && generated);
-        if (keepsFirst && wanted.cells[index] !== undefined && first[index] !== undefined)
+        if (keepsFirst && wanted.cells[index] !== undefined && first[index] !== undefined) {
           wanted.cells[index] = first[index];
+        }
       }
     });
   }

@@ -4,11 +4,15 @@ import { sameCell } from '../model/cells';
 import { getOrAdd } from '../util/collections';
 
 function sameMention(a: Wanted, b: Wanted): boolean {
-  if (a.intent !== b.intent || a.policy.entity !== b.policy.entity || a.type !== b.type || a.faults || b.faults)
+  if (a.intent !== b.intent || a.policy.entity !== b.policy.entity || a.type !== b.type || a.faults || b.faults) {
     return false;
+  }
   if (a.pivot && b.pivot && !sameMention(a.pivot, b.pivot)) return false;
-  if (!a.policy.entity.table.columns.every((column) => sameCell(column, a.cells[column.index], b.cells[column.index])))
+  if (
+    !a.policy.entity.table.columns.every((column) => sameCell(column, a.cells[column.index], b.cells[column.index]))
+  ) {
     return false;
+  }
   return a.lists.length === b.lists.length && a.lists.every((list) => b.lists.some((other) => sameList(list, other)));
 }
 

@@ -33,14 +33,15 @@ export class Shortlist {
       const add = (row: Row, id: KeyId | undefined): void => {
         if (id !== undefined) getOrAdd(index, id, () => new Set<Row>()).add(row);
       };
-      for (const row of this.stored)
+      for (const row of this.stored) {
         add(
           row,
           idOf(columns, (column) => row.storedCell(column)),
         );
+      }
       for (const wanted of this.mentions) {
         const { row } = wanted;
-        if (row)
+        if (row) {
           add(
             row,
             idOf(
@@ -49,6 +50,7 @@ export class Shortlist {
                 (column.primary && row.stored ? undefined : keyPart(wanted, column)) ?? row.storedCell(column),
             ),
           );
+        }
       }
       return index;
     });

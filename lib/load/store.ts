@@ -39,8 +39,9 @@ export class Store {
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);
     if (!keys.some((key) => key.includes(null))) {
-      for (const record of await dialect.find(run, selection, columns, keys))
+      for (const record of await dialect.find(run, selection, columns, keys)) {
         (found[record.n] ??= []).push(this.adopt(within, selection, record));
+      }
       return found;
     }
     // A comparison that takes NULL for a value could use no index, so keys are grouped by where their NULLs are.

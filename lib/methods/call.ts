@@ -48,10 +48,11 @@ export class Call {
     const policy = this.policies.root(entity, base && { ...weakest, scope: undefined }, this.defaults, given, last);
     if (options.position !== undefined) this.refuse('"position" belongs on a relation, under "relations".');
     if (policy.strategy !== 'replace') return policy;
-    if (given.scope === undefined)
+    if (given.scope === undefined) {
       this.refuse(
         "a root 'replace' removes the rows that are not listed, so it needs a scope. For every row, say scope: 'all'.",
       );
+    }
     if (policy.options.orphans === 'detach') this.refuse('root rows have no parent to be detached from.');
     return policy;
   }

@@ -95,14 +95,16 @@ class RelationReader {
     const build = (row: Row): Properties =>
       getOrAdd(built, row, () => instanceOf(row, 'final', this.call.manager.queryRunner));
     const hasPivot = relation.edge.kind === 'junction' && relation.edge.hasPivot;
-    for (const { row, link } of [...named.values()].flat())
+    for (const { row, link } of [...named.values()].flat()) {
       for (const one of hasPivot ? [row, link!] : [row]) build(one);
-    for (const [entity, own] of groupBy(built, ([row]) => row.entity))
+    }
+    for (const [entity, own] of groupBy(built, ([row]) => row.entity)) {
       await runner.broadcaster.broadcast(
         'Load',
         entity.metadata,
         own.map(([, instance]) => instance),
       );
+    }
 
     for (const instance of instances) {
       const members = named.get(this.rows.get(instance)!);

@@ -1,8 +1,7 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
 import { faults } from '../api/messages';
 import type { GraphOptions } from '../api/options';
-import type { Job } from '../engine/job';
-import type { Prepared } from '../engine/prepare';
+import type { Job, Prepared } from '../engine/job';
 import { runJob } from '../engine/run-job';
 import type { Row } from '../graph/row';
 import { WantedList } from '../graph/wanted';
@@ -113,29 +112,17 @@ export async function syncRelated(
       const roots = new WantedList(undefined, parentPolicy, 'one', '');
       input.roots.push(roots);
       const owner = input.addKey(roots, key);
-      if (value === undefined)
+      if (value === undefined) {
         owner.addFault(name, relation.many ? faults.notAList() : faults.notARow(variants[0].entity.name));
-      else readList(input, owner, variants, name, value);
+      } else readList(input, owner, variants, name, value);
     },
     readsWhole: (list) => wasLoaded || list.owner!.list.owner !== undefined || call.given.maxRemoved !== undefined,
-    check: (
-      plan,
-      [
-        {
-          items: [owner],
-        },
-      ],
-    ) => call.given.maxRemoved !== undefined && checkRemoved(call, plan, owner.lists[0]),
+    check: ({ plan, roots }) =>
+      call.given.maxRemoved !== undefined && checkRemoved(call, plan, roots[0].items[0].lists[0]),
   };
 
-  const finish = ({
-    plan,
-    roots: [
-      {
-        items: [owner],
-      },
-    ],
-  }: Prepared) => {
+  const finish = ({ plan, roots }: Prepared) => {
+    const [owner] = roots[0].items;
     const membership = new Membership(plan);
     const graph = new ResultGraph(membership, manager.queryRunner);
     const [list] = owner.lists;

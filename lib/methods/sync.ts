@@ -1,35 +1,17 @@
 import type { SyncReport } from '../api/changes';
 import { SYNC_RULES } from '../api/check-options';
-import type { Job } from '../engine/job';
-import type { Prepared } from '../engine/prepare';
+import type { Job, Prepared } from '../engine/job';
 import { runJob } from '../engine/run-job';
 import type { Row } from '../graph/row';
-import { WantedList } from '../graph/wanted';
-import type { Input } from '../input/input';
-import { addItems } from '../input/read-list';
-import { checkMaxRemoved } from '../plan/max-removed';
+import type { WantedList } from '../graph/wanted';
+import { addRoots } from '../input/read-list';
+import { checkRemovedRoots } from '../plan/max-removed';
 import type { Plan } from '../plan/plan';
 import type { Policy } from '../policy/policy';
-import { isEverything } from '../policy/scope';
 import { changesOf } from '../result/changes';
 import { ResultGraph } from '../result/graph';
 import { Membership } from '../result/membership';
 import { type AnyOptions, Call, type Context } from './call';
-
-export function addRoots(input: Input, policy: Policy, payload: unknown): WantedList {
-  const isList = Array.isArray(payload);
-  const list = new WantedList(undefined, policy, isList ? 'list' : 'one', '');
-  list.replaces = policy.strategy === 'replace';
-  addItems(input, list, policy.strategy, isList ? payload : [payload]);
-  input.roots.push(list);
-  return list;
-}
-
-export function checkRemovedRoots({ members, items, policy }: WantedList, { maxRemoved }: AnyOptions): void {
-  const live = members.filter((row) => !row.trashed);
-  const suspect = !items.length && isEverything(policy.scope);
-  checkMaxRemoved(maxRemoved, { removed: live.filter((row) => row.removed).length, stored: live.length, suspect });
-}
 
 /** The row of each root, in input order, without those that were ignored or skipped. */
 export function rootRows({ items, listed }: WantedList): Row[] {
@@ -49,7 +31,7 @@ export function syncJob(call: Call, policy: Policy, payload: unknown): Job {
     fill: (input) => addRoots(input, policy, payload),
     returnsRows: true,
     readsWhole: () => true,
-    check: (_, [roots]) => checkRemovedRoots(roots, options),
+    check: ({ roots: [roots] }) => checkRemovedRoots(roots, options),
   };
 }
 

@@ -10,8 +10,9 @@ export type StoredRecord = Readonly<Record<string, unknown>>;
 
 function parsePlain({ codec }: Column, value: unknown, maxDepth: number): Cell {
   if (value === null || value === undefined) return null;
-  if (typeof value === 'string' && !codec.keepsEmpty && (codec.family === 'json' ? value : value.trim()) === '')
+  if (typeof value === 'string' && !codec.keepsEmpty && (codec.family === 'json' ? value : value.trim()) === '') {
     return null;
+  }
   return codec.parse(value, maxDepth);
 }
 

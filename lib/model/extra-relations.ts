@@ -43,8 +43,9 @@ function morphInverse(entity: Entity, where: string, { target, inverse, many }: 
   const child = entity.schema.entityOf(target());
   const { edge } = step(child, inverse, where);
   const key = edge.kind === 'parent' ? keyTo(edge.keys, entity) : undefined;
-  if (!key?.type)
+  if (!key?.type) {
     throw new SyncConfigError(`${where}: ${child.name}.${inverse} is no @MorphTo that lists ${entity.name}.`);
+  }
   return { many, owned: true, targets: [child], edge: { kind: 'child', key }, inverse };
 }
 

@@ -28,10 +28,12 @@ export class Schema {
   private constructor(readonly dataSource: DataSource) {
     const { type } = dataSource.options;
     const flavor = FLAVORS[type];
-    if (!flavor)
+    if (!flavor) {
       throw new SyncConfigError(`The "${type}" driver is not supported. Use ${Object.keys(FLAVORS).join(', ')}.`);
-    if (!dataSource.entityMetadatas.length)
+    }
+    if (!dataSource.entityMetadatas.length) {
       throw new SyncConfigError('The DataSource has no entities, or is not initialized.');
+    }
     this.flavor = flavor;
     this.metadatas = dataSource.entityMetadatas;
   }

@@ -42,8 +42,9 @@ function checkDecorators(entity: Entity, shape: Shape): void {
       throw new SyncConfigError(`${[entity.name, ...shape.path, name].join('.')} has @Syncable, but is no relation.`);
     }
   }
-  for (const property of shape.properties.values())
+  for (const property of shape.properties.values()) {
     if (property.kind === 'embedded') checkDecorators(entity, property.shape);
+  }
 }
 
 export function propertyAt(shape: Shape, path: readonly string[]): Property | undefined {
@@ -69,8 +70,9 @@ export function buildShape(entity: Entity): Shape {
   for (const { propertyName } of metadata.relationIds) place([propertyName], DERIVED);
   for (const column of metadata.columns) {
     if (column.isVirtualProperty) place(propertyPathOf(column), DERIVED);
-    else if (!column.isVirtual || column.isDiscriminator)
+    else if (!column.isVirtual || column.isDiscriminator) {
       place(propertyPathOf(column), { kind: 'column', column: table.column(column) });
+    }
   }
   for (const relation of entity.relations) {
     const path = relation.name.split('.');

@@ -6,6 +6,9 @@ import { type UniqueIndex, uniqueIndexesOf } from './unique-index';
 
 /** The columns of one table, shared by the entities that are stored in it. */
 export class Table {
+  private static count = 0;
+
+  readonly serial = Table.count++;
   /** The root entity's metadata, then its single-table subclasses'. */
   readonly family: readonly EntityMetadata[];
   readonly columns: readonly Column[];
@@ -72,8 +75,9 @@ export class Table {
 
   private mayBeLarge(column: Column): boolean {
     const { codec, metadata, primary } = column;
-    if (primary || metadata.referencedColumn || this.uniques.some(({ columns }) => columns.includes(column)))
+    if (primary || metadata.referencedColumn || this.uniques.some(({ columns }) => columns.includes(column))) {
       return false;
+    }
     const isText = codec.family === 'text' && /text|clob/.test(String(metadata.type));
     return isText || ['json', 'binary', 'list', 'array', 'opaque'].includes(codec.family);
   }

@@ -42,8 +42,9 @@ function byReference(rows: readonly Row[], found: Dependency[]): void {
     for (const column of later.table.columns) {
       const value = later.values[column.index];
       if (!isRef(value) || !writes(value.row, [value.column])) continue;
-      if (value.row !== later || later.cell(column) === undefined)
+      if (value.row !== later || later.cell(column) === undefined) {
         found.push({ kind: 'target', first: value.row, later, columns: [column] });
+      }
     }
   }
 }
@@ -100,8 +101,9 @@ function byUniqueValue(index: UniqueIndex, rows: readonly Row[], found: Dependen
   }
   for (const later of freed.size ? takers : []) {
     const entry = entryOf(later, index, true);
-    for (const first of (entry !== undefined && freed.get(entry)) || [])
+    for (const first of (entry !== undefined && freed.get(entry)) || []) {
       found.push({ kind: 'unique', first, later, index });
+    }
   }
 }
 

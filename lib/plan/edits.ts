@@ -18,8 +18,9 @@ export function reportAllFaults(plan: Plan, top: Wanted): void {
   for (let wanted; (wanted = stack.pop());) {
     reportFaults(plan, wanted);
     if (wanted.pivot) stack.push(wanted.pivot);
-    for (const list of wanted.lists)
+    for (const list of wanted.lists) {
       for (const item of list.items) if (item.power.edits || item.unreadable) stack.push(item);
+    }
   }
 }
 
@@ -114,15 +115,17 @@ export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean)
     const cell = cells[column.index];
     if (cell === undefined || column === position) continue;
     if (column === table.version) {
-      if (row.stored && cell !== null && !sameCell(column, cell, row.storedCell(column)))
+      if (row.stored && cell !== null && !sameCell(column, cell, row.storedCell(column))) {
         plan.report(wanted, faults.stale(row.entity.name));
+      }
     } else if (nestingKeys.length && nestingKeys.some((key) => columnsOf(key).includes(column))) {
       checkNestingKey(plan, wanted, row, column, cell);
     } else if (row.stored ? column.primary : column === table.increment) {
       // A match never changes a primary key, and the database counts up its own.
     } else if (table.discriminator && !row.entity.columns.includes(column)) {
-      if (cell !== null && refusesUnknown)
+      if (cell !== null && refusesUnknown) {
         plan.report(wanted, faults.unknownField(row.entity.name, ''), column.property);
+      }
     } else if (!isPermitted(wanted, row, column, cell)) {
       if (!isHarmless(wanted, row, column, cell)) plan.report(wanted, faults.field(), column.property);
     } else if (!row.stored) {

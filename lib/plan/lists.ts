@@ -121,8 +121,9 @@ export class ListPlanner {
     for (const list of lists) {
       if (list.redundant || lists.some(({ rival }) => rival === list)) continue;
       if (row.table.discriminator && !row.entity.has(list.policy.relation!)) {
-        if (list.items.length && this.refusesUnknown)
+        if (list.items.length && this.refusesUnknown) {
           this.plan.report(wanted, faults.unknownField(row.entity.name, ''), list.label);
+        }
         continue;
       }
       const chosen = list.rival ? this.chooseBetween(list, list.rival) : list;
@@ -153,12 +154,14 @@ export class ListPlanner {
   private replace(list: WantedList, kept: Map<Row, Wanted>, dropped: Set<Row>, isMember: (row: Row) => boolean): void {
     const { plan } = this;
     const { owner, policy } = list;
-    if (owner && !this.agreesWithEarlier(list))
+    if (owner && !this.agreesWithEarlier(list)) {
       plan.report(owner, faults.disagreement(owner.row!.entity.name), list.label);
+    }
     if (policy.relation?.edge.kind === 'parent' && !kept.size) unlinkParent(plan, list);
     for (const row of list.members) {
-      if (!kept.has(row) && !row.trashed && !dropped.has(row) && isMember(row))
+      if (!kept.has(row) && !row.trashed && !dropped.has(row) && isMember(row)) {
         release(plan, leftOut(list, row), row, orphanOutcome(list));
+      }
     }
   }
 

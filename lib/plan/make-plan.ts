@@ -1,17 +1,20 @@
+import { v4, v7 } from 'uuid';
 import type { CallOptions } from '../api/options';
 import type { Wanted, WantedList } from '../graph/wanted';
 import type { Policies } from '../policy/policies';
 import { settleClaims } from './claims';
 import { ListPlanner } from './lists';
 import { completeNewRows } from './new-rows';
-import { Plan, type Release } from './plan';
-import { Removals } from './removals';
+import { Plan } from './plan';
+import { type Feed, Removals } from './removals';
 import { placeThroughRows } from './through';
 
 export interface Planning {
   readonly policies: Policies;
   readonly options: CallOptions;
-  postpones(release: Release): boolean;
+  readonly feed?: Feed;
+  /** Leaves generated UUIDs for a later `save()` to make. */
+  readonly withoutUuids?: boolean;
 }
 
 /**
@@ -27,11 +30,14 @@ export function* makePlan(
   for (const root of roots) lists.run(root);
   placeThroughRows(plan);
 
-  const removals = new Removals(plan, planning.policies, planning.postpones);
+  const removals = new Removals(plan, planning.policies, planning.feed);
   for (const wanted of lists.trashed) removals.trash(wanted);
   for (let reached; (reached = removals.decide()).length; removals.releaseAll(reached)) yield reached;
 
   const foreign = settleClaims(plan);
-  completeNewRows(plan, planning.options);
+  completeNewRows(
+    plan,
+    planning.withoutUuids ? () => undefined : planning.options.uuid === 'v7' ? () => v7() : () => v4(),
+  );
   return { plan, foreign };
 }

@@ -1,6 +1,8 @@
 import { faults } from '../api/messages';
 import type { CallOptions } from '../api/options';
 import { errorAt } from '../graph/issues';
+import type { WantedList } from '../graph/wanted';
+import { isEverything } from '../policy/scope';
 
 export interface RemovalSize {
   removed: number;
@@ -16,4 +18,10 @@ export function checkMaxRemoved(limit: CallOptions['maxRemoved'], { removed, sto
   } else if (typeof limit === 'number' ? removed > limit : removed * 100 > parseFloat(limit) * stored) {
     throw errorAt(undefined, faults.tooManyRemoved(removed, limit));
   }
+}
+
+export function checkRemovedRoots({ members, items, policy }: WantedList, { maxRemoved }: CallOptions): void {
+  const live = members.filter((row) => !row.trashed);
+  const suspect = !items.length && isEverything(policy.scope);
+  checkMaxRemoved(maxRemoved, { removed: live.filter((row) => row.removed).length, stored: live.length, suspect });
 }

@@ -1,6 +1,4 @@
-import { v4, v7 } from 'uuid';
 import { faults } from '../api/messages';
-import type { CallOptions } from '../api/options';
 import { resolve } from '../graph/row';
 import { parseCell, sameCell, tryParseCell } from '../model/cells';
 import { type Column, hasDefault } from '../model/column';
@@ -10,7 +8,7 @@ import { getPath } from '../util/objects';
 import type { Cell } from '../values/codec';
 import type { Plan } from './plan';
 
-type Filler = (uuid: () => string) => Cell | undefined;
+type Filler = (uuid: () => string | undefined) => Cell | undefined;
 
 /** As under `save()`, a transformer can make up a value that the column cannot do without. */
 function fromNothing(column: Column): Cell | undefined {
@@ -22,8 +20,9 @@ function fillerOf(entity: Entity, column: Column): Filler | undefined {
   if (column.role === 'version') return () => 1;
   if (column.role || !column.insertable || column.virtual || column.generated === 'increment') return undefined;
   // Each row gets an instance of its own, since an initializer such as `id = randomUUID()` differs every time.
-  if (getPath(entity.sample, column.path) !== undefined)
+  if (getPath(entity.sample, column.path) !== undefined) {
     return () => tryParseCell(column, getPath(entity.instantiate(), column.path));
+  }
   if (column.generated === 'uuid') return (uuid) => uuid();
   return column.transformers.length && !column.nullable && !hasDefault(column) ? () => fromNothing(column) : undefined;
 }
@@ -40,7 +39,7 @@ function fillersOf(entity: Entity): (readonly [Column, Filler])[] {
 }
 
 /** Fills in what a new row gets from its scope, its class and the library, and checks what had to wait for that. */
-export function completeNewRows(plan: Plan, options: CallOptions): void {
+export function completeNewRows(plan: Plan, uuid: () => string | undefined): void {
   for (const wanted of plan.mentions) {
     const row = wanted.row!;
     if (row.stored) continue;
@@ -50,16 +49,17 @@ export function completeNewRows(plan: Plan, options: CallOptions): void {
       if (row.values?.[column.index] === undefined && column !== row.table.increment) row.set(column, cell);
     }
   }
-  const uuid = options.uuid === 'v7' ? () => v7() : () => v4();
   for (const row of plan.rows) {
     if (row.fate !== 'insert') continue;
-    for (const [column, filler] of fillersOf(row.entity))
+    for (const [column, filler] of fillersOf(row.entity)) {
       if (row.values?.[column.index] === undefined) row.set(column, filler(uuid));
+    }
   }
   for (const { row, column, value, wanted } of plan.agreements) {
     const [held, said] = [row.values![column.index], resolve(value, column)];
     const isSameRef = typeof held === 'object' && typeof value === 'object' && held?.row === value?.row;
-    if (!isSameRef && (said === undefined || !sameCell(column, row.cell(column), said)))
+    if (!isSameRef && (said === undefined || !sameCell(column, row.cell(column), said))) {
       plan.disagree(row, column, wanted);
+    }
   }
 }

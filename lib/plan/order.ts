@@ -62,8 +62,9 @@ class Scheduler {
       node.sibling = last.get(row.table);
       last.set(row.table, node);
     }
-    for (const reason of dependenciesOf(rows))
+    for (const reason of dependenciesOf(rows)) {
       this.wait(this.nodes.get(reason.first)!, this.nodes.get(reason.later)!, reason);
+    }
   }
 
   run(): Step[] {

@@ -71,8 +71,9 @@ export class Plan {
     if (isRef(earlier) || isRef(value)) {
       if (!isRef(value)) row.set(column, value);
       this.agreements.push({ row, column, value: isRef(value) ? value : earlier, wanted });
-    } else if (!sameCell(column, earlier, value) && !this.sameGiven(row, column, wanted))
+    } else if (!sameCell(column, earlier, value) && !this.sameGiven(row, column, wanted)) {
       this.disagree(row, column, wanted);
+    }
   }
 
   disagree(row: Row, column: Column | undefined, wanted: Wanted): void {

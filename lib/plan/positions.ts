@@ -26,6 +26,7 @@ export function planPositions(
     next = Math.max(next, Math.floor(Number(holder.storedCell(column) ?? -1)) + 1);
   }
   const isPlaced = ({ row, link }: Wanted): boolean => isMember(row!) && !(link ?? row!).trashed;
-  for (const wanted of listed)
+  for (const wanted of listed) {
     if (!isPlaced(wanted) && (wanted.link ?? wanted.row!).values?.[column.index] === undefined) number(wanted);
+  }
 }

@@ -11,6 +11,14 @@ import type { Plan, Release } from './plan';
 /** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
 type Mode = 'force' | 'hard' | 'soft';
 
+/** What the rest of a feed has to say about the rows of one batch. */
+export interface Feed {
+  /** Whether a release has to wait, because other input could take the row. */
+  postpones(release: Release): boolean;
+  /** Whether another batch listed a row, and where. */
+  listing(row: Row): 'root' | 'below' | undefined;
+}
+
 /** Decides what becomes of the rows that were given up, and of what they own, a level at a time. */
 export class Removals {
   /** How each removed row passes its removal on, by the mention that removed it. */
@@ -21,8 +29,7 @@ export class Removals {
   constructor(
     private readonly plan: Plan,
     private readonly policies: Policies,
-    /** Whether a release has to wait, because input that is still to come could take the row. */
-    private readonly postpones: (release: Release) => boolean,
+    private readonly feed: Feed | undefined,
   ) {}
 
   /** For a row that the payload soft-removes by its delete date. */
@@ -43,7 +50,7 @@ export class Removals {
       const { row, slot } = given;
       const isTaken = slot === ROOT_SLOT ? row.listedBy !== undefined : plan.placed(slot).has(row);
       if (isTaken) continue;
-      if (this.postpones(given)) plan.postponed.push(given);
+      if (this.feed?.postpones(given)) plan.postponed.push(given);
       else this.carryOut(given);
     }
     const lists = this.next;
@@ -69,13 +76,14 @@ export class Removals {
     const holdsKey = relation !== undefined && (relation.edge.kind === 'child' || relation.edge.kind === 'through');
     const inherited = wanted.list.form === 'removal' ? this.modes.get(wanted.list.owner!) : undefined;
     // A node that its parent leaves out, and that the call lists as a root, has become one.
-    const isPromoted = holdsKey && row.listedBy && !row.listedBy.list.owner && clearableColumns(linkKey!).length > 0;
+    const listing = row.listedBy ? (row.listedBy.list.owner ? 'below' : 'root') : this.feed?.listing(row);
+    const isPromoted = holdsKey && listing === 'root' && clearableColumns(linkKey!).length > 0;
 
     if (outcome === 'unlink' || (isPromoted && inherited !== 'soft')) {
       if (holdsKey) this.detach(row, wanted);
     } else if (outcome === 'refuse') plan.report(wanted, faults.orphan(row.entity.name));
     else if (inherited === 'soft' && !row.table.deleteDate) this.reach(wanted, 'soft');
-    else if (row.listedBy) plan.report(row.listedBy, faults.removedAndListed(row.entity.name));
+    else if (listing) plan.report(row.listedBy ?? wanted, faults.removedAndListed(row.entity.name));
     else {
       const isForced = inherited === 'force' || (inherited !== 'soft' && wanted.policy.options.force === true);
       this.remove(row, wanted, isForced ? 'force' : row.table.deleteDate ? 'soft' : 'hard');

@@ -29,8 +29,9 @@ export function columnsBehind(property: Property): readonly Column[] {
 export function columnsNamed(entity: Entity, names: Names, where: string): Column[] {
   const columns = toArray(names).flatMap((name) => {
     const behind = propertiesNamed(entity, name, where).flatMap(columnsBehind);
-    if (!behind.length)
+    if (!behind.length) {
       throw new SyncConfigError(`${where}: "${name}" is no column of ${entity.name}, nor a key that it holds.`);
+    }
     return behind;
   });
   return [...new Set(columns)];

@@ -64,6 +64,17 @@ export class Policies {
     });
   }
 
+  /** Every policy that a payload under a root can reach. */
+  reachableFrom(root: Policy): Set<Policy> {
+    const reached = new Set([root]);
+    for (const policy of reached) {
+      for (const relation of policy.entity.relations) {
+        for (const below of this.below(policy, relation)) reached.add(below);
+      }
+    }
+    return reached;
+  }
+
   /** What a row's removal reaches: what it owns, the morph rows that nothing else would remove, and its links. */
   removedWith(parent: Policy): readonly Policy[] {
     return getOrAdd(this.removals, parent, () => {
@@ -96,8 +107,9 @@ export class Policies {
 
   private resolve(parent: Policy, relation: Relation): readonly Policy[] {
     const edge = parent.relation?.edge;
-    if (edge?.kind === 'through' && edge.middle.name === relation.name)
+    if (edge?.kind === 'through' && edge.middle.name === relation.name) {
       return [this.middle(parent, relation, edge.via)];
+    }
     const given = overridesOf(parent, relation.name);
     const overrides = given.filter((override) => typeof override === 'object');
     if (!relation.declared && !overrides.length && !given.includes(true)) {
@@ -112,8 +124,9 @@ export class Policies {
     checkOptions(relation.declared, POLICY_RULES, `@Syncable on ${where}`);
     for (const override of overrides) checkOptions(override, GRAPH_RULES, where);
     const layers = [relation.declared, ...overrides];
-    if (!relation.many && layers.some((layer) => layer?.position))
+    if (!relation.many && layers.some((layer) => layer?.position)) {
       throw new SyncConfigError(`${where}: only a list has positions.`);
+    }
     const variants = relation.targets.map((entity) => this.build({ entity, relation, layers, where }));
     known.push({ overrides, variants });
     for (const variant of variants) this.check(variant);

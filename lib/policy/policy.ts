@@ -114,10 +114,11 @@ export class Policy {
     if (!names.length) throw new SyncConfigError(`${this.source.where}, uniqueBy: a natural key needs a column.`);
     const columns = columnsNamed(this.entity, names, `${this.source.where}, uniqueBy`);
     const unusable = columns.find(({ codec }) => codec.family === 'array' || codec.family === 'json');
-    if (unusable)
+    if (unusable) {
       throw new SyncConfigError(
         `${this.source.where}, uniqueBy: "${unusable.property}" is a list or JSON, and no key.`,
       );
+    }
     const holdsParent = this.parentKey && columnsOf(this.parentKey).every((column) => columns.includes(column));
     return [{ columns, local: Boolean(this.relation?.owned && (holdsParent || !this.entity.table.isUnique(columns))) }];
   }

@@ -41,8 +41,9 @@ class WhereReader {
 
   /** Returns the conditions in a form that every TypeORM version reads alike. */
   read(shape: Shape, conditions: unknown, isOwn: boolean): Properties {
-    if (!isRecord(conditions) || !Object.keys(conditions).length)
+    if (!isRecord(conditions) || !Object.keys(conditions).length) {
       this.refuse("is empty. For every row, say scope: 'all'");
+    }
     const entries = Object.entries(conditions).map(([name, value]) => [
       name,
       this.condition(shape, name, value, isOwn),
@@ -58,10 +59,12 @@ class WhereReader {
     if (holdsUndefined(value)) this.refuse(`has undefined for "${name}"`);
     const property = shape.properties.get(name);
     if (property?.kind === 'embedded') return this.read(property.shape, value, isOwn);
-    if (property?.kind === 'relation' && property.relation.metadata)
+    if (property?.kind === 'relation' && property.relation.metadata) {
       return this.related(property.relation, value, isOwn);
-    if (property?.kind !== 'column')
+    }
+    if (property?.kind !== 'column') {
       this.refuse(`names "${name}", which is no column.${suggestion(name, shape.properties.keys())}`);
+    }
     if (!isOwn || !this.equate(property.column, value)) this.isPlain = false;
     return value ?? IsNull();
   }
@@ -96,8 +99,9 @@ class WhereReader {
       value = condition.type === 'equal' ? condition.value : null;
     }
     const cell = value === null ? null : tryParseCell(column, value);
-    if (cell === undefined || (cell === null && value !== null))
+    if (cell === undefined || (cell === null && value !== null)) {
       this.refuse(`has a value that "${column.property}" cannot hold`);
+    }
     this.equalities.push([column, cell]);
     return true;
   }

@@ -124,10 +124,11 @@ export function changesOf(plan: Plan): Described[] {
     if (row.removed) described.push(describe(fate as ChangeKind, row, wanted, entity, idOf(row)));
     else if (fate !== 'keep') described.push(describe(fate, row, wanted, entity, idOf(row), fieldsOf(row, columns)));
     else if (columns.length) described.push(describe('update', row, wanted, entity, idOf(row), fieldsOf(row, columns)));
-    else if (row.touched)
+    else if (row.touched) {
       described.push(
         describe('update', row, wanted, entity, idOf(row), fieldsOf(row, [table.version ?? table.updateDate!])),
       );
+    }
   }
   for (const link of links) described.push(describeLink(link));
   return described.sort((a, b) => a.wanted.order - b.wanted.order);

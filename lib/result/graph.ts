@@ -13,8 +13,9 @@ export function memberValue(
   instance: Properties,
   pivotOf: (link: Row) => Properties,
 ): Properties {
-  if (edge.kind === 'junction' && edge.hasPivot)
+  if (edge.kind === 'junction' && edge.hasPivot) {
     return Object.assign(copyOfInstance(instance), { pivot: pivotOf(link!) });
+  }
   const type = edge.kind === 'parent' ? keyTo(edge.keys, row.entity)?.type?.value : undefined;
   if (type === undefined) return instance;
   if (!row.entity.shape.properties.has('type')) return Object.assign(copyOfInstance(instance), { type });

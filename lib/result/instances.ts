@@ -10,14 +10,15 @@ import { getPath, type Properties } from '../util/objects';
 
 /**
  * `stored` is the row before the call. `draft` adds what the call says, secrets too, and is for validators and hooks.
- * `final` is what the row holds afterwards, or would.
+ * `final` is what the row holds afterwards, or would, and `copy` is the same in values that nothing else shares.
  */
-export type Moment = 'stored' | 'draft' | 'final';
+export type Moment = 'stored' | 'draft' | 'final' | 'copy';
 
 function holderOf(instance: Properties, embedded: EmbeddedMetadata | undefined): Properties {
   let holder = instance;
-  for (const level of embedded?.embeddedMetadataTree ?? [])
+  for (const level of embedded?.embeddedMetadataTree ?? []) {
     holder = (holder[level.propertyName] ??= level.create({ fromDeserializer: true })) as Properties;
+  }
   return holder;
 }
 
@@ -35,6 +36,7 @@ export function setRelation(instance: Properties, { path, metadata }: Relation, 
 /** A column's value at a moment; `undefined` where it is not known, or not to be shown. */
 export function valueAt(row: Row, column: Column, moment: Moment): unknown {
   const { stored, written } = row;
+  const isFinal = moment === 'final' || moment === 'copy';
   const said = moment === 'stored' ? undefined : row.values?.[column.index];
   if (column.secret && (moment !== 'draft' || said === undefined)) return undefined;
   if (moment !== 'stored' && written && column.alias in written) return hydrate(column, written, moment !== 'final');
@@ -42,12 +44,12 @@ export function valueAt(row: Row, column: Column, moment: Moment): unknown {
     const cell = resolve(said, column);
     return cell === undefined ? undefined : valueOf(column, cell);
   }
-  if (moment === 'final' && stored && row.changes) {
+  if (isFinal && stored && row.changes) {
     if (column.role === 'version') return Number(row.storedCell(column)) + 1;
     if (column.role === 'deleteDate' && row.fate === 'restore') return null;
   }
   if (stored) return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
-  const cell = moment === 'final' ? (column.role === 'deleteDate' ? null : defaultCell(column)) : undefined;
+  const cell = isFinal ? (column.role === 'deleteDate' ? null : defaultCell(column)) : undefined;
   return cell === undefined ? undefined : valueOf(column, cell);
 }
 
@@ -90,8 +92,9 @@ export function fillColumns(instance: Properties, row: Row, moment: Moment): voi
 /** An instance of the row's class, with its columns and no relations. */
 export function instanceOf(row: Row, moment: Moment, runner?: QueryRunner): Properties {
   const instance = row.entity.instantiate(runner);
-  for (const path of layoutOf(row.entity).initialized)
+  for (const path of layoutOf(row.entity).initialized) {
     delete (getPath(instance, path.slice(0, -1)) as Properties)[path.at(-1)!];
+  }
   fillColumns(instance, row, moment);
   return instance;
 }

@@ -65,9 +65,10 @@ export class Membership {
     const { edge } = list.policy.relation!;
     const parent = list.owner!.row!;
     if (edge.kind === 'parent') return ({ row }) => isThere(row);
-    if (edge.kind === 'junction')
+    if (edge.kind === 'junction') {
       return ({ row, link }) =>
         isThere(row) && isThere(link!) && !(link!.stored && (rekeyed(link!, edge.key) || rekeyed(link!, edge.onward)));
+    }
     const key = list.policy.linkKey!;
     const placed = this.plan.placed(key.slot);
     let stored: Set<Row> | undefined;
@@ -112,9 +113,9 @@ export class Membership {
     if (edge.kind === 'parent') return;
     const near = this.arrivedAt(edge.key, list.owner!.row!);
     if (edge.kind === 'child') for (const row of near) add(row);
-    else if (edge.kind === 'through')
+    else if (edge.kind === 'through') {
       for (const middle of [...list.middles, ...near]) for (const row of this.arrivedAt(edge.onward, middle)) add(row);
-    else for (const link of near) this.addLinked(edge, link, add);
+    } else for (const link of near) this.addLinked(edge, link, add);
   }
 
   private addLinked({ onward }: JunctionEdge, link: Row, add: (row: Row, link?: Row) => void): void {

@@ -1,6 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SyncError } from '../api/errors';
-import { faults } from '../api/messages';
 import type { TransactionOptions } from '../api/options';
 import { atomically, TransactionLost, type Unit } from './atomically';
 import { type Session, StatementFailure } from './session';
@@ -10,10 +8,16 @@ export class LostRace {
   constructor(readonly cause: unknown) {}
 }
 
-const CONTENTION = ['deadlock', 'serialization', 'lockTimeout'];
+/** Trying again is used up, or would not help. */
+export class Conflict {
+  constructor(
+    readonly cause: unknown,
+    /** A new transaction might get through. */
+    readonly isPassing: boolean,
+  ) {}
+}
 
-export const conflictError = (cause: unknown): SyncError =>
-  new SyncError([{ ...faults.conflict(), path: '' }], { cause });
+const CONTENTION = ['deadlock', 'serialization', 'lockTimeout'];
 
 export const isContention = (error: unknown): boolean =>
   error instanceof StatementFailure && CONTENTION.includes(error.failure.kind);
@@ -35,10 +39,12 @@ export async function retrying<Result>(
     try {
       return await atomically(session, isolation, work);
     } catch (thrown) {
-      const error = thrown instanceof TransactionLost ? thrown.cause : thrown;
+      const isLost = thrown instanceof TransactionLost;
+      const error = isLost ? thrown.cause : thrown;
       if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
-      if (thrown instanceof TransactionLost || attempt >= retries || !mayRetry(error, nested))
-        throw conflictError(error.cause);
+      if (isLost || attempt >= retries || !mayRetry(error, nested)) {
+        throw new Conflict(error.cause, mayRetry(error, false));
+      }
       // Random, so that writers that collided once do not collide again.
       await sleep(Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random()));
     }

@@ -28,6 +28,11 @@ export class Session {
     }
   };
 
+  /** After code that is not the library's: PostgreSQL answers COMMIT with a silent rollback if that code swallowed a failure. */
+  async checkAlive(): Promise<void> {
+    if (this.dialect.failureEndsTransaction) await this.run('SELECT 1');
+  }
+
   classified(error: unknown): unknown {
     const failure =
       isRecord(error) && isRecord(error.driverError) ? this.dialect.classify(error.driverError) : undefined;

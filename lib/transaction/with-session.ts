@@ -8,6 +8,10 @@ import { inTurn } from './turns';
 /** `connection` is the name that every TypeORM version has. */
 export const dataSourceOf = (manager: EntityManager): DataSource => manager.connection;
 
+/** A data source's manager is read at each call, since transaction libraries replace it as they go. */
+export const managerOf = (source: EntityManager | DataSource): EntityManager =>
+  'manager' in source ? source.manager : source;
+
 /** Runs work on the manager's runner, or on one of its own on the primary, which is released on every path. */
 export async function withSession<Result>(
   manager: EntityManager,

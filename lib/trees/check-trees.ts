@@ -27,8 +27,9 @@ function hierarchyKeys(entity: Entity, plan: Plan): { key: ForeignKey; isTree: b
       edge.key.holder !== entity.table ||
       edge.key.type ||
       edge.key.slot === tree?.slot
-    )
+    ) {
       return [];
+    }
     return declared || plan.lists.some(({ policy }) => policy.parentKey?.slot === edge.key.slot)
       ? [{ key: edge.key, isTree: false }]
       : [];
@@ -63,10 +64,11 @@ export async function checkTrees(store: Store, plan: Plan, changed: readonly Row
       const culprits = hierarchy
         .cyclesFrom(affected)
         .flatMap((cycle) => cycle.find((row) => isPlaced.has(row)) ?? (isKept ? cycle[0] : []));
-      if (culprits.length)
+      if (culprits.length) {
         throw new Refusal(
           culprits.map((row) => ({ wanted: row.origin, key: '', fault: faults.cycle(entity.name), mendable: true })),
         );
+      }
       if (isKept && affected.length) work.push({ hierarchy, rows: affected });
     }
   }

@@ -60,6 +60,7 @@ async function writeClosure({ dialect, run }: Session, { hierarchy, rows }: Tree
 }
 
 export async function writeTrees(session: Session, trees: readonly TreeWork[]): Promise<void> {
-  for (const work of trees)
+  for (const work of trees) {
     await (work.hierarchy.entity.metadata.treeType === 'closure-table' ? writeClosure : writePaths)(session, work);
+  }
 }

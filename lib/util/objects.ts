@@ -33,6 +33,30 @@ export function copyOf(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
 }
 
+/** Deeper than this, a snapshot shares what it finds; the limits refuse such input anyway. */
+const SNAPSHOT_DEPTH = 2000;
+
+/** A deep copy of a payload's plain data, with its shared objects and cycles. Class instances are not copied. */
+export function snapshotOf(payload: unknown, keeps: (object: object) => boolean): unknown {
+  const copies = new Map<object, object>();
+  return (function copy(value: unknown, depth: number): unknown {
+    if (typeof value !== 'object' || value === null || keeps(value) || depth > SNAPSHOT_DEPTH) return value;
+    if (!Array.isArray(value) && !isPlain(value)) return copyOf(value);
+    if (copies.has(value)) return copies.get(value);
+    const made = Array.isArray(value) ? [] : {};
+    copies.set(value, made);
+    for (const [key, item] of Object.entries(value)) {
+      Object.defineProperty(made, key, {
+        value: copy(item, depth + 1),
+        enumerable: true,
+        writable: true,
+        configurable: true,
+      });
+    }
+    return made;
+  })(payload, 0);
+}
+
 /** A class and its superclasses, nearest first. */
 export function lineage(target: unknown): Class[] {
   const classes: Class[] = [];

@@ -61,11 +61,13 @@ function temporalCodec(type: string, column: ColumnMetadata, flavor: Flavor): Co
 function stringCodec(type: string, column: ColumnMetadata, flavor: Flavor, holdsNul: boolean): Codec | undefined {
   const length = Number(column.length) || undefined;
   const bytes = flavor === 'mysql' ? MYSQL_BYTES[type.replace(/(text|blob)$/, '')] : undefined;
-  if (/^(bytea|.*blob|varbinary)$/.test(type))
+  if (/^(bytea|.*blob|varbinary)$/.test(type)) {
     return binaryCodec(flavor, flavor === 'mysql' ? (length ?? bytes) : undefined);
+  }
   if (type === 'binary') return binaryCodec(flavor, length ?? 1, true);
-  if (flavor !== 'sqlite' && /^char(acter)?$/.test(type))
+  if (flavor !== 'sqlite' && /^char(acter)?$/.test(type)) {
     return textCodec({ holdsNul, length: length ?? 1, padded: true });
+  }
   if (flavor === 'mysql' && type === 'varchar') return textCodec({ holdsNul, length: length ?? 255 });
   if (/char|text|clob|^enum$/.test(type) && type !== 'tsvector') return textCodec({ holdsNul, length, bytes });
   return undefined;
@@ -82,8 +84,9 @@ function scalarCodec(type: string, column: ColumnMetadata, flavor: Flavor, holds
     // Whether mysql2 parses JSON depends on the server.
     return { ...codec, readsText: flavor === 'mysql' };
   }
-  if (column.enum && declared === 'set')
+  if (column.enum && declared === 'set') {
     return listCodec(enumCodec(column.enum), column.isNullable, column.enum.map(String));
+  }
   if (column.enum && (declared === 'enum' || declared === 'simple-enum')) {
     const member = enumCodec(column.enum);
     return column.isArray && flavor !== 'postgres' ? listCodec(member, column.isNullable) : member;

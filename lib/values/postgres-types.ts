@@ -50,8 +50,9 @@ function checkText(type: string, column: ColumnMetadata, text: string): void {
   const length = Number(column.length) || undefined;
   if (type === 'bit' && text.length !== (length ?? 1)) refuse(`must have ${length ?? 1} bits`);
   if (type === 'bit varying' && length && text.length > length) refuse(`is too long: the column holds ${length} bits`);
-  if (type === 'money' && /^[+-]?\d+,(\d{1,2}|\d{4,})$/.test(text.trim()))
+  if (type === 'money' && /^[+-]?\d+,(\d{1,2}|\d{4,})$/.test(text.trim())) {
     refuse('is ambiguous: use a point for decimals');
+  }
   if (/^(date|ts|tstz)(multi)?range$/.test(type) && /(?<!\d)\d{1,2}[./]\d{1,2}[./]\d/.test(text)) {
     refuse('is ambiguous: write dates in ISO form, such as 2024-03-31');
   }

@@ -23,8 +23,9 @@ function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Bla
   if (kind === 'unique') return faults.unique(entity, name);
   if (kind === 'notNull') return faults.notNull(entity, name);
   if (kind === 'check') return faults.check(entity, name);
-  if (kind === 'foreignKey')
+  if (kind === 'foreignKey') {
     return blame?.row?.fate === 'remove' ? faults.stillReferenced(entity, name) : faults.missingTarget(entity, name);
+  }
   return faults.unreadable();
 }
 
@@ -36,6 +37,7 @@ export function explain(failure: StatementFailure, blame?: Blame): Issue {
     key: blame?.key ?? '',
     fault: faultOf(failure, blame),
     cause: withoutValues(failure, blame?.table),
+    failure: kind,
     mendable: kind === 'unique' || kind === 'foreignKey',
   };
 }

@@ -71,10 +71,12 @@ export async function insert(
   const values = tasks.map((task) => columns.map((column) => cellToWrite(task, column)));
   const records = await session.dialect.insert(session.run, { table, columns, rows: values, returning });
   if (!returning.length) return;
-  if (records.length !== rows.length)
+  if (records.length !== rows.length) {
     throw new Error(`A trigger or rule kept rows from being inserted into ${table.metadata.tableName}.`);
+  }
   if (rows.length === 1) rows[0].written = records[0];
   else if (increment) tieByIncrement(increment, rows, records);
-  else if (tieByKey(table, rows, keys as Cell[][], records).length)
+  else if (tieByKey(table, rows, keys as Cell[][], records).length) {
     throw new Error(`A trigger changed the keys of new rows in ${table.metadata.tableName}.`);
+  }
 }

@@ -55,10 +55,11 @@ async function unusedText(
 ): Promise<Cell[] | undefined> {
   const length = Number(column.metadata.length) || (/^char(acter)?$/.test(String(column.metadata.type)) ? 1 : 255);
   // The old text stays in it, so that a check such as "has an @" still holds.
-  if (length >= 12)
+  if (length >= 12) {
     return rows.map((row) =>
       [...(randomBytes(6).toString('hex') + String(row.storedCell(column)))].slice(0, length).join(''),
     );
+  }
   const count = Math.min(rows.length * 2 + wanted.length + 100, 36 ** length);
   const offset = Math.floor(Math.random() * 36 ** Math.min(length, 8));
   const used = new Set(wanted.map((cell) => String(cell).toLowerCase()));

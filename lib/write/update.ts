@@ -44,6 +44,7 @@ export async function update(
       keys,
       records,
     ).length
-  )
+  ) {
     throw new LostRace(undefined);
+  }
 }

@@ -53,12 +53,13 @@ export async function writeSteps(
 
     const send = (tasks: readonly Task[]): Promise<void> => {
       if (kind === 'insert') return insert(session, table, tasks, returning);
-      if (kind === 'delete')
+      if (kind === 'delete') {
         return session.dialect.delete(
           session.run,
           table,
           tasks.map(({ row }) => row.storedCells(table.primary)),
         );
+      }
       if (parking) return update(session, table, tasks, ({ row }, column) => parking.get(row)!.get(column), []);
       return update(session, table, tasks, assignmentOf, returning);
     };

@@ -1,0 +1,160 @@
+import type { MassSyncOptions } from '../api/options';
+import type { Job, Prepared } from '../engine/job';
+import { Refusal } from '../graph/issues';
+import { rowLabel } from '../graph/labels';
+import type { Row } from '../graph/row';
+import { mentionsWithin, rootOf, type Wanted, WantedList } from '../graph/wanted';
+import type { Input } from '../input/input';
+import { labelsOf } from '../load/names';
+import type { Release } from '../plan/plan';
+import type { Feed } from '../plan/removals';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import type { FeedRow } from './chunks';
+import { digestOf, duplicateOf } from './duplicates';
+import { type Entry, type Ledger, Mark } from './ledger';
+import type { Leftover, Leftovers } from './leftovers';
+import { Waiting } from './waiting';
+
+/** While the feed is `reading`, nothing owned is removed. `removing` is for its leftovers, and `last` for all that waited. */
+export type Stage = 'reading' | 'removing' | 'last';
+
+/** What the batches of one feed share. */
+export interface Shared {
+  readonly policies: Policies;
+  readonly policy: Policy;
+  readonly options: MassSyncOptions;
+  readonly removes: boolean;
+  readonly seed: number;
+  readonly ledger: Ledger;
+  readonly leftovers: Leftovers;
+  readonly waiting: Waiting;
+}
+
+/** One batch of a feed as a job for the engine, with what earlier batches said taken into account. */
+export class Batch implements Job, Feed {
+  readonly returnsRows = false;
+  readonly blamesAll = true;
+  readonly feed: Feed = this;
+  readonly policies: Policies;
+  readonly options: MassSyncOptions;
+  /** What each root mention stands for. The engine may read the input more than once. */
+  readonly sources = new Map<Wanted, FeedRow | Leftover>();
+  readonly digests = new Map<Wanted, number>();
+  /** The feed's rows in the latest reading, without exact repeats of earlier ones. */
+  list!: WantedList;
+  leftoverRoots: Wanted[] = [];
+  private hasEarlier = false;
+
+  constructor(
+    private readonly shared: Shared,
+    private readonly stage: Stage,
+    private readonly rows: readonly FeedRow[],
+    private readonly leftovers: readonly Leftover[],
+  ) {
+    this.policies = shared.policies;
+    this.options = shared.options;
+  }
+
+  fill(input: Input): void {
+    const { policy, removes, seed, leftovers } = this.shared;
+    const list = (this.list = new WantedList(undefined, policy, 'list', ''));
+    input.roots.push(list);
+    for (const row of this.rows) {
+      const wanted = input.apart(() =>
+        input.add(list, policy, removes ? 'delete' : policy.strategy, row.index, row.input),
+      );
+      this.sources.set(wanted, row);
+      this.digests.set(wanted, digestOf(wanted, seed));
+    }
+    this.leftoverRoots = leftovers.fill(input, this.leftovers);
+    this.leftoverRoots.forEach((wanted, at) => this.sources.set(wanted, this.leftovers[at]));
+  }
+
+  readsWhole(): boolean {
+    return false;
+  }
+
+  screen(): void {
+    const { items } = this.list;
+    const waiting: Wanted[] = [];
+    let kept = 0;
+    this.hasEarlier = false;
+    for (const wanted of items) {
+      const entry = this.entryOf(wanted);
+      // A row's mentions keep their order, so one that follows a waiting one waits too.
+      if (entry && entry.marks & Mark.held && this.stage === 'reading') waiting.push(wanted);
+      if (entry?.digest !== this.digests.get(wanted) || wanted.faults) items[kept++] = wanted;
+      this.hasEarlier ||= entry !== undefined;
+    }
+    items.length = kept;
+    this.wait(waiting);
+    if (!this.options.dryRun) return;
+    // A dry run has not inserted the rows of earlier batches, which these may point at.
+    for (const wanted of mentionsWithin(items)) {
+      const { row } = wanted;
+      if (row && !row.stored && !row.creatable && (this.entryOf(wanted)?.marks ?? 0) & Mark.inserted) {
+        Object.assign(row, { creatable: true, fate: 'insert' });
+      }
+    }
+  }
+
+  postpones({ row, wanted }: Release): boolean {
+    const isCascade = wanted.list.form === 'removal';
+    if (!wanted.policy.owned) return false;
+    if (this.stage === 'reading') return !isCascade;
+    const marks = this.shared.ledger.marks(rowLabel(row)!);
+    if (marks & Mark.held && this.stage === 'removing') return true;
+    return !isCascade && (marks & (Mark.spared | Mark.listedBelow)) !== 0;
+  }
+
+  listing(row: Row): 'root' | 'below' | undefined {
+    const marks = this.shared.ledger.marks(rowLabel(row)!);
+    // In a dry run, a row that was moved is still where it was.
+    if (this.options.dryRun) return undefined;
+    return marks & (Mark.spared | Mark.listedBelow) ? 'below' : marks & Mark.listedAsRoot ? 'root' : undefined;
+  }
+
+  amend({ plan }: Prepared): void {
+    const { waiting, ledger } = this.shared;
+    const isHeld = ({ row }: Release): boolean => (ledger.marks(rowLabel(row)!) & Mark.held) !== 0;
+    const mentions =
+      this.stage === 'reading'
+        ? waiting.within(plan)
+        : this.stage === 'removing'
+          ? plan.postponed.filter(isHeld).map(({ wanted }) => wanted)
+          : [];
+    for (const wanted of mentions) plan.issues.push(Waiting.issueFor(wanted));
+  }
+
+  /** A parent was touched when it gave its rows up, and is not touched again when they go. */
+  touches({ owner }: WantedList): boolean {
+    return rootOf(owner!).list === this.list;
+  }
+
+  check({ plan }: Prepared): void {
+    const { ledger, waiting } = this.shared;
+    const issues = plan.mentions.flatMap((wanted) => {
+      const entry =
+        (wanted.list.owner ? wanted.writes || wanted.power.creates : this.hasEarlier && wanted.list === this.list) &&
+        this.entryOf(wanted);
+      return (entry && duplicateOf(wanted, entry, ledger, this.options.dryRun)) || [];
+    });
+    if (issues.length) throw new Refusal(issues);
+    if (this.stage === 'reading') this.wait(waiting.takers(plan));
+  }
+
+  private entryOf(wanted: Wanted): Entry | undefined {
+    const { ledger } = this.shared;
+    if (wanted.row?.stored) return ledger.entry(rowLabel(wanted.row)!);
+    return ledger.hasNewRows
+      ? labelsOf(wanted)
+          .map((label) => ledger.entry(label))
+          .find(Boolean)
+      : undefined;
+  }
+
+  private wait(mentions: readonly Wanted[]): void {
+    if (mentions.length) throw new Refusal(mentions.map(Waiting.issueFor));
+  }
+}

@@ -1,0 +1,76 @@
+import { getOrAdd } from '../util/collections';
+import { HashTable } from './hash-table';
+
+export const Mark = {
+  listedAsRoot: 1,
+  listedBelow: 2,
+  inserted: 4,
+  /** A rejected row names it. */
+  spared: 8,
+  /** A row that waits for the end of the feed names it. */
+  held: 16,
+} as const;
+
+const OUTCOMES = [undefined, 'skipped', 'unchanged', 'updated', 'restored', 'inserted', 'removed'] as const;
+
+/** How a root row was counted, from the least to the most that can happen to one. */
+export type Outcome = NonNullable<(typeof OUTCOMES)[number]>;
+
+/** What a mention spoke of: columns by index, and by name the relations for which it gave a whole list. */
+export type Said = readonly (number | string)[];
+
+export interface Entry {
+  readonly marks: number;
+  readonly outcome: Outcome | undefined;
+  readonly said: Said;
+  /** Of a root's whole graph, as it was first given. */
+  readonly digest: number;
+}
+
+export const outranks = (a: Outcome, b: Outcome | undefined): boolean => OUTCOMES.indexOf(a) > OUTCOMES.indexOf(b);
+
+/** What earlier batches of a feed said about each row, by the row's label. */
+export class Ledger {
+  /** Whether it has labels of rows that are not stored, which are costly to look for. */
+  hasNewRows = false;
+  private readonly table = new HashTable();
+  private readonly sayings: Said[] = [[]];
+  private readonly sayingIds = new Map<string, number>([['', 0]]);
+  private last = 0;
+
+  marks(label: string): number {
+    return this.table.get(this.table.find(label), 0) & 31;
+  }
+
+  entry(label: string): Entry | undefined {
+    const at = this.table.find(label);
+    if (at < 0) return undefined;
+    const bits = this.table.get(at, 0);
+    return {
+      marks: bits & 31,
+      outcome: OUTCOMES[(bits >> 5) & 7],
+      said: this.sayings[bits >>> 8],
+      digest: this.table.get(at, 1),
+    };
+  }
+
+  /** Adds to a row's entry. Returns the outcome that it had. */
+  note(label: string, marks: number, said: Said = [], outcome?: Outcome, digest = 0): Outcome | undefined {
+    const { table } = this;
+    const at = table.findOrAdd(label);
+    const bits = table.get(at, 0);
+    const earlier = OUTCOMES[(bits >> 5) & 7];
+    const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> 5) & 7);
+    const all = bits >>> 8 ? [...new Set([...this.sayings[bits >>> 8], ...said])] : said;
+    table.set(at, 0, (bits & 31) | marks | (rank << 5) | (this.idOf(all) << 8));
+    if (!table.get(at, 1)) table.set(at, 1, digest);
+    return earlier;
+  }
+
+  private idOf(said: Said): number {
+    // Most rows of a feed have the shape of the row before.
+    const last = this.sayings[this.last];
+    if (last.length === said.length && last.every((item, at) => item === said[at])) return this.last;
+    return (this.last = getOrAdd(this.sayingIds, said.join(), () => this.sayings.push(said) - 1));
+  }
+}

@@ -1,0 +1,82 @@
+import { type Intent, pathOf, rootOf, type Wanted, WantedList } from '../graph/wanted';
+import type { Input } from '../input/input';
+import type { Entity } from '../model/entity';
+import type { Release } from '../plan/plan';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import { getOrAdd } from '../util/collections';
+import type { Cell } from '../values/codec';
+import { BATCH_ROWS } from './chunks';
+
+/** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
+export interface Leftover {
+  /** The place in the feed of the row that gave it up; -1 for a root that no row lists. */
+  readonly index: number;
+  readonly intent: Intent;
+  readonly key: Cell[];
+  /** For a nested row: its relation's policy by number, its parent's key, and its list's path below the root. */
+  readonly below?: readonly [policy: number, parent: Cell[], path: string];
+}
+
+/** Keeps leftovers outside the JavaScript heap, and turns them back into input. */
+export class Leftovers {
+  private readonly pages: Buffer[] = [];
+  private page: Leftover[] = [];
+  private readonly relations: { parent: Entity; policy: Policy }[] = [];
+  private readonly parents = new Map<Entity, Policy>();
+
+  constructor(
+    private readonly policies: Policies,
+    private readonly root: Policy,
+  ) {}
+
+  /** Whether a release can be told again later from keys alone, and without undoing the rest of its graph. */
+  static canKeep({ wanted: { policy }, outcome }: Release): boolean {
+    return !policy.relation || (policy.relation.many && policy.parentKey !== undefined && outcome !== 'refuse');
+  }
+
+  add(leftover: Leftover): void {
+    if (this.page.push(leftover) < BATCH_ROWS) return;
+    this.pages.push(Buffer.from(JSON.stringify(this.page)));
+    this.page = [];
+  }
+
+  addRelease({ row, wanted }: Release): void {
+    const { intent, policy, list } = wanted;
+    const root = rootOf(wanted);
+    const key = row.storedCells(row.table.primary);
+    if (!list.owner) return this.add({ index: root.index, intent, key });
+    const parent = list.owner.row!;
+    let number = this.relations.findIndex((known) => known.policy === policy);
+    if (number < 0) number = this.relations.push({ parent: list.owner.policy.entity, policy }) - 1;
+    const path = pathOf(list.owner, list.label).slice(pathOf(root).length + 1);
+    this.add({ index: root.index, intent, key, below: [number, parent.storedCells(parent.table.primary), path] });
+  }
+
+  *batches(): Generator<Leftover[]> {
+    for (let page; (page = this.pages.shift());) yield JSON.parse(page.toString()) as Leftover[];
+    yield this.page.splice(0);
+  }
+
+  /** Returns each leftover's root mention. A row that has left its parent meanwhile is no member, so nothing happens to it. */
+  fill(input: Input, leftovers: readonly Leftover[]): Wanted[] {
+    const lists = new Map<Policy, WantedList>();
+    const rootList = (policy: Policy): WantedList =>
+      getOrAdd(lists, policy, () => new WantedList(undefined, policy, 'list', ''));
+    const roots = leftovers.map(({ index, intent, key, below }) => {
+      if (!below) return input.addStored(rootList(this.root), intent, index, key);
+      const { parent, policy } = this.relations[below[0]];
+      const owner = input.addStored(rootList(this.parentPolicy(parent)), 'update', index, below[1]);
+      const list = new WantedList(owner, policy, 'list', below[2]);
+      owner.addList(list);
+      input.addStored(list, intent, -1, key);
+      return owner;
+    });
+    input.roots.push(...lists.values());
+    return roots;
+  }
+
+  private parentPolicy(entity: Entity): Policy {
+    return getOrAdd(this.parents, entity, () => this.policies.parent(entity, { onMissing: 'ignore' }));
+  }
+}

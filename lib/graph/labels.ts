@@ -1,0 +1,18 @@
+import { keyId } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import type { Cell } from '../values/codec';
+import type { Row } from './row';
+
+/** A text for a key's value that, unlike a `Row`, outlasts one pass of the engine. */
+export function labelOf(table: Table, columns: readonly Column[], cells: readonly Cell[]): string {
+  const key = columns === table.primary ? '' : columns.map(({ index }) => index).join();
+  return `${table.serial}/${key}/${keyId(columns, cells)}`;
+}
+
+/** None until the row's primary key is known. */
+export function rowLabel(row: Row): string | undefined {
+  const { table } = row;
+  const cells = row.stored ? row.storedCells(table.primary) : row.cells(table.primary);
+  return cells && labelOf(table, table.primary, cells);
+}

@@ -1,0 +1,47 @@
+import type { DataSource, EntityManager } from 'typeorm';
+import { checkOptions, TRANSACTION_RULES } from '../api/check-options';
+import { SyncError } from '../api/errors';
+import type { TransactionOptions } from '../api/options';
+import { publicError } from '../engine/run-job';
+import { isContention, LostRace, retrying } from '../transaction/retrying';
+import { type Session, StatementFailure } from '../transaction/session';
+import { managerOf, withSession } from '../transaction/with-session';
+
+function asRetried(session: Session, error: unknown): unknown {
+  // A sync within the work gives up where only a new transaction would help.
+  const failure = session.classified(error instanceof SyncError && error.code === 'conflict' ? error.cause : error);
+  if (isContention(failure)) return failure;
+  return failure instanceof StatementFailure && failure.failure.kind === 'unique' ? new LostRace(failure.cause) : error;
+}
+
+/**
+ * Runs your own work in a transaction, or a savepoint inside one, and again after a duplicate key, deadlock or
+ * serialization failure. When the retries are used up, it throws a `conflict` whose `cause` is the last error.
+ *
+ * @example
+ * const tag = await retryOnDuplicateKey(dataSource.manager, async (manager) => {
+ *   return (await manager.findOneBy(Tag, { name })) ?? manager.save(Tag, { name });
+ * });
+ */
+export async function retryOnDuplicateKey<Result>(
+  source: EntityManager | DataSource,
+  work: (manager: EntityManager) => Promise<Result>,
+  options: TransactionOptions = {},
+): Promise<Result> {
+  checkOptions(options, TRANSACTION_RULES, 'retryOnDuplicateKey');
+  try {
+    return await withSession(managerOf(source), options, (session) =>
+      retrying(session, options, async () => {
+        try {
+          const result = await work(session.runner.manager);
+          await session.checkAlive();
+          return result;
+        } catch (error) {
+          throw asRetried(session, error);
+        }
+      }),
+    );
+  } catch (error) {
+    throw publicError(error);
+  }
+}

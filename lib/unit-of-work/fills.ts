@@ -1,0 +1,158 @@
+import type { CallOptions } from '../api/options';
+import type { Job, Prepared } from '../engine/job';
+import { rowLabel } from '../graph/labels';
+import type { Row } from '../graph/row';
+import { mentionsWithin, rootOf, Wanted, WantedList } from '../graph/wanted';
+import type { Input } from '../input/input';
+import { addRoots } from '../input/read-list';
+import { faultOf } from '../input/value-faults';
+import { labelsOf } from '../load/names';
+import { parseCell } from '../model/cells';
+import { checkRemovedRoots } from '../plan/max-removed';
+import type { Plan } from '../plan/plan';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import { getOrAdd } from '../util/collections';
+import type { Tracked } from './tracked';
+
+export interface Fill {
+  readonly policy: Policy;
+  readonly payload: unknown;
+  readonly options: CallOptions;
+  /** The entities of its new rows, by the place of their mentions. */
+  readonly created: Map<number, Tracked>;
+  /** The earlier fills that it builds on. */
+  readonly bases: Set<Fill>;
+}
+
+export interface Known {
+  readonly byInstance: Map<unknown, Tracked>;
+  readonly byLabel: Map<string, Tracked>;
+}
+
+/** Several fills, and the caller's edits, as one job for the engine. */
+export class FillsJob implements Job {
+  readonly returnsRows = true;
+  /** Each fill's mentions, in an order that is the same at every reading. */
+  mentions: Wanted[][] = [];
+  /** What the last fill names, and of that what it writes: labels, and the entities of new rows. */
+  readonly named = new Set<string | Tracked>();
+  readonly written = new Set<string>();
+  private readonly trackedRows = new Map<Row, Tracked>();
+  private readonly fillOf = new Map<WantedList, Fill>();
+
+  constructor(
+    readonly policies: Policies,
+    readonly options: Job['options'],
+    private readonly fills: readonly Fill[],
+    private readonly known: Known,
+  ) {}
+
+  fill(input: Input): void {
+    const twins = new Map<Tracked, NonNullable<Wanted['twin']>>();
+    this.mentions = this.fills.map((fill) => {
+      const list = input.apart(() => addRoots(input, fill.policy, fill.payload), fill.options);
+      this.fillOf.set(list, fill);
+      const mentions = mentionsWithin(list.items);
+      mentions.forEach((wanted, at) => {
+        const tracked = fill.created.get(at) ?? this.known.byInstance.get(wanted.input);
+        if (!tracked || tracked.label) return;
+        wanted.twin = getOrAdd(twins, tracked, () => ({}));
+        if (wanted.power.creates) {
+          for (const [{ index, primary }, cell] of tracked.uuids) if (primary) wanted.cells[index] ??= cell;
+        }
+      });
+      return mentions;
+    });
+  }
+
+  readsWhole(): boolean {
+    return true;
+  }
+
+  /** A whole list takes the place of what earlier fills said of the same relation. */
+  screen(): void {
+    const lists = new Map<Row, WantedList[]>();
+    for (const mentions of this.mentions.length > 1 ? this.mentions : []) {
+      const own = mentions.flatMap((wanted) => wanted.activeLists);
+      for (const list of own.filter(({ replaces, redundant }) => replaces && !redundant)) {
+        for (const earlier of lists.get(list.owner!.row!) ?? []) {
+          earlier.redundant ||= earlier.policy.relation!.name === list.policy.relation!.name;
+        }
+      }
+      for (const list of own) getOrAdd(lists, list.owner!.row!, () => []).push(list);
+    }
+  }
+
+  amend({ plan, store, roots }: Prepared): void {
+    this.trackedRows.clear();
+    this.fills.forEach(({ created }, index) => {
+      for (const [at, tracked] of created) {
+        const { row } = this.mentions[index][at];
+        if (row) this.trackedRows.set(row, tracked);
+      }
+    });
+    for (const row of store.rows.all()) {
+      const tracked = this.known.byLabel.get(rowLabel(row)!);
+      if (tracked) this.trackedRows.set(row, tracked);
+    }
+    if (this.options.dryRun) this.noteLastFill(plan);
+    for (const [row, tracked] of this.trackedRows) this.applyEdits(plan, row, tracked, roots[0]);
+  }
+
+  optionsAt(wanted: Wanted): CallOptions {
+    return this.fillOf.get(rootOf(wanted).list)?.options ?? this.options;
+  }
+
+  check({ roots }: Prepared): void {
+    for (const list of roots) checkRemovedRoots(list, this.fillOf.get(list)!.options);
+  }
+
+  trackedFor(row: Row): Tracked | undefined {
+    return this.trackedRows.get(row);
+  }
+
+  private noteLastFill(plan: Plan): void {
+    for (const wanted of this.mentions.at(-1)!) {
+      const labels = labelsOf(wanted);
+      const tracked = this.known.byInstance.get(wanted.input);
+      for (const name of tracked ? [...labels, tracked] : labels) this.named.add(name);
+      if (wanted.writes) for (const label of labels) this.written.add(label);
+      // What a later fill sends wins over an earlier edit.
+      const edits = wanted.writes && !tracked ? this.trackedRows.get(wanted.row!)?.edits : undefined;
+      for (const column of edits?.keys() ?? []) if (wanted.cells[column.index] !== undefined) edits!.delete(column);
+    }
+    for (const row of this.fills.length === 1 ? plan.rows : []) {
+      const label = rowLabel(row);
+      if (label) for (const names of [this.named, this.written]) names.add(label);
+    }
+  }
+
+  private applyEdits(plan: Plan, row: Row, { uuids, edits }: Tracked, root: WantedList): void {
+    if (row.removed || (!row.stored && row.fate !== 'insert')) return;
+    for (const [column, cell] of row.stored ? [] : uuids) row.set(column, cell);
+    if (!edits.size) return;
+    let wanted = row.origin?.row === row && row.origin.writes ? row.origin : undefined;
+    if (!wanted) {
+      // No payload edits this row, so the edit is a mention of its own, within the scope in which the row was read.
+      const policy = this.policies.parent(
+        row.entity,
+        ...(row.admitted?.source.layers ?? []).map((layer) => ({ scope: layer?.scope })),
+      );
+      const list = new WantedList(row.listedBy?.list.owner, policy, 'one', row.listedBy?.list.label ?? root.label);
+      wanted = Object.assign(new Wanted(list, policy, 'update', -1, undefined, 0), { row, cells: [] });
+      plan.mentions.push(wanted);
+      plan.include(row, wanted);
+    }
+    for (const [column, value] of edits) {
+      if (row.stored ? column.primary || !column.updatable : !column.insertable || column === row.table.increment) {
+        continue;
+      }
+      try {
+        row.set(column, (wanted.cells[column.index] = parseCell(column, value)));
+      } catch (thrown) {
+        plan.report(wanted, faultOf(thrown, wanted, column.property, value, column.secret), column.property);
+      }
+    }
+  }
+}
