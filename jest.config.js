@@ -6,7 +6,7 @@ const swc = {
   },
 };
 
-const databases = ['postgres', 'sqlite'];
+const databases = ['postgres', 'sqlite', ...(process.env.MYSQL_URL ? ['mysql'] : [])];
 
 // TYPEORM=0.3 runs the same suite on the older major version.
 const typeorm = process.env.TYPEORM === '0.3' ? { '^typeorm(/.*)?$': 'typeorm-0.3$1' } : {};

@@ -1,9 +1,11 @@
 import 'reflect-metadata';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 
-/** PostgreSQL where there is a URL for it, and otherwise SQLite in memory. */
+/** PostgreSQL or MySQL where there is a URL for one, and otherwise SQLite in memory. */
 export function connectionOptions(url: string | undefined = process.env.DATABASE_URL): DataSourceOptions {
-  return url ? { type: 'postgres', url } : { type: 'sqljs' };
+  if (!url) return { type: 'sqljs' };
+  if (url.startsWith('mysql:')) return { type: 'mysql', url };
+  return url.startsWith('mariadb:') ? { type: 'mariadb', url } : { type: 'postgres', url };
 }
 
 /** For the TypeORM CLI. Specs and examples name their own entities. */

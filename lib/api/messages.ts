@@ -43,6 +43,8 @@ export const faults = {
     fault('ambiguous', `More than one ${entity} has this ${key}. Name the row by its primary key.`),
   stale: (entity: string) => fault('stale', `This ${entity} has changed since it was read. Read it again.`),
   conflict: () => fault('conflict', 'The rows were being changed by another writer. Try again.'),
+  lostTransaction: () =>
+    fault('conflict', 'The database has rolled this transaction back. Roll back too, and start again.'),
   cycle: (entity: string) => fault('cycle', `A ${entity} cannot be placed under itself or its own descendant.`),
   noOrder: (entity: string) =>
     fault(

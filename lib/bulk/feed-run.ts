@@ -169,8 +169,12 @@ export class FeedRun {
     const size = { removed: this.tally.doomed, stored: 0, suspect: isEmpty };
     let after: Cell[] | undefined;
     for (let more = mirrors || (removes && typeof options.maxRemoved === 'string'); more;) {
-      const records = await this.atomic(({ dialect, run }) =>
-        dialect.scan(run, { entity, scope, columns: primary, lock: false }, { after, size: SCAN_PAGE }),
+      const records = await this.atomic(({ dialect, run, plainRead }) =>
+        dialect.scan(
+          run,
+          { entity, scope, columns: primary, lock: options.dryRun ? undefined : plainRead },
+          { after, size: SCAN_PAGE },
+        ),
       );
       for (const record of records) {
         after = primary.map((column) => readCell(column, record)!);

@@ -1,14 +1,14 @@
 import type { Schema } from '../model/schema';
 import { getOrAdd } from '../util/collections';
 import type { Dialect } from './dialect';
+import { MysqlDialect } from './mysql';
 import { PostgresDialect } from './postgres';
 import { SqliteDialect } from './sqlite';
+
+const DIALECTS = { postgres: PostgresDialect, sqlite: SqliteDialect, mysql: MysqlDialect };
 
 const dialects = new WeakMap<Schema, Dialect>();
 
 export function dialectFor(schema: Schema): Dialect {
-  const { driver } = schema.dataSource;
-  return getOrAdd(dialects, schema, () =>
-    schema.flavor === 'postgres' ? new PostgresDialect(driver) : new SqliteDialect(driver),
-  );
+  return getOrAdd(dialects, schema, () => new DIALECTS[schema.flavor](schema.dataSource.driver));
 }

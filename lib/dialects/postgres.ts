@@ -1,8 +1,9 @@
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
-import { Dialect, type Source } from './dialect';
-import { bound, type Failure, type FailureKind, Parameters, type Run } from './statement';
+import { Dialect } from './dialect';
+import { bound, type Failure, type FailureKind, Parameters, type Run, type ScopeLock, type Write } from './statement';
+import type { Source } from './syntax';
 
 const FAILURES: Record<string, FailureKind | undefined> = {
   '23505': 'unique',
@@ -17,7 +18,9 @@ const FAILURES: Record<string, FailureKind | undefined> = {
   '55P03': 'lockTimeout',
 };
 
-const DEFAULTS = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type,
+const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'read %' AS snapshot";
+
+const CATALOGUE = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type,
   CASE WHEN a.attidentity <> '' THEN format('nextval(%L)', pg_get_serial_sequence(a.attrelid::regclass::text, a.attname))
   ELSE COALESCE(pg_get_expr(d.adbin, d.adrelid), y.typdefault) END AS sql
   FROM pg_attribute a JOIN pg_type y ON y.oid = a.atttypid
@@ -26,6 +29,9 @@ const DEFAULTS = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type,
 
 /** One parameter must stay well under the longest string that JavaScript can hold. */
 const MAX_CHARACTERS = 64_000_000;
+
+/** There are no arrays of arrays, and those of boxes have another delimiter. */
+const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
 
 function arrayLiteral(values: readonly unknown[]): string {
   let literal = '';
@@ -41,7 +47,8 @@ export class PostgresDialect extends Dialect {
   override readonly failureEndsTransaction = true;
   protected readonly now = 'CURRENT_TIMESTAMP';
   // Unlike FOR UPDATE, this does not block inserts of rows that point at the locked one.
-  protected readonly lockClause = ' FOR NO KEY UPDATE OF t';
+  protected readonly lockClauses = { update: ' FOR NO KEY UPDATE OF t', current: '' };
+  protected override readonly snapshotProbe = `, ${IS_SNAPSHOT}`;
 
   classify({ code, constraint, column }: Record<string, unknown>): Failure | undefined {
     const kind = FAILURES[String(code)] ?? (/^22...$/.test(String(code)) ? 'value' : undefined);
@@ -52,11 +59,32 @@ export class PostgresDialect extends Dialect {
 
   override async spell(run: Run, column: Column, texts: string[]): Promise<string[]> {
     let spelled: string[] = [];
-    for (const rows of this.batches(texts.map((text) => [text]))) {
+    for (const rows of this.batches(
+      run,
+      texts.map((text) => [text]),
+    )) {
       const sql = `SELECT v::${column.codec.spelledAs}::text AS v FROM unnest($1::text[]) WITH ORDINALITY AS k(v, n) ORDER BY n`;
       spelled = spelled.concat((await run(sql, [arrayLiteral(rows.flat())])).records.map(({ v }) => v as string));
     }
     return spelled;
+  }
+
+  override async lockScope(run: Run, digest: Buffer): Promise<ScopeLock> {
+    const key = [String(digest.readBigInt64BE())];
+    const [{ held, snapshot }] = (await run(`SELECT pg_try_advisory_xact_lock($1) AS held, ${IS_SNAPSHOT}`, key))
+      .records;
+    if (held) return {};
+    await run('SELECT pg_advisory_xact_lock($1)', key);
+    // A snapshot from before the wait would not show what the other call wrote.
+    return snapshot ? { failure: 'serialization' } : {};
+  }
+
+  override async isSnapshot(run: Run): Promise<boolean> {
+    return Boolean((await run(`SELECT ${IS_SNAPSHOT}`)).records[0].snapshot);
+  }
+
+  override discard(connection: unknown): void {
+    void (connection as { end(): Promise<void> }).end().catch(() => {});
   }
 
   protected override parameters(): Parameters {
@@ -66,7 +94,7 @@ export class PostgresDialect extends Dialect {
   protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
-      if (this.castOf(column)) return `${parameter}::text[]`;
+      if (travelsAsText(column)) return `${parameter}::text[]`;
       // The parameter takes the column's real type and collation, which migrations may have made other than the entity's.
       return `COALESCE(${parameter}, ARRAY(SELECT ${this.field(column, '')} FROM ${this.name(table)} LIMIT 0))`;
     });
@@ -78,9 +106,19 @@ export class PostgresDialect extends Dialect {
     return `unnest(${arrays.join(', ')}) WITH ORDINALITY AS k(${names.join(', ')}, n)`;
   }
 
-  protected override sent(column: Column, index: number): string {
-    const cast = this.castOf(column);
-    return cast ? `k.v${index}::${cast}` : `k.v${index}`;
+  /** The types are the catalogue's, and have no length: a cast to one would cut what an assignment refuses. */
+  protected override async assigned(run: Run, { table, columns }: Write, offset: number): Promise<string[]> {
+    const catalogue = columns.some(travelsAsText) ? (await run(CATALOGUE, [this.name(table)])).records : [];
+    return columns.map((column, index) => {
+      const type = travelsAsText(column) && catalogue.find(({ name }) => name === column.name)?.type;
+      return `k.v${offset + index}${type ? `::${type as string}` : ''}`;
+    });
+  }
+
+  /** A row with nothing else to say names its identity column, with the value that it would get anyway. */
+  protected override insertTarget(write: Write): string {
+    const namesIdentity = write.columns.some(({ generated }) => generated === 'increment');
+    return super.insertTarget(write) + (namesIdentity ? ' OVERRIDING SYSTEM VALUE' : '');
   }
 
   protected override equals(column: Column, value: string): string {
@@ -93,30 +131,19 @@ export class PostgresDialect extends Dialect {
   }
 
   protected async defaults(run: Run, table: Table): Promise<Map<string, string>> {
-    const { records } = await run(DEFAULTS, [this.name(table)]);
+    const { records } = await run(CATALOGUE, [this.name(table)]);
     return new Map(
       records.map(({ name, type, sql }) => [name as string, `(${(sql ?? 'NULL') as string})::${type as string}`]),
     );
   }
 
-  protected batches<Row extends readonly unknown[]>(rows: Row[]): Row[][] {
+  protected batches<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {
     let characters = 0;
     for (const row of rows) for (const value of row) characters += typeof value === 'string' ? value.length : 8;
     return chunked(rows, Math.ceil(rows.length / Math.max(characters / MAX_CHARACTERS, 1)));
   }
 
-  protected deleteSql(table: Table, source: string): string {
-    return `DELETE FROM ${this.name(table)} AS t USING ${source} WHERE ${this.joins(table.primary)}`;
-  }
-
-  /** There are no arrays of arrays, and those of boxes have another delimiter, so these travel as text. */
-  private castOf({ codec, metadata, name }: Column): string | undefined {
-    if (codec.family !== 'array') return metadata.type === 'box' ? 'box' : undefined;
-    const type = String(this.driver.normalizeType(metadata));
-    // A cast to a type with a length would cut what is too long, where an assignment refuses it.
-    if (type !== 'enum') return `${{ character: 'bpchar', bit: 'varbit' }[type] ?? type}[]`;
-    const { schema, tableName } = this.driver.parseTableName(metadata.entityMetadata);
-    const parts = [schema, metadata.enumName ?? `${tableName}_${name.toLowerCase()}_enum`];
-    return `${parts.flatMap((part) => (part ? [this.driver.escape(part)] : [])).join('.')}[]`;
+  protected deleteSql(parameters: Parameters, source: Source): string {
+    return `DELETE FROM ${this.name(source.table)} AS t USING ${this.source(parameters, source)} WHERE ${this.on(source.columns)}`;
   }
 }

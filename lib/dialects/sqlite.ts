@@ -1,8 +1,18 @@
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
-import { Dialect, type Source } from './dialect';
-import { bound, type Failure, type FailureKind, type Parameters, type Run } from './statement';
+import type { Cell } from '../values/codec';
+import { Dialect } from './dialect';
+import {
+  bound,
+  type Failure,
+  type FailureKind,
+  type Found,
+  type Parameters,
+  type Run,
+  type Selection,
+} from './statement';
+import type { Source } from './syntax';
 
 /** SQLite takes 32,766, and a scope needs some. */
 const MAX_PARAMETERS = 30_000;
@@ -14,11 +24,31 @@ const FAILURES: Record<string, FailureKind | undefined> = {
   CHECK: 'check',
 };
 
+/** These types are text here, and others may have stored them in another spelling. */
+const SPELLINGS: Partial<Record<Column['codec']['family'], (text: string) => string[]>> = {
+  uuid: (text) => [text.toLowerCase(), text.toUpperCase()],
+  timestamp: (text) => [text.replace('.000', ''), `${text.replace(' ', 'T')}Z`],
+  time: (text) => [text.replace(/^(\d\d:\d\d):00$/, '$1')],
+};
+
+function spellingsOf(columns: readonly Column[], key: Cell[]): Cell[][] {
+  return columns.reduce<Cell[][]>(
+    (keys, column, at) => {
+      const spell = SPELLINGS[column.codec.family];
+      const text = bound(column, key[at]) as string;
+      const cells = spell ? [...new Set([text, ...spell(text)])] : [key[at]];
+      return keys.flatMap((start) => cells.map((cell) => [...start, cell]));
+    },
+    [[]],
+  );
+}
+
 /** Sends a batch as a `VALUES` list. */
 export class SqliteDialect extends Dialect {
+  override readonly hasOneConnection = true;
   // CURRENT_TIMESTAMP has whole seconds.
   protected readonly now = "strftime('%Y-%m-%d %H:%M:%f', 'now')";
-  protected readonly lockClause = '';
+  protected readonly lockClauses = { update: '', current: '' };
 
   classify({ message }: Record<string, unknown>): Failure | undefined {
     if (/database (table )?is locked/.test(String(message))) return { kind: 'serialization' };
@@ -27,6 +57,21 @@ export class SqliteDialect extends Dialect {
     const kind = FAILURES[name];
     // An unnamed check is reported by its SQL.
     return kind && { kind, constraint: kind === 'check' && !/^\w+$/.test(detail) ? undefined : detail };
+  }
+
+  /** Each spelling is a key of its own, because SQLite builds a missing index on the fly only for a plain `=`. */
+  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+    if (!columns.some(({ codec }) => codec.family in SPELLINGS)) return super.find(run, selection, columns, keys);
+    const spelled = keys.map((key) => spellingsOf(columns, key));
+    const indexes = spelled.flatMap((own, index) => own.map(() => index));
+    const found = await super.find(run, selection, columns, spelled.flat());
+    for (const record of found) record.n = indexes[record.n];
+    return found;
+  }
+
+  protected override lookUp(parameters: Parameters, source: Source): string {
+    const on = source.columns.map((column, index) => super.equals(column, this.sent(column, index))).join(' AND ');
+    return `${this.source(parameters, source)} JOIN ${this.name(source.table)} AS t ON ${on}`;
   }
 
   protected source(parameters: Parameters, { columns, rows, masks }: Source): string {
@@ -49,7 +94,7 @@ export class SqliteDialect extends Dialect {
     return super.selected(column, column.metadata.type === 'jsonb' ? `json(${value})` : value);
   }
 
-  /** These types are text here, and others may have stored them in another spelling. */
+  /** As `SPELLINGS`, for scopes and for rows that are found by their primary key. */
   protected override equals(column: Column, value: string): string {
     const spellings: Partial<Record<Column['codec']['family'], string>> = {
       uuid: `lower(${value}), upper(${value})`,
@@ -75,13 +120,13 @@ export class SqliteDialect extends Dialect {
     return new Map(records.map((record) => [record.name as string, (record.dflt_value ?? 'NULL') as string]));
   }
 
-  protected batches<Row extends readonly unknown[]>(rows: Row[], width: number): Row[][] {
-    return chunked(rows, Math.floor(MAX_PARAMETERS / width));
+  protected batches<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {
+    return chunked(rows, Math.floor(MAX_PARAMETERS / (rows[0]?.length || 1)));
   }
 
-  protected deleteSql(table: Table, source: string): string {
-    const names = table.primary.map((column) => this.field(column, '')).join(', ');
-    const found = `SELECT ${this.keyList(table)} FROM ${source} JOIN ${this.name(table)} AS t ON ${this.joins(table.primary)}`;
-    return `DELETE FROM ${this.name(table)} WHERE (${names}) IN (${found})`;
+  protected deleteSql(parameters: Parameters, source: Source): string {
+    const { table, columns } = source;
+    const found = `SELECT ${this.fields(columns)} FROM ${this.joined(parameters, source)}`;
+    return `DELETE FROM ${this.name(table)} WHERE (${this.fields(columns, '')}) IN (${found})`;
   }
 }

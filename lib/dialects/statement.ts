@@ -12,12 +12,25 @@ export interface Outcome {
 }
 export type Run = (sql: string, parameters?: unknown[]) => Promise<Outcome>;
 
+/** `current` only makes sure of the latest committed rows, which some databases need no lock for. */
+export type Lock = 'update' | 'current';
+
+/** A record, with the index of the key that found it. */
+export type Found = StoredRecord & { n: number };
+
+export interface ScopeLock {
+  /** The statement that gives it back, unless the end of the transaction does. */
+  readonly release?: [sql: string, parameters: unknown[]];
+  readonly failure?: FailureKind;
+}
+
 /** Which rows a read may see, and how it reads them. */
 export interface Selection {
   readonly entity: Entity;
   readonly scope: Scope;
   readonly columns: readonly Column[];
-  readonly lock: boolean;
+  readonly lock?: Lock;
+  readonly probesSnapshot?: boolean;
 }
 
 /** The database computes the value: the time now, or for a version, the next. */

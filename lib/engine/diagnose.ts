@@ -15,9 +15,19 @@ function couldBeRace({ failure, row, wanted }: Culprit): boolean {
   return failure.failure.kind === 'unique' && row?.fate === 'insert' && (wanted!.keyed || wanted!.link === row);
 }
 
+/** Whether the index that refused the row is one over the key that it was looked for by. */
+function isOnItsKey({ failure, wanted, table }: Culprit): boolean {
+  const index = table.uniques.find(({ name }) => name === failure.failure.constraint);
+  return index?.columns.every((column) => wanted!.policy.keyColumns.has(column)) ?? true;
+}
+
 /** It was a race if, on a second look, a row that could not be inserted need not be any more. */
 async function wasRace(session: Session, unit: Unit, job: Job, suspects: readonly Culprit[]): Promise<boolean> {
   await unit.rewind();
+  // A savepoint keeps its transaction's snapshot, in which a second look shows nothing new.
+  if (unit.nested && suspects.some(isOnItsKey) && (await session.dialect.isSnapshot(session.run))) {
+    throw new StatementFailure({ kind: 'serialization' }, explain(suspects[0].failure, suspects[0]).cause);
+  }
   const { plan } = await prepare(session, new Journal(session), job);
   const stillNew = new Set(plan.rows.filter(({ fate }) => fate === 'insert').map(placeOf));
   return suspects.some(({ row }) => !stillNew.has(placeOf(row!)));

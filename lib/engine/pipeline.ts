@@ -11,6 +11,7 @@ import { Journal } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { checkTrees } from '../trees/check-trees';
 import { writeTrees } from '../trees/write-trees';
+import { guardParents } from '../write/guard-parents';
 import { verifyScopes } from '../write/verify-scopes';
 import { writeSteps } from '../write/write-steps';
 import { diagnose } from './diagnose';
@@ -37,9 +38,10 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     if (!job.options.dryRun) await events.fireBefore(settleOrRefuse);
     const changed = plan.rows.filter((row) => row.changes);
     const trees = await checkTrees(store, plan, changed);
-    const steps = orderSteps(changed);
+    const steps = orderSteps(changed, session.dialect.checksPerStatement);
     if (job.options.dryRun) return prepared;
 
+    if (store.isSnapshot) await guardParents(session, plan);
     await writeSteps(session, journal, steps, (table, kind) => readBack(table, kind, job, events, prepared));
     await writeTrees(session, trees);
     await verifyScopes(session, plan);

@@ -111,15 +111,7 @@ export class NewRows {
       );
       if (!fresh.size) continue;
       const texts = [...new Set(known.values()), ...fresh];
-      const first =
-        texts.length > 1
-          ? await dialect.firstEqual(
-              run,
-              table,
-              [column],
-              texts.map((text) => [text]),
-            )
-          : [0];
+      const first = texts.length > 1 ? await dialect.firstEqual(run, table, column, texts as string[]) : [0];
       texts.forEach((text, index) => known.set(text, texts[first[index]]));
     }
   }

@@ -16,6 +16,8 @@ export type Within = Policy | Entity;
 /** Reads rows into the identity map. */
 export class Store {
   readonly rows = new IdentityMap();
+  /** Whether the transaction reads from a snapshot, once a parent has been locked. */
+  isSnapshot: boolean | undefined;
 
   constructor(
     readonly session: Session,
@@ -61,6 +63,7 @@ export class Store {
   /** Every row in scope. */
   async scan(policy: Policy): Promise<Row[]> {
     const selection = this.selection(policy, true);
+    if (this.locks) await this.session.lockScope(policy);
     return (await this.session.dialect.scan(this.session.run, selection)).map((record) =>
       this.adopt(policy, selection, record),
     );
@@ -73,11 +76,15 @@ export class Store {
 
   private selection(within: Within, lock: boolean): Selection {
     const [entity, scope] = 'scope' in within ? [within.entity, within.scope] : [within, EVERYTHING];
-    return { entity, scope, columns: this.columnsOf(entity.table), lock: lock && this.locks };
+    const columns = this.columnsOf(entity.table);
+    if (!this.locks || !lock) return { entity, scope, columns, lock: this.locks ? this.session.plainRead : undefined };
+    const isParent = entity.relations.some(({ owned, many }) => owned || many);
+    return { entity, scope, columns, lock: 'update', probesSnapshot: isParent && this.isSnapshot === undefined };
   }
 
-  private adopt(within: Within, { entity, lock }: Selection, record: Row['stored'] & object): Row {
-    const row = this.rows.adopt(entity, record, lock);
+  private adopt(within: Within, { entity, lock, probesSnapshot }: Selection, record: Row['stored'] & object): Row {
+    const row = this.rows.adopt(entity, record, lock === 'update');
+    if (probesSnapshot) this.isSnapshot = Boolean(record.snapshot);
     if ('scope' in within) row.admitted = within;
     return row;
   }

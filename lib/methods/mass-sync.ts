@@ -45,6 +45,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
       retrying(session, options, async ({ nested }) => {
         const run = feedRun(atomicOn(session));
         try {
+          if (!removes && policy.strategy === 'replace' && !options.dryRun) await session.lockScope(policy);
           return await run.run(chunks, first);
         } catch (error) {
           // What a batch cannot get past within the transaction, a new transaction may, if the feed can start again unseen.

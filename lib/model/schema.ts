@@ -7,6 +7,8 @@ import { Table } from './table';
 
 const FLAVORS: Record<string, Flavor | undefined> = {
   postgres: 'postgres',
+  mysql: 'mysql',
+  mariadb: 'mysql',
   'better-sqlite3': 'sqlite',
   sqljs: 'sqlite',
 };
@@ -41,7 +43,7 @@ export class Schema {
   entity(metadata: EntityMetadata): Entity {
     return getOrAdd(this.entities, metadata, () => {
       const root = metadata.tableType === 'entity-child' ? metadata.parentEntityMetadata : metadata;
-      const table = getOrAdd(this.tables, root, () => new Table(root, this.dataSource.driver, this.flavor));
+      const table = getOrAdd(this.tables, root, () => new Table(this, root));
       return new Entity(this, metadata, table);
     });
   }

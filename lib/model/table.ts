@@ -1,7 +1,8 @@
-import type { Driver, EntityMetadata } from 'typeorm';
+import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
-import type { Flavor } from '../values/codec';
 import { buildColumn, type Column, type Role } from './column';
+import type { Entity } from './entity';
+import type { Schema } from './schema';
 import { type UniqueIndex, uniqueIndexesOf } from './unique-index';
 
 /** The columns of one table, shared by the entities that are stored in it. */
@@ -29,9 +30,8 @@ export class Table {
   private readonly byName = new Map<string, Column>();
 
   constructor(
+    private readonly schema: Schema,
     readonly metadata: EntityMetadata,
-    driver: Driver,
-    flavor: Flavor,
   ) {
     this.family = [
       metadata,
@@ -39,7 +39,10 @@ export class Table {
     ];
     for (const column of this.family.flatMap((member) => member.columns)) {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
-      this.byName.set(column.databaseName, buildColumn(column, this.byName.size, driver, flavor));
+      this.byName.set(
+        column.databaseName,
+        buildColumn(column, this.byName.size, schema.dataSource.driver, schema.flavor),
+      );
     }
     this.columns = [...this.byName.values()];
     this.primary = this.columns.filter((column) => column.primary);
@@ -56,6 +59,11 @@ export class Table {
     this.usuallyRead = this.readable.filter((column) => !column.secret || !this.mayBeLarge(column));
   }
 
+  /** The entity that every row of the table is one of. */
+  get entity(): Entity {
+    return this.schema.entity(this.metadata);
+  }
+
   column(metadata: ColumnMetadata): Column {
     return this.byName.get(metadata.databaseName)!;
   }
@@ -67,6 +75,17 @@ export class Table {
       !partial ||
       (terms.length > 0 && terms.every(({ column }) => column === this.deleteDate || columns.includes(column)));
     return within(this.primary) || this.uniques.some((index) => coversLiveRows(index) && within(index.columns));
+  }
+
+  /** Whether an index that the entities declare starts with one of these columns. MySQL indexes foreign keys itself. */
+  isIndexed(columns: readonly Column[]): boolean {
+    const indexes = this.family.flatMap(({ indices, uniques, foreignKeys }) => [
+      ...indices,
+      ...uniques,
+      ...foreignKeys,
+    ]);
+    const firsts = [this.primary[0].name, ...indexes.map((index) => index.columns[0]?.databaseName)];
+    return columns.some(({ name }) => firsts.includes(name));
   }
 
   private withRole(role: Role): Column | undefined {

@@ -3,6 +3,7 @@ import type { Cell } from '../values/codec';
 import type { Column } from './column';
 
 export interface UniqueIndex {
+  readonly name: string;
   readonly columns: readonly Column[];
   /** The terms of a partial index's condition. One that cannot be read is taken to hold for every row. */
   readonly terms: readonly Term[];
@@ -14,22 +15,28 @@ interface Term {
   holds(cell: Cell): boolean;
 }
 
-const TERM = /^(not\s+)?["`]?(\w+)["`]?\s*(?:(is\s+not|is|=|<>|!=)\s*(?:'([^']*)'|(\w+)))?$/i;
+const TERM = /^(not\s+)?["`]?(\w+)["`]?\s*(?:(is\s+not|is|not\s+in|in|=|<>|!=)\s*(.+))?$/is;
+const LITERALS = /^(?:(?:'[^']*'|[\w.-]+)\s*(?:,\s*|$))+$/;
+const WORDS: Record<string, string | null> = { true: '1', false: '0', null: null };
 
+/** Reads a comparison of one column with literals, or several of the same column joined by OR. */
 function readTerm(text: string, columns: readonly Column[]): Term[] {
-  const [, not, name, operator = '=', quoted, word = 'true'] = TERM.exec(text.replace(/[()]/g, ' ').trim()) ?? [];
+  const alternatives = text.split(/\bor\b/i);
+  if (alternatives.length > 1) {
+    const terms = alternatives.map((alternative) => readTerm(alternative, columns)[0]);
+    if (!terms.every((term) => term && term.column === terms[0].column)) return [];
+    return [{ column: terms[0].column, holds: (cell) => terms.some(({ holds }) => holds(cell)) }];
+  }
+  const [, not, name, operator = '=', operand = 'true'] = TERM.exec(text.replace(/[()]|::\w+/g, ' ').trim()) ?? [];
   const column = columns.find((candidate) => candidate.name === name);
-  if (!column) return [];
+  if (!column || !LITERALS.test(operand)) return [];
+  const literals = [...operand.matchAll(/'([^']*)'|([\w.-]+)/g)].map(
+    ([, quoted, word]) => quoted ?? (word.toLowerCase() in WORDS ? WORDS[word.toLowerCase()] : word),
+  );
   const negated = Boolean(not) !== /not|<>|!=/i.test(operator);
-  const spell = (cell: Cell): string => (typeof cell === 'boolean' ? String(Number(cell)) : String(cell));
-  const literal =
-    quoted ??
-    word
-      .toLowerCase()
-      .replace(/^true$/, '1')
-      .replace(/^false$/, '0');
-  if (quoted === undefined && literal === 'null') return [{ column, holds: (cell) => (cell === null) !== negated }];
-  return [{ column, holds: (cell) => cell !== null && (spell(cell) === literal) !== negated }];
+  if (literals[0] === null) return [{ column, holds: (cell) => (cell === null) !== negated }];
+  const spell = (cell: Cell): string => String(typeof cell === 'boolean' ? Number(cell) : cell);
+  return [{ column, holds: (cell) => cell !== null && literals.includes(spell(cell)) !== negated }];
 }
 
 export function uniqueIndexesOf(family: readonly EntityMetadata[], columns: readonly Column[]): UniqueIndex[] {
@@ -40,8 +47,9 @@ export function uniqueIndexesOf(family: readonly EntityMetadata[], columns: read
       const names = index.columns.map((column) => column.databaseName);
       if (!names.length) continue;
       indexes.set(`${names.join()} ${where}`, {
+        name: index.name,
         columns: columns.filter((column) => names.includes(column.name)),
-        terms: /\bor\b/i.test(where) ? [] : where.split(/\band\b/i).flatMap((term) => readTerm(term, columns)),
+        terms: where.split(/\band\b/i).flatMap((term) => readTerm(term, columns)),
         partial: where !== '',
       });
     }

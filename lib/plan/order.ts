@@ -52,7 +52,10 @@ class Scheduler {
   private readonly nodes = new Map<Row, Node>();
   private waits: Wait[] = [];
 
-  constructor(rows: readonly Row[]) {
+  constructor(
+    rows: readonly Row[],
+    private readonly checksPerStatement: boolean,
+  ) {
     const lastNew = new Map<WantedList | undefined, Map<Table, Node>>();
     for (const row of rows.toSorted((a, b) => (a.origin?.order ?? 0) - (b.origin?.order ?? 0))) {
       const node = this.add(row.fate === 'insert' ? 'insert' : row.fate === 'remove' ? 'delete' : 'update', row);
@@ -222,6 +225,6 @@ function trimmed(waits: readonly Wait[]): Wait[] {
 }
 
 /** The statements that write the changed rows. */
-export function orderSteps(rows: readonly Row[]): Step[] {
-  return new Scheduler(rows).run();
+export function orderSteps(rows: readonly Row[], checksPerStatement: boolean): Step[] {
+  return new Scheduler(rows, checksPerStatement).run();
 }

@@ -20,7 +20,7 @@ function diff(row: Row): void {
 }
 
 /** The lists in or below which something changes. */
-function changedLists(plan: Plan): Set<WantedList> {
+export function changedLists(plan: Plan): Set<WantedList> {
   const lists = new Set<WantedList>();
   const mark = (wanted: Wanted | undefined): void => {
     for (let at = wanted; at && !lists.has(at.list); at = at.list.owner) lists.add(at.list);

@@ -3,6 +3,7 @@ import type { Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
 import type { Table } from '../model/table';
 import { atomically, type Unit } from './atomically';
+import { TransactionLost } from './lost';
 import { isContention } from './retrying';
 import { type Session, StatementFailure } from './session';
 
@@ -66,6 +67,7 @@ export class Journal {
       await atomically(this.session, undefined, () => batch.send(items));
       return undefined;
     } catch (error) {
+      if (error instanceof TransactionLost) throw error.cause;
       if (error instanceof StatementFailure && !isContention(error)) return error;
       throw error;
     }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TransactionOptions } from '../api/options';
-import { atomically, TransactionLost, type Unit } from './atomically';
+import { atomically, type Unit } from './atomically';
+import { TransactionLost } from './lost';
 import { type Session, StatementFailure } from './session';
 
 /** Another writer got there first, and the same work would now succeed. */

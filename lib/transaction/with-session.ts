@@ -20,21 +20,23 @@ export async function withSession<Result>(
 ): Promise<Result> {
   signal?.throwIfAborted();
   const schema = Schema.of(dataSourceOf(manager));
+  const dialect = dialectFor(schema);
   const given = manager.queryRunner;
   const runner = given ?? schema.dataSource.createQueryRunner('master');
 
   async function use(): Promise<Result> {
+    const session = new Session(runner, dialect, signal);
     const outerData = runner.data;
     if (data !== undefined) runner.data = data as typeof outerData;
     try {
-      return await work(new Session(runner, dialectFor(schema), signal));
+      return await work(session);
     } finally {
       runner.data = outerData;
+      await session.end();
       // sql.js saves its file on release, which would end a transaction that is still open.
-      if (!given && !(schema.flavor === 'sqlite' && runner.isTransactionActive)) await runner.release();
+      if (!given && !(dialect.hasOneConnection && runner.isTransactionActive)) await runner.release();
     }
   }
 
-  // SQLite has one runner for everybody.
-  return given || schema.flavor === 'sqlite' ? inTurn(runner, use) : use();
+  return given || dialect.hasOneConnection ? inTurn(runner, use) : use();
 }

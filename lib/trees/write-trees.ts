@@ -38,7 +38,7 @@ async function writeClosure({ dialect, run }: Session, { hierarchy, rows }: Tree
   const keys = rows.filter(({ stored }) => stored).map((row) => row.cells(down.references)!);
   const stored = await dialect.find(
     run,
-    { entity: closure, scope: EVERYTHING, columns, lock: true },
+    { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
     down.columns,
     keys,
   );

@@ -7,7 +7,7 @@ import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec } fro
 import { arrayCodec } from './postgres-arrays';
 import { opaqueCodec } from './postgres-types';
 import { dateCodec, timeCodec, timestampCodec } from './temporal';
-import { binaryCodec, enumCodec, listCodec, textCodec, uuidCodec } from './text';
+import { binaryCodec, bitCodec, enumCodec, listCodec, textCodec, uuidCodec } from './text';
 
 const INTEGER_BITS: Record<string, number> = {
   tinyint: 8,
@@ -64,6 +64,7 @@ function stringCodec(type: string, column: ColumnMetadata, flavor: Flavor, holds
   if (/^(bytea|.*blob|varbinary)$/.test(type)) {
     return binaryCodec(flavor, flavor === 'mysql' ? (length ?? bytes) : undefined);
   }
+  if (flavor === 'mysql' && type === 'bit') return bitCodec(column.precision ?? length ?? 1);
   if (type === 'binary') return binaryCodec(flavor, length ?? 1, true);
   if (flavor !== 'sqlite' && /^char(acter)?$/.test(type)) {
     return textCodec({ holdsNul, length: length ?? 1, padded: true });

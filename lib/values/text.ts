@@ -125,3 +125,26 @@ export function binaryCodec(flavor: Flavor, length = Infinity, fixed = false): C
     value: toBuffer,
   };
 }
+
+/** The same for any two texts that a collation is likely to find equal. */
+export function lookOf(text: string): string {
+  return text
+    .normalize('NFKD')
+    .replace(/\p{M}|\s/gu, '')
+    .toUpperCase();
+}
+
+/** MySQL's `bit`, which is read as bytes and often written as a number. */
+export function bitCodec(bits: number): Codec {
+  const size = Math.ceil(bits / 8);
+  const bytes = binaryCodec('mysql', size);
+  return {
+    ...bytes,
+    parse(input, maxDepth) {
+      const isNumber = typeof input === 'boolean' || (Number.isSafeInteger(input) && (input as number) >= 0);
+      const hex = isNumber ? Number(input).toString(16) : '';
+      const given = isNumber ? Buffer.from(hex.length % 2 ? `0${hex}` : hex, 'hex') : input;
+      return (bytes.parse(given, maxDepth) as string).padStart(size, '\0');
+    },
+  };
+}

@@ -70,7 +70,6 @@ async function unusedText(
     entity: rows[0].entity.schema.entity(rows[0].table.metadata),
     scope: EVERYTHING,
     columns: [column],
-    lock: false,
   };
   const found = new Set(
     (

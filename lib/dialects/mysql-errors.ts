@@ -1,0 +1,29 @@
+import type { Failure, FailureKind } from './statement';
+
+const NUMBERS: Record<FailureKind, number[]> = {
+  unique: [1062, 1586],
+  foreignKey: [1216, 1217, 1451, 1452],
+  notNull: [1048, 1364],
+  check: [3819, 4025],
+  value: [1264, 1265, 1267, 1270, 1271, 1292, 1366, 1367, 1406, 1411, 3140, 3854, 3988],
+  // Galera reports a conflict with another node as a deadlock too.
+  deadlock: [1213, 3058],
+  serialization: [1020],
+  lockTimeout: [1205],
+};
+
+/** The rest of each message quotes values or SQL. */
+const NAMES: Partial<Record<FailureKind, RegExp>> = {
+  unique: /for key '(?:[^']*\.)?([^']*)'$/,
+  foreignKey: /CONSTRAINT `([^`]*)`/,
+  notNull: /^(?:Column|Field) '([^']*)'/,
+  check: /^(?:CONSTRAINT `|Check constraint ')([^`']*)/,
+};
+
+export function classifyMysql({ errno, message }: Record<string, unknown>): Failure | undefined {
+  const kind = (Object.keys(NUMBERS) as FailureKind[]).find((candidate) =>
+    NUMBERS[candidate].includes(errno as number),
+  );
+  const name = kind && NAMES[kind]?.exec(String(message))?.[1];
+  return kind && { kind, constraint: name && kind === 'notNull' ? `${name} NOT NULL` : name };
+}

@@ -1,0 +1,232 @@
+import type { StoredRecord } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import { EVERYTHING } from '../policy/scope';
+import type { Cell } from '../values/codec';
+import { Dialect } from './dialect';
+import { classifyMysql } from './mysql-errors';
+import {
+  bound,
+  type Failure,
+  type Found,
+  type Parameters,
+  type Run,
+  type ScopeLock,
+  type Selection,
+  type Write,
+} from './statement';
+import type { Source } from './syntax';
+
+/** The parser takes a union's branches one inside another. */
+const MAX_ROWS = 4000;
+/** Below this, `max_allowed_packet` is not worth asking for. */
+const SMALL_BYTES = 8000;
+
+/** Types whose values take their column's collation, which a literal in a derived table would otherwise clash with. */
+const isCollated = ({ codec, metadata }: Column): boolean =>
+  ['text', 'uuid', 'enum', 'list'].includes(codec.family) || metadata.type === 'simple-json';
+
+/** At most: every byte may need an escape. */
+function bytesOf(row: readonly unknown[]): number {
+  return row.reduce<number>(
+    (sum, value) => sum + 48 + (typeof value === 'string' ? 2 * Buffer.byteLength(value) : 0),
+    40,
+  );
+}
+
+function compareKeys(a: Cell[], b: Cell[]): number {
+  const at = a.findIndex((cell, index) => cell !== b[index]);
+  return at < 0 ? 0 : a[at]! < b[at]! ? -1 : 1;
+}
+
+/** MySQL 8 and MariaDB, in the SQL that both document. A batch is a union of literal rows, and nothing has `RETURNING`. */
+export class MysqlDialect extends Dialect {
+  override readonly checksPerStatement = false;
+  // Under the default level, plain reads are stale, and locking reads of rows that are not there deadlock each other's inserts.
+  override readonly isolation = 'READ COMMITTED';
+  protected readonly now = 'CURRENT_TIMESTAMP(6)';
+  protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
+  private packet: number | undefined;
+
+  classify(error: Record<string, unknown>): Failure | undefined {
+    return classifyMysql(error);
+  }
+
+  /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
+  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+    if (!selection.lock || keys.length < 2) return super.find(run, selection, columns, keys);
+    const order = [...keys.keys()].sort((a, b) => compareKeys(keys[a], keys[b]));
+    const found = await super.find(
+      run,
+      selection,
+      columns,
+      order.map((index) => keys[index]),
+    );
+    for (const record of found) record.n = order[record.n];
+    return found;
+  }
+
+  /**
+   * InnoDB gives an insert whose row count is known its ids in one run, in every `innodb_autoinc_lock_mode`. That is why
+   * this is `VALUES`: an `INSERT … SELECT` would interleave with other writers.
+   */
+  override async insert(run: Run, write: Write): Promise<StoredRecord[]> {
+    const { table, columns, returning } = write;
+    let records: StoredRecord[] = [];
+    for (const rows of await this.batches(run, write.rows)) {
+      const parameters = this.parameters();
+      const tuples = rows.map((row) =>
+        row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
+      );
+      const { raw } = await run(
+        `INSERT INTO ${this.name(table)} (${this.fields(columns, '')}) VALUES (${tuples.join('), (')})`,
+        parameters.values,
+      );
+      if (!returning.length) continue;
+      const first = (raw as { insertId: number | string }).insertId;
+      const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)] as Cell | undefined));
+      // A key that the entity does not declare as generated may be so all the same.
+      const counted =
+        table.increment ?? (Number(first) ? table.primary.find((_, at) => keys[0][at] === undefined) : undefined);
+      records = records.concat(
+        await (counted
+          ? this.readRun(run, write, counted, first, rows.length)
+          : this.readBack(run, write, keys as Cell[][])),
+      );
+    }
+    return records;
+  }
+
+  override async update(run: Run, write: Write): Promise<StoredRecord[]> {
+    await super.update(run, write);
+    const keys = write.returning.length
+      ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Cell[])
+      : [];
+    return this.readBack(run, write, keys);
+  }
+
+  override async lockScope(run: Run, digest: Buffer): Promise<ScopeLock> {
+    const name = [`typeorm-syncable ${digest.toString('hex', 0, 16)}`];
+    try {
+      const { records } = await run('SELECT GET_LOCK(?, @@innodb_lock_wait_timeout) AS held', name);
+      return Number(records[0].held) ? { release: ['DO RELEASE_LOCK(?)', name] } : { failure: 'lockTimeout' };
+    } catch (error) {
+      // Galera has no such lock.
+      if ((error as { driverError?: { errno?: number } }).driverError?.errno === 1235) return {};
+      throw error;
+    }
+  }
+
+  override discard(connection: unknown): void {
+    (connection as { destroy(): void }).destroy();
+  }
+
+  protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
+    const names = columns.map((column, at) => `${isCollated(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
+    const head = `SELECT 0 AS n, ${names.join(', ')}${masks ? ", '' AS m" : ''} FROM ${this.name(table)} WHERE FALSE`;
+    const branches = rows.map((row, index) => {
+      let branch = ` UNION ALL SELECT ${index + 1}`;
+      for (let at = 0; at < columns.length; at++) {
+        branch += `, ${this.literal(parameters, columns[at], bound(columns[at], row[at]))}`;
+      }
+      return masks ? `${branch}, '${masks[index]}'` : branch;
+    });
+    return `(${head}${branches.join('')}) AS k`;
+  }
+
+  /** Where an index can be used, the batch drives the join, so that no other row is scanned and locked. */
+  protected override joined(parameters: Parameters, source: Source, columns = source.columns): string {
+    const { table } = source;
+    const isPrimary = table.primary.every((column) => columns.includes(column));
+    const join = table.isIndexed(columns) ? 'STRAIGHT_JOIN' : 'JOIN';
+    return `${this.source(parameters, source)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(columns)}`;
+  }
+
+  protected override equals(column: Column, value: string): string {
+    const field = this.field(column);
+    // A key's microseconds are lost in JavaScript.
+    if (column.codec.family === 'timestamp' && (column.metadata.precision ?? 0) > 3) {
+      return `${field} >= ${value} AND ${field} < ${value} + INTERVAL 1000 MICROSECOND`;
+    }
+    return column.codec.family === 'bigint' && !value.startsWith('k.')
+      ? `${field} = CAST(${value} AS DECIMAL(20))`
+      : super.equals(column, value);
+  }
+
+  /** A comparison of two tuples would use no index here. */
+  protected override after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
+    const term = (at: number, operator: string): string =>
+      `${this.field(primary[at])} ${operator} ${this.literal(parameters, primary[at], bound(primary[at], key[at]))}`;
+    const alternatives = primary.map((_, last) =>
+      primary
+        .slice(0, last + 1)
+        .map((__, at) => term(at, at < last ? '=' : '>'))
+        .join(' AND '),
+    );
+    return `(${alternatives.join(' OR ')})`;
+  }
+
+  protected override selected({ alias, cellAlias }: Column, value: string): string {
+    return alias === cellAlias
+      ? `${value} AS ${alias}`
+      : `${value} AS ${alias}, CONCAT(CAST(${value} AS CHAR), '') AS ${cellAlias}`;
+  }
+
+  protected override updateSql(
+    parameters: Parameters,
+    source: Source,
+    { table, columns }: Write,
+    values: string[],
+  ): string {
+    const sets = columns.map((column, index) => `${this.field(column)} = ${values[index]}`);
+    return `UPDATE ${this.joined(parameters, source, table.primary)} SET ${sets.join(', ')}`;
+  }
+
+  protected deleteSql(parameters: Parameters, source: Source): string {
+    return `DELETE t FROM ${this.joined(parameters, source)}`;
+  }
+
+  /** Only keys need their defaults beforehand, and the catalogues of MySQL and MariaDB quote them differently. */
+  protected defaults(_run: Run, { primary }: Table): Promise<Map<string, string>> {
+    return Promise.resolve(
+      new Map(primary.map(({ name, metadata }) => [name, this.driver.normalizeDefault(metadata) ?? 'NULL'])),
+    );
+  }
+
+  protected async batches<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
+    const sizes = rows.map(bytesOf);
+    if (sizes.reduce((sum, size) => sum + size, 0) < SMALL_BYTES) return rows.length ? [rows] : [];
+    this.packet ??= Number((await run('SELECT @@max_allowed_packet AS bytes')).records[0].bytes);
+    const room = Math.max(this.packet - SMALL_BYTES, this.packet / 2);
+    const batches: Row[][] = [];
+    let used = Infinity;
+    rows.forEach((row, at) => {
+      used += sizes[at];
+      if (used > room || batches.at(-1)!.length === MAX_ROWS) [used] = [sizes[at], batches.push([])];
+      batches.at(-1)!.push(row);
+    });
+    return batches;
+  }
+
+  /** A string would be compared with these as a double, and lose digits. */
+  private literal(parameters: Parameters, { codec: { family } }: Column, value: unknown): string {
+    const isDigits = (family === 'bigint' || family === 'decimal') && /^-?\d+(\.\d+)?$/.test(String(value));
+    return isDigits ? String(value) : parameters.add(value);
+  }
+
+  private readBack(run: Run, { table, returning }: Write, keys: Cell[][]): Promise<StoredRecord[]> {
+    return this.find(run, { entity: table.entity, scope: EVERYTHING, columns: returning }, table.primary, keys);
+  }
+
+  private async readRun(
+    run: Run,
+    { table, returning }: Write,
+    column: Column,
+    first: number | string,
+    count: number,
+  ): Promise<StoredRecord[]> {
+    const [id, from, step] = [this.field(column), BigInt(first), '@@auto_increment_increment'];
+    const where = `${id} BETWEEN ${from} AND ${from} + ${count - 1} * ${step} AND MOD(${id}, ${step}) = MOD(${from}, ${step})`;
+    return (await run(`SELECT ${this.selectList(returning)} FROM ${this.name(table)} AS t WHERE ${where}`)).records;
+  }
+}

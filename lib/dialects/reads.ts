@@ -1,0 +1,133 @@
+import type { StoredRecord } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import { lookOf } from '../values/text';
+import type { Cell } from '../values/codec';
+import { conditionSql } from './scope-sql';
+import { bound, type Found, type Lock, type Parameters, type Run, type Selection } from './statement';
+import { type Source, Syntax } from './syntax';
+
+/** The statements that read. */
+export abstract class Reads extends Syntax {
+  protected abstract readonly lockClauses: Record<Lock, string>;
+  /** Selects `snapshot`: whether the transaction sees only what was committed before it began. */
+  protected readonly snapshotProbe: string = '';
+
+  /** The rows that have one of the keys, each with its key's index as `n`. No key holds a NULL. */
+  async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+    const { table } = selection.entity;
+    let found: Found[] = [];
+    let start = -1;
+    for (const rows of await this.batches(run, keys)) {
+      const parameters = this.parameters();
+      const from = this.lookUp(parameters, { table, columns, rows });
+      const sql = `SELECT k.n, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
+      const records = (await run(sql, parameters.values)).records as Found[];
+      for (const record of records) record.n = Number(record.n) + start;
+      found = found.length ? found.concat(records) : records;
+      start += rows.length;
+    }
+    return found;
+  }
+
+  /** The rows in scope in key order, or a page of them. */
+  async scan(
+    run: Run,
+    selection: Selection,
+    page?: { after: Cell[] | undefined; size: number },
+  ): Promise<StoredRecord[]> {
+    const { table } = selection.entity;
+    const parameters = this.parameters();
+    const after = page?.after ? [this.after(parameters, table, page.after)] : [];
+    const ending = this.ending(parameters, selection, after, page && ` LIMIT ${page.size}`);
+    const sql = `SELECT ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
+    return (await run(sql, parameters.values)).records;
+  }
+
+  /** For each text, the index of the first that the column finds equal to it. */
+  async firstEqual(run: Run, table: Table, column: Column, texts: string[]): Promise<number[]> {
+    const first = [...texts.keys()];
+    // Texts that are split between statements cannot be compared, so those that look alike are kept together.
+    const looks = texts.map(lookOf);
+    const sorted = first.toSorted((a, b) => Number(looks[a] > looks[b]) - Number(looks[a] < looks[b]));
+    let start = 0;
+    for (const batch of await this.batches(
+      run,
+      sorted.map((index) => [texts[index]]),
+    )) {
+      let from = start;
+      while (from > 0 && start - from < 100 && looks[sorted[from - 1]] === looks[sorted[start]]) from--;
+      const indexes = sorted.slice(from, (start += batch.length)).sort((a, b) => a - b);
+      const parameters = this.parameters();
+      const source = this.source(parameters, {
+        table,
+        columns: [column],
+        rows: indexes.map((index) => [texts[index]]),
+      });
+      const sql = `SELECT k.n, MIN(k.n) OVER (PARTITION BY ${this.collated(column, 'k.v0')}) AS f FROM ${source}`;
+      for (const { n, f } of (await run(sql, parameters.values)).records) {
+        first[indexes[Number(n) - 1]] = indexes[Number(f) - 1];
+      }
+    }
+    return first.map((index) => first[index]);
+  }
+
+  /** Records with a column's least and greatest value, among the rows that share one of the keys. */
+  async extremes(
+    run: Run,
+    table: Table,
+    column: Column,
+    columns: readonly Column[],
+    keys: Cell[][],
+  ): Promise<StoredRecord[]> {
+    const records: StoredRecord[] = [];
+    for (const rows of columns.length ? await this.batches(run, keys) : [[]]) {
+      for (const end of ['MIN', 'MAX']) {
+        const parameters = this.parameters();
+        const from = columns.length ? this.joined(parameters, { table, columns, rows }) : `${this.name(table)} AS t`;
+        const sql = `SELECT ${this.selected(column, `${end}(${this.field(column)})`)} FROM ${from}`;
+        records.push(...(await run(sql, parameters.values)).records);
+      }
+    }
+    return records;
+  }
+
+  /** The database's own spelling of values of a type that only it can read. */
+  spell(_run: Run, _column: Column, texts: string[]): Promise<string[]> {
+    return Promise.resolve(texts);
+  }
+
+  protected lookUp(parameters: Parameters, source: Source): string {
+    return this.joined(parameters, source);
+  }
+
+  /** A batch's value, compared as its column compares. */
+  protected collated(_column: Column, value: string): string {
+    return value;
+  }
+
+  protected after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
+    return `(${this.fields(primary)}) > (${key.map((cell, at) => parameters.add(bound(primary[at], cell))).join(', ')})`;
+  }
+
+  private selection({ columns, probesSnapshot }: Selection): string {
+    return this.selectList(columns) + (probesSnapshot ? this.snapshotProbe : '');
+  }
+
+  /** Rows are read, and so locked, in key order: two calls then never wait for each other in a circle. */
+  private ending(parameters: Parameters, { entity, scope, lock }: Selection, terms: string[] = [], limit = ''): string {
+    const { table } = entity;
+    for (const [column, cell] of scope.equalities) {
+      if (cell === null) terms.push(`${this.field(column)} IS NULL`);
+      // A comparison may name its value more than once, and each `?` needs a parameter of its own.
+      else terms.push(this.equals(column, '\0').replace(/\0/g, () => parameters.add(bound(column, cell))));
+    }
+    if (table.discriminator && entity.metadata !== table.metadata) {
+      const types = entity.subtypes.map(({ metadata }) => parameters.add(metadata.discriminatorValue));
+      terms.push(`${this.field(table.discriminator)} IN (${types.join(', ')})`);
+    }
+    for (const where of scope.conditions) terms.push(conditionSql(entity, where, parameters));
+    const where = terms.length ? ` WHERE ${terms.join(' AND ')}` : '';
+    return `${where} ORDER BY ${this.fields(table.primary)}${limit}${lock ? this.lockClauses[lock] : ''}`;
+  }
+}
