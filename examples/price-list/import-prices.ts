@@ -1,0 +1,55 @@
+import type { DataSource } from 'typeorm';
+import { SyncError, syncRepository } from 'typeorm-syncable';
+import { Price } from './price';
+import { lineAt, lineOf, readPrices, type ReadOptions } from './read-prices';
+import { FileError } from './read-text';
+
+export interface ImportOptions extends ReadOptions {
+  supplier: string;
+  dryRun?: boolean;
+  maxRemoved?: number | `${number}%`;
+  signal?: AbortSignal;
+  onProgress?: (progress: { processed: number }) => void;
+  onReject: (line: number, reason: string) => void;
+}
+
+/** Makes one supplier's stored prices match a CSV file. */
+export async function importPrices(dataSource: DataSource, file: string, options: ImportOptions) {
+  const { supplier, dryRun, maxRemoved, signal, onProgress, onReject } = options;
+  const prices = syncRepository(dataSource.getRepository(Price));
+  // Every cell is text here, whatever the type of its column.
+  const rows: AsyncIterable<object> = readPrices(file, options);
+
+  try {
+    return await prices.massSync(rows, {
+      strategy: 'replace',
+      scope: { supplier },
+      uniqueBy: ['supplier', 'sku', 'tier'],
+      dryRun,
+      maxRemoved,
+      signal,
+      onProgress,
+      onReject: (error, row) => onReject(lineOf(row), reasonOf(error)),
+    });
+  } catch (error) {
+    // A row whose key cannot be read stops a mirror. The path starts with its index in the feed.
+    const index = error instanceof SyncError && /^\[(\d+)]/.exec(error.path)?.[1];
+    if (!index) throw error;
+    throw new FileError(`Line ${await lineAt(file, Number(index), options.encoding)}: ${reasonOf(error)}`, {
+      cause: error,
+    });
+  }
+}
+
+/** The faults of the first row in an error, by column. */
+function reasonOf({ issues }: SyncError) {
+  const faults = issues.map(({ path, message }) => ({ place: path.split('.'), message }));
+  return faults
+    .filter(({ place }) => place[0] === faults[0].place[0])
+    .map(({ place: [, column], message }) => {
+      const hint =
+        column === 'price' && /\d,\d\d?\b/.test(message) ? ' For prices like 12,50, pass --decimal-comma.' : '';
+      return column ? `${column}: ${message}${hint}` : message;
+    })
+    .join(' ');
+}

@@ -1,0 +1,106 @@
+import 'reflect-metadata';
+import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { SingleBar } from 'cli-progress';
+import { DataSource } from 'typeorm';
+import { importPrices, type ImportOptions } from './import-prices';
+import { Price } from './price';
+
+const USAGE = `Usage: npm run example:prices -- [options] [file.csv ...]
+
+Mirrors each file in turn into the table example_price; with no file, two samples.
+The columns are sku, tier, name and price. The database is PostgreSQL at
+DATABASE_URL, or else SQLite in memory.
+
+  --dry-run            count the changes, and make none
+  --supplier NAME      whose prices these are (default: sample)
+  --max-removed LIMIT  stop if more rows would go: a count, or a share like 10%
+  --encoding NAME      for a file that has no byte-order mark (default: utf-8)
+  --decimal-comma      prices are written 12,50
+  --show               print the stored prices at the end`;
+
+function readArguments() {
+  return parseArgs({
+    allowPositionals: true,
+    options: {
+      'dry-run': { type: 'boolean' },
+      supplier: { type: 'string', default: 'sample' },
+      'max-removed': { type: 'string' },
+      encoding: { type: 'string' },
+      'decimal-comma': { type: 'boolean' },
+      show: { type: 'boolean' },
+      help: { type: 'boolean' },
+    },
+  });
+}
+
+async function importFile(dataSource: DataSource, file: string, options: Omit<ImportOptions, 'onReject'>) {
+  const rejected: { line: number; reason: string }[] = [];
+  const bar = new SingleBar({ format: '{bar} {percentage}% | {processed} rows', clearOnComplete: true });
+  bar.start((await stat(file)).size, 0, { processed: 0 });
+  try {
+    const counts = await importPrices(dataSource, file, {
+      ...options,
+      onRead: (bytes) => bar.increment(bytes),
+      onProgress: ({ processed }) => bar.update({ processed }),
+      onReject: (line, reason) => rejected.push({ line, reason }),
+    }).finally(() => bar.stop());
+
+    const { inserted, updated, unchanged, removed } = counts;
+    const summary = `${inserted} inserted, ${updated} updated, ${unchanged} unchanged, ${removed} removed, ${counts.rejected} rejected`;
+    console.log(options.dryRun ? `  Dry run: ${summary}` : `  ${summary}`);
+  } finally {
+    for (const { line, reason } of rejected.sort((a, b) => a.line - b.line)) console.log(`  Line ${line}: ${reason}`);
+  }
+}
+
+async function main() {
+  const { values, positionals } = readArguments();
+  if (values.help) return console.log(USAGE);
+
+  const files = positionals.length
+    ? positionals
+    : ['prices.csv', 'prices-next.csv'].map((name) => join(__dirname, name));
+  const limit = values['max-removed'];
+  const interrupt = new AbortController();
+  process.once('SIGINT', () => interrupt.abort(new Error('Interrupted.')));
+
+  const url = process.env.DATABASE_URL;
+  const dataSource = await new DataSource({
+    ...(url ? { type: 'postgres', url } : { type: 'sqljs' }),
+    entities: [Price],
+    // An application would make its table in a migration.
+    synchronize: true,
+  }).initialize();
+
+  try {
+    for (const file of files) {
+      console.log(file);
+      await importFile(dataSource, file, {
+        supplier: values.supplier,
+        dryRun: values['dry-run'],
+        maxRemoved: limit && /^\d+$/.test(limit) ? Number(limit) : (limit as `${number}%` | undefined),
+        encoding: values.encoding,
+        decimalComma: values['decimal-comma'],
+        signal: interrupt.signal,
+      });
+    }
+    if (values.show) {
+      const where = { supplier: values.supplier };
+      console.table(await dataSource.manager.find(Price, { where, order: { sku: 'ASC', tier: 'ASC' } }), [
+        'sku',
+        'tier',
+        'name',
+        'price',
+      ]);
+    }
+  } finally {
+    await dataSource.destroy();
+  }
+}
+
+main().catch((error) => {
+  console.error(`Stopped: ${error.message || error.code}`);
+  process.exitCode = 1;
+});

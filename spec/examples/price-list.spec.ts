@@ -1,0 +1,143 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { importPrices } from '../../examples/price-list/import-prices';
+import { Price } from '../../examples/price-list/price';
+import { itOn, useDatabase } from '../../fixtures/harness';
+
+const db = useDatabase([Price]);
+const root = join(__dirname, '../..');
+const sample = (name: string) => readFileSync(join(root, 'examples/price-list', name), 'utf8');
+const clean = sample('prices.csv');
+let folder: string;
+
+beforeAll(() => void (folder = mkdtempSync(join(tmpdir(), 'price-list-'))));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+async function run(content: string | Buffer, options = {}) {
+  const file = join(folder, 'prices.csv');
+  writeFileSync(file, content);
+  const rejected: Record<number, string> = {};
+  const onReject = (line: number, reason: string) => void (rejected[line] = reason);
+  return { counts: await importPrices(db.dataSource, file, { supplier: 'mill', onReject, ...options }), rejected };
+}
+
+const stored = async () => (await db.rows(Price)).map(({ sku, tier, name, price }) => [sku, tier, name, Number(price)]);
+const separatedBy = (delimiter: string) => clean.replace(/,(?! )/g, delimiter);
+const utf16 = (text: string) => Buffer.from(`\ufeff${text}`, 'utf16le');
+
+const cleanRows = [
+  ['BOLT-M6', 1, 'Hex bolt M6', 0.35],
+  ['BOLT-M6', 100, 'Hex bolt M6', 0.28],
+  ['NUT-M6', 1, 'Nut M6, zinc plated', 0.12],
+  ['PIPE-12', 1, 'Copper pipe 1/2"', 8.9],
+  ['VICE-150', 1, 'Étau 150 mm', 129],
+  ['LATHE-750', 1, 'Bench lathe', 1249.5],
+];
+
+it.each<[string, string | Buffer, object?]>([
+  ['a clean file', clean, {}],
+  ['a byte-order mark', `\ufeff${clean}`, {}],
+  ['UTF-16 with tabs', utf16(separatedBy('\t')), {}],
+  ['big-endian UTF-16', utf16(clean).swap16(), {}],
+  ['a code page that is named', Buffer.from(clean, 'latin1'), { encoding: 'windows-1252' }],
+  ['semicolons', separatedBy(';'), {}],
+  ['decimal commas that are announced', separatedBy(';').replaceAll('.', ','), { decimalComma: true }],
+  ['thousands separators', clean.replace('1249.50', '"1,249.50"'), {}],
+  ['CRLF', clean.replaceAll('\n', '\r\n'), {}],
+  ['empty rows', clean.replaceAll('\n', '\n\n,,,\n'), {}],
+  ['a header in other case, with spaces', clean.replace('sku,tier', 'SKU , Tier'), {}],
+  ['a title above the header', `Spring prices,,,\n\n${clean}`, {}],
+  ['an extra column', clean.replaceAll('\n', ',note\n'), {}],
+])('reads %s', async (_, content, options) => {
+  expect((await run(content, options)).rejected).toEqual({});
+  expect(await stored()).toEqual(cleanRows);
+});
+
+describe('with the sample stored', () => {
+  const next = sample('prices-next.csv');
+  const nextCounts = { inserted: 1, updated: 1, unchanged: 3, removed: 1, rejected: 1 };
+
+  beforeEach(() => run(clean));
+
+  it('mirrors the next list, and keeps the old price of a rejected row', async () => {
+    const { counts, rejected } = await run(next);
+
+    expect(counts).toMatchObject(nextCounts);
+    expect(rejected).toEqual({ 4: expect.stringContaining('price') });
+    expect(await stored()).toEqual([
+      ['BOLT-M6', 1, 'Hex bolt M6', 0.39],
+      ...[1, 2, 4, 5].map((index) => cleanRows[index]),
+      ['WASHER-M6', 1, 'Washer M6', 0.04],
+    ]);
+  });
+
+  it('only counts in a dry run', async () => {
+    expect((await run(next, { dryRun: true })).counts).toMatchObject(nextCounts);
+    expect(await stored()).toEqual(cleanRows);
+  });
+
+  it("leaves another supplier's prices", async () => {
+    await run(next, { supplier: 'forge' });
+
+    expect((await stored()).slice(0, 6)).toEqual(cleanRows);
+  });
+
+  it.each(['\n', '\r\n'])('counts empty rows and line breaks in cells into line numbers, with %j', async (end) => {
+    const lines = [
+      'Title',
+      'sku,tier,name,price',
+      '',
+      'A,1,"Two',
+      'lines",free',
+      ',,,',
+      'B,1,Refund,-1',
+      'C,1,Clamp,2',
+    ];
+
+    expect(Object.keys((await run(lines.join(end))).rejected)).toEqual(['4', '7']);
+  });
+
+  it('does not take a row of totals for an article', async () => {
+    expect((await run(`${clean}Total,105,,1388.15\n`)).rejected).toEqual({ 8: expect.stringContaining('name') });
+    expect(await stored()).toEqual(cleanRows);
+  });
+
+  it('rejects decimal commas that are not announced', async () => {
+    const { counts, rejected } = await run(separatedBy(';').replaceAll('.', ','));
+
+    expect(counts).toMatchObject({ rejected: 6, removed: 0 });
+    expect(rejected[2]).toContain('--decimal-comma');
+    expect(await stored()).toEqual(cleanRows);
+  });
+
+  it.each<[string, string | Buffer, RegExp]>([
+    ['an unnamed code page', Buffer.from(clean, 'latin1'), /--encoding/],
+    ['a workbook', Buffer.from('PK\x03\x04'), /workbook/],
+    ['an empty file', '', /no header/],
+    ['a missing column', clean.replace('tier', 'level'), /no header/],
+    ['a column twice', clean.replace('price', 'price,Price'), /two columns named price/],
+    ['a header alone', 'sku,tier,name,price\n', /empty/i],
+    ['a row cut short', clean.slice(0, -15), /Line 7 has 3 cells/],
+    ['a row with cells out of place', clean.replace('0.35', '0,35'), /Line 2 has 5 cells/],
+    ['a row with no sku', clean.replace('NUT-M6', ''), /Line 4 has no sku/],
+    ['a tier that is no number', clean.replace('100', 'bulk'), /Line 3.*tier/],
+    ['a point that may mark thousands', separatedBy(';').replace('1249.50', '1.249'), /Line 7.*--decimal-comma/],
+    ['a quote left open', `${clean}A,1,"Open,1\n`, /Quote Not Closed/],
+  ])('stops at %s, names the cause and changes nothing', async (_, content, cause) => {
+    await expect(run(content)).rejects.toThrow(cause);
+    expect(await stored()).toEqual(cleanRows);
+  });
+});
+
+itOn('sqlite')('runs from the command line', () => {
+  const { status, stdout } = spawnSync(process.execPath, ['-r', '@swc-node/register', 'examples/price-list/main.ts'], {
+    cwd: root,
+    env: { ...process.env, DATABASE_URL: '' },
+    encoding: 'utf8',
+  });
+
+  expect(stdout).toMatch(/6 inserted.*1 inserted, 1 updated, 3 unchanged, 1 removed, 1 rejected\n {2}Line 4: price/s);
+  expect(status).toBe(0);
+});
