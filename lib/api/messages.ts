@@ -21,6 +21,8 @@ export const faults = {
   typeChange: (entity: string) => invalid(`The type of a stored ${entity} cannot change. Send a new row instead.`),
   keyDisagrees: (relation: string) => invalid(`This key disagrees with "${relation}". Send only one of the two.`),
   keyOfOtherParent: () => invalid('This key names another parent than the one that lists the row. Leave it out.'),
+  nothingToPointAt: (entity: string, column: string) =>
+    invalid(`The ${entity} has no "${column}", which this link is made by. Give it one.`),
   noMiddle: (entity: string, middle: string) => invalid(`A new ${entity} must name its ${middle} here.`),
 
   unknownField: (entity: string, hint: string) => fault('unknown_field', `${entity} has no such property.${hint}`),

@@ -14,6 +14,7 @@ import type { FeedRow } from './chunks';
 import { digestOf, duplicateOf } from './duplicates';
 import { type Entry, type Ledger, Mark } from './ledger';
 import type { Leftover, Leftovers } from './leftovers';
+import { secondAskers } from './unique-values';
 import { Waiting } from './waiting';
 
 /** While the feed is `reading`, nothing owned is removed. `removing` is for its leftovers, and `last` for all that waited. */
@@ -89,6 +90,9 @@ export class Batch implements Job, Feed {
     }
     items.length = kept;
     this.wait(waiting);
+    // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
+    const isHeld = (label: string): boolean => this.stage === 'reading' && this.shared.ledger.marks(label) !== 0;
+    if (this.options.onReject) this.wait(secondAskers(items, isHeld));
     if (!this.options.dryRun) return;
     // A dry run has not inserted the rows of earlier batches, which these may point at.
     for (const wanted of mentionsWithin(items)) {

@@ -7,7 +7,8 @@ import { labelOf } from '../graph/labels';
 import { mentionsWithin, rootOf, type Wanted } from '../graph/wanted';
 import { DEFAULT_MAX_ROWS } from '../input/input';
 import { labelsOf } from '../load/names';
-import { readCell, valueOf } from '../model/cells';
+import { readCells } from '../model/cells';
+import { valueOf } from '../model/transformed';
 import { checkMaxRemoved } from '../plan/max-removed';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
@@ -22,7 +23,8 @@ import { randomSeed } from './hash';
 import { Ledger, Mark } from './ledger';
 import { type Leftover, Leftovers } from './leftovers';
 import { Tally } from './tally';
-import { Waiting } from './waiting';
+import { uniqueValuesOf } from './unique-values';
+import { NOT_YET, Waiting } from './waiting';
 
 /** Runs work atomically and with retries: in a transaction of its own, or in a savepoint of the feed's. */
 export type Atomic = <Result>(work: (session: Session, unit: Unit) => Promise<Result>) => Promise<Result>;
@@ -72,11 +74,10 @@ export class FeedRun {
     }
     await this.findUnlisted(chunks.count === 0);
     for (const batch of leftovers.batches()) await this.pass('removing', [], batch);
-    await this.pass(
-      'last',
-      this.waitingRows.sort((a, b) => a.index - b.index),
-      this.waitingLeftovers,
-    );
+    while (this.waitingRows.length || this.waitingLeftovers.length) {
+      const rows = this.waitingRows.splice(0).sort((a, b) => a.index - b.index);
+      await this.pass('last', rows, this.waitingLeftovers.splice(0));
+    }
     await progress();
     return this.counts;
   }
@@ -99,33 +100,40 @@ export class FeedRun {
   private async setAside(stage: Stage, batch: Batch, issues: readonly Issue[]): Promise<Set<FeedRow | Leftover>> {
     const { waiting, options } = this.shared;
     const byRoot = [...groupBy(issues, ({ wanted }) => rootOf(wanted!))].sort(([a], [b]) => a.order - b.order);
-    const isFault = (issue: Issue): boolean => stage === 'last' || !waiting.couldMend(issue);
+    const isFault = (issue: Issue): boolean =>
+      issue.fault !== NOT_YET && (stage === 'last' || !waiting.couldMend(issue));
     if (!options.onReject && issues.some(isFault)) throw new Refusal(issues.filter(isFault));
     for (const [root, own] of byRoot) {
       const source = batch.sources.get(root)!;
       if (own.some(isFault)) await this.reject(root, source, own.filter(isFault));
       else if (!isFeedRow(source)) this.waitingLeftovers.push(source);
-      else this.hold(root, source);
+      else this.hold(root, source, stage === 'last' ? Mark.spared : Mark.held);
     }
     return new Set(byRoot.map(([root]) => batch.sources.get(root)!));
   }
 
-  private hold(root: Wanted, row: FeedRow): void {
+  /** A row that has to wait even in the last batch is about to be rejected, so what it names is spared already. */
+  private hold(root: Wanted, row: FeedRow, mark: number): void {
     const { ledger, options } = this.shared;
-    const limit = options.maxRows ?? DEFAULT_MAX_ROWS;
-    if (this.waitingRows.push(row) > Math.max(limit, DEFAULT_MAX_ROWS)) {
-      throw errorAt(undefined, faults.tooManyWaiting(limit));
-    }
+    const limit = Math.max(options.maxRows ?? 0, DEFAULT_MAX_ROWS);
+    if (this.waitingRows.push(row) > limit) throw errorAt(undefined, faults.tooManyWaiting(limit));
     ledger.hasNewRows = true;
+    for (const label of [...labelsOf(root), ...uniqueValuesOf(root).map(([value]) => value)]) {
+      ledger.note(label, Mark.held);
+    }
+    this.markStored(root, mark);
+  }
+
+  private markStored(root: Wanted, mark: number): void {
     for (const wanted of mentionsWithin([root])) {
-      if (wanted.row?.stored || wanted.candidates || wanted === root) {
-        for (const label of labelsOf(wanted)) ledger.note(label, Mark.held);
+      if (wanted.row?.stored || wanted.candidates) {
+        for (const label of labelsOf(wanted)) this.shared.ledger.note(label, mark);
       }
     }
   }
 
   private async reject(root: Wanted, source: FeedRow | Leftover, issues: Issue[]): Promise<void> {
-    const { ledger, options, policy, removes } = this.shared;
+    const { options, policy, removes } = this.shared;
     if (isFeedRow(source) && !removes) {
       // Its stored twin would pass for unlisted, and be removed.
       const isUnknown =
@@ -133,11 +141,7 @@ export class FeedRun {
         (root.unreadable ||
           root.lists.some((list) => policy.isKeyPart(list.policy.relation!) && list.items[0]?.unreadable));
       if (isUnknown && policy.strategy === 'replace') throw new Refusal(issues);
-      for (const wanted of mentionsWithin([root])) {
-        if (wanted.row?.stored || wanted.candidates) {
-          for (const label of labelsOf(wanted)) ledger.note(label, Mark.spared);
-        }
-      }
+      this.markStored(root, Mark.spared);
     }
     this.counts.rejected++;
     await options.onReject!(errorOf(issues), isFeedRow(source) ? source.input : this.rowFor(source));
@@ -177,7 +181,7 @@ export class FeedRun {
         ),
       );
       for (const record of records) {
-        after = primary.map((column) => readCell(column, record)!);
+        after = readCells(primary, record);
         const marks = ledger.marks(labelOf(table, primary, after));
         if (!(marks & Mark.inserted)) size.stored++;
         if (marks || !mirrors) continue;

@@ -8,6 +8,9 @@ import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { Leftovers } from './leftovers';
 
+/** Not a fault, and never shown. */
+export const NOT_YET = faults.conflict();
+
 /** Tells which rows of a batch cannot be judged before the feed has ended. */
 export class Waiting {
   private readonly creatable = new Set<Table>();
@@ -22,7 +25,7 @@ export class Waiting {
 
   /** Not a fault yet: it only takes the mention's root out of the batch. */
   static issueFor(wanted: Wanted): Issue {
-    return { wanted, key: '', fault: faults.conflict(), mendable: true };
+    return { wanted, key: '', fault: NOT_YET, mendable: true };
   }
 
   /** Whether other rows of the feed could make an issue go away. */

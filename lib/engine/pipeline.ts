@@ -1,23 +1,20 @@
 import { Events } from '../events/events';
 import { Refusal } from '../graph/issues';
 import type { Input } from '../input/input';
-import type { Column } from '../model/column';
-import type { Table } from '../model/table';
 import { orderSteps } from '../plan/order';
 import { settle } from '../plan/settle';
-import type { StepKind } from '../plan/steps';
 import type { Unit } from '../transaction/atomically';
 import { Journal } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { checkTrees } from '../trees/check-trees';
 import { writeTrees } from '../trees/write-trees';
+import { validate } from '../validation/validate';
 import { guardParents } from '../write/guard-parents';
 import { verifyScopes } from '../write/verify-scopes';
 import { writeSteps } from '../write/write-steps';
 import { diagnose } from './diagnose';
 import type { Job, Prepared } from './job';
 import { prepare } from './prepare';
-import { validate } from './validate';
 
 /** The one path from a payload to stored rows. It runs inside a transaction or savepoint, which it leaves to its caller. */
 export async function runPipeline(session: Session, unit: Unit, job: Job, input?: Input): Promise<Prepared> {
@@ -42,7 +39,12 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     if (job.options.dryRun) return prepared;
 
     if (store.isSnapshot) await guardParents(session, plan);
-    await writeSteps(session, journal, steps, (table, kind) => readBack(table, kind, job, events, prepared));
+    await writeSteps(
+      store,
+      journal,
+      steps,
+      ({ tasks }) => job.returnsRows || tasks.some(({ row }) => events.watches(row.entity)),
+    );
     await writeTrees(session, trees);
     await verifyScopes(session, plan);
     await events.fireAfter();
@@ -50,20 +52,4 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
   } catch (error) {
     throw await diagnose(error, session, unit, journal, job);
   }
-}
-
-/** Written rows are read back whole only for someone who will look at them. */
-function readBack(
-  table: Table,
-  kind: StepKind,
-  job: Job,
-  events: Events,
-  { store, plan }: Prepared,
-): readonly Column[] {
-  if (table.metadata.isJunction) return [];
-  const { schema } = plan.rows[0].entity;
-  if (job.returnsRows || table.family.some((member) => events.watches(schema.entity(member)))) {
-    return store.columnsOf(table);
-  }
-  return kind === 'insert' ? table.identifying : [];
 }

@@ -1,22 +1,27 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { QueryRunner } from 'typeorm';
 import type { Row } from '../graph/row';
-import { faultOf } from '../input/value-faults';
-import { parseCell } from '../model/cells';
-import type { Column } from '../model/column';
+import type { Wanted } from '../graph/wanted';
+import type { Entity } from '../model/entity';
 import type { ParentEdge, Relation } from '../model/relation';
+import { amend } from '../plan/amend';
 import type { Plan } from '../plan/plan';
-import { fillColumns, instanceOf, keyOnly, type Moment, setRelation, valueAt } from '../result/instances';
+import { fillColumns, instanceOf, keyOnly, type Moment, setColumn, setRelation, valueAt } from '../result/instances';
 import { Membership } from '../result/membership';
+import { sentValue } from '../result/sent';
+import { Shown } from '../result/shown';
+import { getOrAdd, groupBy } from '../util/collections';
 import { getPath, isRecord, type Properties } from '../util/objects';
 
 type HeldRelation = Relation & { edge: ParentEdge };
 
-const heldRelations = ({ entity }: Row): HeldRelation[] =>
-  entity.relations.filter(
-    (relation): relation is HeldRelation =>
-      relation.edge.kind === 'parent' && relation.metadata !== undefined && entity.has(relation),
-  );
+const held = new WeakMap<Entity, HeldRelation[]>();
+
+/** TypeORM's to-one relations whose key the entity holds. */
+function heldRelations({ entity }: Row): HeldRelation[] {
+  const isHeld = (relation: Relation): relation is HeldRelation =>
+    relation.edge.kind === 'parent' && relation.metadata !== undefined;
+  return getOrAdd(held, entity, () => entity.relations.filter(isHeld).filter((relation) => entity.has(relation)));
+}
 
 /** As under `save()`, a key with no property of its own shows as an object with only that key. */
 function keyObject(row: Row, { edge }: HeldRelation, moment: Moment): Properties | null | undefined {
@@ -26,14 +31,9 @@ function keyObject(row: Row, { edge }: HeldRelation, moment: Moment): Properties
   return values.includes(null) ? null : keyOnly(target, references, values);
 }
 
-export function storedInstance(row: Row, runner: QueryRunner): Properties {
-  const instance = instanceOf(row, 'stored', runner);
-  for (const relation of heldRelations(row)) setRelation(instance, relation, keyObject(row, relation, 'stored'));
-  return instance;
-}
-
 interface Draft {
   readonly instance: Properties;
+  readonly shown: Shown;
   /** What each to-one was set to, to tell whether a hook has replaced it. */
   readonly targets: Map<Relation, unknown>;
 }
@@ -42,6 +42,9 @@ interface Draft {
 export class Drafts {
   private readonly drafts = new Map<Row, Draft>();
   private readonly rows = new Map<unknown, Row>();
+  /** For each stored row that after-load hooks have seen: the instance for its draft, and its `databaseEntity`. */
+  private readonly loaded = new Map<Row, Properties[]>();
+  private readonly databaseEntities = new Map<Row, Properties>();
   private readonly membership: Membership;
 
   constructor(
@@ -51,19 +54,39 @@ export class Drafts {
     this.membership = new Membership(plan);
   }
 
+  /** Listeners often compare with what they noted after loading, so a stored row is loaded first and edited then. */
+  async load(rows: readonly Row[]): Promise<void> {
+    const unloaded = rows.filter((row) => row.stored && !this.drafts.has(row) && !this.loaded.has(row));
+    for (const [{ metadata }, own] of groupBy(unloaded, (row) => row.entity)) {
+      for (const row of own) {
+        this.loaded.set(row, [instanceOf(row, 'stored', this.runner), instanceOf(row, 'stored', this.runner)]);
+      }
+      await this.runner.broadcaster.broadcast(
+        'Load',
+        metadata,
+        own.flatMap((row) => this.loaded.get(row)!),
+      );
+    }
+  }
+
+  databaseEntity(row: Row): Properties {
+    return getOrAdd(this.databaseEntities, row, () => {
+      const instance = this.loaded.get(row)?.[1] ?? instanceOf(row, 'stored', this.runner);
+      for (const relation of heldRelations(row)) setRelation(instance, relation, keyObject(row, relation, 'stored'));
+      return instance;
+    });
+  }
+
   of(root: Row): Properties {
     const unwired: Row[] = [];
     const instanceFor = (row: Row): Properties => {
-      const known = this.drafts.get(row);
-      if (known) return known.instance;
-      const instance = Object.assign(
-        instanceOf(row, 'draft', this.runner),
-        row.origin?.row === row && row.origin.extras,
-      );
-      this.drafts.set(row, { instance, targets: new Map() });
-      this.rows.set(instance, row);
-      unwired.push(row);
-      return instance;
+      if (!this.drafts.has(row)) {
+        const instance = this.build(row);
+        this.drafts.set(row, { instance, shown: new Shown(instance, row.entity.columns), targets: new Map() });
+        this.rows.set(instance, row);
+        unwired.push(row);
+      }
+      return this.drafts.get(row)!.instance;
     };
     const instance = instanceFor(root);
     for (const row of unwired) this.wire(row, instanceFor);
@@ -72,27 +95,35 @@ export class Drafts {
 
   /** Stores what hooks have changed: columns, and to-one relations whose key the row holds. */
   readBack(): void {
-    const edits: (() => void)[] = [];
-    for (const [row, { instance, targets }] of this.drafts) {
+    for (const [row, { instance, shown, targets }] of this.drafts) {
       if (row.fate === 'remove' || (!row.stored && row.fate !== 'insert')) continue;
-      for (const column of row.entity.columns) {
-        const value = column.virtual ? undefined : getPath(instance, column.path);
-        if (value !== undefined && !isDeepStrictEqual(value, valueAt(row, column, 'draft'))) {
-          edits.push(() => this.set(row, column, column, value));
-        }
-      }
+      for (const [column, value] of shown.edits()) amend(this.plan, this.mentionOf(row), row, column, value);
       for (const relation of heldRelations(row)) {
         const value = getPath(instance, relation.path);
-        if (value !== undefined && value !== targets.get(relation)) edits.push(() => this.point(row, relation, value));
+        if (value !== undefined && value !== targets.get(relation)) this.point(row, relation, value);
       }
     }
-    // Only now, because one row's edit changes what the keys that point at it are compared with.
-    for (const edit of edits) edit();
   }
 
   /** Gives the instances what the database now holds. */
   refresh(): void {
     for (const [row, { instance }] of this.drafts) if (row.written) fillColumns(instance, row, 'draft');
+  }
+
+  private build(row: Row): Properties {
+    const loaded = this.loaded.get(row)?.[0];
+    const instance = loaded ?? instanceOf(row, 'draft', this.runner);
+    const wanted = row.origin?.row === row ? row.origin : undefined;
+    for (const column of row.entity.columns) {
+      const value = row.values?.[column.index];
+      if (column.virtual || (value === undefined && !(loaded && row.written))) continue;
+      if (wanted && !row.written && wanted.cells[column.index] === value) {
+        setColumn(instance, column, sentValue(wanted, column));
+      } else if (loaded && (value !== undefined || column.role)) {
+        setColumn(instance, column, valueAt(row, column, 'draft'));
+      }
+    }
+    return Object.assign(instance, wanted?.extras);
   }
 
   private wire(row: Row, instanceFor: (row: Row) => Properties): void {
@@ -109,49 +140,41 @@ export class Drafts {
       if (targets.has(relation)) continue;
       const [key] = relation.edge.keys;
       const parent = row.removed ? undefined : this.plan.placed(key.slot).get(row);
-      const value = parent
-        ? instanceFor(parent)
-        : key.columns.some(({ virtual }) => virtual)
-          ? keyObject(row, relation, 'draft')
-          : undefined;
-      if (value === undefined) continue;
-      set(relation, value);
-      // Hidden, so that a subscriber can still turn the entity into JSON.
       if (parent) {
+        set(relation, instanceFor(parent));
+        // Hidden, so that a subscriber can still turn the entity into JSON.
         Object.defineProperty(getPath(instance, relation.path.slice(0, -1)), relation.path.at(-1)!, {
           enumerable: false,
         });
+      } else if (key.columns.some(({ virtual }) => virtual)) {
+        const value = keyObject(row, relation, 'draft');
+        if (value !== undefined) set(relation, value);
       }
     }
   }
 
   private point(row: Row, { edge }: HeldRelation, value: unknown): void {
     const [{ columns, references }] = edge.keys;
+    const wanted = this.mentionOf(row);
     const target = this.rows.get(value);
+    this.plan.include(row, wanted);
     columns.forEach((column, at) => {
-      if (target) this.include(row).set(column, { row: target, column: references[at] });
+      if (target) row.set(column, { row: target, column: references[at] });
       else if (value !== null || column.nullable || columns.length === 1) {
-        this.set(row, column, references[at], isRecord(value) ? getPath(value, references[at].path) : value);
+        amend(
+          this.plan,
+          wanted,
+          row,
+          column,
+          isRecord(value) ? getPath(value, references[at].path) : value,
+          references[at],
+        );
       }
     });
   }
 
-  private set(row: Row, column: Column, readAs: Column, value: unknown): void {
-    const isFixed = row.stored
-      ? column.primary || !column.updatable
-      : !column.insertable || column === row.table.increment;
-    if (isFixed || value === undefined || column.role === 'discriminator') return;
-    const wanted = this.include(row).origin!;
-    try {
-      row.set(column, parseCell(readAs, value));
-    } catch (thrown) {
-      this.plan.report(wanted, faultOf(thrown, wanted, column.property, value, column.secret), column.property);
-    }
-  }
-
-  private include(row: Row): Row {
-    const wanted = row.origin ?? row.listedBy ?? this.plan.mentions[0];
-    this.plan.include(row, wanted);
-    return row;
+  /** A hook can also edit a related row that the payload does not write. */
+  private mentionOf(row: Row): Wanted {
+    return row.origin ?? row.listedBy ?? this.plan.rows[0].origin!;
   }
 }

@@ -10,7 +10,7 @@ import type { Session } from '../transaction/session';
 import { nestedCallsEnded } from '../transaction/turns';
 import { getOrAdd, groupBy } from '../util/collections';
 import { extendsClass, type Properties } from '../util/objects';
-import { Drafts, storedInstance } from './drafts';
+import { Drafts } from './drafts';
 import { skip } from './skip';
 
 type Action = 'Insert' | 'Update' | 'Remove' | 'SoftRemove' | 'Recover';
@@ -30,7 +30,6 @@ function undergoes(row: Row, action: Action): boolean {
 export class Events {
   private readonly allowed: readonly Hook[];
   private readonly hooks = new Map<Entity, Set<Hook>>();
-  private readonly before = new Map<Row, Properties>();
   private drafts: Drafts | undefined;
 
   constructor(
@@ -87,13 +86,26 @@ export class Events {
   }
 
   private draftOf(row: Row): Properties {
-    return (this.drafts ??= new Drafts(this.plan, this.session.runner)).of(row);
+    return this.allDrafts().of(row);
+  }
+
+  private allDrafts(): Drafts {
+    return (this.drafts ??= new Drafts(this.plan, this.session.runner));
+  }
+
+  private watchesLoads(entity: Entity): boolean {
+    return (
+      entity.metadata.afterLoadListeners.length > 0 || this.subscribersOf(entity).some(({ afterLoad }) => afterLoad)
+    );
   }
 
   /** One row at a time, so that no hook is still running when another's error rolls the transaction back. */
   private async fireRows(when: 'before' | 'after'): Promise<boolean> {
     const { runner } = this.session;
     const rows = this.plan.rows.filter((row) => row.changes && this.watches(row.entity));
+    if (rows.length && this.allowed === HOOKS) {
+      await this.allDrafts().load(rows.filter(({ entity }) => this.watchesLoads(entity)));
+    }
     let fired = false;
     for (const action of rows.length ? ACTIONS : []) {
       const event = `${when === 'before' ? 'Before' : 'After'}${action}` as 'BeforeUpdate';
@@ -114,7 +126,7 @@ export class Events {
   private argumentsFor(row: Row, action: Action): unknown[] {
     const draft = this.draftOf(row);
     if (action === 'Insert') return [draft, draft];
-    const stored = getOrAdd(this.before, row, () => storedInstance(row, this.session.runner));
+    const stored = this.drafts!.databaseEntity(row);
     if (action !== 'Update') return [draft, stored, stored];
     const columns = row.changed.map(({ metadata }) => metadata);
     const relations = row.entity.metadata.relationsWithJoinColumns.filter(({ joinColumns }) =>

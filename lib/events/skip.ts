@@ -41,7 +41,13 @@ export function skip(plan: Plan, rows: readonly Row[]): Set<Row> {
   const skipped = new Set(rows);
   for (const row of skipped) for (const dependent of dependents.get(row) ?? []) skipped.add(dependent);
   for (const row of skipped) {
-    Object.assign(row, { fate: 'keep', values: undefined, changed: [], touched: false, skipped: true });
+    Object.assign(row, {
+      fate: 'keep',
+      values: undefined,
+      changed: [],
+      touched: false,
+      skipped: row.changed.length ? 'columns' : 'all',
+    });
   }
   return skipped;
 }

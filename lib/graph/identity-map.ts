@@ -1,4 +1,4 @@
-import { keyId, type KeyId, readCell, type StoredRecord } from '../model/cells';
+import { type KeyId, recordId, type StoredRecord } from '../model/cells';
 import type { Entity } from '../model/entity';
 import type { Table } from '../model/table';
 import { getOrAdd } from '../util/collections';
@@ -6,21 +6,18 @@ import { Row } from './row';
 
 /** Identity is table and primary key, across the whole call. */
 export class IdentityMap {
-  private readonly tables = new Map<Table, Map<KeyId, Row>>();
+  private readonly byTable = new Map<Table, Map<KeyId, Row>>();
   private serial = 0;
 
   rowsOf(table: Table): Map<KeyId, Row> {
-    return getOrAdd(this.tables, table, () => new Map<KeyId, Row>());
+    return getOrAdd(this.byTable, table, () => new Map<KeyId, Row>());
   }
 
   /** The row for a record. A locking read is current, so it takes the place of an earlier plain one. */
   adopt(entity: Entity, record: StoredRecord, locked: boolean): Row {
     const { table } = entity;
-    const rows = this.tables.get(table) ?? this.rowsOf(table);
-    const id = keyId(
-      table.primary,
-      table.primary.map((column) => readCell(column, record)!),
-    );
+    const rows = this.byTable.get(table) ?? this.rowsOf(table);
+    const id = recordId(table.primary, record);
     let row = rows.get(id);
     if (!row) rows.set(id, (row = new Row(this.serial++, typeOf(entity, record), record)));
     else if (locked && !row.locked) row.stored = record;
@@ -28,8 +25,12 @@ export class IdentityMap {
     return row;
   }
 
+  tables(): Table[] {
+    return [...this.byTable.keys()];
+  }
+
   *all(): Generator<Row> {
-    for (const rows of this.tables.values()) yield* rows.values();
+    for (const rows of this.byTable.values()) yield* rows.values();
   }
 
   create(entity: Entity): Row {

@@ -1,4 +1,4 @@
-import { keyId, type KeyId, readCell, type StoredRecord } from '../model/cells';
+import { keyId, type KeyId, readCell, readCells, recordId, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { ForeignKey } from '../model/foreign-key';
@@ -39,8 +39,8 @@ export class Row {
   changed: readonly Column[] = NONE;
   /** Its version and update date move, because something below it changed. */
   touched = false;
-  /** A batch hook took its change out. */
-  skipped = false;
+  /** A batch hook took its change out. If that was to its columns, what changes below it still touches it. */
+  skipped: 'columns' | 'all' | undefined;
   /** A mention that expects it to be there afterwards. */
   listedBy: Wanted | undefined;
   /** The mentions that write it. */
@@ -75,11 +75,11 @@ export class Row {
   }
 
   storedCells(columns: readonly Column[]): Cell[] {
-    return columns.map((column) => readCell(column, this.stored!) ?? null);
+    return readCells(columns, this.stored!);
   }
 
   storedId(columns: readonly Column[]): KeyId {
-    return keyId(columns, this.storedCells(columns));
+    return recordId(columns, this.stored!);
   }
 
   /** What the column holds, or will hold; `undefined` while only the database could know. */

@@ -38,6 +38,8 @@ export class WantedList {
   middles: readonly Row[] = NONE;
   /** For a to-one given by its key columns: the same relation, if that was given as well. */
   rival: WantedList | undefined;
+  /** It is `null` beside an unchanged key column, as `find()` gives a to-one whose row it cannot see. */
+  mayBeUnseen = false;
   /** The rows that it lists and keeps, in input order, once it is planned. */
   listed: Wanted[] | undefined;
 
@@ -64,7 +66,7 @@ export class Wanted {
   unreadable = false;
   /** The single-table subclass that the input names. */
   type: Entity | undefined;
-  /** Values as they were before their transformers. */
+  /** Values that the column's transformer is given, or that class-transformer has made. */
   given: Map<Column, unknown> | undefined;
   /** Properties that are no columns, for validators and hooks. */
   extras: Properties | undefined;
@@ -116,6 +118,13 @@ export class Wanted {
     if (policy.relation) return policy.parentKey ? [policy.parentKey] : NONE;
     const edge = owner?.policy.relation?.edge;
     return edge?.kind === 'junction' ? [edge.key, edge.onward] : NONE;
+  }
+
+  /** The column that its place in its list is written to. A pivot's is that of the row which it links. */
+  get position(): Column | undefined {
+    const { relation, position } = this.policy;
+    if (!relation) return this.list.owner?.policy.position;
+    return relation.edge.kind === 'junction' ? undefined : position;
   }
 
   /** Its lists that count. The middle row of a has-through is part of the link, and so counts even for a link alone. */

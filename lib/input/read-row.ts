@@ -6,7 +6,7 @@ import { parseCell } from '../model/cells';
 import { type Column, describeColumns } from '../model/column';
 import type { Relation } from '../model/relation';
 import { propertiesWithin, type Shape } from '../model/shape';
-import { extendsClass, getPath, isPlain, isRecord, type Properties } from '../util/objects';
+import { extendsClass, isPlain, isRecord, type Properties } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { ValueFault } from '../values/codec';
 import type { Input } from './input';
@@ -125,8 +125,9 @@ export class RowReader {
         continue;
       }
       if (value === undefined) continue;
-      if (property.kind === 'column') this.column(property.column, value, at, isExcluded);
-      else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
+      if (property.kind === 'column') {
+        this.column(property.column, value, at, isExcluded, value !== sent || key !== name);
+      } else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
       else if (isRecord(value)) this.object(property.shape, value, at, isExcluded);
       else if (value !== null) wanted.addFault(at, faults.notAnObject());
       else {
@@ -170,22 +171,24 @@ export class RowReader {
     isExcluded: boolean,
   ): void {
     const { wanted } = this;
-    const { entity, fields } = wanted.policy;
-    const sample = getPath(entity.sample, shape.path);
-    const isDeclared =
-      (isRecord(sample) && Object.hasOwn(sample, name)) ||
-      shape.classes.some(
-        (target) => typeof target === 'function' && Reflect.hasMetadata('design:type', target.prototype, name),
-      );
-    if (!isDeclared && !isInstance) {
+    const { policy } = wanted;
+    if (!isInstance && !policy.entity.declares(shape, name)) {
       const names = [...shape.properties].filter(([, { kind }]) => kind !== 'derived').map(([known]) => known);
-      if (this.input.refusesUnknown) wanted.addFault(at, faults.unknownField(entity.name, suggestion(name, names)));
-    } else if (!shape.path.length && !fields && !isExcluded && name !== '__proto__' && name !== 'constructor') {
+      if (this.input.refusesUnknown) {
+        wanted.addFault(at, faults.unknownField(policy.entity.name, suggestion(name, names)));
+      }
+    } else if (
+      !shape.path.length &&
+      policy.permits(name) &&
+      !isExcluded &&
+      typeof policy.entity.sample[name] !== 'function' &&
+      name !== '__proto__'
+    ) {
       (wanted.extras ??= {})[name] = value;
     }
   }
 
-  private column(column: Column, value: unknown, at: string, isExcluded: boolean): void {
+  private column(column: Column, value: unknown, at: string, isExcluded: boolean, isTransformed = false): void {
     const { wanted, input } = this;
     const { role } = column;
     if (role === 'discriminator') return this.discriminator(value, at);
@@ -200,7 +203,7 @@ export class RowReader {
       wanted.unreadable ||= column.primary;
       return;
     }
-    if (column.transformers.length) (wanted.given ??= new Map()).set(column, value);
+    if (column.transformers.length || isTransformed) (wanted.given ??= new Map()).set(column, value);
     if (isExcluded) (wanted.excluded ??= []).push(column);
     if (column.secret) input.tablesWithSecrets.add(wanted.policy.entity.table);
     if (column.codec.spelledAs && wanted.cells[column.index] !== null) input.unspelled.push({ wanted, column });

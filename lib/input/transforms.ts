@@ -4,7 +4,7 @@ import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
 import type { Shape } from '../model/shape';
 import { type Class, isRecord, lineage, type Properties } from '../util/objects';
 import { optional } from '../util/optional';
-import { coerceTo } from '../values/coerce';
+import { coerceTo, spelledDate } from '../values/coerce';
 import { checkDepth } from '../values/json';
 
 const transformer = optional<typeof ClassTransformer>(() => require('class-transformer'));
@@ -42,11 +42,8 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string): Step[
       }) as ClassTransformer.ClassConstructor<object>;
       const convert = (item: unknown): unknown => {
         if (isRecord(item)) return transformer()!.plainToInstance(type, item);
-        // A date with its month spelt out is not ambiguous, and whoever declares the type asks for it to be read.
-        if (type.name === 'Date' && typeof item === 'string' && /\d [a-z]{3}|[a-z]{3} \d/i.test(item)) {
-          return new Date(item);
-        }
-        return type.name === 'String' && typeof item === 'number' ? String(item) : coerceTo(type, item);
+        if (type.name === 'String' && typeof item === 'number') return String(item);
+        return (type.name === 'Date' && spelledDate(item)) || coerceTo(type.name, item);
       };
       checkDepth(value, maxDepth);
       return Array.isArray(value) ? value.map(convert) : convert(value);

@@ -3,9 +3,10 @@ import { Wanted, WantedList } from '../graph/wanted';
 import { faultOf } from '../input/value-faults';
 import { sameCell } from '../model/cells';
 import type { Column } from '../model/column';
-import { columnsOf } from '../model/foreign-key';
+import { clearableColumns, columnsOf } from '../model/foreign-key';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
+import { isEverything } from '../policy/scope';
 import type { Cell } from '../values/codec';
 import { keyPart } from './names';
 
@@ -59,6 +60,9 @@ export function readKeyColumns(wanted: Wanted, relations: readonly (readonly Pol
     const own = sent.filter((column) => !column.primary && (column.nullable || key.columns.length === 1));
     if (row.stored && sent.every((column) => sameCell(column, wanted.cells[column.index], row.storedCell(column)))) {
       if (rival) spent.push(...own);
+      if (rival && !rival.items.length) {
+        rival.mayBeUnseen = variants.some(({ entity, scope }) => entity.table.deleteDate || !isEverything(scope));
+      }
       continue;
     }
     const cells = columns.map((column) =>
@@ -81,7 +85,11 @@ export function readKeyColumns(wanted: Wanted, relations: readonly (readonly Pol
     if (!list) continue;
     list.rival = rival;
     wanted.addList(list);
-    spent.push(...own);
+    spent.push(
+      ...(list.items.length
+        ? own
+        : own.filter((column) => clearableColumns(key).includes(column) || key.columns.length === 1)),
+    );
   }
   for (const { index } of spent) wanted.cells[index] = undefined;
 }

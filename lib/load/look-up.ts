@@ -6,6 +6,7 @@ import { columnsOf } from '../model/foreign-key';
 import type { NaturalKey, Policy } from '../policy/policy';
 import { append, getOrAdd, groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
+import { lookOf } from '../values/text';
 import { idWithin, type Name } from './names';
 import type { Store } from './store';
 
@@ -20,6 +21,7 @@ function needsLock({ policy, power, lists, cells }: Wanted): boolean {
 /** Finds the stored rows for one key of one policy's mentions: among the rows at hand, or else in one statement. */
 export class LookUp {
   private readonly found: (readonly Row[] | undefined)[] = [];
+  private readonly looks = new Map<WantedList, Set<string>>();
   private readonly isPrimary: boolean;
   private readonly isLoose: boolean;
   private readonly lock: boolean;
@@ -81,13 +83,29 @@ export class LookUp {
       if (isNew || (holdsParent && !list.owner!.row!.stored)) return;
       const row = members ? undefined : identities.get(id);
       const known = members ? members.get(id) : row && store.admits(policy, row) ? [row] : undefined;
-      const isExhaustive = list.complete && !this.isLoose && (holdsParent || !list.owner);
+      const isExhaustive =
+        list.complete &&
+        !this.isLoose &&
+        (holdsParent || !list.owner) &&
+        (known || !this.resemblesMember(names[index]));
       const isCertain =
         isUnique && known?.some((one) => (this.isPrimary || !one.trashed) && (one.locked || !this.lock));
       if (isExhaustive || isCertain) found[index] = known;
       else open.push(index);
     });
     return open;
+  }
+
+  /** The table may compare text loosely without the entity saying so, and only the database can settle a near miss. */
+  private resemblesMember({ wanted: { list }, cells }: Name): boolean {
+    const { columns } = this.key;
+    if (!list.members.length || !columns.some(({ codec }) => codec.family === 'text')) return false;
+    const looks = getOrAdd(
+      this.looks,
+      list,
+      () => new Set(list.members.map((row) => lookOf(row.storedCells(columns).join()))),
+    );
+    return looks.has(lookOf(cells.join()));
   }
 
   private indexMembers(): Map<KeyId, Row[]> {

@@ -8,6 +8,7 @@ import type { Policy } from '../policy/policy';
 import { append, getOrAdd, groupBy, sameItems } from '../util/collections';
 import { type Cell, ValueFault } from '../values/codec';
 import type { Store, Within } from './store';
+import { itemsBelow } from './through';
 
 const parentOf = (list: WantedList): Row => list.owner!.row!;
 
@@ -81,7 +82,7 @@ export class Members {
     private readonly policies: Policies,
   ) {}
 
-  /** The lists share a policy, and their parents are stored. */
+  /** The lists share a policy. Their parents are stored, but for a has-through's. */
   async readAll(policy: Policy, lists: readonly WantedList[]): Promise<void> {
     if (!lists.length) return;
     const { store } = this;
@@ -107,10 +108,18 @@ export class Members {
       );
     } else {
       const [middlePolicy] = this.policies.below(policy, edge.middle);
-      const found = await holdersOf(store, middlePolicy, edge.key, parents);
-      lists.forEach(
+      const stored = lists.filter((list) => parentOf(list).stored);
+      const found = await holdersOf(store, middlePolicy, edge.key, stored.map(parentOf));
+      stored.forEach(
         (list, at) => (list.middles = found[at].filter((middle) => list.form === 'removal' || !middle.trashed)),
       );
+      for (const list of lists) {
+        // A middle row that moves here brings its rows along.
+        const arriving = itemsBelow([list.owner!], edge.key.slot).flatMap(({ row, intent }) =>
+          row?.stored && intent !== 'detach' && intent !== 'delete' ? [row] : [],
+        );
+        if (arriving.length) list.middles = [...new Set([...list.middles, ...arriving])];
+      }
       const far = await holdersOf(
         store,
         policy,

@@ -2,7 +2,6 @@ import type { Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
 import { keyId, type KeyId } from '../model/cells';
 import type { Column } from '../model/column';
-import type { JunctionEdge } from '../model/relation';
 import type { Table } from '../model/table';
 import type { NaturalKey } from '../policy/policy';
 import { getOrAdd } from '../util/collections';
@@ -21,7 +20,6 @@ export class NewRows {
   /** Every mention that creates a row. */
   readonly creators: Wanted[] = [];
   private readonly byKey = new Map<string, Map<KeyId, Row>>();
-  private readonly links = new Map<string, Row>();
   /** For each text of a loose column, the first text that the database finds equal. */
   private readonly spellings = new Map<Column, Map<Cell, Cell>>();
 
@@ -61,12 +59,6 @@ export class NewRows {
       wanted.row = row;
       if (wanted.twin) wanted.twin.row = row;
     }
-  }
-
-  /** The junction row between two rows, the same from either side. */
-  link({ key, onward, junction }: JunctionEdge, parent: Row, target: Row): Row {
-    const [near, far] = [`${key.slot}${parent.serial}`, `${onward.slot}${target.serial}`];
-    return getOrAdd(this.links, near < far ? near + far : far + near, () => this.store.rows.create(junction));
   }
 
   private index({ metadata }: Table, { columns, local }: NaturalKey): Map<KeyId, Row> {

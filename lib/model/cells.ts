@@ -1,56 +1,10 @@
-import { types } from 'node:util';
 import { copyOf } from '../util/objects';
-import { type Cell, DepthFault, type Filled, refuse, ValueFault } from '../values/codec';
-import { checkDepth } from '../values/json';
-import { coerceTo } from '../values/coerce';
+import { type Cell, type Filled, ValueFault } from '../values/codec';
 import type { Column } from './column';
+import { parsePlain, parseTransformed, valueOf } from './transformed';
 
 /** A row as the driver gave it, by column alias. */
 export type StoredRecord = Readonly<Record<string, unknown>>;
-
-function parsePlain({ codec }: Column, value: unknown, maxDepth: number): Cell {
-  if (value === null || value === undefined) return null;
-  if (typeof value === 'string' && !codec.keepsEmpty && (codec.family === 'json' ? value : value.trim()) === '') {
-    return null;
-  }
-  return codec.parse(value, maxDepth);
-}
-
-function transformAndParse(column: Column, value: unknown, maxDepth: number): Cell {
-  let transformed: unknown;
-  try {
-    transformed = column.transformers.reduce((at, transformer) => transformer.to(at) as unknown, value);
-  } catch {
-    refuse("was refused by the column's transformer");
-  }
-  return parsePlain(column, transformed, maxDepth);
-}
-
-/** JSON has lost the class that a transformer takes, and often holds the database's form of it instead. */
-function parseTransformed(column: Column, input: unknown, maxDepth: number): Cell {
-  if (typeof input === 'function') refuse('is a function');
-  checkDepth(input, maxDepth);
-  const { target, propertyName } = column.metadata;
-  const declared: unknown =
-    typeof target === 'function' ? Reflect.getMetadata('design:type', target.prototype, propertyName) : undefined;
-  const value = input === '' && !column.codec.keepsEmpty ? null : coerceTo(declared, input);
-  try {
-    return transformAndParse(column, value, maxDepth);
-  } catch (fault) {
-    if (value === null) return null;
-    if (fault instanceof DepthFault || types.isDate(value)) throw fault;
-    const revivals = [() => coerceTo(Date, value), () => valueOf(column, parsePlain(column, value, maxDepth))];
-    for (const revive of revivals) {
-      try {
-        const revived = revive();
-        if (typeof revived === 'object' && revived !== null) return transformAndParse(column, revived, maxDepth);
-      } catch {
-        // The first fault is the one to report.
-      }
-    }
-    throw fault;
-  }
-}
 
 /** From a property's value to a cell. Throws a `ValueFault` or a `DepthFault`. */
 export function parseCell(column: Column, input: unknown, maxDepth = Infinity): Cell {
@@ -85,10 +39,8 @@ export function readCell(column: Column, record: StoredRecord): Cell | undefined
   return raw === null || raw === undefined ? raw : column.codec.read(raw);
 }
 
-/** From a cell to the property's value. */
-export function valueOf(column: Column, cell: Cell): unknown {
-  const value = cell !== null && column.codec.value ? column.codec.value(cell) : cell;
-  return column.transformers.reduceRight((at, transformer) => transformer.from(at) as unknown, value);
+export function readCells(columns: readonly Column[], record: StoredRecord): Cell[] {
+  return columns.map((column) => readCell(column, record) ?? null);
 }
 
 const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
@@ -124,4 +76,8 @@ export function keyId(columns: readonly Column[], cells: readonly Cell[]): KeyId
     id += typeof folded === 'string' ? `${folded.length}:${folded}` : `${folded};`;
   }
   return id;
+}
+
+export function recordId(columns: readonly Column[], record: StoredRecord): KeyId {
+  return keyId(columns, readCells(columns, record));
 }

@@ -20,6 +20,8 @@ export interface Column {
   readonly driver: Driver;
   readonly codec: Codec;
   readonly transformers: readonly ValueTransformer[];
+  /** The name of the property's type, where the compiler recorded one. */
+  readonly declaredType: string | undefined;
   readonly role: Role | undefined;
   readonly generated: 'increment' | 'uuid' | undefined;
   /** It has no property of its own. */
@@ -42,6 +44,11 @@ function roleOf(column: ColumnMetadata): Role | undefined {
   if (column.isDiscriminator) return 'discriminator';
   if (column.isMaterializedPath || column.isNestedSetLeft || column.isNestedSetRight) return 'tree';
   return column.asExpression ? 'computed' : undefined;
+}
+
+function declaredTypeOf({ target, propertyName }: ColumnMetadata): string | undefined {
+  if (typeof target !== 'function') return undefined;
+  return (Reflect.getMetadata('design:type', target.prototype, propertyName) as { name?: string } | undefined)?.name;
 }
 
 export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' | 'propertyName'>): string[] {
@@ -67,6 +74,7 @@ export function buildColumn(metadata: ColumnMetadata, index: number, driver: Dri
     driver,
     codec,
     transformers: toArray(virtual ? typed.transformer : metadata.transformer),
+    declaredType: declaredTypeOf(virtual ? typed : metadata),
     role,
     generated: strategy && (strategy === 'uuid' ? 'uuid' : 'increment'),
     virtual,

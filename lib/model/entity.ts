@@ -2,7 +2,7 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { SyncConfigError } from '../api/errors';
 import type { PolicyOptions } from '../api/options';
 import { CLASS, declaredPolicies, declaredRelations } from '../decorators/registry';
-import { extendsClass, type Properties } from '../util/objects';
+import { extendsClass, getPath, isRecord, type Properties } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { type Column, propertyPathOf } from './column';
 import { extraRelation } from './extra-relations';
@@ -101,6 +101,16 @@ export class Entity {
       columns.map(({ property }) => property),
     );
     throw new SyncConfigError(`${where}: ${this.name} has no column "${name}".${hint}`);
+  }
+
+  /** Whether the class has a property that is neither a column nor a method, as far as that shows at run time. */
+  declares({ path, classes }: Shape, name: string): boolean {
+    const sample = getPath(this.sample, path);
+    if (isRecord(sample) && Object.hasOwn(sample, name)) return typeof sample[name] !== 'function';
+    const prototypes = classes.flatMap((target) =>
+      typeof target === 'function' ? [target.prototype as Properties] : [],
+    );
+    return prototypes.some((prototype) => !(name in prototype) && Reflect.hasMetadata('design:type', prototype, name));
   }
 
   /** Whether a relation belongs to this very type, and not only to a subclass or sibling. */

@@ -10,18 +10,20 @@ export interface ForeignKey {
   readonly references: readonly Column[];
   /** A morph's type column, and what it holds for this target. */
   readonly type?: { readonly column: Column; readonly value: string };
+  /** What the database does by itself, where the key is a constraint. */
+  readonly onDelete?: string;
+  readonly onUpdate?: string;
   /** The same for all keys over the same columns, whichever side or morph type they are seen from. */
   readonly slot: string;
 }
 
+const namesOf = (names: readonly string[]): string => names.toSorted().join();
+
 export function foreignKey(key: Omit<ForeignKey, 'slot'>): ForeignKey {
-  return {
-    ...key,
-    slot: `${key.holder.metadata.tablePath}(${key.columns
-      .map(({ name }) => name)
-      .sort()
-      .join()})`,
-  };
+  const { tablePath, foreignKeys } = key.holder.metadata;
+  const names = namesOf(key.columns.map(({ name }) => name));
+  const { onDelete, onUpdate } = foreignKeys.find(({ columnNames }) => namesOf(columnNames) === names) ?? {};
+  return { ...key, onDelete, onUpdate, slot: `${tablePath}(${names})` };
 }
 
 /** With a morph's type column. */
@@ -29,7 +31,14 @@ export function columnsOf(key: ForeignKey): readonly Column[] {
   return key.type ? [...key.columns, key.type.column] : key.columns;
 }
 
-/** What to set to NULL to unlink a row. A composite key can share a required column, such as a tenant, with others. */
+/** What to set to NULL to unlink a row. A composite key can share a column, such as a tenant, with other keys. */
 export function clearableColumns(key: ForeignKey): readonly Column[] {
-  return key.columns.some((column) => column.nullable) ? columnsOf(key).filter((column) => column.nullable) : [];
+  const nullable = key.columns.filter((column) => column.nullable);
+  if (nullable.length < 2) {
+    return nullable.length && key.type?.column.nullable ? [...nullable, key.type.column] : nullable;
+  }
+  const relations = key.holder.metadata.relationsWithJoinColumns;
+  const isShared = ({ name }: Column): boolean =>
+    relations.filter(({ joinColumns }) => joinColumns.some(({ databaseName }) => databaseName === name)).length > 1;
+  return nullable.every(isShared) ? nullable : nullable.filter((column) => !isShared(column));
 }

@@ -101,7 +101,9 @@ function byUniqueValue(index: UniqueIndex, rows: readonly Row[], found: Dependen
   }
   for (const later of freed.size ? takers : []) {
     const entry = entryOf(later, index, true);
-    for (const first of (entry !== undefined && freed.get(entry)) || []) {
+    const givers = (entry !== undefined && freed.get(entry)) || [];
+    // Many rows with one entry are not in the index: it has a condition that could not be read.
+    for (const first of givers.length > 8 ? [] : givers) {
       found.push({ kind: 'unique', first, later, index });
     }
   }

@@ -17,8 +17,13 @@ export function point(plan: Plan, holder: Row, key: ForeignKey, target: Row, wan
   for (let at = 0; at < columns.length; at++) {
     const column = columns[at];
     const reference = key.references[at];
-    // A referenced column that is no primary key may itself be changing.
-    const isKnown = cells && (isLinked || !reference || reference.primary);
+    // A referenced column that is no primary key may itself be changing, and only a cascade follows it by itself.
+    const isFollowed =
+      isLinked &&
+      (key.onUpdate === 'CASCADE' ||
+        !reference ||
+        sameCell(reference, target.cell(reference), target.storedCell(reference)));
+    const isKnown = cells && (isFollowed || !reference || reference.primary);
     if (
       holder.stored &&
       (column.primary || !column.updatable) &&

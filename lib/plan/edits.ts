@@ -1,10 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../api/messages';
 import { cellsPointingAt, pointsAt, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
-import { defaultCell, hydrate, sameCell } from '../model/cells';
+import { defaultCell, hydrate, sameCell, tryParseCell } from '../model/cells';
 import type { Column } from '../model/column';
 import { columnsOf } from '../model/foreign-key';
+import { asDeclared } from '../model/transformed';
+import { getPath, sameData } from '../util/objects';
 import type { Cell } from '../values/codec';
 import type { Plan } from './plan';
 
@@ -28,8 +29,10 @@ function isStored(wanted: Wanted, row: Row, column: Column, cell: Cell): boolean
   const stored = row.storedCell(column);
   if (sameCell(column, cell, stored)) return true;
   // A transformer that encrypts gives another cell each time, so its values are compared as the entity has them.
-  if (!wanted.given?.has(column) || stored === undefined || stored === null) return false;
-  return isDeepStrictEqual(wanted.given.get(column), hydrate(column, row.stored!, false));
+  if (!column.transformers.length || !wanted.given?.has(column) || stored === undefined || stored === null) {
+    return false;
+  }
+  return sameData(asDeclared(column, wanted.given.get(column)), hydrate(column, row.stored!, false));
 }
 
 /** Whether a to-one that the row holds the key to says what is stored. */
@@ -61,7 +64,12 @@ function isHarmless(wanted: Wanted, row: Row, column: Column, cell: Cell): boole
   if (column.secret) return false;
   if (row.stored) return isStored(wanted, row, column, cell);
   const scoped = wanted.policy.scope.equalities.find(([other]) => other === column);
-  return sameCell(column, cell, scoped ? scoped[1] : defaultCell(column));
+  const initial = getPath(row.entity.sample, column.path);
+  return sameCell(
+    column,
+    cell,
+    scoped ? scoped[1] : initial === undefined ? defaultCell(column) : tryParseCell(column, initial),
+  );
 }
 
 function isPermitted({ policy, excluded, list }: Wanted, row: Row, column: Column, cell: Cell): boolean {
@@ -93,22 +101,25 @@ function checkNestingKey(plan: Plan, wanted: Wanted, row: Row, column: Column, c
 }
 
 function checkType(plan: Plan, wanted: Wanted, row: Row): void {
-  const { type } = wanted;
+  const { type, policy, input } = wanted;
   if (!type || type === row.entity) return;
-  if (row.stored) plan.report(wanted, faults.typeChange(row.entity.name), row.table.discriminator!.property);
-  else if (row.entity.subtypes.includes(type)) row.entity = type;
+  const column = row.table.discriminator!;
+  if (row.stored) plan.report(wanted, faults.typeChange(row.entity.name), column.property);
+  // The class of an instance is the program's choice, not the client's.
+  else if (!policy.permits(column) && (input as object).constructor !== type.metadata.target) {
+    plan.report(wanted, faults.field(), column.property);
+  } else if (row.entity.subtypes.includes(type)) row.entity = type;
   else plan.disagree(row, undefined, wanted);
 }
 
 /** Says the column values of one mention. */
 export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean): void {
-  const { policy, cells, nestingKeys } = wanted;
+  const { policy, cells, nestingKeys, position } = wanted;
   const row = wanted.row!;
   const { table } = row;
   plan.include(row, wanted);
   reportFaults(plan, wanted);
   checkType(plan, wanted, row);
-  const position = wanted.list.policy.relation ? policy.position : wanted.list.owner?.policy.position;
   const isUpdated = !isHeldBack(wanted);
 
   for (const column of table.columns) {

@@ -5,8 +5,10 @@ import { append } from '../util/collections';
 import { link, release, unlinkParent } from './edges';
 import { isHeldBack, planColumns, pointsAsStored, reportAllFaults } from './edits';
 import type { Plan, Release } from './plan';
-import { planPositions } from './positions';
+import { Positions } from './positions';
 import { saysTrashed, verdictOf } from './verdict';
+
+const NO_ROWS: ReadonlySet<Row> = new Set();
 
 const ORPHANS = { delete: 'remove', detach: 'unlink', refuse: 'refuse' } as const;
 
@@ -36,13 +38,16 @@ function membership({ policy, members, links }: WantedList): (row: Row) => boole
 export class ListPlanner {
   /** Rows that the payload soft-removes by their delete date. */
   readonly trashed: Wanted[] = [];
+  private readonly positions: Positions;
   private readonly queue: WantedList[] = [];
   private readonly replaced = new Map<Row, WantedList[]>();
 
   constructor(
     private readonly plan: Plan,
     private readonly refusesUnknown: boolean,
-  ) {}
+  ) {
+    this.positions = new Positions(plan);
+  }
 
   run(root: WantedList): void {
     this.queue.push(root);
@@ -79,8 +84,9 @@ export class ListPlanner {
     for (const wanted of dropped) if (kept.has(wanted.row!)) plan.disagree(wanted.row!, undefined, wanted);
     list.listed = [...kept.values()];
     plan.lists.push(list);
-    if (policy.position) planPositions(plan, list, list.listed, isMember);
-    if (replaces) this.replace(list, kept, new Set(dropped.map(({ row }) => row!)), isMember);
+    const droppedRows = dropped.length ? new Set(dropped.flatMap(({ row }) => (row!.stored ? [row!] : []))) : NO_ROWS;
+    if (policy.position) this.positions.number(list, droppedRows, isMember);
+    if (replaces) this.replace(list, kept, droppedRows, isMember);
   }
 
   private refuse(wanted: Wanted, verdict: 'unreadable' | 'missing' | 'exists'): void {
@@ -142,16 +148,22 @@ export class ListPlanner {
     return undefined;
   }
 
-  /** `updateOnly`, `updateExcept` and `ifChanged` hold for a to-one's key as for any column. */
+  /** `updateOnly`, `updateExcept` and `ifChanged` hold for a to-one's key as for any column, and a `null` for a row unseen clears nothing. */
   private isKeyFixed(list: WantedList): boolean {
     const owner = list.owner!;
     if (list.policy.relation!.edge.kind !== 'parent' || !owner.row!.stored) return false;
+    if (list.mayBeUnseen && list.members.every((row) => row.trashed)) return true;
     const { columns } = list.policy.pointingKey!;
     const isFixed = columns.every((column) => owner.policy.insertOnly.has(column)) || isHeldBack(owner);
     return isFixed && !list.items[0]?.unreadable && !pointsAsStored(list);
   }
 
-  private replace(list: WantedList, kept: Map<Row, Wanted>, dropped: Set<Row>, isMember: (row: Row) => boolean): void {
+  private replace(
+    list: WantedList,
+    kept: Map<Row, Wanted>,
+    dropped: ReadonlySet<Row>,
+    isMember: (row: Row) => boolean,
+  ): void {
     const { plan } = this;
     const { owner, policy } = list;
     if (owner && !this.agreesWithEarlier(list)) {

@@ -5,10 +5,10 @@ import type { WantedList } from '../graph/wanted';
 import type { Column } from '../model/column';
 import { clearableColumns } from '../model/foreign-key';
 import type { Table } from '../model/table';
-import type { UniqueIndex } from '../model/unique-index';
 import { getOrAdd } from '../util/collections';
+import { tablesAbove } from './cascades';
 import { type Dependency, dependenciesOf } from './dependencies';
-import { isChecked, parkingColumn } from './parking';
+import { isChecked, needsSpare, parkingColumn } from './parking';
 import type { Step, StepKind, Task } from './steps';
 
 interface Node extends Task {
@@ -36,6 +36,8 @@ interface Group {
   ready: Node[];
   pending: number;
   statements: number;
+  /** The tables from which a deletion would cascade to rows that this group moves. */
+  readonly above: Set<Table>;
 }
 
 /** Rows make room before others take it, which also suits unique indexes that the entities do not declare. */
@@ -60,6 +62,9 @@ class Scheduler {
     for (const row of rows.toSorted((a, b) => (a.origin?.order ?? 0) - (b.origin?.order ?? 0))) {
       const node = this.add(row.fate === 'insert' ? 'insert' : row.fate === 'remove' ? 'delete' : 'update', row);
       this.nodes.set(row, node);
+      if (node.kind === 'update' && row.changed.some(({ metadata }) => metadata.referencedColumn)) {
+        for (const table of tablesAbove(row)) node.group.above.add(table);
+      }
       if (node.kind !== 'insert' || !row.table.increment) continue;
       const last = getOrAdd(lastNew, row.origin?.list, () => new Map<Table, Node>());
       node.sibling = last.get(row.table);
@@ -76,8 +81,10 @@ class Scheduler {
       open.sort((a, b) => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind));
       for (const group of open) group.ready = group.ready.filter(({ waiting }) => !waiting);
       const whole = open.filter(({ ready, pending }) => ready.length === pending);
+      // A row moves out before a cascade could reach it.
+      const safe = whole.filter(({ kind, table }) => kind !== 'delete' || !open!.some(({ above }) => above.has(table)));
       const isFirstOfTable = (group: Group): boolean => open!.find(({ table }) => table === group.table) === group;
-      const group = whole.find(isFirstOfTable) ?? open.find(({ ready }) => ready.length && !whole.length) ?? whole[0];
+      const group = safe.find(isFirstOfTable) ?? safe[0] ?? whole[0] ?? open.find(({ ready }) => ready.length);
       const tasks = group ? this.take(group) : this.breakCycles();
       if (tasks.length) steps.push({ kind: group.kind, table: group.table, tasks });
     }
@@ -87,7 +94,7 @@ class Scheduler {
   private add(kind: StepKind, row: Row): Node {
     const { table } = row;
     let group = this.groups.find((other) => other.kind === kind && other.table === table);
-    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0 }));
+    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0, above: new Set() }));
     const node: Node = { kind, row, columns: [], group, waitedOnBy: [], waiting: 0, done: false };
     group.pending++;
     group.ready.push(node);
@@ -121,8 +128,7 @@ class Scheduler {
     }
     const taken = new Set(tasks);
     group.ready = group.ready.filter((node) => !taken.has(node));
-    // Rows whose keys are known can share an insert with the rows that they point at, as long as they come after them.
-    const chains = kind === 'insert' && !table.increment;
+    const chains = this.sharesStatement(group);
     for (const node of tasks) {
       node.done = true;
       group.pending--;
@@ -136,19 +142,28 @@ class Scheduler {
     return tasks;
   }
 
+  /** Whether rows of one table that point at each other can share a statement, as long as they stand in order. */
+  private sharesStatement({ kind, table }: Group): boolean {
+    if (kind !== 'delete') return kind === 'insert' && !table.increment;
+    const actsAtOnce = table.entity.keys.some(
+      ({ target, onDelete }) => target.table === table && onDelete !== 'NO ACTION',
+    );
+    return this.checksPerStatement && !actsAtOnce;
+  }
+
   private openWaits(): Wait[] {
     return (this.waits = this.waits.filter(({ over }) => !over));
   }
 
   private cutChains(group: Group): boolean {
     const within = this.openWaits().filter(({ first, later }) => first.group === group && later.group === group);
-    return within.filter((wait) => this.park(wait, true) || this.defer(wait)).length > 0;
+    return within.filter((wait) => this.park(wait, true) || this.defer(wait, true)).length > 0;
   }
 
   private breakCycles(): never[] {
     const waits = this.openWaits();
     const remedies = [
-      (wait: Wait) => this.defer(wait),
+      (wait: Wait) => this.defer(wait, false),
       (wait: Wait) => this.park(wait, false),
       (wait: Wait) => this.unhook(wait),
     ];
@@ -167,11 +182,11 @@ class Scheduler {
   }
 
   /** The later row is written with a NULL key, and finished once its target is there. */
-  private defer(wait: Wait): boolean {
+  private defer(wait: Wait, isOptional: boolean): boolean {
     const { first, later, reason } = wait;
     if (wait.over || reason?.kind !== 'target' || later.kind === 'finish') return false;
     const columns = reason.columns.filter(({ nullable }) => nullable);
-    if (!columns.length) return false;
+    if (!columns.length || (isOptional && columns.some((column) => isChecked(later.row, column)))) return false;
     if (!later.finish) this.wait(later, (later.finish = this.add('finish', later.row)));
     later.finish.columns = later.columns = [...new Set([...later.columns, ...columns])];
     if (first !== later) this.wait(first, later.finish);
@@ -185,20 +200,20 @@ class Scheduler {
     if (wait.over || reason?.kind !== 'unique') return false;
     const column = parkingColumn(first.row, reason.index);
     if (!column || (isOptional && isChecked(first.row, column))) return false;
-    return this.parkColumns(wait, [column], column.nullable ? undefined : reason.index);
+    return this.parkColumns(wait, [column], needsSpare(first.row, column));
   }
 
   /** The first row lets go of the row that is to be deleted, ahead of its own write. */
   private unhook(wait: Wait): boolean {
     const columns = !wait.over && wait.reason?.kind === 'holder' ? clearableColumns(wait.reason.key) : [];
-    return columns.length > 0 && this.parkColumns(wait, columns, undefined);
+    return columns.length > 0 && this.parkColumns(wait, columns, false);
   }
 
-  private parkColumns(wait: Wait, columns: readonly Column[], index: UniqueIndex | undefined): true {
+  private parkColumns(wait: Wait, columns: readonly Column[], isSpare: boolean): true {
     const { first, later } = wait;
     if (!first.park || first.park.done) this.wait((first.park = this.add('park', first.row)), first);
     first.park.columns = [...new Set([...first.park.columns, ...columns])];
-    if (index) (first.park.spareIn ??= new Map()).set(columns[0], index);
+    if (isSpare) first.park.spare = [...new Set([...(first.park.spare ?? []), ...columns])];
     first.parked = [...(first.parked ?? []), ...columns];
     this.wait(first.park, later);
     this.end(wait);

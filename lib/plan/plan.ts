@@ -45,6 +45,8 @@ export class Plan {
   readonly links: LinkChange[] = [];
   /** Releases that are still to be decided. */
   releases: Release[] = [];
+  /** Releases of rows that another parent has taken. */
+  readonly moved: Release[] = [];
   /** Releases that wait for the rest of a feed. */
   readonly postponed: Release[] = [];
   /** Values that can be compared only once the rows that they point at are planned. */

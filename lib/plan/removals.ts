@@ -1,9 +1,10 @@
 import { faults } from '../api/messages';
-import type { Row } from '../graph/row';
+import { pointsAt, type Row } from '../graph/row';
 import { type Wanted, WantedList } from '../graph/wanted';
 import { clearableColumns } from '../model/foreign-key';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
+import { getOrAdd } from '../util/collections';
 import { clearKey, release, ROOT_SLOT } from './edges';
 import { leftOut, orphanOutcome } from './lists';
 import type { Plan, Release } from './plan';
@@ -24,6 +25,7 @@ export class Removals {
   /** How each removed row passes its removal on, by the mention that removed it. */
   private readonly modes = new Map<Wanted, Mode>();
   private readonly reached = new Set<Row>();
+  private readonly leavingMiddles = new Map<WantedList, Row[]>();
   private next: WantedList[] = [];
 
   constructor(
@@ -47,9 +49,12 @@ export class Removals {
     const { releases } = plan;
     plan.releases = [];
     for (const given of releases) {
-      const { row, slot } = given;
-      const isTaken = slot === ROOT_SLOT ? row.listedBy !== undefined : plan.placed(slot).has(row);
-      if (isTaken) continue;
+      const { row, slot, wanted } = given;
+      if (slot === ROOT_SLOT ? row.listedBy : plan.placed(slot).has(row)) {
+        if (slot !== ROOT_SLOT && plan.placed(slot).get(row) !== wanted.list.owner!.row) plan.moved.push(given);
+        continue;
+      }
+      if (this.leavesWithMiddle(given)) continue;
       if (this.feed?.postpones(given)) plan.postponed.push(given);
       else this.carryOut(given);
     }
@@ -68,6 +73,17 @@ export class Removals {
         release(this.plan, leftOut(list, row), row, row.trashed && outcome === 'refuse' ? 'remove' : outcome);
       }
     }
+  }
+
+  /** A has-through's row goes where its middle row goes. */
+  private leavesWithMiddle({ row, wanted: { list } }: Release): boolean {
+    const edge = list.policy.relation?.edge;
+    if (edge?.kind !== 'through') return false;
+    const placed = this.plan.placed(edge.key.slot);
+    const leaving = getOrAdd(this.leavingMiddles, list, () =>
+      list.middles.filter((middle) => placed.has(middle) && placed.get(middle) !== list.owner!.row),
+    );
+    return leaving.some((middle) => pointsAt(row, edge.onward, middle));
   }
 
   private carryOut({ row, wanted, outcome }: Release): void {

@@ -30,6 +30,7 @@ export function changedLists(plan: Plan): Set<WantedList> {
     mark(row.origin);
     row.others?.forEach(mark);
   }
+  for (const { wanted, row } of plan.moved) if (!row.skipped) mark(wanted);
   for (const { wanted } of plan.postponed) mark(wanted);
   for (const { wanted, row } of plan.links) if (row.changes) mark(wanted);
   return lists;
@@ -84,7 +85,7 @@ export function settle(plan: Plan, touches: (list: WantedList) => boolean = () =
       changed.has(list) &&
       parent.stored &&
       !parent.removed &&
-      !parent.skipped &&
+      parent.skipped !== 'all' &&
       (parent.table.version ?? parent.table.updateDate) &&
       touches(list)
     ) {

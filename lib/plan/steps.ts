@@ -1,7 +1,6 @@
 import type { Row } from '../graph/row';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
-import type { UniqueIndex } from '../model/unique-index';
 
 /**
  * `park` moves a column out of another row's way before the row's own write. `finish` sets keys that had to stay NULL
@@ -15,8 +14,8 @@ export interface Task {
   readonly row: Row;
   /** For `park` and `finish`, the columns to write. For `insert` and `update`, those that are left to `finish`. */
   columns: Column[];
-  /** For `park`: the indexes in which its columns need a spare value. The others are set to NULL. */
-  spareIn?: Map<Column, UniqueIndex>;
+  /** For `park`: the columns that need a spare value. The others are set to NULL. */
+  spare?: Column[];
   /** For `update`: columns that were parked, and have to be written again. */
   parked?: Column[];
 }

@@ -10,7 +10,9 @@ function middlesOf(plan: Plan, list: WantedList, { key }: ThroughEdge): Set<Row>
   const placed = plan.placed(key.slot);
   const parent = list.owner!.row!;
   const staying = list.middles.filter((middle) =>
-    placed.has(middle) ? placed.get(middle) === parent : !plan.isGivenUp(key.slot, middle),
+    placed.has(middle)
+      ? placed.get(middle) === parent
+      : !plan.isGivenUp(key.slot, middle) && pointsAt(middle, key, parent),
   );
   const beside = list.owner!.activeLists.filter(({ policy }) => policy.parentKey?.slot === key.slot);
   return new Set([...staying, ...beside.flatMap(({ listed }) => listed ?? []).map(({ row }) => row!)]);

@@ -124,12 +124,16 @@ export class Policy {
   }
 
   private readFields(names: readonly string[]): Set<Column | string> {
-    return new Set(
-      propertiesNamed(this.entity, names, `${this.source.where}, fields`).flatMap((property) => [
-        ...columnsBehind(property),
-        ...(property.kind === 'relation' ? [property.relation.name] : []),
-      ]),
+    const { entity } = this;
+    const isExtra = (name: string): boolean =>
+      !entity.shape.properties.has(name) && entity.declares(entity.shape, name);
+    const properties = propertiesNamed(
+      entity,
+      toArray(names).filter((name) => !isExtra(name)),
+      `${this.source.where}, fields`,
     );
+    const relations = properties.flatMap((property) => (property.kind === 'relation' ? [property.relation.name] : []));
+    return new Set([...properties.flatMap(columnsBehind), ...relations, ...toArray(names).filter(isExtra)]);
   }
 
   private readPosition(): Column | undefined {

@@ -1,7 +1,7 @@
 import type { Change, ChangeKind } from '../api/changes';
 import type { Row } from '../graph/row';
 import { pathOf, type Wanted } from '../graph/wanted';
-import { valueOf } from '../model/cells';
+import { valueOf } from '../model/transformed';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import { columnsOf } from '../model/foreign-key';

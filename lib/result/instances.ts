@@ -1,7 +1,8 @@
 import type { QueryRunner } from 'typeorm';
 import type { EmbeddedMetadata } from 'typeorm/metadata/EmbeddedMetadata';
 import { resolve, type Row } from '../graph/row';
-import { defaultCell, hydrate, valueOf } from '../model/cells';
+import { defaultCell, hydrate } from '../model/cells';
+import { valueOf } from '../model/transformed';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { Relation } from '../model/relation';

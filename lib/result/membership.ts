@@ -152,6 +152,6 @@ export class Membership {
           );
         });
     const row = candidates.find((candidate) => candidate && isPointedAt(candidate));
-    return row ? (isThere(row) ? [{ row }] : []) : undefined;
+    return row ? (isThere(row) ? [{ row }] : []) : lists[0].mayBeUnseen ? [] : undefined;
   }
 }

@@ -1,5 +1,6 @@
 import type { Row } from '../graph/row';
-import { keyId, readCell, valueOf } from '../model/cells';
+import { keyId, readCells, recordId } from '../model/cells';
+import { valueOf } from '../model/transformed';
 import type { Column } from '../model/column';
 import { keyOver } from '../model/native-relations';
 import { EVERYTHING } from '../policy/scope';
@@ -42,19 +43,11 @@ async function writeClosure({ dialect, run }: Session, { hierarchy, rows }: Tree
     down.columns,
     keys,
   );
-  const stale = stored.filter(
-    (record) =>
-      !missing.delete(
-        keyId(
-          columns,
-          columns.map((column) => readCell(column, record)!),
-        ),
-      ),
-  );
+  const stale = stored.filter((record) => !missing.delete(recordId(columns, record)));
   await dialect.delete(
     run,
     table,
-    stale.map((record) => table.primary.map((column) => readCell(column, record)!)),
+    stale.map((record) => readCells(table.primary, record)),
   );
   await dialect.insert(run, { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] });
 }

@@ -5,9 +5,8 @@ import type { Row } from '../graph/row';
 import { mentionsWithin, rootOf, Wanted, WantedList } from '../graph/wanted';
 import type { Input } from '../input/input';
 import { addRoots } from '../input/read-list';
-import { faultOf } from '../input/value-faults';
 import { labelsOf } from '../load/names';
-import { parseCell } from '../model/cells';
+import { amend } from '../plan/amend';
 import { checkRemovedRoots } from '../plan/max-removed';
 import type { Plan } from '../plan/plan';
 import type { Policies } from '../policy/policies';
@@ -144,15 +143,10 @@ export class FillsJob implements Job {
       plan.mentions.push(wanted);
       plan.include(row, wanted);
     }
+    // As cells too, so that validators take them for sent.
     for (const [column, value] of edits) {
-      if (row.stored ? column.primary || !column.updatable : !column.insertable || column === row.table.increment) {
-        continue;
-      }
-      try {
-        row.set(column, (wanted.cells[column.index] = parseCell(column, value)));
-      } catch (thrown) {
-        plan.report(wanted, faultOf(thrown, wanted, column.property, value, column.secret), column.property);
-      }
+      wanted.cells[column.index] = amend(plan, wanted, row, column, value) ?? wanted.cells[column.index];
     }
+    wanted.given = new Map([...(wanted.given ?? []), ...edits]);
   }
 }

@@ -33,6 +33,18 @@ export function copyOf(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
 }
 
+/** Deep equality of plain data. Two instances of a class are never found equal, since they can hide their state. */
+export function sameData(a: unknown, b: unknown): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
+  if (types.isDate(a) && types.isDate(b)) return a.getTime() === b.getTime();
+  if (types.isUint8Array(a) && types.isUint8Array(b)) return Buffer.compare(a, b) === 0;
+  if (Array.isArray(a) ? !Array.isArray(b) : !isPlain(a) || !isPlain(b)) return false;
+  const entries = Object.entries(a);
+  return (
+    entries.length === Object.keys(b).length && entries.every(([key, value]) => sameData(value, (b as Properties)[key]))
+  );
+}
+
 /** Deeper than this, a snapshot shares what it finds; the limits refuse such input anyway. */
 const SNAPSHOT_DEPTH = 2000;
 

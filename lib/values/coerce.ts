@@ -1,17 +1,32 @@
+import { type Codec, refuse } from './codec';
 import { booleanCodec, floatCodec } from './numbers';
 import { timestampCodec } from './temporal';
 
-const CODECS = new Map([
+const CODECS = new Map<string | undefined, Codec>([
   ['Number', floatCodec()],
   ['Boolean', booleanCodec('postgres')],
   ['Date', timestampCodec('postgres', 3, true)],
 ]);
 
-/** Reads a loose value as the built-in type that a property declares, for code that expects that type. */
-export function coerceTo(type: unknown, input: unknown): unknown {
-  const codec = typeof type === 'function' ? CODECS.get(type.name) : undefined;
+/** Reads a loose value as the built-in type of that name, for code that expects that type. */
+export function coerceTo(type: string | undefined, input: unknown): unknown {
+  const codec = CODECS.get(type);
   if (!codec || input === null || input === undefined) return input;
   if (input === '') return null;
   const cell = codec.parse(input, 0);
+  const isRounded =
+    type === 'Number' && typeof input !== 'number' && Math.abs(cell as number) > Number.MAX_SAFE_INTEGER;
+  if (isRounded) refuse('is past 2^53, where a number loses digits');
   return codec.value ? codec.value(cell) : cell;
+}
+
+const MONTH = 'jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec';
+const SPELT = new RegExp(`\\b(?:(\\d\\d?) (${MONTH})[a-z]*|(${MONTH})[a-z]* (\\d\\d?)),? (\\d{4})\\b`, 'i');
+
+/** A date with its month spelt out, such as `1 Mar 2024 10:00 GMT`, if the day exists. */
+export function spelledDate(input: unknown): Date | undefined {
+  const match = typeof input === 'string' && input.length < 100 ? SPELT.exec(input) : null;
+  if (!match) return undefined;
+  const [day, month] = [match[1] ?? match[4], match[2] ?? match[3]];
+  return new Date(`${day} ${month} ${match[5]}`).getDate() === Number(day) ? new Date(input as string) : undefined;
 }

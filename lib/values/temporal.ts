@@ -13,6 +13,14 @@ const localText = (date: Date): string => `${localDay(date)}T${localTime(date)}.
 const utcDay = (date: Date): string => date.toISOString().slice(0, 10);
 const isLocalMidnight = (date: Date): boolean => localDay(new Date(date.getTime() - 1)) !== localDay(date);
 
+/** As `pg` sends a date, which is right whether or not the column really has a time zone. */
+function localWithOffset(date: Date): string {
+  const text = localText(date);
+  const seconds = (Date.parse(`${text}Z`) - date.getTime()) / 1000;
+  const parts = [3600, 60, 1].map((unit) => pad(Math.floor(Math.abs(seconds) / unit) % 60));
+  return `${text}${seconds < 0 ? '-' : '+'}${parts.join(':').replace(/:00$/, '')}`;
+}
+
 interface Written {
   day: string;
   time: string;
@@ -92,7 +100,7 @@ export function timestampCodec(flavor: Flavor, precision: number, zoned: boolean
       const date = new Date(cell as number);
       if (flavor === 'mysql') return date;
       if (flavor === 'sqlite') return date.toISOString().replace('T', ' ').slice(0, -1);
-      return isWallClock ? localText(date) : date.toISOString();
+      return localWithOffset(date);
     },
     value: (cell) => (Number.isFinite(cell) ? new Date(cell as number) : cell),
   };

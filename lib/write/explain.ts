@@ -3,6 +3,7 @@ import type { Issue } from '../graph/issues';
 import type { Table } from '../model/table';
 import type { Blame } from '../transaction/journal';
 import type { StatementFailure } from '../transaction/session';
+import { isRecord } from '../util/objects';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
@@ -15,6 +16,15 @@ function withoutValues({ cause, failure }: StatementFailure, table: Table | unde
     ...details,
     driverError: details,
   });
+}
+
+/** For an error that passes through as the driver gave it, such as a trigger's. */
+export function withoutParameters(error: unknown, table: Table): unknown {
+  const hasSecrets = isRecord(error) && 'driverError' in error && table.columns.some(({ secret }) => secret);
+  for (const holder of hasSecrets ? [error, error.driverError as object] : []) {
+    for (const key of ['parameters', 'sql', 'detail']) Reflect.deleteProperty(holder, key);
+  }
+  return error;
 }
 
 function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Blame | undefined): Fault {

@@ -1,31 +1,40 @@
-import { resolve, type Row } from '../graph/row';
-import { keyId, readCell, type StoredRecord } from '../model/cells';
+import { faults } from '../api/messages';
+import { Refusal } from '../graph/issues';
+import { isRef, resolve, type Row } from '../graph/row';
+import { keyId, readCell, readCells, recordId, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
 import type { Session } from '../transaction/session';
 import type { Cell } from '../values/codec';
+import { lookOf } from '../values/text';
 
 /** What a task writes to a column; `undefined` if nothing was said of it. */
 export function cellToWrite({ row, kind, columns }: Task, column: Column): Cell | undefined {
   const value = row.values?.[column.index];
   if (value === undefined) return undefined;
-  return kind !== 'finish' && columns.includes(column) ? null : (resolve(value, column) ?? null);
+  if (kind !== 'finish' && columns.includes(column)) return null;
+  const cell = resolve(value, column) ?? null;
+  if (cell !== null || !isRef(value)) return cell;
+  throw new Refusal([
+    { wanted: row.origin, key: '', fault: faults.nothingToPointAt(value.row.entity.name, value.column.property) },
+  ]);
 }
 
 /** Gives each row its record, by primary key. Returns the rows that have none. */
-export function tieByKey(table: Table, rows: readonly Row[], keys: Cell[][], records: StoredRecord[]): Row[] {
-  const { primary } = table;
-  const byKey = new Map(
-    records.map((record) => [
-      keyId(
-        primary,
-        primary.map((column) => readCell(column, record)!),
-      ),
-      record,
-    ]),
+export function tieByKey({ primary }: Table, rows: readonly Row[], keys: Cell[][], records: StoredRecord[]): Row[] {
+  const byKey = new Map(records.map((record) => [recordId(primary, record), record]));
+  let byLook: Map<string, StoredRecord> | undefined;
+  // The table may have a type that the entity does not declare, such as uuid, and spell the key its own way.
+  const alike = (key: Cell[]): StoredRecord | undefined =>
+    (byLook ??= new Map(records.map((record) => [lookOf(readCells(primary, record).join()), record]))).get(
+      lookOf(key.join()),
+    );
+  return rows.filter(
+    (row, at) =>
+      !(row.written =
+        byKey.get(keyId(primary, keys[at])) ?? (records.length === rows.length ? alike(keys[at]) : undefined)),
   );
-  return rows.filter((row, at) => !(row.written = byKey.get(keyId(primary, keys[at]))));
 }
 
 /** Ids are handed out in the order of insertion, but no database promises to return the rows in that order. */

@@ -2,12 +2,18 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import type { Row } from '../graph/row';
 import { readCell } from '../model/cells';
 import type { Column } from '../model/column';
-import type { UniqueIndex } from '../model/unique-index';
 import { EVERYTHING } from '../policy/scope';
 import type { Session } from '../transaction/session';
 import { type Cell, ValueFault } from '../values/codec';
 
 const DAY = 86_400_000;
+
+/** Rows that each need a spare value for a column, and the values that are about to be written to it. */
+interface Need {
+  readonly column: Column;
+  readonly rows: readonly Row[];
+  readonly wanted: readonly Cell[];
+}
 
 /** The value `steps` after a cell, as input. */
 function beyond({ codec: { family } }: Column, cell: Cell, steps: number): unknown {
@@ -17,29 +23,25 @@ function beyond({ codec: { family } }: Column, cell: Cell, steps: number): unkno
   return family === 'bigint' ? BigInt(cell!) + BigInt(steps) : Math.trunc(Number(cell)) + steps;
 }
 
-async function outsideRange(
-  session: Session,
-  column: Column,
-  index: UniqueIndex,
-  rows: readonly Row[],
-  wanted: Cell[],
-): Promise<Cell[] | undefined> {
-  const others = index.columns.filter((other) => other !== column);
-  const keys = [...new Map(rows.map((row) => [row.storedId(others), row.storedCells(others)])).values()];
-  const records = await session.dialect.extremes(session.run, rows[0].table, column, others, keys);
-  const isText = ['date', 'time'].includes(column.codec.family);
-  const rank = (cell: Cell): string | number => (isText ? (cell as string) : Number(cell));
-  const taken = [...records.map((record) => readCell(column, record) ?? null), ...wanted].filter(
-    (cell) => cell !== null,
-  );
-  taken.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
+async function outsideRange({ dialect, run }: Session, { column, rows, wanted }: Need): Promise<Cell[] | undefined> {
+  const { table } = rows[0];
+  const taken = [...wanted];
+  for (const { columns } of table.uniques.filter((index) => index.columns.includes(column))) {
+    const others = columns.filter((other) => other !== column);
+    const keys = new Map(rows.map((row) => [row.storedId(others), row.storedCells(others)]));
+    for (const record of await dialect.extremes(run, table, column, others, [...keys.values()])) {
+      taken.push(readCell(column, record) ?? null);
+    }
+  }
+  const rank = (cell: Cell): string | number =>
+    ['date', 'time'].includes(column.codec.family) ? (cell as string) : Number(cell);
+  const sorted = taken.filter((cell) => cell !== null).sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
   // Upwards first, because a check is more likely to set a floor than a ceiling.
-  for (const [from, direction] of [
-    [taken.at(-1)!, 1],
-    [taken[0], -1],
-  ] as const) {
+  for (const direction of [1, -1]) {
     try {
-      return rows.map((_, at) => column.codec.parse(beyond(column, from, direction * (at + 1)), 0));
+      return rows.map((_, at) =>
+        column.codec.parse(beyond(column, sorted.at(direction > 0 ? -1 : 0)!, direction * (at + 1)), 0),
+      );
     } catch (fault) {
       if (!(fault instanceof ValueFault)) throw fault;
     }
@@ -47,54 +49,34 @@ async function outsideRange(
   return undefined;
 }
 
-async function unusedText(
-  session: Session,
-  column: Column,
-  rows: readonly Row[],
-  wanted: Cell[],
-): Promise<Cell[] | undefined> {
+async function unusedText({ dialect, run }: Session, { column, rows, wanted }: Need): Promise<Cell[] | undefined> {
   const length = Number(column.metadata.length) || (/^char(acter)?$/.test(String(column.metadata.type)) ? 1 : 255);
   // The old text stays in it, so that a check such as "has an @" still holds.
-  if (length >= 12) {
-    return rows.map((row) =>
-      [...(randomBytes(6).toString('hex') + String(row.storedCell(column)))].slice(0, length).join(''),
-    );
-  }
+  const prefixed = (row: Row): string =>
+    [...`${randomBytes(6).toString('hex')}${row.storedCell(column)}`].slice(0, length).join('');
+  if (length >= 12) return rows.map(prefixed);
+
   const count = Math.min(rows.length * 2 + wanted.length + 100, 36 ** length);
   const offset = Math.floor(Math.random() * 36 ** Math.min(length, 8));
   const used = new Set(wanted.map((cell) => String(cell).toLowerCase()));
-  const candidates = Array.from({ length: count }, (_, at) =>
+  const texts = Array.from({ length: count }, (_, at) =>
     ((offset + at) % 36 ** length).toString(36).padStart(length, '0'),
-  ).filter((text) => !used.has(text));
-  const selection = {
-    entity: rows[0].entity.schema.entity(rows[0].table.metadata),
-    scope: EVERYTHING,
-    columns: [column],
-  };
-  const found = new Set(
-    (
-      await session.dialect.find(
-        session.run,
-        selection,
-        [column],
-        candidates.map((text) => [text]),
-      )
-    ).map(({ n }) => n),
   );
-  const free = candidates.filter((_, at) => !found.has(at));
+  const keys = texts.filter((text) => !used.has(text)).map((text) => [text]);
+  const found = await dialect.find(
+    run,
+    { entity: rows[0].table.entity, scope: EVERYTHING, columns: [column] },
+    [column],
+    keys,
+  );
+  const stored = new Set(found.map(({ n }) => n));
+  const free = keys.filter((_, at) => !stored.has(at)).flat();
   return free.length >= rows.length ? free : undefined;
 }
 
-/** A value for each row that neither a stored row has, nor one that is about to be written (`wanted`). */
-export function spareValues(
-  session: Session,
-  column: Column,
-  index: UniqueIndex,
-  rows: readonly Row[],
-  wanted: Cell[],
-): Promise<Cell[] | undefined> {
-  if (column.codec.family === 'uuid') return Promise.resolve(rows.map(() => randomUUID()));
-  return column.codec.family === 'text'
-    ? unusedText(session, column, rows, wanted)
-    : outsideRange(session, column, index, rows, wanted);
+/** A value for each row that neither a stored row has, nor one that is about to be written. */
+export function spareValues(session: Session, need: Need): Promise<Cell[] | undefined> {
+  const { family } = need.column.codec;
+  if (family === 'uuid') return Promise.resolve(need.rows.map(() => randomUUID()));
+  return family === 'text' ? unusedText(session, need) : outsideRange(session, need);
 }

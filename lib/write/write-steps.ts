@@ -1,68 +1,86 @@
 import type { Row } from '../graph/row';
+import type { Store } from '../load/store';
 import type { Column } from '../model/column';
-import type { Table } from '../model/table';
 import type { Step, Task } from '../plan/steps';
 import type { Journal } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
+import { withoutParameters } from './explain';
 import { fetchDefaultKeys, insert } from './insert';
+import { mirrorReferentialActions } from './referential-actions';
 import { spareValues } from './spare-values';
 import { assignmentOf, update } from './update';
 
+type Parking = Map<Row, Map<Column, Cell | undefined>>;
+
 /** What each parked column is set to. A column with no value to spare keeps its own, and the database has the last word. */
-async function parkingValues(
-  session: Session,
-  { table, tasks }: Step,
-  all: readonly Step[],
-): Promise<Map<Row, Map<Column, Cell | undefined>>> {
-  const values = new Map(
-    tasks.map(({ row, columns }) => [row, new Map<Column, Cell | undefined>(columns.map((column) => [column, null]))]),
+async function parkingValues(session: Session, { table, tasks }: Step, all: readonly Step[]): Promise<Parking> {
+  const values: Parking = new Map(
+    tasks.map(({ row, columns }) => [row, new Map(columns.map((column) => [column, null]))]),
   );
-  const needs = tasks.flatMap(({ row, spareIn }) =>
-    [...(spareIn ?? [])].map(([column, index]) => ({ row, column, index })),
-  );
+  const needs = tasks.flatMap(({ row, spare = [] }) => spare.map((column) => ({ row, column })));
   for (const [column, own] of groupBy(needs, (need) => need.column)) {
+    const rows = own.map(({ row }) => row);
     const wanted = all.flatMap((step) =>
       step.table === table ? step.tasks.map(({ row }) => row.cell(column) ?? null) : [],
     );
-    const spare = await spareValues(
-      session,
-      column,
-      own[0].index,
-      own.map(({ row }) => row),
-      wanted,
-    );
-    own.forEach(({ row }, at) => values.get(row)!.set(column, spare?.[at]));
+    const spare = await spareValues(session, { column, rows, wanted });
+    rows.forEach((row, at) => values.get(row)!.set(column, spare?.[at]));
   }
   return values;
 }
 
-/** Sends the steps in order. `readBack` names the columns that are wanted of a table's written rows. */
+/** What to read back of a step's rows. They are read whole only for someone who will look at them. */
+function returningOf(
+  { kind, table, tasks }: Step,
+  store: Store,
+  isWatched: boolean,
+  followsDelete: boolean,
+): readonly Column[] {
+  if (table.metadata.isJunction) return [];
+  if (isWatched) return store.columnsOf(table);
+  // Other rows may point at these columns. And after a delete, it has to show if a cascade took a row that is updated.
+  const isNeeded =
+    kind === 'insert' ||
+    followsDelete ||
+    tasks.some(({ row }) => row.changed.some((column) => table.identifying.includes(column)));
+  return isNeeded ? table.identifying : [];
+}
+
+/** Sends the steps in order. */
 export async function writeSteps(
-  session: Session,
+  store: Store,
   journal: Journal,
   steps: readonly Step[],
-  readBack: (table: Table, kind: Step['kind']) => readonly Column[],
+  isWatched: (step: Step) => boolean,
 ): Promise<void> {
+  const { session } = store;
+  let followsDelete = false;
   for (const step of steps) {
     const { kind, table } = step;
-    const returning = readBack(table, kind);
+    const returning = returningOf(
+      step,
+      store,
+      isWatched(step),
+      followsDelete && table.entity.keys.some(({ onDelete }) => onDelete === 'CASCADE'),
+    );
     const parking = kind === 'park' ? await parkingValues(session, step, steps) : undefined;
     if (kind === 'insert') await fetchDefaultKeys(session, table, step.tasks);
 
+    const keyOf = ({ row }: Task): Cell[] => row.storedCells(table.primary);
     const send = (tasks: readonly Task[]): Promise<void> => {
       if (kind === 'insert') return insert(session, table, tasks, returning);
-      if (kind === 'delete') {
-        return session.dialect.delete(
-          session.run,
-          table,
-          tasks.map(({ row }) => row.storedCells(table.primary)),
-        );
-      }
+      if (kind === 'delete') return session.dialect.delete(session.run, table, tasks.map(keyOf));
       if (parking) return update(session, table, tasks, ({ row }, column) => parking.get(row)!.get(column), []);
       return update(session, table, tasks, assignmentOf, returning);
     };
-    await journal.send({ items: step.tasks, send, blame: ({ row }) => ({ wanted: row.origin, table, row }) });
+    try {
+      await journal.send({ items: step.tasks, send, blame: ({ row }) => ({ wanted: row.origin, table, row }) });
+    } catch (error) {
+      throw withoutParameters(error, table);
+    }
+    mirrorReferentialActions(store.rows, step);
+    followsDelete ||= kind === 'delete';
   }
 }

@@ -1,0 +1,50 @@
+import type { IdentityMap } from '../graph/identity-map';
+import type { Row } from '../graph/row';
+import { recordId, type StoredRecord } from '../model/cells';
+import type { ForeignKey } from '../model/foreign-key';
+import type { Step } from '../plan/steps';
+
+function follow(
+  record: StoredRecord | undefined,
+  { columns, references }: ForeignKey,
+  targets: Map<unknown, Row>,
+): StoredRecord | undefined {
+  const target = record && targets.get(recordId(columns, record));
+  if (!target) return record;
+  const now = (alias: string): unknown => (target.fate === 'remove' ? null : target.written![alias]);
+  const moved = columns.flatMap(({ alias, cellAlias }, at) => [
+    [alias, now(references[at].alias)],
+    [cellAlias, now(references[at].cellAlias)],
+  ]);
+  return { ...record, ...(Object.fromEntries(moved) as StoredRecord) };
+}
+
+/** Does to the rows at hand what `ON DELETE SET NULL` and `ON UPDATE CASCADE` have just done in the database. */
+export function mirrorReferentialActions(rows: IdentityMap, { kind, table, tasks }: Step): void {
+  for (const holder of kind === 'delete' || kind === 'update' ? rows.tables() : []) {
+    for (const key of holder.entity.keys) {
+      if (
+        key.target.table !== table ||
+        (kind === 'delete' ? key.onDelete !== 'SET NULL' : key.onUpdate !== 'CASCADE')
+      ) {
+        continue;
+      }
+      const moved = tasks.filter(
+        ({ row }) =>
+          kind === 'delete' || (row.written && key.references.some((column) => row.changed.includes(column))),
+      );
+      const targets = new Map<unknown, Row>(moved.map(({ row }) => [row.storedId(key.references), row]));
+      for (const row of targets.size ? rows.rowsOf(holder).values() : []) {
+        // A row that is moving has a key of its own to write, and its old one to report.
+        if (
+          key.columns.some((column) => row.changed.includes(column)) ||
+          (row.fate === 'remove' && kind === 'delete')
+        ) {
+          continue;
+        }
+        row.stored = follow(row.stored, key, targets);
+        row.written = follow(row.written, key, targets);
+      }
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import { randomBytes } from 'node:crypto';
+import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { faults, inTimeZone, refusal, useDatabase } from '../../fixtures/harness';
+
+class Money {
+  readonly #cents: number;
+  constructor(cents: number) {
+    this.#cents = cents;
+  }
+  get cents() {
+    return this.#cents;
+  }
+  toJSON() {
+    return { cents: this.#cents };
+  }
+}
+
+class Email {
+  constructor(readonly address: string) {}
+  toJSON() {
+    return this.address;
+  }
+}
+
+class Sku {
+  constructor(readonly code: string) {}
+  toString() {
+    return this.code;
+  }
+}
+
+const salted = (text: unknown) => `${randomBytes(4).toString('hex')}:${text}`;
+
+@Entity()
+class Supplier {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ default: '' }) name: string;
+  @Column('int', {
+    nullable: true,
+    transformer: { to: (money) => money?.cents, from: (cents) => (cents === null ? null : new Money(cents)) },
+  })
+  credit: Money;
+  @Column('text', {
+    nullable: true,
+    transformer: { to: (email) => email?.address, from: (text) => text && new Email(text) },
+  })
+  email: Email;
+  @Column('text', {
+    nullable: true,
+    transformer: { to: (sku) => sku?.toString(), from: (text) => text && new Sku(text) },
+  })
+  sku: Sku;
+  @Column('date', {
+    nullable: true,
+    transformer: { to: (day) => day?.toISOString().slice(0, 10), from: (text) => text && new Date(text) },
+  })
+  since: Date;
+  @Column('text', {
+    nullable: true,
+    transformer: { to: (text) => text && salted(text), from: (text) => text && text.slice(9) },
+  })
+  iban: string;
+  @Column('text', {
+    nullable: true,
+    transformer: { to: (pin) => pin && salted(pin), from: (text) => text && Number(text.slice(9)) },
+  })
+  pin: number;
+  @Column('bigint', {
+    nullable: true,
+    transformer: { to: (id) => id?.toString(), from: (text) => text && Number(text) },
+  })
+  ledger: number;
+}
+
+const db = useDatabase([Supplier]);
+const sync = (payload: any, options?: any): Promise<any> => db.repo<any>(Supplier).sync(payload, options);
+const asJson = (value: unknown) => JSON.parse(JSON.stringify(value));
+
+describe('a value object with private fields', () => {
+  beforeEach(() => sync({ credit: new Money(100) }));
+
+  it('is updated', async () => {
+    await sync({ id: 1, credit: new Money(250) });
+
+    expect(await db.rows(Supplier, 'credit')).toEqual([{ credit: 250 }]);
+  });
+
+  it('is stored when a hook replaces it', async () => {
+    db.subscribe({ beforeUpdate: ({ entity }: any) => void (entity.credit = new Money(250)) });
+
+    await sync({ id: 1, name: 'Mill' });
+
+    expect(await db.rows(Supplier, 'credit')).toEqual([{ credit: 250 }]);
+  });
+});
+
+describe('the JSON of a result', () => {
+  it('does not clear a value object that is a string in JSON', async () => {
+    await sync(asJson(await sync({ email: new Email('sales@example.com') })));
+
+    expect(await db.rows(Supplier, 'email')).toEqual([{ email: 'sales@example.com' }]);
+  });
+
+  it('does not store a value object as [object Object]', async () => {
+    await sync(asJson(await sync({ sku: new Sku('A-1') }))).catch(() => {});
+
+    expect(await db.rows(Supplier, 'sku')).toEqual([{ sku: 'A-1' }]);
+  });
+});
+
+describe('east of UTC', () => {
+  inTimeZone('Asia/Tokyo');
+
+  it('keeps the calendar date of a transformed date column', async () => {
+    await sync({ since: '2024-03-01' });
+
+    expect(await db.manager.query('SELECT CAST(since AS TEXT) AS since FROM supplier')).toEqual([
+      { since: '2024-03-01' },
+    ]);
+  });
+});
+
+describe('an encrypted column', () => {
+  it('refuses an object for a string', async () => {
+    expect(faults(await refusal(sync({ iban: { $ne: '' } })))).toEqual(['invalid_value at iban']);
+  });
+
+  it('writes nothing for the same value from a form', async () => {
+    await sync({ pin: '1234' });
+
+    expect(await db.writes(() => sync({ id: 1, pin: '1234' }))).toEqual([]);
+  });
+});
+
+it('refuses digits that a transformed number would lose', async () => {
+  expect(faults(await refusal(sync({ ledger: '9007199254740993' })))).toEqual(['invalid_value at ledger']);
+});
