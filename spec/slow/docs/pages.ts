@@ -1,0 +1,34 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+
+export const ROOT = resolve(__dirname, '../../..');
+
+export interface Sample {
+  page: string;
+  /** The line of the page on which the code starts. */
+  line: number;
+  code: string;
+}
+
+export interface Page {
+  /** From the root of the project. */
+  path: string;
+  samples: Sample[];
+  /** The page's lines, with those of code blocks left blank. */
+  prose: string[];
+}
+
+const FENCE = /^ *```(\w*).*\n([^]*?)^ *```$/gm;
+
+export function readPage(path: string): Page {
+  const text = readFileSync(resolve(ROOT, path), 'utf8').replaceAll('\r\n', '\n');
+  const samples = [...text.matchAll(FENCE)]
+    .filter(([, language]) => language === 'ts' || language === 'typescript')
+    .map((match) => ({ page: path, line: text.slice(0, match.index).split('\n').length + 1, code: match[2] }));
+  return { path, samples, prose: text.replace(FENCE, (block) => block.replace(/.+/g, '')).split('\n') };
+}
+
+export function readPages(): Page[] {
+  const docs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+  return ['README.md', ...docs.map((name) => `docs/${name}`)].map(readPage);
+}
