@@ -1,6 +1,6 @@
 import { Refusal } from '../graph/issues';
 import type { Row } from '../graph/row';
-import { pathOf } from '../graph/wanted';
+import { mentionsWithin, pathOf, rootOf } from '../graph/wanted';
 import type { Unit } from '../transaction/atomically';
 import { type Culprit, Journal } from '../transaction/journal';
 import { isContention, LostRace } from '../transaction/retrying';
@@ -33,6 +33,18 @@ async function wasRace(session: Session, unit: Unit, job: Job, suspects: readonl
   return suspects.some(({ row }) => !stillNew.has(placeOf(row!)));
 }
 
+/** Shared rows are read without a lock, so one that a refused row points at may have been removed since. */
+async function lostTarget(session: Session, unit: Unit, job: Job, culprits: readonly Culprit[]): Promise<boolean> {
+  const roots = culprits.flatMap(({ failure, row, wanted }) =>
+    failure.failure.kind === 'foreignKey' && wanted && row?.fate !== 'remove' ? [rootOf(wanted)] : [],
+  );
+  const unlocked = mentionsWithin([...new Set(roots)]).flatMap(({ row }) => (row?.stored && !row.locked ? [row] : []));
+  if (!unlocked.length) return false;
+  await unit.rewind();
+  const { store } = await prepare(session, new Journal(session), job);
+  return unlocked.some((row) => !store.rows.rowsOf(row.table).has(row.storedId(row.table.primary)));
+}
+
 /** What to throw for an error in the pipeline: for a refused statement, the rows at fault or a lost race. */
 export async function diagnose(
   error: unknown,
@@ -44,10 +56,17 @@ export async function diagnose(
   if (!(error instanceof StatementFailure) || isContention(error)) return error;
   try {
     const culprits = await journal.culprits(error, unit, job.blamesAll ? Infinity : undefined);
+    if (!culprits) {
+      // Either another writer changed the rows meanwhile, or a hook's writes, now undone, were part of it.
+      const issue = explain(error);
+      const dependsOnOthers = ['unique', 'foreignKey'].includes(error.failure.kind);
+      return dependsOnOthers ? new LostRace(issue.cause, new Refusal([issue])) : new Refusal([issue]);
+    }
     const suspects = culprits.filter(couldBeRace);
     if (suspects.length && (await wasRace(session, unit, job, suspects))) {
       return new LostRace(explain(error, suspects[0]).cause);
     }
+    if (await lostTarget(session, unit, job, culprits)) return new LostRace(explain(error, culprits[0]).cause);
     return new Refusal(
       culprits.length ? culprits.map((culprit) => explain(culprit.failure, culprit)) : [explain(error)],
     );

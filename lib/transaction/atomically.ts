@@ -1,8 +1,7 @@
-import { SyncError } from '../api/errors';
-import { faults } from '../api/messages';
 import type { TransactionOptions } from '../api/options';
-import { lossOf, markLost, TransactionLost } from './lost';
+import { markLost, showsNoTransaction, TransactionLost } from './lost';
 import type { Session } from './session';
+import { nestedCallsEnded } from './turns';
 
 /** A transaction or a savepoint. */
 export interface Unit {
@@ -21,10 +20,9 @@ let savepoints = 0;
 
 /** Not TypeORM's nested transaction, whose release would tell subscribers that a transaction was committed. */
 async function savepoint({ runner }: Session): Promise<Boundary> {
-  if (lossOf(runner)) throw lossOf(runner);
   const name = `syncable_${(savepoints = (savepoints + 1) % 1e9)}`;
   const query = async (command: string): Promise<void> => void (await runner.query(`${command} ${name}`));
-  await query('SAVEPOINT');
+  if (showsNoTransaction(await runner.query(`SAVEPOINT ${name}`))) throw await markLost(runner);
   return {
     nested: true,
     rewind: () => query('ROLLBACK TO SAVEPOINT'),
@@ -40,14 +38,7 @@ function markEnded({ runner }: Session): void {
 }
 
 async function forceRollback(session: Session): Promise<void> {
-  const { runner, dialect } = session;
-  const discard = async (): Promise<void> => dialect.discard(await runner.connect());
-  if (!runner.isReleased) {
-    await runner
-      .query('ROLLBACK')
-      .catch(discard)
-      .catch(() => {});
-  }
+  await session.runner.query('ROLLBACK').catch(() => session.discard());
   markEnded(session);
 }
 
@@ -58,7 +49,15 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
   // SQLite is always serializable, and TypeORM refuses to be asked for less.
   const level = dialect.hasOneConnection ? undefined : isolation;
   const rollback = async (): Promise<void> => {
-    if (runner.isTransactionActive) await runner.rollbackTransaction().catch(() => forceRollback(session));
+    // Someone else may have left nested transactions open, and each rollback ends only one.
+    const { transactionDepth } = runner as unknown as { transactionDepth: number };
+    for (let depth = Math.max(transactionDepth, 1); depth > 0 && runner.isTransactionActive; depth--) {
+      await runner.rollbackTransaction().catch(() => forceRollback(session));
+    }
+  };
+  const abandon = async (error: unknown): Promise<never> => {
+    if (runner.isTransactionActive) await forceRollback(session);
+    throw error;
   };
   try {
     await runner.startTransaction(level);
@@ -68,12 +67,11 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
       markEnded(session);
       return savepoint(session);
     }
-    if (runner.isTransactionActive) await forceRollback(session);
-    throw error;
+    return abandon(error);
   }
   return {
     nested: false,
-    rewind: () => rollback().then(() => runner.startTransaction(level)),
+    rewind: () => rollback().then(() => runner.startTransaction(level).catch(abandon)),
     commit: () => runner.commitTransaction(),
     rollback,
   };
@@ -85,22 +83,27 @@ export async function atomically<Result>(
   isolation: TransactionOptions['isolation'],
   work: (unit: Unit) => Promise<Result>,
 ): Promise<Result> {
-  const { runner, signal } = session;
-  signal?.throwIfAborted();
+  const { runner, isEnclosed } = session;
+  await session.ready();
   const boundary = await (runner.isTransactionActive ? savepoint(session) : transaction(session, isolation));
+  session.isEnclosed = runner.isTransactionActive;
   try {
     const result = await work(boundary);
-    signal?.throwIfAborted();
+    await session.ready();
     await boundary.commit().catch((error: unknown) => {
       // Once the commit is through, the error is a subscriber's, and the work must not be tried again.
       throw boundary.nested || runner.isTransactionActive ? session.classified(error) : error;
     });
     return result;
   } catch (error) {
+    // A hook's call that ran on past the rollback would commit on its own.
+    await nestedCallsEnded(runner);
     await boundary.rollback().catch(async (cause: unknown) => {
-      await markLost(runner, new SyncError([{ ...faults.lostTransaction(), path: '' }], { cause }));
+      await markLost(runner, cause);
       throw error instanceof TransactionLost ? error : new TransactionLost(error);
     });
     throw error;
+  } finally {
+    session.isEnclosed = isEnclosed;
   }
 }

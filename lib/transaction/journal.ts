@@ -42,18 +42,22 @@ export class Journal {
     this.sent.push(batch);
   }
 
-  /** None if the failure was no batch's, or does not happen again. What it writes is left for the caller to undo. */
-  async culprits(failure: StatementFailure, unit: Unit, limit = MAX_ISSUES): Promise<Culprit[]> {
+  /**
+   * None if the failure was no batch's or no single row's, and `undefined` if the replay went another way. What it writes
+   * is left for the caller to undo.
+   */
+  async culprits(failure: StatementFailure, unit: Unit, limit = MAX_ISSUES): Promise<Culprit[] | undefined> {
     const batch = this.failed;
     if (!batch) return [];
     if (batch.items.length === 1) return [{ ...batch.blame(batch.items[0]), failure }];
     await unit.rewind();
-    for (const earlier of this.sent) if (await this.attempt(earlier, earlier.items)) return [];
+    for (const earlier of this.sent) if (await this.attempt(earlier, earlier.items)) return undefined;
 
     const culprits: Culprit[] = [];
     const stack = [batch.items];
     for (let items; culprits.length < limit && (items = stack.pop());) {
       const again = await this.attempt(batch, items);
+      if (!again && items === batch.items) return undefined;
       if (!again) continue;
       const half = items.length >> 1;
       if (half) stack.push(items.slice(half), items.slice(0, half));

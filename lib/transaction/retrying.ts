@@ -6,7 +6,11 @@ import { type Session, StatementFailure } from './session';
 
 /** Another writer got there first, and the same work would now succeed. */
 export class LostRace {
-  constructor(readonly cause: unknown) {}
+  constructor(
+    readonly cause: unknown,
+    /** Where the race is only a guess: what to throw if trying again does not bear it out. */
+    readonly otherwise?: unknown,
+  ) {}
 }
 
 /** Trying again is used up, or would not help. */
@@ -44,10 +48,13 @@ export async function retrying<Result>(
       const error = isLost ? thrown.cause : thrown;
       if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
       if (isLost || attempt >= retries || !mayRetry(error, nested)) {
+        if (error instanceof LostRace && error.otherwise) throw error.otherwise;
         throw new Conflict(error.cause, mayRetry(error, false));
       }
       // Random, so that writers that collided once do not collide again.
-      await sleep(Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random()));
+      const pause = Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random());
+      // An abort cuts the pause short, and the next attempt throws its reason.
+      await sleep(pause, undefined, { signal: session.signal }).catch(() => {});
     }
   }
 }

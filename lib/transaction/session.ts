@@ -5,6 +5,9 @@ import type { Dialect } from '../dialects/dialect';
 import type { Failure, Lock, Run, ScopeLock } from '../dialects/statement';
 import type { Policy } from '../policy/policy';
 import { isRecord } from '../util/objects';
+import { lossError, lossOf, markLost, showsNoTransaction } from './lost';
+import { releaseAfterTransaction } from './scope-locks';
+import { nestedCallsEnded } from './turns';
 
 /** One of the library's own statements failed, in a way that the input or another writer can cause. */
 export class StatementFailure {
@@ -14,10 +17,19 @@ export class StatementFailure {
   ) {}
 }
 
+/** Stands in for a driver's error, where the wait for a scope ends without one. */
+class ScopeInUse extends Error {
+  constructor(readonly failure: Failure) {
+    super('Another call was replacing the same rows.');
+  }
+}
+
 /** A call's use of one runner. */
 export class Session {
   /** The level of the transaction, if the call began it and chose one. */
   isolation: TransactionOptions['isolation'];
+  /** Whether a transaction of TypeORM's encloses the statements that are sent now. */
+  isEnclosed = false;
   private readonly releases: NonNullable<ScopeLock['release']>[] = [];
 
   constructor(
@@ -32,7 +44,7 @@ export class Session {
   }
 
   readonly run: Run = async (sql, parameters) => {
-    this.signal?.throwIfAborted();
+    await this.ready();
     try {
       return await this.runner.query(sql, parameters, true);
     } catch (error) {
@@ -40,31 +52,58 @@ export class Session {
     }
   };
 
+  /** Before anything is sent: a hook's call must not be under way, and the transaction must still be there. */
+  async ready(): Promise<void> {
+    const { runner } = this;
+    await nestedCallsEnded(runner);
+    this.signal?.throwIfAborted();
+    const loss = lossOf(runner) ?? (this.isEnclosed && !runner.isTransactionActive && lossError());
+    if (loss) throw loss;
+  }
+
   /** Makes calls that replace the same root rows take turns. They have no parent to lock. */
   async lockScope({ entity: { table, schema }, scope }: Policy): Promise<void> {
     const equalities = new Set(scope.equalities.map(([column, cell]) => `${column.name}=${cell}`));
     const name = [schema.dataSource.driver.database, table.metadata.tablePath, ...[...equalities].sort()].join('\n');
     const { release, failure } = await this.dialect.lockScope(this.run, createHash('sha256').update(name).digest());
     if (release) this.releases.push(release);
-    if (failure) throw new StatementFailure({ kind: failure }, undefined);
+    if (failure) throw this.classified(new ScopeInUse({ kind: failure }));
   }
 
-  /** After code that is not the library's. PostgreSQL answers COMMIT with a silent rollback if that code swallowed a failure. */
+  /**
+   * After code that is not the library's, which may have swallowed a failure. PostgreSQL would then answer COMMIT with a
+   * silent rollback, and MySQL, after a deadlock, would commit each later statement on its own.
+   */
   async checkAlive(): Promise<void> {
     if (this.dialect.failureEndsTransaction) await this.run('SELECT 1');
+    else if (!this.dialect.hasOneConnection && showsNoTransaction((await this.run('DO 0')).raw)) {
+      throw await markLost(this.runner);
+    }
   }
 
   /** Gives back the locks that outlast a transaction. */
   async end(): Promise<void> {
     for (const [sql, parameters] of this.releases) {
-      await this.runner
-        .query(sql, parameters)
-        .catch(() => this.runner.query(sql, parameters))
-        .catch(() => {});
+      const release = async (): Promise<void> => void (await this.runner.query(sql, parameters));
+      await releaseAfterTransaction(this.runner, () =>
+        release()
+          .catch(release)
+          .catch(() => this.discard()),
+      );
     }
   }
 
+  /** Closes a connection that could not be cleaned up, so that it does not go back to the pool. */
+  async discard(): Promise<void> {
+    if (this.runner.isReleased) return;
+    await this.runner
+      .connect()
+      .then((connection) => this.dialect.discard(connection))
+      .catch(() => {});
+  }
+
   classified(error: unknown): unknown {
+    if (error instanceof ScopeInUse) return new StatementFailure(error.failure, error);
     const failure =
       isRecord(error) && isRecord(error.driverError) ? this.dialect.classify(error.driverError) : undefined;
     return failure ? new StatementFailure(failure, error) : error;
