@@ -2,7 +2,9 @@ import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { EVERYTHING } from '../policy/scope';
+import { StatementFailure } from '../transaction/session';
 import type { Cell } from '../values/codec';
+import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
 import { classifyMysql } from './mysql-errors';
 import {
@@ -17,8 +19,8 @@ import {
 } from './statement';
 import type { Source } from './syntax';
 
-/** The parser takes a union's branches one inside another. */
-const MAX_ROWS = 4000;
+/** Each branch of a union holds some 6 KB of the server's memory, and in much longer unions each also takes longer. */
+const MAX_ROWS = 2000;
 /** Below this, `max_allowed_packet` is not worth asking for. */
 const SMALL_BYTES = 8000;
 
@@ -26,12 +28,14 @@ const SMALL_BYTES = 8000;
 const isCollated = ({ codec, metadata }: Column): boolean =>
   ['text', 'uuid', 'enum', 'list'].includes(codec.family) || metadata.type === 'simple-json';
 
+const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
+  readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
+
 /** At most: every byte may need an escape. */
 function bytesOf(row: readonly unknown[]): number {
-  return row.reduce<number>(
-    (sum, value) => sum + 48 + (typeof value === 'string' ? 2 * Buffer.byteLength(value) : 0),
-    40,
-  );
+  const lengthOf = (value: unknown): number =>
+    typeof value === 'string' || Buffer.isBuffer(value) ? Buffer.byteLength(value) : 0;
+  return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
 }
 
 function compareKeys(a: Cell[], b: Cell[]): number {
@@ -54,10 +58,10 @@ export class MysqlDialect extends Dialect {
 
   /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
   override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
-    if (!selection.lock || keys.length < 2) return super.find(run, selection, columns, keys);
+    if (!selection.lock || keys.length < 2) return super.find(this.withinPacket(run), selection, columns, keys);
     const order = [...keys.keys()].sort((a, b) => compareKeys(keys[a], keys[b]));
     const found = await super.find(
-      run,
+      this.withinPacket(run),
       selection,
       columns,
       order.map((index) => keys[index]),
@@ -67,8 +71,8 @@ export class MysqlDialect extends Dialect {
   }
 
   /**
-   * InnoDB gives an insert whose row count is known its ids in one run, in every `innodb_autoinc_lock_mode`. That is why
-   * this is `VALUES`: an `INSERT … SELECT` would interleave with other writers.
+   * InnoDB reserves the ids of an insert whose row count is known in one run, in every `innodb_autoinc_lock_mode`. That is
+   * why this is `VALUES`: an `INSERT … SELECT` would interleave with other writers.
    */
   override async insert(run: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, returning } = write;
@@ -78,7 +82,7 @@ export class MysqlDialect extends Dialect {
       const tuples = rows.map((row) =>
         row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
       );
-      const { raw } = await run(
+      const { raw } = await this.withinPacket(run)(
         `INSERT INTO ${this.name(table)} (${this.fields(columns, '')}) VALUES (${tuples.join('), (')})`,
         parameters.values,
       );
@@ -98,7 +102,7 @@ export class MysqlDialect extends Dialect {
   }
 
   override async update(run: Run, write: Write): Promise<StoredRecord[]> {
-    await super.update(run, write);
+    await super.update(this.withinPacket(run), write);
     const keys = write.returning.length
       ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Cell[])
       : [];
@@ -166,10 +170,15 @@ export class MysqlDialect extends Dialect {
     return `(${alternatives.join(' OR ')})`;
   }
 
-  protected override selected({ alias, cellAlias }: Column, value: string): string {
-    return alias === cellAlias
-      ? `${value} AS ${alias}`
-      : `${value} AS ${alias}, CONCAT(CAST(${value} AS CHAR), '') AS ${cellAlias}`;
+  protected override selected(column: Column, value: string): string {
+    const { alias, cellAlias, codec } = column;
+    // mysql2 makes a day into midnight in its `timezone`, which is another day here. Its `dateStrings` lack that zone.
+    const zone = codec.family === 'timestamp' ? zoneOfStrings(column) : undefined;
+    if (zone || codec.family === 'date') return `CONCAT(${value}, '${zone ?? ''}') AS ${alias}`;
+    const text = `CONCAT(CAST(${value} AS CHAR), '')`;
+    // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
+    if (codec.family === 'json') return `${text} AS ${alias}`;
+    return alias === cellAlias ? `${value} AS ${alias}` : `${value} AS ${alias}, ${text} AS ${cellAlias}`;
   }
 
   protected override updateSql(
@@ -206,6 +215,19 @@ export class MysqlDialect extends Dialect {
       batches.at(-1)!.push(row);
     });
     return batches;
+  }
+
+  /** A batch of one row may still be too large, and the server would answer by ending the connection. */
+  private withinPacket(run: Run): Run {
+    return (sql, values = []) => {
+      const { packet = Infinity } = this;
+      const { mysql } = this.driver as unknown as { mysql: { format(sql: string, values: unknown[]): string } };
+      const mayExceed = 3 * sql.length + bytesOf(values) > packet;
+      if (!mayExceed || Buffer.byteLength(mysql.format(sql, values)) + 1 < packet) return run(sql, values);
+      const message = `The statement is larger than the server's max_allowed_packet of ${packet} bytes.`;
+      const driverError = { code: 'ER_NET_PACKET_TOO_LARGE', errno: 1153 };
+      throw new StatementFailure({ kind: 'value' }, Object.assign(new Error(message), { driverError }));
+    };
   }
 
   /** A string would be compared with these as a double, and lose digits. */

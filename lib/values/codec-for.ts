@@ -3,6 +3,7 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { SyncConfigError } from '../api/errors';
 import type { Codec, Flavor } from './codec';
 import { jsonCodec } from './json';
+import { mysqlCodec } from './mysql-types';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec } from './numbers';
 import { arrayCodec } from './postgres-arrays';
 import { opaqueCodec } from './postgres-types';
@@ -32,8 +33,8 @@ function unsupportedCodec(type: string, column: ColumnMetadata): Codec {
 function numberCodec(type: string, column: ColumnMetadata, flavor: Flavor): Codec | undefined {
   const precision = column.precision ?? undefined;
   const unsigned = flavor === 'mysql' && column.unsigned;
-  if (type in INTEGER_BITS || type === 'year') {
-    const size = 2 ** (INTEGER_BITS[type] ?? 16);
+  if (type in INTEGER_BITS) {
+    const size = 2 ** INTEGER_BITS[type];
     const max = flavor === 'sqlite' ? Number.MAX_SAFE_INTEGER : (unsigned ? size : size / 2) - 1;
     const min = flavor === 'sqlite' ? -max : unsigned ? 0 : -size / 2;
     return integerCodec(min, max, type === 'tinyint');
@@ -45,8 +46,6 @@ function numberCodec(type: string, column: ColumnMetadata, flavor: Flavor): Code
   }
   if (!/^(real|float|double|double precision)$/.test(type)) return undefined;
   if (flavor === 'postgres' && type === 'real') return floatCodec(Math.fround);
-  // MySQL prints a float to six digits.
-  if (flavor === 'mysql' && type === 'float') return floatCodec((value) => Number(Math.fround(value).toPrecision(6)));
   return floatCodec();
 }
 
@@ -81,9 +80,7 @@ function scalarCodec(type: string, column: ColumnMetadata, flavor: Flavor, holds
   if (declared === 'simple-array') return listCodec(textCodec({ holdsNul }), column.isNullable);
   if (declared === 'simple-json') return jsonCodec(true, false);
   if (declared === 'json' || declared === 'jsonb') {
-    const codec = jsonCodec(flavor !== 'postgres', flavor === 'postgres' && declared === 'jsonb');
-    // Whether mysql2 parses JSON depends on the server.
-    return { ...codec, readsText: flavor === 'mysql' };
+    return jsonCodec(flavor !== 'postgres', flavor === 'postgres' && declared === 'jsonb');
   }
   if (column.enum && declared === 'set') {
     return listCodec(enumCodec(column.enum), column.isNullable, column.enum.map(String));
@@ -109,6 +106,7 @@ export function codecFor(column: ColumnMetadata, driver: Driver, flavor: Flavor)
   // sql.js reads text only as far as its first NUL.
   const holdsNul = flavor !== 'postgres' && driver.options.type !== 'sqljs';
   const codec = scalarCodec(type, column, flavor, holdsNul);
+  if (flavor === 'mysql') return mysqlCodec(codec, type, column, driver);
   if (flavor !== 'postgres' || !column.isArray) return codec;
   return arrayCodec(codec, codec.spelledAs ?? (type === 'character' ? `character(${column.length || 1})` : type));
 }

@@ -9,7 +9,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { itOn, useDatabase } from '../../fixtures/harness';
+import { database, itOn, useDatabase } from '../../fixtures/harness';
 import { Order, OrderLine, OrderTag, shop } from '../../fixtures/shop';
 
 /** An order whose tags are on its lines, one level further down. */
@@ -38,12 +38,15 @@ const times = <T>(count: number, make: (index: number) => T) =>
   Array.from({ length: count }, (_, index) => make(index));
 
 // SQLite splits statements at its parameter limit, so it meets this for 1,000 orders but not for any number.
-const budget = 14;
+const usual = { create: 14, edit: 14 };
+// MySQL takes 2,000 rows in a statement, and reads back what it wrote.
+const onMysql = { order: { create: 18, edit: 24 }, line: { create: 31, edit: 39 } };
 
-describe.each<{ tagged: string; root: any; line: any; junction: string; links: number }>([
+describe.each<{ tagged: 'order' | 'line'; root: any; line: any; junction: string; links: number }>([
   { tagged: 'order', root: Order, line: OrderLine, junction: 'order_tags', links: 1000 },
   { tagged: 'line', root: Quote, line: QuoteLine, junction: 'quote_line_tags', links: 10_000 },
 ])('orders of 10 lines, with 3 tags on each $tagged', ({ tagged, root, line, junction, links }) => {
+  const budget = database === 'mysql' ? onMysql[tagged] : usual;
   const tagsOn = (level: string, tags: number[]) => (level === tagged ? { tags } : {});
   const sync = (payload: object[]): Promise<any> => db.syncer.sync(root, payload);
 
@@ -82,13 +85,13 @@ describe.each<{ tagged: string; root: any; line: any; junction: string; links: n
     return (await db.statements(() => sync(edited(orders)))).length;
   }
 
-  it(`are created and edited throughout, 1,000 at once, in at most ${budget} statements each`, async () => {
+  it(`are created and edited throughout, 1,000 at once, in at most ${budget.create} and ${budget.edit} statements`, async () => {
     const { orders, statements: creating } = await create(1000);
 
     const editing = await db.statements(() => sync(edited(orders)));
 
-    expect(creating.length).toBeLessThanOrEqual(budget);
-    expect(editing.length).toBeLessThanOrEqual(budget);
+    expect(creating.length).toBeLessThanOrEqual(budget.create);
+    expect(editing.length).toBeLessThanOrEqual(budget.edit);
     expect((await db.rows(root)).map((row) => row.reference)).toEqual(times(1000, (index) => `edited ${index + 1}`));
 
     const lines = await db.rows(line);
@@ -119,8 +122,8 @@ describe.each<{ tagged: string; root: any; line: any; junction: string; links: n
     const repeat = () => sync(JSON.parse(JSON.stringify(orders)));
 
     expect(await db.writes(repeat)).toEqual([]);
-    // Orders, lines, links and tags, between BEGIN and COMMIT.
-    expect((await db.statements(repeat)).length).toBeLessThanOrEqual(6);
+    // Orders, lines, links and tags, between BEGIN and COMMIT. MySQL is told the isolation level beforehand.
+    expect((await db.statements(repeat)).length).toBeLessThanOrEqual(database === 'mysql' ? 7 : 6);
   });
 
   it('cost one write when one line differs', async () => {

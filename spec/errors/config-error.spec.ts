@@ -104,10 +104,13 @@ describe('a mistake in a decorator', () => {
   });
 });
 
-it('refuses a driver that is not supported', async () => {
+it('refuses a driver that is not supported, and lists those that are', async () => {
   // An empty object stands in for the client package, so nothing can connect.
   const other = new DataSource({ type: 'oracle', driver: {}, entities: [Survey, Question] });
   await (other as any).buildMetadatas();
 
-  await expect(async () => new EntitySyncer(other).sync(Survey, { title: 'Lunch' })).rejects.toThrow(SyncConfigError);
+  const call = async () => new EntitySyncer(other).sync(Survey, { title: 'Lunch' });
+
+  await expect(call).rejects.toThrow(SyncConfigError);
+  await expect(call).rejects.toThrow(/"oracle".*postgres, mysql, mariadb, better-sqlite3, sqljs/);
 });

@@ -58,8 +58,8 @@ beforeEach(() => db.manager.save(Part, { sku: 'TAKEN', name: 'Prototype' }));
 
 // SQLite names a unique constraint by its columns, and a foreign key not at all.
 describe.each([
-  ['unique', { sku: 'TAKEN' }, database === 'postgres' ? 'part_sku_once' : 'sku'],
-  ['foreign key', { makerId: 99 }, database === 'postgres' ? 'part_maker_exists' : /foreign key|maker/i],
+  ['unique', { sku: 'TAKEN' }, database !== 'sqlite' ? 'part_sku_once' : 'sku'],
+  ['foreign key', { makerId: 99 }, database !== 'sqlite' ? 'part_maker_exists' : /foreign key|maker/i],
   ['not-null', { name: null }, 'name'],
   ['check', { stock: -1 }, 'part_stock_not_negative'],
 ])('a broken %s constraint', (_, fault, name) => {

@@ -1,6 +1,6 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { refusal, useDatabase } from '../../fixtures/harness';
+import { database, refusal, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Folder {
@@ -70,7 +70,8 @@ describe('maxDepth', () => {
     });
 
     it('takes a nested value that holds one object twice', async () => {
-      const shared = nest(50, (inner) => ({ inner }));
+      // MariaDB's json holds fewer than 32 levels.
+      const shared = nest(database === 'mysql' && column === 'settings' ? 25 : 50, (inner) => ({ inner }));
 
       await sync({ [column]: [shared, shared] });
 

@@ -112,7 +112,7 @@ describe.each(['firstOrCreate', 'updateOrCreate'])('%s', (method) => {
     expect(ids).toEqual(Array(20).fill(ids[0]));
   });
 
-  itOn('postgres')('takes the row that another connection inserts first', async () => {
+  itOn('postgres', 'mysql')('takes the row that another connection inserts first', async () => {
     db.subscribe({
       beforeInsert: jest
         .fn()

@@ -10,7 +10,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { faults, inTimeZone, itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { database, faults, inTimeZone, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Role {
@@ -40,7 +40,7 @@ class Reading {
 
 @Entity()
 class Sample {
-  @PrimaryColumn() takenAt: Date;
+  @PrimaryColumn(database === 'mysql' ? { precision: 3 } : {}) takenAt: Date;
   @Column() value: number;
 }
 
@@ -166,7 +166,7 @@ describe('a bigint key', () => {
     expect((await db.rows(Device)).map(({ id }) => String(id))).toEqual(['0']);
   });
 
-  itOn('postgres')('tells apart neighbours past 2^53', async () => {
+  itOn('postgres', 'mysql')('tells apart neighbours past 2^53', async () => {
     await seed(Device, [
       { id: '9007199254740992', label: 'even' },
       { id: '9007199254740993', label: 'odd' },

@@ -1,6 +1,6 @@
 import { Column, Entity, JoinTable, ManyToMany, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { database, faults, refusal, useDatabase } from '../../fixtures/harness';
+import { database, faults, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Tag {
@@ -10,10 +10,16 @@ class Tag {
   @Column('decimal', { precision: 4, scale: 2, nullable: true }) weight: string | null;
 }
 
+const caseless = {
+  postgres: { type: 'citext' },
+  sqlite: { type: 'text', collation: 'NOCASE' },
+  mysql: { type: 'varchar', collation: 'utf8mb4_general_ci' },
+} as const;
+
 @Entity()
 class Writer {
   @PrimaryGeneratedColumn() id: number;
-  @Column(database === 'postgres' ? { type: 'citext' } : { type: 'text', collation: 'NOCASE' }) email: string;
+  @Column(caseless[database]) email: string;
   @Column({ default: '' }) bio: string;
 }
 
@@ -82,7 +88,8 @@ describe('shared rows named by a natural key', () => {
     expect(await db.rows(Tag, 'name')).toEqual(named('red'));
   });
 
-  it('differ by letter case and by spaces in an ordinary text column', async () => {
+  // MySQL's ordinary text ignores both.
+  itOn('postgres', 'sqlite')('differ by letter case and by spaces in an ordinary text column', async () => {
     await sync(Article, { tags: named('Red', 'red ', 'red') });
 
     expect(await db.rows(Tag, 'name')).toEqual(named('red', 'Red', 'red '));

@@ -1,6 +1,6 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, Tree, TreeChildren, TreeParent } from 'typeorm';
 import { Syncable, SyncConfigError } from 'typeorm-syncable';
-import { faults, useDatabase } from '../../fixtures/harness';
+import { faults, useDatabase, uuidColumn } from '../../fixtures/harness';
 import { itBehavesLikeAnyShape, pluck, refused, times } from '../../fixtures/shapes/checks';
 
 type Kind = 'closure-table' | 'materialized-path' | 'adjacency-list' | 'nested-set' | 'self-reference';
@@ -27,7 +27,7 @@ function categoryEntity(kind: Kind, key: string): any {
   class Category {
     @Key() id: any;
     @Column() name: string;
-    @Column(key === 'UUID' ? 'uuid' : 'integer', { nullable: true }) parentId: any;
+    @Column({ ...(key === 'UUID' ? uuidColumn : { type: 'integer' }), nullable: true }) parentId: any;
     @Syncable() @Parent() parent: Category | null;
     @Syncable() @Children() children: Category[];
   }

@@ -23,7 +23,9 @@ describe('a call on its own', () => {
     const statements = await db.statements(() => db.repo(Post).sync(edit));
 
     expect(control(statements)).toEqual(['BEGIN', 'COMMIT']);
-    expect(control([statements[0], statements.at(-1)!])).toEqual(['BEGIN', 'COMMIT']);
+    // MySQL is told the isolation level beforehand.
+    const first = statements.find((sql) => !sql.startsWith('SET TRANSACTION'))!;
+    expect(control([first, statements.at(-1)!])).toEqual(['BEGIN', 'COMMIT']);
   });
 
   it('rolls back when the database refuses a write, and the next call works', async () => {
@@ -37,7 +39,7 @@ describe('a call on its own', () => {
   });
 
   // SQLite has one shared runner, which is never released.
-  itOn('postgres')('releases its query runner on every path', async () => {
+  itOn('postgres', 'mysql')('releases its query runner on every path', async () => {
     const created = jest.spyOn(db.dataSource, 'createQueryRunner');
 
     await clash(db.syncer);

@@ -21,13 +21,13 @@ class Invoice {
   @Column(database === 'postgres' ? 'jsonb' : 'json', { nullable: true }) address: object;
   @Column('json', { nullable: true, select: false }) body: object;
   @Column('date', { nullable: true, transformer: asDay }) due: Day;
-  @Column({ nullable: true }) sentAt: Date;
+  @Column({ nullable: true, precision: database === 'mysql' ? 6 : undefined }) sentAt: Date;
   @Column('text', { nullable: true }) remark: string;
   @orm.CreateDateColumn() createdAt: Date;
   @orm.UpdateDateColumn() updatedAt: Date;
   @orm.DeleteDateColumn() deletedAt: Date;
   @orm.VersionColumn() version: number;
-  @orm.VirtualColumn({ query: (alias) => `SELECT ${alias}."terms" + 1` }) grace: number;
+  @orm.VirtualColumn({ query: (alias) => `SELECT ${alias}.terms + 1` }) grace: number;
   @Syncable() @OneToMany(() => Item, (item) => item.invoice) items: Item[];
   @orm.RelationId((invoice: Invoice) => invoice.items) itemIds: number[];
 
@@ -136,17 +136,21 @@ describe('an equal value in another form', () => {
     expect(await db.rows(Invoice, 'version')).toEqual([{ version: 3 }]);
   });
 
-  itOn('postgres')('leaves the microseconds of a timestamp that JavaScript read to the millisecond', async () => {
-    await seed();
-    await db.dataSource.query(`UPDATE invoice SET "sentAt" = '2024-03-01 10:00:00.123789'`);
-    const { sentAt } = await find();
+  itOn('postgres', 'mysql')(
+    'leaves the microseconds of a timestamp that JavaScript read to the millisecond',
+    async () => {
+      await seed();
+      const column = db.dataSource.driver.escape('sentAt');
+      await db.dataSource.query(`UPDATE invoice SET ${column} = '2024-03-01 10:00:00.123789'`);
+      const { sentAt } = await find();
 
-    expect(await db.writes(() => sync({ id: 1, sentAt }))).toEqual([]);
-    await sync({ id: 1, sentAt: sentAt.toISOString(), terms: 7 });
+      expect(await db.writes(() => sync({ id: 1, sentAt }))).toEqual([]);
+      await sync({ id: 1, sentAt: sentAt.toISOString(), terms: 7 });
 
-    const rows = await db.dataSource.query('SELECT "sentAt"::text FROM invoice');
-    expect(rows).toEqual([{ sentAt: '2024-03-01 10:00:00.123789' }]);
-  });
+      const rows = await db.dataSource.query(`SELECT CONCAT(${column}, '') AS ${column} FROM invoice`);
+      expect(rows).toEqual([{ sentAt: '2024-03-01 10:00:00.123789' }]);
+    },
+  );
 });
 
 describe('a value that only looks equal', () => {
@@ -189,7 +193,7 @@ describe('what was read and is sent back', () => {
 
   it('writes nothing, as entities with back-references or as JSON', async () => {
     await seed({ fee: '1.50' });
-    await db.dataSource.query('INSERT INTO item (quantity, "invoiceId") VALUES (2, 1)');
+    await db.dataSource.query(`INSERT INTO item (quantity, ${db.dataSource.driver.escape('invoiceId')}) VALUES (2, 1)`);
     const invoice = await find();
     const json = JSON.parse(JSON.stringify(invoice));
     invoice.items[0].invoice = invoice;

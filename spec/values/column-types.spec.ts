@@ -78,6 +78,17 @@ describe.each(['UTC', 'Pacific/Auckland', 'America/Los_Angeles'])('column types 
     expect(await db.writes(() => specimens().sync(json(updated)))).toEqual([]);
   });
 
+  it('leaves the columns that a row does not name, when another row of the batch changes them', async () => {
+    const row = (step: number) => Object.fromEntries(cases.map(({ property, values }) => [property, values()[step]]));
+    const saved = [await find((await specimens().save(row(0))).id), await find((await specimens().save(row(1))).id)];
+    const halves = [0, 1].map((half) => cases.filter((_, at) => at % 2 === half).map(({ property }) => property));
+    const pick = (values: any, half: number) => Object.fromEntries(halves[half].map((name) => [name, values[name]]));
+
+    await specimens().sync([0, 1].map((at) => ({ id: saved[at].id, ...pick(row(1 - at), at) })));
+
+    for (const at of [0, 1]) expect(await find(saved[at].id)).toEqual({ ...saved[at], ...pick(saved[1 - at], at) });
+  });
+
   it('stores the JSON of a found row as the same values', async () => {
     const { id } = await specimens().save(Object.fromEntries(cases.map((c) => [c.property, c.values()[0]])));
     const original = await find(id);

@@ -1,5 +1,14 @@
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
-import { describeOn, faults, inTimeZone, itOn, refusal, useDatabase } from '../../fixtures/harness';
+import {
+  database,
+  describeOn,
+  faults,
+  inTimeZone,
+  itOn,
+  refusal,
+  useDatabase,
+  uuidColumn,
+} from '../../fixtures/harness';
 
 const nullable = true;
 
@@ -15,7 +24,7 @@ class Booking {
   @Column('text', { nullable }) remark: string;
   @Column('date', { nullable }) day: string;
   @Column('time', { nullable }) arrival: string;
-  @Column({ nullable }) bookedAt: Date;
+  @Column({ nullable, precision: database === 'mysql' ? 3 : undefined }) bookedAt: Date;
   @Column('simple-enum', { nullable, enum: ['single', 'double'] }) room: string;
   @Column('simple-array', { nullable }) extras: string[];
   @Column('json', { nullable }) wishes: unknown;
@@ -27,7 +36,7 @@ class Shipment {
   @Column('smallint', { nullable }) crates: number;
   @Column('integer', { nullable }) grams: number;
   @Column('bigint', { nullable }) barcode: string;
-  @Column('uuid', { nullable }) token: string;
+  @Column({ ...uuidColumn, nullable }) token: string;
   @Column('integer', { nullable, array: true }) sizes: number[];
   @Column('interval', { nullable }) transit: string;
   @Column('int4range', { nullable }) bays: string;
@@ -145,7 +154,8 @@ describe('values from forms and CSV', () => {
     paid: ['maybe', 2, '-1'],
     code: ['123456', 123456, '😀😀😀😀😀😀'],
     day: ['03/04/2024', '2024-02-30', '2023-02-29', '2024-13-01', '2024-00-10', 'tomorrow', new Date(NaN)],
-    arrival: ['25:00', '09:60', 'noon'],
+    // MySQL's time is a duration.
+    arrival: [database === 'mysql' ? '839:00' : '25:00', '09:60', 'noon'],
     bookedAt: ['03/04/2024', '03/04/2024 10:00', '2024-02-30T10:00:00Z', '2024-03-01T25:00:00', 'now', new Date(NaN)],
     room: ['suite', 0],
     // The comma would come back as two items.

@@ -6,7 +6,8 @@ const onPostgres = database === 'postgres';
 @Entity()
 class Phrase {
   @PrimaryGeneratedColumn() id: number;
-  @Column('text') text: string;
+  // MySQL's usual collations find some of these texts equal.
+  @Column('text', { collation: database === 'mysql' ? 'utf8mb4_nopad_bin' : undefined }) text: string;
   @Column('varchar', { nullable: true }) reply: string;
   @Column(onPostgres ? 'jsonb' : 'json', { nullable: true }) details: any;
   @Column(onPostgres ? { type: 'text', array: true, nullable: true } : { type: 'simple-json', nullable: true })
@@ -76,7 +77,15 @@ describe('text that looks like syntax', () => {
 });
 
 describe('a NUL character', () => {
-  it('is refused in text, and in a key', async () => {
+  itOn('mysql')('is kept in text, and tells keys apart', async () => {
+    await db.manager.save(Phrase, { text: 'before' });
+
+    await sync({ text: 'before\0after' }, { uniqueBy: 'text' });
+
+    expect(await db.rows(Phrase, 'text')).toEqual([{ text: 'before' }, { text: 'before\0after' }]);
+  });
+
+  itOn('postgres', 'sqlite')('is refused in text, and in a key', async () => {
     await db.manager.save(Phrase, { text: 'before' });
 
     const error = await refusal(
@@ -98,7 +107,7 @@ describe('a NUL character', () => {
     expect(await phrases()).toEqual([]);
   });
 
-  itOn('sqlite')('is kept inside JSON, which escapes it', async () => {
+  itOn('sqlite', 'mysql')('is kept inside JSON, which escapes it', async () => {
     await sync({ text: 'hello', details: { note: 'a\0b' } });
 
     expect((await phrases())[0].details).toEqual({ note: 'a\0b' });

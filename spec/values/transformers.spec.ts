@@ -114,7 +114,7 @@ describe('east of UTC', () => {
   it('keeps the calendar date of a transformed date column', async () => {
     await sync({ since: '2024-03-01' });
 
-    expect(await db.manager.query('SELECT CAST(since AS TEXT) AS since FROM supplier')).toEqual([
+    expect(await db.manager.query('SELECT CAST(since AS CHAR(10)) AS since FROM supplier')).toEqual([
       { since: '2024-03-01' },
     ]);
   });
