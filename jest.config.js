@@ -23,6 +23,6 @@ module.exports = {
     testEnvironment: '<rootDir>/fixtures/harness/environment.js',
     setupFiles: ['reflect-metadata'],
     transform: { '\\.ts$': ['@swc/jest', swc] },
-    moduleNameMapper: { '^typeorm-syncable$': '<rootDir>/lib', ...typeorm },
+    moduleNameMapper: { '^typeorm-syncable(/nestjs)?$': '<rootDir>/lib$1', ...typeorm },
   })),
 };
