@@ -1,0 +1,33 @@
+/** The one schema that every contender writes to. Columns are in the order of the seed rows. */
+const tables = {
+  tags: { id: 'serial', name: 'varchar(40)' },
+  orders: { id: 'serial', ref: 'varchar(40)', status: 'varchar(20)' },
+  items: { id: 'serial', order_id: 'integer', sku: 'varchar(40)', qty: 'integer', price: 'decimal(10,2)' },
+  order_tags: { order_id: 'integer', tag_id: 'integer' },
+  prices: { id: 'serial', sku: 'varchar(40)', tier: 'integer', amount: 'decimal(10,2)' },
+};
+
+const references = {
+  items: ['FOREIGN KEY (order_id) REFERENCES orders (id)'],
+  order_tags: [
+    'FOREIGN KEY (order_id) REFERENCES orders (id) ON DELETE CASCADE',
+    'FOREIGN KEY (tag_id) REFERENCES tags (id) ON DELETE CASCADE',
+  ],
+};
+
+const indexes = [
+  'CREATE INDEX items_order ON items (order_id)',
+  'CREATE INDEX order_tags_order ON order_tags (order_id)',
+  'CREATE INDEX order_tags_tag ON order_tags (tag_id)',
+  'CREATE UNIQUE INDEX prices_key ON prices (sku, tier)',
+];
+
+const primaryKey = (table) => (tables[table].id ? 'PRIMARY KEY (id)' : 'PRIMARY KEY (order_id, tag_id)');
+const constraints = (table) => [primaryKey(table), ...(references[table] ?? [])];
+const columns = (table, serial) =>
+  Object.entries(tables[table]).map(([name, type]) => `${name} ${type === 'serial' ? serial : type} NOT NULL`);
+
+/** Rows that only make a table large have ids from here up, clear of the rows that a workload touches. */
+const FILLER_ID = 100_000_000;
+
+module.exports = { FILLER_ID, columns, constraints, indexes, tables };
