@@ -2,7 +2,6 @@ import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { EVERYTHING } from '../policy/scope';
-import { StatementFailure } from '../transaction/session';
 import type { Cell } from '../values/codec';
 import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
@@ -224,9 +223,9 @@ export class MysqlDialect extends Dialect {
       const { mysql } = this.driver as unknown as { mysql: { format(sql: string, values: unknown[]): string } };
       const mayExceed = 3 * sql.length + bytesOf(values) > packet;
       if (!mayExceed || Buffer.byteLength(mysql.format(sql, values)) + 1 < packet) return run(sql, values);
-      const message = `The statement is larger than the server's max_allowed_packet of ${packet} bytes.`;
-      const driverError = { code: 'ER_NET_PACKET_TOO_LARGE', errno: 1153 };
-      throw new StatementFailure({ kind: 'value' }, Object.assign(new Error(message), { driverError }));
+      // The server's own "data too long" takes its place, and is traced to its row like any other refusal.
+      const message = `The statement is larger than the max_allowed_packet of ${packet} bytes.`;
+      return run(`SIGNAL SQLSTATE '22001' SET MYSQL_ERRNO = 1406, MESSAGE_TEXT = '${message}'`);
     };
   }
 

@@ -101,8 +101,9 @@ describeOn('mysql')('generated ids', () => {
     let isDone = false;
     // INSERT … SELECT takes its ids a few at a time, in between the others'.
     const copying = (async () => {
-      while (!isDone)
+      while (!isDone) {
         await db.dataSource.query(`INSERT INTO crate (label) SELECT 'copy' FROM information_schema.collations`);
+      }
     })();
 
     const results = await Promise.all(
