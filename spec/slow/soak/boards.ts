@@ -1,0 +1,69 @@
+import { EntitySchema } from 'typeorm';
+
+/** Plain boards have only row locks to keep writers apart. */
+export type Family = 'plain' | 'versioned';
+
+const id = { type: Number, primary: true, generated: true } as const;
+const integer = { type: Number } as const;
+const uniqueName = { type: String, length: 40, unique: true } as const;
+
+/**
+ * A board owns a list of cards, a card owns notes, and labels are shared. Each job stamps its number on what it writes,
+ * and appends a receipt, whose position is the job's turn on that board. The database itself prevents no fault that the
+ * audit looks for: keys are nullable, nothing cascades, and lists have no unique index.
+ */
+function boardEntities(family: Family): EntitySchema<any>[] {
+  const named = (name: string) => `${family}_${name}`;
+  const many = (target: string, inverseSide: string) =>
+    ({ type: 'one-to-many', target: named(target), inverseSide, cascade: true }) as const;
+  const child = (name: string, parent: string, columns: object, relations: object = {}) =>
+    new EntitySchema<any>({
+      name: named(name),
+      columns: { id, job: integer, [`${parent}_id`]: { type: Number, nullable: true }, ...columns },
+      indices: [{ columns: [`${parent}_id`] }],
+      relations: {
+        [parent]: {
+          type: 'many-to-one',
+          target: named(parent),
+          joinColumn: { name: `${parent}_id` },
+          createForeignKeyConstraints: parent === 'board',
+        },
+        ...relations,
+      },
+    });
+  return [
+    new EntitySchema<any>({
+      name: named('board'),
+      columns: {
+        id,
+        name: uniqueName,
+        votes: { type: Number, default: 0 },
+        ...(family === 'versioned' && { version: { type: Number, version: true } }),
+      },
+      relations: {
+        cards: many('card', 'board'),
+        receipts: many('receipt', 'board'),
+        labels: {
+          type: 'many-to-many',
+          target: named('label'),
+          joinTable: { name: named('link'), joinColumn: { name: 'board_id' }, inverseJoinColumn: { name: 'label_id' } },
+        },
+      },
+    }),
+    child('card', 'board', { slot: integer, position: integer }, { notes: many('note', 'card') }),
+    child('note', 'card', {}),
+    child('receipt', 'board', { position: integer }),
+    new EntitySchema<any>({ name: named('label'), columns: { id, name: uniqueName } }),
+  ];
+}
+
+export const entities = [...boardEntities('plain'), ...boardEntities('versioned')];
+
+export const BOARD_POLICY = {
+  uniqueBy: 'name',
+  relations: {
+    cards: { strategy: 'replace', uniqueBy: 'slot', position: 'position', relations: { notes: true } },
+    receipts: { strategy: 'add', position: 'position' },
+    labels: { strategy: 'replace', uniqueBy: 'name', create: true },
+  },
+} as const;

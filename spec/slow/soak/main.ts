@@ -1,0 +1,38 @@
+// npm run soak -- [--database postgres|mariadb] [--syncs 20000] [--seed 1] [--save]
+import { parseArgs } from 'node:util';
+import { connectionOptions } from '../../../ormconfig';
+import { entities } from './boards';
+import { connect, findProgram, hasPackages, script } from './script';
+import { startMariadb, startPostgres } from './servers';
+import { assertSound, soak, startWriters, summary } from './soak';
+
+const PROCESSES = 4;
+const WRITERS_EACH = 8;
+
+script(60, async () => {
+  const { values } = parseArgs({
+    options: {
+      database: { type: 'string', default: 'postgres' },
+      syncs: { type: 'string', default: '20000' },
+      seed: { type: 'string', default: '1' },
+      save: { type: 'boolean', default: false },
+    },
+  });
+  const { database } = values;
+  const [syncs, seed] = [Number(values.syncs), Number(values.seed)];
+  if (!['postgres', 'mariadb'].includes(database) || !Number.isInteger(syncs) || syncs < 1 || !Number.isInteger(seed)) {
+    console.error('--database is postgres or mariadb, --syncs a positive integer, and --seed an integer.');
+    return false;
+  }
+  if (database === 'mariadb' && !hasPackages({ 'mariadb-server': findProgram('mariadbd') })) return false;
+
+  const task = values.save ? 'save' : 'sync';
+  console.log(`${task}() on ${database}: ${PROCESSES * WRITERS_EACH} writers in ${PROCESSES} processes, seed ${seed}`);
+  const connection = connectionOptions((await (database === 'mariadb' ? startMariadb() : startPostgres())).url);
+  const dataSource = await connect({ ...connection, entities });
+  const workers = await startWriters(Array(PROCESSES).fill(connection));
+  const result = await soak({ dataSource, workers, writersEach: WRITERS_EACH, syncs, seed, task });
+  console.log(summary(result));
+  assertSound(result);
+  return true;
+});
