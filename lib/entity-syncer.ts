@@ -1,21 +1,28 @@
 import type { DataSource, EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import type { SyncCounts } from './api/changes';
 import { checkOptions, DEFAULTS_RULES } from './api/check-options';
-import type {
-  MassRemoveOptions,
-  MatchOptions,
-  One,
-  Rows,
-  UnitOfWork,
-  Parent,
-  RelatedResult,
-  RelationsToLoad,
-  Reporting,
-  Returned,
-  ValueAt,
-} from './api/methods';
+import type { Fixed, Infer, Untyped } from './api/inference';
+import type { MassRemoveOptions, MatchOptions, UnitOfWork } from './api/methods';
+import type { RelationPath } from './api/names';
 import type { MassSyncOptions, SyncDefaults } from './api/options';
-import type { Payload, PayloadValue, Related, RelationPath } from './api/payload';
+import type { Payload } from './api/payload';
+import type {
+  Body,
+  Feed,
+  Flags,
+  Given,
+  List,
+  One,
+  OneOrList,
+  Options,
+  Parent,
+  RelatedOptions,
+  RelatedResult,
+  RelatedValue,
+  RelationsToLoad,
+  Returned,
+  Rows,
+} from './api/signatures';
 import type { Context } from './methods/call';
 import { firstOr } from './methods/first-or';
 import { loadRelated } from './methods/load-related';
@@ -39,17 +46,50 @@ export class EntitySyncer {
     checkOptions(defaults, DEFAULTS_RULES, 'The defaults');
   }
 
-  /** Upserts a graph, or an array of graphs. See {@link SyncMethods.sync}. */
-  sync<Entity extends ObjectLiteral, Report extends boolean = false, DryRun extends boolean = false>(
+  /** Upserts a body of type `any` or `unknown`, typed as one graph. See {@link SyncMethods.sync}. */
+  sync<
+    Entity extends ObjectLiteral,
+    Report extends boolean = false,
+    DryRun extends boolean = false,
+    const Sent = never,
+  >(
     target: EntityTarget<Entity>,
-    payload: NoInfer<One<Entity>>,
-    options?: Reporting<NoInfer<Entity>, Report, DryRun>,
+    payload: Body<Sent>,
+    options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Returned<Entity, Report, DryRun>>;
-  sync<Entity extends ObjectLiteral, Report extends boolean = false, DryRun extends boolean = false>(
+  /** Upserts several graphs. See {@link SyncMethods.sync}. */
+  sync<
+    Entity extends ObjectLiteral,
+    Report extends boolean = false,
+    DryRun extends boolean = false,
+    const Sent = never,
+  >(
     target: EntityTarget<Entity>,
-    payload: readonly Payload<NoInfer<Entity>>[],
-    options?: Reporting<NoInfer<Entity>, Report, DryRun>,
+    payload: Fixed<Entity, List<Entity, Sent>> | Infer<Sent>,
+    options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Returned<Entity[], Report, DryRun>>;
+  /** Upserts a graph. See {@link SyncMethods.sync}. */
+  sync<
+    Entity extends ObjectLiteral,
+    Report extends boolean = false,
+    DryRun extends boolean = false,
+    const Sent = never,
+  >(
+    target: EntityTarget<Entity>,
+    payload: Fixed<Entity, One<Entity, Sent>> | Infer<Sent>,
+    options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
+  ): Promise<Returned<Entity, Report, DryRun>>;
+  /** Upserts one graph or several. See {@link SyncMethods.sync}. */
+  sync<
+    Entity extends ObjectLiteral,
+    Report extends boolean = false,
+    DryRun extends boolean = false,
+    const Sent = never,
+  >(
+    target: EntityTarget<Entity>,
+    payload: Fixed<Entity, OneOrList<Entity, Sent>> | Infer<Sent>,
+    options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
+  ): Promise<Returned<Entity | Entity[], Report, DryRun>>;
   sync(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: unknown): Promise<unknown> {
     return sync(this.context(target), payload, options);
   }
@@ -57,16 +97,18 @@ export class EntitySyncer {
   /** Syncs one relation of a stored parent. See {@link SyncMethods.syncRelated}. */
   syncRelated<
     Entity extends ObjectLiteral,
-    Name extends RelationPath<Entity>,
+    Name extends RelationPath<Entity> = RelationPath<Entity>,
     Report extends boolean = false,
     DryRun extends boolean = false,
+    const Sent = never,
+    const SentParent = never,
   >(
     target: EntityTarget<Entity>,
-    parent: Parent<NoInfer<Entity>>,
+    parent: Parent<Entity, SentParent> | Untyped<SentParent>,
     relation: Name,
-    value: NoInfer<PayloadValue<ValueAt<Entity, Name>>> | null,
-    options?: Reporting<NoInfer<Related<ValueAt<Entity, Name>>>, Report, DryRun>,
-  ): Promise<Returned<RelatedResult<ValueAt<Entity, Name>>, Report, DryRun>>;
+    value: RelatedValue<Entity, Name, Sent> | Untyped<Sent>,
+    options?: Fixed<Name, RelatedOptions<Entity, Name>> & Flags<Report, DryRun>,
+  ): Promise<Returned<RelatedResult<Entity, Name>, Report, DryRun>>;
   syncRelated(
     target: EntityTarget<ObjectLiteral>,
     parent: unknown,
@@ -78,59 +120,63 @@ export class EntitySyncer {
   }
 
   /** Syncs a feed of any size. See {@link SyncMethods.massSync}. */
-  massSync<Entity extends ObjectLiteral, Row extends Payload<NoInfer<Entity>>>(
+  massSync<Entity extends ObjectLiteral, Sent = Payload<Entity>>(
     target: EntityTarget<Entity>,
-    rows: Rows<Row>,
-    options?: MassSyncOptions<NoInfer<Entity>, Row>,
+    rows: Fixed<Entity, Rows<Given<Entity, Sent>>> | Feed<Sent>,
+    options?: Fixed<Entity, MassSyncOptions<Entity, Sent>>,
   ): Promise<SyncCounts> {
     return massSync(this.context(target), rows, options);
   }
 
   /** Removes rows by key, with what they own. See {@link SyncMethods.massRemove}. */
-  massRemove<Entity extends ObjectLiteral, Row extends Parent<NoInfer<Entity>>>(
+  massRemove<Entity extends ObjectLiteral, Sent = Payload<Entity>>(
     target: EntityTarget<Entity>,
-    rows: Rows<Row>,
-    options?: MassRemoveOptions<NoInfer<Entity>, Row>,
+    rows: Fixed<Entity, Rows<Parent<Entity, Sent>>> | Feed<Sent>,
+    options?: Fixed<Entity, MassRemoveOptions<Entity, Sent>>,
   ): Promise<SyncCounts> {
     return massRemove(this.context(target), rows, options);
   }
 
   /** The row that matches, or an unsaved entity. See {@link SyncMethods.firstOrNew}. */
-  firstOrNew<Entity extends ObjectLiteral>(
+  firstOrNew<Entity extends ObjectLiteral, const Match = never, const Values = never>(
     target: EntityTarget<Entity>,
-    match: Payload<NoInfer<Entity>>,
-    values?: Payload<NoInfer<Entity>>,
-    options?: MatchOptions<NoInfer<Entity>>,
+    match: Given<Entity, Match> | Untyped<Match>,
+    values?: Given<Entity, Values> | Untyped<Values>,
+    options?: Fixed<Entity, MatchOptions<Entity>>,
   ): Promise<Entity> {
     return firstOr(this.context(target), 'firstOrNew', match, values, options) as Promise<Entity>;
   }
 
   /** The row that matches, or a new one. See {@link SyncMethods.firstOrCreate}. */
-  firstOrCreate<Entity extends ObjectLiteral>(
+  firstOrCreate<Entity extends ObjectLiteral, const Match = never, const Values = never>(
     target: EntityTarget<Entity>,
-    match: Payload<NoInfer<Entity>>,
-    values?: Payload<NoInfer<Entity>>,
-    options?: MatchOptions<NoInfer<Entity>>,
+    match: Given<Entity, Match> | Untyped<Match>,
+    values?: Given<Entity, Values> | Untyped<Values>,
+    options?: Fixed<Entity, MatchOptions<Entity>>,
   ): Promise<Entity> {
     return firstOr(this.context(target), 'firstOrCreate', match, values, options) as Promise<Entity>;
   }
 
   /** The row that matches with the values, or a new one. See {@link SyncMethods.updateOrCreate}. */
-  updateOrCreate<Entity extends ObjectLiteral>(
+  updateOrCreate<Entity extends ObjectLiteral, const Match = never, const Values = never>(
     target: EntityTarget<Entity>,
-    match: Payload<NoInfer<Entity>>,
-    values?: Payload<NoInfer<Entity>>,
-    options?: MatchOptions<NoInfer<Entity>>,
+    match: Given<Entity, Match> | Untyped<Match>,
+    values?: Given<Entity, Values> | Untyped<Values>,
+    options?: Fixed<Entity, MatchOptions<Entity>>,
   ): Promise<Entity> {
     return firstOr(this.context(target), 'updateOrCreate', match, values, options) as Promise<Entity>;
   }
 
   /** Loads relations onto entities. See {@link SyncMethods.loadRelated}. */
-  loadRelated<Entity extends ObjectLiteral, Given extends Entity | readonly Entity[] | null>(
+  loadRelated<
+    Entity extends ObjectLiteral,
+    Loaded extends Entity | readonly Entity[] | null | undefined,
+    const Sent = never,
+  >(
     target: EntityTarget<Entity>,
-    entities: Given,
-    relations: RelationsToLoad<NoInfer<Entity>>,
-  ): Promise<Given> {
+    entities: Loaded,
+    relations: Fixed<Entity, RelationsToLoad<Entity, Sent>> | Infer<Sent>,
+  ): Promise<Loaded> {
     return loadRelated(this.context(target), entities, relations);
   }
 

@@ -1,5 +1,6 @@
 import type { EntityManager, EntityTarget, ObjectLiteral, QueryRunner, Repository } from 'typeorm';
 import { checkOptions, DEFAULTS_RULES } from './api/check-options';
+import type { Fixed } from './api/inference';
 import type { SyncMethods } from './api/methods';
 import type { SyncDefaults } from './api/options';
 import { EntitySyncer } from './entity-syncer';
@@ -29,7 +30,9 @@ export type SyncRepository<Entity extends ObjectLiteral> = Repository<Entity> & 
  * @example
  * const posts = dataSource.getRepository(Post).extend(syncExtension<Post>());
  */
-export function syncExtension<Entity extends ObjectLiteral>(defaults?: SyncDefaults<Entity>): SyncMethods<Entity> {
+export function syncExtension<Entity extends ObjectLiteral>(
+  defaults?: Fixed<Entity, SyncDefaults<Entity>>,
+): SyncMethods<Entity> {
   checkOptions(defaults, DEFAULTS_RULES, 'The defaults');
   const methods = METHODS.map((name) => [
     name,
@@ -51,7 +54,7 @@ export function syncExtension<Entity extends ObjectLiteral>(defaults?: SyncDefau
  */
 export function syncRepository<Entity extends ObjectLiteral, Base extends Repository<Entity> = Repository<Entity>>(
   repository: Base & Repository<Entity>,
-  defaults?: SyncDefaults<NoInfer<Entity>>,
+  defaults?: Fixed<Entity, SyncDefaults<Entity>>,
 ): Base & SyncMethods<Entity> {
   const own = Object.getOwnPropertyDescriptors(repository);
   // `extend` and `withRepository` call the constructor with TypeORM's arguments, which a subclass's own may not take.
@@ -59,7 +62,7 @@ export function syncRepository<Entity extends ObjectLiteral, Base extends Reposi
     Object.assign(Object.defineProperties(this, own), { target, manager, queryRunner });
   }
   Synced.prototype = Object.create(Object.getPrototypeOf(repository), { constructor: { value: Synced } });
-  for (const [name, value] of Object.entries(syncExtension(defaults))) {
+  for (const [name, value] of Object.entries(syncExtension<Entity>(defaults))) {
     Object.defineProperty(Synced.prototype, name, { value, writable: true, configurable: true });
   }
   return Object.create(Synced.prototype, own) as Base & SyncMethods<Entity>;

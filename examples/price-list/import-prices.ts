@@ -17,8 +17,7 @@ export interface ImportOptions extends ReadOptions {
 export async function importPrices(dataSource: DataSource, file: string, options: ImportOptions) {
   const { supplier, dryRun, maxRemoved, signal, onProgress, onReject } = options;
   const prices = syncRepository(dataSource.getRepository(Price));
-  // Every cell is text here, whatever the type of its column.
-  const rows: AsyncIterable<object> = readPrices(file, options);
+  const rows = readPrices(file, options);
 
   try {
     return await prices.massSync(rows, {

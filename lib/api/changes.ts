@@ -1,6 +1,11 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 
-/** What happened to a row, or for `attach` and `detach`, to its link. */
+/**
+ * What happened to a row, or for `attach` and `detach`, to its link.
+ *
+ * @example
+ * const count = (kind: ChangeKind) => changes.filter((change) => change.kind === kind).length;
+ */
 export type ChangeKind = 'insert' | 'update' | 'remove' | 'softRemove' | 'restore' | 'attach' | 'detach';
 
 /**
@@ -31,7 +36,12 @@ export interface SyncReport<Data> {
   changes: Change[];
 }
 
-/** What `massSync` and `massRemove` return: how many root rows met each end, such as `{ inserted: 2, … }`. */
+/**
+ * What `massSync` and `massRemove` return: how many root rows met each end.
+ *
+ * @example
+ * const { inserted, updated } = await prices.massSync(rows, { uniqueBy: 'sku' });
+ */
 export interface SyncCounts {
   inserted: number;
   updated: number;
@@ -42,7 +52,12 @@ export interface SyncCounts {
   rejected: number;
 }
 
-/** A change as the batch hooks see it, such as `event.changes[0]`. */
+/**
+ * A change as the batch hooks see it.
+ *
+ * @example
+ * const isPinned = (change: SyncEventChange<Price>) => change.entity.pinned;
+ */
 export interface SyncEventChange<Entity = ObjectLiteral> extends Change {
   entity: Entity;
   /** The part of the payload that asked for the change; `undefined` for a row that was left out. */
@@ -75,4 +90,13 @@ export interface AfterSyncEvent<Entity = ObjectLiteral> {
 export interface BeforeSyncEvent<Entity = ObjectLiteral> extends AfterSyncEvent<Entity> {
   /** Leaves the change out, with every change that depends on it. */
   skip(change: SyncEventChange<Entity>): void;
+}
+
+declare module 'typeorm' {
+  interface EntitySubscriberInterface<Entity> {
+    /** Called before a sync writes a batch of this entity's changes. It may skip some. */
+    beforeSync?(event: BeforeSyncEvent<Entity>): unknown;
+    /** Called after a sync has written a batch of this entity's changes, before the commit. */
+    afterSync?(event: AfterSyncEvent<Entity>): unknown;
+  }
 }

@@ -1,35 +1,26 @@
-import type { EntityTarget, FindOptionsRelations, ObjectLiteral } from 'typeorm';
-import type { Change, SyncCounts, SyncReport } from './changes';
-import type { CallOptions, GraphOptions, MassSyncOptions, SyncOptions } from './options';
-import type { Key, Payload, PayloadValue, Related, RelationName, RelationPath } from './payload';
-
-/** `{ data, changes }` where the options ask for it, either where that is not known, and otherwise the data. */
-export type Returned<Data, Report, DryRun> = [Report] extends [true]
-  ? SyncReport<Data>
-  : [DryRun] extends [true]
-    ? SyncReport<Data>
-    : true extends Report | DryRun
-      ? Data | SyncReport<Data>
-      : Data;
-
-export type Reporting<Entity, Report, DryRun> = Omit<SyncOptions<Entity>, 'report' | 'dryRun'> & {
-  report?: Report;
-  dryRun?: DryRun;
-};
-
-/** A stored row: the entity, its primary key, or an object with a composite one. */
-export type Parent<Entity> = Payload<Entity> | Key;
-
-export type ValueAt<Entity, Name> = Name extends RelationName<Entity> ? Entity[Name] : ObjectLiteral | ObjectLiteral[];
-
-export type RelatedResult<Value> =
-  NonNullable<Awaited<Value>> extends readonly unknown[] ? Related<Value>[] : Related<Value> | null;
-
-export type RelationsToLoad<Entity> =
-  RelationPath<Entity> | readonly RelationPath<Entity>[] | FindOptionsRelations<Entity>;
-
-/** An array, iterable, async iterable or stream. */
-export type Rows<Row> = Iterable<Row> | AsyncIterable<Row>;
+import type { EntityTarget, ObjectLiteral } from 'typeorm';
+import type { Change, SyncCounts } from './changes';
+import type { Fixed, Infer, Untyped } from './inference';
+import type { RelationPath } from './names';
+import type { CallOptions, GraphOptions, MassSyncOptions } from './options';
+import type { Payload } from './payload';
+import type {
+  Body,
+  Feed,
+  Flags,
+  Given,
+  List,
+  One,
+  OneOrList,
+  Options,
+  Parent,
+  RelatedOptions,
+  RelatedResult,
+  RelatedValue,
+  RelationsToLoad,
+  Returned,
+  Rows,
+} from './signatures';
 
 /**
  * The options of `massRemove`.
@@ -53,17 +44,24 @@ export type MatchOptions<Entity = ObjectLiteral> = Omit<
   'strategy' | 'uniqueBy' | 'orUniqueBy' | 'create' | 'update' | 'onMissing' | 'maxRemoved'
 >;
 
-/** The options of a unit of work's transaction, as in `work.flush({ listeners: false })`. */
+/**
+ * The options of a unit of work's transaction.
+ *
+ * @example
+ * await work.flush({ listeners: false });
+ */
 export type FlushOptions = Pick<CallOptions, 'listeners' | 'data' | 'retries' | 'isolation' | 'signal'>;
 
-/** The options of one fill, as in `work.fill(Tag, rows, { uniqueBy: 'name' })`. */
+/**
+ * The options of one fill.
+ *
+ * @example
+ * await work.fill(Tag, rows, { uniqueBy: 'name' });
+ */
 export type FillOptions<Entity = ObjectLiteral> = Omit<
   GraphOptions<Entity> & CallOptions,
   Exclude<keyof FlushOptions, 'signal'>
 >;
-
-/** One graph. The `length` keeps an array from passing for one. */
-export type One<Entity> = Payload<Entity> & { length?: Entity['length' & keyof Entity] };
 
 /**
  * Several payloads, and edits to their entities, written together.
@@ -75,17 +73,30 @@ export type One<Entity> = Payload<Entity> & { length?: Entity['length' & keyof E
  * await work.flush();
  */
 export interface UnitOfWork {
-  /** Returns the entities as they will be, writing nothing and holding no locks. Their columns may be edited. */
-  fill<Entity extends ObjectLiteral>(
+  /** Returns the entity as it will be, writing nothing. A body of type `any` or `unknown` is typed as one entity. */
+  fill<Entity extends ObjectLiteral, const Sent = never>(
     target: EntityTarget<Entity>,
-    payload: NoInfer<One<Entity>>,
-    options?: FillOptions<NoInfer<Entity>>,
+    payload: Body<Sent>,
+    options?: Fixed<Entity, FillOptions<Entity>>,
   ): Promise<Entity>;
-  fill<Entity extends ObjectLiteral>(
+  /** Returns the entities as they will be, in input order. */
+  fill<Entity extends ObjectLiteral, const Sent = never>(
     target: EntityTarget<Entity>,
-    payload: readonly Payload<NoInfer<Entity>>[],
-    options?: FillOptions<NoInfer<Entity>>,
+    payload: Fixed<Entity, List<Entity, Sent>> | Infer<Sent>,
+    options?: Fixed<Entity, FillOptions<Entity>>,
   ): Promise<Entity[]>;
+  /** Returns the entity as it will be, writing nothing and holding no locks. Its columns may be edited. */
+  fill<Entity extends ObjectLiteral, const Sent = never>(
+    target: EntityTarget<Entity>,
+    payload: Fixed<Entity, One<Entity, Sent>> | Infer<Sent>,
+    options?: Fixed<Entity, FillOptions<Entity>>,
+  ): Promise<Entity>;
+  /** Fills from one graph or several, and answers in kind. */
+  fill<Entity extends ObjectLiteral, const Sent = never>(
+    target: EntityTarget<Entity>,
+    payload: Fixed<Entity, OneOrList<Entity, Sent>> | Infer<Sent>,
+    options?: Fixed<Entity, FillOptions<Entity>>,
+  ): Promise<Entity | Entity[]>;
   /** Writes all fills and edits in one transaction, against what is stored by now, and empties the unit. */
   flush(options?: FlushOptions): Promise<Change[]>;
 }
@@ -100,14 +111,15 @@ export interface UnitOfWork {
  */
 export interface SyncMethods<Entity extends ObjectLiteral> {
   /**
-   * Upserts a graph in one transaction, writing only what differs, and returns it as it is now stored.
+   * Upserts a graph in one transaction, writing only what differs, and returns it as it is now stored. A body of type
+   * `any` or `unknown` is typed as one entity, so cast a list to `Payload<Post>[]`.
    *
    * @example
-   * const post = await posts.sync({ id: 1, title: 'Hello', links: [{ id: 21 }, { url: '/new' }] });
+   * const post = await posts.sync(request.body);
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false>(
-    payload: One<Entity>,
-    options?: Reporting<Entity, Report, DryRun>,
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+    payload: Body<Sent>,
+    options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Returned<Entity, Report, DryRun>>;
   /**
    * Upserts several graphs in one transaction, and returns them in input order.
@@ -115,10 +127,30 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * await tags.sync([{ name: 'red' }, { name: 'blue' }], { uniqueBy: 'name' });
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false>(
-    payload: readonly Payload<Entity>[],
-    options?: Reporting<Entity, Report, DryRun>,
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+    payload: List<Entity, Sent> | Infer<Sent>,
+    options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Returned<Entity[], Report, DryRun>>;
+  /**
+   * Upserts a graph in one transaction, writing only what differs, and returns it as it is now stored.
+   *
+   * @example
+   * const post = await posts.sync({ id: 1, title: 'Hello', links: [{ id: 21 }, { url: '/new' }] });
+   */
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+    payload: One<Entity, Sent> | Infer<Sent>,
+    options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
+  ): Promise<Returned<Entity, Report, DryRun>>;
+  /**
+   * Upserts one graph or several, and answers in kind.
+   *
+   * @example
+   * const save = (body: PostDto | PostDto[]) => posts.sync(body);
+   */
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+    payload: OneOrList<Entity, Sent> | Infer<Sent>,
+    options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
+  ): Promise<Returned<Entity | Entity[], Report, DryRun>>;
 
   /**
    * Syncs one relation of a stored parent, and returns the listed rows. The options' policy is the relation's.
@@ -126,12 +158,18 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * await posts.syncRelated(post, 'tags', { attach: [3], detach: [1] });
    */
-  syncRelated<Name extends RelationPath<Entity>, Report extends boolean = false, DryRun extends boolean = false>(
-    parent: Parent<Entity>,
+  syncRelated<
+    Name extends RelationPath<Entity>,
+    Report extends boolean = false,
+    DryRun extends boolean = false,
+    const Sent = never,
+    const SentParent = never,
+  >(
+    parent: Parent<Entity, SentParent> | Untyped<SentParent>,
     relation: Name,
-    value: PayloadValue<ValueAt<Entity, Name>> | null,
-    options?: Reporting<Related<ValueAt<Entity, Name>>, Report, DryRun>,
-  ): Promise<Returned<RelatedResult<ValueAt<Entity, Name>>, Report, DryRun>>;
+    value: RelatedValue<Entity, Name, Sent> | Untyped<Sent>,
+    options?: Fixed<Name, RelatedOptions<Entity, Name>> & Flags<Report, DryRun>,
+  ): Promise<Returned<RelatedResult<Entity, Name>, Report, DryRun>>;
 
   /**
    * Syncs a feed of any size in batches, and counts what became of its root rows.
@@ -139,7 +177,10 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * await prices.massSync(rows, { strategy: 'replace', uniqueBy: ['sku', 'tier'], scope: { supplierId: 7 } });
    */
-  massSync<Row extends Payload<Entity>>(rows: Rows<Row>, options?: MassSyncOptions<Entity, Row>): Promise<SyncCounts>;
+  massSync<Sent = Payload<Entity>>(
+    rows: Rows<Given<Entity, Sent>> | Feed<Sent>,
+    options?: Fixed<Sent, MassSyncOptions<Entity, Sent>>,
+  ): Promise<SyncCounts>;
 
   /**
    * Removes rows that are named by primary key or `uniqueBy`, with what they own.
@@ -147,9 +188,9 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * await posts.massRemove([1, 2, 3]);
    */
-  massRemove<Row extends Parent<Entity>>(
-    rows: Rows<Row>,
-    options?: MassRemoveOptions<Entity, Row>,
+  massRemove<Sent = Payload<Entity>>(
+    rows: Rows<Parent<Entity, Sent>> | Feed<Sent>,
+    options?: Fixed<Sent, MassRemoveOptions<Entity, Sent>>,
   ): Promise<SyncCounts>;
 
   /**
@@ -158,7 +199,11 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const user = await users.firstOrNew({ email }, { name });
    */
-  firstOrNew(match: Payload<Entity>, values?: Payload<Entity>, options?: MatchOptions<Entity>): Promise<Entity>;
+  firstOrNew<const Match = never, const Values = never>(
+    match: Given<Entity, Match> | Untyped<Match>,
+    values?: Given<Entity, Values> | Untyped<Values>,
+    options?: Fixed<Match, MatchOptions<Entity>>,
+  ): Promise<Entity>;
 
   /**
    * The row that matches, or else a new one with the match and the values. Safe under races where a unique index covers the match.
@@ -166,7 +211,11 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const tag = await tags.firstOrCreate({ name: 'red' }, { color: '#f00' });
    */
-  firstOrCreate(match: Payload<Entity>, values?: Payload<Entity>, options?: MatchOptions<Entity>): Promise<Entity>;
+  firstOrCreate<const Match = never, const Values = never>(
+    match: Given<Entity, Match> | Untyped<Match>,
+    values?: Given<Entity, Values> | Untyped<Values>,
+    options?: Fixed<Match, MatchOptions<Entity>>,
+  ): Promise<Entity>;
 
   /**
    * As `firstOrCreate`, but a row that matches is given the values.
@@ -174,7 +223,11 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const price = await prices.updateOrCreate({ sku: 'A-1', tier: 1 }, { amount: '12.50' });
    */
-  updateOrCreate(match: Payload<Entity>, values?: Payload<Entity>, options?: MatchOptions<Entity>): Promise<Entity>;
+  updateOrCreate<const Match = never, const Values = never>(
+    match: Given<Entity, Match> | Untyped<Match>,
+    values?: Given<Entity, Values> | Untyped<Values>,
+    options?: Fixed<Match, MatchOptions<Entity>>,
+  ): Promise<Entity>;
 
   /**
    * Loads relations onto entities in batched reads, also the `Through` and morph properties that `find` cannot.
@@ -182,8 +235,8 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const recipes = await repository.loadRelated(await repository.find(), ['ingredients', 'comments.author']);
    */
-  loadRelated<Given extends Entity | readonly Entity[] | null>(
-    entities: Given,
-    relations: RelationsToLoad<Entity>,
-  ): Promise<Given>;
+  loadRelated<Loaded extends Entity | readonly Entity[] | null | undefined, const Sent = never>(
+    entities: Loaded,
+    relations: RelationsToLoad<Entity, Sent> | Infer<Sent>,
+  ): Promise<Loaded>;
 }

@@ -1,7 +1,7 @@
 import type { FindOptionsWhere, ObjectLiteral } from 'typeorm';
 import type { SyncCounts } from './changes';
 import type { SyncError } from './errors';
-import type { PropertyPath, Related, RelationName } from './payload';
+import type { PropertyPath, Related, RelationName } from './names';
 
 export const OPERATIONS = ['replace', 'add', 'update', 'attach', 'detach', 'toggle', 'delete'] as const;
 
@@ -44,7 +44,7 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   /** A natural key, tried after the primary key. */
   uniqueBy?: Names<Entity>;
   /** More natural keys, tried in order. */
-  orUniqueBy?: readonly Names<Entity>[];
+  orUniqueBy?: PropertyPath<Entity> | readonly Names<Entity>[];
   /** Rows outside are never matched, changed, linked or removed. Plain equalities are filled in on new rows. */
   scope?: FindOptionsWhere<Entity> | readonly FindOptionsWhere<Entity>[] | 'all';
   /** Whether rows may be created. */
@@ -62,7 +62,7 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   /** Rows may be taken from other parents. */
   transfer?: boolean;
   /** The columns and relations that a payload may set. */
-  fields?: readonly PropertyPath<Entity>[];
+  fields?: Names<Entity>;
   /** The only columns written on update. */
   updateOnly?: Names<Entity>;
   /** Columns never written on update. */
@@ -85,10 +85,14 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
  */
 export interface GraphOptions<Entity = ObjectLiteral> extends PolicyOptions<Entity> {
   /** `true` opts a relation in, `false` ignores its property, and options opt it in and override its decorator. */
-  relations?: { [Name in RelationName<Entity>]?: boolean | GraphOptions<Related<Entity[Name]>> } & {
+  relations?: {
+    [Name in keyof Entity]?: Name extends RelationName<Entity> ? Override<Related<Entity[Name]>> : false;
+  } & {
     [path: `${string}.${string}`]: boolean | GraphOptions | undefined;
   };
 }
+
+type Override<Entity> = Entity extends unknown ? boolean | GraphOptions<Entity> : never;
 
 /**
  * How a call's transaction runs.
@@ -159,7 +163,7 @@ export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown> extend
   /** Called after each batch with the running counts. */
   onProgress?: (progress: SyncCounts & { processed: number }) => unknown;
   /** Skip bad rows, and hear of each, instead of failing the call. A bad row's stored twin is kept. */
-  onReject?: (error: SyncError, row: Input) => unknown;
+  onReject?(error: SyncError, row: Input): unknown;
   /** One transaction, or one per batch. Default `'once'`. */
   commit?: 'once' | 'chunk';
 }

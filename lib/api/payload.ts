@@ -1,77 +1,98 @@
-import type { ObjectLiteral } from 'typeorm';
+import type { DeepPartial } from 'typeorm';
+import type { Method, Scalar } from './names';
 
-type Scalar = string | number | bigint | boolean | Date | Uint8Array;
-type Method = (...args: never[]) => unknown;
+// `Sent` is the type of the argument at the same place, or `never` where there is no call. It lets a number column take
+// a `string`, which only the run time can judge, and still refuse `'many'`.
+type SentAt<Sent, Name> = Sent extends object ? (Name extends keyof Sent ? Sent[Name] : never) : never;
+type ItemOf<Sent> = Sent extends readonly (infer Item)[] ? Item : never;
+type SentItem<Sent> = Sent extends readonly (infer Item)[] ? Item : ItemOf<SentAt<Sent, keyof ListOperations<never>>>;
+type AnyText<Sent> = string extends Sent ? string : never;
 
-/** An entity's property names, without its methods. */
-export type PropertyName<Entity> = {
-  [Name in keyof Entity & string]-?: 0 extends 1 & Entity[Name] ? Name : Entity[Name] extends Method ? never : Name;
-}[keyof Entity & string];
+type Spellings<Word extends string> = Word | Uppercase<Word> | Capitalize<Word>;
+type BooleanText = Spellings<'true' | 'false' | 'on' | 'off' | 'yes' | 'no' | 't' | 'f' | 'y' | 'n'> | '1' | '0';
 
-/** The entity at the far end of a relation property, whether it is a list, nullable or lazy. */
-export type Related<Value> =
-  NonNullable<Awaited<Value>> extends readonly (infer Item)[] ? Item : NonNullable<Awaited<Value>>;
-
-/** The names of the properties that hold objects, which relations and embedded objects do. */
-export type RelationName<Entity> = {
-  [Name in PropertyName<Entity>]: unknown extends Entity[Name]
-    ? Name
-    : Related<Entity[Name]> extends Scalar
-      ? never
-      : Name;
-}[PropertyName<Entity>];
-
-/** A relation's name, or its path such as `'contact.manager'` inside an embedded object. */
-export type RelationPath<Entity> = RelationName<Entity> | `${RelationName<Entity>}.${string}`;
-
-/** A property's name, or its path such as `'address.city'` inside an embedded object. */
-export type PropertyPath<Entity> = PropertyName<Entity> | `${RelationName<Entity>}.${string}`;
+/** The forms in which JSON, forms and CSV carry a value. Decimal and bigint columns are often typed `string`. */
+type Carried<Value> = Value extends string
+  ? string extends Value
+    ? string | number | bigint
+    : Value extends object
+      ? string
+      : `${Value}` | ''
+  : Value extends number
+    ? (Value extends object ? number | `${number}` : `${Value}`) | ''
+    : Value extends bigint
+      ? number | `${bigint}` | ''
+      : Value extends boolean
+        ? BooleanText | 1 | 0 | ''
+        : Value extends Date
+          ? string
+          : Uint8Array | string | { type: 'Buffer'; data: readonly number[] };
 
 /** A primary key on its own, as in `tags: [1, 2]`. */
-export type Key = string | number | bigint;
+export type Key = Exclude<Scalar, boolean>;
 
-type ListItem<Entity> = Key | (Payload<Entity> & { pivot?: ObjectLiteral });
+/** A subclass's columns are not in its parent's type, so a row that names its subclass may hold anything more. */
+type OfSubclass<Entity, Sent> = Sent extends { type: string } | { kind: string }
+  ? Fields<Entity, Sent> & Record<string, unknown>
+  : never;
+
+/**
+ * One row. `DeepPartial` holds the entity itself, so an instance is accepted at a glance and not compared relation by
+ * relation through the whole schema. It also serves code that is generic in the entity.
+ */
+export type Row<Entity, Sent = never, Link = unknown> =
+  (Fields<Entity, Sent> & Link) | DeepPartial<Entity> | OfSubclass<Entity, Sent>;
+
+type Pivot<Entity> = 'pivot' extends keyof Entity ? unknown : { pivot?: object | null };
+type Member<Entity, Sent> = Entity extends unknown ? Key | Row<Entity, Sent, Pivot<Entity>> : never;
+type ToOne<Entity, Sent> = Key | Row<Entity, Sent, { type?: unknown }> | { type: string; id: Key };
 
 /**
  * Edits to a to-many relation, in place of a whole list.
  *
  * @example
- * await posts.sync({ id: 1, tags: { attach: [3], detach: [1] } });
+ * const tags: ListOperations<Tag> = { attach: [3], detach: [1] };
+ * await posts.sync({ id: 1, tags });
  */
-export interface ListOperations<Entity> {
-  replace?: readonly ListItem<Entity>[];
-  add?: readonly ListItem<Entity>[];
-  update?: readonly ListItem<Entity>[];
-  attach?: readonly ListItem<Entity>[];
-  detach?: readonly ListItem<Entity>[];
-  toggle?: readonly ListItem<Entity>[];
-  delete?: readonly ListItem<Entity>[];
+export type ListOperations<Entity> = Operations<Member<Entity, never>>;
+
+interface Operations<Item> {
+  /** Makes these the only members. */
+  replace?: readonly Item[];
+  /** Links or creates these, and keeps the rest. */
+  add?: readonly Item[];
+  /** Edits members, and never creates one. */
+  update?: readonly Item[];
+  /** Links stored rows. */
+  attach?: readonly Item[];
+  /** Unlinks members. */
+  detach?: readonly Item[];
+  /** Unlinks those that are members, and links the others. */
+  toggle?: readonly Item[];
+  /** Removes owned members. */
+  delete?: readonly Item[];
 }
 
-/** What a payload may hold for a property: the value itself, or the form in which JSON and forms carry it. */
-export type PayloadValue<Value> = unknown extends Value
+/** What a payload may hold for a property of type `Value`. */
+export type PayloadValue<Value, Sent = never> = unknown extends Value
   ? unknown
-  : Value extends Promise<infer Loaded>
-    ? PayloadValue<Loaded> | Value
-    : Value extends string
-      ? string extends Value
-        ? string | number
-        : Value
-      : Value extends number
-        ? Value | `${number}`
-        : Value extends bigint
-          ? Value | number | `${bigint}`
-          : Value extends boolean
-            ? Value | 'true' | 'false'
-            : Value extends Date
-              ? Date | string
-              : Value extends Uint8Array | null | undefined
-                ? Value
-                : Value extends readonly (infer Item)[]
-                  ? [Item] extends [Scalar | null]
-                    ? readonly PayloadValue<Item>[]
-                    : readonly ListItem<Item>[] | ListOperations<Item>
-                  : (Payload<Value> & { type?: unknown }) | Key;
+  : Value extends Method | null | undefined
+    ? Value
+    : Value extends Scalar
+      ? Value | Carried<Value> | AnyText<Sent>
+      : Value extends Promise<infer Loaded>
+        ? Value | PayloadValue<Loaded, Sent> | Promise<PayloadValue<Loaded> | null>
+        : Value extends readonly (infer Item)[]
+          ? [Item] extends [object]
+            ? [Item] extends [Scalar | readonly unknown[]]
+              ? Value | readonly PayloadValue<Item, ItemOf<Sent>>[]
+              : Value | readonly Member<Item, SentItem<Sent>>[] | Operations<Member<Item, SentItem<Sent>>>
+            : Value | readonly PayloadValue<Item, ItemOf<Sent>>[]
+          : ToOne<Value, Sent>;
+
+type Fields<Entity, Sent> = {
+  -readonly [Name in keyof Entity]?: PayloadValue<Entity[Name], SentAt<Sent, Name>> | null | undefined;
+};
 
 /**
  * An entity as `sync` takes it: every property optional, relations nested or named by key.
@@ -79,8 +100,4 @@ export type PayloadValue<Value> = unknown extends Value
  * @example
  * const payload: Payload<Post> = { title: 'Hello', author: 7, links: [{ url: '/a' }] };
  */
-export type Payload<Entity> = {
-  [
-    Name in keyof Entity as 0 extends 1 & Entity[Name] ? Name : Entity[Name] extends Method ? never : Name
-  ]?: PayloadValue<Entity[Name]> | null;
-};
+export type Payload<Entity> = Fields<Entity, never>;

@@ -1,5 +1,8 @@
-import type { Class } from '../util/objects';
-import { declaredRelations, type ExtraRelation, type MorphTargets } from './registry';
+import { declaredRelations, type ExtraRelation } from './registry';
+
+// Stated here, so that the published declarations need no internal module.
+type Class = abstract new (...args: never[]) => object;
+type MorphTargets = readonly Class[] | Readonly<Record<string, Class>>;
 
 function declare(relation: ExtraRelation): PropertyDecorator {
   return (target, property) => declaredRelations.set(target.constructor, String(property), relation);
