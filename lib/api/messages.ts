@@ -69,7 +69,8 @@ export const faults = {
     fault('constraint', `This ${entity} lacks a required value (${constraint}). Send one.`),
   check: (entity: string, constraint: string) =>
     fault('constraint', `This ${entity} breaks a rule of the database (${constraint}). Correct its values.`),
-  unreadable: () => invalid("The database cannot read this value as its column's type."),
+  unreadable: () =>
+    invalid("The database cannot read this value as its column's type, or it is too large for the server."),
 
   tooDeep: (limit: number) => fault('limit', `The input nests deeper than ${limit} levels, or contains itself.`),
   tooManyRows: (limit: number) => fault('limit', `The input holds more than ${limit} rows. Send it in parts.`),

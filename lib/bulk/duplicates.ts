@@ -4,20 +4,27 @@ import { rowLabel } from '../graph/labels';
 import { mentionsWithin, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import { columnsOf } from '../model/foreign-key';
+import type { Cell } from '../values/codec';
 import { hashText } from './hash';
 import { type Entry, type Ledger, Mark, type Said } from './ledger';
 
-/** Equal for graphs that say the same. Never 0. */
-export function digestOf(root: Wanted, seed: number): number {
+export function digestOfCells(cells: readonly (Cell | undefined)[], seed: number): number {
   let digest = seed;
-  for (const { cells, lists, intent, type } of root.lists.length ? mentionsWithin([root]) : [root]) {
-    for (const cell of cells) {
-      digest = typeof cell === 'string' ? hashText(cell, digest) : hashText(String(cell), ~digest);
-    }
-    for (const { label, items, replaces } of lists) digest = hashText(`${label} ${items.length} ${replaces}`, digest);
-    if (root.lists.length || type) digest = hashText(`${intent} ${type?.name}`, digest);
+  for (const cell of cells) {
+    digest = typeof cell === 'string' ? hashText(cell, digest) : hashText(String(cell), ~digest);
   }
   return digest || 1;
+}
+
+/** Equal for graphs that say the same. Never 0. */
+export function digestOf(root: Wanted, seed: number): number {
+  if (!root.lists.length && !root.type) return digestOfCells(root.cells, seed);
+  let digest = seed;
+  for (const { cells, lists, intent, type } of mentionsWithin([root])) {
+    const shape = lists.map(({ label, items, replaces }) => `${label} ${items.length} ${replaces}`).join();
+    digest = digestOfCells(cells, hashText(`${intent} ${type?.name} ${shape}`, digest));
+  }
+  return digest;
 }
 
 export function saidBy({ cells, lists, policy }: Wanted): Said {

@@ -1,19 +1,19 @@
 import type { SyncCounts } from '../api/changes';
 import { faults } from '../api/messages';
 import type { MassSyncOptions } from '../api/options';
+import type { Prepared } from '../engine/job';
 import { runPipeline } from '../engine/pipeline';
 import { errorAt, errorOf, type Issue, Refusal } from '../graph/issues';
-import { labelOf } from '../graph/labels';
 import { mentionsWithin, rootOf, type Wanted } from '../graph/wanted';
 import { DEFAULT_MAX_ROWS } from '../input/input';
 import { labelsOf } from '../load/names';
-import { readCells } from '../model/cells';
 import { valueOf } from '../model/transformed';
 import { checkMaxRemoved } from '../plan/max-removed';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { keyOnly } from '../result/instances';
 import type { Unit } from '../transaction/atomically';
+import { Conflict, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
@@ -22,14 +22,19 @@ import type { Chunks, FeedRow } from './chunks';
 import { randomSeed } from './hash';
 import { Ledger, Mark } from './ledger';
 import { type Leftover, Leftovers } from './leftovers';
+import { Sieve } from './sieve';
 import { Tally } from './tally';
 import { uniqueValuesOf } from './unique-values';
+import { takeCensus } from './unlisted';
 import { NOT_YET, Waiting } from './waiting';
 
-/** Runs work atomically and with retries: in a transaction of its own, or in a savepoint of the feed's. */
-export type Atomic = <Result>(work: (session: Session, unit: Unit) => Promise<Result>) => Promise<Result>;
-
-const SCAN_PAGE = 20_000;
+/** How a feed's work gets its sessions and transactions. */
+export interface Transactions {
+  /** The call's session, or one for this work alone. */
+  withSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result>;
+  /** Makes the end of the feed one transaction, if the whole feed is not one already. */
+  ending(work: (session: Session) => Promise<void>): Promise<void>;
+}
 
 const isFeedRow = (source: FeedRow | Leftover): source is FeedRow => 'input' in source;
 
@@ -40,6 +45,7 @@ const isFeedRow = (source: FeedRow | Leftover): source is FeedRow => 'input' in 
 export class FeedRun {
   private readonly shared: Shared;
   private readonly tally: Tally;
+  private readonly sieve: Sieve;
   private readonly waitingRows: FeedRow[] = [];
   private readonly waitingLeftovers: Leftover[] = [];
 
@@ -50,11 +56,12 @@ export class FeedRun {
     removes: boolean,
     /** The feed itself, if its rows can be had again. */
     private readonly array: readonly unknown[] | undefined,
-    private readonly atomic: Atomic,
+    private transactions: Transactions,
   ) {
     const [leftovers, waiting] = [new Leftovers(policies, policy), new Waiting(policies, policy)];
     this.shared = { policies, policy, options, removes, seed: randomSeed(), ledger: new Ledger(), leftovers, waiting };
     this.tally = new Tally(this.shared);
+    this.sieve = new Sieve(this.shared);
   }
 
   get counts(): SyncCounts {
@@ -62,35 +69,71 @@ export class FeedRun {
   }
 
   async run(chunks: Chunks, first: FeedRow[]): Promise<SyncCounts> {
-    const { options, leftovers } = this.shared;
+    const { onProgress } = this.shared.options;
     let reported: string | undefined;
     const progress = async (): Promise<void> => {
       const state = { ...this.counts, processed: chunks.count };
-      if (options.onProgress && reported !== (reported = JSON.stringify(state))) await options.onProgress(state);
+      if (onProgress && reported !== (reported = JSON.stringify(state))) await onProgress(state);
     };
+    let isMostlyUnchanged = false;
     for (let rows = first; rows.length; rows = await chunks.next()) {
-      await this.pass('reading', rows, []);
+      const { unchanged } = this.counts;
+      await this.pass('reading', rows, [], isMostlyUnchanged && this.sieve.takes(rows));
+      isMostlyUnchanged = this.counts.unchanged - unchanged > rows.length / 3;
       await progress();
     }
-    await this.findUnlisted(chunks.count === 0);
-    for (const batch of leftovers.batches()) await this.pass('removing', [], batch);
-    while (this.waitingRows.length || this.waitingLeftovers.length) {
-      const rows = this.waitingRows.splice(0).sort((a, b) => a.index - b.index);
-      await this.pass('last', rows, this.waitingLeftovers.splice(0));
-    }
+    const hasEnding = this.mirrors || !this.shared.leftovers.isEmpty || this.waitingRows.length > 0;
+    if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await progress();
     return this.counts;
   }
 
-  /** Writes a batch, without the roots that turn out to be bad or to have to wait. */
-  private async pass(stage: Stage, rows: readonly FeedRow[], leftovers: readonly Leftover[]): Promise<void> {
+  private get mirrors(): boolean {
+    return !this.shared.removes && this.shared.policy.strategy === 'replace';
+  }
+
+  private async end(session: Session, isEmpty: boolean): Promise<void> {
+    this.transactions = { ...this.transactions, withSession: (work) => work(session) };
+    await this.findUnlisted(session, isEmpty);
+    for (const batch of this.shared.leftovers.batches()) await this.pass('removing', [], batch);
+    while (this.waitingRows.length || this.waitingLeftovers.length) {
+      const rows = this.waitingRows.splice(0).sort((a, b) => a.index - b.index);
+      await this.pass('last', rows, this.waitingLeftovers.splice(0));
+    }
+  }
+
+  /** In a transaction of its own, or in a savepoint of the feed's. */
+  private atomic<Result>(work: (session: Session, unit: Unit) => Promise<Result>): Promise<Result> {
+    return this.transactions.withSession((session) =>
+      retrying(session, this.shared.options, (unit) => work(session, unit)),
+    );
+  }
+
+  /** Writes a batch, without the roots that turn out to be unchanged, to be bad, or to have to wait. */
+  private async pass(
+    stage: Stage,
+    rows: readonly FeedRow[],
+    leftovers: readonly Leftover[],
+    sifts = false,
+  ): Promise<void> {
+    let batch: Batch | undefined;
+    const write = async (session: Session, unit: Unit): Promise<Prepared | undefined> => {
+      if (sifts) {
+        sifts = false;
+        const left = await this.sieve.sift(session, unit, rows);
+        this.counts.unchanged += rows.length - left.length;
+        rows = left;
+      }
+      batch = new Batch(this.shared, stage, rows, leftovers);
+      return rows.length || leftovers.length ? runPipeline(session, unit, batch) : undefined;
+    };
     while (rows.length || leftovers.length) {
-      const batch = new Batch(this.shared, stage, rows, leftovers);
       try {
-        return this.tally.enter(batch, await this.atomic((session, unit) => runPipeline(session, unit, batch)), stage);
+        const prepared = await this.atomic(write);
+        return prepared && this.tally.enter(batch!, prepared, stage);
       } catch (error) {
         if (!(error instanceof Refusal) || error.issues.some(({ wanted }) => !wanted)) throw error;
-        const out = await this.setAside(stage, batch, error.issues);
+        const out = await this.setAside(stage, batch!, error.issues);
         rows = rows.filter((row) => !out.has(row));
         leftovers = leftovers.filter((leftover) => !out.has(leftover));
       }
@@ -160,36 +203,26 @@ export class FeedRun {
         );
   }
 
-  /** Goes through the keys in scope, and checks `maxRemoved` before anything is removed. */
-  private async findUnlisted(isEmpty: boolean): Promise<void> {
-    const { policy, options, ledger, leftovers, removes } = this.shared;
-    const mirrors = !removes && policy.strategy === 'replace';
-    const { entity } = policy;
-    const { table } = entity;
-    const { primary, deleteDate } = table;
-    const scope = deleteDate
-      ? { ...policy.scope, equalities: [...policy.scope.equalities, [deleteDate, null] as const] }
-      : policy.scope;
-    const size = { removed: this.tally.doomed, stored: 0, suspect: isEmpty };
-    let after: Cell[] | undefined;
-    for (let more = mirrors || (removes && typeof options.maxRemoved === 'string'); more;) {
-      const records = await this.atomic(({ dialect, run, plainRead }) =>
-        dialect.scan(
-          run,
-          { entity, scope, columns: primary, lock: options.dryRun ? undefined : plainRead },
-          { after, size: SCAN_PAGE },
-        ),
-      );
-      for (const record of records) {
-        after = readCells(primary, record);
-        const marks = ledger.marks(labelOf(table, primary, after));
-        if (!(marks & Mark.inserted)) size.stored++;
-        if (marks || !mirrors) continue;
-        leftovers.add({ index: -1, intent: 'release', key: after });
-        size.removed++;
-      }
-      more = records.length === SCAN_PAGE;
-    }
-    checkMaxRemoved(options.maxRemoved, size);
+  /** Checks `maxRemoved` before anything is removed. */
+  private async findUnlisted(session: Session, isEmpty: boolean): Promise<void> {
+    const { shared, mirrors } = this;
+    const { policy, options, leftovers } = shared;
+    const onUnnamed = mirrors ? (key: Cell[]) => leftovers.add({ index: -1, intent: 'release', key }) : undefined;
+    const census =
+      mirrors || (shared.removes && typeof options.maxRemoved === 'string')
+        ? await takeCensus(session, shared, onUnnamed)
+        : undefined;
+    checkMaxRemoved(options.maxRemoved, {
+      removed: mirrors ? census!.unnamed : this.tally.doomed,
+      stored: census?.stored ?? 0,
+      suspect: isEmpty,
+    });
+
+    // Between its batches, another mirror may have removed this one's rows. Removing the other's too would leave neither.
+    const { inserted, updated, unchanged, restored } = this.counts;
+    const { deleteDate } = policy.entity.table;
+    const mayOverlap =
+      mirrors && options.commit === 'chunk' && !options.dryRun && !(deleteDate && policy.fields?.has(deleteDate));
+    if (mayOverlap && census!.listed < inserted + updated + unchanged + restored) throw new Conflict(undefined, false);
   }
 }

@@ -56,8 +56,25 @@ export class Ledger {
 
   /** Adds to a row's entry. Returns the outcome that it had. */
   note(label: string, marks: number, said: Said = [], outcome?: Outcome, digest = 0): Outcome | undefined {
+    return this.noteAt(this.table.findOrAdd(label), marks, said, outcome, digest);
+  }
+
+  /** As `note`, but only for a row that has no entry. Returns whether it had none. */
+  noteFirst(label: string, marks: number, said: Said, outcome: Outcome, digest: number): boolean {
+    const at = this.table.findOrAdd(label);
+    if (this.table.get(at, 0)) return false;
+    this.noteAt(at, marks, said, outcome, digest);
+    return true;
+  }
+
+  private noteAt(
+    at: number,
+    marks: number,
+    said: Said,
+    outcome: Outcome | undefined,
+    digest: number,
+  ): Outcome | undefined {
     const { table } = this;
-    const at = table.findOrAdd(label);
     const bits = table.get(at, 0);
     const earlier = OUTCOMES[(bits >> 5) & 7];
     const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> 5) & 7);
@@ -70,7 +87,9 @@ export class Ledger {
   private idOf(said: Said): number {
     // Most rows of a feed have the shape of the row before.
     const last = this.sayings[this.last];
-    if (last.length === said.length && last.every((item, at) => item === said[at])) return this.last;
-    return (this.last = getOrAdd(this.sayingIds, said.join(), () => this.sayings.push(said) - 1));
+    if (last === said || (last.length === said.length && last.every((item, at) => item === said[at]))) return this.last;
+    this.last = getOrAdd(this.sayingIds, said.join(), () => this.sayings.length);
+    this.sayings[this.last] = said;
+    return this.last;
   }
 }

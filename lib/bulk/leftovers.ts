@@ -35,6 +35,10 @@ export class Leftovers {
     return !policy.relation || (policy.relation.many && policy.parentKey !== undefined && outcome !== 'refuse');
   }
 
+  get isEmpty(): boolean {
+    return !this.page.length && !this.pages.length;
+  }
+
   add(leftover: Leftover): void {
     if (this.page.push(leftover) < BATCH_ROWS) return;
     this.pages.push(Buffer.from(JSON.stringify(this.page)));

@@ -30,6 +30,15 @@ const isCollated = ({ codec, metadata }: Column): boolean =>
 const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
   readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
 
+const STEP = '@@auto_increment_increment';
+
+/** The ids that one insert was given. */
+interface Ids {
+  first: bigint;
+  step: number;
+  count: number;
+}
+
 /** At most: every byte may need an escape. */
 function bytesOf(row: readonly unknown[]): number {
   const lengthOf = (value: unknown): number =>
@@ -75,6 +84,8 @@ export class MysqlDialect extends Dialect {
    */
   override async insert(run: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, returning } = write;
+    const isRun = table.increment && returning.length && write.rows.length > 1;
+    const step = isRun ? Number((await run(`SELECT ${STEP} AS step`)).records[0].step) : 1;
     let records: StoredRecord[] = [];
     for (const rows of await this.batches(run, write.rows)) {
       const parameters = this.parameters();
@@ -93,7 +104,7 @@ export class MysqlDialect extends Dialect {
         table.increment ?? (Number(first) ? table.primary.find((_, at) => keys[0][at] === undefined) : undefined);
       records = records.concat(
         await (counted
-          ? this.readRun(run, write, counted, first, rows.length)
+          ? this.readRun(run, write, counted, { first: BigInt(first), step, count: rows.length })
           : this.readBack(run, write, keys as Cell[][])),
       );
     }
@@ -114,7 +125,7 @@ export class MysqlDialect extends Dialect {
       const { records } = await run('SELECT GET_LOCK(?, @@innodb_lock_wait_timeout) AS held', name);
       return Number(records[0].held) ? { release: ['DO RELEASE_LOCK(?)', name] } : { failure: 'lockTimeout' };
     } catch (error) {
-      // Galera has no such lock.
+      // Some versions of Galera refuse this lock. The others grant it on one node only.
       if ((error as { driverError?: { errno?: number } }).driverError?.errno === 1235) return {};
       throw error;
     }
@@ -239,15 +250,16 @@ export class MysqlDialect extends Dialect {
     return this.find(run, { entity: table.entity, scope: EVERYTHING, columns: returning }, table.primary, keys);
   }
 
+  /** Galera changes the step whenever a node joins or leaves. If it has just done so, this finds nothing rather than other rows. */
   private async readRun(
     run: Run,
     { table, returning }: Write,
     column: Column,
-    first: number | string,
-    count: number,
+    { first, step, count }: Ids,
   ): Promise<StoredRecord[]> {
-    const [id, from, step] = [this.field(column), BigInt(first), '@@auto_increment_increment'];
-    const where = `${id} BETWEEN ${from} AND ${from} + ${count - 1} * ${step} AND MOD(${id}, ${step}) = MOD(${from}, ${step})`;
+    const id = this.field(column);
+    const inRun = `${id} BETWEEN ${first} AND ${first + BigInt((count - 1) * step)} AND MOD(${id}, ${step}) = ${first % BigInt(step)}`;
+    const where = count > 1 ? `${inRun} AND ${STEP} = ${step}` : `${id} = ${first}`;
     return (await run(`SELECT ${this.selectList(returning)} FROM ${this.name(table)} AS t WHERE ${where}`)).records;
   }
 }

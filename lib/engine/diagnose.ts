@@ -72,6 +72,6 @@ export async function diagnose(
     );
   } catch (second) {
     // Contention is worth another try. Anything else must not hide the first error.
-    return isContention(second) ? second : new Refusal([explain(error)]);
+    return second instanceof LostRace || isContention(second) ? second : new Refusal([explain(error)]);
   }
 }

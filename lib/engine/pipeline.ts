@@ -41,7 +41,6 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     if (store.isSnapshot) await guardParents(session, plan);
     await writeSteps(
       store,
-      journal,
       steps,
       ({ tasks }) => job.returnsRows || tasks.some(({ row }) => events.watches(row.entity)),
     );

@@ -20,9 +20,9 @@ export async function prepare(session: Session, journal: Journal, job: Job, firs
   const foreignPaths = new Set<string>();
   for (let input = first ?? (await inputOf(job)); ; input = await inputOf(job)) {
     const { roots } = input;
-    const store = new Store(session, !options.dryRun, input.tablesWithSecrets);
+    const store = new Store(session, !options.dryRun, input.tablesWithSecrets, journal);
     const loader = new Loader(store, policies, { readsWhole: (list) => job.readsWhole(list), foreignPaths });
-    await spell(session, journal, input.unspelled);
+    await spell(store, input.unspelled);
     await loader.load(roots);
     job.screen?.(roots);
 

@@ -48,16 +48,20 @@ export class Events {
   /** `resettle` is called whenever hooks may have changed the plan. */
   async fireBefore(resettle: () => void): Promise<void> {
     const skipped: Row[] = [];
-    if (await this.fireBatches('beforeSync', skipped)) {
+    const firedBatches = await this.fireBatches('beforeSync', skipped);
+    if (firedBatches) {
       this.drafts!.readBack();
       if (skipped.length) skip(this.plan, skipped);
       this.drafts = undefined;
       resettle();
     }
-    if (await this.fireRows('before')) {
+    const firedRows = await this.fireRows('before');
+    if (firedRows) {
       this.drafts!.readBack();
       resettle();
     }
+    // Where a failure ends the transaction, the first write shows it.
+    if ((firedBatches || firedRows) && !this.session.dialect.failureEndsTransaction) await this.session.checkAlive();
   }
 
   async fireAfter(): Promise<void> {

@@ -81,7 +81,7 @@ export class Wanted {
   row: Row | undefined;
   /** The junction row between its parent and `row`. */
   link: Row | undefined;
-  /** Other parents that point at `row`, where the parent holds the key. */
+  /** The other parents that `row` is taken from, where they have to be written. */
   holders: Row[] | undefined;
   /** A key named it, so another writer could create it first. */
   keyed = false;

@@ -10,6 +10,7 @@ import type { Cell } from '../values/codec';
 import { RowReader } from './read-row';
 import { Repeats } from './repeats';
 
+export const DEFAULT_MAX_DEPTH = 100;
 export const DEFAULT_MAX_ROWS = 500_000;
 
 /** A call's payload, as wanted rows. It is read with a stack of its own, so no depth overflows the real one. */
@@ -33,7 +34,7 @@ export class Input {
   ) {}
 
   get maxDepth(): number {
-    return this.options.maxDepth ?? 100;
+    return this.options.maxDepth ?? DEFAULT_MAX_DEPTH;
   }
 
   get maxRows(): number {

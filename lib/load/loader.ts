@@ -73,6 +73,7 @@ export class Loader {
     await this.matcher.match(lists.length === 1 ? lists[0].items : lists.flatMap((list) => list.items));
 
     if (edge?.kind === 'parent' && policy.owned) await this.members.readOtherHolders(policy, lists);
+    if (edge?.kind === 'child' && policy.options.transfer) await this.members.readLosingParents(policy, lists);
     if (edge && edge.kind !== 'parent' && parts.has(false)) await this.members.readListed(policy, parts.get(false)!);
     if (edge?.kind === 'junction') for (const list of lists) for (const wanted of list.items) this.links.find(wanted);
   }

@@ -129,10 +129,17 @@ export class LookUp {
     if (!indexes.length) return;
     const { names } = this;
     const groups = [...groupBy(indexes, (index) => names[index].id).values()];
-    const keys = groups.map(([index]) =>
-      before.length ? [...cellsBefore(index), ...names[index].cells] : names[index].cells,
-    );
-    const rows = await this.store.find(this.policy, [...before, ...this.key.columns], keys, this.lock);
-    groups.forEach((group, at) => group.forEach((index) => (this.found[index] = rows[at])));
+    const columns = [...before, ...this.key.columns];
+    const keyOf = ([index]: number[]): Cell[] =>
+      before.length ? [...cellsBefore(index), ...names[index].cells] : names[index].cells;
+    // The table may have another type or character set than the entity says, and refuse a key.
+    await this.store.journal.read({
+      items: groups,
+      blame: ([index]) => ({ wanted: names[index].wanted, table: this.policy.entity.table }),
+      send: async (some) => {
+        const rows = await this.store.find(this.policy, columns, some.map(keyOf), this.lock);
+        some.forEach((group, at) => group.forEach((index) => (this.found[index] = rows[at])));
+      },
+    });
   }
 }

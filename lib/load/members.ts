@@ -104,7 +104,7 @@ export class Members {
         policy,
         edge,
         lists,
-        await holdersOf(store, this.junctionOf(edge, lists), edge.key, parents),
+        await holdersOf(store, this.junctionOf(edge, lists), edge.key, parents, edge.hasPivot),
       );
     } else {
       const [middlePolicy] = this.policies.below(policy, edge.middle);
@@ -182,6 +182,23 @@ export class Members {
           inScope[at].length < wanted.holders!.length && Object.assign(wanted, { row: undefined, foreign: true }),
       );
     }
+  }
+
+  /** The parent that a row is taken from has changed too, which its version has to show. */
+  async readLosingParents({ parentKey, options }: Policy, lists: readonly WantedList[]): Promise<void> {
+    const key = parentKey!;
+    if (!(options.touch ?? key.target.table.version)) return;
+    const taken = lists.flatMap((list) =>
+      list.items.filter(({ row }) => row?.stored && !pointsAt(row, key, parentOf(list))),
+    );
+    const found = await targetsOf(
+      this.store,
+      key.target,
+      key,
+      taken.map(({ row }) => row!),
+      true,
+    );
+    taken.forEach((wanted, at) => (wanted.holders = found[at]));
   }
 
   private junctionOf({ junction, hasPivot }: JunctionEdge, [{ form }]: readonly WantedList[]): Within {

@@ -1,12 +1,12 @@
 import type { Input } from '../input/input';
-import type { Journal } from '../transaction/journal';
-import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
+import type { Store } from './store';
 
 /** Has the database spell intervals, ranges and the like as it would print them, so that they can be compared. */
-export async function spell({ dialect, run }: Session, journal: Journal, unspelled: Input['unspelled']): Promise<void> {
+export async function spell({ session, journal }: Store, unspelled: Input['unspelled']): Promise<void> {
+  const { dialect, run } = session;
   for (const [column, cells] of groupBy(unspelled, (cell) => cell.column)) {
-    await journal.send({
+    await journal.read({
       items: cells.map(({ wanted }) => wanted),
       blame: (wanted) => ({ wanted, table: wanted.policy.entity.table, key: column.property }),
       async send(mentions) {

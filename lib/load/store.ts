@@ -6,6 +6,7 @@ import type { Entity } from '../model/entity';
 import type { Table } from '../model/table';
 import type { Policy } from '../policy/policy';
 import { EVERYTHING, isEverything } from '../policy/scope';
+import { Journal } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
@@ -24,6 +25,7 @@ export class Store {
     /** False where nothing will be written. */
     readonly locks: boolean,
     private readonly tablesWithSecrets: ReadonlySet<Table> = new Set(),
+    readonly journal = new Journal(session),
   ) {}
 
   columnsOf(table: Table): readonly Column[] {

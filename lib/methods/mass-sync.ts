@@ -1,10 +1,10 @@
 import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, isSource } from '../bulk/chunks';
-import { type Atomic, FeedRun } from '../bulk/feed-run';
+import { Chunks, type FeedRow, isSource } from '../bulk/chunks';
+import { FeedRun, type Transactions } from '../bulk/feed-run';
 import { publicError } from '../engine/run-job';
 import type { Policy } from '../policy/policy';
-import { Conflict, LostRace, retrying } from '../transaction/retrying';
+import { Conflict, isContention, LostRace, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
 import { withSession } from '../transaction/with-session';
 import { Call, type Context } from './call';
@@ -26,35 +26,47 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
   if (!isSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
   const array = Array.isArray(rows) ? rows : undefined;
   const open = (): Chunks => new Chunks(rows, options.chunkSize, options.signal);
-  const feedRun = (atomic: Atomic): FeedRun => new FeedRun(policies, policy, options, removes, array, atomic);
-  const atomicOn =
-    (session: Session): Atomic =>
-    (work) =>
-      retrying(session, options, (unit) => work(session, unit));
+  const feedRun = (transactions: Transactions): FeedRun =>
+    new FeedRun(policies, policy, options, removes, array, transactions);
+  const takeTurn = async (session: Session): Promise<void> => {
+    if (!removes && policy.strategy === 'replace' && !options.dryRun) await session.lockScope(policy);
+  };
   let chunks = open();
+
+  async function byChunk(first: FeedRow[]): Promise<SyncCounts> {
+    const alone: Transactions['withSession'] = (work) => withSession(manager, options, work);
+    // The ending uses up what it has gathered, so it cannot start again.
+    const ending: Transactions['ending'] = (work) =>
+      alone((session) =>
+        retrying(session, { ...options, retries: 0 }, () => takeTurn(session).then(() => work(session))),
+      );
+    return feedRun({ withSession: alone, ending }).run(chunks, first);
+  }
+
+  function atOnce(session: Session, first: FeedRow[]): Promise<SyncCounts> {
+    return retrying(session, options, async ({ nested }) => {
+      const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session) });
+      await takeTurn(session);
+      try {
+        return await run.run(chunks, first);
+      } catch (error) {
+        // A new transaction may get past what a batch could not, if the feed can start again unseen.
+        const isPassing = error instanceof Conflict ? error.isPassing : isContention(error);
+        if (!isPassing) throw error;
+        const { cause } = error as Conflict;
+        if (nested || !array || run.counts.rejected) throw new Conflict(cause, true);
+        first = await (chunks = open()).next();
+        throw new LostRace(cause);
+      }
+    });
+  }
+
   try {
     // Asked for at once, so that a stream's early error has a listener, and a slow start holds no connection.
-    let first = await chunks.next();
-    if (options.commit === 'chunk') {
-      return await feedRun((work) => withSession(manager, options, (session) => atomicOn(session)(work))).run(
-        chunks,
-        first,
-      );
-    }
-    return await withSession(manager, options, (session) =>
-      retrying(session, options, async ({ nested }) => {
-        const run = feedRun(atomicOn(session));
-        try {
-          if (!removes && policy.strategy === 'replace' && !options.dryRun) await session.lockScope(policy);
-          return await run.run(chunks, first);
-        } catch (error) {
-          // What a batch cannot get past within the transaction, a new transaction may, if the feed can start again unseen.
-          if (!(error instanceof Conflict) || !error.isPassing || nested || !array || run.counts.rejected) throw error;
-          first = await (chunks = open()).next();
-          throw new LostRace(error.cause);
-        }
-      }),
-    );
+    const first = await chunks.next();
+    return await (options.commit === 'chunk'
+      ? byChunk(first)
+      : withSession(manager, options, (session) => atOnce(session, first)));
   } catch (error) {
     await chunks.close();
     throw publicError(error);

@@ -63,7 +63,9 @@ export function nativeRelation(metadata: RelationMetadata, parent: Entity): Rela
 export function junctionsAt(entity: Entity): Relation[] {
   const { schema, table } = entity;
   const links = new Map<string, Relation>();
-  for (const owning of schema.metadatas.flatMap((metadata) => metadata.ownerManyToManyRelations)) {
+  for (const owning of schema.metadatas.flatMap((metadata) =>
+    metadata.relations.filter(({ isManyToManyOwner }) => isManyToManyOwner),
+  )) {
     if (!owning.junctionEntityMetadata) continue;
     for (const fromOwner of [true, false]) {
       const sides = [owning.entityMetadata, owning.inverseEntityMetadata];

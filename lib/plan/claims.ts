@@ -8,13 +8,16 @@ export function settleClaims(plan: Plan): Wanted[] {
   for (const { wanted, slot, hasParent } of plan.claims) {
     const { policy, power, holders } = wanted;
     if (hasParent && plan.isGivenUp(slot, wanted.row!)) continue;
-    if (!(hasParent ? policy.options.transfer : power.adopts)) refused.push(wanted);
-    else {
-      for (const holder of holders ?? []) {
-        if (holder.removed || plan.placed(policy.pointingKey!.slot).has(holder)) continue;
-        plan.include(holder, wanted);
-        clearKey(plan, holder, policy.pointingKey!, wanted);
-      }
+    if (!(hasParent ? policy.options.transfer : power.adopts)) {
+      refused.push(wanted);
+      continue;
+    }
+    for (const holder of holders ?? []) {
+      const key = policy.pointingKey;
+      if (holder.removed || (key && plan.placed(key.slot).has(holder))) continue;
+      plan.include(holder, wanted);
+      if (key) clearKey(plan, holder, key, wanted);
+      else plan.losers.push({ parent: holder, row: wanted.row! });
     }
   }
   return refused;

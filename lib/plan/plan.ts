@@ -47,6 +47,8 @@ export class Plan {
   releases: Release[] = [];
   /** Releases of rows that another parent has taken. */
   readonly moved: Release[] = [];
+  /** Parents that a `transfer` takes a row from. */
+  readonly losers: { parent: Row; row: Row }[] = [];
   /** Releases that wait for the rest of a feed. */
   readonly postponed: Release[] = [];
   /** Values that can be compared only once the rows that they point at are planned. */

@@ -104,8 +104,9 @@ export class Removals {
       const isForced = inherited === 'force' || (inherited !== 'soft' && wanted.policy.options.force === true);
       this.remove(row, wanted, isForced ? 'force' : row.table.deleteDate ? 'soft' : 'hard');
       // It stays in the table, and so must let go of a parent that does not.
-      const outlives = inherited === 'hard' && !isForced && row.table.deleteDate && holdsKey && !linkKey!.type;
-      if (outlives && clearableColumns(linkKey!).length) clearKey(plan, row, linkKey!, wanted);
+      const key = relation?.edge.kind === 'junction' ? relation.edge.key : holdsKey ? linkKey : undefined;
+      const outlives = inherited === 'hard' && !isForced && row.table.deleteDate;
+      if (outlives && key && !key.type && clearableColumns(key).length) clearKey(plan, row, key, wanted);
     }
   }
 

@@ -49,6 +49,10 @@ function movesKey({ owner, policy }: WantedList): boolean {
 const isScoped = ({ policy }: Wanted, column: Column): boolean =>
   policy.scope.equalities.some(([scoped]) => scoped === column);
 
+function canBeTouched({ stored, removed, skipped, table }: Row): boolean {
+  return stored !== undefined && !removed && skipped !== 'all' && (table.version ?? table.updateDate) !== undefined;
+}
+
 function checkScope(plan: Plan, wanted: Wanted): void {
   const row = wanted.row!;
   for (const [column, cell] of wanted.policy.scope.equalities) {
@@ -73,6 +77,8 @@ export function settle(plan: Plan, touches: (list: WantedList) => boolean = () =
   }
   for (const wanted of plan.mentions) if (wanted.policy.scope.equalities.length) checkScope(plan, wanted);
 
+  for (const { parent, row } of plan.losers) parent.touched ||= row.changes && canBeTouched(parent);
+
   const isWatched = ({ frozen, owner, policy }: WantedList): boolean =>
     frozen || Boolean(owner && policy.relation && (policy.options.touch ?? owner.row!.table.version));
   const watched = plan.lists.filter(isWatched);
@@ -81,14 +87,7 @@ export function settle(plan: Plan, touches: (list: WantedList) => boolean = () =
   for (const list of watched) {
     const parent = list.owner!.row!;
     if (list.frozen && (changed.has(list) || movesKey(list))) plan.report(list.owner, faults.field(), list.label);
-    else if (
-      changed.has(list) &&
-      parent.stored &&
-      !parent.removed &&
-      parent.skipped !== 'all' &&
-      (parent.table.version ?? parent.table.updateDate) &&
-      touches(list)
-    ) {
+    else if (changed.has(list) && canBeTouched(parent) && touches(list)) {
       parent.touched = true;
       plan.include(parent, list.owner!);
     }

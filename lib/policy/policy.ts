@@ -82,7 +82,7 @@ export class Policy {
       where,
     );
     this.trashed = options.trashed ?? (relation?.owned ? 'restore' : 'refuse');
-    this.fields = options.fields && this.readFields(options.fields);
+    this.fields = options.fields === undefined ? undefined : this.readFields(toArray(options.fields));
     const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer?.relations)));
     this.ignored = new Set(overrides.filter(([, override]) => override === false).map(([name]) => name));
     const [only, except] = [columns('updateOnly'), columns('updateExcept')];
@@ -129,11 +129,11 @@ export class Policy {
       !entity.shape.properties.has(name) && entity.declares(entity.shape, name);
     const properties = propertiesNamed(
       entity,
-      toArray(names).filter((name) => !isExtra(name)),
+      names.filter((name) => !isExtra(name)),
       `${this.source.where}, fields`,
     );
     const relations = properties.flatMap((property) => (property.kind === 'relation' ? [property.relation.name] : []));
-    return new Set([...properties.flatMap(columnsBehind), ...relations, ...toArray(names).filter(isExtra)]);
+    return new Set([...properties.flatMap(columnsBehind), ...relations, ...names.filter(isExtra)]);
   }
 
   private readPosition(): Column | undefined {

@@ -36,10 +36,15 @@ export class Journal {
   constructor(private readonly session: Session) {}
 
   async send<Item>(batch: Batch<Item>): Promise<void> {
+    await this.read(batch);
+    this.sent.push(batch);
+  }
+
+  /** For a batch that later ones do not depend on. */
+  async read<Item>(batch: Batch<Item>): Promise<void> {
     this.failed = batch;
     await batch.send(batch.items);
     this.failed = undefined;
-    this.sent.push(batch);
   }
 
   /**

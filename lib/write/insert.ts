@@ -5,6 +5,7 @@ import { keyId, readCell, readCells, recordId, type StoredRecord } from '../mode
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
+import { LostRace } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
 import type { Cell } from '../values/codec';
 import { lookOf } from '../values/text';
@@ -81,7 +82,9 @@ export async function insert(
   const records = await session.dialect.insert(session.run, { table, columns, rows: values, returning });
   if (!returning.length) return;
   if (records.length !== rows.length) {
-    throw new Error(`A trigger or rule kept rows from being inserted into ${table.metadata.tableName}.`);
+    const error = new Error(`The rows that were inserted into ${table.metadata.tableName} could not all be read back.`);
+    // A cluster that changed size meanwhile is a passing cause, and a trigger that diverts rows a lasting one.
+    throw new LostRace(error, error);
   }
   if (rows.length === 1) rows[0].written = records[0];
   else if (increment) tieByIncrement(increment, rows, records);

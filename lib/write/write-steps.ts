@@ -2,7 +2,6 @@ import type { Row } from '../graph/row';
 import type { Store } from '../load/store';
 import type { Column } from '../model/column';
 import type { Step, Task } from '../plan/steps';
-import type { Journal } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
@@ -51,11 +50,10 @@ function returningOf(
 /** Sends the steps in order. */
 export async function writeSteps(
   store: Store,
-  journal: Journal,
   steps: readonly Step[],
   isWatched: (step: Step) => boolean,
 ): Promise<void> {
-  const { session } = store;
+  const { session, journal } = store;
   let followsDelete = false;
   for (const step of steps) {
     const { kind, table } = step;

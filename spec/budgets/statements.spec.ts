@@ -39,8 +39,8 @@ const times = <T>(count: number, make: (index: number) => T) =>
 
 // SQLite splits statements at its parameter limit, so it meets this for 1,000 orders but not for any number.
 const usual = { create: 14, edit: 14 };
-// MySQL takes 2,000 rows in a statement, and reads back what it wrote.
-const onMysql = { order: { create: 18, edit: 24 }, line: { create: 31, edit: 39 } };
+// MySQL takes 2,000 rows in a statement, reads back what it wrote, and asks for the step between generated ids.
+const onMysql = { order: { create: 20, edit: 25 }, line: { create: 33, edit: 40 } };
 
 describe.each<{ tagged: 'order' | 'line'; root: any; line: any; junction: string; links: number }>([
   { tagged: 'order', root: Order, line: OrderLine, junction: 'order_tags', links: 1000 },

@@ -103,7 +103,7 @@ describeOn('mysql')('a deadlock, which rolls the whole transaction back', () => 
     expect(await playlists.read(db)).toEqual(before);
   });
 
-  it.each(['afterUpdate', 'afterSync'])('fails a sync whose %s hook swallows it', async (hook) => {
+  it.each(['beforeUpdate', 'afterUpdate'])('fails a sync whose %s hook swallows it', async (hook) => {
     db.subscribe({ listenTo: () => Genre, [hook]: ({ manager }: any) => swallowDeadlock(manager) });
 
     const error = await refusal(db.syncer.updateOrCreate(Genre, { name: 'folk' }, { rank: 1 }));

@@ -130,7 +130,7 @@ describeOn('mysql').each([undefined, 'utf8mb4_bin', 'utf8mb4_unicode_520_ci'])(
       ['inserted', { latin: '東京' }, {}, '[1]'],
       ['updated', { id: 2, latin: '東京' }, {}, '[1]'],
       // The server refuses the whole read, which is not traced to a row.
-      ['looked up', { latin: '東京', visits: 1 }, { uniqueBy: 'latin' }, ''],
+      ['looked up', { latin: '東京', visits: 1 }, { uniqueBy: 'latin' }, '[1]'],
     ])('refuses text that the column’s character set lacks, when it is %s', async (_, row, options, path) => {
       // What a lossy conversion would make of it.
       await db.manager.insert(Place, [{ latin: 'Oslo' }, { latin: '??' }]);
