@@ -3,6 +3,7 @@ import { DEFAULT_MAX_DEPTH } from '../input/input';
 import { transformsOf } from '../input/transforms';
 import { parseCell, readCell, readCells, sameCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
+import { scopedCell } from '../policy/scope';
 import type { Unit } from '../transaction/atomically';
 import { isContention } from '../transaction/retrying';
 import { type Session, StatementFailure } from '../transaction/session';
@@ -25,6 +26,16 @@ interface Candidate {
   /** None if a value cannot be read, which is for the engine to report. */
   readonly cells: Cells | undefined;
   readonly key: Cell[] | undefined;
+}
+
+const indexesOf = (cells: Cells): number[] => [...cells.keys()].filter((index) => cells[index] !== undefined);
+
+function isStored(columns: readonly Column[], cells: Cells, twin: StoredRecord): boolean {
+  for (const column of columns) {
+    const cell = cells[column.index];
+    if (cell !== undefined && !sameCell(column, cell, readCell(column, twin))) return false;
+  }
+  return true;
 }
 
 /**
@@ -55,7 +66,7 @@ export class Sieve {
     const candidates = this.candidates(rows, key);
     try {
       const twins = await this.readTwins(session, key, candidates);
-      return this.differing(candidates, twins).concat(rows.slice(candidates.length));
+      return this.differing(key, candidates, twins).concat(rows.slice(candidates.length));
     } catch (error) {
       if (!(error instanceof StatementFailure) || isContention(error)) throw error;
       // The engine says which row has a key that the database cannot read.
@@ -69,16 +80,12 @@ export class Sieve {
     const { policy, options } = this.shared;
     const { entity, scope, strategy } = policy;
     const { deleteDate, usuallyRead } = entity.table;
+    const columns = usuallyRead.filter((column) => column.primary || column === deleteDate || !key.includes(column));
     const keys = candidates.filter((candidate) => candidate.key).map((candidate) => candidate.key!);
     // Mirrors of one scope take turns anyway.
     const lock = options.dryRun ? undefined : strategy === 'replace' ? session.plainRead : 'update';
     const twins = new Array<Twin>(keys.length);
-    for (const record of await session.dialect.find(
-      session.run,
-      { entity, scope, columns: usuallyRead, lock },
-      key,
-      keys,
-    )) {
+    for (const record of await session.dialect.find(session.run, { entity, scope, columns, lock }, key, keys)) {
       if (!deleteDate || record[deleteDate.alias] === null) {
         twins[record.n] = twins[record.n] === undefined ? record : null;
       }
@@ -129,29 +136,27 @@ export class Sieve {
   }
 
   private keyIn(cells: Cells, columns: readonly Column[]): Cell[] | undefined {
-    const key = new Array<Cell>(columns.length);
+    let key: Cell[] | undefined;
     for (let at = 0; at < columns.length; at++) {
       const given = cells[columns[at].index];
-      const cell =
-        given === undefined
-          ? this.shared.policy.scope.equalities.find(([column]) => column === columns[at])?.[1]
-          : given;
+      const cell = given === undefined ? scopedCell(this.shared.policy.scope, columns[at]) : given;
       if (cell === undefined || cell === null || cell === '') return undefined;
-      key[at] = cell;
+      (key ??= new Array<Cell>(columns.length))[at] = cell;
     }
     return key;
   }
 
-  private differing(candidates: readonly Candidate[], twins: readonly Twin[]): FeedRow[] {
+  private differing(matchedBy: readonly Column[], candidates: readonly Candidate[], twins: readonly Twin[]): FeedRow[] {
     const { ledger, policy, options, seed } = this.shared;
     const { table } = policy.entity;
+    const compared = table.columns.filter((column) => !matchedBy.includes(column));
     const left: FeedRow[] = [];
     const passed = new Set<string>();
     let at = 0;
     for (const { row, cells, key } of candidates) {
       const twin = key && twins[at++];
       const label = twin && labelOf(table, table.primary, readCells(table.primary, twin));
-      const isSame = label && this.isStored(cells!, twin) && !passed.has(label);
+      const isSame = label && isStored(compared, cells!, twin) && !passed.has(label);
       // A row that is named again is for the engine to compare with its first mention.
       if (
         isSame &&
@@ -171,23 +176,13 @@ export class Sieve {
     return left;
   }
 
-  private isStored(cells: Cells, twin: StoredRecord): boolean {
-    for (const column of this.shared.policy.entity.table.columns) {
-      const cell = cells[column.index];
-      if (cell !== undefined && !sameCell(column, cell, readCell(column, twin))) return false;
-    }
-    return true;
-  }
-
   private saidBy(cells: Cells): Said {
     let count = 0;
     let isSame = true;
     for (let index = 0; index < cells.length; index++) {
       if (cells[index] !== undefined) isSame &&= this.said[count++] === index;
     }
-    if (!isSame || count !== this.said.length) {
-      this.said = [...cells.keys()].filter((index) => cells[index] !== undefined);
-    }
+    if (!isSame || count !== this.said.length) this.said = indexesOf(cells);
     return this.said;
   }
 }

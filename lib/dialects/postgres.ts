@@ -2,7 +2,16 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
 import { Dialect } from './dialect';
-import { bound, type Failure, type FailureKind, Parameters, type Run, type ScopeLock, type Write } from './statement';
+import {
+  bound,
+  type Failure,
+  type FailureKind,
+  Parameters,
+  type Run,
+  type ScopeLock,
+  type Selection,
+  type Write,
+} from './statement';
 import type { Source } from './syntax';
 
 const FAILURES: Record<string, FailureKind | undefined> = {
@@ -33,14 +42,12 @@ const MAX_CHARACTERS = 64_000_000;
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
 
-function arrayLiteral(values: readonly unknown[]): string {
-  let literal = '';
-  for (const value of values) {
-    if (typeof value !== 'string') literal += value === null ? ',NULL' : `,${value as number}`;
-    else literal += `,"${value.includes('"') || value.includes('\\') ? value.replace(/["\\]/g, '\\$&') : value}"`;
-  }
-  return `{${literal.slice(1)}}`;
+function arrayItem(value: unknown): unknown {
+  if (typeof value !== 'string') return value ?? 'NULL';
+  return `"${value.includes('"') || value.includes('\\') ? value.replace(/["\\]/g, '\\$&') : value}"`;
 }
+
+const arrayLiteral = (values: readonly unknown[]): string => `{${values.map(arrayItem).join()}}`;
 
 /** Sends a batch as one array per column, so the SQL is the same for any number of rows. */
 export class PostgresDialect extends Dialect {
@@ -85,6 +92,17 @@ export class PostgresDialect extends Dialect {
 
   override discard(connection: unknown): void {
     void (connection as { end(): Promise<void> }).end().catch(() => {});
+  }
+
+  /** The planner would rather scan a table for every batch than probe its index, and `OFFSET` leaves it no choice. */
+  protected override lookUp(parameters: Parameters, source: Source, { lock }: Selection): string {
+    const { table, columns, rows } = source;
+    const indexes = [table.primary, ...table.uniques.filter(({ partial }) => !partial).map((index) => index.columns)];
+    const isIndexed = indexes.some((index) => index.every((column) => columns.includes(column)));
+    // Locks have to be taken in the order of the primary key, which only the join can do.
+    if (lock === 'update' || rows.length < 100 || !isIndexed) return this.joined(parameters, source);
+    const probe = `SELECT * FROM ${this.name(table)} AS t WHERE ${this.on(columns)} OFFSET 0`;
+    return `${this.source(parameters, source)} CROSS JOIN LATERAL (${probe}) AS t`;
   }
 
   protected override parameters(): Parameters {

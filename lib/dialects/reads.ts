@@ -20,7 +20,7 @@ export abstract class Reads extends Syntax {
     let start = -1;
     for (const rows of await this.batches(run, keys)) {
       const parameters = this.parameters();
-      const from = this.lookUp(parameters, { table, columns, rows });
+      const from = this.lookUp(parameters, { table, columns, rows }, selection);
       const sql = `SELECT k.n, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
       const records = (await run(sql, parameters.values)).records as Found[];
       for (const record of records) record.n = Number(record.n) + start;
@@ -97,7 +97,7 @@ export abstract class Reads extends Syntax {
     return Promise.resolve(texts);
   }
 
-  protected lookUp(parameters: Parameters, source: Source): string {
+  protected lookUp(parameters: Parameters, source: Source, _selection: Selection): string {
     return this.joined(parameters, source);
   }
 

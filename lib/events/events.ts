@@ -71,16 +71,16 @@ export class Events {
   }
 
   private hooksOf(entity: Entity): Set<Hook> {
-    return getOrAdd(this.hooks, entity, () => {
-      const subscribers = this.subscribersOf(entity);
-      const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
-      return new Set(
-        this.allowed.filter(
-          (hook) => listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]),
-        ),
-      );
-    });
+    return getOrAdd(this.hooks, entity, this.findHooks);
   }
+
+  private readonly findHooks = (entity: Entity): Set<Hook> => {
+    const subscribers = this.subscribersOf(entity);
+    const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
+    const isHeard = (hook: Hook): unknown =>
+      listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]);
+    return new Set(this.allowed.filter(isHeard));
+  };
 
   private subscribersOf({ schema, metadata }: Entity): Subscriber[] {
     return schema.dataSource.subscribers.filter((subscriber) => {

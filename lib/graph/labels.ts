@@ -4,9 +4,11 @@ import type { Table } from '../model/table';
 import type { Cell } from '../values/codec';
 import type { Row } from './row';
 
+const indexesOf = (columns: readonly Column[]): string => columns.map(({ index }) => index).join();
+
 /** A text for a key's value that, unlike a `Row`, outlasts one pass of the engine. */
 export function labelOf(table: Table, columns: readonly Column[], cells: readonly Cell[]): string {
-  const key = columns === table.primary ? '' : columns.map(({ index }) => index).join();
+  const key = columns === table.primary ? '' : indexesOf(columns);
   return `${table.serial}/${key}/${keyId(columns, cells)}`;
 }
 

@@ -115,7 +115,7 @@ export class Wanted {
   /** The keys that its place in the graph supplies, so that the payload has no say in them. */
   get nestingKeys(): readonly ForeignKey[] {
     const { owner, policy } = this.list;
-    if (policy.relation) return policy.parentKey ? [policy.parentKey] : NONE;
+    if (policy.relation) return policy.parentKeys;
     const edge = owner?.policy.relation?.edge;
     return edge?.kind === 'junction' ? [edge.key, edge.onward] : NONE;
   }

@@ -14,18 +14,20 @@ import { readList } from './read-list';
 import { transformsOf } from './transforms';
 import { faultOf } from './value-faults';
 
+const NO_STEPS: readonly never[] = [];
+
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
-function entriesOf(shape: Shape, source: Properties): [string, unknown][] {
-  const entries = Object.entries(source);
+function valuesOf(shape: Shape, source: Properties): Properties {
+  const values = { ...source };
   for (const [name, property] of shape.properties) {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
       const promise = source[`__promise_${name}__`];
-      if (types.isPromise(promise)) entries.push([name, promise]);
+      if (types.isPromise(promise)) values[name] = promise;
     } else if (property.kind !== 'derived' && !Object.hasOwn(source, name) && name in source) {
-      entries.push([name, source[name]]);
+      values[name] = source[name];
     }
   }
-  return entries;
+  return values;
 }
 
 /** Reads one mention: its columns into cells, and its relations into lists. */
@@ -52,16 +54,17 @@ export class RowReader {
       const list = new WantedList(wanted, input.policies.pivot(relation.edge.junction), 'one', 'pivot');
       wanted.pivot = input.add(list, list.policy, 'add', 0, (isRecord(source) ? source.pivot : undefined) ?? {});
     }
-    if (!isRecord(source) || types.isPromise(source) || types.isMap(source) || types.isSet(source)) {
+    if (
+      !isRecord(source) ||
+      (!isPlain(source) && (types.isPromise(source) || types.isMap(source) || types.isSet(source)))
+    ) {
       return this.bareKey(source);
     }
 
     const visit = relation || entity.relations.length ? input.repeats.visit(wanted) : 'first';
     if (visit === 'endless') throw errorAt(wanted, faults.tooDeep(input.maxDepth));
     this.isRepeat = visit === 'again';
-    if (entity.table.discriminator) {
-      wanted.type = entity.subtypes.find(({ metadata }) => metadata.target === source.constructor);
-    }
+    if (entity.table.discriminator) wanted.type = entity.subtypeOf(source);
     this.object(entity.shape, source, '', false);
   }
 
@@ -89,7 +92,9 @@ export class RowReader {
     const transforms = this.transforms && !isInstance ? transformsOf(shape) : undefined;
     const { ignored } = wanted.policy;
 
-    for (const [key, sent] of isData ? Object.entries(source) : entriesOf(shape, source)) {
+    const values = isData ? source : valuesOf(shape, source);
+    for (const key of Object.keys(values)) {
+      const sent = values[key];
       if (sent === undefined) continue;
       const name = transforms?.renamed.get(key) ?? key;
       const property = shape.properties.get(name);
@@ -115,7 +120,9 @@ export class RowReader {
 
       let value: unknown = sent;
       try {
-        for (const step of (isData && transforms?.steps.get(name)) || []) value = step(value, source, input.maxDepth);
+        for (const step of (isData && transforms?.steps.get(name)) || NO_STEPS) {
+          value = step(value, source, input.maxDepth);
+        }
       } catch (thrown) {
         const fault =
           thrown instanceof Error || types.isNativeError(thrown) ? new ValueFault('could not be transformed') : thrown;

@@ -1,5 +1,6 @@
 import type { Wanted } from '../graph/wanted';
 import type { Policy } from '../policy/policy';
+import { getOrAdd } from '../util/collections';
 
 /** `first` is read whole, `again` without its relations, and `endless` owns itself. */
 export type Visit = 'first' | 'again' | 'endless';
@@ -13,15 +14,20 @@ function areSeparate({ relation: a }: Policy, { relation: b }: Policy): boolean 
 
 /** Notices an object that is reached more than once, as happens in a graph of entities. */
 export class Repeats {
-  private readonly seen = new Map<unknown, Wanted[]>();
+  private readonly first = new Map<unknown, Wanted>();
+  /** For an object that was met again: its mentions that were read whole. */
+  private readonly read = new Map<unknown, Wanted[]>();
 
   visit(wanted: Wanted): Visit {
+    const first = this.first.get(wanted.input);
+    if (first) return this.revisit(wanted, first);
+    this.first.set(wanted.input, wanted);
+    return 'first';
+  }
+
+  private revisit(wanted: Wanted, first: Wanted): Visit {
     const { input, policy } = wanted;
-    const earlier = this.seen.get(input);
-    if (!earlier) {
-      this.seen.set(input, [wanted]);
-      return 'first';
-    }
+    const earlier = getOrAdd(this.read, input, () => [first]);
     let ownsAll = true;
     for (let at = wanted; at.list.owner; at = at.list.owner) {
       ownsAll &&= at.policy.parentKey !== undefined;

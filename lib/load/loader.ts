@@ -23,7 +23,6 @@ export class Loader {
   private readonly members: Members;
   private readonly links: Links;
   private readonly sameLists = new SameLists();
-  private readonly keyRelations = new Map<Policy, (readonly Policy[])[]>();
 
   constructor(
     private readonly store: Store,
@@ -42,12 +41,7 @@ export class Loader {
       const next: WantedList[] = [];
       for (const [policy, lists] of groupBy(level, (list) => list.policy)) {
         await this.loadLists(policy, lists);
-        for (const { items } of lists) {
-          for (const wanted of items) {
-            this.collectLists(wanted, next, waiting);
-            if (wanted.pivot) this.collectLists(wanted.pivot, next, waiting);
-          }
-        }
+        this.collectLists(lists, next, waiting);
       }
       [level, waiting] = next.length ? [next, waiting] : [waiting, []];
     }
@@ -97,16 +91,21 @@ export class Loader {
     return this.options.readsWhole(list);
   }
 
-  private collectLists(wanted: Wanted, next: WantedList[], waiting: WantedList[]): void {
-    const { policy } = wanted;
-    if (!wanted.row || !policy.entity.relations.length) return;
-    if (wanted.writes || policy.relation?.edge.kind === 'through') {
-      const relations = getOrAdd(this.keyRelations, policy, () => relationsWithKeyColumns(this.policies, policy));
-      if (relations.length) readKeyColumns(wanted, relations);
-    }
-    for (const list of wanted.activeLists) {
-      if (!this.sameLists.isRepeat(list)) (waitsForOthers(list) ? waiting : next).push(list);
-    }
+  private collectLists(lists: readonly WantedList[], next: WantedList[], waiting: WantedList[]): void {
+    const keyRelations = new Map<Policy, (readonly Policy[])[]>();
+    const findKeyRelations = (policy: Policy): (readonly Policy[])[] => relationsWithKeyColumns(this.policies, policy);
+    const collect = (wanted: Wanted | undefined): void => {
+      if (!wanted?.row) return;
+      const relations = getOrAdd(keyRelations, wanted.policy, findKeyRelations);
+      if (relations.length && (wanted.writes || wanted.policy.relation?.edge.kind === 'through')) {
+        readKeyColumns(wanted, relations);
+      }
+      for (const list of wanted.activeLists) {
+        if (!this.sameLists.isRepeat(list)) (waitsForOthers(list) ? waiting : next).push(list);
+      }
+      collect(wanted.pivot);
+    };
+    for (const { items } of lists) items.forEach(collect);
   }
 
   /** A link may name a row that the call creates elsewhere, under a policy that knows it by another key. */

@@ -73,25 +73,25 @@ export class Matcher {
 
   private async matchGroup(policy: Policy, mentions: readonly Wanted[]): Promise<void> {
     const keys = keysOf(policy, mentions);
-    let open: Unmatched[] = mentions.map((wanted) => ({ wanted, names: [] }));
+    const nameUnder = (wanted: Wanted, key: NaturalKey): Name | null | undefined =>
+      wanted.match && key === keys[0] ? undefined : nameOf(wanted, key);
+    let pending = mentions;
     for (const key of keys) {
-      const names: Name[] = [];
-      for (const mention of open) {
-        const name = mention.wanted.match && key === keys[0] ? undefined : nameOf(mention.wanted, key);
-        mention.names.push(name);
-        if (name) names.push(name);
-      }
-      const found = names.length ? await new LookUp(this.store, policy, key, names).run() : [];
-      names.forEach(({ wanted }, index) => this.choose(wanted, key, found[index]));
-      for (const mention of key === keys[0] ? [] : open) {
-        if (mention.names[0] && mention.wanted.row) this.newRows.alias(mention.names[0]);
-      }
+      const names = pending.map((wanted) => nameUnder(wanted, key)).filter((name): name is Name => Boolean(name));
+      if (!names.length) continue;
+      const found = await new LookUp(this.store, policy, key, names).run();
+      names.forEach(({ wanted }, index) => {
+        this.choose(wanted, key, found[index]);
+        const primary = key !== keys[0] && wanted.row && nameUnder(wanted, keys[0]);
+        if (primary) this.newRows.alias(primary);
+      });
       // A live row wins over a soft-removed one, whichever key finds it.
-      open = open.filter(
-        ({ wanted: { row, unreadable, foreign } }) => !unreadable && !foreign && (!row || row.trashed),
-      );
+      pending = pending.filter(({ row, unreadable, foreign }) => !unreadable && !foreign && (!row || row.trashed));
     }
-    open = open.filter((mention) => !mention.wanted.row && this.isNamed(mention));
+    let open: Unmatched[] = pending
+      .filter(({ row }) => !row)
+      .map((wanted) => ({ wanted, names: keys.map((key) => nameUnder(wanted, key)) }))
+      .filter((mention) => this.isNamed(mention));
     await this.findTakenKeys(policy, open);
     open = open.filter(({ wanted }) => !wanted.foreign);
     await this.newRows.assign(keys, open);
@@ -108,7 +108,7 @@ export class Matcher {
       if (live.length || wanted.row || (trashed === 'ignore' && !options.force)) candidates = live;
       else if (trashed === 'refuse') candidates = rows.slice(0, 1);
     }
-    const [row] = candidates;
+    const row = candidates[0];
     if (!row) return;
     if (candidates.length > 1) {
       wanted.row = undefined;

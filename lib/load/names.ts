@@ -5,6 +5,7 @@ import { keyId, type KeyId } from '../model/cells';
 import type { Column } from '../model/column';
 import { columnsOf, type ForeignKey } from '../model/foreign-key';
 import type { NaturalKey } from '../policy/policy';
+import { scopedCell } from '../policy/scope';
 import type { Cell } from '../values/codec';
 
 /** A mention's value for one key. */
@@ -42,7 +43,7 @@ export function keyPart(wanted: Wanted, column: Column): Cell | Row | undefined 
     if (!item) return null;
     return item.row && partFrom(item.policy.pointingKey!, column, item.row);
   }
-  return scope.equalities.find(([scoped]) => scoped === column)?.[1];
+  return scopedCell(scope, column);
 }
 
 export function idWithin(parent: Row | undefined, id: KeyId, prefix = ''): KeyId {
@@ -51,17 +52,17 @@ export function idWithin(parent: Row | undefined, id: KeyId, prefix = ''): KeyId
 
 /** `null` where the key is whole, but is nothing but NULLs and so names no row. */
 export function nameOf(wanted: Wanted, { columns, local }: NaturalKey): Name | null | undefined {
-  const cells: Cell[] = [];
+  let cells: Cell[] | undefined;
   let prefix = '';
   let isVoid = true;
-  for (const column of columns) {
-    const part = keyPart(wanted, column);
+  for (let at = 0; at < columns.length; at++) {
+    const part = keyPart(wanted, columns[at]);
     if (part === undefined) return undefined;
     isVoid &&= part === null;
     if (typeof part === 'object' && part !== null) prefix += `#${part.serial}`;
-    cells.push(typeof part === 'object' ? null : part);
+    (cells ??= new Array<Cell>(columns.length))[at] = typeof part === 'object' ? null : part;
   }
-  if (isVoid) return null;
+  if (!cells || isVoid) return null;
   const id = idWithin(local ? wanted.list.owner!.row : undefined, keyId(columns, cells), prefix);
   return { wanted, cells, id, prefix, isNew: prefix !== '' };
 }

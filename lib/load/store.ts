@@ -1,6 +1,7 @@
 import type { Selection } from '../dialects/statement';
 import { IdentityMap } from '../graph/identity-map';
 import type { Row } from '../graph/row';
+import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { Table } from '../model/table';
@@ -42,9 +43,14 @@ export class Store {
     const found = new Array<Row[] | undefined>(keys.length);
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);
+    const add = (index: number, record: StoredRecord): void => {
+      const row = this.adopt(within, selection, record);
+      if (found[index]) found[index].push(row);
+      else found[index] = [row];
+    };
     if (!keys.some((key) => key.includes(null))) {
       for (const record of await dialect.find(run, selection, columns, keys)) {
-        (found[record.n] ??= []).push(this.adopt(within, selection, record));
+        add(record.n, record);
       }
       return found;
     }
@@ -56,7 +62,7 @@ export class Store {
       const filled = columns.filter((_, at) => !isNull[at]);
       const rest = indexes.map((index) => keys[index].filter((cell) => cell !== null));
       for (const record of filled.length ? await dialect.find(run, { ...selection, scope }, filled, rest) : []) {
-        (found[indexes[record.n]] ??= []).push(this.adopt(within, selection, record));
+        add(indexes[record.n], record);
       }
     }
     return found;
@@ -84,7 +90,7 @@ export class Store {
     return { entity, scope, columns, lock: 'update', probesSnapshot: isParent && this.isSnapshot === undefined };
   }
 
-  private adopt(within: Within, { entity, lock, probesSnapshot }: Selection, record: Row['stored'] & object): Row {
+  private adopt(within: Within, { entity, lock, probesSnapshot }: Selection, record: StoredRecord): Row {
     const row = this.rows.adopt(entity, record, lock === 'update');
     if (probesSnapshot) this.isSnapshot = Boolean(record.snapshot);
     if ('scope' in within) row.admitted = within;

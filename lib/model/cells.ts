@@ -40,7 +40,9 @@ export function readCell(column: Column, record: StoredRecord): Cell | undefined
 }
 
 export function readCells(columns: readonly Column[], record: StoredRecord): Cell[] {
-  return columns.map((column) => readCell(column, record) ?? null);
+  const cells = new Array<Cell>(columns.length);
+  for (let at = 0; at < cells.length; at++) cells[at] = readCell(columns[at], record) ?? null;
+  return cells;
 }
 
 const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
@@ -49,7 +51,8 @@ const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
 export function hydrate(column: Column, record: StoredRecord, isShared: boolean): unknown {
   const raw = record[column.alias];
   const { family, readsText } = column.codec;
-  if (!column.transformers.length && READ_AS_GIVEN.has(family)) return raw;
+  const isAsGiven = family === 'integer' ? typeof raw === 'number' : READ_AS_GIVEN.has(family);
+  if (isAsGiven && !column.transformers.length) return raw;
   // TypeORM would round a large integer, and cut a list at a quoted comma.
   const isLossy =
     family === 'bigint' ? readsText && !Number.isSafeInteger(raw) : family === 'array' && column.metadata.enum;
@@ -65,19 +68,23 @@ export function sameCell({ codec }: Column, a: Cell | undefined, b: Cell | undef
 
 export type KeyId = Filled;
 
+function idOfCell({ codec }: Column, cell: Cell): KeyId {
+  return cell === null ? '\0' : codec.fold ? codec.fold(cell) : cell;
+}
+
 /** A value for a `Map`, equal exactly where the cells are. */
 export function keyId(columns: readonly Column[], cells: readonly Cell[]): KeyId {
+  if (cells.length === 1) return idOfCell(columns[0], cells[0]);
   let id = '';
-  for (let index = 0; index < cells.length; index++) {
-    const cell = cells[index];
-    const { fold } = columns[index].codec;
-    const folded = cell !== null && fold ? fold(cell) : cell;
-    if (cells.length === 1 && folded !== null) return typeof folded === 'string' ? `:${folded}` : folded;
-    id += typeof folded === 'string' ? `${folded.length}:${folded}` : `${folded};`;
+  for (let at = 0; at < cells.length; at++) {
+    const part = idOfCell(columns[at], cells[at]);
+    id += typeof part === 'string' ? `${part.length}:${part}` : `${part};`;
   }
   return id;
 }
 
 export function recordId(columns: readonly Column[], record: StoredRecord): KeyId {
-  return keyId(columns, readCells(columns, record));
+  return columns.length === 1
+    ? idOfCell(columns[0], readCell(columns[0], record) ?? null)
+    : keyId(columns, readCells(columns, record));
 }

@@ -79,6 +79,11 @@ export class Entity {
     return (this.built.sample ??= this.instantiate());
   }
 
+  /** The single-table type that an object is an instance of, if any. */
+  subtypeOf(instance: object): Entity | undefined {
+    return this.subtypes.find(({ metadata }) => metadata.target === instance.constructor);
+  }
+
   instantiate(runner?: QueryRunner): Properties {
     return this.metadata.create(runner, { fromDeserializer: true }) as Properties;
   }

@@ -17,6 +17,8 @@ export type Dependency = { readonly first: Row; readonly later: Row } & (
   | /** `later` takes a unique value that `first` gives up. */ { readonly kind: 'unique'; readonly index: UniqueIndex }
 );
 
+type Visit = (dependency: Dependency) => void;
+
 const isWhole = (cells: readonly (Cell | undefined)[] | undefined): cells is Cell[] =>
   cells !== undefined && !cells.includes(null) && !cells.includes(undefined);
 
@@ -36,21 +38,21 @@ function indexBy(
   return index;
 }
 
-function byReference(rows: readonly Row[], found: Dependency[]): void {
+function byReference(rows: readonly Row[], visit: Visit): void {
   for (const later of rows) {
     if (!later.values || later.fate === 'remove') continue;
     for (const column of later.table.columns) {
       const value = later.values[column.index];
-      if (!isRef(value) || !writes(value.row, [value.column])) continue;
+      if (!isRef(value) || !(value.row.fate === 'insert' || value.row.changed.includes(value.column))) continue;
       if (value.row !== later || later.cell(column) === undefined) {
-        found.push({ kind: 'target', first: value.row, later, columns: [column] });
+        visit({ kind: 'target', first: value.row, later, columns: [column] });
       }
     }
   }
 }
 
 /** By value, so that it also holds for key columns that were set without their relation. */
-function byForeignKey(key: ForeignKey, holders: readonly Row[], targets: readonly Row[], found: Dependency[]): void {
+function byForeignKey(key: ForeignKey, holders: readonly Row[], targets: readonly Row[], visit: Visit): void {
   const { columns, references } = key;
   const arriving = indexBy(targets, references, (row) => (writes(row, references) ? row.cells(references) : undefined));
   const leaving = indexBy(targets, references, (row) =>
@@ -60,9 +62,9 @@ function byForeignKey(key: ForeignKey, holders: readonly Row[], targets: readonl
   for (const row of holders) {
     const cells = arriving.size && row.fate !== 'remove' && writes(row, columns) ? row.cells(columns) : undefined;
     const first = isWhole(cells) && arriving.get(keyId(references, cells));
-    if (first && first !== row) found.push({ kind: 'target', first, later: row, columns });
+    if (first && first !== row) visit({ kind: 'target', first, later: row, columns });
     const later = leaving.size && row.stored && leaving.get(keyId(references, row.storedCells(columns)));
-    if (later && later !== row) found.push({ kind: 'holder', first: row, later, key });
+    if (later && later !== row) visit({ kind: 'holder', first: row, later, key });
   }
 }
 
@@ -86,7 +88,7 @@ function entryOf(row: Row, { columns, terms }: UniqueIndex, isAfter: boolean): K
   return isWhole(cells) ? keyId(columns, cells) : undefined;
 }
 
-function byUniqueValue(index: UniqueIndex, rows: readonly Row[], found: Dependency[]): void {
+function byUniqueValue(index: UniqueIndex, rows: readonly Row[], visit: Visit): void {
   const watched = [...index.columns, ...index.terms.map(({ column }) => column)];
   const freed = new Map<KeyId, Row[]>();
   const takers: Row[] = [];
@@ -104,19 +106,23 @@ function byUniqueValue(index: UniqueIndex, rows: readonly Row[], found: Dependen
     const givers = (entry !== undefined && freed.get(entry)) || [];
     // Many rows with one entry are not in the index: it has a condition that could not be read.
     for (const first of givers.length > 8 ? [] : givers) {
-      found.push({ kind: 'unique', first, later, index });
+      visit({ kind: 'unique', first, later, index });
     }
   }
 }
 
 /** Everything that constrains the order in which changed rows are written. */
+export function visitDependencies(rows: readonly Row[], visit: Visit): void {
+  const byTable: Map<Table, Row[]> = groupBy(rows, (row) => row.table);
+  byReference(rows, visit);
+  for (const [table, own] of byTable) {
+    for (const key of own[0].entity.keys) byForeignKey(key, own, byTable.get(key.target.table) ?? [], visit);
+    for (const index of table.uniques) byUniqueValue(index, own, visit);
+  }
+}
+
 export function dependenciesOf(rows: readonly Row[]): Dependency[] {
   const found: Dependency[] = [];
-  const byTable: Map<Table, Row[]> = groupBy(rows, (row) => row.table);
-  byReference(rows, found);
-  for (const [table, own] of byTable) {
-    for (const key of own[0].entity.keys) byForeignKey(key, own, byTable.get(key.target.table) ?? [], found);
-    for (const index of table.uniques) byUniqueValue(index, own, found);
-  }
+  visitDependencies(rows, (dependency) => found.push(dependency));
   return found;
 }

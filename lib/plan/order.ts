@@ -1,245 +1,47 @@
-import { faults } from '../api/messages';
-import { Refusal } from '../graph/issues';
 import type { Row } from '../graph/row';
-import type { WantedList } from '../graph/wanted';
 import type { Column } from '../model/column';
-import { clearableColumns } from '../model/foreign-key';
-import type { Table } from '../model/table';
-import { getOrAdd } from '../util/collections';
-import { tablesAbove } from './cascades';
-import { type Dependency, dependenciesOf } from './dependencies';
-import { isChecked, needsSpare, parkingColumn } from './parking';
-import type { Step, StepKind, Task } from './steps';
+import { visitDependencies } from './dependencies';
+import { byInputOrder, byPriority, type Group, kindOf, nextGroup, noteCascades } from './groups';
+import { Scheduler } from './scheduler';
+import type { Step } from './steps';
 
-interface Node extends Task {
-  readonly group: Group;
-  readonly waitedOnBy: Wait[];
-  waiting: number;
-  done: boolean;
-  /** The new row before it in its list, whose auto-increment id has to be lower. */
-  sibling?: Node;
-  park?: Node;
-  finish?: Node;
+interface Whole extends Group {
+  readonly rows: Row[];
+  readonly waitsFor: Set<Whole>;
 }
 
-interface Wait {
-  readonly first: Node;
-  readonly later: Node;
-  readonly reason?: Dependency;
-  over: boolean;
-}
+const NO_COLUMNS: readonly Column[] = [];
 
-/** The tasks that could share a statement. */
-interface Group {
-  readonly kind: StepKind;
-  readonly table: Table;
-  ready: Node[];
-  pending: number;
-  statements: number;
-  /** The tables from which a deletion would cascade to rows that this group moves. */
-  readonly above: Set<Table>;
-}
-
-/** Rows make room before others take it, which also suits unique indexes that the entities do not declare. */
-const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
-
-/** A chain of rows that wait for each other gets this many statements before it is cut. */
-const PATIENCE = { update: 2, insert: 16 };
-
-const orderOf = ({ row }: Node): number => row.origin?.order ?? 0;
-
-/** Sorts tasks into as few statements as their dependencies allow, and adds tasks to break cycles. */
-class Scheduler {
-  private readonly groups: Group[] = [];
-  private readonly nodes = new Map<Row, Node>();
-  private waits: Wait[] = [];
-
-  constructor(
-    rows: readonly Row[],
-    private readonly checksPerStatement: boolean,
-  ) {
-    const lastNew = new Map<WantedList | undefined, Map<Table, Node>>();
-    for (const row of rows.toSorted((a, b) => (a.origin?.order ?? 0) - (b.origin?.order ?? 0))) {
-      const node = this.add(row.fate === 'insert' ? 'insert' : row.fate === 'remove' ? 'delete' : 'update', row);
-      this.nodes.set(row, node);
-      if (node.kind === 'update' && row.changed.some(({ metadata }) => metadata.referencedColumn)) {
-        for (const table of tablesAbove(row)) node.group.above.add(table);
-      }
-      if (node.kind !== 'insert' || !row.table.increment) continue;
-      const last = getOrAdd(lastNew, row.origin?.list, () => new Map<Table, Node>());
-      node.sibling = last.get(row.table);
-      last.set(row.table, node);
-    }
-    for (const reason of dependenciesOf(rows)) {
-      this.wait(this.nodes.get(reason.first)!, this.nodes.get(reason.later)!, reason);
-    }
+/** One statement for each table and kind of write, which is enough unless such groups wait for each other in a circle. */
+function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
+  const open: Whole[] = [];
+  function groupOf(row: Row): Whole {
+    const [kind, table] = [kindOf(row), row.table];
+    for (const group of open) if (group.kind === kind && group.table === table) return group;
+    return open[open.push({ kind, table, rows: [], waitsFor: new Set(), above: new Set() }) - 1];
   }
-
-  run(): Step[] {
-    const steps: Step[] = [];
-    for (let open; (open = this.groups.filter(({ pending }) => pending)).length;) {
-      open.sort((a, b) => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind));
-      for (const group of open) group.ready = group.ready.filter(({ waiting }) => !waiting);
-      const whole = open.filter(({ ready, pending }) => ready.length === pending);
-      // A row moves out before a cascade could reach it.
-      const safe = whole.filter(({ kind, table }) => kind !== 'delete' || !open!.some(({ above }) => above.has(table)));
-      const isFirstOfTable = (group: Group): boolean => open!.find(({ table }) => table === group.table) === group;
-      const group = safe.find(isFirstOfTable) ?? safe[0] ?? whole[0] ?? open.find(({ ready }) => ready.length);
-      const tasks = group ? this.take(group) : this.breakCycles();
-      if (tasks.length) steps.push({ kind: group.kind, table: group.table, tasks });
-    }
-    return steps;
+  for (const row of rows) {
+    const group = groupOf(row);
+    group.rows.push(row);
+    noteCascades(group, row);
   }
+  visitDependencies(rows, ({ first, later }) => groupOf(later).waitsFor.add(groupOf(first)));
 
-  private add(kind: StepKind, row: Row): Node {
-    const { table } = row;
-    let group = this.groups.find((other) => other.kind === kind && other.table === table);
-    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0, above: new Set() }));
-    const node: Node = { kind, row, columns: [], group, waitedOnBy: [], waiting: 0, done: false };
-    group.pending++;
-    group.ready.push(node);
-    return node;
-  }
-
-  private wait(first: Node, later: Node, reason?: Dependency): void {
-    const wait = { first, later, reason, over: false };
-    first.waitedOnBy.push(wait);
-    later.waiting++;
-    this.waits.push(wait);
-  }
-
-  private end(wait: Wait): void {
-    if (wait.over) return;
-    wait.over = true;
-    if (--wait.later.waiting === 0) wait.later.group.ready.push(wait.later);
-  }
-
-  /** The group's next statement; none if it had to be rearranged first. */
-  private take(group: Group): Node[] {
-    const { kind, table } = group;
-    let tasks = [...new Set(group.ready)].sort((a, b) => orderOf(a) - orderOf(b));
-    if (tasks.length < group.pending) {
-      const isLong = (kind === 'update' || kind === 'insert') && group.statements === PATIENCE[kind];
-      if (isLong && this.cutChains(group)) return [];
-      const inOrder = new Set<Node>();
-      for (const node of tasks) if (!node.sibling || node.sibling.done || inOrder.has(node.sibling)) inOrder.add(node);
-      if (inOrder.size) tasks = [...inOrder];
-      else if (this.cutChains(group)) return [];
-    }
-    const taken = new Set(tasks);
-    group.ready = group.ready.filter((node) => !taken.has(node));
-    const chains = this.sharesStatement(group);
-    for (const node of tasks) {
-      node.done = true;
-      group.pending--;
-      for (const wait of node.waitedOnBy) this.end(wait);
-      if (!chains || !group.ready.length) continue;
-      const isKnown = ({ row }: Node): boolean =>
-        table.columns.every((column) => row.values?.[column.index] === undefined || row.cell(column) !== undefined);
-      if (group.ready.every(isKnown)) for (const next of group.ready.splice(0)) tasks.push(next);
-    }
-    group.statements++;
-    return tasks;
-  }
-
-  /** Whether rows of one table that point at each other can share a statement, as long as they stand in order. */
-  private sharesStatement({ kind, table }: Group): boolean {
-    if (kind !== 'delete') return kind === 'insert' && !table.increment;
-    const actsAtOnce = table.entity.keys.some(
-      ({ target, onDelete }) => target.table === table && onDelete !== 'NO ACTION',
+  const steps: Step[] = [];
+  for (open.sort(byPriority); open.length;) {
+    const group = nextGroup(
+      open.filter(({ waitsFor }) => !open.some((other) => waitsFor.has(other))),
+      open,
     );
-    return this.checksPerStatement && !actsAtOnce;
+    if (!group) return undefined;
+    const { kind, table } = open.splice(open.indexOf(group), 1)[0];
+    steps.push({ kind, table, tasks: group.rows.map((row) => ({ kind, row, columns: NO_COLUMNS })) });
   }
-
-  private openWaits(): Wait[] {
-    return (this.waits = this.waits.filter(({ over }) => !over));
-  }
-
-  private cutChains(group: Group): boolean {
-    const within = this.openWaits().filter(({ first, later }) => first.group === group && later.group === group);
-    return within.filter((wait) => this.park(wait, true) || this.defer(wait, true)).length > 0;
-  }
-
-  private breakCycles(): never[] {
-    const waits = this.openWaits();
-    const remedies = [
-      (wait: Wait) => this.defer(wait, false),
-      (wait: Wait) => this.park(wait, false),
-      (wait: Wait) => this.unhook(wait),
-    ];
-    const onCycles = trimmed(waits);
-    if (remedies.some((remedy) => onCycles.filter(remedy).length)) return [];
-    // No order is safe. A constraint that is checked at the end of the statement or transaction may still allow it.
-    const isKnown = ({ later, reason }: Wait): boolean =>
-      reason?.kind !== 'target' || later.row.cells(reason.columns) !== undefined;
-    const forced = onCycles.filter((wait) => wait.reason && isKnown(wait));
-    if (!forced.length) {
-      const { row } = onCycles[0].later;
-      throw new Refusal([{ wanted: row.origin, key: '', fault: faults.noOrder(row.entity.name) }]);
-    }
-    for (const wait of forced) this.end(wait);
-    return [];
-  }
-
-  /** The later row is written with a NULL key, and finished once its target is there. */
-  private defer(wait: Wait, isOptional: boolean): boolean {
-    const { first, later, reason } = wait;
-    if (wait.over || reason?.kind !== 'target' || later.kind === 'finish') return false;
-    const columns = reason.columns.filter(({ nullable }) => nullable);
-    if (!columns.length || (isOptional && columns.some((column) => isChecked(later.row, column)))) return false;
-    if (!later.finish) this.wait(later, (later.finish = this.add('finish', later.row)));
-    later.finish.columns = later.columns = [...new Set([...later.columns, ...columns])];
-    if (first !== later) this.wait(first, later.finish);
-    this.end(wait);
-    return true;
-  }
-
-  /** The first row gives up its unique value ahead of its own write. */
-  private park(wait: Wait, isOptional: boolean): boolean {
-    const { first, reason } = wait;
-    if (wait.over || reason?.kind !== 'unique') return false;
-    const column = parkingColumn(first.row, reason.index);
-    if (!column || (isOptional && isChecked(first.row, column))) return false;
-    return this.parkColumns(wait, [column], needsSpare(first.row, column));
-  }
-
-  /** The first row lets go of the row that is to be deleted, ahead of its own write. */
-  private unhook(wait: Wait): boolean {
-    const columns = !wait.over && wait.reason?.kind === 'holder' ? clearableColumns(wait.reason.key) : [];
-    return columns.length > 0 && this.parkColumns(wait, columns, false);
-  }
-
-  private parkColumns(wait: Wait, columns: readonly Column[], isSpare: boolean): true {
-    const { first, later } = wait;
-    if (!first.park || first.park.done) this.wait((first.park = this.add('park', first.row)), first);
-    first.park.columns = [...new Set([...first.park.columns, ...columns])];
-    if (isSpare) first.park.spare = [...new Set([...(first.park.spare ?? []), ...columns])];
-    first.parked = [...(first.parked ?? []), ...columns];
-    this.wait(first.park, later);
-    this.end(wait);
-    return true;
-  }
-}
-
-/** Without the waits that only trail behind a cycle. */
-function trimmed(waits: readonly Wait[]): Wait[] {
-  const leaving = new Map<Node, number>();
-  const arriving = new Map<Node, Wait[]>();
-  for (const wait of waits) {
-    leaving.set(wait.first, (leaving.get(wait.first) ?? 0) + 1);
-    getOrAdd(arriving, wait.later, () => []).push(wait);
-  }
-  const ends = [...arriving.keys()].filter((node) => !leaving.has(node));
-  for (const end of ends) {
-    for (const { first } of arriving.get(end) ?? []) {
-      leaving.set(first, leaving.get(first)! - 1);
-      if (!leaving.get(first)) ends.push(first);
-    }
-  }
-  return waits.filter(({ later }) => leaving.get(later));
+  return steps;
 }
 
 /** The statements that write the changed rows. */
-export function orderSteps(rows: readonly Row[], checksPerStatement: boolean): Step[] {
-  return new Scheduler(rows, checksPerStatement).run();
+export function orderSteps(changed: readonly Row[], checksPerStatement: boolean): Step[] {
+  const rows = changed.toSorted(byInputOrder);
+  return inWholeGroups(rows) ?? new Scheduler(rows, checksPerStatement).run();
 }

@@ -5,7 +5,7 @@ import type { Wanted, WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import type { Column } from '../model/column';
 import type { ForeignKey } from '../model/foreign-key';
-import { getOrAdd } from '../util/collections';
+import { getOrAdd, newMap } from '../util/collections';
 
 /** A stored row is listed under a parent that does not have it. */
 export interface Claim {
@@ -93,7 +93,7 @@ export class Plan {
   }
 
   placed(slot: string): Map<Row, Row | null> {
-    return getOrAdd(this.placements, slot, () => new Map<Row, Row | null>());
+    return getOrAdd(this.placements, slot, newMap<Row, Row | null>);
   }
 
   release(release: Release): void {

@@ -13,7 +13,7 @@ export interface Task {
   readonly kind: StepKind;
   readonly row: Row;
   /** For `park` and `finish`, the columns to write. For `insert` and `update`, those that are left to `finish`. */
-  columns: Column[];
+  columns: readonly Column[];
   /** For `park`: the columns that need a spare value. The others are set to NULL. */
   spare?: Column[];
   /** For `update`: columns that were parked, and have to be written again. */

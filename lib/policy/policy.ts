@@ -32,6 +32,7 @@ export class Policy {
   readonly relation: Relation | undefined;
   /** The key by which the rows hold on to the parent that lists them. */
   readonly parentKey: ForeignKey | undefined;
+  readonly parentKeys: readonly ForeignKey[];
   /** The key by which the parent, or a junction, points at the rows. */
   readonly pointingKey: ForeignKey | undefined;
   readonly options: PolicyOptions;
@@ -63,6 +64,7 @@ export class Policy {
     this.entity = entity;
     this.relation = relation;
     this.parentKey = edge?.kind === 'child' ? edge.key : undefined;
+    this.parentKeys = toArray(this.parentKey);
     this.pointingKey =
       edge?.kind === 'parent'
         ? edge.keys.find((key) => key.target === entity)

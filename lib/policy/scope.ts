@@ -23,6 +23,12 @@ export const EVERYTHING: Scope = { equalities: [], conditions: [] };
 
 export const isEverything = (scope: Scope): boolean => !scope.equalities.length && !scope.conditions.length;
 
+/** What every row in scope holds in a column, if the scope says. */
+export function scopedCell({ equalities }: Scope, column: Column): Cell | undefined {
+  for (const equality of equalities) if (equality[0] === column) return equality[1];
+  return undefined;
+}
+
 const isOperator = (value: unknown): value is FindOperator<unknown> => InstanceChecker.isFindOperator(value);
 
 function holdsUndefined(value: unknown): boolean {

@@ -64,22 +64,21 @@ interface Layout {
 
 const layouts = new WeakMap<Entity, Layout>();
 
-function layoutOf(entity: Entity): Layout {
-  return getOrAdd(layouts, entity, () => {
-    const { table, metadata } = entity;
-    const columns = entity.columns.filter(({ virtual }) => !virtual || metadata.isJunction);
-    const paths = [...columns, ...entity.relations].map(({ path }) => path);
-    return {
-      columns,
-      initialized: paths.filter((path) => getPath(entity.sample, path) !== undefined),
-      relationIds: metadata.relationIds.flatMap(({ propertyName, relation }) =>
-        relation.isWithJoinColumn && relation.joinColumns.length === 1
-          ? [[propertyName, table.column(relation.joinColumns[0])] as const]
-          : [],
-      ),
-    };
-  });
+function buildLayout(entity: Entity): Layout {
+  const { table, metadata } = entity;
+  const columns = entity.columns.filter(({ virtual }) => !virtual || metadata.isJunction);
+  const paths = [...columns, ...entity.relations].map(({ path }) => path);
+  const single = metadata.relationIds.filter(
+    ({ relation }) => relation.isWithJoinColumn && relation.joinColumns.length === 1,
+  );
+  return {
+    columns,
+    initialized: paths.filter((path) => getPath(entity.sample, path) !== undefined),
+    relationIds: single.map(({ propertyName, relation }) => [propertyName, table.column(relation.joinColumns[0])]),
+  };
 }
+
+const layoutOf = (entity: Entity): Layout => getOrAdd(layouts, entity, buildLayout);
 
 export function fillColumns(instance: Properties, row: Row, moment: Moment): void {
   const { columns, relationIds } = layoutOf(row.entity);

@@ -1,7 +1,7 @@
 import { convert, type Row } from '../graph/row';
 import type { WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
-import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import type { ForeignKey } from '../model/foreign-key';
 import type { JunctionEdge, Relation } from '../model/relation';
 import type { Plan } from '../plan/plan';
 import { append, getOrAdd } from '../util/collections';
@@ -21,8 +21,13 @@ export interface Named {
 export const isThere = (row: Row): boolean =>
   row.stored ? !row.removed && (!row.trashed || row.fate === 'restore') : row.fate === 'insert';
 
-const rekeyed = (row: Row, key: ForeignKey): boolean =>
-  !row.stored || columnsOf(key).some((column) => row.changed.includes(column));
+function rekeyed(row: Row, key: ForeignKey): boolean {
+  if (!row.stored) return true;
+  for (const column of row.changed) if (key.columns.includes(column) || key.type?.column === column) return true;
+  return false;
+}
+
+const NONE: readonly never[] = [];
 
 /** Works out what each named relation holds afterwards, from what was read and what changed. */
 export class Membership {
@@ -36,9 +41,12 @@ export class Membership {
   }
 
   /** Only relations that are known whole: a later `save()` of part of one would orphan the rest. */
-  relationsOf(row: Row): Named[] {
+  relationsOf(row: Row): readonly Named[] {
     const lists = this.listsByRow.get(row);
-    if (!lists) return [];
+    return lists ? this.named(row, lists) : NONE;
+  }
+
+  private named(row: Row, lists: readonly WantedList[]): Named[] {
     const named: Named[] = [];
     for (const list of lists) {
       const relation = list.policy.relation!;
@@ -57,28 +65,20 @@ export class Membership {
 
   /** The rows that a list names and holds, in input order. */
   listedIn(list: WantedList): Member[] {
-    const holds = this.holds(list);
-    return (list.listed ?? []).map(({ row, link }) => ({ row: row!, link })).filter(holds);
+    return ((list.listed ?? []) as Member[]).filter(({ row, link }) => this.holds(list, row, link));
   }
 
-  private holds(list: WantedList): (member: Member) => boolean {
+  /** Whether a row that was a member, or was to become one, is one now. */
+  private holds(list: WantedList, row: Row, link: Row | undefined): boolean {
     const { edge } = list.policy.relation!;
-    const parent = list.owner!.row!;
-    if (edge.kind === 'parent') return ({ row }) => isThere(row);
+    if (!isThere(row) || edge.kind === 'parent') return isThere(row);
     if (edge.kind === 'junction') {
-      return ({ row, link }) =>
-        isThere(row) && isThere(link!) && !(link!.stored && (rekeyed(link!, edge.key) || rekeyed(link!, edge.onward)));
+      return isThere(link!) && !(link!.stored && (rekeyed(link!, edge.key) || rekeyed(link!, edge.onward)));
     }
     const key = list.policy.linkKey!;
-    const placed = this.plan.placed(key.slot);
-    let stored: Set<Row> | undefined;
-    const isParent = (other: Row | null | undefined): boolean =>
-      edge.kind === 'child' ? other === parent : Boolean(other && this.isMiddleOf(list, other, edge.key));
-    return ({ row }) => {
-      if (!isThere(row)) return false;
-      if (rekeyed(row, key)) return isParent(placed.get(row));
-      return (stored ??= new Set(list.members)).has(row);
-    };
+    if (!rekeyed(row, key)) return !row.skipped || list.members.includes(row);
+    const other = this.plan.placed(key.slot).get(row);
+    return edge.kind === 'child' ? other === list.owner!.row : Boolean(other && this.isMiddleOf(list, other, edge.key));
   }
 
   private isMiddleOf(list: WantedList, middle: Row, key: ForeignKey): boolean {
@@ -90,11 +90,12 @@ export class Membership {
   private members(lists: readonly WantedList[]): Member[] {
     const [list] = lists;
     const { position } = list.policy;
-    const holds = this.holds(list);
-    const members = new Map<Row, Member>();
+    const members: Member[] = [];
+    const seen = new Set<Row>();
     const add = (row: Row, link?: Row): void => {
-      const member = { row, link };
-      if (!members.has(row) && holds(member)) members.set(row, member);
+      if (seen.has(row) || !this.holds(list, row, link)) return;
+      seen.add(row);
+      members.push({ row, link });
     };
     for (const { listed } of lists) for (const { row, link } of listed!) add(row!, link);
     for (const row of list.members) {
@@ -102,9 +103,8 @@ export class Membership {
       else add(row);
     }
     this.addArrivals(list, add);
-    if (!position) return [...members.values()];
-    const rank = ({ row, link }: Member): number => Number((link ?? row).cell(position) ?? Number.MAX_VALUE);
-    return [...members.values()].sort((a, b) => rank(a) - rank(b));
+    const rank = ({ row, link }: Member): number => Number((link ?? row).cell(position!) ?? Number.MAX_VALUE);
+    return position ? members.sort((a, b) => rank(a) - rank(b)) : members;
   }
 
   /** Rows that the call links to the parent from their own side. */
@@ -129,7 +129,7 @@ export class Membership {
       for (const [row, other] of this.plan.placed(key.slot)) if (other && rekeyed(row, key)) append(index, other, row);
       return index;
     });
-    return byParent.get(parent) ?? [];
+    return byParent.get(parent) ?? NONE;
   }
 
   /** None if the key points at a row that was not read, as when a hook has changed it. */

@@ -29,17 +29,17 @@ function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[]
   return [{ shape, check: isSynchronous ? library.validateSync : library.validate }];
 }
 
+function findRuledShapes(entity: Entity): Ruled[] {
+  // Its decorators create this, so an application that uses none never loads the library.
+  const storage = (globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage })
+    .classValidatorMetadataStorage;
+  const shapes = storage ? [entity.shape] : [];
+  for (const { properties } of shapes) {
+    for (const property of properties.values()) if (property.kind === 'embedded') shapes.push(property.shape);
+  }
+  return shapes.flatMap((shape) => ruledOf(shape, storage!));
+}
+
 const ruled = new WeakMap<Entity, Ruled[]>();
 
-export function ruledShapes(entity: Entity): readonly Ruled[] {
-  return getOrAdd(ruled, entity, () => {
-    // Its decorators create this, so an application that uses none never loads the library.
-    const storage = (globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage })
-      .classValidatorMetadataStorage;
-    const shapes = storage ? [entity.shape] : [];
-    for (const { properties } of shapes) {
-      for (const property of properties.values()) if (property.kind === 'embedded') shapes.push(property.shape);
-    }
-    return shapes.flatMap((shape) => ruledOf(shape, storage!));
-  });
-}
+export const ruledShapes = (entity: Entity): readonly Ruled[] => getOrAdd(ruled, entity, findRuledShapes);

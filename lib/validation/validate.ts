@@ -75,29 +75,31 @@ function report(plan: Plan, wanted: Wanted, shape: Shape, top: ValidationError):
   }
 }
 
+async function validateMention(plan: Plan, wanted: Wanted, given: true | object): Promise<void> {
+  const options = { forbidUnknownValues: false, ...(given === true ? {} : given) };
+  const instance = instanceFor(wanted);
+  for (const ruled of ruledShapes(wanted.row!.entity)) {
+    const { shape, check } = ruled;
+    const object: unknown =
+      getPath(instance, shape.path) ??
+      (wanted.row!.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
+    if (!isRecord(object)) continue;
+    const checking = check(object, options);
+    const errors = (Array.isArray(checking) ? checking : await checking).filter(({ property }) =>
+      isChecked(wanted, shape, property),
+    );
+    for (const error of errors.length ? await withDatesAsSent(wanted, ruled, object, errors, options) : []) {
+      report(plan, wanted, shape, error);
+    }
+  }
+}
+
 /** Runs class-validator on the rows that the payload writes. */
 export async function validate(plan: Plan, optionsAt: (wanted: Wanted) => CallOptions): Promise<void> {
-  for (const wanted of plan.mentions) {
-    const row = wanted.row!;
-    const shapes = ruledShapes(row.entity);
-    if (!shapes.length || !wanted.writes || (!row.stored && row.origin !== wanted)) continue;
+  for (const wanted of plan.mentions.filter(({ row }) => ruledShapes(row!.entity).length)) {
     const { validate: given = true } = optionsAt(wanted);
-    if (!given) continue;
-    const options = { forbidUnknownValues: false, ...(given === true ? {} : given) };
-    const instance = instanceFor(wanted);
-    for (const ruled of shapes) {
-      const { shape, check } = ruled;
-      const object: unknown =
-        getPath(instance, shape.path) ??
-        (row.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
-      if (!isRecord(object)) continue;
-      const checking = check(object, options);
-      const errors = (Array.isArray(checking) ? checking : await checking).filter(({ property }) =>
-        isChecked(wanted, shape, property),
-      );
-      for (const error of errors.length ? await withDatesAsSent(wanted, ruled, object, errors, options) : []) {
-        report(plan, wanted, shape, error);
-      }
+    if (given && wanted.writes && (wanted.row!.stored || wanted.row!.origin === wanted)) {
+      await validateMention(plan, wanted, given);
     }
   }
 }

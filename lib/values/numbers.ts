@@ -79,9 +79,11 @@ export function decimalCodec(flavor: Flavor, precision: number | undefined, scal
   const usual = scale ? new RegExp(`^(?:0|-?[1-9]\\d*)\\.\\d{${scale}}$`) : undefined;
   const atScale = (text: string): string => (usual?.test(text) ? text : toScale(text, scale));
   const wholeDigits = precision === undefined ? Infinity : precision - (scale ?? 0);
+  const shortEnough = Math.min(wholeDigits + 1 + (scale ?? 0), 15);
   return {
     family: 'decimal',
     parse(input) {
+      if (typeof input === 'string' && input.length <= shortEnough && usual?.test(input)) return input;
       if (typeof input === 'number' && Math.abs(input) > Number.MAX_SAFE_INTEGER) wholeOf(input);
       const digits = digitsOf(input);
       if (digits.length > 2000) refuse('has too many digits');
