@@ -10,8 +10,10 @@ import type { Release } from '../plan/plan';
 import type { Feed } from '../plan/removals';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
+import { getOrAdd } from '../util/collections';
+import { cascadeIssues } from './bystanders';
 import type { FeedRow } from './chunks';
-import { digestOf, duplicateOf } from './duplicates';
+import { digestOf, duplicateOf, forgetBumpedVersion } from './duplicates';
 import { type Entry, type Ledger, Mark } from './ledger';
 import type { Leftover, Leftovers } from './leftovers';
 import { secondAskers } from './unique-values';
@@ -86,6 +88,7 @@ export class Batch implements Job, Feed {
       // A row's mentions keep their order, so one that follows a waiting one waits too.
       if (entry && entry.marks & Mark.held && this.stage === 'reading') waiting.push(wanted);
       if (entry?.digest !== this.digests.get(wanted) || wanted.faults) items[kept++] = wanted;
+      if (entry?.outcome === 'updated') forgetBumpedVersion(wanted);
       this.hasEarlier ||= entry !== undefined;
     }
     items.length = kept;
@@ -93,6 +96,7 @@ export class Batch implements Job, Feed {
     // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
     const isHeld = (label: string): boolean => this.stage === 'reading' && this.shared.ledger.marks(label) !== 0;
     if (this.options.onReject) this.wait(secondAskers(items, isHeld));
+    if (this.options.onReject && !this.options.dryRun) this.wait(this.secondMentions(items));
     if (!this.options.dryRun) return;
     // A dry run has not inserted the rows of earlier batches, which these may point at.
     for (const wanted of mentionsWithin(items)) {
@@ -136,7 +140,8 @@ export class Batch implements Job, Feed {
     return rootOf(owner!).list === this.list;
   }
 
-  check({ plan }: Prepared): void {
+  async check(prepared: Prepared): Promise<void> {
+    const { plan } = prepared;
     const { ledger, waiting } = this.shared;
     const issues = plan.mentions.flatMap((wanted) => {
       const entry =
@@ -145,7 +150,19 @@ export class Batch implements Job, Feed {
       return (entry && duplicateOf(wanted, entry, ledger, this.options.dryRun)) || [];
     });
     if (issues.length) throw new Refusal(issues);
-    if (this.stage === 'reading') this.wait(waiting.takers(plan));
+    if (this.stage === 'reading') return this.wait(waiting.takers(plan));
+    // In a dry run, a row that was pointed elsewhere still points where it did.
+    const lost = this.options.dryRun ? [] : await cascadeIssues(prepared, this.shared, this.stage === 'removing');
+    if (lost.length) throw new Refusal(lost);
+  }
+
+  /** Whether a repeat is at fault depends on whether the first mention is rejected, so it is judged after that. */
+  private secondMentions(roots: readonly Wanted[]): Wanted[] {
+    const first = new Map<Row | undefined, Wanted>();
+    return roots.filter(
+      (wanted) =>
+        wanted.row && this.digests.get(getOrAdd(first, wanted.row, () => wanted)) !== this.digests.get(wanted),
+    );
   }
 
   private entryOf(wanted: Wanted): Entry | undefined {

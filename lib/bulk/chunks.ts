@@ -1,4 +1,4 @@
-import { isRecord } from '../util/objects';
+import { isPlain, isRecord } from '../util/objects';
 
 /** A row of a feed, with its place in it. */
 export interface FeedRow {
@@ -32,6 +32,7 @@ export class Chunks {
   count = 0;
   private readonly iterator: Iterator<unknown> | AsyncIterator<unknown>;
   private readonly isAsync: boolean;
+  private readonly mayReuse: boolean;
   private ended = false;
   private isWaiting = false;
 
@@ -40,6 +41,7 @@ export class Chunks {
     private readonly size: number | undefined,
     private readonly signal: AbortSignal | undefined,
   ) {
+    this.mayReuse = !Array.isArray(source);
     this.isAsync = Symbol.asyncIterator in source;
     this.iterator = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
   }
@@ -74,9 +76,13 @@ export class Chunks {
     const rows: FeedRow[] = [];
     this.isWaiting = true;
     for (let weight = 0; !this.ended && weight < (this.size ?? BATCH_ROWS);) {
+      // A source may fill one object again and again, and by then the row that it held is gone.
+      const last = this.mayReuse ? rows.at(-1) : undefined;
+      const kept = last && isPlain(last.input) ? { ...(last.input as object) } : undefined;
       const step = this.isAsync ? await this.iterator.next() : (this.iterator.next() as IteratorResult<unknown>);
       if (step.done) this.ended = true;
       else {
+        if (kept && step.value === last!.input) rows[rows.length - 1] = { index: last!.index, input: kept };
         rows.push({ index: this.count++, input: step.value });
         weight += this.size ? 1 : weightOf(step.value);
       }

@@ -27,8 +27,15 @@ export function digestOf(root: Wanted, seed: number): number {
   return digest;
 }
 
-export function saidBy({ cells, lists, policy }: Wanted): Said {
-  const said: (number | string)[] = [];
+/** A repeat carries the version that the row had before its first mention moved it. */
+export function forgetBumpedVersion({ row, cells }: Wanted): void {
+  const { version } = row!.table;
+  if (version && cells[version.index] === Number(row!.storedCell(version)) - 1) cells[version.index] = undefined;
+}
+
+export function saidBy({ cells, lists, policy, position, list: own }: Wanted): Said {
+  const said: (number | string)[] =
+    position && (policy.relation ? own : own.owner!.list).replaces ? [position.index] : [];
   for (let index = 0; index < cells.length; index++) if (cells[index] !== undefined) said.push(index);
   if (policy.parentKey) for (const { index } of columnsOf(policy.parentKey)) said.push(index);
   for (const list of lists) {

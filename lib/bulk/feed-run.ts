@@ -1,32 +1,26 @@
 import type { SyncCounts } from '../api/changes';
-import { faults } from '../api/messages';
 import type { MassSyncOptions } from '../api/options';
 import type { Prepared } from '../engine/job';
 import { runPipeline } from '../engine/pipeline';
-import { errorAt, errorOf, type Issue, Refusal } from '../graph/issues';
-import { mentionsWithin, rootOf, type Wanted } from '../graph/wanted';
-import { DEFAULT_MAX_ROWS } from '../input/input';
-import { labelsOf } from '../load/names';
-import { valueOf } from '../model/transformed';
+import { Refusal } from '../graph/issues';
 import { checkMaxRemoved } from '../plan/max-removed';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { keyOnly } from '../result/instances';
 import type { Unit } from '../transaction/atomically';
 import { Conflict, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
-import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { Batch, type Shared, type Stage } from './batch';
+import { spareDescendants } from './bystanders';
 import type { Chunks, FeedRow } from './chunks';
 import { randomSeed } from './hash';
-import { Ledger, Mark } from './ledger';
+import { Ledger } from './ledger';
 import { type Leftover, Leftovers } from './leftovers';
+import { SetAside } from './set-aside';
 import { Sieve } from './sieve';
 import { Tally } from './tally';
-import { uniqueValuesOf } from './unique-values';
 import { takeCensus } from './unlisted';
-import { NOT_YET, Waiting } from './waiting';
+import { Waiting } from './waiting';
 
 /** How a feed's work gets its sessions and transactions. */
 export interface Transactions {
@@ -36,8 +30,6 @@ export interface Transactions {
   ending(work: (session: Session) => Promise<void>): Promise<void>;
 }
 
-const isFeedRow = (source: FeedRow | Leftover): source is FeedRow => 'input' in source;
-
 /**
  * Takes a feed through the engine a batch at a time, so that the outcome is that of one large call. Removals wait for
  * the end of the feed, and so does any row whose fate later rows could change.
@@ -46,8 +38,7 @@ export class FeedRun {
   private readonly shared: Shared;
   private readonly tally: Tally;
   private readonly sieve: Sieve;
-  private readonly waitingRows: FeedRow[] = [];
-  private readonly waitingLeftovers: Leftover[] = [];
+  private readonly setAside: SetAside;
 
   constructor(
     policies: Policies,
@@ -55,12 +46,13 @@ export class FeedRun {
     options: MassSyncOptions,
     removes: boolean,
     /** The feed itself, if its rows can be had again. */
-    private readonly array: readonly unknown[] | undefined,
+    array: readonly unknown[] | undefined,
     private transactions: Transactions,
   ) {
     const [leftovers, waiting] = [new Leftovers(policies, policy), new Waiting(policies, policy)];
     this.shared = { policies, policy, options, removes, seed: randomSeed(), ledger: new Ledger(), leftovers, waiting };
     this.tally = new Tally(this.shared);
+    this.setAside = new SetAside(this.shared, this.counts, array);
     this.sieve = new Sieve(this.shared);
   }
 
@@ -82,7 +74,7 @@ export class FeedRun {
       isMostlyUnchanged = this.counts.unchanged - unchanged > rows.length / 3;
       await progress();
     }
-    const hasEnding = this.mirrors || !this.shared.leftovers.isEmpty || this.waitingRows.length > 0;
+    const hasEnding = this.mirrors || !this.shared.leftovers.isEmpty || this.setAside.rows.length > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await progress();
     return this.counts;
@@ -94,11 +86,12 @@ export class FeedRun {
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {
     this.transactions = { ...this.transactions, withSession: (work) => work(session) };
+    if (this.mirrors) await spareDescendants(session, this.shared, this.setAside.twins);
     await this.findUnlisted(session, isEmpty);
     for (const batch of this.shared.leftovers.batches()) await this.pass('removing', [], batch);
-    while (this.waitingRows.length || this.waitingLeftovers.length) {
-      const rows = this.waitingRows.splice(0).sort((a, b) => a.index - b.index);
-      await this.pass('last', rows, this.waitingLeftovers.splice(0));
+    while (this.setAside.rows.length || this.setAside.leftovers.length) {
+      const rows = this.setAside.rows.splice(0).sort((a, b) => a.index - b.index);
+      await this.pass('last', rows, this.setAside.leftovers.splice(0));
     }
   }
 
@@ -133,74 +126,11 @@ export class FeedRun {
         return prepared && this.tally.enter(batch!, prepared, stage);
       } catch (error) {
         if (!(error instanceof Refusal) || error.issues.some(({ wanted }) => !wanted)) throw error;
-        const out = await this.setAside(stage, batch!, error.issues);
+        const out = await this.setAside.take(stage, batch!, error.issues);
         rows = rows.filter((row) => !out.has(row));
         leftovers = leftovers.filter((leftover) => !out.has(leftover));
       }
     }
-  }
-
-  private async setAside(stage: Stage, batch: Batch, issues: readonly Issue[]): Promise<Set<FeedRow | Leftover>> {
-    const { waiting, options } = this.shared;
-    const byRoot = [...groupBy(issues, ({ wanted }) => rootOf(wanted!))].sort(([a], [b]) => a.order - b.order);
-    const isFault = (issue: Issue): boolean =>
-      issue.fault !== NOT_YET && (stage === 'last' || !waiting.couldMend(issue));
-    if (!options.onReject && issues.some(isFault)) throw new Refusal(issues.filter(isFault));
-    for (const [root, own] of byRoot) {
-      const source = batch.sources.get(root)!;
-      if (own.some(isFault)) await this.reject(root, source, own.filter(isFault));
-      else if (!isFeedRow(source)) this.waitingLeftovers.push(source);
-      else this.hold(root, source, stage === 'last' ? Mark.spared : Mark.held);
-    }
-    return new Set(byRoot.map(([root]) => batch.sources.get(root)!));
-  }
-
-  /** A row that has to wait even in the last batch is about to be rejected, so what it names is spared already. */
-  private hold(root: Wanted, row: FeedRow, mark: number): void {
-    const { ledger, options } = this.shared;
-    const limit = Math.max(options.maxRows ?? 0, DEFAULT_MAX_ROWS);
-    if (this.waitingRows.push(row) > limit) throw errorAt(undefined, faults.tooManyWaiting(limit));
-    ledger.hasNewRows = true;
-    for (const label of [...labelsOf(root), ...uniqueValuesOf(root).map(([value]) => value)]) {
-      ledger.note(label, Mark.held);
-    }
-    this.markStored(root, mark);
-  }
-
-  private markStored(root: Wanted, mark: number): void {
-    for (const wanted of mentionsWithin([root])) {
-      if (wanted.row?.stored || wanted.candidates) {
-        for (const label of labelsOf(wanted)) this.shared.ledger.note(label, mark);
-      }
-    }
-  }
-
-  private async reject(root: Wanted, source: FeedRow | Leftover, issues: Issue[]): Promise<void> {
-    const { options, policy, removes } = this.shared;
-    if (isFeedRow(source) && !removes) {
-      // Its stored twin would pass for unlisted, and be removed.
-      const isUnknown =
-        !root.candidates &&
-        (root.unreadable ||
-          root.lists.some((list) => policy.isKeyPart(list.policy.relation!) && list.items[0]?.unreadable));
-      if (isUnknown && policy.strategy === 'replace') throw new Refusal(issues);
-      this.markStored(root, Mark.spared);
-    }
-    this.counts.rejected++;
-    await options.onReject!(errorOf(issues), isFeedRow(source) ? source.input : this.rowFor(source));
-  }
-
-  private rowFor({ index, key, below }: Leftover): unknown {
-    if (this.array && index >= 0) return this.array[index];
-    const { entity } = this.shared.policy;
-    const { primary } = entity.table;
-    return below
-      ? undefined
-      : keyOnly(
-          entity,
-          primary,
-          primary.map((column, at) => valueOf(column, key[at])),
-        );
   }
 
   /** Checks `maxRemoved` before anything is removed. */

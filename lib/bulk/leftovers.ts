@@ -71,7 +71,7 @@ export class Leftovers {
       if (!below) return input.addStored(rootList(this.root), intent, index, key);
       const { parent, policy } = this.relations[below[0]];
       const owner = input.addStored(rootList(this.parentPolicy(parent)), 'update', index, below[1]);
-      const list = new WantedList(owner, policy, 'list', below[2]);
+      const list = new WantedList(owner, policy, 'leftover', below[2]);
       owner.addList(list);
       input.addStored(list, intent, -1, key);
       return owner;

@@ -39,8 +39,9 @@ export class Tally {
       for (const release of stage === 'reading' ? plan.postponed : []) leftovers.addRelease(release);
     }
     for (const wanted of plan.mentions) {
-      if (!wanted.list.owner || !wanted.policy.relation) continue;
-      const marks = Mark.listedBelow | (wanted.row!.fate === 'insert' ? Mark.inserted : 0);
+      if (!wanted.list.owner) continue;
+      const marks =
+        (wanted.policy.relation ? Mark.listedBelow : 0) | (wanted.row!.fate === 'insert' ? Mark.inserted : 0);
       for (const label of this.labelsOf(wanted)) ledger.note(label, marks, wanted.writes ? saidBy(wanted) : undefined);
     }
     const kept = new Set(plan.postponed.map(({ row }) => row));

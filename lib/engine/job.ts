@@ -31,5 +31,5 @@ export interface Job extends Planning {
   /** Whether a change in a list may touch its parent. */
   touches?(list: WantedList): boolean;
   /** May refuse the settled plan, before any hook fires. */
-  check?(prepared: Prepared): void;
+  check?(prepared: Prepared): unknown;
 }

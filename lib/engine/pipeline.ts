@@ -29,7 +29,7 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     job.amend?.(prepared);
     await validate(plan, (wanted) => job.optionsAt?.(wanted) ?? job.options);
     settleOrRefuse();
-    job.check?.(prepared);
+    await job.check?.(prepared);
 
     const events = new Events(session, plan, job.options);
     if (!job.options.dryRun) await events.fireBefore(settleOrRefuse);

@@ -12,8 +12,11 @@ import type { Row } from './row';
 /** `release` is never in a payload: it stands for a stored member that its list left out. */
 export type Intent = Operation | 'release';
 
-/** How a list was written. `key` is a to-one that was given by its key columns, and `removal` was not written at all. */
-export type Form = 'list' | 'operations' | 'one' | 'key' | 'removal';
+/**
+ * How a list was written. `key` is a to-one that was given by its key columns. Two were not written at all: `removal`
+ * is what a removed row owns, and `leftover` a row that an earlier batch of a feed gave up.
+ */
+export type Form = 'list' | 'operations' | 'one' | 'key' | 'removal' | 'leftover';
 
 const NONE: readonly never[] = [];
 const NO_POWER: Power = { creates: false, edits: false, adopts: false };

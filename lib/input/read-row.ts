@@ -163,6 +163,7 @@ export class RowReader {
 
   private namesRow(column: Column): boolean {
     const { keyColumns, relation } = this.wanted.policy;
+    if (column.role === 'version') return this.wanted.intent === 'delete';
     return (
       keyColumns.has(column) || (relation?.edge.kind === 'through' && relation.edge.onward.columns.includes(column))
     );

@@ -1,5 +1,5 @@
 import type { Row } from '../graph/row';
-import type { Wanted, WantedList } from '../graph/wanted';
+import { rootOf, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import { getOrAdd } from '../util/collections';
 
@@ -25,13 +25,15 @@ function sameList(a: WantedList, b: WantedList): boolean {
   );
 }
 
+const inOnePayload = (a: WantedList, b: WantedList): boolean => rootOf(a.owner!).list === rootOf(b.owner!).list;
+
 /** A row that is named twice, with the same keyless children, must get them once. */
 export class SameLists {
   private readonly byRow = new Map<Row, WantedList[]>();
 
   isRepeat(list: WantedList): boolean {
     const earlier = getOrAdd(this.byRow, list.owner!.row!, () => []);
-    list.redundant = list.form !== 'key' && earlier.some((other) => sameList(other, list));
+    list.redundant = list.form !== 'key' && earlier.some((other) => inOnePayload(other, list) && sameList(other, list));
     // A few are enough to compare with, and keep the work linear.
     if (!list.redundant && earlier.length < 32) earlier.push(list);
     return list.redundant;

@@ -42,9 +42,9 @@ function merged(shape: Shape, match: Properties, values: Properties): Properties
 
 /** A new row is left as the caller described it, for `save()` or `sync` to complete. */
 function unsaved({ manager }: Call, { plan, roots }: Prepared): unknown {
-  const graph = new ResultGraph(new Membership(plan), undefined, (row) =>
-    instanceOf(row, row.stored ? 'stored' : 'draft', manager.queryRunner),
-  );
+  const graph = new ResultGraph(new Membership(plan), {
+    instantiate: (row) => instanceOf(row, row.stored ? 'stored' : 'draft', manager.queryRunner),
+  });
   for (const row of plan.rows) if (!row.stored && row.table.version) row.set(row.table.version, undefined);
   return graph.entityOf(rootRows(roots[0])[0]);
 }

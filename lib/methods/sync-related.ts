@@ -11,7 +11,7 @@ import type { Relation } from '../model/relation';
 import { checkMaxRemoved } from '../plan/max-removed';
 import type { Plan } from '../plan/plan';
 import type { Policy } from '../policy/policy';
-import { ResultGraph } from '../result/graph';
+import { finalEntities, ResultGraph } from '../result/graph';
 import { keyOnly, setColumn, setRelation, valueAt } from '../result/instances';
 import { Membership } from '../result/membership';
 import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
@@ -57,8 +57,16 @@ function isEntity(parent: unknown, { table }: Entity): parent is Properties {
   );
 }
 
+/** A `Through` and the relation that it goes over show the same rows. */
+function viewsBeside(relation: Relation, { relations }: Entity): Relation[] {
+  const slotOf = ({ edge }: Relation): string | undefined => (edge.kind === 'parent' ? undefined : edge.key.slot);
+  return relations.filter(
+    (other) => other.name !== relation.name && slotOf(other) !== undefined && slotOf(other) === slotOf(relation),
+  );
+}
+
 /** What would be stale on the parent, and so be undone or refused by its next save. */
-function refreshing(parent: Properties, row: Row, relation: Relation, value: unknown): () => void {
+function refreshing(parent: Properties, row: Row, relation: Relation, value: unknown, hasChanges: boolean): () => void {
   const { version, updateDate } = row.table;
   const columns = row.changes
     ? [...row.changed, version, updateDate].flatMap((column) =>
@@ -69,6 +77,10 @@ function refreshing(parent: Properties, row: Row, relation: Relation, value: unk
   return () => {
     if (Object.isFrozen(parent)) return;
     if (value !== undefined) setRelation(parent, relation, value);
+    // Another view of the same rows now holds only part of them.
+    for (const { path } of hasChanges ? viewsBeside(relation, row.entity) : []) {
+      delete (getPath(parent, path.slice(0, -1)) as Properties | undefined)?.[path.at(-1)!];
+    }
     columns.forEach((column, at) => setColumn(parent, column, values[at]));
   };
 }
@@ -124,13 +136,22 @@ export async function syncRelated(
   const finish = ({ plan, roots }: Prepared) => {
     const [owner] = roots[0].items;
     const membership = new Membership(plan);
-    const graph = new ResultGraph(membership, manager.queryRunner);
+    const graph = new ResultGraph(membership, finalEntities(manager.queryRunner));
     const [list] = owner.lists;
     const shape = (values: Properties[]): unknown => (relation.many ? values : (values[0] ?? null));
     const whole = membership.relationsOf(owner.row!).find((named) => named.relation.name === relation.name)?.members;
     const listed = relation.many ? membership.listedIn(list) : (whole ?? []);
     const property = whole && (wasLoaded || list.replaces) ? shape(graph.valueOf(relation, whole)) : undefined;
-    const refresh = target && !options.dryRun ? refreshing(target, owner.row!, relation, property) : undefined;
+    const refresh =
+      target && !options.dryRun
+        ? refreshing(
+            target,
+            owner.row!,
+            relation,
+            property,
+            plan.rows.some((row) => row.changes),
+          )
+        : undefined;
     return { result: withReport(shape(graph.valueOf(relation, listed)), plan, options), refresh };
   };
 

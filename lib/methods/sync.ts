@@ -9,7 +9,7 @@ import { checkRemovedRoots } from '../plan/max-removed';
 import type { Plan } from '../plan/plan';
 import type { Policy } from '../policy/policy';
 import { changesOf } from '../result/changes';
-import { ResultGraph } from '../result/graph';
+import { finalEntities, ResultGraph } from '../result/graph';
 import { Membership } from '../result/membership';
 import { type AnyOptions, Call, type Context } from './call';
 
@@ -36,7 +36,7 @@ export function syncJob(call: Call, policy: Policy, payload: unknown): Job {
 }
 
 export function rootEntities({ manager }: Call, { plan, roots: [roots] }: Prepared): unknown {
-  const graph = new ResultGraph(new Membership(plan), manager.queryRunner);
+  const graph = new ResultGraph(new Membership(plan), finalEntities(manager.queryRunner));
   const entities = rootRows(roots).map((row) => graph.entityOf(row));
   return roots.form === 'list' ? entities : (entities[0] ?? null);
 }

@@ -112,6 +112,16 @@ function checkType(plan: Plan, wanted: Wanted, row: Row): void {
   else plan.disagree(row, undefined, wanted);
 }
 
+/** A version in the payload is a condition. */
+export function checkVersion(plan: Plan, wanted: Wanted): void {
+  const { stored, table, entity } = wanted.row!;
+  const cell = table.version && wanted.cells[table.version.index];
+  if (!stored || cell === undefined || cell === null) return;
+  if (!sameCell(table.version!, cell, wanted.row!.storedCell(table.version!))) {
+    plan.report(wanted, faults.stale(entity.name));
+  }
+}
+
 /** Says the column values of one mention. */
 export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean): void {
   const { policy, cells, nestingKeys, position } = wanted;
@@ -125,11 +135,8 @@ export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean)
   for (const column of table.columns) {
     const cell = cells[column.index];
     if (cell === undefined || column === position) continue;
-    if (column === table.version) {
-      if (row.stored && cell !== null && !sameCell(column, cell, row.storedCell(column))) {
-        plan.report(wanted, faults.stale(row.entity.name));
-      }
-    } else if (nestingKeys.length && nestingKeys.some((key) => columnsOf(key).includes(column))) {
+    if (column === table.version) checkVersion(plan, wanted);
+    else if (nestingKeys.length && nestingKeys.some((key) => columnsOf(key).includes(column))) {
       checkNestingKey(plan, wanted, row, column, cell);
     } else if (row.stored ? column.primary : column === table.increment) {
       // A match never changes a primary key, and the database counts up its own.

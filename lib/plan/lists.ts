@@ -3,7 +3,7 @@ import type { Row } from '../graph/row';
 import { Wanted, type WantedList } from '../graph/wanted';
 import { append } from '../util/collections';
 import { link, release, unlinkParent } from './edges';
-import { isHeldBack, planColumns, pointsAsStored, reportAllFaults } from './edits';
+import { checkVersion, isHeldBack, planColumns, pointsAsStored, reportAllFaults } from './edits';
 import type { Plan, Release } from './plan';
 import { Positions } from './positions';
 import { saysTrashed, verdictOf } from './verdict';
@@ -69,6 +69,7 @@ export class ListPlanner {
         this.keep(wanted, isMember(wanted.row!));
         if (!kept.has(wanted.row!)) kept.set(wanted.row!, wanted);
       } else if (verdict === 'unlink' || verdict === 'remove' || verdict === 'orphan') {
+        if (verdict === 'remove') checkVersion(plan, wanted);
         release(plan, wanted, wanted.row!, verdict === 'orphan' ? orphanOutcome(list) : verdict);
         dropped.push(wanted);
       } else if (verdict === 'missing' && policy.options.onMissing === 'ignore') {
@@ -85,7 +86,7 @@ export class ListPlanner {
     list.listed = [...kept.values()];
     plan.lists.push(list);
     const droppedRows = dropped.length ? new Set(dropped.flatMap(({ row }) => (row!.stored ? [row!] : []))) : NO_ROWS;
-    if (policy.position) this.positions.number(list, droppedRows, isMember);
+    if (policy.position && list.form !== 'leftover') this.positions.number(list, droppedRows, isMember);
     if (replaces) this.replace(list, kept, droppedRows, isMember);
   }
 

@@ -1,7 +1,7 @@
 import { type Fault, faults } from '../api/messages';
 import type { Issue } from '../graph/issues';
 import { isRef, type Row, type Value } from '../graph/row';
-import type { Wanted, WantedList } from '../graph/wanted';
+import { rootOf, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import type { Column } from '../model/column';
 import type { ForeignKey } from '../model/foreign-key';
@@ -107,17 +107,11 @@ export class Plan {
 
   /** Each of a unit of work's fills is a root list, and builds on those before it. */
   overrides(row: Row, wanted: Wanted): boolean {
-    return row.origin !== undefined && rootListOf(row.origin) !== rootListOf(wanted);
+    return row.origin !== undefined && rootOf(row.origin).list !== rootOf(wanted).list;
   }
 
   /** A transformer that encrypts gives another cell each time. */
   private sameGiven({ origin }: Row, column: Column, { given }: Wanted): boolean {
     return Boolean(given?.has(column) && origin?.given?.get(column) === given.get(column));
   }
-}
-
-function rootListOf({ list }: Wanted): WantedList {
-  let root = list;
-  while (root.owner) root = root.owner.list;
-  return root;
 }

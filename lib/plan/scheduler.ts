@@ -59,7 +59,9 @@ export class Scheduler {
       last.set(row.table, node);
     }
     for (const reason of dependenciesOf(rows)) {
-      this.wait(this.nodes.get(reason.first)!, this.nodes.get(reason.later)!, reason);
+      // In a dry run, the first may be a row that an earlier batch would have written.
+      const first = this.nodes.get(reason.first);
+      if (first) this.wait(first, this.nodes.get(reason.later)!, reason);
     }
   }
 

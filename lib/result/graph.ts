@@ -24,6 +24,17 @@ export function memberValue(
   return Object.defineProperty(copyOfInstance(instance), 'toJSON', { value: toJSON });
 }
 
+/** Where a graph's objects come from. */
+export interface Maker {
+  instantiate(row: Row): Properties;
+  onCopy?(row: Row, copy: Properties): void;
+}
+
+/** Entities as they are once the call is done. */
+export const finalEntities = (runner: QueryRunner | undefined): Maker => ({
+  instantiate: (row) => instanceOf(row, 'final', runner),
+});
+
 interface Frame {
   readonly row: Row;
   readonly relations: readonly Named[];
@@ -38,8 +49,7 @@ export class ResultGraph {
 
   constructor(
     private readonly membership: Membership,
-    runner: QueryRunner | undefined,
-    private readonly instantiate: (row: Row) => Properties = (row) => instanceOf(row, 'final', runner),
+    private readonly maker: Maker,
   ) {}
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */
@@ -49,7 +59,7 @@ export class ResultGraph {
       if (!row) this.close(stack.pop()!);
       else if (!this.built.has(row) && !this.open.has(row)) {
         const relations = this.membership.relationsOf(row);
-        if (!relations.length) this.built.set(row, this.instantiate(row));
+        if (!relations.length) this.built.set(row, this.maker.instantiate(row));
         else stack.push(this.enter(row, relations));
       }
     }
@@ -66,7 +76,12 @@ export class ResultGraph {
         primary.map((column) => valueAt(row, column, 'final')),
       );
     };
-    return members.map((member) => memberValue(relation, member, objectFor(member.row), objectFor));
+    return members.map((member) => {
+      const instance = objectFor(member.row);
+      const value = memberValue(relation, member, instance, objectFor);
+      if (value !== instance && !this.open.has(member.row)) this.maker.onCopy?.(member.row, value);
+      return value;
+    });
   }
 
   private enter(row: Row, relations: readonly Named[]): Frame {
@@ -83,7 +98,7 @@ export class ResultGraph {
   }
 
   private close({ row, relations }: Frame): void {
-    const instance = this.instantiate(row);
+    const instance = this.maker.instantiate(row);
     for (const { relation, members } of relations) {
       const values = this.valueOf(relation, members);
       setRelation(instance, relation, relation.many ? values : (values[0] ?? null));

@@ -1,3 +1,4 @@
+import { faults } from '../api/messages';
 import type { CallOptions } from '../api/options';
 import type { Job, Prepared } from '../engine/job';
 import { rowLabel } from '../graph/labels';
@@ -12,6 +13,7 @@ import type { Plan } from '../plan/plan';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { getOrAdd } from '../util/collections';
+import { supersedeEarlierLists } from './supersede';
 import type { Tracked } from './tracked';
 
 export interface Fill {
@@ -69,18 +71,8 @@ export class FillsJob implements Job {
     return true;
   }
 
-  /** A whole list takes the place of what earlier fills said of the same relation. */
   screen(): void {
-    const lists = new Map<Row, WantedList[]>();
-    for (const mentions of this.mentions.length > 1 ? this.mentions : []) {
-      const own = mentions.flatMap((wanted) => wanted.activeLists);
-      for (const list of own.filter(({ replaces, redundant }) => replaces && !redundant)) {
-        for (const earlier of lists.get(list.owner!.row!) ?? []) {
-          earlier.redundant ||= earlier.policy.relation!.name === list.policy.relation!.name;
-        }
-      }
-      for (const list of own) getOrAdd(lists, list.owner!.row!, () => []).push(list);
-    }
+    if (this.fills.length > 1) supersedeEarlierLists(this.mentions);
   }
 
   amend({ plan, store, roots }: Prepared): void {
@@ -94,8 +86,10 @@ export class FillsJob implements Job {
     for (const row of store.rows.all()) {
       const tracked = this.known.byLabel.get(rowLabel(row)!);
       if (tracked) this.trackedRows.set(row, tracked);
+      if (tracked && this.fills.length === 1) this.named.add(tracked.label!);
     }
     if (this.options.dryRun) this.noteLastFill(plan);
+    else this.checkEditedRowsRemain(plan);
     for (const [row, tracked] of this.trackedRows) this.applyEdits(plan, row, tracked, roots[0]);
   }
 
@@ -109,6 +103,14 @@ export class FillsJob implements Job {
 
   trackedFor(row: Row): Tracked | undefined {
     return this.trackedRows.get(row);
+  }
+
+  /** An edit must not vanish with a row that has been removed, or moved elsewhere, since it was filled. */
+  private checkEditedRowsRemain(plan: Plan): void {
+    const found = new Set(this.trackedRows.values());
+    for (const tracked of this.known.byLabel.values()) {
+      if (tracked.edits.size && !found.has(tracked)) plan.report(undefined, faults.notFound(tracked.entityName));
+    }
   }
 
   private noteLastFill(plan: Plan): void {

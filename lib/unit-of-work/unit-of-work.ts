@@ -85,7 +85,7 @@ export class Work implements UnitOfWork {
       });
     const jobWith = (bases: readonly Fill[]): FillsJob =>
       new FillsJob(state.policies, { ...call.options, dryRun: true }, [...bases, fill], state);
-    for (const tracked of state.byInstance.values()) tracked.findEdits();
+    for (const tracked of new Set(state.byInstance.values())) tracked.findEdits();
 
     // Planned alone first, and then only with the fills that it turns out to build on, so that many fills stay cheap.
     const alone = jobWith([]);
@@ -132,7 +132,13 @@ export class Work implements UnitOfWork {
       if (isOwn) for (const name of [tracked, rowLabel(row) ?? tracked]) append(state.writers, name, fill);
     });
     const list = roots.at(-1)!;
-    const graph = new ResultGraph(new Membership(plan), queryRunner, (row) => track(row).instance);
+    const graph = new ResultGraph(new Membership(plan), {
+      instantiate: (row) => track(row).instance,
+      onCopy(row, copy) {
+        track(row).watch(copy, row);
+        state.byInstance.set(copy, track(row));
+      },
+    });
     const entities = rootRows(list).map((row) => graph.entityOf(row));
     return list.form === 'list' ? entities : (entities[0] ?? null);
   }
@@ -141,7 +147,7 @@ export class Work implements UnitOfWork {
     checkOptions(given, FLUSH_RULES, 'flush');
     const { state } = this;
     if (!state.fills.length) return [];
-    for (const tracked of state.byInstance.values()) tracked.findEdits();
+    for (const tracked of new Set(state.byInstance.values())) tracked.findEdits();
     const job = new FillsJob(state.policies, mergeOptions<AnyOptions>(this.defaults, given), state.fills, state);
     const { plan } = await runJob(this.manager(), job, (prepared) => prepared);
     for (const row of plan.rows) if (!row.removed) job.trackedFor(row)?.show(row);

@@ -48,22 +48,25 @@ export function sameData(a: unknown, b: unknown): boolean {
 /** Deeper than this, a snapshot shares what it finds; the limits refuse such input anyway. */
 const SNAPSHOT_DEPTH = 2000;
 
-/** A deep copy of a payload's plain data, with its shared objects and cycles. Class instances are not copied. */
+/** A deep copy of a payload, with its classes, shared objects and cycles. An instance that shows no state is not copied. */
 export function snapshotOf(payload: unknown, keeps: (object: object) => boolean): unknown {
   const copies = new Map<object, object>();
   return (function copy(value: unknown, depth: number): unknown {
     if (typeof value !== 'object' || value === null || keeps(value) || depth > SNAPSHOT_DEPTH) return value;
-    if (!Array.isArray(value) && !isPlain(value)) return copyOf(value);
+    const isData =
+      Array.isArray(value) ||
+      isPlain(value) ||
+      (isRecord(value) && !types.isPromise(value) && Object.keys(value).length > 0);
+    if (!isData) return copyOf(value);
     if (copies.has(value)) return copies.get(value);
-    const made = Array.isArray(value) ? [] : {};
+    const made = (Array.isArray(value) ? [] : Object.create(Object.getPrototypeOf(value))) as object;
     copies.set(value, made);
-    for (const [key, item] of Object.entries(value)) {
-      Object.defineProperty(made, key, {
-        value: copy(item, depth + 1),
-        enumerable: true,
-        writable: true,
-        configurable: true,
-      });
+    for (const [key, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(value))) {
+      Object.defineProperty(
+        made,
+        key,
+        'value' in descriptor ? { ...descriptor, value: copy(descriptor.value, depth + 1) } : descriptor,
+      );
     }
     return made;
   })(payload, 0);
