@@ -85,7 +85,8 @@ export class Sieve {
     // Mirrors of one scope take turns anyway.
     const lock = options.dryRun ? undefined : strategy === 'replace' ? session.plainRead : 'update';
     const twins = new Array<Twin>(keys.length);
-    for (const record of await session.dialect.find(session.run, { entity, scope, columns, lock }, key, keys)) {
+    const selection = { entity, scope, columns, lock, inAnyOrder: true };
+    for (const record of await session.dialect.find(session.run, selection, key, keys)) {
       if (!deleteDate || record[deleteDate.alias] === null) {
         twins[record.n] = twins[record.n] === undefined ? record : null;
       }

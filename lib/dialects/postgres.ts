@@ -110,11 +110,19 @@ export class PostgresDialect extends Dialect {
   }
 
   protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
+    // The planner folds one row into the statement, and has no join to plan.
+    if (rows.length === 1) {
+      const values = columns.map((column, index) => {
+        const parameter = parameters.add(bound(column, rows[0][index]));
+        return `${travelsAsText(column) ? `${parameter}::text` : `COALESCE(${parameter}, ${this.none(table, column)})`} AS v${index}`;
+      });
+      return `(SELECT ${values.join(', ')}, 1 AS n) AS k`;
+    }
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
-      if (travelsAsText(column)) return `${parameter}::text[]`;
-      // The parameter takes the column's real type and collation, which migrations may have made other than the entity's.
-      return `COALESCE(${parameter}, ARRAY(SELECT ${this.field(column, '')} FROM ${this.name(table)} LIMIT 0))`;
+      return travelsAsText(column)
+        ? `${parameter}::text[]`
+        : `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
     });
     const names = columns.map((_, index) => `v${index}`);
     if (masks) {
@@ -122,6 +130,11 @@ export class PostgresDialect extends Dialect {
       names.push('m');
     }
     return `unnest(${arrays.join(', ')}) WITH ORDINALITY AS k(${names.join(', ')}, n)`;
+  }
+
+  /** Beside this, a parameter takes the column's real type and collation, which a migration may have changed. */
+  private none(table: Table, column: Column): string {
+    return `(SELECT ${this.field(column, '')} FROM ${this.name(table)} LIMIT 0)`;
   }
 
   /** The types are the catalogue's, and have no length: a cast to one would cut what an assignment refuses. */

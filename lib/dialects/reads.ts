@@ -115,7 +115,8 @@ export abstract class Reads extends Syntax {
   }
 
   /** Rows are read, and so locked, in key order: two calls then never wait for each other in a circle. */
-  private ending(parameters: Parameters, { entity, scope, lock }: Selection, terms: string[] = [], limit = ''): string {
+  private ending(parameters: Parameters, selection: Selection, terms: string[] = [], limit = ''): string {
+    const { entity, scope, lock, inAnyOrder } = selection;
     const { table } = entity;
     for (const [column, cell] of scope.equalities) {
       if (cell === null) terms.push(`${this.field(column)} IS NULL`);
@@ -128,6 +129,7 @@ export abstract class Reads extends Syntax {
     }
     for (const where of scope.conditions) terms.push(conditionSql(entity, where, parameters));
     const where = terms.length ? ` WHERE ${terms.join(' AND ')}` : '';
-    return `${where} ORDER BY ${this.fields(table.primary)}${limit}${lock ? this.lockClauses[lock] : ''}`;
+    const order = inAnyOrder && !(lock && this.lockClauses[lock]) ? '' : ` ORDER BY ${this.fields(table.primary)}`;
+    return `${where}${order}${limit}${lock ? this.lockClauses[lock] : ''}`;
   }
 }

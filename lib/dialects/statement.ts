@@ -31,6 +31,8 @@ export interface Selection {
   readonly columns: readonly Column[];
   readonly lock?: Lock;
   readonly probesSnapshot?: boolean;
+  /** Unsorted rows can be taken in while the database still looks for more. */
+  readonly inAnyOrder?: boolean;
 }
 
 /** The database computes the value: the time now, or for a version, the next. */
