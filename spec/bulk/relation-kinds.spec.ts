@@ -153,12 +153,10 @@ describe.each([1, 100])('in chunks of %i', (chunkSize) => {
     await db.repo(Album).sync({ code: 'debut', tracks: coded('intro') });
     const before = await db.snapshot();
     const error = await refusal(
-      db
-        .repo(Album)
-        .massSync([{ code: 'live' }, { code: 'debut', tracks: [] }], {
-          chunkSize,
-          relations: { tracks: { orphans: 'refuse' } },
-        }),
+      db.repo(Album).massSync([{ code: 'live' }, { code: 'debut', tracks: [] }], {
+        chunkSize,
+        relations: { tracks: { orphans: 'refuse' } },
+      }),
     );
 
     expect(faults(error)).toEqual(['not_allowed at [1].tracks']);
