@@ -100,6 +100,11 @@ export declare class Price {
   pinned: boolean;
 }
 
+export declare class AuditEntry {
+  id: number;
+  action: string;
+}
+
 export declare const dataSource: DataSource;
 export declare const manager: EntityManager;
 export declare const syncer: EntitySyncer;
@@ -114,4 +119,6 @@ export declare const prices: SyncRepository<Price>;
 export declare const request: { body: any; params: { id: string }; user: { tenantId: number } };
 export declare const response: { status(code: number): typeof response; json(body: unknown): void };
 export declare const csvRows: AsyncIterable<any>;
+export declare const supplierId: number;
+export declare function rowsOf(supplierId: number): AsyncIterable<any>;
 export declare function slugify(text: string): string;
