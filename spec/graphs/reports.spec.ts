@@ -132,8 +132,9 @@ describe('formatChanges', () => {
   it('names the entity, the id, each field and its old and new value', async () => {
     const text = formatChanges(await changesOf({ id: 2, title: 'Edited', status: 'live' }));
 
-    for (const part of ['Post', '2', 'title', 'Second', 'Edited', 'status', 'draft', 'live'])
+    for (const part of ['Post', '2', 'title', 'Second', 'Edited', 'status', 'draft', 'live']) {
       expect(text).toContain(part);
+    }
   });
 
   it('names removed, linked and new rows', async () => {

@@ -72,8 +72,9 @@ describe('a stored tree', () => {
   const stored = { Food: null, Fruit: 'Food', Citrus: 'Fruit', Lemon: 'Citrus', Drink: null };
 
   beforeEach(async () => {
-    for (const [index, name] of Object.keys(stored).entries())
+    for (const [index, name] of Object.keys(stored).entries()) {
       await db.manager.insert(Category, { name, parentId: [null, 1, 2, 3, null][index] });
+    }
   });
 
   it('moves a subtree to another root', async () => {

@@ -92,8 +92,9 @@ function* kindsOf(before: State, { state, refusal }: Outcome) {
     const [heirId] = [...state.books].find(([other, { barcode }]) => other !== id && barcode === was.barcode) ?? [];
 
     if (!now) yield heirId ? 'reuse' : 'remove';
-    else if (now.shelfId !== was.shelfId)
+    else if (now.shelfId !== was.shelfId) {
       yield now.shelfId === null ? 'detach' : was.shelfId === null ? 'adopt' : 'move';
+    }
     if (now && heirId && before.books.get(heirId)?.barcode === now.barcode) yield 'swap';
 
     if (now) yield* kindsBelow(was, now);
