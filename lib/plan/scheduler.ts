@@ -36,7 +36,7 @@ interface Queue extends Group {
 }
 
 /** A chain of rows that wait for each other gets this many statements before it is cut. */
-const PATIENCE = { update: 2, insert: 16 };
+const PATIENCE: Partial<Record<StepKind, number>> = { update: 2, insert: 16, delete: 16 };
 
 /** Sorts rows, given in input order, into as few statements as their dependencies allow, and adds tasks to break cycles. */
 export class Scheduler {
@@ -106,8 +106,7 @@ export class Scheduler {
     const { kind, table } = group;
     let tasks = [...new Set(group.ready)].sort((a, b) => byInputOrder(a.row, b.row));
     if (tasks.length < group.pending) {
-      const isLong = (kind === 'update' || kind === 'insert') && group.statements === PATIENCE[kind];
-      if (isLong && this.cutChains(group)) return [];
+      if (group.statements === PATIENCE[kind] && this.cutChains(group)) return [];
       const inOrder = new Set<Node>();
       for (const node of tasks) if (!node.sibling || node.sibling.done || inOrder.has(node.sibling)) inOrder.add(node);
       if (inOrder.size) tasks = [...inOrder];
@@ -144,7 +143,11 @@ export class Scheduler {
 
   private cutChains(group: Queue): boolean {
     const within = this.openWaits().filter(({ first, later }) => first.group === group && later.group === group);
-    return within.filter((wait) => this.park(wait, true) || this.defer(wait, true)).length > 0;
+    // Where keys are checked row by row, no two rows of a chain can be deleted together until they have let go.
+    const unhooks = group.kind === 'delete' && !this.checksPerStatement;
+    const cut = (wait: Wait): boolean =>
+      unhooks ? this.unhook(wait, true) : this.park(wait, true) || this.defer(wait, true);
+    return within.filter(cut).length > 0;
   }
 
   private breakCycles(): never[] {
@@ -152,7 +155,7 @@ export class Scheduler {
     const remedies = [
       (wait: Wait) => this.defer(wait, false),
       (wait: Wait) => this.park(wait, false),
-      (wait: Wait) => this.unhook(wait),
+      (wait: Wait) => this.unhook(wait, false),
     ];
     const onCycles = trimmed(waits);
     if (remedies.some((remedy) => onCycles.filter(remedy).length)) return [];
@@ -191,8 +194,9 @@ export class Scheduler {
   }
 
   /** The first row lets go of the row that is to be deleted, ahead of its own write. */
-  private unhook(wait: Wait): boolean {
+  private unhook(wait: Wait, isOptional: boolean): boolean {
     const columns = !wait.over && wait.reason?.kind === 'holder' ? clearableColumns(wait.reason.key) : [];
+    if (isOptional && columns.some((column) => isChecked(wait.first.row, column))) return false;
     return columns.length > 0 && this.parkColumns(wait, columns, false);
   }
 

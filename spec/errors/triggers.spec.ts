@@ -11,14 +11,15 @@ class Client {
 
 const db = useDatabase([Client]);
 
-beforeAll(() =>
-  db.manager.query(
-    database === 'postgres'
-      ? `CREATE FUNCTION reserved() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'reserved name'; END $$;
-         CREATE TRIGGER reserved BEFORE INSERT ON client FOR EACH ROW WHEN (NEW.name = 'root') EXECUTE FUNCTION reserved()`
-      : `CREATE TRIGGER reserved BEFORE INSERT ON client WHEN NEW.name = 'root' BEGIN SELECT RAISE(ABORT, 'reserved name'); END`,
-  ),
-);
+const triggers = {
+  postgres: `CREATE FUNCTION reserved() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'reserved name'; END $$;
+    CREATE TRIGGER reserved BEFORE INSERT ON client FOR EACH ROW WHEN (NEW.name = 'root') EXECUTE FUNCTION reserved()`,
+  sqlite: `CREATE TRIGGER reserved BEFORE INSERT ON client WHEN NEW.name = 'root' BEGIN SELECT RAISE(ABORT, 'reserved name'); END`,
+  mysql: `CREATE TRIGGER reserved BEFORE INSERT ON client FOR EACH ROW
+    IF NEW.name = 'root' THEN SIGNAL SQLSTATE '45000' SET MESSAGE_TEXT = 'reserved name'; END IF`,
+};
+
+beforeAll(() => db.manager.query(triggers[database]));
 
 it('keeps a select: false value out of the error that a trigger raises', async () => {
   const error = await db

@@ -11,7 +11,7 @@ import {
   Unique,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { useDatabase } from '../../fixtures/harness';
+import { itOn, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 @Index(['account'], { unique: true, where: `status IN ('trial', 'active')` })
@@ -51,7 +51,8 @@ class Lesson {
 const db = useDatabase([Subscription, Folder, Contact, Lesson]);
 const sync = (target: any, payload: any): Promise<any> => db.syncer.sync(target, payload);
 
-it('hands over a value in a partial unique index whose condition is a list', async () => {
+// MySQL has no partial indexes.
+itOn('postgres', 'sqlite')('hands over a value in a partial unique index whose condition is a list', async () => {
   await sync(Subscription, [
     { id: 1, account: 7, status: 'paused' },
     { id: 2, account: 7, status: 'active' },
