@@ -45,6 +45,18 @@ async function lostTarget(session: Session, unit: Unit, job: Job, culprits: read
   return unlocked.some((row) => !store.rows.rowsOf(row.table).has(row.storedId(row.table.primary)));
 }
 
+/** A row's links go before it does, so one that still holds it is newer than the transaction's snapshot. */
+async function missedLink(session: Session, unit: Unit, culprits: readonly Culprit[]): Promise<boolean> {
+  const isHeldByLink = ({ failure: { failure }, row }: Culprit): boolean =>
+    row?.fate === 'remove' &&
+    row.entity.schema.metadatas.some(
+      ({ isJunction, foreignKeys }) => isJunction && foreignKeys.some(({ name }) => name === failure.constraint),
+    );
+  if (!culprits.some(isHeldByLink)) return false;
+  await unit.rewind();
+  return session.dialect.isSnapshot(session.run);
+}
+
 /** What to throw for an error in the pipeline: for a refused statement, the rows at fault or a lost race. */
 export async function diagnose(
   error: unknown,
@@ -67,6 +79,9 @@ export async function diagnose(
       return new LostRace(explain(error, suspects[0]).cause);
     }
     if (await lostTarget(session, unit, job, culprits)) return new LostRace(explain(error, culprits[0]).cause);
+    if (await missedLink(session, unit, culprits)) {
+      return new StatementFailure({ kind: 'serialization' }, explain(error, culprits[0]).cause);
+    }
     return new Refusal(
       culprits.length ? culprits.map((culprit) => explain(culprit.failure, culprit)) : [explain(error)],
     );

@@ -9,9 +9,11 @@ import { managerOf, withSession } from '../transaction/with-session';
 
 function asRetried(session: Session, error: unknown): unknown {
   // A sync within the work gives up where only a new transaction would help.
-  const failure = session.classified(error instanceof SyncError && error.code === 'conflict' ? error.cause : error);
+  const isConflict = error instanceof SyncError && error.code === 'conflict';
+  const failure = session.classified(isConflict ? error.cause : error);
   if (isContention(failure)) return failure;
-  return failure instanceof StatementFailure && failure.failure.kind === 'unique' ? new LostRace(failure.cause) : error;
+  const isRace = failure instanceof StatementFailure && (isConflict || failure.failure.kind === 'unique');
+  return isRace ? new LostRace(failure.cause) : error;
 }
 
 /**
