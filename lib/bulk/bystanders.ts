@@ -7,7 +7,7 @@ import type { Wanted } from '../graph/wanted';
 import { holdersOf } from '../load/members';
 import { Store } from '../load/store';
 import type { Session } from '../transaction/session';
-import { groupBy } from '../util/collections';
+import { addNew, groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import { Mark } from './ledger';
@@ -30,7 +30,7 @@ export async function spareDescendants(
   while (level.length) {
     const below: Row[][] = [];
     for (const key of keys) below.push((await holdersOf(store, entity, key, level)).flat());
-    level = below.flat().filter((row) => seen.size < seen.add(row).size);
+    level = below.flat().filter((row) => addNew(seen, row));
     for (const row of level) ledger.note(rowLabel(row)!, Mark.spared);
   }
 }

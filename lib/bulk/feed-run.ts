@@ -81,7 +81,7 @@ export class FeedRun {
   }
 
   private get mirrors(): boolean {
-    return !this.shared.removes && this.shared.policy.strategy === 'replace';
+    return this.shared.policy.strategy === 'replace';
   }
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {

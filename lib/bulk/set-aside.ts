@@ -24,7 +24,7 @@ function isIdentified(root: Wanted): boolean {
   if (unreadable || lists.some((list) => policy.isKeyPart(list.policy.relation!) && list.items[0]?.unreadable)) {
     return false;
   }
-  return [{ columns: policy.entity.table.primary, local: false }, ...policy.naturalKeys].some((key) => {
+  return policy.keys.some((key) => {
     const name = nameOf(root, key);
     return name && (name.isNew || key.columns.every(({ nullable }, at) => nullable || name.cells[at] !== null));
   });

@@ -4,7 +4,7 @@ import type { KeyId } from '../model/cells';
 import type { Column } from '../model/column';
 import { columnsOf } from '../model/foreign-key';
 import type { NaturalKey, Policy } from '../policy/policy';
-import { append, getOrAdd, groupBy } from '../util/collections';
+import { addNew, append, getOrAdd, groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { lookOf } from '../values/text';
 import { idWithin, type Name } from './names';
@@ -114,7 +114,7 @@ export class LookUp {
     const seen = new Set<Row>();
     for (const list of new Set(this.names.map(({ wanted }) => wanted.list))) {
       for (const row of list.members) {
-        if (seen.size === seen.add(row).size) continue;
+        if (!addNew(seen, row)) continue;
         append(index, idWithin(local ? list.owner!.row : undefined, row.storedId(columns)), row);
       }
     }

@@ -10,14 +10,16 @@ import { keyPart, type Name, nameOf } from './names';
 import { NewRows, type Unmatched } from './new-rows';
 import type { Store } from './store';
 
-/** The primary key, the columns that a key-column mention gives if they are others, then the natural keys. */
-function keysOf({ entity, pointingKey, naturalKeys }: Policy, mentions: readonly Wanted[]): NaturalKey[] {
-  const { primary } = entity.table;
-  const byReference = pointingKey && !sameItems(pointingKey.references, primary) && mentions[0].list.form === 'key';
-  return [
-    { columns: byReference ? pointingKey.references : primary, local: false },
-    ...(byReference ? [] : naturalKeys),
-  ];
+/** A relation that is joined on other columns than the primary key. */
+const joinsElsewhere = ({ entity, pointingKey }: Policy): boolean =>
+  pointingKey !== undefined && !sameItems(pointingKey.references, entity.table.primary);
+
+const isByKey = (wanted: Wanted): boolean => wanted.list.form === 'key';
+
+/** The columns that a key-column mention gives, if they are not the primary key. Otherwise all of the policy's keys. */
+function keysOf(policy: Policy, mentions: readonly Wanted[]): readonly NaturalKey[] {
+  const byReference = joinsElsewhere(policy) && isByKey(mentions[0]);
+  return byReference ? [{ columns: policy.pointingKey!.references, local: false }] : policy.keys;
 }
 
 /** A key and nothing else makes a new row only where the entity needs nothing else. */
@@ -56,9 +58,8 @@ export class Matcher {
     const open = mentions.filter((wanted) => !wanted.unreadable && !wanted.row && !this.done.has(wanted));
     for (const [policy, group] of groupBy(open, (wanted) => wanted.policy)) {
       await this.matchKeyParts(policy, group);
-      const isByKey = (wanted: Wanted): boolean => wanted.list.form === 'key';
-      const byReference = policy.pointingKey && !sameItems(policy.pointingKey.references, policy.entity.table.primary);
-      for (const part of byReference ? groupBy(group, isByKey).values() : [group]) await this.matchGroup(policy, part);
+      const parts = joinsElsewhere(policy) ? groupBy(group, isByKey).values() : [group];
+      for (const part of parts) await this.matchGroup(policy, part);
     }
   }
 
@@ -144,7 +145,7 @@ export class Matcher {
     }
     const needsKey = naturalKeys.length ? !names.slice(1).includes(null) : intent === 'detach' || intent === 'delete';
     if (!needsKey) return true;
-    const keys = [entity.table.primary, ...naturalKeys.map(({ columns }) => columns)];
+    const keys = policy.keys.map(({ columns }) => columns);
     wanted.refuse(faults.noKey(entity.name, [...new Set(keys.map(describeColumns))].join(', or ')));
     return false;
   }

@@ -47,7 +47,7 @@ export function holdersOf(
 }
 
 /** The key of the row that a stored holder points at. */
-export function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined {
+function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined {
   if (key.type && holder.storedCell(key.type.column) !== key.type.value) return undefined;
   const cells = holder.storedCells(key.columns);
   try {
@@ -64,7 +64,7 @@ export function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined
 }
 
 /** For each stored row, the row that it points at, as a list of at most one. `also` are more keys to read meanwhile. */
-export function targetsOf(
+function targetsOf(
   store: Store,
   within: Within,
   key: ForeignKey,

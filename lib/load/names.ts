@@ -73,7 +73,7 @@ export function labelsOf(wanted: Wanted): string[] {
   if (row?.stored || candidates) return (candidates ?? [row!]).map((one) => rowLabel(one)!);
   if (!row) return [];
   const { table } = policy.entity;
-  return [{ columns: table.primary, local: false }, ...policy.naturalKeys].flatMap((key) => {
+  return policy.keys.flatMap((key) => {
     const name = key.local ? undefined : nameOf(wanted, key);
     return name && !name.isNew ? [labelOf(table, key.columns, name.cells)] : [];
   });

@@ -17,8 +17,8 @@ export class Shortlist {
 
   /** The one row with the first of the mention's keys that any has. */
   find(wanted: Wanted): Row | undefined {
-    const { entity, naturalKeys } = wanted.policy;
-    for (const columns of [entity.table.primary, ...naturalKeys.map((key) => key.columns)]) {
+    const { entity, keys } = wanted.policy;
+    for (const { columns } of keys) {
       const id = idOf(columns, (column) => keyPart(wanted, column));
       const rows = id === undefined ? undefined : this.index(columns).get(id);
       if (rows) return rows.size === 1 ? [...rows][0] : undefined;

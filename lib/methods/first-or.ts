@@ -2,7 +2,7 @@ import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
 import type { Job, Prepared } from '../engine/job';
 import { runJob } from '../engine/run-job';
-import { errorOf } from '../graph/issues';
+import { errorAt, errorOf } from '../graph/issues';
 import { WantedList } from '../graph/wanted';
 import { addRoots } from '../input/read-list';
 import type { Shape } from '../model/shape';
@@ -60,7 +60,7 @@ export async function firstOr(
   const { shape } = call.entity;
   const uniqueBy = isRecord(match) ? pathsOf(shape, match) : [];
   if (!isRecord(match) || !uniqueBy.length) return call.refuse('the match must be an object with at least one column.');
-  if (!isRecord(values)) throw errorOf([{ wanted: undefined, key: '', fault: faults.notAnObject() }]);
+  if (!isRecord(values)) throw errorAt(undefined, faults.notAnObject());
   const update = method === 'updateOrCreate';
   const policy = call.rootPolicy(undefined, {
     strategy: 'add',

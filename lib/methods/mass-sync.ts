@@ -29,7 +29,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
   const feedRun = (transactions: Transactions): FeedRun =>
     new FeedRun(policies, policy, options, removes, array, transactions);
   const takeTurn = async (session: Session): Promise<void> => {
-    if (!removes && policy.strategy === 'replace' && !options.dryRun) await session.lockScope(policy);
+    if (policy.strategy === 'replace' && !options.dryRun) await session.lockScope(policy);
   };
   let chunks = open();
 

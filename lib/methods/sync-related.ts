@@ -86,8 +86,8 @@ function refreshing(parent: Properties, row: Row, relation: Relation, value: unk
 }
 
 function checkRemoved(call: Call, plan: Plan, list: WantedList): void {
-  const isGone = (row: Row): boolean =>
-    row.removed || plan.links.some((link) => link.kind === 'detach' && link.wanted.row === row);
+  const detached = new Set(plan.links.filter(({ kind }) => kind === 'detach').map(({ wanted }) => wanted.row));
+  const isGone = (row: Row): boolean => row.removed || detached.has(row);
   const live = list.members.filter((row) => !row.trashed);
   checkMaxRemoved(call.given.maxRemoved, { removed: live.filter(isGone).length, stored: live.length, suspect: false });
 }

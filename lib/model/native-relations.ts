@@ -17,12 +17,7 @@ export function keyOver(holder: Entity, joinColumns: readonly ColumnMetadata[], 
 }
 
 /** Junction columns are named from the owning side, whichever side looks at them. */
-export function junctionEdge(
-  owning: RelationMetadata,
-  fromOwner: boolean,
-  parent: Entity,
-  target: Entity,
-): JunctionEdge {
+function junctionEdge(owning: RelationMetadata, fromOwner: boolean, parent: Entity, target: Entity): JunctionEdge {
   const junction = parent.schema.entity(owning.junctionEntityMetadata!);
   const { ownerColumns, inverseColumns } = junction.metadata;
   const [near, far] = fromOwner ? [ownerColumns, inverseColumns] : [inverseColumns, ownerColumns];

@@ -9,7 +9,7 @@ import { getPath, sameData } from '../util/objects';
 import type { Cell } from '../values/codec';
 import type { Plan } from './plan';
 
-export function reportFaults(plan: Plan, wanted: Wanted): void {
+function reportFaults(plan: Plan, wanted: Wanted): void {
   for (const { key, fault } of wanted.faults ?? []) plan.report(wanted, fault, key);
 }
 

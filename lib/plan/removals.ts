@@ -4,7 +4,7 @@ import { type Wanted, WantedList } from '../graph/wanted';
 import { clearableColumns } from '../model/foreign-key';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { getOrAdd } from '../util/collections';
+import { addNew, getOrAdd } from '../util/collections';
 import { clearKey, release, ROOT_SLOT } from './edges';
 import { leftOut, orphanOutcome } from './lists';
 import type { Plan, Release } from './plan';
@@ -145,7 +145,7 @@ export class Removals {
 
   /** Whether a soft removal has anything to do at or below a relation. Links always stay. */
   private holdsSoftRows(policy: Policy, seen: Set<Policy>): boolean {
-    if (!policy.owned || seen.size === seen.add(policy).size) return false;
+    if (!policy.owned || !addNew(seen, policy)) return false;
     if (policy.entity.table.deleteDate || policy.options.orphans === 'refuse') return true;
     return this.policies.removedWith(policy).some((below) => this.holdsSoftRows(below, seen));
   }

@@ -41,6 +41,8 @@ export class Policy {
   readonly powers: Record<Operation, Power>;
   readonly operations: readonly Operation[];
   readonly naturalKeys: readonly NaturalKey[];
+  /** In the order of matching: the primary key, then the natural keys. */
+  readonly keys: readonly NaturalKey[];
   /** The columns of the primary key and of the natural keys. */
   readonly keyColumns: ReadonlySet<Column>;
   readonly scope: Scope;
@@ -77,7 +79,8 @@ export class Policy {
     this.powers = powersOf(this.strategy, this.owned, options);
     this.operations = operationsOf(this.strategy, this.owned, options.operations);
     this.naturalKeys = [options.uniqueBy, ...toArray(options.orUniqueBy)].flatMap((names) => this.naturalKey(names));
-    this.keyColumns = new Set([entity.table.primary, ...this.naturalKeys.map((key) => key.columns)].flat());
+    this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
+    this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
     this.scope = readScopes(
       entity,
       layers.map((layer) => layer?.scope),

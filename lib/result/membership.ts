@@ -18,7 +18,7 @@ export interface Named {
   readonly members: readonly Member[];
 }
 
-export const isThere = (row: Row): boolean =>
+const isThere = (row: Row): boolean =>
   row.stored ? !row.removed && (!row.trashed || row.fate === 'restore') : row.fate === 'insert';
 
 function rekeyed(row: Row, key: ForeignKey): boolean {
