@@ -1,3 +1,4 @@
+import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
 import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
@@ -8,10 +9,10 @@ import {
   type Assignment,
   AUTO,
   type Failure,
-  type Outcome,
   type Parameters,
   type Run,
   type ScopeLock,
+  type Trip,
   type Write,
 } from './statement';
 import type { Source } from './syntax';
@@ -59,6 +60,11 @@ export abstract class Dialect extends Reads {
     return Promise.resolve(false);
   }
 
+  /** None where each statement needs a round trip of its own. */
+  trip(_runner: QueryRunner): Promise<Trip | undefined> | undefined {
+    return undefined;
+  }
+
   /** Keeps a connection whose transaction could not be ended from going back to the pool. */
   discard(_connection: unknown): void {}
 
@@ -81,16 +87,12 @@ export abstract class Dialect extends Reads {
     const { table, columns, rows } = write;
     const defaults = rows.some((row) => row.includes(undefined)) ? await this.defaults(run, table) : undefined;
     const sent = await this.assigned(run, write, 0);
-    return this.inBatches(run, write, columns, (source, letters) => {
-      const parameters = this.parameters();
+    return this.inBatches(run, write, columns, (parameters, source, letters) => {
       const values = columns.map(({ name }, index) =>
         choice(index, letters, { v: sent[index], '-': `(${defaults?.get(name) ?? 'NULL'})` }),
       );
       const select = `SELECT ${values.join(', ')} FROM ${this.source(parameters, source)} ORDER BY k.n`;
-      return run(
-        `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(write.returning)}`,
-        parameters.values,
-      );
+      return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(write.returning)}`;
     });
   }
 
@@ -98,21 +100,26 @@ export abstract class Dialect extends Reads {
     const { table, columns } = write;
     const offset = table.primary.length;
     const sent = await this.assigned(run, write, offset);
-    return this.inBatches(run, write, [...table.primary, ...columns], (source, letters) => {
-      const parameters = this.parameters();
-      const values = columns.map((column, index) => {
-        const auto = column.role === 'version' ? `COALESCE(${this.field(column)}, 0) + 1` : this.now;
-        return choice(offset + index, letters, { v: sent[index], a: auto, '-': this.field(column) });
-      });
-      return run(this.updateSql(parameters, source, write, values), parameters.values);
+    return this.inBatches(run, write, [...table.primary, ...columns], (parameters, source, letters) => {
+      const values = columns.map((column, index) =>
+        choice(offset + index, letters, { v: sent[index], a: this.auto(column), '-': this.field(column) }),
+      );
+      return this.updateSql(parameters, source, write, values);
     });
   }
 
   async delete(run: Run, table: Table, keys: Cell[][]): Promise<void> {
-    for (const rows of await this.batches(run, keys)) {
+    const batches = await this.batches(run, keys);
+    for (const rows of batches) {
       const parameters = this.parameters();
-      await run(this.deleteSql(parameters, { table, columns: table.primary, rows }), parameters.values);
+      const sql = this.deleteSql(parameters, { table, columns: table.primary, rows });
+      await run(sql, parameters.values, rows === batches.at(-1));
     }
+  }
+
+  /** What `AUTO` stands for. */
+  protected auto(column: Column): string {
+    return column.role === 'version' ? `COALESCE(${this.field(column)}, 0) + 1` : this.now;
   }
 
   /** The batch's value for each written column. */
@@ -131,7 +138,7 @@ export abstract class Dialect extends Reads {
     values: string[],
   ): string {
     const sets = columns.map((column, index) => `${this.field(column, '')} = ${values[index]}`).join(', ');
-    const from = `FROM ${this.source(parameters, source)} WHERE ${this.on(table.primary)}`;
+    const from = `FROM ${this.source(parameters, source)} WHERE ${this.matches(parameters, source, table.primary)}`;
     return `UPDATE ${this.name(table)} AS t SET ${sets} ${from}${this.returning(returning)}`;
   }
 
@@ -143,10 +150,11 @@ export abstract class Dialect extends Reads {
     run: Run,
     { table, rows: all }: Write,
     columns: readonly Column[],
-    send: (source: Source, letters: Letters) => Promise<Outcome>,
+    sqlFor: (parameters: Parameters, source: Source, letters: Letters) => string,
   ): Promise<StoredRecord[]> {
     let records: StoredRecord[] = [];
-    for (const rows of await this.batches(run, all)) {
+    const batches = await this.batches(run, all);
+    for (const rows of batches) {
       const letters = columns.map((_, index) => {
         const first = letterOf(rows[0][index]);
         return new Set(
@@ -154,7 +162,9 @@ export abstract class Dialect extends Reads {
         );
       });
       const masks = letters.some(({ size }) => size > 1) ? rows.map((row) => row.map(letterOf).join('')) : undefined;
-      records = records.concat((await send({ table, columns, rows, masks }, letters)).records ?? []);
+      const parameters = this.parameters();
+      const sql = sqlFor(parameters, { table, columns, rows, masks }, letters);
+      records = records.concat((await run(sql, parameters.values, rows === batches.at(-1))).records ?? []);
     }
     return records;
   }

@@ -1,15 +1,23 @@
+import type { QueryRunner } from 'typeorm';
+import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
+import type { Cell, Family } from '../values/codec';
 import { Dialect } from './dialect';
+import { postgresTrip } from './postgres-trip';
 import {
+  type Assignment,
+  AUTO,
   bound,
   type Failure,
   type FailureKind,
+  type Page,
   Parameters,
   type Run,
   type ScopeLock,
   type Selection,
+  type Trip,
   type Write,
 } from './statement';
 import type { Source } from './syntax';
@@ -39,6 +47,23 @@ const CATALOGUE = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type
 /** One parameter must stay well under the longest string that JavaScript can hold. */
 const MAX_CHARACTERS = 64_000_000;
 
+const LARGE_BATCH = 500;
+
+const asIs = (value: string): string => value;
+/** Unlike a cast, `concat` prints a value as it is sent to a driver. */
+const asPrinted = (value: string): string => `CASE WHEN ${value} IS NOT NULL THEN concat(${value}) END`;
+
+/** The types that a codec reads from JSON as it does from `pg`. */
+const IN_JSON: Partial<Record<Family, (value: string) => string>> = {
+  integer: asIs,
+  boolean: asIs,
+  bigint: asPrinted,
+  decimal: asPrinted,
+  text: asPrinted,
+  uuid: asPrinted,
+  enum: asPrinted,
+};
+
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
 
@@ -49,7 +74,10 @@ function arrayItem(value: unknown): unknown {
 
 const arrayLiteral = (values: readonly unknown[]): string => `{${values.map(arrayItem).join()}}`;
 
-/** Sends a batch as one array per column, so the SQL is the same for any number of rows. */
+/**
+ * Sends a batch as one array per column, so the SQL is the same for any number of rows. One row goes as plain
+ * parameters, since planning a join would take longer than the statement itself.
+ */
 export class PostgresDialect extends Dialect {
   override readonly failureEndsTransaction = true;
   protected readonly now = 'CURRENT_TIMESTAMP';
@@ -90,19 +118,80 @@ export class PostgresDialect extends Dialect {
     return Boolean((await run(`SELECT ${IS_SNAPSHOT}`)).records[0].snapshot);
   }
 
+  override trip(runner: QueryRunner): Promise<Trip | undefined> {
+    return postgresTrip(runner);
+  }
+
   override discard(connection: unknown): void {
     void (connection as { end(): Promise<void> }).end().catch(() => {});
   }
 
-  /** The planner would rather scan a table for every batch than probe its index, and `OFFSET` leaves it no choice. */
-  protected override lookUp(parameters: Parameters, source: Source, { lock }: Selection): string {
+  override async insert(run: Run, write: Write): Promise<StoredRecord[]> {
+    const { columns, rows, returning } = write;
+    if (rows.length !== 1) return super.insert(run, write);
+    const parameters = this.parameters();
+    const values = rows[0].map((cell, at) =>
+      cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)),
+    );
+    const sql = `INSERT INTO ${this.insertTarget(write)} VALUES (${values.join(', ')})${this.returning(returning)}`;
+    return (await run(sql, parameters.values, true)).records;
+  }
+
+  override async update(run: Run, write: Write): Promise<StoredRecord[]> {
+    const { table, columns, rows, returning } = write;
+    if (rows.length !== 1) return super.update(run, write);
+    const parameters = this.parameters();
+    const sets = columns.map((column, at) => {
+      const cell = rows[0][table.primary.length + at];
+      const value =
+        cell === AUTO
+          ? this.auto(column)
+          : cell === undefined
+            ? this.field(column)
+            : parameters.add(bound(column, cell));
+      return `${this.field(column, '')} = ${value}`;
+    });
+    const where = this.hasKey(parameters, table.primary, rows[0]);
+    const sql = `UPDATE ${this.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returning(returning)}`;
+    return (await run(sql, parameters.values, true)).records;
+  }
+
+  /** One JSON array for each column is read several times as fast as `pg` reads rows. */
+  override async page(run: Run, selection: Selection, page: Page): Promise<Cell[][]> {
+    const { columns } = selection;
+    const arrays = columns.map(({ alias, codec: { family } }) =>
+      family in IN_JSON ? `json_agg(${IN_JSON[family]!(alias)})::text AS ${alias}` : undefined,
+    );
+    if (arrays.includes(undefined)) return super.page(run, selection, page);
+    const parameters = this.parameters();
+    const sql = `SELECT ${arrays.join(', ')} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
+    const [record] = (await run(sql, parameters.values)).records;
+    return columns.map(({ alias, codec }) =>
+      (JSON.parse((record[alias] ?? '[]') as string) as unknown[]).map((raw) =>
+        raw === null ? null : codec.read(raw),
+      ),
+    );
+  }
+
+  protected override lookUp(parameters: Parameters, source: Source): string {
     const { table, columns, rows } = source;
+    if (rows.length > 1) return this.joined(parameters, source);
+    return `(SELECT 1 AS n) AS k JOIN ${this.name(table)} AS t ON ${this.hasKey(parameters, columns, rows[0])}`;
+  }
+
+  /** For a large batch the planner would rather hash the whole table than probe it, so it is shown a way into the index. */
+  protected override matches(parameters: Parameters, { table, rows }: Source, columns: readonly Column[]): string {
+    const terms = [this.on(columns)];
     const indexes = [table.primary, ...table.uniques.filter(({ partial }) => !partial).map((index) => index.columns)];
-    const isIndexed = indexes.some((index) => index.every((column) => columns.includes(column)));
-    // Locks have to be taken in the order of the primary key, which only the join can do.
-    if (lock === 'update' || rows.length < 100 || !isIndexed) return this.joined(parameters, source);
-    const probe = `SELECT * FROM ${this.name(table)} AS t WHERE ${this.on(columns)} OFFSET 0`;
-    return `${this.source(parameters, source)} CROSS JOIN LATERAL (${probe}) AS t`;
+    const index = rows.length >= LARGE_BATCH && indexes.find((own) => own.every((column) => columns.includes(column)));
+    for (const column of index || []) {
+      if (column.codec.family === 'timestamp' || travelsAsText(column)) break;
+      const at = columns.indexOf(column);
+      const values = [...new Set(rows.map((row) => bound(column, row[at])))];
+      terms.push(`${this.field(column)} = ANY (${parameters.add(arrayLiteral(values))})`);
+      if (values.length >= LARGE_BATCH) break;
+    }
+    return terms.join(' AND ');
   }
 
   protected override parameters(): Parameters {
@@ -110,14 +199,6 @@ export class PostgresDialect extends Dialect {
   }
 
   protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
-    // The planner folds one row into the statement, and has no join to plan.
-    if (rows.length === 1) {
-      const values = columns.map((column, index) => {
-        const parameter = parameters.add(bound(column, rows[0][index]));
-        return `${travelsAsText(column) ? `${parameter}::text` : `COALESCE(${parameter}, ${this.none(table, column)})`} AS v${index}`;
-      });
-      return `(SELECT ${values.join(', ')}, 1 AS n) AS k`;
-    }
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
       return travelsAsText(column)
@@ -175,6 +256,13 @@ export class PostgresDialect extends Dialect {
   }
 
   protected deleteSql(parameters: Parameters, source: Source): string {
-    return `DELETE FROM ${this.name(source.table)} AS t USING ${this.source(parameters, source)} WHERE ${this.on(source.columns)}`;
+    const { table, columns, rows } = source;
+    const from = `DELETE FROM ${this.name(table)} AS t`;
+    if (rows.length === 1) return `${from} WHERE ${this.hasKey(parameters, columns, rows[0])}`;
+    return `${from} USING ${this.source(parameters, source)} WHERE ${this.matches(parameters, source, columns)}`;
+  }
+
+  private hasKey(parameters: Parameters, columns: readonly Column[], row: readonly Assignment[]): string {
+    return columns.map((column, at) => this.equals(column, parameters.add(bound(column, row[at])))).join(' AND ');
   }
 }

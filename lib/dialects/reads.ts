@@ -1,10 +1,10 @@
-import type { StoredRecord } from '../model/cells';
+import { readCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { lookOf } from '../values/text';
 import type { Cell } from '../values/codec';
 import { conditionSql } from './scope-sql';
-import { bound, type Found, type Lock, type Parameters, type Run, type Selection } from './statement';
+import { bound, type Found, type Lock, type Page, type Parameters, type Run, type Selection } from './statement';
 import { type Source, Syntax } from './syntax';
 
 /** The statements that read. */
@@ -18,11 +18,12 @@ export abstract class Reads extends Syntax {
     const { table } = selection.entity;
     let found: Found[] = [];
     let start = -1;
-    for (const rows of await this.batches(run, keys)) {
+    const batches = await this.batches(run, keys);
+    for (const rows of batches) {
       const parameters = this.parameters();
-      const from = this.lookUp(parameters, { table, columns, rows }, selection);
+      const from = this.lookUp(parameters, { table, columns, rows });
       const sql = `SELECT k.n, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
-      const records = (await run(sql, parameters.values)).records as Found[];
+      const records = (await run(sql, parameters.values, rows === batches.at(-1))).records as Found[];
       for (const record of records) record.n = Number(record.n) + start;
       found = found.length ? found.concat(records) : records;
       start += rows.length;
@@ -30,18 +31,16 @@ export abstract class Reads extends Syntax {
     return found;
   }
 
-  /** The rows in scope in key order, or a page of them. */
-  async scan(
-    run: Run,
-    selection: Selection,
-    page?: { after: Cell[] | undefined; size: number },
-  ): Promise<StoredRecord[]> {
-    const { table } = selection.entity;
+  /** The rows in scope, in key order. */
+  async scan(run: Run, selection: Selection, page?: Page): Promise<StoredRecord[]> {
     const parameters = this.parameters();
-    const after = page?.after ? [this.after(parameters, table, page.after)] : [];
-    const ending = this.ending(parameters, selection, after, page && ` LIMIT ${page.size}`);
-    const sql = `SELECT ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
-    return (await run(sql, parameters.values)).records;
+    return (await run(this.scanSql(parameters, selection, page), parameters.values)).records;
+  }
+
+  /** Some of the rows in scope, as each selected column's cells. */
+  async page(run: Run, selection: Selection, page: Page): Promise<Cell[][]> {
+    const records = await this.scan(run, selection, page);
+    return selection.columns.map((column) => records.map((record) => readCell(column, record) ?? null));
   }
 
   /** For each text, the index of the first that the column finds equal to it. */
@@ -97,7 +96,14 @@ export abstract class Reads extends Syntax {
     return Promise.resolve(texts);
   }
 
-  protected lookUp(parameters: Parameters, source: Source, _selection: Selection): string {
+  protected scanSql(parameters: Parameters, selection: Selection, page?: Page): string {
+    const { table } = selection.entity;
+    const after = page?.after ? [this.after(parameters, table, page.after)] : [];
+    const ending = this.ending(parameters, selection, after, page && ` LIMIT ${page.size}`);
+    return `SELECT ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
+  }
+
+  protected lookUp(parameters: Parameters, source: Source): string {
     return this.joined(parameters, source);
   }
 

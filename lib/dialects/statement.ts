@@ -10,7 +10,17 @@ export interface Outcome {
   affected?: number;
   raw?: unknown;
 }
-export type Run = (sql: string, parameters?: unknown[]) => Promise<Outcome>;
+
+/** `isLast` says that the work which sends this statement will send no other, so the next work's may travel with it. */
+export type Run = (sql: string, parameters?: unknown[], isLast?: boolean) => Promise<Outcome>;
+
+/** A round trip that carries several statements. They run in order, and none runs after one that fails. */
+export interface Trip {
+  /** For a statement with parameters. `onAboard` is called once the statement has its place. */
+  add(sql: string, parameters: unknown[], onAboard: () => void): Promise<Outcome>;
+  /** Sends what is aboard, and waits for the replies. It never fails itself, and can take more statements afterwards. */
+  leave(): Promise<void>;
+}
 
 /** `current` only makes sure of the latest committed rows, which some databases need no lock for. */
 export type Lock = 'update' | 'current';
@@ -33,6 +43,12 @@ export interface Selection {
   readonly probesSnapshot?: boolean;
   /** Unsorted rows can be taken in while the database still looks for more. */
   readonly inAnyOrder?: boolean;
+}
+
+/** Rows in key order: at most `size`, from the one after a key. */
+export interface Page {
+  readonly after: Cell[] | undefined;
+  readonly size: number;
 }
 
 /** The database computes the value: the time now, or for a version, the next. */

@@ -60,9 +60,14 @@ export abstract class Syntax {
     return columns.map((column, index) => this.equals(column, this.sent(column, index))).join(' AND ');
   }
 
+  /** The condition that joins a batch to its rows. */
+  protected matches(_parameters: Parameters, _source: Source, columns: readonly Column[]): string {
+    return this.on(columns);
+  }
+
   /** The table's rows that have the batch's keys. */
   protected joined(parameters: Parameters, source: Source, columns = source.columns): string {
-    return `${this.source(parameters, source)} JOIN ${this.name(source.table)} AS t ON ${this.on(columns)}`;
+    return `${this.source(parameters, source)} JOIN ${this.name(source.table)} AS t ON ${this.matches(parameters, source, columns)}`;
   }
 
   protected selected({ alias, cellAlias }: Column, value: string): string {

@@ -17,6 +17,15 @@ export interface LoadOptions {
   readonly foreignPaths: ReadonlySet<string>;
 }
 
+/** The lists of one level that share a policy. */
+interface Group {
+  readonly policy: Policy;
+  readonly lists: readonly WantedList[];
+  /** Those that may have stored members: all of which are read, or only the listed ones. */
+  readonly whole: readonly WantedList[];
+  readonly partial: readonly WantedList[];
+}
+
 /** Reads the stored graph level by level, and ties each mention to its row. */
 export class Loader {
   private readonly matcher: Matcher;
@@ -39,9 +48,12 @@ export class Loader {
     let level = roots;
     while (level.length) {
       const next: WantedList[] = [];
-      for (const [policy, lists] of groupBy(level, (list) => list.policy)) {
-        await this.loadLists(policy, lists);
-        this.collectLists(lists, next, waiting);
+      const groups = [...groupBy(level, (list) => list.policy)].map(([policy, lists]) => this.groupOf(policy, lists));
+      const holders = await this.members.readHolders(groups.map(({ policy, whole }) => [policy, whole]));
+      for (const group of groups) {
+        await this.members.readAll(group.policy, group.whole, holders);
+        await this.match(group);
+        this.collectLists(group.lists, next, waiting);
       }
       [level, waiting] = next.length ? [next, waiting] : [waiting, []];
     }
@@ -50,14 +62,20 @@ export class Loader {
 
   /** For the lists that a removal reaches. */
   async loadMembers(lists: readonly WantedList[]): Promise<void> {
-    for (const [policy, group] of groupBy(lists, (list) => list.policy)) await this.members.readAll(policy, group);
+    const groups = groupBy(lists, (list) => list.policy);
+    const holders = await this.members.readHolders(groups);
+    for (const [policy, group] of groups) await this.members.readAll(policy, group, holders);
   }
 
-  private async loadLists(policy: Policy, lists: readonly WantedList[]): Promise<void> {
+  private groupOf(policy: Policy, lists: readonly WantedList[]): Group {
     const edge = policy.relation?.edge;
     const stored = edge ? lists.filter((list) => list.owner!.row!.stored || edge.kind === 'through') : [];
     const parts = groupBy(stored, (list) => this.needsAllMembers(list));
-    await this.members.readAll(policy, parts.get(true) ?? []);
+    return { policy, lists, whole: parts.get(true) ?? [], partial: parts.get(false) ?? [] };
+  }
+
+  private async match({ policy, lists, partial }: Group): Promise<void> {
+    const edge = policy.relation?.edge;
     for (const list of edge ? [] : lists.filter(({ replaces }) => replaces)) {
       list.members = await this.store.scan(policy);
       list.complete = true;
@@ -68,7 +86,7 @@ export class Loader {
 
     if (edge?.kind === 'parent' && policy.owned) await this.members.readOtherHolders(policy, lists);
     if (edge?.kind === 'child' && policy.options.transfer) await this.members.readLosingParents(policy, lists);
-    if (edge && edge.kind !== 'parent' && parts.has(false)) await this.members.readListed(policy, parts.get(false)!);
+    if (edge && edge.kind !== 'parent' && partial.length) await this.members.readListed(policy, partial);
     if (edge?.kind === 'junction') for (const list of lists) for (const wanted of list.items) this.links.find(wanted);
   }
 

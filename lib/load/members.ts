@@ -82,9 +82,26 @@ export class Members {
     private readonly policies: Policies,
   ) {}
 
+  /** The children or links of each policy's lists, by list. They depend on nothing but the parents, so one round trip does. */
+  async readHolders(groups: Iterable<readonly [Policy, readonly WantedList[]]>): Promise<Map<Policy, Row[][]>> {
+    const found = new Map<Policy, Row[][]>();
+    const reads: (() => Promise<unknown>)[] = [];
+    for (const [policy, lists] of groups) {
+      const edge = lists.length ? policy.relation!.edge : undefined;
+      if (edge?.kind !== 'child' && edge?.kind !== 'junction') continue;
+      const [within, lock] = edge.kind === 'child' ? [policy, true] : [this.junctionOf(edge, lists), edge.hasPivot];
+      reads.push(async () =>
+        found.set(policy, await holdersOf(this.store, within, edge.key, lists.map(parentOf), lock)),
+      );
+    }
+    await this.store.session.together(reads);
+    return found;
+  }
+
   /** The lists share a policy. Their parents are stored, but for a has-through's. */
-  async readAll(policy: Policy, lists: readonly WantedList[]): Promise<void> {
+  async readAll(policy: Policy, lists: readonly WantedList[], known?: ReadonlyMap<Policy, Row[][]>): Promise<void> {
     if (!lists.length) return;
+    const holders = (known ?? (await this.readHolders([[policy, lists]]))).get(policy);
     const { store } = this;
     const relation = policy.relation!;
     const { edge } = relation;
@@ -93,19 +110,14 @@ export class Members {
     const assign = (found: Row[][]): void =>
       lists.forEach((list, at) => (list.members = list.members.length ? list.members : found[at]));
 
-    if (edge.kind === 'child') assign(await holdersOf(store, policy, edge.key, parents));
+    if (edge.kind === 'child') assign(holders!);
     else if (edge.kind === 'parent') {
       const variants = edge.keys.length > 1 ? this.policies.below(lists[0].owner!.policy, relation) : [policy];
       for (const variant of variants) {
         assign(await targetsOf(store, variant, variant.pointingKey!, parents, policy.owned));
       }
     } else if (edge.kind === 'junction') {
-      await this.readTargets(
-        policy,
-        edge,
-        lists,
-        await holdersOf(store, this.junctionOf(edge, lists), edge.key, parents, edge.hasPivot),
-      );
+      await this.readTargets(policy, edge, lists, holders!);
     } else {
       const [middlePolicy] = this.policies.below(policy, edge.middle);
       const stored = lists.filter((list) => parentOf(list).stored);

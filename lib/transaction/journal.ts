@@ -35,9 +35,15 @@ export class Journal {
 
   constructor(private readonly session: Session) {}
 
-  async send<Item>(batch: Batch<Item>): Promise<void> {
-    await this.read(batch);
-    this.sent.push(batch);
+  /** No batch may need the reply to another. */
+  async send<Item>(batches: readonly Batch<Item>[]): Promise<void> {
+    const open = new Set(batches);
+    try {
+      await this.session.together(batches.map((batch) => () => batch.send(batch.items).then(() => open.delete(batch))));
+    } finally {
+      [this.failed] = open;
+      this.sent.push(...batches.filter((batch) => !open.has(batch)));
+    }
   }
 
   /** For a batch that later ones do not depend on. */

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
 import type { Dialect } from '../dialects/dialect';
-import type { Failure, Lock, Run, ScopeLock } from '../dialects/statement';
+import type { Failure, Lock, Run, ScopeLock, Trip } from '../dialects/statement';
 import type { Policy } from '../policy/policy';
 import { isRecord } from '../util/objects';
 import { lossError, lossOf, markLost, showsNoTransaction } from './lost';
@@ -30,6 +30,8 @@ export class Session {
   isolation: TransactionOptions['isolation'];
   /** Whether a transaction of TypeORM's encloses the statements that are sent now. */
   isEnclosed = false;
+  /** While `together` starts its pieces of work. */
+  private boarding: { readonly trip: Trip; onAboard(): void } | undefined;
   private readonly releases: NonNullable<ScopeLock['release']>[] = [];
 
   constructor(
@@ -43,14 +45,43 @@ export class Session {
     return this.isolation === 'READ COMMITTED' ? undefined : 'current';
   }
 
-  readonly run: Run = async (sql, parameters) => {
+  readonly run: Run = async (sql, parameters, isLast) => {
+    const { boarding } = this;
+    const boards = boarding && isLast && parameters?.length;
+    if (!boards) await boarding?.trip.leave();
     await this.ready();
     try {
-      return await this.runner.query(sql, parameters, true);
+      return await (boards
+        ? boarding.trip.add(sql, parameters, boarding.onAboard)
+        : this.runner.query(sql, parameters, true));
     } catch (error) {
       throw this.classified(error);
     }
   };
+
+  /**
+   * Does pieces of work in order, and in one round trip where the database allows: each starts once the one before has
+   * said its last statement, and so must not need that one's reply. The first failure is thrown.
+   */
+  async together(works: readonly (() => Promise<unknown>)[]): Promise<void> {
+    const trip = works.length > 1 && (await this.dialect.trip(this.runner));
+    if (!trip) {
+      for (const work of works) await work();
+      return;
+    }
+    const started: Promise<unknown>[] = [];
+    for (const work of works) {
+      const goesOn = await new Promise<boolean>((resolve) => {
+        this.boarding = { trip, onAboard: () => resolve(true) };
+        started.push(work());
+        started.at(-1)!.then(this.boarding.onAboard, () => resolve(false));
+      });
+      if (!goesOn) break;
+    }
+    this.boarding = undefined;
+    await trip.leave();
+    for (const outcome of await Promise.allSettled(started)) if (outcome.status === 'rejected') throw outcome.reason;
+  }
 
   /** Before anything is sent: a hook's call must not be under way, and the transaction must still be there. */
   async ready(): Promise<void> {

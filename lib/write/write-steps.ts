@@ -2,6 +2,7 @@ import type { Row } from '../graph/row';
 import type { Store } from '../load/store';
 import type { Column } from '../model/column';
 import type { Step, Task } from '../plan/steps';
+import type { Batch } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
@@ -10,6 +11,7 @@ import { fetchDefaultKeys, insert } from './insert';
 import { mirrorReferentialActions } from './referential-actions';
 import { spareValues } from './spare-values';
 import { assignmentOf, update } from './update';
+import { changesIdentity, wavesOf } from './waves';
 
 type Parking = Map<Row, Map<Column, Cell | undefined>>;
 
@@ -31,20 +33,36 @@ async function parkingValues(session: Session, { table, tasks }: Step, all: read
 }
 
 /** What to read back of a step's rows. They are read whole only for someone who will look at them. */
-function returningOf(
-  { kind, table, tasks }: Step,
-  store: Store,
-  isWatched: boolean,
-  followsDelete: boolean,
-): readonly Column[] {
+function returningOf(step: Step, store: Store, isWatched: boolean, followsDelete: boolean): readonly Column[] {
+  const { kind, table } = step;
   if (table.metadata.isJunction) return [];
   if (isWatched) return store.columnsOf(table);
   // Other rows may point at these columns. And after a delete, it has to show if a cascade took a row that is updated.
-  const isNeeded =
-    kind === 'insert' ||
-    followsDelete ||
-    tasks.some(({ row }) => row.changed.some((column) => table.identifying.includes(column)));
-  return isNeeded ? table.identifying : [];
+  return kind === 'insert' || followsDelete || changesIdentity(step) ? table.identifying : [];
+}
+
+async function batchOf(
+  session: Session,
+  step: Step,
+  all: readonly Step[],
+  returning: readonly Column[],
+): Promise<Batch<Task>> {
+  const { kind, table } = step;
+  const parking = kind === 'park' ? await parkingValues(session, step, all) : undefined;
+  if (kind === 'insert') await fetchDefaultKeys(session, table, step.tasks);
+
+  const keyOf = ({ row }: Task): Cell[] => row.storedCells(table.primary);
+  const send = (tasks: readonly Task[]): Promise<void> => {
+    if (kind === 'insert') return insert(session, table, tasks, returning);
+    if (kind === 'delete') return session.dialect.delete(session.run, table, tasks.map(keyOf));
+    if (parking) return update(session, table, tasks, ({ row }, column) => parking.get(row)!.get(column), []);
+    return update(session, table, tasks, assignmentOf, returning);
+  };
+  return {
+    items: step.tasks,
+    send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(withoutParameters(error, table))),
+    blame: ({ row }) => ({ wanted: row.origin, table, row }),
+  };
 }
 
 /** Sends the steps in order. */
@@ -55,30 +73,14 @@ export async function writeSteps(
 ): Promise<void> {
   const { session, journal } = store;
   let followsDelete = false;
-  for (const step of steps) {
-    const { kind, table } = step;
-    const returning = returningOf(
-      step,
-      store,
-      isWatched(step),
-      followsDelete && table.entity.keys.some(({ onDelete }) => onDelete === 'CASCADE'),
-    );
-    const parking = kind === 'park' ? await parkingValues(session, step, steps) : undefined;
-    if (kind === 'insert') await fetchDefaultKeys(session, table, step.tasks);
-
-    const keyOf = ({ row }: Task): Cell[] => row.storedCells(table.primary);
-    const send = (tasks: readonly Task[]): Promise<void> => {
-      if (kind === 'insert') return insert(session, table, tasks, returning);
-      if (kind === 'delete') return session.dialect.delete(session.run, table, tasks.map(keyOf));
-      if (parking) return update(session, table, tasks, ({ row }, column) => parking.get(row)!.get(column), []);
-      return update(session, table, tasks, assignmentOf, returning);
-    };
-    try {
-      await journal.send({ items: step.tasks, send, blame: ({ row }) => ({ wanted: row.origin, table, row }) });
-    } catch (error) {
-      throw withoutParameters(error, table);
+  for (const wave of wavesOf(steps)) {
+    const batches: Batch<Task>[] = [];
+    for (const step of wave) {
+      const mayBeGone = followsDelete && step.table.entity.keys.some(({ onDelete }) => onDelete === 'CASCADE');
+      batches.push(await batchOf(session, step, steps, returningOf(step, store, isWatched(step), mayBeGone)));
+      followsDelete ||= step.kind === 'delete';
     }
-    mirrorReferentialActions(store.rows, step);
-    followsDelete ||= kind === 'delete';
+    await journal.send(batches);
+    for (const step of wave) mirrorReferentialActions(store.rows, step);
   }
 }

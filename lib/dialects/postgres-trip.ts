@@ -1,0 +1,33 @@
+import type { QueryRunner } from 'typeorm';
+import { type Pg, PgBundle, type PgClient } from './pg-bundle';
+import type { Trip } from './statement';
+
+/**
+ * A way to send statements together, where `pg` allows it. They still pass through the runner's `query`, so that they
+ * are logged and fail as any other.
+ */
+export async function postgresTrip(runner: QueryRunner): Promise<Trip | undefined> {
+  const { driver, subscribers, options } = runner.manager.connection;
+  // These time each statement, or act between two.
+  if (options.maxQueryExecutionTime || subscribers.some((one) => one.beforeQuery || one.afterQuery)) return undefined;
+  const pg = (driver as { postgres?: Partial<Pg> }).postgres ?? {};
+  const client = (await runner.connect()) as PgClient;
+  if (!PgBundle.suits(pg, client)) return undefined;
+
+  let bundle: PgBundle | undefined;
+  return {
+    add(sql, parameters, onAboard) {
+      const query = (text: string, values: unknown[]): Promise<unknown> => {
+        onAboard();
+        return (bundle ??= new PgBundle(pg, client)).add(text, values);
+      };
+      const view = Object.create(runner, { connect: { value: () => ({ query }) } }) as QueryRunner;
+      return view.query(sql, parameters, true);
+    },
+    async leave() {
+      const full = bundle;
+      bundle = undefined;
+      await full?.send();
+    },
+  };
+}
