@@ -3,7 +3,7 @@ import { isPlain, isRecord } from '../util/objects';
 /** A row of a feed, with its place in it. */
 export interface FeedRow {
   readonly index: number;
-  readonly input: unknown;
+  input: unknown;
 }
 
 export type Source = Iterable<unknown> | AsyncIterable<unknown>;
@@ -33,6 +33,8 @@ export class Chunks {
   private readonly iterator: Iterator<unknown> | AsyncIterator<unknown>;
   private readonly isAsync: boolean;
   private readonly mayReuse: boolean;
+  /** The row that was taken last, where the source may yet overwrite it. */
+  private last: FeedRow | undefined;
   private ended = false;
   private isWaiting = false;
 
@@ -77,13 +79,14 @@ export class Chunks {
     this.isWaiting = true;
     for (let weight = 0; !this.ended && weight < (this.size ?? BATCH_ROWS);) {
       // A source may fill one object again and again, and by then the row that it held is gone.
-      const last = this.mayReuse ? rows.at(-1) : undefined;
+      const { last } = this;
       const kept = last && isPlain(last.input) ? { ...(last.input as object) } : undefined;
       const step = this.isAsync ? await this.iterator.next() : (this.iterator.next() as IteratorResult<unknown>);
       if (step.done) this.ended = true;
       else {
-        if (kept && step.value === last!.input) rows[rows.length - 1] = { index: last!.index, input: kept };
+        if (kept && step.value === last!.input) last!.input = kept;
         rows.push({ index: this.count++, input: step.value });
+        if (this.mayReuse) this.last = rows.at(-1);
         weight += this.size ? 1 : weightOf(step.value);
       }
     }

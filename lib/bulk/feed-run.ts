@@ -12,15 +12,19 @@ import type { Session } from '../transaction/session';
 import type { Cell } from '../values/codec';
 import { Batch, type Shared, type Stage } from './batch';
 import { spareDescendants } from './bystanders';
-import type { Chunks, FeedRow } from './chunks';
+import { BATCH_ROWS, type Chunks, type FeedRow } from './chunks';
+import { Fingerprints } from './fingerprints';
 import { randomSeed } from './hash';
 import { Ledger } from './ledger';
 import { type Leftover, Leftovers } from './leftovers';
 import { SetAside } from './set-aside';
 import { Sieve } from './sieve';
+import { Stock } from './stock';
 import { Tally } from './tally';
-import { takeCensus } from './unlisted';
 import { Waiting } from './waiting';
+
+/** A row that differs is written, or found to be bad, at most this many rows later. */
+const LONGEST_GATHERING = 10 * BATCH_ROWS;
 
 /** How a feed's work gets its sessions and transactions. */
 export interface Transactions {
@@ -39,6 +43,8 @@ export class FeedRun {
   private readonly tally: Tally;
   private readonly sieve: Sieve;
   private readonly setAside: SetAside;
+  private stock: Stock | undefined;
+  private reported: string | undefined;
 
   constructor(
     policies: Policies,
@@ -61,27 +67,61 @@ export class FeedRun {
   }
 
   async run(chunks: Chunks, first: FeedRow[]): Promise<SyncCounts> {
-    const { onProgress } = this.shared.options;
-    let reported: string | undefined;
-    const progress = async (): Promise<void> => {
-      const state = { ...this.counts, processed: chunks.count };
-      if (onProgress && reported !== (reported = JSON.stringify(state))) await onProgress(state);
-    };
-    let isMostlyUnchanged = false;
-    for (let rows = first; rows.length; rows = await chunks.next()) {
-      const { unchanged } = this.counts;
-      await this.pass('reading', rows, [], isMostlyUnchanged && this.sieve.takes(rows));
-      isMostlyUnchanged = this.counts.unchanged - unchanged > rows.length / 3;
-      await progress();
-    }
+    const prints = await this.begin(first);
+    await (prints ? this.readAgainst(prints, chunks, first) : this.read(chunks, first));
     const hasEnding = this.mirrors || !this.shared.leftovers.isEmpty || this.setAside.rows.length > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
-    await progress();
+    await this.report(chunks.count);
     return this.counts;
   }
 
   private get mirrors(): boolean {
     return this.shared.policy.strategy === 'replace';
+  }
+
+  /** A mirror in one transaction takes stock first, as one large call would. Otherwise others have their turns meanwhile. */
+  private async begin(first: readonly FeedRow[]): Promise<Fingerprints | undefined> {
+    if (!this.mirrors || this.shared.options.commit === 'chunk') return undefined;
+    const prints = Fingerprints.like(this.shared, first);
+    this.stock = await this.transactions.withSession((session) => Stock.take(session, this.shared, prints));
+    const { length } = this.stock.labels;
+    this.shared.ledger.reserve(length);
+    return length ? prints?.index() : undefined;
+  }
+
+  private async read(chunks: Chunks, first: FeedRow[]): Promise<void> {
+    let isMostlyUnchanged = false;
+    for (let rows = first; rows.length; rows = await chunks.next()) {
+      const { unchanged } = this.counts;
+      await this.pass('reading', rows, [], isMostlyUnchanged);
+      isMostlyUnchanged = this.counts.unchanged - unchanged > rows.length / 3;
+      await this.report(chunks.count);
+    }
+  }
+
+  /** The rows that differ are gathered into full batches, unless `chunkSize` says what a batch is. */
+  private async readAgainst(prints: Fingerprints, chunks: Chunks, first: FeedRow[]): Promise<void> {
+    const enough = this.shared.options.chunkSize ? 1 : BATCH_ROWS * 0.8;
+    let gathered: FeedRow[] = [];
+    for (let rows = first; rows.length; rows = await chunks.next()) {
+      const { differing, rest } = prints.sift(rows, this.stock!.labels);
+      this.counts.unchanged += rows.length - differing.length - rest.length;
+      gathered = gathered.concat(differing, rest);
+      if (rest.length || gathered.length >= enough || chunks.count - gathered[0]?.index >= LONGEST_GATHERING) {
+        await this.pass('reading', gathered.splice(0), []);
+      } else {
+        // A server may end a transaction that stays silent, and other work gets its turn meanwhile.
+        await this.transactions.withSession((session) => session.checkAlive());
+      }
+      await this.report(chunks.count - gathered.length);
+    }
+    await this.pass('reading', gathered, []);
+  }
+
+  private async report(processed: number): Promise<void> {
+    const { onProgress } = this.shared.options;
+    const state = { ...this.counts, processed };
+    if (onProgress && this.reported !== (this.reported = JSON.stringify(state))) await onProgress(state);
   }
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {
@@ -140,7 +180,7 @@ export class FeedRun {
     const onUnnamed = mirrors ? (key: Cell[]) => leftovers.add({ index: -1, intent: 'release', key }) : undefined;
     const census =
       mirrors || (shared.removes && typeof options.maxRemoved === 'string')
-        ? await takeCensus(session, shared, onUnnamed)
+        ? (this.stock ?? (await Stock.take(session, shared))).census(onUnnamed)
         : undefined;
     checkMaxRemoved(options.maxRemoved, {
       removed: mirrors ? census!.unnamed : this.tally.doomed,

@@ -1,4 +1,5 @@
 import { getOrAdd } from '../util/collections';
+import { Hash, type Hashed } from './hash';
 import { HashTable } from './hash-table';
 
 export const Mark = {
@@ -33,17 +34,28 @@ export const outranks = (a: Outcome, b: Outcome | undefined): boolean => OUTCOME
 export class Ledger {
   /** Whether it has labels of rows that are not stored, which are costly to look for. */
   hasNewRows = false;
-  private readonly table = new HashTable();
+  private readonly table = new HashTable(2);
+  private readonly hash = new Hash();
   private readonly sayings: Said[] = [[]];
   private readonly sayingIds = new Map<string, number>([['', 0]]);
   private last = 0;
 
-  marks(label: string): number {
-    return this.table.get(this.table.find(label), 0) & 31;
+  /** Good until the ledger is next used. */
+  hashOf(label: string): Hashed {
+    return this.hash.start().add(label);
+  }
+
+  /** Makes room for this many rows at once, which is quicker than growing. */
+  reserve(rows: number): void {
+    this.table.reserve(rows);
+  }
+
+  marks(label: string | Hashed): number {
+    return this.table.get(this.table.find(typeof label === 'string' ? this.hashOf(label) : label), 0) & 31;
   }
 
   entry(label: string): Entry | undefined {
-    const at = this.table.find(label);
+    const at = this.table.find(this.hashOf(label));
     if (at < 0) return undefined;
     const bits = this.table.get(at, 0);
     return {
@@ -56,11 +68,11 @@ export class Ledger {
 
   /** Adds to a row's entry. Returns the outcome that it had. */
   note(label: string, marks: number, said: Said = [], outcome?: Outcome, digest = 0): Outcome | undefined {
-    return this.noteAt(this.table.findOrAdd(label), marks, said, outcome, digest);
+    return this.noteAt(this.table.findOrAdd(this.hashOf(label)), marks, said, outcome, digest);
   }
 
   /** As `note`, but only for a row that has no entry. Returns whether it had none. */
-  noteFirst(label: string, marks: number, said: Said, outcome: Outcome, digest: number): boolean {
+  noteFirst(label: Hashed, marks: number, said: Said, outcome: Outcome, digest: number): boolean {
     const at = this.table.findOrAdd(label);
     if (this.table.get(at, 0)) return false;
     this.noteAt(at, marks, said, outcome, digest);

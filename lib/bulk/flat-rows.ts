@@ -1,0 +1,111 @@
+import { DEFAULT_MAX_DEPTH } from '../input/input';
+import { transformsOf } from '../input/transforms';
+import { parseCell } from '../model/cells';
+import type { Column } from '../model/column';
+import { scopedCell } from '../policy/scope';
+import { isPlain, type Properties } from '../util/objects';
+import { ruledShapes } from '../validation/rules';
+import type { Cell } from '../values/codec';
+import type { Shared } from './batch';
+import type { FeedRow } from './chunks';
+import { digestOfCells } from './duplicates';
+import type { Hashed } from './hash';
+import { Mark, type Said } from './ledger';
+
+/** Fewer rows than this are not worth sifting. */
+const MIN_ROWS = 100;
+
+export type Cells = (Cell | undefined)[];
+
+/** `cells` and `key` are missing where they cannot be read, which is for the engine to report. */
+type Visit = (row: FeedRow, cells: Cells | undefined, key: Cell[] | undefined) => void;
+
+const indexesOf = (cells: Cells): number[] => [...cells.keys()].filter((index) => cells[index] !== undefined);
+
+/**
+ * Most rows of a feed have only columns, and say what is stored. This reads such rows without the engine, so that they
+ * can be taken out before it builds anything for them.
+ */
+export class FlatRows {
+  private said: Said = [];
+
+  constructor(private readonly shared: Shared) {}
+
+  /** The key by which a batch can be sifted, if it can. Rules that look at unchanged rows too leave it all to the engine. */
+  keyOf(rows: readonly FeedRow[]): readonly Column[] | undefined {
+    const { policy, options, removes } = this.shared;
+    const { entity, powers, strategy, fields, ignored, naturalKeys } = policy;
+    const { discriminator, primary } = entity.table;
+    if (removes || rows.length < MIN_ROWS || !powers[strategy].edits) return undefined;
+    if (fields || ignored.size || discriminator) return undefined;
+    if (options.validate !== false && ruledShapes(entity).length) return undefined;
+    if (options.transform !== false && transformsOf(entity.shape)) return undefined;
+    const cells = this.cellsOf(rows[0].input);
+    return cells && this.keyIn(cells, primary) ? primary : naturalKeys[0]?.columns;
+  }
+
+  /**
+   * Visits rows as far as they are flat and named by one key, and returns the rest. Another key could name the same row,
+   * and their order matters.
+   */
+  read(rows: readonly FeedRow[], key: readonly Column[], visit: Visit): FeedRow[] {
+    const { primary } = this.shared.policy.entity.table;
+    let at = 0;
+    for (; at < rows.length; at++) {
+      const cells = this.cellsOf(rows[at].input);
+      if (cells === null || (cells && key !== primary && this.keyIn(cells, primary))) break;
+      visit(rows[at], cells, cells && this.keyIn(cells, key));
+    }
+    return rows.slice(at);
+  }
+
+  /** Enters a row in the ledger, unless it was named before: the engine has to compare it with that mention. */
+  enterUnchanged(label: Hashed, cells: Cells): boolean {
+    const { ledger, options, seed } = this.shared;
+    const digest = options.dryRun ? digestOfCells(cells, seed) : 0;
+    return ledger.noteFirst(label, Mark.listedAsRoot, this.saidBy(cells), 'unchanged', digest);
+  }
+
+  /** `null` for a row that is not flat. */
+  private cellsOf(input: unknown): Cells | null | undefined {
+    if (!isPlain(input)) return null;
+    const { policy, options } = this.shared;
+    const { shape, table } = policy.entity;
+    const cells: Cells = new Array<undefined>(table.columns.length);
+    for (const name of Object.keys(input as Properties)) {
+      const value = (input as Properties)[name];
+      const property = shape.properties.get(name);
+      if (value === undefined || property?.kind === 'derived' || (!property && options.unknown === 'ignore')) continue;
+      if (property?.kind !== 'column') return null;
+      const { column } = property;
+      if (column.role && column.role !== 'version') continue;
+      try {
+        cells[column.index] = parseCell(column, value, options.maxDepth ?? DEFAULT_MAX_DEPTH);
+      } catch {
+        return undefined;
+      }
+    }
+    return cells;
+  }
+
+  private keyIn(cells: Cells, columns: readonly Column[]): Cell[] | undefined {
+    let key: Cell[] | undefined;
+    for (let at = 0; at < columns.length; at++) {
+      const given = cells[columns[at].index];
+      const cell = given === undefined ? scopedCell(this.shared.policy.scope, columns[at]) : given;
+      if (cell === undefined || cell === null || cell === '') return undefined;
+      (key ??= new Array<Cell>(columns.length))[at] = cell;
+    }
+    return key;
+  }
+
+  private saidBy(cells: Cells): Said {
+    let count = 0;
+    let isSame = true;
+    for (let index = 0; index < cells.length; index++) {
+      if (cells[index] !== undefined) isSame &&= this.said[count++] === index;
+    }
+    if (!isSame || count !== this.said.length) this.said = indexesOf(cells);
+    return this.said;
+  }
+}
