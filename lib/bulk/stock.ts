@@ -1,7 +1,7 @@
-import { setImmediate } from 'node:timers/promises';
 import { labelOf } from '../graph/labels';
 import type { Column } from '../model/column';
 import type { Session } from '../transaction/session';
+import { during } from '../util/during';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import type { Fingerprints } from './fingerprints';
@@ -37,14 +37,14 @@ export class Stock {
     const { table } = shared.policy.entity;
     const columns = [...new Set([...table.primary, ...(prints?.columns ?? [])])];
     const size = Math.min(PAGE_ROWS, Math.ceil(PAGE_CHARACTERS / (prints?.width || 1)));
-    for await (const page of stock.pages(session, columns, size)) {
+    await stock.readPages(session, columns, size, (page) => {
       const keys = page.slice(0, table.primary.length);
       stock.keys.push(Buffer.from(JSON.stringify(keys)));
       for (let at = 0; at < keys[0].length; at++) {
         stock.labels.push(shared.ledger.hashOf(labelOf(table, table.primary, keyAt(keys, at))));
       }
       prints?.add(prints.columns.map((column) => page[columns.indexOf(column)]));
-    }
+    });
     return stock;
   }
 
@@ -67,7 +67,12 @@ export class Stock {
   }
 
   /** The database reads each page while the one before it is dealt with. `columns` start with the primary key. */
-  private async *pages(session: Session, columns: readonly Column[], size: number): AsyncGenerator<Cell[][]> {
+  private async readPages(
+    session: Session,
+    columns: readonly Column[],
+    size: number,
+    take: (page: Cell[][]) => void,
+  ): Promise<void> {
     const { policy, options } = this.shared;
     const { entity, scope } = policy;
     const { primary, deleteDate } = entity.table;
@@ -79,10 +84,8 @@ export class Stock {
     let page = await read();
     while (page[0].length === size) {
       const next = read(keyAt(page.slice(0, primary.length), size - 1));
-      await Promise.race([next, setImmediate()]);
-      yield page;
-      page = await next;
+      page = await during(next, () => take(page));
     }
-    yield page;
+    take(page);
   }
 }

@@ -83,6 +83,8 @@ export class PostgresDialect extends Dialect {
   protected readonly now = 'CURRENT_TIMESTAMP';
   // Unlike FOR UPDATE, this does not block inserts of rows that point at the locked one.
   protected readonly lockClauses = { update: ' FOR NO KEY UPDATE OF t', current: '' };
+  // `pg` would read a bigint as text.
+  protected override readonly keyNumber = 'k.n::int';
   protected override readonly snapshotProbe = `, ${IS_SNAPSHOT}`;
 
   classify({ code, constraint, column }: Record<string, unknown>): Failure | undefined {

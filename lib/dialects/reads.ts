@@ -12,6 +12,8 @@ export abstract class Reads extends Syntax {
   protected abstract readonly lockClauses: Record<Lock, string>;
   /** Selects `snapshot`: whether the transaction sees only what was committed before it began. */
   protected readonly snapshotProbe: string = '';
+  /** Selects `n`. */
+  protected readonly keyNumber: string = 'k.n';
 
   /** The rows that have one of the keys, each with its key's index as `n`. No key holds a NULL. */
   async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
@@ -22,7 +24,7 @@ export abstract class Reads extends Syntax {
     for (const rows of batches) {
       const parameters = this.parameters();
       const from = this.lookUp(parameters, { table, columns, rows });
-      const sql = `SELECT k.n, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
+      const sql = `SELECT ${this.keyNumber}, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
       const records = (await run(sql, parameters.values, rows === batches.at(-1))).records as Found[];
       for (const record of records) record.n = Number(record.n) + start;
       found = found.length ? found.concat(records) : records;

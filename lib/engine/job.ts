@@ -32,4 +32,6 @@ export interface Job extends Planning {
   touches?(list: WantedList): boolean;
   /** May refuse the settled plan, before any hook fires. */
   check?(prepared: Prepared): unknown;
+  /** May start on the result while the database writes. Each attempt that gets so far calls it. */
+  meanwhile?(prepared: Prepared): void;
 }

@@ -21,6 +21,8 @@ export type Fate = 'keep' | 'insert' | 'remove' | 'softRemove' | 'restore';
 
 const NONE: readonly never[] = [];
 
+const bitOf = ({ index }: Column): number => (index < 30 ? 1 << index : 0);
+
 /** One row, however often and wherever a call names it. */
 export class Row {
   /** As it was after the last statement that wrote it. */
@@ -35,6 +37,8 @@ export class Row {
   fate: Fate = 'keep';
   /** What the call says that it should hold, by column index. */
   values: (Value | undefined)[] | undefined;
+  /** A bit for each of the first columns that is said to hold what it does. Most rows then need no `values`. */
+  private affirmed = 0;
   /** The columns of a stored row whose values differ. */
   changed: readonly Column[] = NONE;
   /** Its version and update date move, because something below it changed. */
@@ -94,6 +98,18 @@ export class Row {
   cells(columns: readonly Column[]): Cell[] | undefined {
     const cells = columns.map((column) => this.cell(column));
     return cells.includes(undefined) ? undefined : (cells as Cell[]);
+  }
+
+  /** What the call has said of a column so far, even if that changes nothing. */
+  said(column: Column): Value | undefined {
+    const value = this.values?.[column.index];
+    return value === undefined && this.affirmed & bitOf(column) ? this.storedCell(column) : value;
+  }
+
+  /** As `set`, for a column of which nothing has been said. Only a locked row is sure to keep its record. */
+  setFirst(column: Column, value: Value): void {
+    if (this.locked && bitOf(column) && value === this.storedCell(column)) this.affirmed |= bitOf(column);
+    else this.set(column, value);
   }
 
   set(column: Column, value: Value | undefined): void {

@@ -11,6 +11,7 @@ import { suggestion } from '../util/suggestion';
 import { ValueFault } from '../values/codec';
 import type { Input } from './input';
 import { readList } from './read-list';
+import type { Visit } from './repeats';
 import { transformsOf } from './transforms';
 import { faultOf } from './value-faults';
 
@@ -34,7 +35,7 @@ function valuesOf(shape: Shape, source: Properties): Properties {
 export class RowReader {
   /** The row is never written from here, so only what names it is read. */
   private readonly keysOnly: boolean;
-  private isRepeat = false;
+  private visit: Visit | undefined;
 
   constructor(
     private readonly input: Input,
@@ -61,11 +62,19 @@ export class RowReader {
       return this.bareKey(source);
     }
 
-    const visit = relation || entity.relations.length ? input.repeats.visit(wanted) : 'first';
-    if (visit === 'endless') throw errorAt(wanted, faults.tooDeep(input.maxDepth));
-    this.isRepeat = visit === 'again';
     if (entity.table.discriminator) wanted.type = entity.subtypeOf(source);
     this.object(entity.shape, source, '', false);
+    // An object with a key is one row wherever it stands, so it need be noted only if it leads further.
+    const { primary } = entity.table;
+    const hasKey = primary.length === 1 && wanted.cells[primary[0].index] !== undefined;
+    if (!hasKey && (relation || entity.relations.length)) this.isRepeat();
+  }
+
+  private isRepeat(): boolean {
+    const { wanted, input } = this;
+    this.visit ??= input.repeats.visit(wanted);
+    if (this.visit === 'endless') throw errorAt(wanted, faults.tooDeep(input.maxDepth));
+    return this.visit === 'again';
   }
 
   private bareKey(source: unknown): void {
@@ -235,7 +244,7 @@ export class RowReader {
     const { policy } = wanted;
     const { edge } = relation;
     const namesRow = edge.kind === 'parent' && edge.keys[0].columns.some((column) => this.namesRow(column));
-    if ((this.keysOnly || this.isRepeat) && !namesRow) return;
+    if ((this.isRepeat() || this.keysOnly) && !namesRow) return;
     const value = relation.metadata?.isLazy && types.isPromise(sent) ? input.settled(sent) : sent;
     if (value === undefined || this.isBackReference(relation, value)) return;
     const variants = this.variantsOf(relation);

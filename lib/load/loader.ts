@@ -1,7 +1,7 @@
 import type { Wanted, WantedList } from '../graph/wanted';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { getOrAdd, groupBy } from '../util/collections';
+import { gather, getOrAdd, groupBy } from '../util/collections';
 import { readKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { Links } from './links';
 import { Matcher } from './matcher';
@@ -82,7 +82,7 @@ export class Loader {
     }
 
     if (edge?.kind === 'through' || edge?.kind === 'parent') matchPlaced(lists);
-    await this.matcher.match(lists.length === 1 ? lists[0].items : lists.flatMap((list) => list.items));
+    await this.matcher.match(gather(lists, (list) => list.items));
 
     if (edge?.kind === 'parent' && policy.owned) await this.members.readOtherHolders(policy, lists);
     if (edge?.kind === 'child' && policy.options.transfer) await this.members.readLosingParents(policy, lists);

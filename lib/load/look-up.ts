@@ -11,7 +11,7 @@ import { idWithin, type Name } from './names';
 import type { Store } from './store';
 
 /** A shared row is locked only where more than its own columns depend on what is read. */
-function needsLock({ policy, power, lists, cells }: Wanted): boolean {
+export function needsLock({ policy, power, lists, cells }: Wanted): boolean {
   const { version } = policy.entity.table;
   return (
     policy.owned || (power.edits && (lists.length > 0 || (version !== undefined && cells[version.index] !== undefined)))

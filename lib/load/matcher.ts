@@ -5,7 +5,7 @@ import { describeColumns, hasDefault } from '../model/column';
 import type { NaturalKey, Policy } from '../policy/policy';
 import { isEverything } from '../policy/scope';
 import { groupBy, sameItems } from '../util/collections';
-import { LookUp } from './look-up';
+import { LookUp, needsLock } from './look-up';
 import { keyPart, type Name, nameOf } from './names';
 import { NewRows, type Unmatched } from './new-rows';
 import type { Store } from './store';
@@ -76,7 +76,7 @@ export class Matcher {
     const keys = keysOf(policy, mentions);
     const nameUnder = (wanted: Wanted, key: NaturalKey): Name | null | undefined =>
       wanted.match && key === keys[0] ? undefined : nameOf(wanted, key);
-    let pending = mentions;
+    let pending = keys === policy.keys ? this.withoutKnown(policy, mentions) : mentions;
     for (const key of keys) {
       const names = pending.map((wanted) => nameUnder(wanted, key)).filter((name): name is Name => Boolean(name));
       if (!names.length) continue;
@@ -98,6 +98,24 @@ export class Matcher {
     await this.newRows.assign(keys, open);
     for (const { wanted, names } of open) if (!wanted.row!.stored) this.decideCreation(wanted, names);
     for (const { twin, row } of mentions) if (twin) twin.row ??= row;
+  }
+
+  /** Most mentions give the primary key of a live member, which has just been read. They need no name and no look-up. */
+  private withoutKnown(policy: Policy, mentions: readonly Wanted[]): readonly Wanted[] {
+    const { store } = this;
+    const { table } = policy.entity;
+    const [column, ...others] = table.primary;
+    const isPlain =
+      !others.length && !column.loose && !column.codec.fold && !policy.parentKey?.columns.includes(column);
+    if (!isPlain || this.foreignPaths.size) return mentions;
+    const known = store.rows.rowsOf(table);
+    return mentions.filter((wanted) => {
+      const row = wanted.match ? undefined : known.get(wanted.cells[column.index]!);
+      if (!row || row.trashed || !store.admits(policy, row)) return true;
+      if (store.locks && !row.locked && needsLock(wanted)) return true;
+      wanted.row = row;
+      return false;
+    });
   }
 
   private choose(wanted: Wanted, { columns }: NaturalKey, rows: readonly Row[] | undefined): void {

@@ -5,7 +5,7 @@ import { columnsOf, type ForeignKey } from '../model/foreign-key';
 import type { JunctionEdge } from '../model/relation';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { append, getOrAdd, groupBy, sameItems } from '../util/collections';
+import { append, gather, getOrAdd, groupBy, sameItems } from '../util/collections';
 import { type Cell, ValueFault } from '../values/codec';
 import type { Store, Within } from './store';
 import { itemsBelow } from './through';
@@ -235,11 +235,18 @@ export class Members {
     }
     const { primary } = policy.entity.table;
     const listed = sameItems(onward.references, primary)
-      ? lists.flatMap((list) =>
-          list.items.map(({ cells }) => onward.references.map(({ index }) => cells[index] ?? null)),
+      ? gather(lists, (list) => list.items).map(({ cells }) =>
+          onward.references.map(({ index }) => cells[index] ?? null),
         )
       : [];
-    const targets = await targetsOf(this.store, policy, onward, links.flat(), false, listed);
+    const targets = await targetsOf(
+      this.store,
+      policy,
+      onward,
+      gather(links, (own) => own),
+      false,
+      listed,
+    );
     let at = 0;
     lists.forEach((list, index) => {
       list.links = new Map();

@@ -1,4 +1,5 @@
 import type { Row } from '../graph/row';
+import { RowMap } from '../graph/row-map';
 import { rootOf, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import { getOrAdd } from '../util/collections';
@@ -29,10 +30,10 @@ const inOnePayload = (a: WantedList, b: WantedList): boolean => rootOf(a.owner!)
 
 /** A row that is named twice, with the same keyless children, must get them once. */
 export class SameLists {
-  private readonly byRow = new Map<Row, WantedList[]>();
+  private readonly byRow = new RowMap<WantedList[]>();
 
   isRepeat(list: WantedList): boolean {
-    const earlier = getOrAdd(this.byRow, list.owner!.row!, () => []);
+    const earlier = getOrAdd<Row, WantedList[]>(this.byRow, list.owner!.row!, () => []);
     list.redundant = list.form !== 'key' && earlier.some((other) => inOnePayload(other, list) && sameList(other, list));
     // A few are enough to compare with, and keep the work linear.
     if (!list.redundant && earlier.length < 32) earlier.push(list);

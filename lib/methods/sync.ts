@@ -23,6 +23,9 @@ export function withReport<Data>(data: Data, plan: Plan, { report, dryRun }: Any
   return report || dryRun ? { data, changes: changesOf(plan).map(({ change }) => change) } : data;
 }
 
+const graphOf = ({ manager }: Call, plan: Plan): ResultGraph =>
+  new ResultGraph(new Membership(plan), finalEntities(manager.queryRunner));
+
 export function syncJob(call: Call, policy: Policy, payload: unknown): Job {
   const { policies, options } = call;
   return {
@@ -35,14 +38,19 @@ export function syncJob(call: Call, policy: Policy, payload: unknown): Job {
   };
 }
 
-export function rootEntities({ manager }: Call, { plan, roots: [roots] }: Prepared): unknown {
-  const graph = new ResultGraph(new Membership(plan), finalEntities(manager.queryRunner));
+export function rootEntities(call: Call, { plan, roots: [roots] }: Prepared, graph = graphOf(call, plan)): unknown {
   const entities = rootRows(roots).map((row) => graph.entityOf(row));
   return roots.form === 'list' ? entities : (entities[0] ?? null);
 }
 
 export async function sync(context: Context, payload: unknown, given: unknown): Promise<unknown> {
   const call = new Call(context, 'sync', given, SYNC_RULES);
-  const job = syncJob(call, call.rootPolicy(), payload);
-  return runJob(call.manager, job, (prepared) => withReport(rootEntities(call, prepared), prepared.plan, call.options));
+  let graph: ResultGraph | undefined;
+  const job: Job = {
+    ...syncJob(call, call.rootPolicy(), payload),
+    meanwhile: ({ plan }) => (graph = graphOf(call, plan)).foresee(plan.mentions.map(({ row }) => row!)),
+  };
+  return runJob(call.manager, job, (prepared) =>
+    withReport(rootEntities(call, prepared, graph), prepared.plan, call.options),
+  );
 }

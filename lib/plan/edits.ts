@@ -3,14 +3,14 @@ import { cellsPointingAt, pointsAt, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { defaultCell, hydrate, sameCell, tryParseCell } from '../model/cells';
 import type { Column } from '../model/column';
-import { columnsOf } from '../model/foreign-key';
+import { columnsOf, type ForeignKey } from '../model/foreign-key';
 import { asDeclared } from '../model/transformed';
 import { getPath, sameData } from '../util/objects';
 import type { Cell } from '../values/codec';
 import type { Plan } from './plan';
 
 function reportFaults(plan: Plan, wanted: Wanted): void {
-  for (const { key, fault } of wanted.faults ?? []) plan.report(wanted, fault, key);
+  if (wanted.faults) for (const { key, fault } of wanted.faults) plan.report(wanted, fault, key);
 }
 
 /** For a mention that cannot be planned: what is wrong at or below it is still worth telling. */
@@ -122,6 +122,11 @@ export function checkVersion(plan: Plan, wanted: Wanted): void {
   }
 }
 
+function isInAny(keys: readonly ForeignKey[], column: Column): boolean {
+  for (const { columns, type } of keys) if (columns.includes(column) || type?.column === column) return true;
+  return false;
+}
+
 /** Says the column values of one mention. */
 export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean): void {
   const { policy, cells, nestingKeys, position } = wanted;
@@ -136,7 +141,7 @@ export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean)
     const cell = cells[column.index];
     if (cell === undefined || column === position) continue;
     if (column === table.version) checkVersion(plan, wanted);
-    else if (nestingKeys.length && nestingKeys.some((key) => columnsOf(key).includes(column))) {
+    else if (isInAny(nestingKeys, column)) {
       checkNestingKey(plan, wanted, row, column, cell);
     } else if (row.stored ? column.primary : column === table.increment) {
       // A match never changes a primary key, and the database counts up its own.

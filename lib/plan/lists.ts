@@ -1,5 +1,6 @@
 import { faults } from '../api/messages';
 import type { Row } from '../graph/row';
+import { RowMap } from '../graph/row-map';
 import { Wanted, type WantedList } from '../graph/wanted';
 import { append } from '../util/collections';
 import { link, release, unlinkParent } from './edges';
@@ -34,13 +35,21 @@ function membership({ policy, members, links }: WantedList): (row: Row) => boole
   return (row) => set.has(row);
 }
 
+const serialsOf = ({ listed }: WantedList): string =>
+  listed!
+    .map(({ row }) => row!.serial)
+    .sort()
+    .join();
+
 /** Walks the wanted lists, and diffs each against its stored members. */
 export class ListPlanner {
   /** Rows that the payload soft-removes by their delete date. */
   readonly trashed: Wanted[] = [];
   private readonly positions: Positions;
   private readonly queue: WantedList[] = [];
-  private readonly replaced = new Map<Row, WantedList[]>();
+  private readonly replaced = new RowMap<WantedList[]>();
+  /** The latest list that keeps each row. */
+  private readonly keepers = new RowMap<WantedList>();
 
   constructor(
     private readonly plan: Plan,
@@ -56,10 +65,10 @@ export class ListPlanner {
   }
 
   private planList(list: WantedList): void {
-    const { plan } = this;
+    const { plan, keepers } = this;
     const { policy } = list;
     const isMember = membership(list);
-    const kept = new Map<Row, Wanted>();
+    const listed: Wanted[] = [];
     const dropped: Wanted[] = [];
     let replaces = list.replaces;
 
@@ -67,7 +76,8 @@ export class ListPlanner {
       const verdict = verdictOf(wanted, isMember);
       if (verdict === 'keep') {
         this.keep(wanted, isMember(wanted.row!));
-        if (!kept.has(wanted.row!)) kept.set(wanted.row!, wanted);
+        if (keepers.get(wanted.row!) !== list) listed.push(wanted);
+        keepers.set(wanted.row!, list);
       } else if (verdict === 'unlink' || verdict === 'remove' || verdict === 'orphan') {
         if (verdict === 'remove') checkVersion(plan, wanted);
         release(plan, wanted, wanted.row!, verdict === 'orphan' ? orphanOutcome(list) : verdict);
@@ -82,12 +92,12 @@ export class ListPlanner {
       } else if (wanted.row && !wanted.row.stored) dropped.push(wanted);
     }
 
-    for (const wanted of dropped) if (kept.has(wanted.row!)) plan.disagree(wanted.row!, undefined, wanted);
-    list.listed = [...kept.values()];
+    for (const wanted of dropped) if (keepers.get(wanted.row!) === list) plan.disagree(wanted.row!, undefined, wanted);
+    list.listed = listed;
     plan.lists.push(list);
     const droppedRows = dropped.length ? new Set(dropped.flatMap(({ row }) => (row!.stored ? [row!] : []))) : NO_ROWS;
     if (policy.position && list.form !== 'leftover') this.positions.number(list, droppedRows, isMember);
-    if (replaces) this.replace(list, kept, droppedRows, isMember);
+    if (replaces) this.replace(list, droppedRows, isMember);
   }
 
   private refuse(wanted: Wanted, verdict: 'unreadable' | 'missing' | 'exists'): void {
@@ -159,20 +169,15 @@ export class ListPlanner {
     return isFixed && !list.items[0]?.unreadable && !pointsAsStored(list);
   }
 
-  private replace(
-    list: WantedList,
-    kept: Map<Row, Wanted>,
-    dropped: ReadonlySet<Row>,
-    isMember: (row: Row) => boolean,
-  ): void {
+  private replace(list: WantedList, dropped: ReadonlySet<Row>, isMember: (row: Row) => boolean): void {
     const { plan } = this;
     const { owner, policy } = list;
     if (owner && !this.agreesWithEarlier(list)) {
       plan.report(owner, faults.disagreement(owner.row!.entity.name), list.label);
     }
-    if (policy.relation?.edge.kind === 'parent' && !kept.size) unlinkParent(plan, list);
+    if (policy.relation?.edge.kind === 'parent' && !list.listed!.length) unlinkParent(plan, list);
     for (const row of list.members) {
-      if (!kept.has(row) && !row.trashed && !dropped.has(row) && isMember(row)) {
+      if (this.keepers.get(row) !== list && !row.trashed && !dropped.has(row) && isMember(row)) {
         release(plan, leftOut(list, row), row, orphanOutcome(list));
       }
     }
@@ -186,7 +191,6 @@ export class ListPlanner {
       .get(owner!.row!)
       ?.find((other) => other.policy.relation!.name === policy.relation!.name);
     if (!earlier) append(this.replaced, owner!.row!, list);
-    const rowsOf = ({ listed }: WantedList): number[] => listed!.map(({ row }) => row!.serial).sort();
-    return !earlier || rowsOf(earlier).join() === rowsOf(list).join();
+    return !earlier || serialsOf(earlier) === serialsOf(list);
   }
 }

@@ -56,7 +56,7 @@ export function completeNewRows(plan: Plan, uuid: () => string | undefined): voi
     }
   }
   for (const { row, column, value, wanted } of plan.agreements) {
-    const [held, said] = [row.values![column.index], resolve(value, column)];
+    const [held, said] = [row.said(column), resolve(value, column)];
     const isSameRef = typeof held === 'object' && typeof value === 'object' && held?.row === value?.row;
     if (!isSameRef && (said === undefined || !sameCell(column, row.cell(column), said))) {
       plan.disagree(row, column, wanted);

@@ -1,11 +1,12 @@
 import { type Fault, faults } from '../api/messages';
 import type { Issue } from '../graph/issues';
 import { isRef, type Row, type Value } from '../graph/row';
+import { RowMap } from '../graph/row-map';
 import { rootOf, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import type { Column } from '../model/column';
 import type { ForeignKey } from '../model/foreign-key';
-import { getOrAdd, newMap } from '../util/collections';
+import { getOrAdd } from '../util/collections';
 
 /** A stored row is listed under a parent that does not have it. */
 export interface Claim {
@@ -33,6 +34,8 @@ export interface LinkChange {
 /** The slot of a row that its parent points at, as opposed to the slot of the key on that parent. */
 export const targetSlot = (key: ForeignKey): string => `${key.slot}>`;
 
+const newPlacements = (): RowMap<Row | null> => new RowMap();
+
 /** What a call will do. The rules that fill it in are in the files beside this one, and none of them does any I/O. */
 export class Plan {
   /** Every row that might be written. */
@@ -53,7 +56,7 @@ export class Plan {
   readonly postponed: Release[] = [];
   /** Values that can be compared only once the rows that they point at are planned. */
   readonly agreements: { row: Row; column: Column; value: Value; wanted: Wanted }[] = [];
-  private readonly placements = new Map<string, Map<Row, Row | null>>();
+  private readonly placements = new Map<string, RowMap<Row | null>>();
   private readonly givenUp = new Map<string, Set<Row>>();
 
   report(wanted: Wanted | undefined, fault: Fault, key = '', mendable = false): void {
@@ -70,8 +73,9 @@ export class Plan {
 
   /** Says what a column should hold. Saying two different things is a fault of the input, unless a later root list does. */
   say(row: Row, column: Column, value: Value, wanted: Wanted): void {
-    const earlier = row.values?.[column.index];
-    if (earlier === undefined || this.overrides(row, wanted)) return row.set(column, value);
+    const earlier = row.said(column);
+    if (earlier === undefined) return row.setFirst(column, value);
+    if (this.overrides(row, wanted)) return row.set(column, value);
     if (isRef(earlier) || isRef(value)) {
       if (!isRef(value)) row.set(column, value);
       this.agreements.push({ row, column, value: isRef(value) ? value : earlier, wanted });
@@ -92,8 +96,8 @@ export class Plan {
     this.placed(slot).set(row, other);
   }
 
-  placed(slot: string): Map<Row, Row | null> {
-    return getOrAdd(this.placements, slot, newMap<Row, Row | null>);
+  placed(slot: string): RowMap<Row | null> {
+    return getOrAdd(this.placements, slot, newPlacements);
   }
 
   release(release: Release): void {

@@ -48,7 +48,7 @@ export class Positions {
       } else next = members.length ? Math.floor(placeOf(members.at(-1)!.holder, column)) + 1 : 0;
       for (const wanted of listed) {
         const holder = wanted.link ?? wanted.row!;
-        if ((!isMember(wanted.row!) || holder.trashed) && holder.values?.[column.index] === undefined) {
+        if ((!isMember(wanted.row!) || holder.trashed) && holder.said(column) === undefined) {
           putListed(wanted);
         }
       }

@@ -1,7 +1,10 @@
 import type { QueryRunner } from 'typeorm';
 import type { Row } from '../graph/row';
+import { RowMap } from '../graph/row-map';
+import type { Entity } from '../model/entity';
 import { keyTo } from '../model/extra-relations';
 import type { Relation } from '../model/relation';
+import { getOrAdd } from '../util/collections';
 import type { Properties } from '../util/objects';
 import { copyOfInstance, instanceOf, keyOnly, setRelation, valueAt } from './instances';
 import type { Member, Membership, Named } from './membership';
@@ -35,6 +38,10 @@ export const finalEntities = (runner: QueryRunner | undefined): Maker => ({
   instantiate: (row) => instanceOf(row, 'final', runner),
 });
 
+/** Whether the database leaves its rows alone when others change. */
+const isSteady = ({ keys }: Entity): boolean =>
+  !keys.some(({ onDelete, onUpdate }) => onDelete === 'SET NULL' || onUpdate === 'CASCADE');
+
 interface Frame {
   readonly row: Row;
   readonly relations: readonly Named[];
@@ -44,13 +51,25 @@ interface Frame {
 
 /** Builds the entities that a call returns: one object for each row, and a key-only object where a cycle would close. */
 export class ResultGraph {
-  private readonly built = new Map<Row, Properties>();
-  private readonly open = new Set<Row>();
+  private readonly built = new RowMap<Properties>();
+  private readonly open = new RowMap<true>();
 
   constructor(
     private readonly membership: Membership,
     private readonly maker: Maker,
   ) {}
+
+  /** Does for these rows what the writes that are under way cannot change. */
+  foresee(rows: Iterable<Row>): void {
+    const { membership, built } = this;
+    const steady = new Map<Entity, boolean>();
+    for (const row of rows) {
+      if (membership.namesRelations(row)) membership.foresee(row);
+      else if (row.stored && !row.changes && !built.has(row) && getOrAdd(steady, row.entity, isSteady)) {
+        built.set(row, this.maker.instantiate(row));
+      }
+    }
+  }
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */
   entityOf(root: Row): Properties {
@@ -89,11 +108,11 @@ export class ResultGraph {
     for (const { members, relation } of relations) {
       const hasPivot = relation.edge.kind === 'junction' && relation.edge.hasPivot;
       for (const member of members) {
-        next.push(member.row);
+        if (!this.built.has(member.row)) next.push(member.row);
         if (hasPivot) next.push(member.link!);
       }
     }
-    this.open.add(row);
+    this.open.set(row, true);
     return { row, relations, next: next.reverse() };
   }
 
@@ -103,7 +122,7 @@ export class ResultGraph {
       const values = this.valueOf(relation, members);
       setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
     }
-    this.open.delete(row);
+    this.open.set(row, undefined);
     this.built.set(row, instance);
   }
 }

@@ -1,4 +1,5 @@
 import { convert, type Row } from '../graph/row';
+import { RowMap } from '../graph/row-map';
 import type { WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import type { ForeignKey } from '../model/foreign-key';
@@ -31,7 +32,10 @@ const NONE: readonly never[] = [];
 
 /** Works out what each named relation holds afterwards, from what was read and what changed. */
 export class Membership {
-  private readonly listsByRow = new Map<Row, WantedList[]>();
+  private readonly listsByRow = new RowMap<WantedList[]>();
+  private readonly foreseen = new RowMap<Named[]>();
+  /** The latest members that each row was added to. */
+  private readonly lastIn = new RowMap<Member[]>();
   private readonly arrivals = new Map<string, Map<Row, Row[]>>();
 
   constructor(private readonly plan: Plan) {
@@ -43,7 +47,19 @@ export class Membership {
   /** Only relations that are known whole: a later `save()` of part of one would orphan the rest. */
   relationsOf(row: Row): readonly Named[] {
     const lists = this.listsByRow.get(row);
-    return lists ? this.named(row, lists) : NONE;
+    return lists ? (this.foreseen.get(row) ?? this.named(row, lists)) : NONE;
+  }
+
+  namesRelations(row: Row): boolean {
+    return this.listsByRow.has(row);
+  }
+
+  /** Works a row's relations out before the writes have ended, unless they depend on values that are read back. */
+  foresee(row: Row): void {
+    const lists = this.listsByRow.get(row);
+    if (lists?.every(({ policy }) => !policy.position && policy.relation!.edge.kind !== 'parent')) {
+      this.foreseen.set(row, this.foreseen.get(row) ?? this.named(row, lists));
+    }
   }
 
   private named(row: Row, lists: readonly WantedList[]): Named[] {
@@ -91,13 +107,12 @@ export class Membership {
     const [list] = lists;
     const { position } = list.policy;
     const members: Member[] = [];
-    const seen = new Set<Row>();
-    const add = (row: Row, link?: Row): void => {
-      if (seen.has(row) || !this.holds(list, row, link)) return;
-      seen.add(row);
-      members.push({ row, link });
+    const add = (row: Row, link?: Row, member?: Member): void => {
+      if (this.lastIn.get(row) === members || !this.holds(list, row, link)) return;
+      this.lastIn.set(row, members);
+      members.push(member ?? { row, link });
     };
-    for (const { listed } of lists) for (const { row, link } of listed!) add(row!, link);
+    for (const { listed } of lists) for (const member of listed as Member[]) add(member.row, member.link, member);
     for (const row of list.members) {
       if (list.links) for (const link of list.links.get(row)!) add(row, link);
       else add(row);
@@ -126,7 +141,11 @@ export class Membership {
   private arrivedAt(key: ForeignKey, parent: Row): readonly Row[] {
     const byParent = getOrAdd(this.arrivals, key.slot, () => {
       const index = new Map<Row, Row[]>();
-      for (const [row, other] of this.plan.placed(key.slot)) if (other && rekeyed(row, key)) append(index, other, row);
+      const placed = this.plan.placed(key.slot);
+      for (const row of this.plan.rows) {
+        const other = placed.get(row);
+        if (other && rekeyed(row, key)) append(index, other, row);
+      }
       return index;
     });
     return byParent.get(parent) ?? NONE;

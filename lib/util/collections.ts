@@ -1,16 +1,15 @@
-export function getOrAdd<Key, Value>(
-  map: { get(key: Key): Value | undefined; set(key: Key, value: Value): unknown },
-  key: Key,
-  make: (key: Key) => Value,
-): Value {
+interface MapLike<Key, Value> {
+  get(key: Key): Value | undefined;
+  set(key: Key, value: Value): unknown;
+}
+
+export function getOrAdd<Key, Value>(map: MapLike<Key, Value>, key: Key, make: (key: Key) => Value): Value {
   let value = map.get(key);
   if (value === undefined) map.set(key, (value = make(key)));
   return value;
 }
 
-export const newMap = <Key, Value>(): Map<Key, Value> => new Map();
-
-export function append<Key, Item>(map: Map<Key, Item[]>, key: Key, item: Item): void {
+export function append<Key, Item>(map: MapLike<Key, Item[]>, key: Key, item: Item): void {
   const items = map.get(key);
   if (items) items.push(item);
   else map.set(key, [item]);
@@ -23,8 +22,23 @@ export function addNew<Item>(set: Set<Item>, item: Item): boolean {
 
 export function groupBy<Key, Item>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>();
-  for (const item of items) append(groups, keyOf(item), item);
+  let group: Item[] | undefined;
+  let last: Key | undefined;
+  for (const item of items) {
+    // Most items belong with the one before.
+    const key = keyOf(item);
+    if (!group || key !== last) group = groups.get((last = key));
+    if (group) group.push(item);
+    else groups.set(key, (group = [item]));
+  }
   return groups;
+}
+
+/** As `flatMap`, which takes several times as long. */
+export function gather<Item, Part>(items: readonly Item[], partsOf: (item: Item) => readonly Part[]): Part[] {
+  const parts: Part[] = [];
+  for (const item of items) for (const part of partsOf(item)) parts.push(part);
+  return parts;
 }
 
 export function chunked<Item>(items: Item[], size: number): Item[][] {
