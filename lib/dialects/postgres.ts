@@ -4,6 +4,7 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
 import type { Cell, Family } from '../values/codec';
+import { itemsOf } from '../values/postgres-arrays';
 import { Dialect } from './dialect';
 import { postgresTrip } from './postgres-trip';
 import {
@@ -49,20 +50,8 @@ const MAX_CHARACTERS = 64_000_000;
 
 const LARGE_BATCH = 500;
 
-const asIs = (value: string): string => value;
-/** Unlike a cast, `concat` prints a value as it is sent to a driver. */
-const asPrinted = (value: string): string => `CASE WHEN ${value} IS NOT NULL THEN concat(${value}) END`;
-
-/** The types that a codec reads from JSON as it does from `pg`. */
-const IN_JSON: Partial<Record<Family, (value: string) => string>> = {
-  integer: asIs,
-  boolean: asIs,
-  bigint: asPrinted,
-  decimal: asPrinted,
-  text: asPrinted,
-  uuid: asPrinted,
-  enum: asPrinted,
-};
+/** The types that a codec reads from the database's text as it does from `pg`'s value. */
+const READ_FROM_TEXT: Family[] = ['integer', 'bigint', 'decimal', 'text', 'uuid', 'enum'];
 
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
@@ -158,20 +147,16 @@ export class PostgresDialect extends Dialect {
     return (await run(sql, parameters.values, true)).records;
   }
 
-  /** One JSON array for each column is read several times as fast as `pg` reads rows. */
+  /** One array for each column is read several times as fast as `pg` reads rows. */
   override async page(run: Run, selection: Selection, page: Page): Promise<Cell[][]> {
     const { columns } = selection;
-    const arrays = columns.map(({ alias, codec: { family } }) =>
-      family in IN_JSON ? `json_agg(${IN_JSON[family]!(alias)})::text AS ${alias}` : undefined,
-    );
-    if (arrays.includes(undefined)) return super.page(run, selection, page);
+    if (!columns.every(({ codec }) => READ_FROM_TEXT.includes(codec.family))) return super.page(run, selection, page);
     const parameters = this.parameters();
+    const arrays = columns.map(({ alias }) => `array_agg(${alias})::text AS ${alias}`);
     const sql = `SELECT ${arrays.join(', ')} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
     const [record] = (await run(sql, parameters.values)).records;
     return columns.map(({ alias, codec }) =>
-      (JSON.parse((record[alias] ?? '[]') as string) as unknown[]).map((raw) =>
-        raw === null ? null : codec.read(raw),
-      ),
+      itemsOf((record[alias] ?? '{}') as string).map((text) => (text === null ? null : codec.read(text))),
     );
   }
 
