@@ -4,7 +4,7 @@ import type { Issue } from '../graph/issues';
 import { rowLabel } from '../graph/labels';
 import type { Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
-import { holdersOf } from '../load/members';
+import { holdersOf } from '../load/follow-keys';
 import { Store } from '../load/store';
 import type { Session } from '../transaction/session';
 import { addNew, groupBy } from '../util/collections';

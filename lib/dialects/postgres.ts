@@ -4,15 +4,16 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
 import type { Cell, Family } from '../values/codec';
-import { itemsOf } from '../values/postgres-arrays';
 import { Dialect } from './dialect';
+import { classifyPostgres } from './postgres-errors';
+import { arrayLiteral, itemsOf } from './postgres-literals';
 import { postgresTrip } from './postgres-trip';
 import {
   type Assignment,
   AUTO,
   bound,
   type Failure,
-  type FailureKind,
+  type Linked,
   type Page,
   Parameters,
   type Run,
@@ -22,19 +23,6 @@ import {
   type Write,
 } from './statement';
 import type { Source } from './syntax';
-
-const FAILURES: Record<string, FailureKind | undefined> = {
-  '23505': 'unique',
-  '23P01': 'unique',
-  '23503': 'foreignKey',
-  '23001': 'foreignKey',
-  '23502': 'notNull',
-  '23514': 'check',
-  '54000': 'value',
-  '40P01': 'deadlock',
-  '40001': 'serialization',
-  '55P03': 'lockTimeout',
-};
 
 const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'read %' AS snapshot";
 
@@ -56,13 +44,6 @@ const READ_FROM_TEXT: Family[] = ['integer', 'bigint', 'decimal', 'text', 'uuid'
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
 
-function arrayItem(value: unknown): unknown {
-  if (typeof value !== 'string') return value ?? 'NULL';
-  return `"${value.includes('"') || value.includes('\\') ? value.replace(/["\\]/g, '\\$&') : value}"`;
-}
-
-const arrayLiteral = (values: readonly unknown[]): string => `{${values.map(arrayItem).join()}}`;
-
 /**
  * Sends a batch as one array per column, so the SQL is the same for any number of rows. One row goes as plain
  * parameters, since planning a join would take longer than the statement itself.
@@ -76,11 +57,8 @@ export class PostgresDialect extends Dialect {
   protected override readonly keyNumber = 'k.n::int';
   protected override readonly snapshotProbe = `, ${IS_SNAPSHOT}`;
 
-  classify({ code, constraint, column }: Record<string, unknown>): Failure | undefined {
-    const kind = FAILURES[String(code)] ?? (/^22...$/.test(String(code)) ? 'value' : undefined);
-    return (
-      kind && { kind, constraint: (constraint ?? (column && `${column as string} NOT NULL`)) as string | undefined }
-    );
+  classify(error: Record<string, unknown>): Failure | undefined {
+    return classifyPostgres(error);
   }
 
   override async spell(run: Run, column: Column, texts: string[]): Promise<string[]> {
@@ -144,6 +122,16 @@ export class PostgresDialect extends Dialect {
     });
     const where = this.hasKey(parameters, table.primary, rows[0]);
     const sql = `UPDATE ${this.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returning(returning)}`;
+    return (await run(sql, parameters.values, true)).records;
+  }
+
+  override async findLinked(run: Run, selection: Selection, { edge, parents, also }: Linked): Promise<StoredRecord[]> {
+    const { key, onward } = edge;
+    const parameters = this.parameters();
+    const [near, far] = [key, onward].map(({ columns }) => this.field(columns[0], 'j.'));
+    const links = `${this.name(key.holder)} AS j WHERE ${near} = ANY (${parameters.add(arrayLiteral(parents))})`;
+    const keys = `ARRAY(SELECT ${far} FROM ${links}) || ${parameters.add(arrayLiteral(also))}`;
+    const sql = this.scanSql(parameters, selection, undefined, [`${this.field(onward.references[0])} = ANY (${keys})`]);
     return (await run(sql, parameters.values, true)).records;
   }
 

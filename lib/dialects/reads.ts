@@ -4,7 +4,16 @@ import type { Table } from '../model/table';
 import { lookOf } from '../values/text';
 import type { Cell } from '../values/codec';
 import { conditionSql } from './scope-sql';
-import { bound, type Found, type Lock, type Page, type Parameters, type Run, type Selection } from './statement';
+import {
+  bound,
+  type Found,
+  type Linked,
+  type Lock,
+  type Page,
+  type Parameters,
+  type Run,
+  type Selection,
+} from './statement';
 import { type Source, Syntax } from './syntax';
 
 /** The statements that read. */
@@ -32,6 +41,9 @@ export abstract class Reads extends Syntax {
     }
     return found;
   }
+
+  /** Only where statements can share a round trip, and so need not wait for the links to be read. */
+  findLinked?(run: Run, selection: Selection, linked: Linked): Promise<StoredRecord[]>;
 
   /** The rows in scope, in key order. */
   async scan(run: Run, selection: Selection, page?: Page): Promise<StoredRecord[]> {
@@ -98,10 +110,10 @@ export abstract class Reads extends Syntax {
     return Promise.resolve(texts);
   }
 
-  protected scanSql(parameters: Parameters, selection: Selection, page?: Page): string {
+  protected scanSql(parameters: Parameters, selection: Selection, page?: Page, terms: string[] = []): string {
     const { table } = selection.entity;
-    const after = page?.after ? [this.after(parameters, table, page.after)] : [];
-    const ending = this.ending(parameters, selection, after, page && ` LIMIT ${page.size}`);
+    if (page?.after) terms.push(this.after(parameters, table, page.after));
+    const ending = this.ending(parameters, selection, terms, page && ` LIMIT ${page.size}`);
     return `SELECT ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
   }
 

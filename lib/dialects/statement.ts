@@ -1,6 +1,7 @@
 import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
+import type { JunctionEdge } from '../model/relation';
 import type { Table } from '../model/table';
 import type { Scope } from '../policy/scope';
 import type { Cell } from '../values/codec';
@@ -43,6 +44,13 @@ export interface Selection {
   readonly probesSnapshot?: boolean;
   /** Unsorted rows can be taken in while the database still looks for more. */
   readonly inAnyOrder?: boolean;
+}
+
+/** The rows that some parents' links lead to, and others by their key. Both of the edge's keys have one column. */
+export interface Linked {
+  readonly edge: JunctionEdge;
+  readonly parents: readonly Cell[];
+  readonly also: readonly Cell[];
 }
 
 /** Rows in key order: at most `size`, from the one after a key. */

@@ -138,8 +138,11 @@ export function resolve(value: Value, as: Column): Cell | undefined {
   return isRef(at) ? undefined : at;
 }
 
+/** A stored row, or as much of one as others point at. */
+export type Keyed = Pick<Row, 'storedCell'>;
+
 /** What a holder's key columns hold when it points at a stored row, a morph's type included. */
-export function cellsPointingAt(key: ForeignKey, target: Row): Cell[] {
+export function cellsPointingAt(key: ForeignKey, target: Keyed): Cell[] {
   const cells = key.references.map((column, index) =>
     convert(target.storedCell(column) ?? null, column, key.columns[index]),
   );

@@ -46,12 +46,13 @@ export class Loader {
   async load(roots: readonly WantedList[]): Promise<void> {
     let waiting: WantedList[] = [];
     let level = roots;
+    if (roots.length === 1) await this.members.ahead.readWithRoots(roots[0], (list) => this.needsAllMembers(list));
     while (level.length) {
       const next: WantedList[] = [];
       const groups = [...groupBy(level, (list) => list.policy)].map(([policy, lists]) => this.groupOf(policy, lists));
-      const holders = await this.members.readHolders(groups.map(({ policy, whole }) => [policy, whole]));
+      await this.members.ahead.read(gather(groups, ({ whole }) => whole));
       for (const group of groups) {
-        await this.members.readAll(group.policy, group.whole, holders);
+        await this.members.readAll(group.policy, group.whole);
         await this.match(group);
         this.collectLists(group.lists, next, waiting);
       }
@@ -62,9 +63,8 @@ export class Loader {
 
   /** For the lists that a removal reaches. */
   async loadMembers(lists: readonly WantedList[]): Promise<void> {
-    const groups = groupBy(lists, (list) => list.policy);
-    const holders = await this.members.readHolders(groups);
-    for (const [policy, group] of groups) await this.members.readAll(policy, group, holders);
+    await this.members.ahead.read(lists);
+    for (const [policy, group] of groupBy(lists, (list) => list.policy)) await this.members.readAll(policy, group);
   }
 
   private groupOf(policy: Policy, lists: readonly WantedList[]): Group {

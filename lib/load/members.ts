@@ -1,107 +1,32 @@
-import { cellsPointingAt, convert, pointsAt, type Row } from '../graph/row';
+import { cellsPointingAt, pointsAt, type Row } from '../graph/row';
 import type { WantedList } from '../graph/wanted';
-import { keyId, type KeyId } from '../model/cells';
-import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import { columnsOf } from '../model/foreign-key';
 import type { JunctionEdge } from '../model/relation';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { append, gather, getOrAdd, groupBy, sameItems } from '../util/collections';
-import { type Cell, ValueFault } from '../values/codec';
-import type { Store, Within } from './store';
+import { append, gather, groupBy, sameItems } from '../util/collections';
+import { findEach, holdersOf, targetsOf } from './follow-keys';
+import { junctionOf, ReadAhead } from './read-ahead';
+import type { Store } from './store';
 import { itemsBelow } from './through';
 
 const parentOf = (list: WantedList): Row => list.owner!.row!;
 
-/** Looks up each distinct key once. A key with a NULL points at nothing. */
-async function findEach(
-  store: Store,
-  within: Within,
-  columns: ForeignKey['columns'],
-  keys: (Cell[] | undefined)[],
-  lock: boolean,
-): Promise<Row[][]> {
-  const distinct: Cell[][] = [];
-  const places = new Map<KeyId, number>();
-  const indexes = keys.map((key) =>
-    key && !key.includes(null) ? getOrAdd(places, keyId(columns, key), () => distinct.push(key) - 1) : -1,
-  );
-  const found = distinct.length ? await store.find(within, columns, distinct, lock) : [];
-  return indexes.map((index) => found[index] ?? []);
-}
-
-/** For each stored row, the rows that point at it. */
-export function holdersOf(
-  store: Store,
-  within: Within,
-  key: ForeignKey,
-  rows: readonly Row[],
-  lock = true,
-): Promise<Row[][]> {
-  return findEach(
-    store,
-    within,
-    columnsOf(key),
-    rows.map((row) => cellsPointingAt(key, row)),
-    lock,
-  );
-}
-
-/** The key of the row that a stored holder points at. */
-function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined {
-  if (key.type && holder.storedCell(key.type.column) !== key.type.value) return undefined;
-  const cells = holder.storedCells(key.columns);
-  try {
-    // A morph's id can be any text, which the target's key column might not hold.
-    return cells.map((cell, at) =>
-      key.type && cell !== null
-        ? key.references[at].codec.parse(cell, 0)
-        : convert(cell, key.columns[at], key.references[at]),
-    );
-  } catch (fault) {
-    if (fault instanceof ValueFault) return undefined;
-    throw fault;
-  }
-}
-
-/** For each stored row, the row that it points at, as a list of at most one. `also` are more keys to read meanwhile. */
-function targetsOf(
-  store: Store,
-  within: Within,
-  key: ForeignKey,
-  rows: readonly Row[],
-  lock: boolean,
-  also: Cell[][] = [],
-): Promise<Row[][]> {
-  return findEach(store, within, key.references, [...rows.map((row) => cellsPointedAt(key, row)), ...also], lock);
-}
-
 /** Reads the stored members of lists: one statement for each edge, whatever the number of lists. */
 export class Members {
+  readonly ahead: ReadAhead;
+
   constructor(
     private readonly store: Store,
     private readonly policies: Policies,
-  ) {}
-
-  /** The children or links of each policy's lists, by list. They depend on nothing but the parents, so one round trip does. */
-  async readHolders(groups: Iterable<readonly [Policy, readonly WantedList[]]>): Promise<Map<Policy, Row[][]>> {
-    const found = new Map<Policy, Row[][]>();
-    const reads: (() => Promise<unknown>)[] = [];
-    for (const [policy, lists] of groups) {
-      const edge = lists.length ? policy.relation!.edge : undefined;
-      if (edge?.kind !== 'child' && edge?.kind !== 'junction') continue;
-      const [within, lock] = edge.kind === 'child' ? [policy, true] : [this.junctionOf(edge, lists), edge.hasPivot];
-      reads.push(async () =>
-        found.set(policy, await holdersOf(this.store, within, edge.key, lists.map(parentOf), lock)),
-      );
-    }
-    await this.store.session.together(reads);
-    return found;
+  ) {
+    this.ahead = new ReadAhead(store, policies);
   }
 
   /** The lists share a policy. Their parents are stored, but for a has-through's. */
-  async readAll(policy: Policy, lists: readonly WantedList[], known?: ReadonlyMap<Policy, Row[][]>): Promise<void> {
+  async readAll(policy: Policy, lists: readonly WantedList[]): Promise<void> {
     if (!lists.length) return;
-    const holders = (known ?? (await this.readHolders([[policy, lists]]))).get(policy);
+    await this.ahead.read(lists);
     const { store } = this;
     const relation = policy.relation!;
     const { edge } = relation;
@@ -110,14 +35,14 @@ export class Members {
     const assign = (found: Row[][]): void =>
       lists.forEach((list, at) => (list.members = list.members.length ? list.members : found[at]));
 
-    if (edge.kind === 'child') assign(holders!);
+    if (edge.kind === 'child') assign(lists.map((list) => this.ahead.holdersIn(list)));
     else if (edge.kind === 'parent') {
       const variants = edge.keys.length > 1 ? this.policies.below(lists[0].owner!.policy, relation) : [policy];
       for (const variant of variants) {
         assign(await targetsOf(store, variant, variant.pointingKey!, parents, policy.owned));
       }
     } else if (edge.kind === 'junction') {
-      await this.readTargets(policy, edge, lists, holders!);
+      await this.readTargets(policy, edge, lists);
     } else {
       const [middlePolicy] = this.policies.below(policy, edge.middle);
       const stored = lists.filter((list) => parentOf(list).stored);
@@ -158,7 +83,7 @@ export class Members {
       ]);
       const links = await findEach(
         this.store,
-        this.junctionOf(edge, lists),
+        junctionOf(this.policies, edge, lists[0]),
         [...columnsOf(edge.key), ...columnsOf(edge.onward)],
         keys,
         true,
@@ -213,16 +138,8 @@ export class Members {
     taken.forEach((wanted, at) => (wanted.holders = found[at]));
   }
 
-  private junctionOf({ junction, hasPivot }: JunctionEdge, [{ form }]: readonly WantedList[]): Within {
-    return hasPivot && form !== 'removal' ? this.policies.pivot(junction) : junction;
-  }
-
-  private async readTargets(
-    policy: Policy,
-    { onward }: JunctionEdge,
-    lists: readonly WantedList[],
-    links: Row[][],
-  ): Promise<void> {
+  private async readTargets(policy: Policy, { onward }: JunctionEdge, lists: readonly WantedList[]): Promise<void> {
+    const links = lists.map((list) => this.ahead.holdersIn(list));
     if (lists[0].form === 'removal') {
       // Every link goes, so what it leads to does not matter.
       lists.forEach(
@@ -239,14 +156,9 @@ export class Members {
           onward.references.map(({ index }) => cells[index] ?? null),
         )
       : [];
-    const targets = await targetsOf(
-      this.store,
-      policy,
-      onward,
-      gather(links, (own) => own),
-      false,
-      listed,
-    );
+    const all = gather(links, (own) => own);
+    const targets =
+      this.ahead.targetsIn(lists, all) ?? (await targetsOf(this.store, policy, onward, all, false, listed));
     let at = 0;
     lists.forEach((list, index) => {
       list.links = new Map();

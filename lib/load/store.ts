@@ -1,4 +1,4 @@
-import type { Selection } from '../dialects/statement';
+import type { Linked, Selection } from '../dialects/statement';
 import { IdentityMap } from '../graph/identity-map';
 import type { Row } from '../graph/row';
 import type { StoredRecord } from '../model/cells';
@@ -66,6 +66,13 @@ export class Store {
       }
     }
     return found;
+  }
+
+  /** Only where the dialect can. */
+  async findLinked(policy: Policy, linked: Linked): Promise<Row[]> {
+    const { dialect, run } = this.session;
+    const selection = this.selection(policy, false);
+    return (await dialect.findLinked!(run, selection, linked)).map((record) => this.adopt(policy, selection, record));
   }
 
   /** Every row in scope. */

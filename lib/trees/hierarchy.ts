@@ -1,5 +1,5 @@
 import { isRef, type Row } from '../graph/row';
-import { holdersOf } from '../load/members';
+import { holdersOf } from '../load/follow-keys';
 import type { Store } from '../load/store';
 import { keyId, type KeyId } from '../model/cells';
 import type { Entity } from '../model/entity';

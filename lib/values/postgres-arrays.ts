@@ -26,24 +26,6 @@ function readLiteral(literal: string, delimiter: string): Nested | undefined {
   return open.length === 1 && open[0].length === 1 && Array.isArray(open[0][0]) ? open[0][0] : undefined;
 }
 
-/** The items of a flat array, as PostgreSQL prints it. */
-export function itemsOf(literal: string): (string | null)[] {
-  const items: (string | null)[] = [];
-  for (let start = 1, end; start < literal.length - 1; start = end + 1) {
-    if (literal[start] === '"') {
-      for (end = start + 1; literal[end] !== '"'; end++) if (literal[end] === '\\') end++;
-      const text = literal.slice(start + 1, end++);
-      items.push(text.includes('\\') ? text.replace(/\\(.)/gs, '$1') : text);
-    } else {
-      const text = literal.slice(start, (end = literal.indexOf(',', start)));
-      items.push(text === 'NULL' ? null : text);
-      // The last item has no comma, and ends at the brace.
-      if (end < 0) break;
-    }
-  }
-  return items;
-}
-
 /** Families whose cells are spelt as PostgreSQL prints them. */
 const PRINTED_ALIKE = ['integer', 'bigint', 'boolean', 'text', 'uuid', 'enum', 'date', 'time'];
 

@@ -1,0 +1,69 @@
+import { cellsPointingAt, convert, type Keyed, type Row } from '../graph/row';
+import { keyId, type KeyId } from '../model/cells';
+import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import { getOrAdd } from '../util/collections';
+import { type Cell, ValueFault } from '../values/codec';
+import type { Store, Within } from './store';
+
+/** Looks up each distinct key once. A key with a NULL points at nothing. */
+export async function findEach(
+  store: Store,
+  within: Within,
+  columns: ForeignKey['columns'],
+  keys: (Cell[] | undefined)[],
+  lock: boolean,
+): Promise<Row[][]> {
+  const distinct: Cell[][] = [];
+  const places = new Map<KeyId, number>();
+  const indexes = keys.map((key) =>
+    key && !key.includes(null) ? getOrAdd(places, keyId(columns, key), () => distinct.push(key) - 1) : -1,
+  );
+  const found = distinct.length ? await store.find(within, columns, distinct, lock) : [];
+  return indexes.map((index) => found[index] ?? []);
+}
+
+/** For each stored row, the rows that point at it. */
+export function holdersOf(
+  store: Store,
+  within: Within,
+  key: ForeignKey,
+  rows: readonly Keyed[],
+  lock = true,
+): Promise<Row[][]> {
+  return findEach(
+    store,
+    within,
+    columnsOf(key),
+    rows.map((row) => cellsPointingAt(key, row)),
+    lock,
+  );
+}
+
+/** The key of the row that a stored holder points at. */
+function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined {
+  if (key.type && holder.storedCell(key.type.column) !== key.type.value) return undefined;
+  const cells = holder.storedCells(key.columns);
+  try {
+    // A morph's id can be any text, which the target's key column might not hold.
+    return cells.map((cell, at) =>
+      key.type && cell !== null
+        ? key.references[at].codec.parse(cell, 0)
+        : convert(cell, key.columns[at], key.references[at]),
+    );
+  } catch (fault) {
+    if (fault instanceof ValueFault) return undefined;
+    throw fault;
+  }
+}
+
+/** For each stored row, the row that it points at, as a list of at most one. `also` are more keys to read meanwhile. */
+export function targetsOf(
+  store: Store,
+  within: Within,
+  key: ForeignKey,
+  rows: readonly Row[],
+  lock: boolean,
+  also: Cell[][] = [],
+): Promise<Row[][]> {
+  return findEach(store, within, key.references, [...rows.map((row) => cellsPointedAt(key, row)), ...also], lock);
+}
