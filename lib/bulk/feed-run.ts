@@ -12,8 +12,9 @@ import type { Session } from '../transaction/session';
 import type { Cell } from '../values/codec';
 import { Batch, type Shared, type Stage } from './batch';
 import { spareDescendants } from './bystanders';
-import { BATCH_ROWS, type Chunks, type FeedRow } from './chunks';
+import type { Chunks, FeedRow } from './chunks';
 import { Fingerprints } from './fingerprints';
+import { Gathering, type Handlers } from './gathering';
 import { randomSeed } from './hash';
 import { Ledger } from './ledger';
 import { type Leftover, Leftovers } from './leftovers';
@@ -23,15 +24,14 @@ import { Stock } from './stock';
 import { Tally } from './tally';
 import { Waiting } from './waiting';
 
-/** A row that differs is written, or found to be bad, at most this many rows later. */
-const LONGEST_GATHERING = 10 * BATCH_ROWS;
-
 /** How a feed's work gets its sessions and transactions. */
 export interface Transactions {
   /** The call's session, or one for this work alone. */
   withSession<Result>(work: (session: Session) => Promise<Result>): Promise<Result>;
   /** Makes the end of the feed one transaction, if the whole feed is not one already. */
   ending(work: (session: Session) => Promise<void>): Promise<void>;
+  /** Whether the feed can be read while a statement is under way: its source cannot be using the same connection. */
+  readonly mayReadAhead?: boolean;
 }
 
 /**
@@ -99,23 +99,20 @@ export class FeedRun {
     }
   }
 
-  /** The rows that differ are gathered into full batches, unless `chunkSize` says what a batch is. */
-  private async readAgainst(prints: Fingerprints, chunks: Chunks, first: FeedRow[]): Promise<void> {
-    const enough = this.shared.options.chunkSize ? 1 : BATCH_ROWS * 0.8;
-    let gathered: FeedRow[] = [];
-    for (let rows = first; rows.length; rows = await chunks.next()) {
-      const { differing, rest } = prints.sift(rows, this.stock!.labels);
-      this.counts.unchanged += rows.length - differing.length - rest.length;
-      gathered = gathered.concat(differing, rest);
-      if (rest.length || gathered.length >= enough || chunks.count - gathered[0]?.index >= LONGEST_GATHERING) {
-        await this.pass('reading', gathered.splice(0), []);
-      } else {
-        // A server may end a transaction that stays silent, and other work gets its turn meanwhile.
-        await this.transactions.withSession((session) => session.checkAlive());
-      }
-      await this.report(chunks.count - gathered.length);
-    }
-    await this.pass('reading', gathered, []);
+  private readAgainst(prints: Fingerprints, chunks: Chunks, first: FeedRow[]): Promise<void> {
+    const handlers: Handlers = {
+      sift: (rows) => {
+        const left = prints.sift(rows, this.stock!.labels);
+        this.counts.unchanged += rows.length - left.differing.length - left.rest.length;
+        return left;
+      },
+      write: (rows) => this.pass('reading', rows, []),
+      // A server may end a transaction that stays silent.
+      idle: () => this.transactions.withSession((session) => session.checkAlive()),
+      report: (processed) => this.report(processed),
+    };
+    const keepsChunks = this.shared.options.chunkSize !== undefined;
+    return new Gathering(chunks, handlers, keepsChunks, this.transactions.mayReadAhead ?? false).run(first);
   }
 
   private async report(processed: number): Promise<void> {

@@ -8,6 +8,12 @@ import { type Cells, FlatRows } from './flat-rows';
 import { Hash, type Hashed, HashList } from './hash';
 import { HashTable } from './hash-table';
 
+/** What is left of a chunk: flat rows that differ, and then every row from the first that is not flat. */
+export interface Sifted {
+  readonly differing: readonly FeedRow[];
+  readonly rest: readonly FeedRow[];
+}
+
 const folded = ({ codec }: Column, cell: Cell): Cell => (cell !== null && codec.fold ? codec.fold(cell) : cell);
 
 /**
@@ -85,8 +91,8 @@ export class Fingerprints {
     return this;
   }
 
-  /** Returns the rows that differ, and those from the first that is not flat. The others are entered in the ledger. */
-  sift(rows: readonly FeedRow[], labels: HashList): { differing: FeedRow[]; rest: FeedRow[] } {
+  /** Enters the unchanged rows in the ledger, by the stock's labels. */
+  sift(rows: readonly FeedRow[], labels: HashList): Sifted {
     const { places, flat } = this;
     const differing: FeedRow[] = [];
     const rest = flat.read(rows, this.key, (row, cells, key) => {

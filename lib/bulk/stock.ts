@@ -1,3 +1,4 @@
+import type { CellsOf } from '../dialects/statement';
 import { labelOf } from '../graph/labels';
 import type { Column } from '../model/column';
 import type { Session } from '../transaction/session';
@@ -37,13 +38,12 @@ export class Stock {
     const { table } = shared.policy.entity;
     const columns = [...new Set([...table.primary, ...(prints?.columns ?? [])])];
     const size = Math.min(PAGE_ROWS, Math.ceil(PAGE_CHARACTERS / (prints?.width || 1)));
-    await stock.readPages(session, columns, size, (page) => {
-      const keys = page.slice(0, table.primary.length);
+    await stock.readPages(session, columns, size, (keys, cellsOf) => {
       stock.keys.push(Buffer.from(JSON.stringify(keys)));
       for (let at = 0; at < keys[0].length; at++) {
         stock.labels.push(shared.ledger.hashOf(labelOf(table, table.primary, keyAt(keys, at))));
       }
-      prints?.add(prints.columns.map((column) => page[columns.indexOf(column)]));
+      prints?.add(prints.columns.map((column) => keys[table.primary.indexOf(column)] ?? cellsOf(column)));
     });
     return stock;
   }
@@ -66,26 +66,25 @@ export class Stock {
     return census;
   }
 
-  /** The database reads each page while the one before it is dealt with. `columns` start with the primary key. */
+  /** The database reads each page while the one before it is dealt with. */
   private async readPages(
     session: Session,
     columns: readonly Column[],
     size: number,
-    take: (page: Cell[][]) => void,
+    take: (keys: Cell[][], cellsOf: CellsOf) => void,
   ): Promise<void> {
     const { policy, options } = this.shared;
     const { entity, scope } = policy;
     const { primary, deleteDate } = entity.table;
     const equalities = deleteDate ? [...scope.equalities, [deleteDate, null] as const] : scope.equalities;
     const lock = options.dryRun ? undefined : session.plainRead;
-    const read = (after?: Cell[]): Promise<Cell[][]> =>
+    const read = (after?: Cell[]): Promise<CellsOf> =>
       session.dialect.page(session.run, { entity, scope: { ...scope, equalities }, columns, lock }, { after, size });
 
-    let page = await read();
-    while (page[0].length === size) {
-      const next = read(keyAt(page.slice(0, primary.length), size - 1));
-      page = await during(next, () => take(page));
+    for (let page = await read(); ;) {
+      const keys = primary.map(page);
+      if (keys[0].length < size) return take(keys, page);
+      page = await during(read(keyAt(keys, size - 1)), () => take(keys, page));
     }
-    take(page);
   }
 }

@@ -3,7 +3,7 @@ import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
-import type { Cell, Family } from '../values/codec';
+import type { Family } from '../values/codec';
 import { Dialect } from './dialect';
 import { classifyPostgres } from './postgres-errors';
 import { arrayLiteral, itemsOf } from './postgres-literals';
@@ -12,6 +12,7 @@ import {
   type Assignment,
   AUTO,
   bound,
+  type CellsOf,
   type Failure,
   type Linked,
   type Page,
@@ -136,16 +137,15 @@ export class PostgresDialect extends Dialect {
   }
 
   /** One array for each column is read several times as fast as `pg` reads rows. */
-  override async page(run: Run, selection: Selection, page: Page): Promise<Cell[][]> {
+  override async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
     const { columns } = selection;
     if (!columns.every(({ codec }) => READ_FROM_TEXT.includes(codec.family))) return super.page(run, selection, page);
     const parameters = this.parameters();
     const arrays = columns.map(({ alias }) => `array_agg(${alias})::text AS ${alias}`);
     const sql = `SELECT ${arrays.join(', ')} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
     const [record] = (await run(sql, parameters.values)).records;
-    return columns.map(({ alias, codec }) =>
-      itemsOf((record[alias] ?? '{}') as string).map((text) => (text === null ? null : codec.read(text))),
-    );
+    return ({ alias, codec }) =>
+      itemsOf((record[alias] ?? '{}') as string).map((text) => (text === null ? null : codec.read(text)));
   }
 
   protected override lookUp(parameters: Parameters, source: Source): string {

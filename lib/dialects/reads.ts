@@ -6,6 +6,7 @@ import type { Cell } from '../values/codec';
 import { conditionSql } from './scope-sql';
 import {
   bound,
+  type CellsOf,
   type Found,
   type Linked,
   type Lock,
@@ -51,10 +52,10 @@ export abstract class Reads extends Syntax {
     return (await run(this.scanSql(parameters, selection, page), parameters.values)).records;
   }
 
-  /** Some of the rows in scope, as each selected column's cells. */
-  async page(run: Run, selection: Selection, page: Page): Promise<Cell[][]> {
+  /** Some of the rows in scope, by column. */
+  async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
     const records = await this.scan(run, selection, page);
-    return selection.columns.map((column) => records.map((record) => readCell(column, record) ?? null));
+    return (column) => records.map((record) => readCell(column, record) ?? null);
   }
 
   /** For each text, the index of the first that the column finds equal to it. */

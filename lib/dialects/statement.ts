@@ -59,6 +59,9 @@ export interface Page {
   readonly size: number;
 }
 
+/** A page's cells in one column, which are worked out when they are asked for. */
+export type CellsOf = (column: Column) => Cell[];
+
 /** The database computes the value: the time now, or for a version, the next. */
 export const AUTO = Symbol('auto');
 

@@ -10,7 +10,6 @@ import { checkTrees } from '../trees/check-trees';
 import { writeTrees } from '../trees/write-trees';
 import { validate } from '../validation/validate';
 import { guardParents } from '../write/guard-parents';
-import { during } from '../util/during';
 import { verifyScopes } from '../write/verify-scopes';
 import { writeSteps } from '../write/write-steps';
 import { diagnose } from './diagnose';
@@ -40,12 +39,12 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     if (job.options.dryRun) return prepared;
 
     if (store.isSnapshot) await guardParents(session, plan);
-    const writing = writeSteps(
+    await writeSteps(
       store,
       steps,
       ({ tasks }) => job.returnsRows || tasks.some(({ row }) => events.watches(row.entity)),
+      () => job.meanwhile?.(prepared),
     );
-    await during(writing, () => job.meanwhile?.(prepared));
     await writeTrees(session, trees);
     await verifyScopes(session, plan);
     await events.fireAfter();

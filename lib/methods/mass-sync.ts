@@ -45,7 +45,8 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
 
   function atOnce(session: Session, first: FeedRow[]): Promise<SyncCounts> {
     return retrying(session, options, async ({ nested }) => {
-      const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session) });
+      const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.hasOneConnection);
+      const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
       await takeTurn(session);
       try {
         return await run.run(chunks, first);
@@ -55,6 +56,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
         if (!isPassing) throw error;
         const { cause } = error as Conflict;
         if (nested || !array || run.counts.rejected) throw new Conflict(cause, true);
+        await chunks.close();
         first = await (chunks = open()).next();
         throw new LostRace(cause);
       }

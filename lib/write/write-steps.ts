@@ -5,6 +5,7 @@ import type { Step, Task } from '../plan/steps';
 import type { Batch } from '../transaction/journal';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
+import { during } from '../util/during';
 import type { Cell } from '../values/codec';
 import { withoutParameters } from './explain';
 import { fetchDefaultKeys, insert } from './insert';
@@ -65,13 +66,15 @@ async function batchOf(
   };
 }
 
-/** Sends the steps in order. */
+/** Sends the steps in order. `meanwhile` is called once, while the database does the last of them. */
 export async function writeSteps(
   store: Store,
   steps: readonly Step[],
   isWatched: (step: Step) => boolean,
+  meanwhile: () => void,
 ): Promise<void> {
   const { session, journal } = store;
+  if (!steps.length) meanwhile();
   let followsDelete = false;
   for (const wave of wavesOf(steps)) {
     const batches: Batch<Task>[] = [];
@@ -80,7 +83,8 @@ export async function writeSteps(
       batches.push(await batchOf(session, step, steps, returningOf(step, store, isWatched(step), mayBeGone)));
       followsDelete ||= step.kind === 'delete';
     }
-    await journal.send(batches);
+    const sending = journal.send(batches);
+    await (wave.at(-1) === steps.at(-1) ? during(sending, meanwhile) : sending);
     for (const step of wave) mirrorReferentialActions(store.rows, step);
   }
 }
