@@ -22,6 +22,7 @@ function summary({ name, runs, error, timedOut }) {
     fastest: Math.min(...all('time')),
     slowest: most('time'),
     statements: median(all('statements')),
+    trips: median(all('trips')),
     events: median(all('events')),
     memory: most('memory'),
     scans: most('scans'),

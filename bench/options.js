@@ -10,9 +10,9 @@ const usage = `Usage: npm run bench -- [flags]
   --suite a,b       ${names(suites)}, or all (default: main)
   --workload a,b    ${names(workloads)}
   --contender a,b   ${names(contenders)}
-  --runs N          timed runs of each contender (default: 5 in main, 1 in stream, else 3)
+  --runs N          timed runs of each contender (default: 11 in main, 1 in stream, else 3)
   --size X          multiplies every size (default: 1)
-  --budget S        a contender gets no further run once its runs add up to S seconds (default: 10)
+  --budget S        a contender gets no further run once its runs add up to S seconds (default: 20)
   --timeout S       a run is stopped after S seconds, or five times that at ten times the size (default: 45)
   --cpu-prof        writes a profile of the library's last timed run of each job to bench/profiles/
   --write           puts the figures of the chosen suites in docs/performance.md, and draws the chart`;
@@ -49,7 +49,7 @@ function readOptions(args) {
     contenders: chosen('contender', values.contender, contenders),
     runs: positive('runs', values.runs),
     size: positive('size', values.size) ?? 1,
-    budget: positive('budget', values.budget) ?? 10,
+    budget: positive('budget', values.budget) ?? 20,
     timeout: positive('timeout', values.timeout) ?? 45,
     cpuProf: values['cpu-prof'],
     write: values.write,

@@ -10,7 +10,7 @@ const each = (workloads, ...variants) =>
 
 /** A job is a workload, its contenders and what is different about it. `times` multiplies its size. */
 module.exports = {
-  main: { title: 'The four workloads', runs: 5, table: tables.main, jobs: each(four, { contenders: everyone }) },
+  main: { title: 'The four workloads', runs: 11, table: tables.main, jobs: each(four, { contenders: everyone }) },
   unchanged: {
     title: 'An unchanged re-sync',
     runs: 3,

@@ -3,18 +3,24 @@ const { existsSync, mkdirSync, readFileSync, writeFileSync } = require('node:fs'
 const { Session } = require('node:inspector/promises');
 const { dirname } = require('node:path');
 const { Readable } = require('node:stream');
-const { Client } = require('pg');
+const { Client, Query } = require('pg');
 const workloads = require('./workloads');
 
-const counts = { statements: 0, events: 0 };
+const counts = { statements: 0, trips: 0, events: 0 };
 const clients = new Set();
 let contender;
 
 const { query } = Client.prototype;
 Client.prototype.query = function (...parameters) {
-  counts.statements++;
+  counts.trips++;
   clients.add(this);
   return query.apply(this, parameters);
+};
+
+const { submit } = Query.prototype;
+Query.prototype.submit = function (...parameters) {
+  counts.statements++;
+  return submit.apply(this, parameters);
 };
 
 /** On Linux `maxRSS` starts at the parent's size, so the kernel's own mark is read there. */
@@ -50,7 +56,7 @@ const commands = {
     const input = job.stream ? Readable.from(workload.rows(job)) : workload.input(job);
     const calls = job.workload === 'form' ? input : [input];
     const stopProfile = profile && (await startProfile(profile));
-    Object.assign(counts, { statements: 0, events: 0 });
+    Object.assign(counts, { statements: 0, trips: 0, events: 0 });
 
     const start = performance.now();
     for (const call of calls) await contender[job.workload](call);

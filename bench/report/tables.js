@@ -29,12 +29,22 @@ function comparison(measured) {
       spread(result),
       figure(result.runs),
       figure(result.statements),
+      figure(result.trips || undefined),
       figure(result.memory, ' MB'),
       ratio(result, named(results, 'floor')),
       ratio(result, bestPeer(results)),
     ]),
   );
-  const figures = ['Median:', 'Range:', 'Runs:', 'Statements:', 'Peak memory:', 'Time ÷ floor:', 'Time ÷ best peer:'];
+  const figures = [
+    'Median:',
+    'Range:',
+    'Runs:',
+    'Statements:',
+    'Round trips:',
+    'Peak memory:',
+    'Time ÷ floor:',
+    'Time ÷ best peer:',
+  ];
   return table(['Workload', 'Contender', ...figures], rows);
 }
 
