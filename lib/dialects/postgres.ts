@@ -144,8 +144,10 @@ export class PostgresDialect extends Dialect {
     const arrays = columns.map(({ alias }) => `array_agg(${alias})::text AS ${alias}`);
     const sql = `SELECT ${arrays.join(', ')} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
     const [record] = (await run(sql, parameters.values)).records;
-    return ({ alias, codec }) =>
-      itemsOf((record[alias] ?? '{}') as string).map((text) => (text === null ? null : codec.read(text)));
+    return ({ alias, codec: { read } }) => {
+      const texts = itemsOf((record[alias] ?? '{}') as string);
+      return read === String ? texts : texts.map((text) => (text === null ? null : read(text)));
+    };
   }
 
   protected override lookUp(parameters: Parameters, source: Source): string {

@@ -3,10 +3,15 @@ import { catalog, counts, manyPrices, mirror, mirrorAll, Price, rejections, upse
 
 const db = useDatabase(catalog);
 
-/** From the second on, large batches have their unchanged rows taken out early, and small ones do not. The two must agree. */
-describe.each([50, 160])('a mostly unchanged feed in batches of %i', (chunkSize) => {
+/** Large batches have their unchanged rows taken out early, in a way that depends on `commit`. All must agree. */
+describe.each([
+  [50, 'once'],
+  [160, 'once'],
+  [160, 'chunk'],
+] as const)('a mostly unchanged feed in batches of %i, with commit: %s', (chunkSize, commit) => {
   const edited = (edits: Record<number, object>) => manyPrices(300).map((row, at) => ({ ...row, ...edits[at] }));
-  const run = (rows: any[], options: object = mirror) => db.repo(Price).massSync(rows, { ...options, chunkSize });
+  const run = (rows: any[], options: object = mirror) =>
+    db.repo(Price).massSync(rows, { ...options, chunkSize, commit });
   const centsOf = async (sku: string) => (await db.rows(Price)).find((row) => row.sku === sku)?.cents;
 
   beforeEach(() => db.repo(Price).massSync(manyPrices(300), upsert));
@@ -78,7 +83,7 @@ describe.each([50, 160])('a mostly unchanged feed in batches of %i', (chunkSize)
     await db.repo(Voucher).massSync(vouchers);
     await db.manager.softDelete(Voucher, { code: 'V207' });
 
-    const result = await db.repo(Voucher).massSync(vouchers, { ...mirrorAll, chunkSize });
+    const result = await db.repo(Voucher).massSync(vouchers, { ...mirrorAll, chunkSize, commit });
 
     expect(result).toEqual(counts({ unchanged: 299, restored: 1 }));
     expect((await db.rows(Voucher)).filter(({ deletedAt }) => deletedAt)).toEqual([]);

@@ -1,6 +1,15 @@
 import { faults, useDatabase } from '../../fixtures/harness';
 import { itBehavesLikeAnyShape, pluck, refused, store, times, watchEvents } from '../../fixtures/shapes/checks';
-import { Campaign, Coupon, couponEntities, Product, seedCoupons, states, Voucher } from '../../fixtures/shapes/coupons';
+import {
+  Campaign,
+  Coupon,
+  couponEntities,
+  Product,
+  seedCoupons,
+  states,
+  Term,
+  Voucher,
+} from '../../fixtures/shapes/coupons';
 
 describe('a key that matches a soft-removed row', () => {
   const db = useDatabase(couponEntities);
@@ -14,6 +23,16 @@ describe('a key that matches a soft-removed row', () => {
     await db.manager.softDelete(Coupon, 1);
     await db.manager.softDelete(Voucher, [1, 2]);
     await db.manager.softDelete(Product, 2);
+  });
+
+  it("leaves that root's members alone where another key finds a live root", async () => {
+    const payload = { id: 1, code: 'Y', terms: [{ text: 'New' }], products: [] };
+
+    const coupon = await coupons().sync(payload, { uniqueBy: 'code' });
+
+    expect([coupon.id, pluck(coupon.terms, 'text')]).toEqual([2, ['New']]);
+    expect(await db.rows(Term, 'couponId')).toEqual([{ couponId: 1 }, { couponId: 2 }]);
+    expect(await db.rows('coupon_product')).toHaveLength(1);
   });
 
   describe('among owned rows', () => {

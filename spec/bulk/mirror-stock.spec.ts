@@ -1,0 +1,193 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+import { EntitySyncer } from 'typeorm-syncable';
+import { itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { counts, manyPrices, mirror, mirrorAll, Price, rejections, streamOf, upsert } from './catalog';
+
+@Entity()
+class Phrase {
+  @PrimaryColumn({ length: 40 }) id: string;
+  @Column({ type: 'varchar', nullable: true }) text: string | null;
+  @Column({ type: 'decimal', precision: 8, scale: 2, nullable: true }) rate: string | null;
+}
+
+@Entity()
+class Reading {
+  @PrimaryColumn() meter: number;
+  @PrimaryColumn('date') day: string;
+  @Column() isFinal: boolean;
+  @Column() takenAt: Date;
+  @Column('simple-json') details: object;
+}
+
+const db = useDatabase([Price, Phrase, Reading]);
+const times = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
+const withCents = (rows: any[], isChanged: (index: number) => boolean) =>
+  rows.map((row, at) => (isChanged(at) ? { ...row, cents: row.cents + 1 } : row));
+const centsById = async () => (await db.rows(Price, 'cents')).map(({ cents }) => cents);
+
+describe('a mirror compares with what it read at its start', () => {
+  it('tells apart texts that look like the syntax of an array, as keys and as values', async () => {
+    const texts = ['NULL', 'a,b', '"', '\\', '\\"', '{x}', ' pad', 'ü\n', '","', null, ''];
+    const rows = times(132, (at) => ({ id: `${at}${texts[at % 11]}`, text: texts[at % 11], rate: null }));
+    rows[0].id = 'NULL';
+    await db.repo(Phrase).massSync(rows);
+    expect(await db.writes(() => db.repo(Phrase).massSync(rows, mirrorAll))).toEqual([]);
+
+    const kept = rows.slice(0, 121);
+    const shifted = kept.map((row, at) => (at < 11 ? { ...row, text: texts[(at + 1) % 11] } : row));
+    shifted[9].text = 'NULL';
+
+    expect(await db.repo(Phrase).massSync(shifted, mirrorAll)).toEqual(
+      counts({ updated: 11, unchanged: 110, removed: 11 }),
+    );
+    expect(new Map((await db.rows(Phrase)).map(({ id, text }) => [id, text]))).toEqual(
+      new Map(shifted.map(({ id, text }) => [id, text])),
+    );
+  });
+
+  it('compares each column as its type, and reads no row by its key where nothing differs', async () => {
+    const rows = times(120, (meter) => ({
+      meter,
+      day: '2024-02-29',
+      isFinal: true,
+      takenAt: new Date(1e12),
+      details: { a: 1, b: 2 },
+    }));
+    await db.repo(Reading).massSync(rows);
+    const respelt: any[] = rows.map((row) => ({
+      ...row,
+      isFinal: 'on',
+      takenAt: row.takenAt.toISOString(),
+      details: { b: 2, a: 1 },
+    }));
+
+    const statements = await db.statements(() => db.repo(Reading).massSync(respelt, mirrorAll));
+    expect(statements.filter((sql) => /reading/.test(sql))).toHaveLength(1);
+
+    Object.assign(respelt[3], { isFinal: 'off' });
+    Object.assign(respelt[4], { takenAt: new Date(1e12 + 1000) });
+    Object.assign(respelt[5], { details: { a: 2, b: 1 } });
+    expect(await db.repo(Reading).massSync(respelt, mirrorAll)).toEqual(counts({ updated: 3, unchanged: 117 }));
+    const stored = await db.manager.find(Reading, { order: { meter: 'ASC' } });
+    expect([stored[3].isFinal, +stored[4].takenAt, stored[5].details]).toEqual([false, 1e12 + 1000, { a: 2, b: 1 }]);
+  });
+
+  it('leaves a column that a row omits, and writes one that only later rows have', async () => {
+    await db.repo(Phrase).massSync(times(300, (at) => ({ id: `P${1000 + at}`, text: 'old' })));
+    const rows: any[] = times(300, (at) => ({ id: `P${1000 + at}`, ...(at % 2 && { text: 'old' }) }));
+    rows[201].text = null;
+    rows[203].rate = 1.5;
+
+    const result = await db.repo(Phrase).massSync(rows, { ...mirrorAll, chunkSize: 150 });
+
+    expect(result).toEqual(counts({ updated: 2, unchanged: 298 }));
+    const odd = (await db.rows(Phrase)).filter(({ text, rate }) => text !== 'old' || rate !== null);
+    expect(odd.map(({ id, text, rate }) => [id, text, Number(rate)])).toEqual([
+      ['P1201', null, 0],
+      ['P1203', 'old', 1.5],
+    ]);
+  });
+
+  it('is ambiguous where a key has two rows, even if one of them is what the feed says', async () => {
+    await db.repo(Price).massSync(manyPrices(150), upsert);
+    await db.manager.insert(Price, { supplierId: 2, sku: 'SKU-4', cents: 99 });
+    const { onReject, faults } = rejections();
+
+    await db.repo(Price).massSync(manyPrices(150), { ...mirrorAll, uniqueBy: 'sku', onReject });
+
+    expect(faults()).toEqual(['ambiguous at [4]']);
+    expect(await db.rows(Price)).toHaveLength(151);
+  });
+
+  itOn('postgres', 'mysql').each([3, 150])('keeps a row that someone adds while it reads %i rows', async (length) => {
+    await db.repo(Price).massSync(manyPrices(length + 1), upsert);
+    let isAdded = false;
+    const onProgress = async () =>
+      isAdded || (isAdded = Boolean(await db.manager.insert(Price, { sku: 'LATE', cents: 1 })));
+
+    const result = await db.repo(Price).massSync(manyPrices(length), { ...mirror, onProgress });
+
+    expect(result).toEqual(counts({ unchanged: length, removed: 1 }));
+    expect((await db.rows(Price)).at(-1).sku).toBe('LATE');
+  });
+});
+
+describe('a mirror of several batches', () => {
+  const SIZE = 21_000;
+  const half = withCents(manyPrices(SIZE), (at) => at % 2 === 0);
+  const original = times(SIZE, (at) => at);
+
+  beforeEach(() => db.repo(Price).massSync(manyPrices(SIZE), upsert));
+
+  it('writes its few changes together, and reports counts that add up', async () => {
+    const rows = withCents(manyPrices(SIZE - 1), (at) => at % 1000 === 999);
+    const onProgress = jest.fn();
+
+    const writes = await db.writes(() => db.repo(Price).massSync(streamOf(rows), { ...mirror, onProgress }));
+
+    expect(writes).toHaveLength(2);
+    expect(await centsById()).toEqual(rows.map(({ cents }) => cents));
+    const reports = onProgress.mock.calls.map(([report]) => report);
+    expect(reports.length).toBeGreaterThan(4);
+    expect(reports.filter(({ processed, updated, unchanged }) => processed !== updated + unchanged)).toEqual([]);
+    expect(reports.at(-1)).toEqual({
+      ...counts({ updated: 20, unchanged: SIZE - 21, removed: 1 }),
+      processed: SIZE - 1,
+    });
+  });
+
+  it('takes each row as it was from a source that fills one object again and again', async () => {
+    const rows = withCents(manyPrices(SIZE), (at) => at % 5000 === 4999);
+    function* refilled() {
+      const one = {};
+      for (const row of rows) yield Object.assign(one, row);
+    }
+
+    expect(await db.repo(Price).massSync(refilled(), mirror)).toEqual(counts({ updated: 4, unchanged: SIZE - 4 }));
+    expect(await centsById()).toEqual(rows.map(({ cents }) => cents));
+  });
+
+  it('rejects the later mention of a row whose first is still being written', async () => {
+    const { onReject, faults } = rejections();
+
+    await db.repo(Price).massSync(half.toSpliced(10_001, 0, { sku: 'SKU-0', cents: 0 }), { ...mirror, onReject });
+
+    expect(faults()).toEqual(['duplicate_input at [10001].cents']);
+    expect(await centsById()).toEqual(half.map(({ cents }) => cents));
+  });
+
+  it('changes nothing if its source fails during a write', async () => {
+    const failure = new Error('The download broke off.');
+
+    await expect(db.repo(Price).massSync(streamOf(half.slice(0, 12_000), failure), mirror)).rejects.toBe(failure);
+
+    expect(await centsById()).toEqual(original);
+  });
+
+  it('fails with a write, without waiting for a source that has stalled', async () => {
+    async function* stalling() {
+      yield* half.slice(0, 10_001).with(7, { sku: 'SKU-7', cents: -1 });
+      await new Promise(() => {});
+    }
+
+    expect((await refusal(db.repo(Price).massSync(stalling(), mirror))).path).toBe('[7]');
+    expect(await centsById()).toEqual(original);
+  });
+
+  it("reads no row during a write, where the source could be using the call's connection", async () => {
+    let written = 0;
+    const atTenThousand: number[] = [];
+    db.subscribe({ afterUpdate: () => void written++ });
+    function* watching() {
+      for (const [at, row] of half.entries()) {
+        if (at === 10_000) atTenThousand.push(written);
+        yield row;
+      }
+    }
+
+    await db.dataSource.transaction((manager) => new EntitySyncer(manager).massSync(Price, watching(), mirror));
+
+    expect(atTenThousand).toEqual([5000]);
+    expect(await centsById()).toEqual(half.map(({ cents }) => cents));
+  });
+});
