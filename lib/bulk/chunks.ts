@@ -3,7 +3,7 @@ import { isPlain, isRecord } from '../util/objects';
 /** A row of a feed, with its place in it. */
 export interface FeedRow {
   readonly index: number;
-  input: unknown;
+  readonly input: unknown;
 }
 
 export type Source = Iterable<unknown> | AsyncIterable<unknown>;
@@ -26,6 +26,8 @@ function weightOf(input: unknown, depth = 0): number {
   return weight;
 }
 
+const copyOfRow = (input: unknown): unknown => (isPlain(input) ? { ...(input as object) } : input);
+
 /** Takes a feed's rows a batch at a time, and no sooner than they are asked for. */
 export class Chunks {
   /** How many rows have been taken. */
@@ -33,8 +35,8 @@ export class Chunks {
   private readonly iterator: Iterator<unknown> | AsyncIterator<unknown>;
   private readonly isAsync: boolean;
   private readonly mayReuse: boolean;
-  /** The row that was taken last, where the source may yet overwrite it. */
-  private last: FeedRow | undefined;
+  /** It has been seen to, so each row is copied as it comes: it may be in use when the next is asked for. */
+  private reuses = false;
   private ended = false;
   private isWaiting = false;
 
@@ -79,14 +81,16 @@ export class Chunks {
     this.isWaiting = true;
     for (let weight = 0; !this.ended && weight < (this.size ?? BATCH_ROWS);) {
       // A source may fill one object again and again, and by then the row that it held is gone.
-      const { last } = this;
-      const kept = last && isPlain(last.input) ? { ...(last.input as object) } : undefined;
+      const last = this.mayReuse && !this.reuses ? rows.at(-1) : undefined;
+      const kept = last && copyOfRow(last.input);
       const step = this.isAsync ? await this.iterator.next() : (this.iterator.next() as IteratorResult<unknown>);
       if (step.done) this.ended = true;
       else {
-        if (kept && step.value === last!.input) last!.input = kept;
-        rows.push({ index: this.count++, input: step.value });
-        if (this.mayReuse) this.last = rows.at(-1);
+        if (last && kept !== last.input && step.value === last.input) {
+          rows[rows.length - 1] = { index: last.index, input: kept };
+          this.reuses = true;
+        }
+        rows.push({ index: this.count++, input: this.reuses ? copyOfRow(step.value) : step.value });
         weight += this.size ? 1 : weightOf(step.value);
       }
     }

@@ -172,12 +172,12 @@ export class FeedRun {
 
   /** Checks `maxRemoved` before anything is removed. */
   private async findUnlisted(session: Session, isEmpty: boolean): Promise<void> {
-    const { shared, mirrors } = this;
+    const { shared, mirrors, stock } = this;
     const { policy, options, leftovers } = shared;
     const onUnnamed = mirrors ? (key: Cell[]) => leftovers.add({ index: -1, intent: 'release', key }) : undefined;
     const census =
       mirrors || (shared.removes && typeof options.maxRemoved === 'string')
-        ? (this.stock ?? (await Stock.take(session, shared))).census(onUnnamed)
+        ? await (stock ?? (await Stock.take(session, shared))).census(session, stock !== undefined, onUnnamed)
         : undefined;
     checkMaxRemoved(options.maxRemoved, {
       removed: mirrors ? census!.unnamed : this.tally.doomed,

@@ -39,8 +39,6 @@ export class Fingerprints {
     /** Those that the feed speaks of, the key's first. */
     readonly columns: readonly Column[],
     all: readonly Column[],
-    /** About how many characters a row has. */
-    readonly width: number,
   ) {
     this.exactKeyParts = key.some(({ loose }) => loose) ? 0 : key.length;
     this.others = all.filter((column) => !columns.includes(column));
@@ -51,17 +49,18 @@ export class Fingerprints {
   static like(shared: Shared, first: readonly FeedRow[]): Fingerprints | undefined {
     const flat = new FlatRows(shared);
     const key = flat.keyOf(first);
-    if (!key) return undefined;
+    // A row that one key does not find could be found by another, and a dry run can compare repeats only within a batch.
+    if (!key || shared.policy.naturalKeys.some(({ columns }) => columns !== key) || shared.options.dryRun) {
+      return undefined;
+    }
     const all = shared.policy.entity.table.columns;
     const said = new Set(key);
-    let characters = 0;
     const rest = flat.read(first, key, (_, cells) =>
       cells?.forEach((cell, index) => {
         if (cell !== undefined) said.add(all[index]);
-        if (typeof cell === 'string') characters += cell.length;
       }),
     );
-    return rest.length ? undefined : new Fingerprints(flat, key, [...said], all, characters / first.length);
+    return rest.length ? undefined : new Fingerprints(flat, key, [...said], all);
   }
 
   /** Takes the next rows of the stock, as the cells of each of `columns`. */

@@ -1,16 +1,17 @@
-import type { CellsOf } from '../dialects/statement';
+import type { CellsOf, Selection } from '../dialects/statement';
 import { labelOf } from '../graph/labels';
 import type { Column } from '../model/column';
 import type { Session } from '../transaction/session';
 import { during } from '../util/during';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
+import { BATCH_ROWS } from './chunks';
 import type { Fingerprints } from './fingerprints';
 import { HashList } from './hash';
 import { Mark } from './ledger';
 
-/** A page has at most this many rows, and about this many characters. */
-const [PAGE_ROWS, PAGE_CHARACTERS] = [20_000, 4_000_000];
+/** Rows in a page of keys. A page with other columns, which may be large, has no more than a batch. */
+const PAGE_ROWS = 20_000;
 
 /** The rows in stock, once a feed has been read. */
 export interface Census {
@@ -37,7 +38,7 @@ export class Stock {
     const stock = new Stock(shared);
     const { table } = shared.policy.entity;
     const columns = [...new Set([...table.primary, ...(prints?.columns ?? [])])];
-    const size = Math.min(PAGE_ROWS, Math.ceil(PAGE_CHARACTERS / (prints?.width || 1)));
+    const size = Math.min(PAGE_ROWS, prints ? (shared.options.chunkSize ?? BATCH_ROWS) : Infinity);
     await stock.readPages(session, columns, size, (keys, cellsOf) => {
       stock.keys.push(Buffer.from(JSON.stringify(keys)));
       for (let at = 0; at < keys[0].length; at++) {
@@ -48,9 +49,14 @@ export class Stock {
     return stock;
   }
 
-  /** `onUnnamed` gets the key of each row that the feed did not name. */
-  census(onUnnamed?: (key: Cell[]) => void): Census {
+  /**
+   * `onUnnamed` gets the key of each row that the feed did not name. `isOld` has those looked for again, since a hook or
+   * another writer may have taken them out of the scope.
+   */
+  async census(session: Session, isOld: boolean, onUnnamed?: (key: Cell[]) => void): Promise<Census> {
+    const { primary } = this.shared.policy.entity.table;
     const census = { stored: 0, listed: 0, unnamed: 0 };
+    const unnamed: Cell[][] = [];
     let place = 0;
     for (const page of this.keys) {
       const keys = JSON.parse(page.toString()) as Cell[][];
@@ -58,12 +64,26 @@ export class Stock {
         const marks = this.shared.ledger.marks(this.labels.at(place++));
         if (!(marks & Mark.inserted)) census.stored++;
         if (marks & Mark.listedAsRoot) census.listed++;
-        if (marks) continue;
+        if (!marks) unnamed.push(keyAt(keys, at));
+      }
+      if (unnamed.length < BATCH_ROWS && page !== this.keys.at(-1)) continue;
+      const batch = unnamed.splice(0);
+      const found =
+        isOld && (await session.dialect.find(session.run, this.selection(session, primary), primary, batch));
+      for (const key of found ? found.map(({ n }) => batch[n]) : batch) {
         census.unnamed++;
-        onUnnamed?.(keyAt(keys, at));
+        onUnnamed?.(key);
       }
     }
     return census;
+  }
+
+  private selection({ plainRead }: Session, columns: readonly Column[]): Selection {
+    const { policy, options } = this.shared;
+    const { entity, scope } = policy;
+    const { deleteDate } = entity.table;
+    const equalities = deleteDate ? [...scope.equalities, [deleteDate, null] as const] : scope.equalities;
+    return { entity, scope: { ...scope, equalities }, columns, lock: options.dryRun ? undefined : plainRead };
   }
 
   /** The database reads each page while the one before it is dealt with. */
@@ -73,14 +93,9 @@ export class Stock {
     size: number,
     take: (keys: Cell[][], cellsOf: CellsOf) => void,
   ): Promise<void> {
-    const { policy, options } = this.shared;
-    const { entity, scope } = policy;
-    const { primary, deleteDate } = entity.table;
-    const equalities = deleteDate ? [...scope.equalities, [deleteDate, null] as const] : scope.equalities;
-    const lock = options.dryRun ? undefined : session.plainRead;
-    const read = (after?: Cell[]): Promise<CellsOf> =>
-      session.dialect.page(session.run, { entity, scope: { ...scope, equalities }, columns, lock }, { after, size });
-
+    const { primary } = this.shared.policy.entity.table;
+    const selection = this.selection(session, columns);
+    const read = (after?: Cell[]): Promise<CellsOf> => session.dialect.page(session.run, selection, { after, size });
     for (let page = await read(); ;) {
       const keys = primary.map(page);
       if (keys[0].length < size) return take(keys, page);

@@ -3,10 +3,10 @@ import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
-import type { Family } from '../values/codec';
 import { Dialect } from './dialect';
 import { classifyPostgres } from './postgres-errors';
-import { arrayLiteral, itemsOf } from './postgres-literals';
+import { arrayLiteral } from './postgres-literals';
+import { asArrays, fromArrays } from './postgres-pages';
 import { postgresTrip } from './postgres-trip';
 import {
   type Assignment,
@@ -38,9 +38,6 @@ const CATALOGUE = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type
 const MAX_CHARACTERS = 64_000_000;
 
 const LARGE_BATCH = 500;
-
-/** The types that a codec reads from the database's text as it does from `pg`'s value. */
-const READ_FROM_TEXT: Family[] = ['integer', 'bigint', 'decimal', 'text', 'uuid', 'enum'];
 
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
@@ -136,18 +133,12 @@ export class PostgresDialect extends Dialect {
     return (await run(sql, parameters.values, true)).records;
   }
 
-  /** One array for each column is read several times as fast as `pg` reads rows. */
   override async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
-    const { columns } = selection;
-    if (!columns.every(({ codec }) => READ_FROM_TEXT.includes(codec.family))) return super.page(run, selection, page);
+    const arrays = asArrays(selection.columns, page.size);
+    if (!arrays) return super.page(run, selection, page);
     const parameters = this.parameters();
-    const arrays = columns.map(({ alias }) => `array_agg(${alias})::text AS ${alias}`);
-    const sql = `SELECT ${arrays.join(', ')} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
-    const [record] = (await run(sql, parameters.values)).records;
-    return ({ alias, codec: { read } }) => {
-      const texts = itemsOf((record[alias] ?? '{}') as string);
-      return read === String ? texts : texts.map((text) => (text === null ? null : read(text)));
-    };
+    const sql = `SELECT ${arrays} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
+    return fromArrays((await run(sql, parameters.values)).records[0]) ?? super.page(run, selection, page);
   }
 
   protected override lookUp(parameters: Parameters, source: Source): string {

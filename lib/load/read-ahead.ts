@@ -66,21 +66,25 @@ export class ReadAhead {
    */
   async readWithRoots({ policy, items, replaces }: WantedList, isWhole: (list: WantedList) => boolean): Promise<void> {
     const { store } = this;
-    const { primary } = policy.entity.table;
-    if (!store.session.dialect.findLinked || replaces || items.length > FEW || !isEverything(policy.scope)) return;
+    const { table } = policy.entity;
+    const { primary } = table;
+    if (!store.session.dialect.findLinked || replaces || !isEverything(policy.scope)) return;
     const lists = gather(items, (wanted) => wanted.lists).filter((list) => {
       const edge = holdingEdge(list);
       return edge && isPlain(edge.key) && isWhole(list);
     });
     if (!lists.length || !items.every(isSurelyStored)) return;
 
-    const keys = items.map(({ cells }) => [cells[primary[0].index]!]);
-    let roots: Row[][] = [];
+    const roots = new Map<Wanted, Row | undefined>();
+    const lockRoots = async (some: readonly Wanted[]): Promise<void> => {
+      const keys = some.map(({ cells }) => [cells[primary[0].index]!]);
+      (await findEach(store, policy, primary, keys, true)).forEach(([row], at) => roots.set(some[at], row));
+    };
     await store.session.together([
-      async () => (roots = await findEach(store, policy, primary, keys, true)),
+      () => store.journal.read({ items, send: lockRoots, blame: (wanted) => ({ wanted, table }) }),
       ...this.readsFor(lists, ({ cells }) => ({ storedCell: ({ index }) => cells[index] })),
     ]);
-    for (const list of lists) this.parents.set(list, roots[items.indexOf(list.owner!)][0]);
+    for (const list of lists) this.parents.set(list, roots.get(list.owner!));
   }
 
   /** A list's children or links. */

@@ -5,9 +5,12 @@ import type { Step } from '../plan/steps';
 export const changesIdentity = ({ table, tasks }: Step): boolean =>
   tasks.some(({ row }) => row.changed.some((column) => table.identifying.includes(column)));
 
-/** Parking reads first, finishing needs generated keys, and a key that only the database knows is fetched or read back. */
+/**
+ * Parking reads first, a parked key may have been cleared since, finishing needs generated keys, and a key that only the
+ * database knows is fetched or read back.
+ */
 function goesAlone({ kind, table, tasks }: Step): boolean {
-  if (kind !== 'insert') return kind === 'park' || kind === 'finish';
+  if (kind !== 'insert') return kind === 'park' || kind === 'finish' || tasks.some(({ parked }) => parked);
   return (
     !table.increment && tasks.some(({ row }) => table.primary.some(({ index }) => row.values?.[index] === undefined))
   );

@@ -172,6 +172,23 @@ describeOn('postgres')('statements that share a round trip', () => {
     expect(await stored()).toEqual(edited);
   });
 
+  it('name the root whose key the table cannot hold', async () => {
+    await db.manager.query('ALTER TABLE "order" ALTER id TYPE smallint');
+    try {
+      const error = await refusal(
+        db.syncer.sync(Order, [
+          { id: 1, lines: [] },
+          { id: 70_000, lines: [] },
+        ]),
+      );
+
+      expect(faults(error)).toEqual(['invalid_value at [1]']);
+      expect(await db.rows(OrderLine)).toHaveLength(2);
+    } finally {
+      await db.manager.query('ALTER TABLE "order" ALTER id TYPE integer');
+    }
+  });
+
   it('do not wait for the members of a root that is out of scope', async () => {
     const error = await db.dataSource.transaction(async (manager) => {
       await manager.update(OrderLine, 1, { quantity: 9 });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { EntitySyncer } from 'typeorm-syncable';
 import { itOn, refusal, useDatabase } from '../../fixtures/harness';
@@ -99,6 +100,69 @@ describe('a mirror compares with what it read at its start', () => {
     expect(await db.rows(Price)).toHaveLength(151);
   });
 
+  it('rejects the later mention of a row, also where the first goes by another key', async () => {
+    await db.repo(Price).massSync(manyPrices(151), upsert);
+    const byId = manyPrices(151).map((row, at) => ({ id: at + 1, ...row }));
+    const { onReject, faults } = rejections();
+
+    await db.repo(Price).massSync(byId.toSpliced(150, 0, { sku: 'SKU-150', cents: 1 }), { ...mirror, onReject });
+
+    expect([faults(), (await centsById())[150]]).toEqual([['duplicate_input at [151].cents'], 1]);
+  });
+
+  it('judges a repeat in a dry run as in a real one', async () => {
+    await db.repo(Price).massSync(manyPrices(150), upsert);
+    const rows = [...manyPrices(150), { sku: 'SKU-3', cents: 4, currency: 'EUR' }];
+
+    for (const dryRun of [true, false]) {
+      expect((await refusal(db.repo(Price).massSync(rows, { ...mirror, dryRun }))).path).toBe('[150].cents');
+    }
+  });
+
+  it.each([3, 150])('does not count unlisted rows that left the scope while it read %i', async (length) => {
+    await db.repo(Price).massSync(manyPrices(length + 3), upsert);
+    db.subscribe({
+      async afterUpdate({ entity, manager }: any) {
+        if (entity.id !== 1) return;
+        await manager.delete(Price, length + 1);
+        await manager.update(Price, length + 2, { supplierId: 2 });
+      },
+    });
+
+    const result = await db.repo(Price).massSync(
+      withCents(manyPrices(length), (at) => at === 0),
+      { ...mirror, maxRemoved: 1 },
+    );
+
+    expect(result).toEqual(counts({ updated: 1, unchanged: length - 1, removed: 1 }));
+    expect((await db.rows(Price, 'id', 'supplierId')).slice(length)).toEqual([{ id: length + 2, supplierId: 2 }]);
+  });
+
+  itOn('postgres')('reads a page as rows where a stored text is too long to be packed with the others', async () => {
+    const rows = times(150, (at) => ({ id: `P${1000 + at}`, text: 'short' }));
+    await db.repo(Phrase).massSync(rows.with(7, { id: 'P1007', text: 'long'.repeat(5000) }));
+    let result;
+
+    const statements = await db.statements(async () => (result = await db.repo(Phrase).massSync(rows, mirrorAll)));
+
+    expect(result).toEqual(counts({ updated: 1, unchanged: 149 }));
+    expect(statements.filter((sql) => sql.includes('LIMIT 5000'))).toHaveLength(2);
+    expect(await db.rows(Phrase, 'id', 'text')).toEqual(rows);
+  });
+
+  itOn('postgres')("knows its rows by a key whose type in the table is not the entity's", async () => {
+    const rows = times(150, (at) => ({ id: `P${1000 + at}` }));
+    await db.manager.query('ALTER TABLE phrase ALTER id TYPE bytea USING id::bytea');
+    try {
+      await db.repo(Phrase).massSync(rows);
+
+      expect(await db.repo(Phrase).massSync(rows.slice(1), mirrorAll)).toEqual(counts({ unchanged: 149, removed: 1 }));
+      expect((await db.rows(Phrase)).map(({ id }) => ({ id: String(id) }))).toEqual(rows.slice(1));
+    } finally {
+      await db.manager.query("ALTER TABLE phrase ALTER id TYPE varchar(40) USING encode(id, 'escape')");
+    }
+  });
+
   itOn('postgres', 'mysql').each([3, 150])('keeps a row that someone adds while it reads %i rows', async (length) => {
     await db.repo(Price).massSync(manyPrices(length + 1), upsert);
     let isAdded = false;
@@ -136,16 +200,24 @@ describe('a mirror of several batches', () => {
     });
   });
 
-  it('takes each row as it was from a source that fills one object again and again', async () => {
-    const rows = withCents(manyPrices(SIZE), (at) => at % 5000 === 4999);
-    function* refilled() {
-      const one = {};
-      for (const row of rows) yield Object.assign(one, row);
-    }
+  it.each([5000, 1])(
+    'takes each row as it was from a source that refills one object, if one in %i differs',
+    async (step) => {
+      const rows = withCents(manyPrices(SIZE), (at) => at % step === step - 1);
+      async function* refilled() {
+        const one = {};
+        for (const [at, row] of rows.entries()) {
+          Object.assign(one, row);
+          if (at % 5000 === 0) await sleep(50);
+          yield one;
+        }
+      }
 
-    expect(await db.repo(Price).massSync(refilled(), mirror)).toEqual(counts({ updated: 4, unchanged: SIZE - 4 }));
-    expect(await centsById()).toEqual(rows.map(({ cents }) => cents));
-  });
+      const updated = Math.floor(SIZE / step);
+      expect(await db.repo(Price).massSync(refilled(), mirror)).toEqual(counts({ updated, unchanged: SIZE - updated }));
+      expect(await centsById()).toEqual(rows.map(({ cents }) => cents));
+    },
+  );
 
   it('rejects the later mention of a row whose first is still being written', async () => {
     const { onReject, faults } = rejections();
