@@ -96,10 +96,18 @@ export class Stock {
     const { primary } = this.shared.policy.entity.table;
     const selection = this.selection(session, columns);
     const read = (after?: Cell[]): Promise<CellsOf> => session.dialect.page(session.run, selection, { after, size });
+    let after: Cell[] | undefined;
     for (let page = await read(); ;) {
       const keys = primary.map(page);
-      if (keys[0].length < size) return take(keys, page);
-      page = await during(read(keyAt(keys, size - 1)), () => take(keys, page));
+      // A key's microseconds are lost in JavaScript, and then the last row of a page comes after its own key.
+      const start = after?.every((cell, at) => cell === keys[at][0]) ? 1 : 0;
+      const takePage = (): void =>
+        take(
+          keys.map((cells) => cells.slice(start)),
+          (column) => page(column).slice(start),
+        );
+      if (keys[0].length < size) return takePage();
+      page = await during(read((after = keyAt(keys, size - 1))), takePage);
     }
   }
 }

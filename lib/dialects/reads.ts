@@ -131,6 +131,11 @@ export abstract class Reads extends Syntax {
     return `(${this.fields(primary)}) > (${key.map((cell, at) => parameters.add(bound(primary[at], cell))).join(', ')})`;
   }
 
+  /** A comparison may name its value more than once, and each `?` needs a parameter of its own. */
+  protected holds(parameters: Parameters, column: Column, cell: Cell): string {
+    return this.equals(column, '\0').replace(/\0/g, () => parameters.add(bound(column, cell)));
+  }
+
   private selection({ columns, probesSnapshot }: Selection): string {
     return this.selectList(columns) + (probesSnapshot ? this.snapshotProbe : '');
   }
@@ -141,8 +146,7 @@ export abstract class Reads extends Syntax {
     const { table } = entity;
     for (const [column, cell] of scope.equalities) {
       if (cell === null) terms.push(`${this.field(column)} IS NULL`);
-      // A comparison may name its value more than once, and each `?` needs a parameter of its own.
-      else terms.push(this.equals(column, '\0').replace(/\0/g, () => parameters.add(bound(column, cell))));
+      else terms.push(this.holds(parameters, column, cell));
     }
     if (table.discriminator && entity.metadata !== table.metadata) {
       const types = entity.subtypes.map(({ metadata }) => parameters.add(metadata.discriminatorValue));

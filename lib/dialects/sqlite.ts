@@ -105,6 +105,14 @@ export class SqliteDialect extends Dialect {
     return others ? `${this.field(column)} IN (${value}, ${others})` : super.equals(column, value);
   }
 
+  /** Keys are sorted as they are spelt in the table, which only the row itself can tell. */
+  protected override after(parameters: Parameters, table: Table, key: Cell[]): string {
+    const { primary } = table;
+    if (!primary.some(({ codec }) => codec.family in SPELLINGS)) return super.after(parameters, table, key);
+    const where = primary.map((column, at) => this.holds(parameters, column, key[at])).join(' AND ');
+    return `(${this.fields(primary)}) > (SELECT ${this.fields(primary)} FROM ${this.name(table)} AS t WHERE ${where})`;
+  }
+
   protected override collated({ metadata }: Column, value: string): string {
     return metadata.collation ? `${value} COLLATE ${metadata.collation}` : value;
   }

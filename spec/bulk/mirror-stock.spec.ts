@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { EntitySyncer } from 'typeorm-syncable';
-import { itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { database, itOn, refusal, useDatabase } from '../../fixtures/harness';
 import { counts, manyPrices, mirror, mirrorAll, Price, rejections, streamOf, upsert } from './catalog';
 
 @Entity()
@@ -20,7 +20,12 @@ class Reading {
   @Column('simple-json') details: object;
 }
 
-const db = useDatabase([Price, Phrase, Reading]);
+@Entity()
+class Tick {
+  @PrimaryColumn({ precision: 6 }) at: Date;
+}
+
+const db = useDatabase([Price, Phrase, Reading, Tick]);
 const times = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
 const withCents = (rows: any[], isChanged: (index: number) => boolean) =>
   rows.map((row, at) => (isChanged(at) ? { ...row, cents: row.cents + 1 } : row));
@@ -108,6 +113,19 @@ describe('a mirror compares with what it read at its start', () => {
     await db.repo(Price).massSync(byId.toSpliced(150, 0, { sku: 'SKU-150', cents: 1 }), { ...mirror, onReject });
 
     expect([faults(), (await centsById())[150]]).toEqual([['duplicate_input at [151].cents'], 1]);
+  });
+
+  it('goes through a scope whose keys are times that JavaScript would spell another way', async () => {
+    const stored = times(250, (at) => `2024-03-01T10:00:00.${String(at).padStart(3, '0')}`);
+    const spelt = stored.map((text) => (database === 'sqlite' ? `${text}Z` : `${text.replace('T', ' ')}500`));
+    await db.manager.query(`INSERT INTO tick (at) VALUES ('${spelt.join("'), ('")}')`);
+    const ticks = await db.manager.find(Tick, { order: { at: 'ASC' } });
+    const rows = ticks.filter((_, index) => index !== 99).map(({ at }) => ({ at }));
+
+    const result = await db.repo(Tick).massSync(rows, { ...mirrorAll, chunkSize: 100 });
+
+    expect(result).toEqual(counts({ unchanged: 249, removed: 1 }));
+    expect(await db.manager.find(Tick, { order: { at: 'ASC' } })).toEqual(rows);
   });
 
   it('judges a repeat in a dry run as in a real one', async () => {
