@@ -148,11 +148,14 @@ export class PostgresDialect extends Dialect {
   }
 
   /** For a large batch the planner would rather hash the whole table than probe it, so it is shown a way into the index. */
-  protected override matches(parameters: Parameters, { table, rows }: Source, columns: readonly Column[]): string {
+  protected override matches(parameters: Parameters, source: Source, columns: readonly Column[]): string {
+    const { table, rows, fixed = [] } = source;
     const terms = [this.on(columns)];
     const indexes = [table.primary, ...table.uniques.filter(({ partial }) => !partial).map((index) => index.columns)];
-    const index = rows.length >= LARGE_BATCH && indexes.find((own) => own.every((column) => columns.includes(column)));
-    for (const column of index || []) {
+    const isCovered = (index: readonly Column[]): boolean =>
+      index.every((column) => columns.includes(column) || fixed.includes(column));
+    for (const column of (rows.length >= LARGE_BATCH && indexes.find(isCovered)) || []) {
+      if (fixed.includes(column)) continue;
       if (column.codec.family === 'timestamp' || travelsAsText(column)) break;
       const at = columns.indexOf(column);
       const values = [...new Set(rows.map((row) => bound(column, row[at])))];

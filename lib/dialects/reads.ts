@@ -28,12 +28,13 @@ export abstract class Reads extends Syntax {
   /** The rows that have one of the keys, each with its key's index as `n`. No key holds a NULL. */
   async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
     const { table } = selection.entity;
+    const fixed = selection.scope.equalities.map(([column]) => column);
     let found: Found[] = [];
     let start = -1;
     const batches = await this.batches(run, keys);
     for (const rows of batches) {
       const parameters = this.parameters();
-      const from = this.lookUp(parameters, { table, columns, rows });
+      const from = this.lookUp(parameters, { table, columns, rows, fixed });
       const sql = `SELECT ${this.keyNumber}, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
       const records = (await run(sql, parameters.values, rows === batches.at(-1))).records as Found[];
       for (const record of records) record.n = Number(record.n) + start;
