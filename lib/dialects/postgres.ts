@@ -5,6 +5,7 @@ import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
 import { Dialect } from './dialect';
 import { classifyPostgres } from './postgres-errors';
+import { isListable, probeOf } from './postgres-indexes';
 import { arrayLiteral } from './postgres-literals';
 import { asArrays, fromArrays } from './postgres-pages';
 import { postgresTrip } from './postgres-trip';
@@ -36,8 +37,6 @@ const CATALOGUE = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type
 
 /** One parameter must stay well under the longest string that JavaScript can hold. */
 const MAX_CHARACTERS = 64_000_000;
-
-const LARGE_BATCH = 500;
 
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
@@ -141,28 +140,36 @@ export class PostgresDialect extends Dialect {
     return fromArrays((await run(sql, parameters.values)).records[0]) ?? super.page(run, selection, page);
   }
 
-  protected override lookUp(parameters: Parameters, source: Source): string {
+  protected override findSql(parameters: Parameters, source: Source, selection: Selection): string {
     const { table, columns, rows } = source;
-    if (rows.length > 1) return this.joined(parameters, source);
-    return `(SELECT 1 AS n) AS k JOIN ${this.name(table)} AS t ON ${this.hasKey(parameters, columns, rows[0])}`;
+    if (rows.length > 1) return super.findSql(parameters, source, selection);
+    const ending = this.ending(parameters, selection, [this.hasKey(parameters, columns, rows[0])]);
+    return `SELECT 1 AS n, ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
   }
 
-  /** For a large batch the planner would rather hash the whole table than probe it, so it is shown a way into the index. */
+  /** For a large batch the planner would rather hash the whole table than probe its index. `OFFSET` leaves it no choice. */
+  protected override lookUp(parameters: Parameters, source: Source, selection: Selection): string {
+    const { table, columns } = source;
+    const fixed = probeOf(source, selection);
+    if (!fixed) return this.joined(parameters, source);
+    const batch = this.source(parameters, source);
+    // In a subquery, a value that the statistics have not seen yet does not make another index look as good.
+    const terms = fixed.map(([column, cell]) =>
+      this.equals(column, `(SELECT COALESCE(${parameters.add(bound(column, cell))}, ${this.none(table, column)}))`),
+    );
+    const where = [this.on(columns), ...terms].join(' AND ');
+    const probe = `CROSS JOIN LATERAL (SELECT * FROM ${this.name(table)} AS t WHERE ${where} OFFSET 0) AS t`;
+    if (selection.lock !== 'update') return `${batch} ${probe}`;
+    // Rows are locked as they are probed, so a first pass puts the batch in the order of the primary key.
+    return `(SELECT k.* FROM ${batch} ${probe} ORDER BY ${this.fields(table.primary)}) AS k ${probe}`;
+  }
+
+  /** Told the values of a unique column, the planner reads only their rows. */
   protected override matches(parameters: Parameters, source: Source, columns: readonly Column[]): string {
-    const { table, rows, fixed = [] } = source;
-    const terms = [this.on(columns)];
-    const indexes = [table.primary, ...table.uniques.filter(({ partial }) => !partial).map((index) => index.columns)];
-    const isCovered = (index: readonly Column[]): boolean =>
-      index.every((column) => columns.includes(column) || fixed.includes(column));
-    for (const column of (rows.length >= LARGE_BATCH && indexes.find(isCovered)) || []) {
-      if (fixed.includes(column)) continue;
-      if (column.codec.family === 'timestamp' || travelsAsText(column)) break;
-      const at = columns.indexOf(column);
-      const values = [...new Set(rows.map((row) => bound(column, row[at])))];
-      terms.push(`${this.field(column)} = ANY (${parameters.add(arrayLiteral(values))})`);
-      if (values.length >= LARGE_BATCH) break;
-    }
-    return terms.join(' AND ');
+    const [column] = columns;
+    if (!isListable(source, columns) || travelsAsText(column)) return this.on(columns);
+    const values = arrayLiteral(source.rows.map(([cell]) => bound(column, cell)));
+    return `${this.on(columns)} AND ${this.field(column)} = ANY (${parameters.add(values)})`;
   }
 
   protected override parameters(): Parameters {

@@ -28,14 +28,12 @@ export abstract class Reads extends Syntax {
   /** The rows that have one of the keys, each with its key's index as `n`. No key holds a NULL. */
   async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
     const { table } = selection.entity;
-    const fixed = selection.scope.equalities.map(([column]) => column);
     let found: Found[] = [];
     let start = -1;
     const batches = await this.batches(run, keys);
     for (const rows of batches) {
       const parameters = this.parameters();
-      const from = this.lookUp(parameters, { table, columns, rows, fixed });
-      const sql = `SELECT ${this.keyNumber}, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
+      const sql = this.findSql(parameters, { table, columns, rows }, selection);
       const records = (await run(sql, parameters.values, rows === batches.at(-1))).records as Found[];
       for (const record of records) record.n = Number(record.n) + start;
       found = found.length ? found.concat(records) : records;
@@ -112,6 +110,11 @@ export abstract class Reads extends Syntax {
     return Promise.resolve(texts);
   }
 
+  protected findSql(parameters: Parameters, source: Source, selection: Selection): string {
+    const from = this.lookUp(parameters, source, selection);
+    return `SELECT ${this.keyNumber}, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
+  }
+
   protected scanSql(parameters: Parameters, selection: Selection, page?: Page, terms: string[] = []): string {
     const { table } = selection.entity;
     if (page?.after) terms.push(this.after(parameters, table, page.after));
@@ -119,7 +122,7 @@ export abstract class Reads extends Syntax {
     return `SELECT ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
   }
 
-  protected lookUp(parameters: Parameters, source: Source): string {
+  protected lookUp(parameters: Parameters, source: Source, _selection: Selection): string {
     return this.joined(parameters, source);
   }
 
@@ -137,12 +140,12 @@ export abstract class Reads extends Syntax {
     return this.equals(column, '\0').replace(/\0/g, () => parameters.add(bound(column, cell)));
   }
 
-  private selection({ columns, probesSnapshot }: Selection): string {
+  protected selection({ columns, probesSnapshot }: Selection): string {
     return this.selectList(columns) + (probesSnapshot ? this.snapshotProbe : '');
   }
 
   /** Rows are read, and so locked, in key order: two calls then never wait for each other in a circle. */
-  private ending(parameters: Parameters, selection: Selection, terms: string[] = [], limit = ''): string {
+  protected ending(parameters: Parameters, selection: Selection, terms: string[] = [], limit = ''): string {
     const { entity, scope, lock, inAnyOrder } = selection;
     const { table } = entity;
     for (const [column, cell] of scope.equalities) {

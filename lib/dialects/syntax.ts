@@ -11,8 +11,6 @@ export interface Source {
   readonly rows: readonly (readonly Assignment[])[];
   /** Per row, a letter for each column: `v` has a value, `a` is `AUTO`, and `-` has neither. */
   readonly masks?: readonly string[];
-  /** Other columns that the statement holds to one value each. */
-  readonly fixed?: readonly Column[];
 }
 
 /**
