@@ -160,7 +160,7 @@ export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown> extend
   dryRun?: boolean;
   /** Rows per batch. */
   chunkSize?: number;
-  /** Called after each batch with the running counts. */
+  /** Called with the running counts as the feed goes on. */
   onProgress?: (progress: SyncCounts & { processed: number }) => unknown;
   /** Skip bad rows, and hear of each, instead of failing the call. A bad row's stored twin is kept. */
   onReject?(error: SyncError, row: Input): unknown;
