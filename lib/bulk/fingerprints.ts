@@ -1,4 +1,4 @@
-import { defaultCell } from '../model/cells';
+import { defaultCell, folded } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Cell } from '../values/codec';
 import { lookOf } from '../values/text';
@@ -13,8 +13,6 @@ export interface Sifted {
   readonly differing: readonly FeedRow[];
   readonly rest: readonly FeedRow[];
 }
-
-const folded = ({ codec }: Column, cell: Cell): Cell => (cell !== null && codec.fold ? codec.fold(cell) : cell);
 
 /**
  * A hash of what each stored row holds, by the hash of its key. With these, a mirror's unchanged flat rows are taken out

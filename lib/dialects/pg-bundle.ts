@@ -14,7 +14,7 @@ interface Wire {
   sync(): void;
 }
 
-export type Callback = (error: unknown, result?: unknown) => void;
+type Callback = (error: unknown, result?: unknown) => void;
 
 export interface Pg {
   readonly Query: new (config: object, values: unknown[], callback: Callback) => Submittable;

@@ -10,7 +10,6 @@ import { arrayLiteral } from './postgres-literals';
 import { asArrays, fromArrays } from './postgres-pages';
 import { postgresTrip } from './postgres-trip';
 import {
-  type Assignment,
   AUTO,
   bound,
   type CellsOf,
@@ -238,9 +237,5 @@ export class PostgresDialect extends Dialect {
     const from = `DELETE FROM ${this.name(table)} AS t`;
     if (rows.length === 1) return `${from} WHERE ${this.hasKey(parameters, columns, rows[0])}`;
     return `${from} USING ${this.source(parameters, source)} WHERE ${this.matches(parameters, source, columns)}`;
-  }
-
-  private hasKey(parameters: Parameters, columns: readonly Column[], row: readonly Assignment[]): string {
-    return columns.map((column, at) => this.equals(column, parameters.add(bound(column, row[at])))).join(' AND ');
   }
 }

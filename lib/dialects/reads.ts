@@ -5,6 +5,7 @@ import { lookOf } from '../values/text';
 import type { Cell } from '../values/codec';
 import { conditionSql } from './scope-sql';
 import {
+  type Assignment,
   bound,
   type CellsOf,
   type Found,
@@ -135,8 +136,13 @@ export abstract class Reads extends Syntax {
     return `(${this.fields(primary)}) > (${key.map((cell, at) => parameters.add(bound(primary[at], cell))).join(', ')})`;
   }
 
+  /** The condition for the row whose columns hold the first of these cells. */
+  protected hasKey(parameters: Parameters, columns: readonly Column[], cells: readonly Assignment[]): string {
+    return columns.map((column, at) => this.holds(parameters, column, cells[at])).join(' AND ');
+  }
+
   /** A comparison may name its value more than once, and each `?` needs a parameter of its own. */
-  protected holds(parameters: Parameters, column: Column, cell: Cell): string {
+  private holds(parameters: Parameters, column: Column, cell: Assignment): string {
     return this.equals(column, '\0').replace(/\0/g, () => parameters.add(bound(column, cell)));
   }
 

@@ -109,7 +109,7 @@ export class SqliteDialect extends Dialect {
   protected override after(parameters: Parameters, table: Table, key: Cell[]): string {
     const { primary } = table;
     if (!primary.some(({ codec }) => codec.family in SPELLINGS)) return super.after(parameters, table, key);
-    const where = primary.map((column, at) => this.holds(parameters, column, key[at])).join(' AND ');
+    const where = this.hasKey(parameters, primary, key);
     return `(${this.fields(primary)}) > (SELECT ${this.fields(primary)} FROM ${this.name(table)} AS t WHERE ${where})`;
   }
 

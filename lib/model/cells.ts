@@ -68,9 +68,10 @@ export function sameCell({ codec }: Column, a: Cell | undefined, b: Cell | undef
 
 export type KeyId = Filled;
 
-function idOfCell({ codec }: Column, cell: Cell): KeyId {
-  return cell === null ? '\0' : codec.fold ? codec.fold(cell) : cell;
-}
+/** One form for cells that differ but mean the same. */
+export const folded = ({ codec }: Column, cell: Cell): Cell => (cell !== null && codec.fold ? codec.fold(cell) : cell);
+
+const idOfCell = (column: Column, cell: Cell): KeyId => folded(column, cell) ?? '\0';
 
 /** A value for a `Map`, equal exactly where the cells are. */
 export function keyId(columns: readonly Column[], cells: readonly Cell[]): KeyId {

@@ -31,6 +31,12 @@ export function columnsOf(key: ForeignKey): readonly Column[] {
   return key.type ? [...key.columns, key.type.column] : key.columns;
 }
 
+/** Whether a column is among the `columnsOf` one of these keys. */
+export function isInAny(keys: readonly ForeignKey[], column: Column): boolean {
+  for (const { columns, type } of keys) if (columns.includes(column) || type?.column === column) return true;
+  return false;
+}
+
 /** What to set to NULL to unlink a row. A composite key can share a column, such as a tenant, with other keys. */
 export function clearableColumns(key: ForeignKey): readonly Column[] {
   const nullable = key.columns.filter((column) => column.nullable);

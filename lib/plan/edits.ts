@@ -3,7 +3,7 @@ import { cellsPointingAt, pointsAt, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { defaultCell, hydrate, sameCell, tryParseCell } from '../model/cells';
 import type { Column } from '../model/column';
-import { columnsOf, type ForeignKey } from '../model/foreign-key';
+import { columnsOf, isInAny } from '../model/foreign-key';
 import { asDeclared } from '../model/transformed';
 import { getPath, sameData } from '../util/objects';
 import type { Cell } from '../values/codec';
@@ -120,11 +120,6 @@ export function checkVersion(plan: Plan, wanted: Wanted): void {
   if (!sameCell(table.version!, cell, wanted.row!.storedCell(table.version!))) {
     plan.report(wanted, faults.stale(entity.name));
   }
-}
-
-function isInAny(keys: readonly ForeignKey[], column: Column): boolean {
-  for (const { columns, type } of keys) if (columns.includes(column) || type?.column === column) return true;
-  return false;
 }
 
 /** Says the column values of one mention. */

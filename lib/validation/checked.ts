@@ -1,11 +1,11 @@
 import type { Wanted } from '../graph/wanted';
 import { type Column, hasDefault } from '../model/column';
-import { columnsOf } from '../model/foreign-key';
+import { columnsOf, isInAny } from '../model/foreign-key';
 import type { Relation } from '../model/relation';
 import { propertiesWithin, type Shape } from '../model/shape';
 
 function isSupplied(wanted: Wanted, column: Column): boolean {
-  return column === wanted.position || wanted.nestingKeys.some((key) => columnsOf(key).includes(column));
+  return column === wanted.position || isInAny(wanted.nestingKeys, column);
 }
 
 function isColumnChecked(wanted: Wanted, column: Column): boolean {
