@@ -100,7 +100,8 @@ export function checkOptions(options: unknown, rules: Rules, where: string): voi
 
 /** Later layers win, but not with `undefined`. */
 export function mergeOptions<Options extends object>(...layers: (Options | undefined)[]): Options {
-  const merged: Record<string, unknown> = {};
+  // With no prototype it has one layout whatever its keys, which keeps the code that reads it optimized.
+  const merged = Object.create(null) as Record<string, unknown>;
   for (const layer of layers) {
     for (const option in layer) if (layer[option] !== undefined) merged[option] = layer[option];
   }

@@ -55,7 +55,7 @@ export class FeedRun {
     array: readonly unknown[] | undefined,
     private transactions: Transactions,
   ) {
-    const [leftovers, waiting] = [new Leftovers(policies, policy), new Waiting(policies, policy)];
+    const [leftovers, waiting] = [new Leftovers(policies, policy), new Waiting(policies.reachableFrom(policy))];
     this.shared = { policies, policy, options, removes, seed: randomSeed(), ledger: new Ledger(), leftovers, waiting };
     this.tally = new Tally(this.shared);
     this.setAside = new SetAside(this.shared, this.counts, array);

@@ -31,7 +31,7 @@ export class Fingerprints {
   /** A row that leaves a column out is unchanged whatever that holds, and this is what it most likely does. */
   private readonly usual: readonly Cell[];
 
-  private constructor(
+  constructor(
     private readonly flat: FlatRows,
     private readonly key: readonly Column[],
     /** Those that the feed speaks of, the key's first. */

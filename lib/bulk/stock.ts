@@ -32,7 +32,7 @@ export class Stock {
   /** Each page's primary keys as JSON, by column. */
   private readonly keys: Buffer[] = [];
 
-  private constructor(private readonly shared: Shared) {}
+  constructor(private readonly shared: Shared) {}
 
   static async take(session: Session, shared: Shared, prints?: Fingerprints): Promise<Stock> {
     const stock = new Stock(shared);

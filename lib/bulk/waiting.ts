@@ -4,7 +4,6 @@ import type { Wanted } from '../graph/wanted';
 import type { Table } from '../model/table';
 import { dependenciesOf } from '../plan/dependencies';
 import type { Plan } from '../plan/plan';
-import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { Leftovers } from './leftovers';
 
@@ -15,8 +14,8 @@ export const NOT_YET = faults.conflict();
 export class Waiting {
   private readonly creatable = new Set<Table>();
 
-  constructor(policies: Policies, root: Policy) {
-    for (const { entity, powers, strategy, operations, relation } of policies.reachableFrom(root)) {
+  constructor(reachable: Iterable<Policy>) {
+    for (const { entity, powers, strategy, operations, relation } of reachable) {
       if ([strategy, ...(relation ? operations : [])].some((operation) => powers[operation].creates)) {
         this.creatable.add(entity.table);
       }

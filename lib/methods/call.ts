@@ -7,6 +7,7 @@ import { Schema } from '../model/schema';
 import { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { dataSourceOf } from '../transaction/with-session';
+import { keepSpecimens } from './specimens';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
 
@@ -36,6 +37,7 @@ export class Call {
     checkOptions(given, rules, method);
     this.manager = manager;
     this.entity = Schema.of(dataSourceOf(manager)).entityOf(target);
+    keepSpecimens(this.entity);
     this.defaults = defaults;
     this.given = (given ?? {}) as AnyOptions;
     this.options = mergeOptions(defaults, this.given);
