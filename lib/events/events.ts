@@ -106,6 +106,7 @@ export class Events {
   /** One row at a time, so that no hook is still running when another's error rolls the transaction back. */
   private async fireRows(when: 'before' | 'after'): Promise<boolean> {
     const { runner } = this.session;
+    if (![...this.plan.tables].some(({ entities }) => entities.some((entity) => this.watches(entity)))) return false;
     const rows = this.plan.rows.filter((row) => row.changes && this.watches(row.entity));
     if (rows.length && this.allowed === HOOKS) {
       await this.allDrafts().load(rows.filter(({ entity }) => this.watchesLoads(entity)));

@@ -1,21 +1,21 @@
 import type { Row } from './row';
 
-/** A map for rows of one identity map. It takes a slot for every row, and is several times as fast as a `Map`. */
-export class RowMap<Value> {
-  private readonly values: (Value | undefined)[] = [];
+const PAGE_BITS = 7;
+const PAGE_SIZE = 1 << PAGE_BITS;
 
-  get(row: Row): Value | undefined {
-    return row.serial < this.values.length ? this.values[row.serial] : undefined;
+/** A map for rows of one identity map, several times as fast as a `Map`. It grows by pages, and so copies nothing. */
+export class RowMap<Value> {
+  private readonly pages: ((Value | undefined)[] | undefined)[] = [];
+
+  get({ serial }: Row): Value | undefined {
+    return this.pages[serial >> PAGE_BITS]?.[serial % PAGE_SIZE];
   }
 
   has(row: Row): boolean {
     return this.get(row) !== undefined;
   }
 
-  set(row: Row, value: Value | undefined): void {
-    const { values } = this;
-    // A write far past its end would turn the array into a dictionary.
-    while (values.length < row.serial) values.push(undefined);
-    values[row.serial] = value;
+  set({ serial }: Row, value: Value | undefined): void {
+    (this.pages[serial >> PAGE_BITS] ??= new Array<undefined>(PAGE_SIZE).fill(undefined))[serial % PAGE_SIZE] = value;
   }
 }

@@ -24,6 +24,8 @@ export class Input {
   readonly unsettled: Promise<unknown>[] = [];
   readonly repeats = new Repeats();
   rows = 0;
+  maxDepth = DEFAULT_MAX_DEPTH;
+  maxRows = DEFAULT_MAX_ROWS;
   private order = 0;
   private queued: Wanted[] = [];
 
@@ -31,14 +33,8 @@ export class Input {
     readonly policies: Policies,
     private options: CallOptions,
     private readonly values: ReadonlyMap<Promise<unknown>, unknown>,
-  ) {}
-
-  get maxDepth(): number {
-    return this.options.maxDepth ?? DEFAULT_MAX_DEPTH;
-  }
-
-  get maxRows(): number {
-    return this.options.maxRows ?? DEFAULT_MAX_ROWS;
+  ) {
+    this.use(options);
   }
 
   get refusesUnknown(): boolean {
@@ -47,7 +43,7 @@ export class Input {
 
   /** Reads what `add` adds on its own: with its own count of rows, and if need be its own options. */
   apart<Added>(add: () => Added, options = this.options): Added {
-    this.options = options;
+    this.use(options);
     this.rows = 0;
     const added = add();
     this.drain();
@@ -85,6 +81,7 @@ export class Input {
   drain(): void {
     const stack: Wanted[] = [];
     const depths: number[] = [];
+    const transforms = this.options.transform !== false;
     for (let depth = -1; ;) {
       for (let wanted; (wanted = this.queued.pop());) {
         stack.push(wanted);
@@ -95,13 +92,19 @@ export class Input {
       depth = depths.pop()!;
       if (depth > this.maxDepth) throw errorAt(wanted, faults.tooDeep(this.maxDepth));
       wanted.order = this.order++;
-      new RowReader(this, wanted, this.options.transform !== false).read();
+      new RowReader(this, wanted, transforms).read();
     }
   }
 
   settled(promise: Promise<unknown>): unknown {
     if (!this.values.has(promise)) this.unsettled.push(promise);
     return this.values.get(promise);
+  }
+
+  private use(options: CallOptions): void {
+    this.options = options;
+    this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
+    this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
   }
 }
 

@@ -2,6 +2,7 @@
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
 import type { Shape } from '../model/shape';
+import { getOrAdd } from '../util/collections';
 import { type Class, isRecord, lineage, type Properties } from '../util/objects';
 import { optional } from '../util/optional';
 import { coerceTo, spelledDate } from '../values/coerce';
@@ -25,7 +26,7 @@ export interface Transforms {
   readonly excluded: ReadonlySet<string>;
 }
 
-const cache = new WeakMap<Shape, Transforms | undefined>();
+const cache = new WeakMap<Shape, Transforms | null>();
 
 const isOneWayOut = (options: { toPlainOnly?: boolean; toClassOnly?: boolean } | undefined): boolean =>
   Boolean(options?.toPlainOnly && !options.toClassOnly);
@@ -78,10 +79,11 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
   return renamed.size || steps.size || excluded.size ? { renamed, steps, excluded } : undefined;
 }
 
+function findTransforms(shape: Shape): Transforms | null {
+  const metadata = storage()?.defaultMetadataStorage;
+  return (metadata && read(shape, metadata)) ?? null;
+}
+
 export function transformsOf(shape: Shape): Transforms | undefined {
-  if (!cache.has(shape)) {
-    const metadata = storage()?.defaultMetadataStorage;
-    cache.set(shape, metadata && read(shape, metadata));
-  }
-  return cache.get(shape);
+  return getOrAdd(cache, shape, findTransforms) ?? undefined;
 }

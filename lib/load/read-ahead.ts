@@ -101,12 +101,14 @@ export class ReadAhead {
   }
 
   private readsFor(all: readonly WantedList[], parentOf: (owner: Wanted) => Keyed): Read[] {
-    const reads: Read[] = [];
+    const plain: Read[] = [];
+    const locking: Read[] = [];
     for (const [policy, lists] of groupBy(all, (list) => list.policy)) {
       const edge = holdingEdge(lists[0])!;
       const parents = lists.map(({ owner }) => parentOf(owner!));
       const [within, lock] =
         edge.kind === 'child' ? [policy, true] : [junctionOf(this.policies, edge, lists[0]), edge.hasPivot];
+      const reads = lock ? locking : plain;
       reads.push(async () => {
         const found = await holdersOf(this.store, within, edge.key, parents, lock);
         lists.forEach((list, at) => this.holders.set(list, found[at]));
@@ -115,7 +117,8 @@ export class ReadAhead {
         reads.push(() => this.readTargets(policy, edge, lists, parents));
       }
     }
-    return reads;
+    // The quick ones go first, so that their rows are taken in while the database locks the others.
+    return [...plain, ...locking];
   }
 
   private canFollow({ key, onward }: JunctionEdge, lists: readonly WantedList[]): boolean {

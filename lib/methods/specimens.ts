@@ -1,4 +1,4 @@
-import { Batch } from '../bulk/batch';
+import { Batch, type Shared } from '../bulk/batch';
 import { Fingerprints } from '../bulk/fingerprints';
 import { Ledger } from '../bulk/ledger';
 import { Leftovers } from '../bulk/leftovers';
@@ -39,6 +39,8 @@ function specimensOf(entity: Entity): object[] {
   const session = new Session(NOTHING, NOTHING, undefined);
   const store = new Store(session, false);
   const plan = new Plan();
+  const [ledger, leftovers, waiting] = [new Ledger(), new Leftovers(policies, policy), new Waiting([])];
+  const shared: Shared = { policies, policy, options: {}, removes: false, seed: 0, ledger, leftovers, waiting };
   return [
     new Row(0, entity, undefined),
     new RowReader(new Input(policies, {}, new Map()), wanted, false),
@@ -48,14 +50,11 @@ function specimensOf(entity: Entity): object[] {
     new Removals(plan, policies, undefined),
     new Events(session, plan, {}),
     new ResultGraph(new Membership(plan), NOTHING),
-    new Batch({} as never, 'reading', [], []),
+    new Batch(shared, 'reading', [], []),
     new Fingerprints(NOTHING, [], [], []),
-    new Ledger(),
-    new Leftovers(policies, policy),
-    new Sieve(NOTHING),
-    new Stock(NOTHING),
-    new Tally(NOTHING),
-    new Waiting([]),
+    new Sieve(shared),
+    new Stock(shared),
+    new Tally(shared),
   ];
 }
 

@@ -64,6 +64,11 @@ export class Table {
     return this.schema.entity(this.metadata);
   }
 
+  /** Every entity that a row of the table can be. */
+  get entities(): Entity[] {
+    return this.family.map((member) => this.schema.entity(member));
+  }
+
   column(metadata: ColumnMetadata): Column {
     return this.byName.get(metadata.databaseName)!;
   }

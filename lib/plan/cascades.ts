@@ -7,12 +7,14 @@ import type { Plan } from './plan';
 
 /** The database must not delete a row that the payload lists, along with one that it leaves out. */
 export function checkCascades(plan: Plan): void {
+  const exposed = plan.mentionsUnder(({ entity }) => entity.keys.some(({ onDelete }) => onDelete === 'CASCADE'));
+  if (!exposed.length) return;
   const deleted = groupBy(
     plan.rows.filter(({ fate }) => fate === 'remove'),
     (row) => row.table,
   );
   if (!deleted.size) return;
-  for (const [entity, mentions] of groupBy(plan.mentions, ({ row }) => row!.entity)) {
+  for (const [entity, mentions] of groupBy(exposed, ({ row }) => row!.entity)) {
     for (const { onDelete, target, columns, references } of entity.keys) {
       if (onDelete !== 'CASCADE' || !deleted.has(target.table)) continue;
       const gone = new Set(deleted.get(target.table)!.map((row) => row.storedId(references)));

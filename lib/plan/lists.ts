@@ -110,7 +110,7 @@ export class ListPlanner {
   private keep(wanted: Wanted, isMember: boolean): void {
     const { plan } = this;
     const row = wanted.row!;
-    plan.mentions.push(wanted);
+    plan.mention(wanted);
     if (!row.listedBy?.list.owner) row.listedBy = wanted;
     if (wanted.creates) row.fate = 'insert';
     if (wanted.writes) planColumns(plan, wanted, this.refusesUnknown);
@@ -118,7 +118,7 @@ export class ListPlanner {
     link(plan, wanted, isMember);
     this.enqueue(wanted);
     if (!wanted.pivot) return;
-    plan.mentions.push(wanted.pivot);
+    plan.mention(wanted.pivot);
     if (wanted.pivot.unreadable) return reportAllFaults(plan, wanted.pivot);
     planColumns(plan, wanted.pivot, this.refusesUnknown);
     this.enqueue(wanted.pivot);

@@ -40,16 +40,15 @@ function fillersOf(entity: Entity): (readonly [Column, Filler])[] {
 
 /** Fills in what a new row gets from its scope, its class and the library, and checks what had to wait for that. */
 export function completeNewRows(plan: Plan, uuid: () => string | undefined): void {
-  for (const wanted of plan.mentions) {
+  for (const wanted of plan.newMentions) {
     const row = wanted.row!;
-    if (row.stored) continue;
     if (row.fate !== 'insert') plan.report(wanted, faults.notFound(row.entity.name), '', true);
     if (!wanted.creates) continue;
     for (const [column, cell] of wanted.policy.scope.equalities) {
       if (row.values?.[column.index] === undefined && column !== row.table.increment) row.set(column, cell);
     }
   }
-  for (const row of plan.rows) {
+  for (const row of plan.newRows) {
     if (row.fate !== 'insert') continue;
     for (const [column, filler] of fillersOf(row.entity)) {
       if (row.values?.[column.index] === undefined) row.set(column, filler(uuid));

@@ -6,6 +6,8 @@ import { rootOf, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import type { Column } from '../model/column';
 import type { ForeignKey } from '../model/foreign-key';
+import type { Table } from '../model/table';
+import type { Policy } from '../policy/policy';
 import { getOrAdd } from '../util/collections';
 
 /** A stored row is listed under a parent that does not have it. */
@@ -40,9 +42,14 @@ const newPlacements = (): RowMap<Row | null> => new RowMap();
 export class Plan {
   /** Every row that might be written. */
   readonly rows: Row[] = [];
+  /** Those of them that are not stored, and the tables of all. */
+  readonly newRows: Row[] = [];
+  readonly tables = new Set<Table>();
   readonly lists: WantedList[] = [];
   /** The mentions whose rows will be there afterwards. */
   readonly mentions: Wanted[] = [];
+  /** Those of them whose rows are not stored. */
+  readonly newMentions: Wanted[] = [];
   readonly issues: Issue[] = [];
   readonly claims: Claim[] = [];
   readonly links: LinkChange[] = [];
@@ -56,6 +63,7 @@ export class Plan {
   readonly postponed: Release[] = [];
   /** Values that can be compared only once the rows that they point at are planned. */
   readonly agreements: { row: Row; column: Column; value: Value; wanted: Wanted }[] = [];
+  private readonly policies = new Set<Policy>();
   private readonly placements = new Map<string, RowMap<Row | null>>();
   private readonly givenUp = new Map<string, Set<Row>>();
 
@@ -63,11 +71,25 @@ export class Plan {
     this.issues.push({ wanted, key, fault, mendable });
   }
 
+  mention(wanted: Wanted): void {
+    this.mentions.push(wanted);
+    this.policies.add(wanted.policy);
+    if (!wanted.row!.stored) this.newMentions.push(wanted);
+  }
+
+  /** For rules that few policies have: where none does, no mention is looked at. */
+  mentionsUnder(hasRule: (policy: Policy) => unknown): Wanted[] {
+    const ruled = new Set([...this.policies].filter(hasRule));
+    return ruled.size ? this.mentions.filter(({ policy }) => ruled.has(policy)) : [];
+  }
+
   /** Notes that a mention writes a row. */
   include(row: Row, wanted: Wanted): void {
     if (!row.origin) {
       row.origin = wanted;
       this.rows.push(row);
+      this.tables.add(row.table);
+      if (!row.stored) this.newRows.push(row);
     } else if (row.origin !== wanted && row.others?.at(-1) !== wanted) (row.others ??= []).push(wanted);
   }
 

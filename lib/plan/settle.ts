@@ -75,7 +75,7 @@ export function settle(plan: Plan, touches: (list: WantedList) => boolean = () =
     row.touched = false;
     if (row.stored) diff(row);
   }
-  for (const wanted of plan.mentions) if (wanted.policy.scope.equalities.length) checkScope(plan, wanted);
+  for (const wanted of plan.mentionsUnder(({ scope }) => scope.equalities.length)) checkScope(plan, wanted);
 
   for (const { parent, row } of plan.losers) parent.touched ||= row.changes && canBeTouched(parent);
 

@@ -142,7 +142,7 @@ export class FillsJob implements Job {
       );
       const list = new WantedList(row.listedBy?.list.owner, policy, 'one', row.listedBy?.list.label ?? root.label);
       wanted = Object.assign(new Wanted(list, policy, 'update', -1, undefined, 0), { row, cells: [] });
-      plan.mentions.push(wanted);
+      plan.mention(wanted);
       plan.include(row, wanted);
     }
     // As cells too, so that validators take them for sent.

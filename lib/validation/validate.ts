@@ -2,6 +2,7 @@ import { faults } from '../api/messages';
 import type { CallOptions } from '../api/options';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { transformsOf } from '../input/transforms';
+import type { Entity } from '../model/entity';
 import type { Shape } from '../model/shape';
 import type { Plan } from '../plan/plan';
 import { instanceOf, setColumn, setRelation } from '../result/instances';
@@ -96,7 +97,9 @@ async function validateMention(plan: Plan, wanted: Wanted, given: true | object)
 
 /** Runs class-validator on the rows that the payload writes. */
 export async function validate(plan: Plan, optionsAt: (wanted: Wanted) => CallOptions): Promise<void> {
-  for (const wanted of plan.mentions.filter(({ row }) => ruledShapes(row!.entity).length)) {
+  const isRuled = (entity: Entity): boolean => ruledShapes(entity).length > 0;
+  for (const wanted of plan.mentionsUnder(({ entity }) => entity.table.entities.some(isRuled))) {
+    if (!isRuled(wanted.row!.entity)) continue;
     const { validate: given = true } = optionsAt(wanted);
     if (given && wanted.writes && (wanted.row!.stored || wanted.row!.origin === wanted)) {
       await validateMention(plan, wanted, given);

@@ -6,7 +6,7 @@ import { groupBy } from '../util/collections';
 
 /** Only the database can tell whether a row meets more than equalities, so written rows are looked for again. */
 export async function verifyScopes({ dialect, run }: Session, plan: Plan): Promise<void> {
-  const written = plan.mentions.filter(({ policy, row }) => policy.scope.conditions.length && row!.changes);
+  const written = plan.mentionsUnder(({ scope }) => scope.conditions.length).filter(({ row }) => row!.changes);
   const issues: Issue[] = [];
   for (const [{ entity, scope }, mentions] of groupBy(written, (wanted) => wanted.policy)) {
     const { primary } = entity.table;
