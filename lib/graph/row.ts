@@ -4,6 +4,7 @@ import type { Entity } from '../model/entity';
 import type { ForeignKey } from '../model/foreign-key';
 import type { Table } from '../model/table';
 import type { Policy } from '../policy/policy';
+import { NONE } from '../util/collections';
 import type { Cell } from '../values/codec';
 import type { Wanted } from './wanted';
 
@@ -18,8 +19,6 @@ export const isRef = (value: Value | undefined): value is Ref => typeof value ==
 
 /** A row that is kept is updated if any of its columns changed. */
 export type Fate = 'keep' | 'insert' | 'remove' | 'softRemove' | 'restore';
-
-const NONE: readonly never[] = [];
 
 const bitOf = ({ index }: Column): number => (index < 30 ? 1 << index : 0);
 
@@ -117,6 +116,8 @@ export class Row {
   }
 }
 
+export const isLive = (row: Row): boolean => !row.trashed;
+
 /** A morph's id column need not have the type of the key that it holds. */
 export function convert(cell: Cell, from: Column, to: Column): Cell {
   return cell === null || from.codec.family === to.codec.family ? cell : to.codec.read(cell);
@@ -141,12 +142,16 @@ export function resolve(value: Value, as: Column): Cell | undefined {
 /** A stored row, or as much of one as others point at. */
 export type Keyed = Pick<Row, 'storedCell'>;
 
-/** What a holder's key columns hold when it points at a stored row, a morph's type included. */
+/** What one of a key's `columnsOf` holds when it points at a stored row. */
+export function cellPointingAt({ columns, references, type }: ForeignKey, target: Keyed, at: number): Cell {
+  if (at === columns.length) return type!.value;
+  return convert(target.storedCell(references[at]) ?? null, references[at], columns[at]);
+}
+
 export function cellsPointingAt(key: ForeignKey, target: Keyed): Cell[] {
-  const cells = key.references.map((column, index) =>
-    convert(target.storedCell(column) ?? null, column, key.columns[index]),
-  );
-  return key.type ? [...cells, key.type.value] : cells;
+  const cells = new Array<Cell>(key.columns.length + (key.type ? 1 : 0));
+  for (let at = 0; at < cells.length; at++) cells[at] = cellPointingAt(key, target, at);
+  return cells;
 }
 
 /** Whether the stored holder points at the stored target. */

@@ -5,6 +5,7 @@ import type { Entity } from '../model/entity';
 import type { ForeignKey } from '../model/foreign-key';
 import type { Policy } from '../policy/policy';
 import type { Power } from '../policy/powers';
+import { NONE, plus } from '../util/collections';
 import type { Properties } from '../util/objects';
 import type { Cell } from '../values/codec';
 import type { Row } from './row';
@@ -18,7 +19,6 @@ export type Intent = Operation | 'release';
  */
 export type Form = 'list' | 'operations' | 'one' | 'key' | 'removal' | 'leftover';
 
-const NONE: readonly never[] = [];
 const NO_POWER: Power = { creates: false, edits: false, adopts: false };
 
 /** What a payload says about one relation of one row, or about the roots. A to-one is a list of at most one. */
@@ -151,7 +151,7 @@ export class Wanted {
   }
 
   addList(list: WantedList): void {
-    this.lists = [...this.lists, list];
+    this.lists = plus(this.lists, list);
   }
 }
 

@@ -6,6 +6,7 @@ import { parseCell } from '../model/cells';
 import { type Column, describeColumns } from '../model/column';
 import type { Relation } from '../model/relation';
 import { propertiesWithin, type Shape } from '../model/shape';
+import { NONE } from '../util/collections';
 import { extendsClass, isPlain, isRecord, type Properties } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { ValueFault } from '../values/codec';
@@ -14,8 +15,6 @@ import { readList } from './read-list';
 import type { Visit } from './repeats';
 import { transformsOf } from './transforms';
 import { faultOf } from './value-faults';
-
-const NO_STEPS: readonly never[] = [];
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
 function valuesOf(shape: Shape, source: Properties): Properties {
@@ -102,8 +101,8 @@ export class RowReader {
     const { ignored } = wanted.policy;
 
     const values = isData ? source : valuesOf(shape, source);
-    for (const key of Object.keys(values)) {
-      const sent = values[key];
+    for (const key in values) {
+      const sent = Object.prototype.hasOwnProperty.call(values, key) ? values[key] : undefined;
       if (sent === undefined) continue;
       const name = transforms?.renamed.get(key) ?? key;
       const property = shape.properties.get(name);
@@ -129,7 +128,7 @@ export class RowReader {
 
       let value: unknown = sent;
       try {
-        for (const step of (isData && transforms?.steps.get(name)) || NO_STEPS) {
+        for (const step of (isData && transforms?.steps.get(name)) || NONE) {
           value = step(value, source, input.maxDepth);
         }
       } catch (thrown) {
@@ -254,7 +253,13 @@ export class RowReader {
     }
     // A lazy relation can stand under two keys.
     if (wanted.lists.some((list) => list.policy.relation!.name === relation.name)) return;
-    const list = readList(input, wanted, variants, at.replace(/__(\w+)__$/, '$1'), value);
+    const list = readList(
+      input,
+      wanted,
+      variants,
+      relation.metadata?.isLazy ? at.replace(/__(\w+)__$/, '$1') : at,
+      value,
+    );
     if (list) list.frozen = isExcluded || !policy.permits(relation.name);
   }
 

@@ -1,7 +1,6 @@
 import { cellsPointingAt, convert, type Keyed, type Row } from '../graph/row';
 import { keyId, type KeyId } from '../model/cells';
 import { columnsOf, type ForeignKey } from '../model/foreign-key';
-import { getOrAdd } from '../util/collections';
 import { type Cell, ValueFault } from '../values/codec';
 import type { Store, Within } from './store';
 
@@ -15,11 +14,15 @@ export async function findEach(
 ): Promise<Row[][]> {
   const distinct: Cell[][] = [];
   const places = new Map<KeyId, number>();
-  const indexes = keys.map((key) =>
-    key && !key.includes(null) ? getOrAdd(places, keyId(columns, key), () => distinct.push(key) - 1) : -1,
-  );
+  const indexes = keys.map((key) => {
+    if (!key || key.includes(null)) return -1;
+    const id = keyId(columns, key);
+    let index = places.get(id);
+    if (index === undefined) places.set(id, (index = distinct.push(key) - 1));
+    return index;
+  });
   const found = distinct.length ? await store.find(within, columns, distinct, lock) : [];
-  return indexes.map((index) => found[index] ?? []);
+  return indexes.map((index) => (index >= 0 && found[index]) || []);
 }
 
 /** For each stored row, the rows that point at it. */
@@ -44,12 +47,13 @@ function cellsPointedAt(key: ForeignKey, holder: Row): Cell[] | undefined {
   if (key.type && holder.storedCell(key.type.column) !== key.type.value) return undefined;
   const cells = holder.storedCells(key.columns);
   try {
-    // A morph's id can be any text, which the target's key column might not hold.
-    return cells.map((cell, at) =>
-      key.type && cell !== null
-        ? key.references[at].codec.parse(cell, 0)
-        : convert(cell, key.columns[at], key.references[at]),
-    );
+    for (let at = 0; at < cells.length; at++) {
+      const [cell, reference] = [cells[at], key.references[at]];
+      // A morph's id can be any text, which the target's key column might not hold.
+      cells[at] =
+        key.type && cell !== null ? reference.codec.parse(cell, 0) : convert(cell, key.columns[at], reference);
+    }
+    return cells;
   } catch (fault) {
     if (fault instanceof ValueFault) return undefined;
     throw fault;
@@ -65,5 +69,6 @@ export function targetsOf(
   lock: boolean,
   also: Cell[][] = [],
 ): Promise<Row[][]> {
-  return findEach(store, within, key.references, [...rows.map((row) => cellsPointedAt(key, row)), ...also], lock);
+  const keys = rows.map((row) => cellsPointedAt(key, row));
+  return findEach(store, within, key.references, keys.concat(also), lock);
 }

@@ -1,4 +1,4 @@
-import { cellsPointingAt, type Row } from '../graph/row';
+import { cellsPointingAt, isLive, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { keyId } from '../model/cells';
 import type { JunctionEdge } from '../model/relation';
@@ -21,7 +21,7 @@ export class Links {
     if (!row || edge?.kind !== 'junction') return;
     const stored = list.links?.get(row);
     wanted.link =
-      stored?.find((link) => !link.trashed) ??
+      stored?.find(isLive) ??
       stored?.[0] ??
       this.listedBeside(list, edge, row) ??
       this.create(edge, list.owner!.row!, row);

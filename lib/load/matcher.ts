@@ -4,15 +4,12 @@ import { pathOf, type Wanted } from '../graph/wanted';
 import { describeColumns, hasDefault } from '../model/column';
 import type { NaturalKey, Policy } from '../policy/policy';
 import { isEverything } from '../policy/scope';
-import { groupBy, sameItems } from '../util/collections';
-import { LookUp, needsLock } from './look-up';
+import { groupBy } from '../util/collections';
+import { joinsElsewhere, KnownRows } from './known-rows';
+import { LookUp } from './look-up';
 import { keyPart, type Name, nameOf } from './names';
 import { NewRows, type Unmatched } from './new-rows';
 import type { Store } from './store';
-
-/** A relation that is joined on other columns than the primary key. */
-const joinsElsewhere = ({ entity, pointingKey }: Policy): boolean =>
-  pointingKey !== undefined && !sameItems(pointingKey.references, entity.table.primary);
 
 const isByKey = (wanted: Wanted): boolean => wanted.list.form === 'key';
 
@@ -55,7 +52,12 @@ export class Matcher {
   }
 
   async match(mentions: readonly Wanted[]): Promise<void> {
-    const open = mentions.filter((wanted) => !wanted.unreadable && !wanted.row && !this.done.has(wanted));
+    const known = this.foreignPaths.size ? undefined : new KnownRows(this.store);
+    const open = mentions.filter((wanted) => {
+      if (wanted.unreadable || wanted.row || (this.done.size && this.done.has(wanted))) return false;
+      wanted.row = known?.namedBy(wanted);
+      return !wanted.row;
+    });
     for (const [policy, group] of groupBy(open, (wanted) => wanted.policy)) {
       await this.matchKeyParts(policy, group);
       const parts = joinsElsewhere(policy) ? groupBy(group, isByKey).values() : [group];
@@ -65,7 +67,7 @@ export class Matcher {
 
   /** A key that holds a to-one can only be read once that relation's row is known. */
   private async matchKeyParts(policy: Policy, mentions: readonly Wanted[]): Promise<void> {
-    if (!policy.entity.relations.some((relation) => policy.isKeyPart(relation))) return;
+    if (!policy.hasKeyParts) return;
     const lists = mentions.flatMap((wanted) => wanted.lists.filter((list) => policy.isKeyPart(list.policy.relation!)));
     const parts = lists.flatMap((list) => list.items);
     await this.match(parts);
@@ -76,7 +78,7 @@ export class Matcher {
     const keys = keysOf(policy, mentions);
     const nameUnder = (wanted: Wanted, key: NaturalKey): Name | null | undefined =>
       wanted.match && key === keys[0] ? undefined : nameOf(wanted, key);
-    let pending = keys === policy.keys ? this.withoutKnown(policy, mentions) : mentions;
+    let pending = mentions;
     for (const key of keys) {
       const names = pending.map((wanted) => nameUnder(wanted, key)).filter((name): name is Name => Boolean(name));
       if (!names.length) continue;
@@ -98,24 +100,6 @@ export class Matcher {
     await this.newRows.assign(keys, open);
     for (const { wanted, names } of open) if (!wanted.row!.stored) this.decideCreation(wanted, names);
     for (const { twin, row } of mentions) if (twin) twin.row ??= row;
-  }
-
-  /** Most mentions give the primary key of a live member, which has just been read. They need no name and no look-up. */
-  private withoutKnown(policy: Policy, mentions: readonly Wanted[]): readonly Wanted[] {
-    const { store } = this;
-    const { table } = policy.entity;
-    const [column, ...others] = table.primary;
-    const isPlain =
-      !others.length && !column.loose && !column.codec.fold && !policy.parentKey?.columns.includes(column);
-    if (!isPlain || this.foreignPaths.size) return mentions;
-    const known = store.rows.rowsOf(table);
-    return mentions.filter((wanted) => {
-      const row = wanted.match ? undefined : known.get(wanted.cells[column.index]!);
-      if (!row || row.trashed || !store.admits(policy, row)) return true;
-      if (store.locks && !row.locked && needsLock(wanted)) return true;
-      wanted.row = row;
-      return false;
-    });
   }
 
   private choose(wanted: Wanted, { columns }: NaturalKey, rows: readonly Row[] | undefined): void {

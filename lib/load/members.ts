@@ -1,16 +1,25 @@
 import { cellsPointingAt, pointsAt, type Row } from '../graph/row';
 import type { WantedList } from '../graph/wanted';
-import { columnsOf } from '../model/foreign-key';
+import { columnsOf, type ForeignKey } from '../model/foreign-key';
 import type { JunctionEdge } from '../model/relation';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { append, gather, groupBy, sameItems } from '../util/collections';
+import type { Cell } from '../values/codec';
 import { findEach, holdersOf, targetsOf } from './follow-keys';
 import { junctionOf, ReadAhead } from './read-ahead';
 import type { Store } from './store';
 import { itemsBelow } from './through';
 
 const parentOf = (list: WantedList): Row => list.owner!.row!;
+
+/** The primary keys that lists name, where that is what their links hold. */
+function listedKeys(lists: readonly WantedList[], { references, target }: ForeignKey): Cell[][] {
+  if (!sameItems(references, target.table.primary)) return [];
+  const items = gather(lists, (list) => list.items);
+  if (references.length > 1) return items.map(({ cells }) => references.map(({ index }) => cells[index] ?? null));
+  return [...new Set(items.map(({ cells }) => cells[references[0].index] ?? null))].map((cell) => [cell]);
+}
 
 /** Reads the stored members of lists: one statement for each edge, whatever the number of lists. */
 export class Members {
@@ -150,15 +159,10 @@ export class Members {
       );
       return;
     }
-    const { primary } = policy.entity.table;
-    const listed = sameItems(onward.references, primary)
-      ? gather(lists, (list) => list.items).map(({ cells }) =>
-          onward.references.map(({ index }) => cells[index] ?? null),
-        )
-      : [];
     const all = gather(links, (own) => own);
     const targets =
-      this.ahead.targetsIn(lists, all) ?? (await targetsOf(this.store, policy, onward, all, false, listed));
+      this.ahead.targetsIn(lists, all) ??
+      (await targetsOf(this.store, policy, onward, all, false, listedKeys(lists, onward)));
     let at = 0;
     lists.forEach((list, index) => {
       list.links = new Map();

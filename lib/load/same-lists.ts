@@ -1,8 +1,7 @@
-import type { Row } from '../graph/row';
 import { RowMap } from '../graph/row-map';
 import { rootOf, type Wanted, type WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
-import { getOrAdd } from '../util/collections';
+import { NONE, plus } from '../util/collections';
 
 function sameMention(a: Wanted, b: Wanted): boolean {
   if (a.intent !== b.intent || a.policy.entity !== b.policy.entity || a.type !== b.type || a.faults || b.faults) {
@@ -33,10 +32,10 @@ export class SameLists {
   private readonly byRow = new RowMap<WantedList[]>();
 
   isRepeat(list: WantedList): boolean {
-    const earlier = getOrAdd<Row, WantedList[]>(this.byRow, list.owner!.row!, () => []);
+    const earlier: readonly WantedList[] = this.byRow.get(list.owner!.row!) ?? NONE;
     list.redundant = list.form !== 'key' && earlier.some((other) => inOnePayload(other, list) && sameList(other, list));
     // A few are enough to compare with, and keep the work linear.
-    if (!list.redundant && earlier.length < 32) earlier.push(list);
+    if (!list.redundant && earlier.length < 32) this.byRow.set(list.owner!.row!, plus(earlier, list));
     return list.redundant;
   }
 }

@@ -11,6 +11,7 @@ import { Row } from '../graph/row';
 import { Wanted, WantedList } from '../graph/wanted';
 import { Input } from '../input/input';
 import { RowReader } from '../input/read-row';
+import { KnownRows } from '../load/known-rows';
 import { Loader } from '../load/loader';
 import { LookUp } from '../load/look-up';
 import { Store } from '../load/store';
@@ -45,6 +46,7 @@ function specimensOf(entity: Entity): object[] {
     new Row(0, entity, undefined),
     new RowReader(new Input(policies, {}, new Map()), wanted, false),
     new Loader(store, policies, { readsWhole: NOTHING, foreignPaths: NOTHING }),
+    new KnownRows(store),
     new LookUp(store, policy, policy.keys[0], []),
     new ListPlanner(plan, false),
     new Removals(plan, policies, undefined),

@@ -1,5 +1,5 @@
 import { faults } from '../api/messages';
-import { cellsPointingAt, pointsAt, type Row } from '../graph/row';
+import { cellPointingAt, pointsAt, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import { clearableColumns, columnsOf, type ForeignKey } from '../model/foreign-key';
@@ -12,31 +12,24 @@ export const ROOT_SLOT = 'root';
 /** Makes a holder's key point at a target. This, and `clearKey`, is all that any kind of link comes down to. */
 export function point(plan: Plan, holder: Row, key: ForeignKey, target: Row, wanted: Wanted, isLinked: boolean): void {
   const columns = columnsOf(key);
-  const cells = isLinked ? holder.storedCells(columns) : target.stored && cellsPointingAt(key, target);
   plan.place(key.slot, holder, target);
   for (let at = 0; at < columns.length; at++) {
     const column = columns[at];
     const reference = key.references[at];
-    // A referenced column that is no primary key may itself be changing, and only a cascade follows it by itself.
-    const isFollowed =
-      isLinked &&
-      (key.onUpdate === 'CASCADE' ||
-        !reference ||
-        sameCell(reference, target.cell(reference), target.storedCell(reference)));
-    const isKnown = cells && (isFollowed || !reference || reference.primary);
-    if (
-      holder.stored &&
-      (column.primary || !column.updatable) &&
-      !(cells && sameCell(column, cells[at], holder.storedCell(column)))
-    ) {
-      return plan.report(wanted, faults.field());
+    const cell = isLinked ? (holder.storedCell(column) ?? null) : target.stored && cellPointingAt(key, target, at);
+    if (holder.stored && (column.primary || !column.updatable)) {
+      if (cell === undefined || !sameCell(column, cell, holder.storedCell(column))) {
+        return plan.report(wanted, faults.field());
+      }
     }
-    plan.say(
-      holder,
-      column,
-      isKnown ? cells[at] : reference ? { row: target, column: reference } : key.type!.value,
-      wanted,
-    );
+    // A referenced column that is no primary key may itself be changing, and only a cascade follows it by itself.
+    const isSteady =
+      !reference ||
+      reference.primary ||
+      (isLinked &&
+        (key.onUpdate === 'CASCADE' || sameCell(reference, target.cell(reference), target.storedCell(reference))));
+    if (cell !== undefined && isSteady) plan.say(holder, column, cell, wanted);
+    else plan.say(holder, column, reference ? { row: target, column: reference } : key.type!.value, wanted);
   }
 }
 
@@ -119,8 +112,11 @@ export function release(plan: Plan, wanted: Wanted, row: Row, outcome: Release['
   const edge = relation?.edge;
   if (!edge) plan.release({ row, wanted, slot: ROOT_SLOT, outcome });
   else if (edge.kind === 'junction') {
-    const links = list.form === 'removal' ? [row] : list.links!.get(row)!.filter((junction) => !junction.trashed);
-    for (const junction of links) plan.release({ row: junction, wanted, slot: edge.key.slot, outcome: 'remove' });
+    const links = list.form === 'removal' ? [row] : list.links!.get(row)!;
+    for (const junction of links) {
+      if (junction.trashed && list.form !== 'removal') continue;
+      plan.release({ row: junction, wanted, slot: edge.key.slot, outcome: 'remove' });
+    }
   } else if (owned) {
     const slot = edge.kind === 'parent' ? targetSlot(pointingKey!) : list.policy.linkKey!.slot;
     plan.release({ row, wanted, slot, outcome });

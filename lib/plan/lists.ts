@@ -1,5 +1,5 @@
 import { faults } from '../api/messages';
-import type { Row } from '../graph/row';
+import { isLive, type Row } from '../graph/row';
 import { RowMap } from '../graph/row-map';
 import { Wanted, type WantedList } from '../graph/wanted';
 import { append } from '../util/collections';
@@ -29,11 +29,14 @@ export function leftOut(list: WantedList, row: Row): Wanted {
 
 function membership({ policy, members, links }: WantedList): (row: Row) => boolean {
   if (!policy.relation) return () => true;
-  if (links) return (row) => links.get(row)?.some((junction) => !junction.trashed) ?? false;
+  if (links) return (row) => links.get(row)?.some(isLive) ?? false;
   if (members.length < 16) return (row) => members.includes(row);
   const set = new Set(members);
   return (row) => set.has(row);
 }
+
+/** Whether the same to-one was also given by its key columns, in a list that speaks for both. */
+const hasRival = (list: WantedList): boolean => list.owner!.activeLists.some(({ rival }) => rival === list);
 
 const serialsOf = ({ listed }: WantedList): string =>
   listed!
@@ -134,9 +137,8 @@ export class ListPlanner {
 
   private enqueue(wanted: Wanted): void {
     const row = wanted.row!;
-    const lists = wanted.activeLists;
-    for (const list of lists) {
-      if (list.redundant || lists.some(({ rival }) => rival === list)) continue;
+    for (const list of wanted.activeLists) {
+      if (list.redundant || hasRival(list)) continue;
       if (row.table.discriminator && !row.entity.has(list.policy.relation!)) {
         if (list.items.length && this.refusesUnknown) {
           this.plan.report(wanted, faults.unknownField(row.entity.name, ''), list.label);

@@ -1,5 +1,5 @@
 import type { Row } from '../graph/row';
-import type { Column } from '../model/column';
+import { NONE } from '../util/collections';
 import { visitDependencies } from './dependencies';
 import { byInputOrder, byPriority, type Group, kindOf, nextGroup, noteCascades } from './groups';
 import { Scheduler } from './scheduler';
@@ -9,8 +9,6 @@ interface Whole extends Group {
   readonly rows: Row[];
   readonly waitsFor: Set<Whole>;
 }
-
-const NO_COLUMNS: readonly Column[] = [];
 
 /** One statement for each table and kind of write, which is enough unless such groups wait for each other in a circle. */
 function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
@@ -35,7 +33,7 @@ function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
     );
     if (!group) return undefined;
     const { kind, table } = open.splice(open.indexOf(group), 1)[0];
-    steps.push({ kind, table, tasks: group.rows.map((row) => ({ kind, row, columns: NO_COLUMNS })) });
+    steps.push({ kind, table, tasks: group.rows.map((row) => ({ kind, row, columns: NONE })) });
   }
   return steps;
 }

@@ -3,20 +3,21 @@ import { resolve, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { sameCell } from '../model/cells';
 import type { Column } from '../model/column';
+import { NONE, plus } from '../util/collections';
 import type { Plan } from './plan';
 
 function diff(row: Row): void {
   const { values } = row;
   if (!values) return;
-  let changed: Column[] | undefined;
+  let changed: readonly Column[] = NONE;
   for (const column of row.table.columns) {
     const value = values[column.index];
     if (value === undefined) continue;
     const cell = resolve(value, column);
-    if (cell === undefined || !sameCell(column, cell, row.storedCell(column))) (changed ??= []).push(column);
+    if (cell === undefined || !sameCell(column, cell, row.storedCell(column))) changed = plus(changed, column);
     else values[column.index] = undefined;
   }
-  if (changed || row.changed.length) row.changed = changed ?? [];
+  row.changed = changed;
 }
 
 /** The lists in or below which something changes. */

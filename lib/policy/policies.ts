@@ -4,7 +4,7 @@ import type { GraphOptions } from '../api/options';
 import type { Entity } from '../model/entity';
 import { clearableColumns } from '../model/foreign-key';
 import type { Relation } from '../model/relation';
-import { getOrAdd, sameItems } from '../util/collections';
+import { getOrAdd, newMap, sameItems } from '../util/collections';
 import { propertiesNamed } from './names';
 import { Policy, type PolicySource } from './policy';
 
@@ -53,8 +53,9 @@ export class Policies {
 
   /** A relation's policy for each of its targets; none if it is not opted in. */
   below(parent: Policy, relation: Relation): readonly Policy[] {
-    const known = getOrAdd(this.byParent, parent, () => new Map<Relation, readonly Policy[]>());
-    return getOrAdd(known, relation, () => this.resolve(parent, relation));
+    const known = getOrAdd(this.byParent, parent, newMap<Relation, readonly Policy[]>);
+    if (!known.has(relation)) known.set(relation, this.resolve(parent, relation));
+    return known.get(relation)!;
   }
 
   pivot(junction: Entity): Policy {

@@ -109,6 +109,10 @@ export class Policy {
     return this.fields?.has(field) ?? true;
   }
 
+  get hasKeyParts(): boolean {
+    return this.entity.relations.some((relation) => this.isKeyPart(relation));
+  }
+
   /** Whether a relation of the entity is part of one of its keys. */
   isKeyPart({ edge }: Relation): boolean {
     return edge.kind === 'parent' && edge.keys[0].columns.some((column) => this.keyColumns.has(column));

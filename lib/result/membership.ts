@@ -5,7 +5,7 @@ import { sameCell } from '../model/cells';
 import type { ForeignKey } from '../model/foreign-key';
 import type { JunctionEdge, Relation } from '../model/relation';
 import type { Plan } from '../plan/plan';
-import { append, getOrAdd } from '../util/collections';
+import { append, getOrAdd, NONE, plus } from '../util/collections';
 
 /** A row in a relation, with the junction row that puts it there. */
 export interface Member {
@@ -28,12 +28,10 @@ function rekeyed(row: Row, key: ForeignKey): boolean {
   return false;
 }
 
-const NONE: readonly never[] = [];
-
 /** Works out what each named relation holds afterwards, from what was read and what changed. */
 export class Membership {
   private readonly listsByRow = new RowMap<WantedList[]>();
-  private readonly foreseen = new RowMap<Named[]>();
+  private readonly foreseen = new RowMap<readonly Named[]>();
   /** The latest members that each row was added to. */
   private readonly lastIn = new RowMap<Member[]>();
   private readonly arrivals = new Map<string, Map<Row, Row[]>>();
@@ -62,8 +60,8 @@ export class Membership {
     }
   }
 
-  private named(row: Row, lists: readonly WantedList[]): Named[] {
-    const named: Named[] = [];
+  private named(row: Row, lists: readonly WantedList[]): readonly Named[] {
+    let named: readonly Named[] = NONE;
     for (const list of lists) {
       const relation = list.policy.relation!;
       if (named.some((other) => other.relation.name === relation.name)) continue;
@@ -74,7 +72,7 @@ export class Membership {
           : list.complete || !row.stored
             ? this.members(same)
             : undefined;
-      if (members) named.push({ relation, members });
+      if (members) named = plus(named, { relation, members });
     }
     return named;
   }

@@ -3,6 +3,10 @@ interface MapLike<Key, Value> {
   set(key: Key, value: Value): unknown;
 }
 
+export const NONE: readonly never[] = [];
+
+export const newMap = <Key, Value>(): Map<Key, Value> => new Map();
+
 export function getOrAdd<Key, Value>(map: MapLike<Key, Value>, key: Key, make: (key: Key) => Value): Value {
   let value = map.get(key);
   if (value === undefined) map.set(key, (value = make(key)));
@@ -36,9 +40,19 @@ export function groupBy<Key, Item>(items: Iterable<Item>, keyOf: (item: Item) =>
 
 /** As `flatMap`, which takes several times as long. */
 export function gather<Item, Part>(items: readonly Item[], partsOf: (item: Item) => readonly Part[]): Part[] {
-  const parts: Part[] = [];
-  for (const item of items) for (const part of partsOf(item)) parts.push(part);
+  const lists = items.map(partsOf);
+  const parts = new Array<Part>(lists.reduce((count, { length }) => count + length, 0));
+  let at = 0;
+  lists.forEach((list) => list.forEach((part) => (parts[at++] = part)));
   return parts;
+}
+
+/** For the short lists that every row has: `push` on an empty array takes room for seventeen. */
+export function plus<Item>(items: readonly Item[], item: Item): Item[] {
+  const longer = new Array<Item>(items.length + 1);
+  for (let at = 0; at < items.length; at++) longer[at] = items[at];
+  longer[items.length] = item;
+  return longer;
 }
 
 export function chunked<Item>(items: Item[], size: number): Item[][] {
