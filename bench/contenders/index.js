@@ -14,4 +14,5 @@ module.exports = {
   'mikro-orm': { label: 'MikroORM assign + flush', role: 'peer', workloads: all },
   knex: { label: 'Knex upsert + delete', role: 'peer', workloads: ['feed'] },
   'knex-diff': { label: 'Knex, own diff', role: 'manual', workloads: ['feed'] },
+  'pg-diff': { label: 'pg, own diff', role: 'manual', workloads: ['graph'] },
 };
