@@ -1,6 +1,6 @@
+import { FlatReader } from '../input/flat-reader';
 import { DEFAULT_MAX_DEPTH } from '../input/input';
 import { transformsOf } from '../input/transforms';
-import { parseCell } from '../model/cells';
 import type { Column } from '../model/column';
 import { scopedCell } from '../policy/scope';
 import { isPlain, type Properties } from '../util/objects';
@@ -27,9 +27,13 @@ const indexesOf = (cells: Cells): number[] => [...cells.keys()].filter((index) =
  * can be taken out before it builds anything for them.
  */
 export class FlatRows {
+  private readonly reader: FlatReader;
   private said: Said = [];
 
-  constructor(private readonly shared: Shared) {}
+  constructor(private readonly shared: Shared) {
+    const { maxDepth = DEFAULT_MAX_DEPTH, unknown } = shared.options;
+    this.reader = new FlatReader(shared.policy.entity, maxDepth, unknown === 'ignore' ? 'skip' : 'stop');
+  }
 
   /** The key by which a batch can be sifted, if it can. Rules that look at unchanged rows too leave it all to the engine. */
   keyOf(rows: readonly FeedRow[]): readonly Column[] | undefined {
@@ -69,23 +73,9 @@ export class FlatRows {
   /** `null` for a row that is not flat. */
   private cellsOf(input: unknown): Cells | null | undefined {
     if (!isPlain(input)) return null;
-    const { policy, options } = this.shared;
-    const { shape, table } = policy.entity;
-    const cells: Cells = new Array<undefined>(table.columns.length);
-    for (const name of Object.keys(input as Properties)) {
-      const value = (input as Properties)[name];
-      const property = shape.properties.get(name);
-      if (value === undefined || property?.kind === 'derived' || (!property && options.unknown === 'ignore')) continue;
-      if (property?.kind !== 'column') return null;
-      const { column } = property;
-      if (column.role && column.role !== 'version') continue;
-      try {
-        cells[column.index] = parseCell(column, value, options.maxDepth ?? DEFAULT_MAX_DEPTH);
-      } catch {
-        return undefined;
-      }
-    }
-    return cells;
+    const cells: Cells = new Array<undefined>(this.shared.policy.entity.table.columns.length);
+    const outcome = this.reader.read(input as Properties, cells);
+    return outcome === 'read' ? cells : outcome === 'stop' ? null : undefined;
   }
 
   private keyIn(cells: Cells, columns: readonly Column[]): Cell[] | undefined {

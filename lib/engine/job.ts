@@ -18,6 +18,8 @@ export interface Job extends Planning {
   readonly returnsRows: boolean;
   /** Whether every row at fault in a refused statement has to be found, not only the first hundred. */
   readonly blamesAll?: boolean;
+  /** Whether unchanged items may be taken out of its lists. They are then in no mention of the plan, only in the result. */
+  readonly sifts?: boolean;
   /** Puts the root lists into an input. */
   fill(input: Input): void;
   /** Whether a list that replaces nothing still needs all its members. */

@@ -42,7 +42,7 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     await writeSteps(
       store,
       steps,
-      ({ tasks }) => job.returnsRows || tasks.some(({ row }) => events.watches(row.entity)),
+      ({ tasks }) => job.returnsRows || tasks.some(({ row }) => events.hooks.watch(row.entity)),
       () => job.meanwhile?.(prepared),
     );
     await writeTrees(session, trees);

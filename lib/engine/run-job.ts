@@ -25,7 +25,7 @@ export async function runJob<Result>(
   finish: (prepared: Prepared) => Result,
 ): Promise<Result> {
   // Read before a connection is taken, so that input past a limit costs the database nothing.
-  let unused: Input | undefined = await inputOf(job);
+  let unused: Input | undefined = await inputOf(job, job.sifts);
   try {
     return await withSession(manager, job.options, (session) =>
       retrying(session, job.options, async (unit) => {

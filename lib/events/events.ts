@@ -1,6 +1,5 @@
-import type { EntitySubscriberInterface } from 'typeorm';
 import type { BeforeSyncEvent, SyncEventChange } from '../api/changes';
-import { type CallOptions, type Hook, HOOKS } from '../api/options';
+import { type CallOptions, HOOKS } from '../api/options';
 import type { Row } from '../graph/row';
 import type { Entity } from '../model/entity';
 import type { Plan } from '../plan/plan';
@@ -8,14 +7,13 @@ import { changesOf, type Described } from '../result/changes';
 import { instanceOf } from '../result/instances';
 import type { Session } from '../transaction/session';
 import { nestedCallsEnded } from '../transaction/turns';
-import { getOrAdd, groupBy } from '../util/collections';
-import { extendsClass, type Properties } from '../util/objects';
+import { groupBy } from '../util/collections';
+import type { Properties } from '../util/objects';
 import { Drafts } from './drafts';
+import { Hooks, type Subscriber, subscribersOf } from './hooks';
 import { skip } from './skip';
 
 type Action = 'Insert' | 'Update' | 'Remove' | 'SoftRemove' | 'Recover';
-type Subscriber = EntitySubscriberInterface &
-  Partial<Record<'beforeSync' | 'afterSync', (event: BeforeSyncEvent) => unknown>>;
 
 /** In the order in which `save()` tells of them. */
 const ACTIONS: Action[] = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'];
@@ -28,21 +26,15 @@ function undergoes(row: Row, action: Action): boolean {
 
 /** Fires subscribers and entity listeners for one plan. Rows that nobody listens to cost nothing. */
 export class Events {
-  private readonly allowed: readonly Hook[];
-  private readonly hooks = new Map<Entity, Set<Hook>>();
+  readonly hooks: Hooks;
   private drafts: Drafts | undefined;
 
   constructor(
     private readonly session: Session,
     private readonly plan: Plan,
-    { listeners = true }: CallOptions,
+    options: CallOptions,
   ) {
-    this.allowed = listeners === true ? HOOKS : listeners || [];
-  }
-
-  /** Whether anything wants to see an entity's rows. */
-  watches(entity: Entity): boolean {
-    return this.hooksOf(entity).size > 0;
+    this.hooks = new Hooks(options);
   }
 
   /** `resettle` is called whenever hooks may have changed the plan. */
@@ -70,25 +62,6 @@ export class Events {
     if (fired.includes(true)) await this.session.checkAlive();
   }
 
-  private hooksOf(entity: Entity): Set<Hook> {
-    return getOrAdd(this.hooks, entity, this.findHooks);
-  }
-
-  private readonly findHooks = (entity: Entity): Set<Hook> => {
-    const subscribers = this.subscribersOf(entity);
-    const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
-    const isHeard = (hook: Hook): unknown =>
-      listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]);
-    return new Set(this.allowed.filter(isHeard));
-  };
-
-  private subscribersOf({ schema, metadata }: Entity): Subscriber[] {
-    return schema.dataSource.subscribers.filter((subscriber) => {
-      const target = subscriber.listenTo?.();
-      return !target || target === Object || extendsClass(metadata.target, target);
-    });
-  }
-
   private draftOf(row: Row): Properties {
     return this.allDrafts().of(row);
   }
@@ -98,24 +71,22 @@ export class Events {
   }
 
   private watchesLoads(entity: Entity): boolean {
-    return (
-      entity.metadata.afterLoadListeners.length > 0 || this.subscribersOf(entity).some(({ afterLoad }) => afterLoad)
-    );
+    return entity.metadata.afterLoadListeners.length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
   }
 
   /** One row at a time, so that no hook is still running when another's error rolls the transaction back. */
   private async fireRows(when: 'before' | 'after'): Promise<boolean> {
     const { runner } = this.session;
-    if (![...this.plan.tables].some(({ entities }) => entities.some((entity) => this.watches(entity)))) return false;
-    const rows = this.plan.rows.filter((row) => row.changes && this.watches(row.entity));
-    if (rows.length && this.allowed === HOOKS) {
+    if (!this.hooks.watchAnyOf(this.plan.tables)) return false;
+    const rows = this.plan.rows.filter((row) => row.changes && this.hooks.watch(row.entity));
+    if (rows.length && this.hooks.allowed === HOOKS) {
       await this.allDrafts().load(rows.filter(({ entity }) => this.watchesLoads(entity)));
     }
     let fired = false;
     for (const action of rows.length ? ACTIONS : []) {
       const event = `${when === 'before' ? 'Before' : 'After'}${action}` as 'BeforeUpdate';
       for (const row of rows) {
-        if (!undergoes(row, action) || !this.hooksOf(row.entity).has(`${when}${action}`)) continue;
+        if (!undergoes(row, action) || !this.hooks.of(row.entity).has(`${when}${action}`)) continue;
         await runner.broadcaster.broadcast(
           event,
           row.entity.metadata,
@@ -143,10 +114,10 @@ export class Events {
   private async fireBatches(hook: 'beforeSync' | 'afterSync', skipped: Row[]): Promise<boolean> {
     const { runner } = this.session;
     const subscribers: Subscriber[] = this.plan.rows[0]?.entity.schema.dataSource.subscribers ?? [];
-    if (!this.allowed.includes(hook) || !subscribers.some((subscriber) => subscriber[hook])) return false;
+    if (!this.hooks.allowed.includes(hook) || !subscribers.some((subscriber) => subscriber[hook])) return false;
     let fired = false;
     for (const [entity, described] of groupBy(changesOf(this.plan), (change) => change.entity)) {
-      if (!this.hooksOf(entity).has(hook)) continue;
+      if (!this.hooks.of(entity).has(hook)) continue;
       const rows = new Map(described.map((one) => [this.eventChange(one), one.row]));
       const skipOne = (change: SyncEventChange): void => {
         if (!rows.has(change)) throw new TypeError("skip() takes one of the event's own changes.");
@@ -158,7 +129,7 @@ export class Events {
         queryRunner: runner,
         ...(hook === 'beforeSync' && { skip: skipOne }),
       };
-      for (const subscriber of this.subscribersOf(entity)) {
+      for (const subscriber of subscribersOf(entity)) {
         await subscriber[hook]?.({ ...event, changes: [...rows.keys()] } as BeforeSyncEvent);
       }
       fired = true;

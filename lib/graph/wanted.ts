@@ -8,6 +8,7 @@ import type { Power } from '../policy/powers';
 import { NONE, plus } from '../util/collections';
 import type { Properties } from '../util/objects';
 import type { Cell } from '../values/codec';
+import type { PackedItems } from './packed-items';
 import type { Row } from './row';
 
 /** `release` is never in a payload: it stands for a stored member that its list left out. */
@@ -23,7 +24,11 @@ const NO_POWER: Power = { creates: false, edits: false, adopts: false };
 
 /** What a payload says about one relation of one row, or about the roots. A to-one is a list of at most one. */
 export class WantedList {
-  readonly items: Wanted[] = [];
+  /** Its items, until their mentions are asked for. */
+  packed: PackedItems | undefined;
+  /** By index, the rows of the items that a sieve took out of it. They are neither among its items nor its members. */
+  takenOut: (() => (Row | undefined)[]) | undefined;
+  private mentions: Wanted[] = [];
   /** Stored members that it does not list are given up. */
   replaces = false;
   /** It is outside `fields`, and so must change nothing. */
@@ -54,6 +59,11 @@ export class WantedList {
     readonly label: string,
   ) {
     this.guard = owner?.list.frozen ? owner.list : owner?.list.guard;
+  }
+
+  get items(): Wanted[] {
+    if (this.packed) [this.mentions, this.packed] = [this.packed.rest(), undefined];
+    return this.mentions;
   }
 }
 

@@ -1,17 +1,22 @@
 import { faults } from '../api/messages';
 import type { CallOptions } from '../api/options';
 import { errorAt } from '../graph/issues';
+import type { PackedItems } from '../graph/packed-items';
 import { type Intent, Wanted, type WantedList } from '../graph/wanted';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import type { Cell } from '../values/codec';
+import { Packer } from './packer';
 import { RowReader } from './read-row';
 import { Repeats } from './repeats';
 
 export const DEFAULT_MAX_DEPTH = 100;
 export const DEFAULT_MAX_ROWS = 500_000;
+
+/** In a smaller call there is less to gain than to lose by having to start again. */
+const PACKED_FROM = 200;
 
 /** A call's payload, as wanted rows. It is read with a stack of its own, so no depth overflows the real one. */
 export class Input {
@@ -22,19 +27,25 @@ export class Input {
   readonly unspelled: { wanted: Wanted; column: Column }[] = [];
   /** Lazy relations that have to be awaited before the payload can be read. */
   readonly unsettled: Promise<unknown>[] = [];
+  /** The policy of every list. */
+  readonly listed = new Set<Policy>();
   readonly repeats = new Repeats();
+  hasPacked = false;
   rows = 0;
   maxDepth = DEFAULT_MAX_DEPTH;
   maxRows = DEFAULT_MAX_ROWS;
   private order = 0;
-  private queued: Wanted[] = [];
+  private readonly queued: (Wanted | PackedItems)[] = [];
+  private readonly packer: Packer | undefined;
 
   constructor(
     readonly policies: Policies,
     private options: CallOptions,
     private readonly values: ReadonlyMap<Promise<unknown>, unknown>,
+    packs = false,
   ) {
     this.use(options);
+    this.packer = packs ? new Packer(this.maxDepth) : undefined;
   }
 
   get refusesUnknown(): boolean {
@@ -60,6 +71,17 @@ export class Input {
     return wanted;
   }
 
+  /** Gives a plain list its items without a mention for each, if they allow it and the call is large. */
+  addPacked(list: WantedList, values: readonly unknown[]): boolean {
+    const rows = this.rows + values.length;
+    list.packed = rows >= PACKED_FROM && rows <= this.maxRows ? this.packer?.pack(list, values) : undefined;
+    if (!list.packed) return false;
+    this.rows = rows;
+    this.hasPacked = true;
+    this.queued.push(list.packed);
+    return true;
+  }
+
   /** Adds a stored parent, of which only the key is given, and reads it at once so that lists can be added to it. */
   addKey(list: WantedList, key: unknown): Wanted {
     const wanted = new Wanted(list, list.policy, 'update', 0, key, this.order++);
@@ -79,26 +101,40 @@ export class Input {
 
   /** Reads the queued rows and all below them, in the order in which they stand. */
   drain(): void {
-    const stack: Wanted[] = [];
+    const stack: (Wanted | PackedItems)[] = [];
     const depths: number[] = [];
     const transforms = this.options.transform !== false;
     for (let depth = -1; ;) {
-      for (let wanted; (wanted = this.queued.pop());) {
-        stack.push(wanted);
-        depths.push(wanted.list.owner && !wanted.policy.relation ? depth : depth + 1);
+      for (let next; (next = this.queued.pop());) {
+        stack.push(next);
+        depths.push(next instanceof Wanted && next.list.owner && !next.policy.relation ? depth : depth + 1);
       }
-      const wanted = stack.pop();
-      if (!wanted) return;
+      const next = stack.pop();
+      if (!next) return;
       depth = depths.pop()!;
-      if (depth > this.maxDepth) throw errorAt(wanted, faults.tooDeep(this.maxDepth));
-      wanted.order = this.order++;
-      new RowReader(this, wanted, transforms).read();
+      if (depth > this.maxDepth) {
+        throw errorAt(next instanceof Wanted ? next : next.mention(0), faults.tooDeep(this.maxDepth));
+      }
+      next.order = this.order;
+      if (next instanceof Wanted) {
+        this.order++;
+        new RowReader(this, next, transforms).read();
+      } else this.notePacked(next);
     }
   }
 
   settled(promise: Promise<unknown>): unknown {
     if (!this.values.has(promise)) this.unsettled.push(promise);
     return this.values.get(promise);
+  }
+
+  /** As `RowReader` does, it notes each object that has no key to be known by. */
+  private notePacked(packed: PackedItems): void {
+    const [key] = packed.list.policy.entity.table.primary;
+    this.order += packed.length;
+    for (let index = 0; index < packed.length; index++) {
+      if (packed.cell(index, key) === undefined) this.repeats.visit(packed.mention(index));
+    }
   }
 
   private use(options: CallOptions): void {
@@ -113,10 +149,11 @@ export async function readInput(
   policies: Policies,
   options: CallOptions,
   fill: (input: Input) => void,
+  packs: boolean,
 ): Promise<Input> {
   const values = new Map<Promise<unknown>, unknown>();
   for (;;) {
-    const input = new Input(policies, options, values);
+    const input = new Input(policies, options, values, packs);
     fill(input);
     input.drain();
     if (!input.unsettled.length) return input;

@@ -16,7 +16,7 @@ function toMany(input: Input, owner: Wanted, policy: Policy, label: string, valu
   if (Array.isArray(value)) {
     const list = new WantedList(owner, policy, 'list', label);
     list.replaces = policy.strategy === 'replace';
-    addItems(input, list, policy.strategy, value);
+    if (!input.addPacked(list, value)) addItems(input, list, policy.strategy, value);
     return list;
   }
   if (!isPlain(value)) return void owner.addFault(label, faults.notAList());
@@ -78,6 +78,7 @@ export function readList(
   value: unknown,
 ): WantedList | undefined {
   const [policy] = variants;
+  for (const variant of variants) input.listed.add(variant);
   const list = policy.relation!.many
     ? toMany(input, owner, policy, label, value)
     : toOne(input, owner, variants, label, value);
@@ -91,5 +92,6 @@ export function addRoots(input: Input, policy: Policy, payload: unknown): Wanted
   list.replaces = policy.strategy === 'replace';
   addItems(input, list, policy.strategy, isList ? payload : [payload]);
   input.roots.push(list);
+  input.listed.add(policy);
   return list;
 }

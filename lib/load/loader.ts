@@ -8,6 +8,7 @@ import { Matcher } from './matcher';
 import { Members } from './members';
 import { SameLists } from './same-lists';
 import { Shortlist } from './shortlist';
+import type { Sieves } from './sieves';
 import type { Store } from './store';
 import { matchPlaced, waitsForOthers } from './through';
 
@@ -15,6 +16,7 @@ export interface LoadOptions {
   /** Whether a list that replaces nothing still needs all its members, because they are returned. */
   readsWhole(list: WantedList): boolean;
   readonly foreignPaths: ReadonlySet<string>;
+  readonly sieves?: Sieves;
 }
 
 /** The lists of one level that share a policy. */
@@ -40,7 +42,7 @@ export class Loader {
   ) {
     this.matcher = new Matcher(store, options.foreignPaths);
     this.links = new Links(store);
-    this.members = new Members(store, policies);
+    this.members = new Members(store, policies, options.sieves);
   }
 
   async load(roots: readonly WantedList[]): Promise<void> {

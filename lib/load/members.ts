@@ -8,6 +8,7 @@ import { append, gather, groupBy, sameItems } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { findEach, holdersOf, targetsOf } from './follow-keys';
 import { junctionOf, ReadAhead } from './read-ahead';
+import type { Sieves } from './sieves';
 import type { Store } from './store';
 import { itemsBelow } from './through';
 
@@ -28,8 +29,9 @@ export class Members {
   constructor(
     private readonly store: Store,
     private readonly policies: Policies,
+    sieves?: Sieves,
   ) {
-    this.ahead = new ReadAhead(store, policies);
+    this.ahead = new ReadAhead(store, policies, sieves);
   }
 
   /** The lists share a policy. Their parents are stored, but for a has-through's. */

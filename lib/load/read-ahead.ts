@@ -1,13 +1,15 @@
 import type { Keyed, Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import type { KeyId } from '../model/cells';
-import type { ForeignKey } from '../model/foreign-key';
+import { isPlainKey } from '../model/foreign-key';
 import type { ChildEdge, JunctionEdge } from '../model/relation';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { isEverything } from '../policy/scope';
 import { gather, groupBy, toArray } from '../util/collections';
 import { findEach, holdersOf } from './follow-keys';
+import type { ListSieve } from './list-sieve';
+import type { Sieves } from './sieves';
 import type { Store, Within } from './store';
 
 /** For more rows than this, a round trip is not worth a statement whose size the planner cannot tell. */
@@ -24,13 +26,6 @@ function holdingEdge({ policy }: WantedList): ChildEdge | JunctionEdge | undefin
   return edge?.kind === 'child' || edge?.kind === 'junction' ? edge : undefined;
 }
 
-/** One column that holds a primary key, and compares as that does in any database. */
-function isPlain({ columns, references: [reference], target, type }: ForeignKey): boolean {
-  const { family } = reference.codec;
-  const isPrimary = columns.length === 1 && reference.primary && target.table.primary.length === 1;
-  return isPrimary && !type && family === columns[0].codec.family && ['integer', 'bigint', 'uuid'].includes(family);
-}
-
 /** A row that the database counts up is stored already, if a payload has its key. */
 function isSurelyStored({ cells, policy, unreadable, match, power }: Wanted): boolean {
   const { increment } = policy.entity.table;
@@ -39,7 +34,7 @@ function isSurelyStored({ cells, policy, unreadable, match, power }: Wanted): bo
 
 /** Reads the children and links of many lists in one round trip, since those depend on nothing but the parents' keys. */
 export class ReadAhead {
-  private readonly holders = new Map<WantedList, Row[]>();
+  private readonly holders = new Map<WantedList, Row[] | ListSieve>();
   /** The rows that a list's links lead to, where they came with the links. */
   private readonly targets = new Map<WantedList, Map<KeyId, Row>>();
   /** The row that each list was read for. Matching may pass over the one that a root's key found, if it is soft-removed. */
@@ -48,6 +43,7 @@ export class ReadAhead {
   constructor(
     private readonly store: Store,
     private readonly policies: Policies,
+    private readonly sieves: Sieves | undefined,
   ) {}
 
   /** For lists whose parents are matched, and stored. It passes over those of other kinds, and those that it has read. */
@@ -71,7 +67,7 @@ export class ReadAhead {
     if (!store.session.dialect.findLinked || replaces || !isEverything(policy.scope)) return;
     const lists = gather(items, (wanted) => wanted.lists).filter((list) => {
       const edge = holdingEdge(list);
-      return edge && isPlain(edge.key) && isWhole(list);
+      return edge && isPlainKey(edge.key) && isWhole(list);
     });
     if (!lists.length || !items.every(isSurelyStored)) return;
 
@@ -87,9 +83,10 @@ export class ReadAhead {
     for (const list of lists) this.parents.set(list, roots.get(list.owner!));
   }
 
-  /** A list's children or links. */
+  /** A list's children or links. It is asked once for each list. */
   holdersIn(list: WantedList): Row[] {
-    return this.holders.get(list)!;
+    const holders = this.holders.get(list)!;
+    return Array.isArray(holders) ? holders : holders.holdersIn(list);
   }
 
   /** For each link of lists that share a policy, its target as a list of at most one; none unless all were read. */
@@ -108,12 +105,14 @@ export class ReadAhead {
       const parents = lists.map(({ owner }) => parentOf(owner!));
       const [within, lock] =
         edge.kind === 'child' ? [policy, true] : [junctionOf(this.policies, edge, lists[0]), edge.hasPivot];
+      const sieve = this.sieves?.open(policy, edge, lists, parents);
       const reads = lock ? locking : plain;
       reads.push(async () => {
-        const found = await holdersOf(this.store, within, edge.key, parents, lock);
-        lists.forEach((list, at) => this.holders.set(list, found[at]));
+        if (sieve) await sieve.readFor(lists, parents, within, lock);
+        const found = sieve ? undefined : await holdersOf(this.store, within, edge.key, parents, lock);
+        lists.forEach((list, at) => this.holders.set(list, sieve ?? found![at]));
       });
-      if (edge.kind === 'junction' && this.canFollow(edge, lists)) {
+      if (edge.kind === 'junction' && !sieve && this.canFollow(edge, lists)) {
         reads.push(() => this.readTargets(policy, edge, lists, parents));
       }
     }
@@ -123,7 +122,9 @@ export class ReadAhead {
 
   private canFollow({ key, onward }: JunctionEdge, lists: readonly WantedList[]): boolean {
     if (!this.store.session.dialect.findLinked || lists[0].form === 'removal') return false;
-    return isPlain(key) && isPlain(onward) && lists.reduce((rows, { items }) => rows + 1 + items.length, 0) <= FEW;
+    return (
+      isPlainKey(key) && isPlainKey(onward) && lists.reduce((rows, { items }) => rows + 1 + items.length, 0) <= FEW
+    );
   }
 
   /** The listed rows are read too, since they are looked for next. */

@@ -18,7 +18,9 @@ function sameMention(a: Wanted, b: Wanted): boolean {
 
 function sameList(a: WantedList, b: WantedList): boolean {
   if (a.policy.relation!.name !== b.policy.relation!.name || a.form !== b.form || a.frozen !== b.frozen) return false;
+  // What is left of a sifted list says nothing about the whole.
   return (
+    !a.takenOut &&
     a.replaces === b.replaces &&
     a.items.length === b.items.length &&
     a.items.every((item, at) => sameMention(item, b.items[at]))

@@ -15,6 +15,13 @@ import type { Cell } from '../values/codec';
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;
 
+/** Records that are no rows until they are adopted. */
+export interface Unadopted {
+  /** For each key. */
+  readonly records: (StoredRecord[] | undefined)[];
+  adopt(record: StoredRecord): Row;
+}
+
 /** Reads rows into the identity map. */
 export class Store {
   readonly rows = new IdentityMap();
@@ -66,6 +73,15 @@ export class Store {
       }
     }
     return found;
+  }
+
+  /** As `find`, for keys without a NULL. */
+  async findUnadopted(within: Within, columns: readonly Column[], keys: Cell[][], lock: boolean): Promise<Unadopted> {
+    const { dialect, run } = this.session;
+    const selection = this.selection(within, lock);
+    const records = new Array<StoredRecord[] | undefined>(keys.length);
+    for (const record of await dialect.find(run, selection, columns, keys)) (records[record.n] ??= []).push(record);
+    return { records, adopt: (record) => this.adopt(within, selection, record) };
   }
 
   /** Only where the dialect can. */

@@ -7,11 +7,13 @@ import { Stock } from '../bulk/stock';
 import { Tally } from '../bulk/tally';
 import { Waiting } from '../bulk/waiting';
 import { Events } from '../events/events';
+import { PackedItems } from '../graph/packed-items';
 import { Row } from '../graph/row';
 import { Wanted, WantedList } from '../graph/wanted';
 import { Input } from '../input/input';
 import { RowReader } from '../input/read-row';
 import { KnownRows } from '../load/known-rows';
+import { ListSieve } from '../load/list-sieve';
 import { Loader } from '../load/loader';
 import { LookUp } from '../load/look-up';
 import { Store } from '../load/store';
@@ -44,9 +46,11 @@ function specimensOf(entity: Entity): object[] {
   const shared: Shared = { policies, policy, options: {}, removes: false, seed: 0, ledger, leftovers, waiting };
   return [
     new Row(0, entity, undefined),
-    new RowReader(new Input(policies, {}, new Map()), wanted, false),
+    new RowReader(new Input(policies, {}, new Map(), true), wanted, false),
     new Loader(store, policies, { readsWhole: NOTHING, foreignPaths: NOTHING }),
     new KnownRows(store),
+    new PackedItems(wanted.list, [], []),
+    new ListSieve(store, policy, NOTHING),
     new LookUp(store, policy, policy.keys[0], []),
     new ListPlanner(plan, false),
     new Removals(plan, policies, undefined),

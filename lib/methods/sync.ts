@@ -48,6 +48,7 @@ export async function sync(context: Context, payload: unknown, given: unknown): 
   let graph: ResultGraph | undefined;
   const job: Job = {
     ...syncJob(call, call.rootPolicy(), payload),
+    sifts: true,
     meanwhile: ({ plan }) => (graph = graphOf(call, plan)).foresee(plan.mentions.map(({ row }) => row!)),
   };
   return runJob(call.manager, job, (prepared) =>

@@ -31,6 +31,13 @@ export function columnsOf(key: ForeignKey): readonly Column[] {
   return key.type ? [...key.columns, key.type.column] : key.columns;
 }
 
+/** One column that holds a primary key, and compares as that does in any database. */
+export function isPlainKey({ columns, references: [reference], target, type }: ForeignKey): boolean {
+  const { family } = reference.codec;
+  const isPrimary = columns.length === 1 && reference.primary && target.table.primary.length === 1;
+  return isPrimary && !type && family === columns[0].codec.family && ['integer', 'bigint', 'uuid'].includes(family);
+}
+
 /** Whether a column is among the `columnsOf` one of these keys. */
 export function isInAny(keys: readonly ForeignKey[], column: Column): boolean {
   for (const { columns, type } of keys) if (columns.includes(column) || type?.column === column) return true;

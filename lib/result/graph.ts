@@ -63,11 +63,13 @@ export class ResultGraph {
   foresee(rows: Iterable<Row>): void {
     const { membership, built } = this;
     const steady = new Map<Entity, boolean>();
+    const build = (row: Row): void => {
+      if (!row.stored || row.changes || built.has(row) || membership.namesRelations(row)) return;
+      if (getOrAdd(steady, row.entity, isSteady)) built.set(row, this.maker.instantiate(row));
+    };
     for (const row of rows) {
-      if (membership.namesRelations(row)) membership.foresee(row);
-      else if (row.stored && !row.changes && !built.has(row) && getOrAdd(steady, row.entity, isSteady)) {
-        built.set(row, this.maker.instantiate(row));
-      }
+      build(row);
+      for (const { members } of membership.foresee(row)) for (const member of members) build(member.row);
     }
   }
 

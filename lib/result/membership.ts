@@ -52,12 +52,14 @@ export class Membership {
     return this.listsByRow.has(row);
   }
 
-  /** Works a row's relations out before the writes have ended, unless they depend on values that are read back. */
-  foresee(row: Row): void {
+  /** Works a row's relations out before the writes have ended, unless they depend on values that are read back. Returns those that are new. */
+  foresee(row: Row): readonly Named[] {
     const lists = this.listsByRow.get(row);
-    if (lists?.every(({ policy }) => !policy.position && policy.relation!.edge.kind !== 'parent')) {
-      this.foreseen.set(row, this.foreseen.get(row) ?? this.named(row, lists));
-    }
+    if (!lists?.every(({ policy }) => !policy.position && policy.relation!.edge.kind !== 'parent')) return NONE;
+    if (this.foreseen.has(row)) return NONE;
+    const named = this.named(row, lists);
+    this.foreseen.set(row, named);
+    return named;
   }
 
   private named(row: Row, lists: readonly WantedList[]): readonly Named[] {
@@ -110,7 +112,20 @@ export class Membership {
       this.lastIn.set(row, members);
       members.push(member ?? { row, link });
     };
-    for (const { listed } of lists) for (const member of listed as Member[]) add(member.row, member.link, member);
+    const takenOut = list.takenOut?.() ?? NONE;
+    let index = 0;
+    const addTakenOut = (end: number): void => {
+      for (; index < end && index < takenOut.length; index++) {
+        if (takenOut[index]) members.push({ row: takenOut[index]! });
+      }
+    };
+    for (const { listed } of lists) {
+      for (const wanted of listed!) {
+        addTakenOut(wanted.index);
+        add(wanted.row!, wanted.link, wanted as Member);
+      }
+    }
+    addTakenOut(Infinity);
     for (const row of list.members) {
       if (list.links) for (const link of list.links.get(row)!) add(row, link);
       else add(row);

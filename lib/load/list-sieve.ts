@@ -1,0 +1,111 @@
+import type { PackedItems } from '../graph/packed-items';
+import { cellPointingAt, type Keyed, type Row } from '../graph/row';
+import type { Wanted, WantedList } from '../graph/wanted';
+import { folded, type KeyId, readCell, recordId, sameCell, type StoredRecord } from '../model/cells';
+import type { Column } from '../model/column';
+import type { ChildEdge, JunctionEdge } from '../model/relation';
+import type { Policy } from '../policy/policy';
+import { indexer } from '../util/collections';
+import type { Store, Unadopted, Within } from './store';
+
+/**
+ * Takes out of packed lists the items that say only what is stored, along with their children or links. The engine
+ * sees neither, just as it does not see a row out of scope, and so cannot remove one. If it reads such a row all the
+ * same, because the call names or reaches it elsewhere, `holds` says so and the call starts again with nothing packed.
+ */
+export class ListSieve {
+  private readonly records = new Map<WantedList, StoredRecord[]>();
+  private readonly takenOut: StoredRecord[] = [];
+  private adopted = 0;
+  /** The first mention of each shared row. It stays in, so that the row is read and judged for the others too. */
+  private readonly witnesses = new Map<KeyId, Wanted>();
+  private read!: Unadopted;
+
+  constructor(
+    private readonly store: Store,
+    private readonly policy: Policy,
+    private readonly edge: ChildEdge | JunctionEdge,
+  ) {}
+
+  /** The parents are all different. */
+  async readFor(lists: readonly WantedList[], parents: readonly Keyed[], within: Within, lock: boolean): Promise<void> {
+    const { key } = this.edge;
+    const keys = parents.map((parent) => [cellPointingAt(key, parent, 0)]);
+    this.read = await this.store.findUnadopted(within, key.columns, keys, lock);
+    lists.forEach((list, at) => this.records.set(list, this.read.records[at] ?? []));
+  }
+
+  /** Sifts a list, and returns the children or links that are left. */
+  holdersIn(list: WantedList): Row[] {
+    const records: (StoredRecord | undefined)[] = this.records.get(list)!;
+    const places = list.packed && this.placesOf(list.packed, records as StoredRecord[]);
+    if (places) this.sift(list.packed!, places, records);
+    const rows: Row[] = [];
+    for (const record of records) if (record) rows.push(this.read.adopt(record));
+    this.adopted += rows.length;
+    return rows;
+  }
+
+  /** Once the plan is made: whether it is the one that the whole lists would have led to. */
+  holds(): boolean {
+    for (const { row, list } of this.witnesses.values()) {
+      if (!row?.stored || row.trashed || !list.listed || !list.links!.has(row)) return false;
+    }
+    const { holder } = this.edge.key;
+    const rows = this.store.rows.rowsOf(holder);
+    return rows.size === this.adopted || !this.takenOut.some((record) => rows.has(recordId(holder.primary, record)));
+  }
+
+  /** The column of a child or link that holds an item's primary key. */
+  private get naming(): readonly Column[] {
+    return this.edge.kind === 'child' ? this.policy.entity.table.primary : this.edge.onward.columns;
+  }
+
+  /** Each item's place among the records, or -1. None where two items may mean one row. */
+  private placesOf(packed: PackedItems, records: readonly StoredRecord[]): number[] | undefined {
+    const { naming, policy } = this;
+    const [key] = policy.entity.table.primary;
+    const placeOf = indexer(records.map((record) => recordId(naming, record)));
+    const places = new Array<number>(packed.length);
+    const isPlaced = new Array<boolean>(records.length);
+    for (let index = 0; index < places.length; index++) {
+      const cell = packed.cell(index, key);
+      const place = (places[index] = cell === undefined ? -1 : placeOf(folded(key, cell)!));
+      if (place < 0 ? policy.naturalKeys.length : isPlaced[place]) return undefined;
+      if (place >= 0) isPlaced[place] = true;
+    }
+    return places;
+  }
+
+  private sift(packed: PackedItems, places: readonly number[], records: (StoredRecord | undefined)[]): void {
+    const unchanged = new Array<StoredRecord | undefined>(places.length);
+    for (let index = 0; index < places.length; index++) {
+      const record = places[index] < 0 ? undefined : records[places[index]];
+      if (!record || !this.isAsStored(packed, index, record)) continue;
+      packed.takeOut(index);
+      this.takenOut.push((unchanged[index] = record));
+      records[places[index]] = undefined;
+    }
+    packed.list.takenOut = () => unchanged.map((record) => record && this.rowOf(record));
+  }
+
+  private isAsStored(packed: PackedItems, index: number, record: StoredRecord): boolean {
+    if (this.edge.kind === 'junction') {
+      const id = recordId(this.naming, record);
+      if (this.witnesses.has(id)) return true;
+      this.witnesses.set(id, packed.mention(index));
+      return false;
+    }
+    const { columns, deleteDate } = this.policy.entity.table;
+    for (const column of columns) {
+      const cell = packed.cell(index, column);
+      if (cell !== undefined && !sameCell(column, cell, readCell(column, record))) return false;
+    }
+    return !deleteDate || record[deleteDate.alias] === null;
+  }
+
+  private rowOf(record: StoredRecord): Row {
+    if (this.edge.kind === 'child') return this.store.rows.create(this.policy.entity, record);
+    return this.witnesses.get(recordId(this.naming, record))!.row!;
+  }
+}

@@ -1,0 +1,60 @@
+import { cellPointingAt, type Keyed } from '../graph/row';
+import type { WantedList } from '../graph/wanted';
+import { folded } from '../model/cells';
+import type { Entity } from '../model/entity';
+import { isPlainKey } from '../model/foreign-key';
+import type { ChildEdge, JunctionEdge } from '../model/relation';
+import type { Table } from '../model/table';
+import type { Policy } from '../policy/policy';
+import { ListSieve } from './list-sieve';
+import type { Store } from './store';
+
+/** Whether a plan would have to read a member that stays as it is, before it could depend on it. */
+function isSiftable(policy: Policy, edge: ChildEdge | JunctionEdge): boolean {
+  const { entity, position, options, powers, strategy } = policy;
+  if (position || options.update === 'refuse' || !isPlainKey(edge.key)) return false;
+  if (edge.kind === 'junction') return !powers[strategy].edits && isPlainKey(edge.onward);
+  // The database changes rows by itself along such keys, and a tree is checked as a whole.
+  return [edge.key, ...entity.keys].every(
+    ({ slot, target, onDelete, onUpdate }) =>
+      target.table !== entity.table && (slot === edge.key.slot || !/CASCADE|SET/.test(`${onDelete} ${onUpdate}`)),
+  );
+}
+
+/** Decides which lists of a call are sifted. A table gets one sieve at most, and only if none of its rows has been read. */
+export class Sieves {
+  private readonly byTable = new Map<Table, ListSieve>();
+
+  constructor(
+    private readonly store: Store,
+    /** Whether an entity's validators have to see all of its rows, and all that its lists hold. */
+    private readonly isValidated: (entity: Entity) => boolean,
+  ) {}
+
+  /** For lists that share a policy, and are about to be read. */
+  open(
+    policy: Policy,
+    edge: ChildEdge | JunctionEdge,
+    lists: readonly WantedList[],
+    parents: readonly Keyed[],
+  ): ListSieve | undefined {
+    const { holder, columns } = edge.key;
+    if (!lists.some(({ packed }) => packed) || !isSiftable(policy, edge)) return undefined;
+    if (this.byTable.has(holder) || this.store.rows.rowsOf(holder).size) return undefined;
+    const ruled = [...edge.key.target.table.entities, ...(edge.kind === 'child' ? [policy.entity] : [])];
+    if (ruled.some(this.isValidated)) return undefined;
+    const distinct = new Set(parents.map((parent) => folded(columns[0], cellPointingAt(edge.key, parent, 0))));
+    if (distinct.size < parents.length) return undefined;
+    const sieve = new ListSieve(this.store, policy, edge);
+    this.byTable.set(holder, sieve);
+    return sieve;
+  }
+
+  get areUsed(): boolean {
+    return this.byTable.size > 0;
+  }
+
+  hold(): boolean {
+    return [...this.byTable.values()].every((sieve) => sieve.holds());
+  }
+}
