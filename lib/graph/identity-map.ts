@@ -33,9 +33,8 @@ export class IdentityMap {
     for (const rows of this.byTable.values()) yield* rows.values();
   }
 
-  /** A row that no key leads to: a new one, or a stored one that only a result needs. */
-  create(entity: Entity, record?: StoredRecord): Row {
-    return new Row(this.serial++, entity, record);
+  create(entity: Entity): Row {
+    return new Row(this.serial++, entity, undefined);
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Fault } from '../api/messages';
 import type { Operation } from '../api/options';
+import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { ForeignKey } from '../model/foreign-key';
@@ -26,8 +27,11 @@ const NO_POWER: Power = { creates: false, edits: false, adopts: false };
 export class WantedList {
   /** Its items, until their mentions are asked for. */
   packed: PackedItems | undefined;
-  /** By index, the rows of the items that a sieve took out of it. They are neither among its items nor its members. */
-  takenOut: (() => (Row | undefined)[]) | undefined;
+  /**
+   * By index, the items that a sieve took out of it, and which are neither among its items nor its members: a child as
+   * its record, and a shared row as another mention of it.
+   */
+  takenOut: readonly (StoredRecord | Wanted | undefined)[] | undefined;
   private mentions: Wanted[] = [];
   /** Stored members that it does not list are given up. */
   replaces = false;

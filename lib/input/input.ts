@@ -7,6 +7,7 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
+import { objectList } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { Packer } from './packer';
 import { RowReader } from './read-row';
@@ -35,7 +36,7 @@ export class Input {
   maxDepth = DEFAULT_MAX_DEPTH;
   maxRows = DEFAULT_MAX_ROWS;
   private order = 0;
-  private readonly queued: (Wanted | PackedItems)[] = [];
+  private readonly queued = objectList<Wanted | PackedItems>();
   private readonly packer: Packer | undefined;
 
   constructor(
@@ -101,7 +102,7 @@ export class Input {
 
   /** Reads the queued rows and all below them, in the order in which they stand. */
   drain(): void {
-    const stack: (Wanted | PackedItems)[] = [];
+    const stack = objectList<Wanted | PackedItems>();
     const depths: number[] = [];
     const transforms = this.options.transform !== false;
     for (let depth = -1; ;) {

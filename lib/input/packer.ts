@@ -29,8 +29,9 @@ export class Packer {
     const { columns, primary } = list.policy.entity.table;
     const [key] = primary;
     const cells = new Array<Cell | undefined>(values.length * columns.length);
+    const inputs = new Array<unknown>(values.length);
     for (let index = 0, start = 0; index < values.length; index++, start += columns.length) {
-      const value = values[index];
+      const value = (inputs[index] = values[index]);
       const isBareKey = typeof value === 'number' || typeof value === 'string';
       if (!isBareKey && !isPlain(value)) return undefined;
       if (reader.read(isBareKey ? { [key.property]: value } : (value as Properties), cells, start) !== 'read') {
@@ -41,7 +42,7 @@ export class Packer {
       if (isBareKey) return undefined;
       cells[start + key.index] = undefined;
     }
-    return new PackedItems(list, values.slice(), cells);
+    return new PackedItems(list, inputs, cells);
   }
 
   private readonly readerFor = (policy: Policy): FlatReader | null => {

@@ -5,7 +5,7 @@ import { folded, type KeyId, readCell, recordId, sameCell, type StoredRecord } f
 import type { Column } from '../model/column';
 import type { ChildEdge, JunctionEdge } from '../model/relation';
 import type { Policy } from '../policy/policy';
-import { indexer } from '../util/collections';
+import { indexer, objectList } from '../util/collections';
 import type { Store, Unadopted, Within } from './store';
 
 /**
@@ -15,7 +15,7 @@ import type { Store, Unadopted, Within } from './store';
  */
 export class ListSieve {
   private readonly records = new Map<WantedList, StoredRecord[]>();
-  private readonly takenOut: StoredRecord[] = [];
+  private readonly takenOut = objectList<StoredRecord>();
   private adopted = 0;
   /** The first mention of each shared row. It stays in, so that the row is read and judged for the others too. */
   private readonly witnesses = new Map<KeyId, Wanted>();
@@ -78,34 +78,30 @@ export class ListSieve {
   }
 
   private sift(packed: PackedItems, places: readonly number[], records: (StoredRecord | undefined)[]): void {
-    const unchanged = new Array<StoredRecord | undefined>(places.length);
-    for (let index = 0; index < places.length; index++) {
-      const record = places[index] < 0 ? undefined : records[places[index]];
-      if (!record || !this.isAsStored(packed, index, record)) continue;
+    packed.list.takenOut = places.map((place, index) => {
+      const record = place < 0 ? undefined : records[place];
+      const standIn = record && this.standInFor(packed, index, record);
+      if (!standIn) return undefined;
       packed.takeOut(index);
-      this.takenOut.push((unchanged[index] = record));
-      records[places[index]] = undefined;
-    }
-    packed.list.takenOut = () => unchanged.map((record) => record && this.rowOf(record));
+      this.takenOut.push(record);
+      records[place] = undefined;
+      return standIn;
+    });
   }
 
-  private isAsStored(packed: PackedItems, index: number, record: StoredRecord): boolean {
+  /** What is left of an item that can be taken out. */
+  private standInFor(packed: PackedItems, index: number, record: StoredRecord): StoredRecord | Wanted | undefined {
     if (this.edge.kind === 'junction') {
       const id = recordId(this.naming, record);
-      if (this.witnesses.has(id)) return true;
-      this.witnesses.set(id, packed.mention(index));
-      return false;
+      const witness = this.witnesses.get(id);
+      if (!witness) this.witnesses.set(id, packed.mention(index));
+      return witness;
     }
     const { columns, deleteDate } = this.policy.entity.table;
     for (const column of columns) {
       const cell = packed.cell(index, column);
-      if (cell !== undefined && !sameCell(column, cell, readCell(column, record))) return false;
+      if (cell !== undefined && !sameCell(column, cell, readCell(column, record))) return undefined;
     }
-    return !deleteDate || record[deleteDate.alias] === null;
-  }
-
-  private rowOf(record: StoredRecord): Row {
-    if (this.edge.kind === 'child') return this.store.rows.create(this.policy.entity, record);
-    return this.witnesses.get(recordId(this.naming, record))!.row!;
+    return deleteDate && record[deleteDate.alias] !== null ? undefined : record;
   }
 }

@@ -1,7 +1,7 @@
 import type { Wanted, WantedList } from '../graph/wanted';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { gather, getOrAdd, groupBy } from '../util/collections';
+import { gather, getOrAdd, groupBy, objectList } from '../util/collections';
 import { readKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { Links } from './links';
 import { Matcher } from './matcher';
@@ -50,7 +50,7 @@ export class Loader {
     let level = roots;
     if (roots.length === 1) await this.members.ahead.readWithRoots(roots[0], (list) => this.needsAllMembers(list));
     while (level.length) {
-      const next: WantedList[] = [];
+      const next = objectList<WantedList>();
       const groups = [...groupBy(level, (list) => list.policy)].map(([policy, lists]) => this.groupOf(policy, lists));
       await this.members.ahead.read(gather(groups, ({ whole }) => whole));
       for (const group of groups) {

@@ -4,7 +4,7 @@ import { keyId, type KeyId } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { NaturalKey } from '../policy/policy';
-import { getOrAdd } from '../util/collections';
+import { getOrAdd, objectList } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { idWithin, type Name } from './names';
 import type { Store } from './store';
@@ -18,7 +18,7 @@ export interface Unmatched {
 /** Makes one row of all the mentions of a row that is not stored. */
 export class NewRows {
   /** Every mention that creates a row. */
-  readonly creators: Wanted[] = [];
+  readonly creators = objectList<Wanted>();
   private readonly byKey = new Map<string, Map<KeyId, Row>>();
   /** For each text of a loose column, the first text that the database finds equal. */
   private readonly spellings = new Map<Column, Map<Cell, Cell>>();

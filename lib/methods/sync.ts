@@ -49,7 +49,7 @@ export async function sync(context: Context, payload: unknown, given: unknown): 
   const job: Job = {
     ...syncJob(call, call.rootPolicy(), payload),
     sifts: true,
-    meanwhile: ({ plan }) => (graph = graphOf(call, plan)).foresee(plan.mentions.map(({ row }) => row!)),
+    meanwhile: ({ plan }) => (graph = graphOf(call, plan)).foresee(plan),
   };
   return runJob(call.manager, job, (prepared) =>
     withReport(rootEntities(call, prepared, graph), prepared.plan, call.options),

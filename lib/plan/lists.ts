@@ -2,7 +2,7 @@ import { faults } from '../api/messages';
 import { isLive, type Row } from '../graph/row';
 import { RowMap } from '../graph/row-map';
 import { Wanted, type WantedList } from '../graph/wanted';
-import { append } from '../util/collections';
+import { append, objectList } from '../util/collections';
 import { link, release, unlinkParent } from './edges';
 import { checkVersion, isHeldBack, planColumns, pointsAsStored, reportAllFaults } from './edits';
 import type { Plan, Release } from './plan';
@@ -49,7 +49,7 @@ export class ListPlanner {
   /** Rows that the payload soft-removes by their delete date. */
   readonly trashed: Wanted[] = [];
   private readonly positions: Positions;
-  private readonly queue: WantedList[] = [];
+  private readonly queue = objectList<WantedList>();
   private readonly replaced = new RowMap<WantedList[]>();
   /** The latest list that keeps each row. */
   private readonly keepers = new RowMap<WantedList>();

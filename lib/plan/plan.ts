@@ -8,7 +8,7 @@ import type { Column } from '../model/column';
 import type { ForeignKey } from '../model/foreign-key';
 import type { Table } from '../model/table';
 import type { Policy } from '../policy/policy';
-import { getOrAdd } from '../util/collections';
+import { getOrAdd, objectList } from '../util/collections';
 
 /** A stored row is listed under a parent that does not have it. */
 export interface Claim {
@@ -41,20 +41,20 @@ const newPlacements = (): RowMap<Row | null> => new RowMap();
 /** What a call will do. The rules that fill it in are in the files beside this one, and none of them does any I/O. */
 export class Plan {
   /** Every row that might be written. */
-  readonly rows: Row[] = [];
+  readonly rows = objectList<Row>();
   /** Those of them that are not stored, and the tables of all. */
-  readonly newRows: Row[] = [];
+  readonly newRows = objectList<Row>();
   readonly tables = new Set<Table>();
-  readonly lists: WantedList[] = [];
+  readonly lists = objectList<WantedList>();
   /** The mentions whose rows will be there afterwards. */
-  readonly mentions: Wanted[] = [];
+  readonly mentions = objectList<Wanted>();
   /** Those of them whose rows are not stored. */
-  readonly newMentions: Wanted[] = [];
+  readonly newMentions = objectList<Wanted>();
   readonly issues: Issue[] = [];
-  readonly claims: Claim[] = [];
-  readonly links: LinkChange[] = [];
+  readonly claims = objectList<Claim>();
+  readonly links = objectList<LinkChange>();
   /** Releases that are still to be decided. */
-  releases: Release[] = [];
+  releases = objectList<Release>();
   /** Releases of rows that another parent has taken. */
   readonly moved: Release[] = [];
   /** Parents that a `transfer` takes a row from. */

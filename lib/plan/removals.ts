@@ -4,7 +4,7 @@ import { type Wanted, WantedList } from '../graph/wanted';
 import { clearableColumns } from '../model/foreign-key';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { addNew, getOrAdd } from '../util/collections';
+import { addNew, getOrAdd, objectList } from '../util/collections';
 import { clearKey, release, ROOT_SLOT } from './edges';
 import { leftOut, orphanOutcome } from './lists';
 import type { Plan, Release } from './plan';
@@ -47,7 +47,7 @@ export class Removals {
   decide(): WantedList[] {
     const { plan } = this;
     const { releases } = plan;
-    plan.releases = [];
+    plan.releases = objectList();
     for (const given of releases) {
       const { row, slot, wanted } = given;
       if (slot === ROOT_SLOT ? row.listedBy : plan.placed(slot).has(row)) {

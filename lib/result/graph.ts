@@ -1,10 +1,12 @@
 import type { QueryRunner } from 'typeorm';
-import type { Row } from '../graph/row';
+import { Row } from '../graph/row';
 import { RowMap } from '../graph/row-map';
+import { Wanted, type WantedList } from '../graph/wanted';
 import type { Entity } from '../model/entity';
 import { keyTo } from '../model/extra-relations';
 import type { Relation } from '../model/relation';
-import { getOrAdd } from '../util/collections';
+import type { Plan } from '../plan/plan';
+import { getOrAdd, NONE } from '../util/collections';
 import type { Properties } from '../util/objects';
 import { copyOfInstance, instanceOf, keyOnly, setRelation, valueAt } from './instances';
 import type { Member, Membership, Named } from './membership';
@@ -42,6 +44,15 @@ export const finalEntities = (runner: QueryRunner | undefined): Maker => ({
 const isSteady = ({ keys }: Entity): boolean =>
   !keys.some(({ onDelete, onUpdate }) => onDelete === 'SET NULL' || onUpdate === 'CASCADE');
 
+/** Puts the values of a sifted list's members into the gaps between the items that were taken out. */
+function filledIn(slots: (Properties | undefined)[], members: readonly Member[], values: Properties[]): Properties[] {
+  values.forEach((value, at) => {
+    const member = members[at];
+    slots[member instanceof Wanted ? member.index : slots.length] = value;
+  });
+  return slots.filter((slot) => slot !== undefined);
+}
+
 interface Frame {
   readonly row: Row;
   readonly relations: readonly Named[];
@@ -53,24 +64,25 @@ interface Frame {
 export class ResultGraph {
   private readonly built = new RowMap<Properties>();
   private readonly open = new RowMap<true>();
+  private readonly foreseen = new Map<WantedList, (Properties | undefined)[]>();
 
   constructor(
     private readonly membership: Membership,
     private readonly maker: Maker,
   ) {}
 
-  /** Does for these rows what the writes that are under way cannot change. */
-  foresee(rows: Iterable<Row>): void {
+  /** Does what the writes that are under way cannot change. */
+  foresee({ mentions, lists }: Plan): void {
     const { membership, built } = this;
     const steady = new Map<Entity, boolean>();
-    const build = (row: Row): void => {
-      if (!row.stored || row.changes || built.has(row) || membership.namesRelations(row)) return;
-      if (getOrAdd(steady, row.entity, isSteady)) built.set(row, this.maker.instantiate(row));
-    };
-    for (const row of rows) {
-      build(row);
-      for (const { members } of membership.foresee(row)) for (const member of members) build(member.row);
+    for (const mention of mentions) {
+      const row = mention.row!;
+      if (membership.namesRelations(row)) membership.foresee(row);
+      else if (row.stored && !row.changes && !built.has(row) && getOrAdd(steady, row.entity, isSteady)) {
+        built.set(row, this.maker.instantiate(row));
+      }
     }
+    for (const list of lists) if (list.takenOut && list.policy.owned) this.foreseen.set(list, this.takenOutOf(list));
   }
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */
@@ -88,26 +100,38 @@ export class ResultGraph {
   }
 
   valueOf(relation: Relation, members: readonly Member[]): Properties[] {
-    const objectFor = (row: Row): Properties => {
-      if (!this.open.has(row)) return this.built.get(row) ?? this.entityOf(row);
-      const { primary } = row.table;
-      return keyOnly(
-        row.entity,
-        primary,
-        primary.map((column) => valueAt(row, column, 'final')),
-      );
-    };
     return members.map((member) => {
-      const instance = objectFor(member.row);
-      const value = memberValue(relation, member, instance, objectFor);
+      const instance = this.objectFor(member.row);
+      const value = memberValue(relation, member, instance, this.objectFor);
       if (value !== instance && !this.open.has(member.row)) this.maker.onCopy?.(member.row, value);
       return value;
     });
   }
 
+  private readonly objectFor = (row: Row): Properties => {
+    if (!this.open.has(row)) return this.built.get(row) ?? this.entityOf(row);
+    const { primary } = row.table;
+    return keyOnly(
+      row.entity,
+      primary,
+      primary.map((column) => valueAt(row, column, 'final')),
+    );
+  };
+
+  private takenOutOf({ takenOut, policy }: WantedList): (Properties | undefined)[] {
+    // One row stands for each record in turn, and is in no map.
+    const row = new Row(-1, policy.entity, undefined);
+    return takenOut!.map((item) => {
+      if (item instanceof Wanted) return this.objectFor(item.row!);
+      row.stored = item;
+      return item && this.maker.instantiate(row);
+    });
+  }
+
   private enter(row: Row, relations: readonly Named[]): Frame {
     const next: Row[] = [];
-    for (const { members, relation } of relations) {
+    for (const { members, relation, list } of relations) {
+      for (const item of (!relation.owned && list.takenOut) || NONE) if (item) next.push((item as Wanted).row!);
       const hasPivot = relation.edge.kind === 'junction' && relation.edge.hasPivot;
       for (const member of members) {
         if (!this.built.has(member.row)) next.push(member.row);
@@ -120,8 +144,9 @@ export class ResultGraph {
 
   private close({ row, relations }: Frame): void {
     const instance = this.maker.instantiate(row);
-    for (const { relation, members } of relations) {
-      const values = this.valueOf(relation, members);
+    for (const { relation, members, list } of relations) {
+      let values = this.valueOf(relation, members);
+      if (list.takenOut) values = filledIn(this.foreseen.get(list) ?? this.takenOutOf(list), members, values);
       setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
     }
     this.open.set(row, undefined);

@@ -17,6 +17,8 @@ export interface Member {
 export interface Named {
   readonly relation: Relation;
   readonly members: readonly Member[];
+  /** Its first list. The members lack what a sieve took out of that. */
+  readonly list: WantedList;
 }
 
 const isThere = (row: Row): boolean =>
@@ -52,14 +54,12 @@ export class Membership {
     return this.listsByRow.has(row);
   }
 
-  /** Works a row's relations out before the writes have ended, unless they depend on values that are read back. Returns those that are new. */
-  foresee(row: Row): readonly Named[] {
+  /** Works a row's relations out before the writes have ended, unless they depend on values that are read back. */
+  foresee(row: Row): void {
     const lists = this.listsByRow.get(row);
-    if (!lists?.every(({ policy }) => !policy.position && policy.relation!.edge.kind !== 'parent')) return NONE;
-    if (this.foreseen.has(row)) return NONE;
-    const named = this.named(row, lists);
-    this.foreseen.set(row, named);
-    return named;
+    if (lists?.every(({ policy }) => !policy.position && policy.relation!.edge.kind !== 'parent')) {
+      this.foreseen.set(row, this.foreseen.get(row) ?? this.named(row, lists));
+    }
   }
 
   private named(row: Row, lists: readonly WantedList[]): readonly Named[] {
@@ -74,7 +74,7 @@ export class Membership {
           : list.complete || !row.stored
             ? this.members(same)
             : undefined;
-      if (members) named = plus(named, { relation, members });
+      if (members) named = plus(named, { relation, members, list });
     }
     return named;
   }
@@ -112,20 +112,7 @@ export class Membership {
       this.lastIn.set(row, members);
       members.push(member ?? { row, link });
     };
-    const takenOut = list.takenOut?.() ?? NONE;
-    let index = 0;
-    const addTakenOut = (end: number): void => {
-      for (; index < end && index < takenOut.length; index++) {
-        if (takenOut[index]) members.push({ row: takenOut[index]! });
-      }
-    };
-    for (const { listed } of lists) {
-      for (const wanted of listed!) {
-        addTakenOut(wanted.index);
-        add(wanted.row!, wanted.link, wanted as Member);
-      }
-    }
-    addTakenOut(Infinity);
+    for (const { listed } of lists) for (const member of listed as Member[]) add(member.row, member.link, member);
     for (const row of list.members) {
       if (list.links) for (const link of list.links.get(row)!) add(row, link);
       else add(row);

@@ -3,7 +3,13 @@ interface MapLike<Key, Value> {
   set(key: Key, value: Value): unknown;
 }
 
-export const NONE: readonly never[] = [];
+/**
+ * For a list that a call starts once and adds to for each row. V8 takes `[]` for a list of small integers, and throws
+ * optimized code away when that adds the first object.
+ */
+export const objectList = <Item>(): Item[] => [null].slice(1) as never[];
+
+export const NONE: readonly never[] = objectList();
 
 export const newMap = <Key, Value>(): Map<Key, Value> => new Map();
 
