@@ -1,0 +1,273 @@
+import { ArrayMinSize, Max } from 'class-validator';
+import {
+  Column,
+  DeleteDateColumn,
+  Entity,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  type Relation,
+} from 'typeorm';
+import { Syncable } from 'typeorm-syncable';
+import { refusal, useDatabase } from '../../fixtures/harness';
+
+@Entity()
+class Genre {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() name: string;
+  @DeleteDateColumn() deletedAt: Date;
+}
+
+@Entity()
+class Album {
+  @PrimaryGeneratedColumn() id: number;
+  @Syncable() @OneToMany(() => Track, (track) => track.album) tracks: Track[];
+  @Syncable() @OneToMany(() => Disc, (disc) => disc.album) discs: Disc[];
+  @Syncable() @OneToMany(() => Credit, (credit) => credit.album) credits: Credit[];
+  @Syncable() @OneToMany(() => Review, (review) => review.album) reviews: Review[];
+  @Syncable() @ManyToMany(() => Genre) @JoinTable({ name: 'album_genres' }) genres: Genre[];
+  @Syncable() @ManyToOne(() => Track) single: Relation<Track>;
+}
+
+@Entity()
+class Track {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() title: string;
+  @Column({ default: 0 }) place: number;
+  @Column() albumId: number;
+  @DeleteDateColumn() deletedAt: Date;
+  @ManyToOne(() => Album, (album) => album.tracks) album: Album;
+}
+
+@Entity()
+class Disc {
+  @PrimaryGeneratedColumn() id: number;
+  @ManyToOne(() => Album, (album) => album.discs) album: Album;
+}
+
+@Entity()
+class Credit {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ type: 'integer', nullable: true }) discId: number | null;
+  @ManyToOne(() => Disc, { onDelete: 'SET NULL' }) disc: Disc;
+  @ManyToOne(() => Album, (album) => album.credits) album: Album;
+}
+
+@Entity()
+class Review {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() @Max(5) stars: number;
+  @ManyToOne(() => Album, (album) => album.reviews) album: Album;
+}
+
+@Entity()
+class Playlist {
+  @PrimaryGeneratedColumn() id: number;
+  @ArrayMinSize(2) @Syncable() @ManyToMany(() => Genre) @JoinTable() genres: Genre[];
+}
+
+const db = useDatabase([Genre, Album, Track, Disc, Credit, Review, Playlist]);
+
+/** Enough for the last albums' lists to be sifted. */
+const ALBUMS = 50;
+const times = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
+const idsOf = (rows: any[]) => rows.map(({ id }) => id);
+const sync = (payload: any, options?: any): Promise<any> => db.repo(Album).sync(payload, options);
+const liveTracks = async (albumId: number) =>
+  (await db.rows(Track)).filter((row) => row.albumId === albumId && !row.deletedAt).map(({ id, title }) => [id, title]);
+const genresOf = async (albumId: number) =>
+  (await db.rows('album_genres')).filter((row) => row.albumId === albumId).map(({ genreId }) => genreId);
+
+/** What is stored, as a payload. The last album has the tracks 197 to 200, and each the genres 1 and 2. */
+let albums: any[];
+let last: any;
+
+beforeEach(async () => {
+  await db.repo(Genre).sync(['folk', 'jazz', 'soul'].map((name) => ({ name })));
+  const titles = ['a', 'b', 'c', 'd'];
+  await sync(times(ALBUMS, () => ({ tracks: titles.map((title) => ({ title })), genres: [1, 2] })));
+  albums = times(ALBUMS, (at) => ({
+    id: at + 1,
+    tracks: titles.map((title, place) => ({ id: at * 4 + place + 1, title })),
+    genres: [{ id: 1 }, { id: 2 }],
+  }));
+  last = albums.at(-1);
+});
+
+describe('a large call in which most members are unchanged', () => {
+  it('writes only the difference, and returns every member in its place', async () => {
+    last.tracks = [last.tracks[3], { title: 'new' }, '197', { id: 198, title: 'edited' }];
+    last.genres = [3, '2'];
+    let result: any[] = [];
+
+    const statements = await db.statements(async () => (result = await sync(albums)));
+
+    expect(statements.filter((sql) => /^SELECT.*genres/s.test(sql))).toHaveLength(1);
+    expect(await liveTracks(ALBUMS)).toEqual([
+      [197, 'a'],
+      [198, 'edited'],
+      [200, 'd'],
+      [201, 'new'],
+    ]);
+    expect(await genresOf(ALBUMS)).toEqual([2, 3]);
+    expect(await db.rows('album_genres')).toHaveLength(2 * ALBUMS);
+    expect((await db.rows(Track)).filter(({ deletedAt }) => deletedAt).map(({ id }) => id)).toEqual([199]);
+
+    const { tracks, genres } = result.at(-1);
+    expect(idsOf(tracks)).toEqual([200, 201, 197, 198]);
+    expect(tracks[0]).toStrictEqual(await db.manager.findOneByOrFail(Track, { id: 200 }));
+    expect(idsOf(genres)).toEqual([3, 2]);
+    expect(genres[1]).toBe(result[0].genres[1]);
+  });
+
+  it('returns the members that an add leaves out after those that it lists', async () => {
+    last.tracks = [last.tracks[2], { id: 197, title: 'edited' }];
+    last.genres = [2];
+
+    const result = await sync(albums, { relations: { tracks: { strategy: 'add' }, genres: { strategy: 'add' } } });
+
+    expect(idsOf(result.at(-1).tracks)).toEqual([199, 197, 198, 200]);
+    expect(idsOf(result.at(-1).genres)).toEqual([2, 1]);
+    expect(await liveTracks(ALBUMS)).toHaveLength(4);
+  });
+
+  it('reports changes in input order', async () => {
+    last.tracks[1].title = 'edited';
+    last.tracks.push({ title: 'new' });
+    last.genres.push(3);
+    albums.at(-2).tracks[3].title = 'edited';
+
+    const { changes } = await sync(albums, { dryRun: true });
+
+    expect(changes.map(({ path }: any) => path)).toEqual([
+      '[48].tracks[3]',
+      '[49].tracks[1]',
+      '[49].tracks[4]',
+      '[49].genres[2]',
+    ]);
+  });
+
+  it('stores what the payload held when it was called', async () => {
+    last.tracks[0].title = 'edited';
+    const pending = sync(albums);
+    last.tracks[0].title = 'too late';
+    last.tracks.length = 0;
+    await pending;
+
+    expect((await liveTracks(ALBUMS)).map(([, title]) => title)).toEqual(['edited', 'b', 'c', 'd']);
+  });
+
+  it('restores a listed member that is soft-removed', async () => {
+    await db.manager.softDelete(Track, 198);
+    await sync(albums);
+    expect(await liveTracks(ALBUMS)).toHaveLength(4);
+  });
+
+  it('numbers positions among all members', async () => {
+    await sync(albums, { relations: { tracks: { position: 'place' } } });
+    expect((await db.rows(Track)).slice(-4).map(({ place }) => place)).toEqual([0, 1, 2, 3]);
+  });
+
+  it('refuses a stored member where only new ones are allowed', async () => {
+    const payload = albums.map(({ id }) => (id === ALBUMS ? last : { id, genres: [1, 2, 1, 2] }));
+    const error = await refusal(sync(payload, { relations: { tracks: { update: 'refuse' } } }));
+    expect(error.issues.map(({ code }) => code)).toEqual(times(4, () => 'not_allowed'));
+  });
+
+  it('shows what the database does to an unchanged member by itself', async () => {
+    await sync({ id: ALBUMS, discs: [{}] });
+    await sync({ id: ALBUMS, credits: [{ discId: 1 }] });
+
+    const result = await sync([...albums.slice(0, -1), { ...last, discs: [], credits: [{ id: 1 }] }]);
+
+    expect(await db.rows(Credit, 'discId')).toEqual([{ discId: null }]);
+    expect(result.at(-1).credits[0].discId).toBeNull();
+  });
+});
+
+describe('an unchanged member that a large call names twice', () => {
+  it('is one row in one list', async () => {
+    last.tracks.push({ id: 197 });
+    last.genres.push(2);
+    const result = await sync(albums);
+
+    expect(idsOf(result.at(-1).tracks)).toEqual([197, 198, 199, 200]);
+    expect(idsOf(result.at(-1).genres)).toEqual([1, 2]);
+    expect(await genresOf(ALBUMS)).toEqual([1, 2]);
+  });
+
+  it('is one object, when a to-one points at it', async () => {
+    last.single = 198;
+    const album = (await sync(albums)).at(-1);
+
+    expect(album.single).toBe(album.tracks[1]);
+    expect((await db.rows(Album)).at(-1).singleId).toBe(198);
+  });
+
+  it('is found by its natural key too', async () => {
+    last.tracks.push({ title: 'b', place: 7 });
+    await sync(albums, { relations: { tracks: { uniqueBy: 'title' } } });
+
+    expect(await liveTracks(ALBUMS)).toHaveLength(4);
+    expect((await db.rows(Track))[197]).toMatchObject({ id: 198, place: 7 });
+  });
+
+  it.each([
+    ['in its own list', () => last.tracks.push({ id: 197, title: 'other' })],
+    ['under another parent', () => albums[0].tracks.push({ id: 197 })],
+    ['by a parent that is named twice, and leaves it out once', () => albums.push({ id: ALBUMS, tracks: [200] })],
+  ])('must not be contradicted %s', async (_, contradict) => {
+    const before = await db.snapshot();
+    contradict();
+
+    const error = await refusal(sync(albums, { relations: { tracks: { transfer: true } } }));
+
+    expect(error.code).toBe('duplicate_input');
+    expect(await db.snapshot()).toEqual(before);
+  });
+});
+
+describe('an unchanged link in a large call', () => {
+  it('is refused under every parent if its target is soft-removed', async () => {
+    await db.manager.softDelete(Genre, 2);
+    const { issues } = await refusal(sync(albums));
+    expect(issues.map(({ path }) => path)).toEqual(times(ALBUMS, (at) => `[${at}].genres[1]`));
+  });
+
+  it('stays, but is not returned, if its target is out of scope and missing rows are ignored', async () => {
+    const result = await sync(albums, { relations: { genres: { scope: { name: 'folk' }, onMissing: 'ignore' } } });
+
+    expect(idsOf(result.at(-1).genres)).toEqual([1]);
+    expect(await genresOf(ALBUMS)).toEqual([1, 2]);
+  });
+});
+
+describe('unchanged members of a large call are seen', () => {
+  it("by their parent's hooks", async () => {
+    const seen: number[][] = [];
+    db.subscribe({ listenTo: () => Album, beforeUpdate: ({ entity }: any) => void seen.push(idsOf(entity.tracks)) });
+    last.single = 1;
+
+    await sync(albums);
+
+    expect(seen).toEqual([[197, 198, 199, 200]]);
+  });
+
+  it('by their own validators', async () => {
+    await db.manager.insert(Review, { stars: 9, album: { id: ALBUMS } });
+    last.reviews = [{ id: 1, stars: 9 }];
+    expect((await refusal(sync(albums))).path).toBe('[49].reviews[0].stars');
+  });
+
+  it("by their parent's validators", async () => {
+    const playlists = db.repo(Playlist);
+    await playlists.sync(times(100, () => ({ genres: [1, 2] })));
+    const before = await db.snapshot();
+
+    await playlists.sync(times(100, (at) => ({ id: at + 1, genres: [1, 2] })));
+
+    expect(await db.snapshot()).toEqual(before);
+  });
+});
