@@ -188,14 +188,13 @@ describe('a large call in which most members are unchanged', () => {
 });
 
 describe('an unchanged member that a large call names twice', () => {
-  it('is one row in one list', async () => {
-    last.tracks.push({ id: 197 });
-    last.genres.push(2);
-    const result = await sync(albums);
+  it.each(['tracks', 'genres'])('is one member of %s', async (relation) => {
+    const before = await db.snapshot();
+    const ids = idsOf(last[relation]);
+    last[relation].push(ids[1]);
 
-    expect(idsOf(result.at(-1).tracks)).toEqual([197, 198, 199, 200]);
-    expect(idsOf(result.at(-1).genres)).toEqual([1, 2]);
-    expect(await genresOf(ALBUMS)).toEqual([1, 2]);
+    expect(idsOf((await sync(albums, { retries: 0 })).at(-1)[relation])).toEqual(ids);
+    expect(await db.snapshot()).toEqual(before);
   });
 
   it('is one object, when a to-one points at it', async () => {
@@ -214,17 +213,23 @@ describe('an unchanged member that a large call names twice', () => {
     expect((await db.rows(Track))[197]).toMatchObject({ id: 198, place: 7 });
   });
 
-  it.each([
-    ['in its own list', () => last.tracks.push({ id: 197, title: 'other' })],
-    ['under another parent', () => albums[0].tracks.push({ id: 197 })],
-    ['by a parent that is named twice, and leaves it out once', () => albums.push({ id: ALBUMS, tracks: [200] })],
-  ])('must not be contradicted %s', async (_, contradict) => {
+  const edit = { id: 197, title: 'other' };
+  const backUp = { single: { update: true, relations: { album: { update: true } } } };
+
+  it.each<[string, () => unknown, object]>([
+    ['in its own list', () => last.tracks.push(edit), {}],
+    ['under another parent', () => albums[0].tracks.push({ id: 197 }), { tracks: { transfer: true } }],
+    ['by a second mention of its parent', () => albums.push({ id: ALBUMS, tracks: { add: [edit] } }), {}],
+    [
+      'by a deeper mention of its parent that leaves it out',
+      () => (last.single = { ...(last.tracks[0] = edit), album: { id: ALBUMS, tracks: [edit] } }),
+      backUp,
+    ],
+  ])('must not be contradicted %s', async (_, contradict, relations) => {
     const before = await db.snapshot();
     contradict();
 
-    const error = await refusal(sync(albums, { relations: { tracks: { transfer: true } } }));
-
-    expect(error.code).toBe('duplicate_input');
+    expect((await refusal(sync(albums, { relations }))).code).toBe('duplicate_input');
     expect(await db.snapshot()).toEqual(before);
   });
 });
@@ -239,7 +244,7 @@ describe('an unchanged link in a large call', () => {
   it('stays, but is not returned, if its target is out of scope and missing rows are ignored', async () => {
     const result = await sync(albums, { relations: { genres: { scope: { name: 'folk' }, onMissing: 'ignore' } } });
 
-    expect(idsOf(result.at(-1).genres)).toEqual([1]);
+    expect(result.map(({ genres }: any) => idsOf(genres))).toStrictEqual(times(ALBUMS, () => [1]));
     expect(await genresOf(ALBUMS)).toEqual([1, 2]);
   });
 });
