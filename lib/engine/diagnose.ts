@@ -2,12 +2,19 @@ import { Refusal } from '../graph/issues';
 import type { Row } from '../graph/row';
 import { mentionsWithin, pathOf, rootOf } from '../graph/wanted';
 import type { Unit } from '../transaction/atomically';
-import { type Culprit, Journal } from '../transaction/journal';
+import type { Culprit, Journal } from '../transaction/journal';
 import { isContention, LostRace } from '../transaction/retrying';
 import { type Session, StatementFailure } from '../transaction/session';
 import { explain } from '../write/explain';
-import type { Job } from './job';
-import { prepare } from './prepare';
+import type { Prepared } from './job';
+
+export interface Attempt {
+  readonly session: Session;
+  readonly unit: Unit;
+  readonly journal: Journal;
+  /** Plans the call once more, against what is stored now. */
+  readonly again: () => Promise<Prepared>;
+}
 
 const placeOf = ({ table, origin }: Row): string => `${table.metadata.tablePath} ${pathOf(origin)}`;
 
@@ -22,31 +29,31 @@ function isOnItsKey({ failure, wanted, table }: Culprit): boolean {
 }
 
 /** It was a race if, on a second look, a row that could not be inserted need not be any more. */
-async function wasRace(session: Session, unit: Unit, job: Job, suspects: readonly Culprit[]): Promise<boolean> {
+async function wasRace({ session, unit, again }: Attempt, suspects: readonly Culprit[]): Promise<boolean> {
   await unit.rewind();
   // A savepoint keeps its transaction's snapshot, in which a second look shows nothing new.
   if (unit.nested && suspects.some(isOnItsKey) && (await session.dialect.isSnapshot(session.run))) {
     throw new StatementFailure({ kind: 'serialization' }, explain(suspects[0].failure, suspects[0]).cause);
   }
-  const { plan } = await prepare(session, new Journal(session), job);
+  const { plan } = await again();
   const stillNew = new Set(plan.rows.filter(({ fate }) => fate === 'insert').map(placeOf));
   return suspects.some(({ row }) => !stillNew.has(placeOf(row!)));
 }
 
 /** Shared rows are read without a lock, so one that a refused row points at may have been removed since. */
-async function lostTarget(session: Session, unit: Unit, job: Job, culprits: readonly Culprit[]): Promise<boolean> {
+async function lostTarget({ unit, again }: Attempt, culprits: readonly Culprit[]): Promise<boolean> {
   const roots = culprits.flatMap(({ failure, row, wanted }) =>
     failure.failure.kind === 'foreignKey' && wanted && row?.fate !== 'remove' ? [rootOf(wanted)] : [],
   );
   const unlocked = mentionsWithin([...new Set(roots)]).flatMap(({ row }) => (row?.stored && !row.locked ? [row] : []));
   if (!unlocked.length) return false;
   await unit.rewind();
-  const { store } = await prepare(session, new Journal(session), job);
+  const { store } = await again();
   return unlocked.some((row) => !store.rows.rowsOf(row.table).has(row.storedId(row.table.primary)));
 }
 
 /** A row's links go before it does, so one that still holds it is newer than the transaction's snapshot. */
-async function missedLink(session: Session, unit: Unit, culprits: readonly Culprit[]): Promise<boolean> {
+async function missedLink({ session, unit }: Attempt, culprits: readonly Culprit[]): Promise<boolean> {
   const isHeldByLink = ({ failure: { failure }, row }: Culprit): boolean =>
     row?.fate === 'remove' &&
     row.entity.schema.metadatas.some(
@@ -58,16 +65,10 @@ async function missedLink(session: Session, unit: Unit, culprits: readonly Culpr
 }
 
 /** What to throw for an error in the pipeline: for a refused statement, the rows at fault or a lost race. */
-export async function diagnose(
-  error: unknown,
-  session: Session,
-  unit: Unit,
-  journal: Journal,
-  job: Job,
-): Promise<unknown> {
+export async function diagnose(error: unknown, attempt: Attempt, maxCulprits?: number): Promise<unknown> {
   if (!(error instanceof StatementFailure) || isContention(error)) return error;
   try {
-    const culprits = await journal.culprits(error, unit, job.blamesAll ? Infinity : undefined);
+    const culprits = await attempt.journal.culprits(error, attempt.unit, maxCulprits);
     if (!culprits) {
       // Either another writer changed the rows meanwhile, or a hook's writes, now undone, were part of it.
       const issue = explain(error);
@@ -75,11 +76,11 @@ export async function diagnose(
       return dependsOnOthers ? new LostRace(issue.cause, new Refusal([issue])) : new Refusal([issue]);
     }
     const suspects = culprits.filter(couldBeRace);
-    if (suspects.length && (await wasRace(session, unit, job, suspects))) {
+    if (suspects.length && (await wasRace(attempt, suspects))) {
       return new LostRace(explain(error, suspects[0]).cause);
     }
-    if (await lostTarget(session, unit, job, culprits)) return new LostRace(explain(error, culprits[0]).cause);
-    if (await missedLink(session, unit, culprits)) {
+    if (await lostTarget(attempt, culprits)) return new LostRace(explain(error, culprits[0]).cause);
+    if (await missedLink(attempt, culprits)) {
       return new StatementFailure({ kind: 'serialization' }, explain(error, culprits[0]).cause);
     }
     return new Refusal(

@@ -1,6 +1,6 @@
 import type { CallOptions } from '../api/options';
 import type { Wanted, WantedList } from '../graph/wanted';
-import type { Input } from '../input/input';
+import type { Source } from '../input/payload';
 import type { Store } from '../load/store';
 import type { Planning } from '../plan/make-plan';
 import type { Plan } from '../plan/plan';
@@ -12,16 +12,12 @@ export interface Prepared {
 }
 
 /** What a public method asks of the engine. Its steps stand in the order in which they run. */
-export interface Job extends Planning {
+export interface Job extends Source, Planning {
   readonly options: CallOptions & { dryRun?: boolean };
   /** Whether entities or changes will be built from the written rows. */
   readonly returnsRows: boolean;
   /** Whether every row at fault in a refused statement has to be found, not only the first hundred. */
   readonly blamesAll?: boolean;
-  /** Whether unchanged items may be taken out of its lists. They are then in no mention of the plan, only in the result. */
-  readonly sifts?: boolean;
-  /** Puts the root lists into an input. */
-  fill(input: Input): void;
   /** Whether a list that replaces nothing still needs all its members. */
   readsWhole(list: WantedList): boolean;
   /** May edit the matched mentions before they are planned. */

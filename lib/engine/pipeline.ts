@@ -1,6 +1,6 @@
 import { Events } from '../events/events';
 import { Refusal } from '../graph/issues';
-import type { Input } from '../input/input';
+import { Payload } from '../input/payload';
 import { orderSteps } from '../plan/order';
 import { settle } from '../plan/settle';
 import type { Unit } from '../transaction/atomically';
@@ -17,10 +17,15 @@ import type { Job, Prepared } from './job';
 import { prepare } from './prepare';
 
 /** The one path from a payload to stored rows. It runs inside a transaction or savepoint, which it leaves to its caller. */
-export async function runPipeline(session: Session, unit: Unit, job: Job, input?: Input): Promise<Prepared> {
+export async function runPipeline(
+  session: Session,
+  unit: Unit,
+  job: Job,
+  payload = new Payload(job),
+): Promise<Prepared> {
   const journal = new Journal(session);
   try {
-    const prepared = await prepare(session, journal, job, input);
+    const prepared = await prepare(session, journal, job, payload);
     const { plan, store } = prepared;
     const settleOrRefuse = (): void => {
       settle(plan, (list) => job.touches?.(list) ?? true);
@@ -50,6 +55,7 @@ export async function runPipeline(session: Session, unit: Unit, job: Job, input?
     await events.fireAfter();
     return prepared;
   } catch (error) {
-    throw await diagnose(error, session, unit, journal, job);
+    const again = (): Promise<Prepared> => prepare(session, new Journal(session), job, payload);
+    throw await diagnose(error, { session, unit, journal, again }, job.blamesAll ? Infinity : undefined);
   }
 }

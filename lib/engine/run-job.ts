@@ -1,14 +1,13 @@
 import type { EntityManager } from 'typeorm';
 import { faults } from '../api/messages';
 import { errorAt, errorOf, Refusal } from '../graph/issues';
-import type { Input } from '../input/input';
+import { Payload } from '../input/payload';
 import { Conflict, retrying } from '../transaction/retrying';
 import { StatementFailure } from '../transaction/session';
 import { withSession } from '../transaction/with-session';
 import { explain } from '../write/explain';
 import type { Job, Prepared } from './job';
 import { runPipeline } from './pipeline';
-import { inputOf } from './prepare';
 
 /** What a caller gets to see of the engine's own errors. */
 export function publicError(error: unknown): unknown {
@@ -24,15 +23,12 @@ export async function runJob<Result>(
   job: Job,
   finish: (prepared: Prepared) => Result,
 ): Promise<Result> {
+  const payload = new Payload(job);
   // Read before a connection is taken, so that input past a limit costs the database nothing.
-  let unused: Input | undefined = await inputOf(job, job.sifts);
+  await payload.readAhead();
   try {
     return await withSession(manager, job.options, (session) =>
-      retrying(session, job.options, async (unit) => {
-        const input = unused;
-        unused = undefined;
-        return finish(await runPipeline(session, unit, job, input));
-      }),
+      retrying(session, job.options, async (unit) => finish(await runPipeline(session, unit, job, payload))),
     );
   } catch (error) {
     throw publicError(error);

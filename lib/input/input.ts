@@ -9,7 +9,8 @@ import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { objectList } from '../util/collections';
 import type { Cell } from '../values/codec';
-import { Packer } from './packer';
+import type { Copies } from './copies';
+import type { Packer } from './packer';
 import { RowReader } from './read-row';
 import { Repeats } from './repeats';
 
@@ -37,16 +38,14 @@ export class Input {
   maxRows = DEFAULT_MAX_ROWS;
   private order = 0;
   private readonly queued = objectList<Wanted | PackedItems>();
-  private readonly packer: Packer | undefined;
 
   constructor(
     readonly policies: Policies,
     private options: CallOptions,
-    private readonly values: ReadonlyMap<Promise<unknown>, unknown>,
-    packs = false,
+    readonly copies: Copies,
+    private readonly packer?: Packer,
   ) {
     this.use(options);
-    this.packer = packs ? new Packer(this.maxDepth) : undefined;
   }
 
   get refusesUnknown(): boolean {
@@ -60,6 +59,11 @@ export class Input {
     const added = add();
     this.drain();
     return added;
+  }
+
+  /** The copy of a list. One that is too long is cut, but stays too long. */
+  itemsOf(values: readonly unknown[]): readonly unknown[] {
+    return this.copies.ofArray(values, this.maxRows + 1);
   }
 
   /** Adds a row to a list, and queues it for `drain`. */
@@ -125,8 +129,8 @@ export class Input {
   }
 
   settled(promise: Promise<unknown>): unknown {
-    if (!this.values.has(promise)) this.unsettled.push(promise);
-    return this.values.get(promise);
+    if (!this.copies.settled.has(promise)) this.unsettled.push(promise);
+    return this.copies.settled.get(promise);
   }
 
   /** As `RowReader` does, it notes each object that has no key to be known by. */
@@ -142,22 +146,5 @@ export class Input {
     this.options = options;
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
     this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
-  }
-}
-
-/** `fill` puts the root lists into an input. It runs again whenever the payload has to be read afresh. */
-export async function readInput(
-  policies: Policies,
-  options: CallOptions,
-  fill: (input: Input) => void,
-  packs: boolean,
-): Promise<Input> {
-  const values = new Map<Promise<unknown>, unknown>();
-  for (;;) {
-    const input = new Input(policies, options, values, packs);
-    fill(input);
-    input.drain();
-    if (!input.unsettled.length) return input;
-    for (const promise of input.unsettled) values.set(promise, await promise);
   }
 }

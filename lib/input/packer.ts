@@ -2,7 +2,7 @@ import { PackedItems } from '../graph/packed-items';
 import type { WantedList } from '../graph/wanted';
 import type { Column } from '../model/column';
 import type { Policy } from '../policy/policy';
-import { getOrAdd } from '../util/collections';
+import { getOrAdd, newMap } from '../util/collections';
 import { isPlain, type Properties } from '../util/objects';
 import type { Cell } from '../values/codec';
 import { FlatReader, type Use } from './flat-reader';
@@ -17,32 +17,43 @@ function isPackable({ entity, relation, fields, ignored }: Policy): boolean {
   return !ignored.size && !transformsOf(entity.shape);
 }
 
+type Cells = (Cell | undefined)[];
+
 /** Packs the plain lists whose items are all flat and well formed. Any other is read item by item. */
 export class Packer {
   private readonly readers = new Map<Policy, FlatReader | null>();
+  /** The items of a packed list are not copied, so a second input gets the cells of the first. */
+  private readonly packed = new Map<Policy, Map<readonly unknown[], Cells | null>>();
 
   constructor(private readonly maxDepth: number) {}
 
   pack(list: WantedList, values: readonly unknown[]): PackedItems | undefined {
-    const reader = getOrAdd(this.readers, list.policy, this.readerFor);
-    if (!reader || !values.length) return undefined;
-    const { columns, primary } = list.policy.entity.table;
+    const { policy } = list;
+    const packed = getOrAdd(this.packed, policy, newMap<readonly unknown[], Cells | null>);
+    let cells = packed.get(values);
+    if (cells === undefined) packed.set(values, (cells = this.cellsOf(policy, values)));
+    return cells ? new PackedItems(list, values, cells) : undefined;
+  }
+
+  private cellsOf(policy: Policy, values: readonly unknown[]): Cells | null {
+    const reader = getOrAdd(this.readers, policy, this.readerFor);
+    if (!reader || !values.length) return null;
+    const { columns, primary } = policy.entity.table;
     const [key] = primary;
-    const cells = new Array<Cell | undefined>(values.length * columns.length);
-    const inputs = new Array<unknown>(values.length);
+    const cells: Cells = new Array<undefined>(values.length * columns.length);
     for (let index = 0, start = 0; index < values.length; index++, start += columns.length) {
-      const value = (inputs[index] = values[index]);
+      const value = values[index];
       const isBareKey = typeof value === 'number' || typeof value === 'string';
-      if (!isBareKey && !isPlain(value)) return undefined;
+      if (!isBareKey && !isPlain(value)) return null;
       if (reader.read(isBareKey ? { [key.property]: value } : (value as Properties), cells, start) !== 'read') {
-        return undefined;
+        return null;
       }
       const id = cells[start + key.index];
       if (id !== null && id !== '') continue;
-      if (isBareKey) return undefined;
+      if (isBareKey) return null;
       cells[start + key.index] = undefined;
     }
-    return new PackedItems(list, inputs, cells);
+    return cells;
   }
 
   private readonly readerFor = (policy: Policy): FlatReader | null => {

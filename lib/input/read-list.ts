@@ -16,12 +16,13 @@ function toMany(input: Input, owner: Wanted, policy: Policy, label: string, valu
   if (Array.isArray(value)) {
     const list = new WantedList(owner, policy, 'list', label);
     list.replaces = policy.strategy === 'replace';
-    if (!input.addPacked(list, value)) addItems(input, list, policy.strategy, value);
+    const values = input.itemsOf(value);
+    if (!input.addPacked(list, values)) addItems(input, list, policy.strategy, values);
     return list;
   }
   if (!isPlain(value)) return void owner.addFault(label, faults.notAList());
   const list = new WantedList(owner, policy, 'operations', label);
-  for (const [name, values] of Object.entries(value as object)) {
+  for (const [name, values] of Object.entries(input.copies.ofObject(value as object))) {
     const operation = name as Operation;
     const key = joinPath(label, name);
     if (values === undefined) continue;
@@ -31,14 +32,14 @@ function toMany(input: Input, owner: Wanted, policy: Policy, label: string, valu
     } else if (!Array.isArray(values)) owner.addFault(key, faults.notAList());
     else {
       list.replaces ||= operation === 'replace';
-      addItems(input, list, operation, values);
+      addItems(input, list, operation, input.itemsOf(values));
     }
   }
   return list;
 }
 
 /** An instance has its class's type. Other input names it, as `type`. */
-function morphVariant(variants: readonly Policy[], value: unknown): Policy | undefined {
+function morphVariant(input: Input, variants: readonly Policy[], value: unknown): Policy | undefined {
   if (!isRecord(value)) return undefined;
   const ofClass = (test: (target: unknown) => boolean): Policy | undefined =>
     variants.find(({ entity }) => test(entity.metadata.target));
@@ -46,7 +47,8 @@ function morphVariant(variants: readonly Policy[], value: unknown): Policy | und
     ? undefined
     : (ofClass((target) => target === value.constructor) ??
       ofClass((target) => extendsClass(value.constructor, target)));
-  return byClass ?? variants.find(({ pointingKey }) => pointingKey!.type!.value === value.type);
+  const { type } = input.copies.ofObject(value);
+  return byClass ?? variants.find(({ pointingKey }) => pointingKey!.type!.value === type);
 }
 
 function toOne(
@@ -60,7 +62,7 @@ function toOne(
   list.replaces = true;
   if (value === null || value === '') return list;
   const isMorph = list.policy.relation!.edge.kind === 'parent' && list.policy.pointingKey!.type !== undefined;
-  const policy = isMorph ? morphVariant(variants, value) : list.policy;
+  const policy = isMorph ? morphVariant(input, variants, value) : list.policy;
   if (!policy) {
     const types = variants.map(({ pointingKey }) => pointingKey!.type!.value);
     return void owner.addFault(isRecord(value) ? joinPath(label, 'type') : label, faults.unknownType(types));
@@ -90,7 +92,7 @@ export function addRoots(input: Input, policy: Policy, payload: unknown): Wanted
   const isList = Array.isArray(payload);
   const list = new WantedList(undefined, policy, isList ? 'list' : 'one', '');
   list.replaces = policy.strategy === 'replace';
-  addItems(input, list, policy.strategy, isList ? payload : [payload]);
+  addItems(input, list, policy.strategy, isList ? input.itemsOf(payload) : [payload]);
   input.roots.push(list);
   input.listed.add(policy);
   return list;

@@ -17,8 +17,8 @@ import { transformsOf } from './transforms';
 import { faultOf } from './value-faults';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
-function valuesOf(shape: Shape, source: Properties): Properties {
-  const values = { ...source };
+function valuesOf(shape: Shape, source: Properties, own: Properties): Properties {
+  const values = { ...own };
   for (const [name, property] of shape.properties) {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
       const promise = source[`__promise_${name}__`];
@@ -52,7 +52,8 @@ export class RowReader {
     wanted.cells = new Array<undefined>(entity.table.columns.length);
     if (relation?.edge.kind === 'junction' && relation.edge.hasPivot) {
       const list = new WantedList(wanted, input.policies.pivot(relation.edge.junction), 'one', 'pivot');
-      wanted.pivot = input.add(list, list.policy, 'add', 0, (isRecord(source) ? source.pivot : undefined) ?? {});
+      const pivot = isRecord(source) ? input.copies.ofObject(source).pivot : undefined;
+      wanted.pivot = input.add(list, list.policy, 'add', 0, pivot ?? {});
     }
     if (
       !isRecord(source) ||
@@ -100,7 +101,8 @@ export class RowReader {
     const transforms = this.transforms && !isInstance ? transformsOf(shape) : undefined;
     const { ignored } = wanted.policy;
 
-    const values = isData ? source : valuesOf(shape, source);
+    const own = input.copies.ofObject(source);
+    const values = isData ? own : valuesOf(shape, source, own);
     for (const key in values) {
       const sent = Object.prototype.hasOwnProperty.call(values, key) ? values[key] : undefined;
       if (sent === undefined) continue;

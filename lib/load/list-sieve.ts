@@ -11,7 +11,7 @@ import type { Store, Unadopted, Within } from './store';
 /**
  * Takes out of packed lists the items that say only what is stored, along with their children or links. The engine
  * sees neither, just as it does not see a row out of scope, and so cannot remove one. If it reads such a row all the
- * same, because the call names or reaches it elsewhere, `holds` says so and the call starts again with nothing packed.
+ * same, because the call names or reaches it elsewhere, `holds` says so and the call starts again with nothing taken out.
  */
 export class ListSieve {
   private readonly records = new Map<WantedList, StoredRecord[]>();
@@ -47,13 +47,30 @@ export class ListSieve {
   }
 
   /** Once the plan is made: whether it is the one that the whole lists would have led to. */
-  holds(): boolean {
-    for (const { row, list } of this.witnesses.values()) {
-      if (!row?.stored || row.trashed || !list.listed || !list.links!.has(row)) return false;
+  holds(planned: readonly WantedList[]): boolean {
+    const { primary } = this.policy.entity.table;
+    for (const [id, { row, list }] of this.witnesses) {
+      if (!row?.stored || row.storedId(primary) !== id || row.trashed || row.removed) return false;
+      if (!list.links!.has(row)) return false;
     }
+    if (!this.areOnlyLists(planned)) return false;
     const { holder } = this.edge.key;
     const rows = this.store.rows.rowsOf(holder);
     return rows.size === this.adopted || !this.takenOut.some((record) => rows.has(recordId(holder.primary, record)));
+  }
+
+  /** Whether each list was planned, and no other one says anything of the same parent's members. */
+  private areOnlyLists(planned: readonly WantedList[]): boolean {
+    const { slot } = this.edge.key;
+    const others = new Set<Row | undefined>();
+    for (const list of planned) {
+      const edge = list.policy.relation?.edge;
+      if (edge && edge.kind !== 'parent' && edge.key.slot === slot && !this.records.has(list)) {
+        others.add(list.owner!.row);
+      }
+    }
+    for (const { listed, owner } of this.records.keys()) if (!listed || others.has(owner!.row)) return false;
+    return true;
   }
 
   /** The column of a child or link that holds an item's primary key. */
@@ -71,8 +88,11 @@ export class ListSieve {
     for (let index = 0; index < places.length; index++) {
       const cell = packed.cell(index, key);
       const place = (places[index] = cell === undefined ? -1 : placeOf(folded(key, cell)!));
-      if (place < 0 ? policy.naturalKeys.length : isPlaced[place]) return undefined;
-      if (place >= 0) isPlaced[place] = true;
+      // Unless its primary key finds a live row, an item is looked for by its natural key.
+      if (policy.naturalKeys.length && (place < 0 || this.isTrashed(records[place]))) return undefined;
+      if (place < 0) continue;
+      if (isPlaced[place]) return undefined;
+      isPlaced[place] = true;
     }
     return places;
   }
@@ -97,11 +117,15 @@ export class ListSieve {
       if (!witness) this.witnesses.set(id, packed.mention(index));
       return witness;
     }
-    const { columns, deleteDate } = this.policy.entity.table;
-    for (const column of columns) {
+    for (const column of this.policy.entity.table.columns) {
       const cell = packed.cell(index, column);
       if (cell !== undefined && !sameCell(column, cell, readCell(column, record))) return undefined;
     }
-    return deleteDate && record[deleteDate.alias] !== null ? undefined : record;
+    return this.isTrashed(record) ? undefined : record;
+  }
+
+  private isTrashed(record: StoredRecord): boolean {
+    const { deleteDate } = this.edge.key.holder;
+    return deleteDate !== undefined && record[deleteDate.alias] !== null;
   }
 }

@@ -9,6 +9,11 @@ import type { Policy } from '../policy/policy';
 import { ListSieve } from './list-sieve';
 import type { Store } from './store';
 
+/** The table of a list's members, and that of its links or middle rows. */
+export function tablesOf({ entity, relation }: Policy): Table[] {
+  return relation && relation.edge.kind !== 'parent' ? [entity.table, relation.edge.key.holder] : [entity.table];
+}
+
 /** Whether a plan would have to read a member that stays as it is, before it could depend on it. */
 function isSiftable(policy: Policy, edge: ChildEdge | JunctionEdge): boolean {
   const { entity, position, options, powers, strategy } = policy;
@@ -27,6 +32,8 @@ export class Sieves {
 
   constructor(
     private readonly store: Store,
+    /** The policy of every list in the payload. */
+    private readonly listed: ReadonlySet<Policy>,
     /** Whether an entity's validators have to see all of its rows, and all that its lists hold. */
     private readonly isValidated: (entity: Entity) => boolean,
   ) {}
@@ -40,7 +47,7 @@ export class Sieves {
   ): ListSieve | undefined {
     const { holder, columns } = edge.key;
     if (!lists.some(({ packed }) => packed) || !isSiftable(policy, edge)) return undefined;
-    if (this.byTable.has(holder) || this.store.rows.rowsOf(holder).size) return undefined;
+    if (this.byTable.has(holder) || this.store.rows.rowsOf(holder).size || !this.isAlone(policy)) return undefined;
     const ruled = [...edge.key.target.table.entities, ...(edge.kind === 'child' ? [policy.entity] : [])];
     if (ruled.some(this.isValidated)) return undefined;
     const distinct = new Set(parents.map((parent) => folded(columns[0], cellPointingAt(edge.key, parent, 0))));
@@ -54,7 +61,13 @@ export class Sieves {
     return this.byTable.size > 0;
   }
 
-  hold(): boolean {
-    return [...this.byTable.values()].every((sieve) => sieve.holds());
+  hold(planned: readonly WantedList[]): boolean {
+    return [...this.byTable.values()].every((sieve) => sieve.holds(planned));
+  }
+
+  /** Whether the payload names the rows of its tables under no other policy, which could name them again. */
+  private isAlone(policy: Policy): boolean {
+    const own = tablesOf(policy);
+    return ![...this.listed].some((other) => other !== policy && tablesOf(other).some((table) => own.includes(table)));
   }
 }

@@ -10,7 +10,9 @@ import { Events } from '../events/events';
 import { PackedItems } from '../graph/packed-items';
 import { Row } from '../graph/row';
 import { Wanted, WantedList } from '../graph/wanted';
+import { Copies } from '../input/copies';
 import { Input } from '../input/input';
+import { Packer } from '../input/packer';
 import { RowReader } from '../input/read-row';
 import { KnownRows } from '../load/known-rows';
 import { ListSieve } from '../load/list-sieve';
@@ -46,7 +48,7 @@ function specimensOf(entity: Entity): object[] {
   const shared: Shared = { policies, policy, options: {}, removes: false, seed: 0, ledger, leftovers, waiting };
   return [
     new Row(0, entity, undefined),
-    new RowReader(new Input(policies, {}, new Map(), true), wanted, false),
+    new RowReader(new Input(policies, {}, new Copies(), new Packer(0)), wanted, false),
     new Loader(store, policies, { readsWhole: NOTHING, foreignPaths: NOTHING }),
     new KnownRows(store),
     new PackedItems(wanted.list, [], []),

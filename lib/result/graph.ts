@@ -6,7 +6,7 @@ import type { Entity } from '../model/entity';
 import { keyTo } from '../model/extra-relations';
 import type { Relation } from '../model/relation';
 import type { Plan } from '../plan/plan';
-import { getOrAdd, NONE } from '../util/collections';
+import { getOrAdd } from '../util/collections';
 import type { Properties } from '../util/objects';
 import { copyOfInstance, instanceOf, keyOnly, setRelation, valueAt } from './instances';
 import type { Member, Membership, Named } from './membership';
@@ -130,8 +130,7 @@ export class ResultGraph {
 
   private enter(row: Row, relations: readonly Named[]): Frame {
     const next: Row[] = [];
-    for (const { members, relation, list } of relations) {
-      for (const item of (!relation.owned && list.takenOut) || NONE) if (item) next.push((item as Wanted).row!);
+    for (const { members, relation } of relations) {
       const hasPivot = relation.edge.kind === 'junction' && relation.edge.hasPivot;
       for (const member of members) {
         if (!this.built.has(member.row)) next.push(member.row);

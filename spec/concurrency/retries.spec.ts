@@ -137,6 +137,25 @@ describeOn('postgres', 'mysql')('a lost insert race', () => {
     expect(await names()).toEqual(['funk', 'soul']);
   });
 
+  it('is retried with what the payload held when it was called', async () => {
+    const payload = { id: 1, title: 'Early', genres: [{ name: 'funk' }, { name: 'soul' }] };
+    const interfere = () => {
+      payload.title = 'Late';
+      payload.genres[0].name = 'ska';
+      payload.genres.length = 1;
+      return db.manager.insert(Genre, { name: 'soul' });
+    };
+    const meanwhile = [interfere];
+    const writer = new Writer(
+      db,
+      () => db.syncer.sync(Playlist, payload),
+      (sql) => /^INSERT INTO \S*\bgenre\b/.test(sql) && meanwhile.shift()?.(),
+    );
+
+    expect(await writer.outcome).toBe('ok');
+    expect(await playlists.read(db)).toEqual(['genre funk 0 1', 'genre soul 0 1', 'playlist 1 Early calm']);
+  });
+
   it('is retried if another race is lost while the first is looked into', async () => {
     const genres = [{ name: 'funk' }, { name: 'soul' }];
     // The rival makes the genre before it is first inserted, and the playlist once that insert has been undone.

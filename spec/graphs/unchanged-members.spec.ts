@@ -1,5 +1,6 @@
 import { ArrayMinSize, Max } from 'class-validator';
 import {
+  ChildEntity,
   Column,
   DeleteDateColumn,
   Entity,
@@ -9,15 +10,17 @@ import {
   OneToMany,
   PrimaryGeneratedColumn,
   type Relation,
+  TableInheritance,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { refusal, useDatabase } from '../../fixtures/harness';
+import { faults, refusal, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Genre {
   @PrimaryGeneratedColumn() id: number;
   @Column() name: string;
   @DeleteDateColumn() deletedAt: Date;
+  @ManyToOne(() => Disc, (disc) => disc.genres) disc: Relation<Disc>;
 }
 
 @Entity()
@@ -28,7 +31,9 @@ class Album {
   @Syncable() @OneToMany(() => Credit, (credit) => credit.album) credits: Credit[];
   @Syncable() @OneToMany(() => Review, (review) => review.album) reviews: Review[];
   @Syncable() @ManyToMany(() => Genre) @JoinTable({ name: 'album_genres' }) genres: Genre[];
+  @Column({ type: 'integer', nullable: true }) singleId: number | null;
   @Syncable() @ManyToOne(() => Track) single: Relation<Track>;
+  @Syncable({ update: true }) @ManyToOne(() => Album) original: Album;
 }
 
 @Entity()
@@ -45,6 +50,7 @@ class Track {
 class Disc {
   @PrimaryGeneratedColumn() id: number;
   @ManyToOne(() => Album, (album) => album.discs) album: Album;
+  @Syncable() @OneToMany(() => Genre, (genre) => genre.disc) genres: Genre[];
 }
 
 @Entity()
@@ -68,7 +74,27 @@ class Playlist {
   @ArrayMinSize(2) @Syncable() @ManyToMany(() => Genre) @JoinTable() genres: Genre[];
 }
 
-const db = useDatabase([Genre, Album, Track, Disc, Credit, Review, Playlist]);
+@Entity()
+@TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+class Show {
+  @PrimaryGeneratedColumn() id: number;
+}
+
+@ChildEntity()
+class Talk extends Show {}
+
+@ChildEntity()
+class Concert extends Show {
+  @Syncable() @OneToMany(() => Encore, (encore) => encore.show) encores: Encore[];
+}
+
+@Entity()
+class Encore {
+  @PrimaryGeneratedColumn() id: number;
+  @ManyToOne(() => Show) show: Show;
+}
+
+const db = useDatabase([Genre, Album, Track, Disc, Credit, Review, Playlist, Show, Talk, Concert, Encore]);
 
 /** Enough for the last albums' lists to be sifted. */
 const ALBUMS = 50;
@@ -159,6 +185,20 @@ describe('a large call in which most members are unchanged', () => {
     expect((await liveTracks(ALBUMS)).map(([, title]) => title)).toEqual(['edited', 'b', 'c', 'd']);
   });
 
+  it('stores that too when it has to be planned again', async () => {
+    last.tracks[0].title = 'edited';
+    last.singleId = 198;
+    const pending = sync(albums);
+    last.tracks[0].title = 'too late';
+    last.tracks.length = 0;
+    last.genres = [];
+    albums.length = 0;
+
+    expect(await pending).toHaveLength(ALBUMS);
+    expect((await liveTracks(ALBUMS)).map(([, title]) => title)).toEqual(['edited', 'b', 'c', 'd']);
+    expect(await genresOf(ALBUMS)).toEqual([1, 2]);
+  });
+
   it('restores a listed member that is soft-removed', async () => {
     await db.manager.softDelete(Track, 198);
     await sync(albums);
@@ -174,6 +214,18 @@ describe('a large call in which most members are unchanged', () => {
     const payload = albums.map(({ id }) => (id === ALBUMS ? last : { id, genres: [1, 2, 1, 2] }));
     const error = await refusal(sync(payload, { relations: { tracks: { update: 'refuse' } } }));
     expect(error.issues.map(({ code }) => code)).toEqual(times(4, () => 'not_allowed'));
+  });
+
+  it("refuses another subclass's relation, even if it would change nothing", async () => {
+    await db.manager.insert(
+      Concert,
+      times(199, () => ({})),
+    );
+    await db.manager.insert(Talk, {});
+    await db.manager.insert(Encore, { show: { id: 200 } });
+    const shows: any[] = times(200, (at) => ({ id: at + 1, encores: at === 199 ? [1] : [] }));
+
+    expect(faults(await refusal(db.repo(Show).sync(shows)))).toEqual(['unknown_field at [199].encores']);
   });
 
   it('shows what the database does to an unchanged member by itself', async () => {
@@ -213,6 +265,15 @@ describe('an unchanged member that a large call names twice', () => {
     expect((await db.rows(Track))[197]).toMatchObject({ id: 198, place: 7 });
   });
 
+  it('is the live namesake of a soft-removed member', async () => {
+    await db.manager.update(Track, 197, { title: 'b', deletedAt: new Date() });
+    last.tracks[0].title = 'b';
+
+    await sync(albums, { relations: { tracks: { uniqueBy: 'title' } } });
+
+    expect((await liveTracks(ALBUMS)).map(([id]) => id)).toEqual([198, 199, 200]);
+  });
+
   const edit = { id: 197, title: 'other' };
   const backUp = { single: { update: true, relations: { album: { update: true } } } };
 
@@ -234,7 +295,41 @@ describe('an unchanged member that a large call names twice', () => {
   });
 });
 
+describe('a parent that a large call names again, deeper down', () => {
+  it('gets a new child once', async () => {
+    const tracks = { strategy: 'add' };
+    last.tracks = [{ title: 'new' }];
+    albums[0].original = { id: ALBUMS, tracks: [{ title: 'new' }] };
+
+    await sync(albums, { relations: { tracks, original: { relations: { tracks } } } });
+
+    expect((await liveTracks(ALBUMS)).slice(4)).toEqual([[201, 'new']]);
+  });
+});
+
 describe('an unchanged link in a large call', () => {
+  it('is made to the live namesake of a soft-removed target, under every parent', async () => {
+    await db.manager.update(Genre, 2, { name: 'soul', deletedAt: new Date() });
+    await db.manager.createQueryBuilder().relation(Album, 'genres').of(idsOf(albums)).add(3);
+    for (const album of albums) album.genres = [1, { id: 2, name: 'soul' }];
+
+    const result = await sync(albums, { relations: { genres: { uniqueBy: 'name' } } });
+
+    expect(idsOf(result.at(-1).genres)).toEqual([1, 3]);
+    expect(await genresOf(ALBUMS)).toEqual([1, 2, 3]);
+  });
+
+  it('is not returned if the call soft-removes its target', async () => {
+    await sync({ id: 1, discs: [{}] });
+    await db.manager.update(Genre, 2, { disc: { id: 1 } });
+    albums[0].discs = [{ id: 1, genres: [{ id: 2, deletedAt: '2030-01-02T03:04:05Z' }] }];
+
+    const result = await sync(albums, { relations: { discs: { relations: { genres: { fields: ['deletedAt'] } } } } });
+
+    expect((await db.rows(Genre))[1].deletedAt).not.toBeNull();
+    expect(idsOf(result.at(-1).genres)).toEqual([1]);
+  });
+
   it('is refused under every parent if its target is soft-removed', async () => {
     await db.manager.softDelete(Genre, 2);
     const { issues } = await refusal(sync(albums));
