@@ -13,6 +13,8 @@ import type { Schema } from './schema';
 import { buildShape, type Shape } from './shape';
 import type { Table } from './table';
 
+const AS_LOADED = { fromDeserializer: true };
+
 /** An entity's columns, relations and properties. Entities refer to each other, so each part is built on first use. */
 export class Entity {
   readonly name: string;
@@ -85,7 +87,7 @@ export class Entity {
   }
 
   instantiate(runner?: QueryRunner): Properties {
-    return this.metadata.create(runner, { fromDeserializer: true }) as Properties;
+    return this.metadata.create(runner, AS_LOADED) as Properties;
   }
 
   relation(name: string): Relation | undefined {

@@ -22,8 +22,10 @@ type Visit = (dependency: Dependency) => void;
 const isWhole = (cells: readonly (Cell | undefined)[] | undefined): cells is Cell[] =>
   cells !== undefined && !cells.includes(null) && !cells.includes(undefined);
 
-const writes = (row: Row, columns: readonly Column[]): boolean =>
-  row.fate === 'insert' || columns.some((column) => row.changed.includes(column));
+function writes({ fate, changed }: Row, columns: readonly Column[]): boolean {
+  for (const column of changed) if (columns.includes(column)) return true;
+  return fate === 'insert';
+}
 
 function indexBy(
   rows: readonly Row[],

@@ -2,7 +2,7 @@ import { faults } from '../api/messages';
 import { isLive, type Row } from '../graph/row';
 import { RowMap } from '../graph/row-map';
 import { Wanted, type WantedList } from '../graph/wanted';
-import { append, objectList } from '../util/collections';
+import { NONE, objectList, plus } from '../util/collections';
 import { link, release, unlinkParent } from './edges';
 import { checkVersion, isHeldBack, planColumns, pointsAsStored, reportAllFaults } from './edits';
 import type { Plan, Release } from './plan';
@@ -36,7 +36,10 @@ function membership({ policy, members, links }: WantedList): (row: Row) => boole
 }
 
 /** Whether the same to-one was also given by its key columns, in a list that speaks for both. */
-const hasRival = (list: WantedList): boolean => list.owner!.activeLists.some(({ rival }) => rival === list);
+function hasRival(list: WantedList): boolean {
+  for (const { rival } of list.owner!.activeLists) if (rival === list) return true;
+  return false;
+}
 
 const serialsOf = ({ listed }: WantedList): string =>
   listed!
@@ -50,7 +53,7 @@ export class ListPlanner {
   readonly trashed: Wanted[] = [];
   private readonly positions: Positions;
   private readonly queue = objectList<WantedList>();
-  private readonly replaced = new RowMap<WantedList[]>();
+  private readonly replaced = new RowMap<readonly WantedList[]>();
   /** The latest list that keeps each row. */
   private readonly keepers = new RowMap<WantedList>();
 
@@ -71,7 +74,8 @@ export class ListPlanner {
     const { plan, keepers } = this;
     const { policy } = list;
     const isMember = membership(list);
-    const listed: Wanted[] = [];
+    const listed = new Array<Wanted>(list.items.length);
+    let kept = 0;
     const dropped: Wanted[] = [];
     let replaces = list.replaces;
 
@@ -79,7 +83,7 @@ export class ListPlanner {
       const verdict = verdictOf(wanted, isMember);
       if (verdict === 'keep') {
         this.keep(wanted, isMember(wanted.row!));
-        if (keepers.get(wanted.row!) !== list) listed.push(wanted);
+        if (keepers.get(wanted.row!) !== list) listed[kept++] = wanted;
         keepers.set(wanted.row!, list);
       } else if (verdict === 'unlink' || verdict === 'remove' || verdict === 'orphan') {
         if (verdict === 'remove') checkVersion(plan, wanted);
@@ -96,6 +100,7 @@ export class ListPlanner {
     }
 
     for (const wanted of dropped) if (keepers.get(wanted.row!) === list) plan.disagree(wanted.row!, undefined, wanted);
+    listed.length = kept;
     list.listed = listed;
     plan.lists.push(list);
     const droppedRows = dropped.length ? new Set(dropped.flatMap(({ row }) => (row!.stored ? [row!] : []))) : NO_ROWS;
@@ -189,10 +194,11 @@ export class ListPlanner {
   private agreesWithEarlier(list: WantedList): boolean {
     const { owner, policy } = list;
     if (policy.relation!.edge.kind === 'parent') return true;
-    const earlier = this.replaced
-      .get(owner!.row!)
-      ?.find((other) => other.policy.relation!.name === policy.relation!.name);
-    if (!earlier) append(this.replaced, owner!.row!, list);
-    return !earlier || serialsOf(earlier) === serialsOf(list);
+    const earlier = this.replaced.get(owner!.row!) ?? NONE;
+    for (const other of earlier) {
+      if (other.policy.relation!.name === policy.relation!.name) return serialsOf(other) === serialsOf(list);
+    }
+    this.replaced.set(owner!.row!, plus(earlier, list));
+    return true;
   }
 }

@@ -29,13 +29,11 @@ function fillerOf(entity: Entity, column: Column): Filler | undefined {
 
 const fillers = new WeakMap<Entity, (readonly [Column, Filler])[]>();
 
-function fillersOf(entity: Entity): (readonly [Column, Filler])[] {
-  return getOrAdd(fillers, entity, () =>
-    entity.columns.flatMap((column) => {
-      const filler = fillerOf(entity, column);
-      return filler ? [[column, filler] as const] : [];
-    }),
-  );
+function findFillers(entity: Entity): (readonly [Column, Filler])[] {
+  return entity.columns.flatMap((column) => {
+    const filler = fillerOf(entity, column);
+    return filler ? [[column, filler] as const] : [];
+  });
 }
 
 /** Fills in what a new row gets from its scope, its class and the library, and checks what had to wait for that. */
@@ -50,7 +48,7 @@ export function completeNewRows(plan: Plan, uuid: () => string | undefined): voi
   }
   for (const row of plan.newRows) {
     if (row.fate !== 'insert') continue;
-    for (const [column, filler] of fillersOf(row.entity)) {
+    for (const [column, filler] of getOrAdd(fillers, row.entity, findFillers)) {
       if (row.values?.[column.index] === undefined) row.set(column, filler(uuid));
     }
   }

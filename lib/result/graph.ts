@@ -50,7 +50,7 @@ function filledIn(slots: (Properties | undefined)[], members: readonly Member[],
     const member = members[at];
     slots[member instanceof Wanted ? member.index : slots.length] = value;
   });
-  return slots.filter((slot) => slot !== undefined);
+  return (slots.includes(undefined) ? slots.filter((slot) => slot !== undefined) : slots) as Properties[];
 }
 
 interface Frame {

@@ -31,9 +31,13 @@ export async function update(
   );
   if (!columns.length) return;
   const keys = tasks.map(({ row }) => (row.stored ? row.storedCells(primary) : row.cells(primary)!));
-  const rows = tasks.map((task, at) =>
-    (keys[at] as Assignment[]).concat(columns.map((column) => assign(task, column))),
-  );
+  const rows = tasks.map((task, index) => {
+    const row = new Array<Assignment>(primary.length + columns.length);
+    for (let at = 0; at < row.length; at++) {
+      row[at] = at < primary.length ? keys[index][at] : assign(task, columns[at - primary.length]);
+    }
+    return row;
+  });
   const records = await dialect.update(run, { table, columns, rows, returning });
   if (!returning.length) return;
   // A row that was read without a lock can be gone by now.
