@@ -8,6 +8,7 @@ export class PackedItems {
   order = 0;
   /** `null` for an item that was taken out. */
   private readonly mentions: (Wanted | null | undefined)[];
+  private takenOut = 0;
   private readonly width: number;
 
   constructor(
@@ -34,13 +35,14 @@ export class PackedItems {
 
   takeOut(index: number): void {
     this.mentions[index] = null;
+    this.takenOut++;
   }
 
   /** A mention for each item that was not taken out. */
   rest(): Wanted[] {
-    const items: Wanted[] = [];
-    for (let index = 0; index < this.length; index++) {
-      if (this.mentions[index] !== null) items.push(this.mention(index));
+    const items = new Array<Wanted>(this.length - this.takenOut);
+    for (let index = 0, at = 0; at < items.length; index++) {
+      if (this.mentions[index] !== null) items[at++] = this.mention(index);
     }
     return items;
   }

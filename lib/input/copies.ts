@@ -1,7 +1,8 @@
 import { getOrAdd } from '../util/collections';
-import type { Properties } from '../util/objects';
+import { isPlain, type Properties } from '../util/objects';
 
 const copyOfObject = (source: object): object => ({ ...source });
+const copyOfArray = (source: object): object => [...(source as unknown[])];
 
 /** A payload's objects and lists as they were first read. Were a list emptied before a retry, its rows would be removed. */
 export class Copies {
@@ -9,17 +10,22 @@ export class Copies {
   readonly settled = new Map<Promise<unknown>, unknown>();
   private readonly copies = new Map<object, object>();
 
-  /** An entity takes on a lazy relation's value once that settles, so the payload has to be copied again. */
+  /** An entity takes on a lazy relation's value once that settles, and so has to be copied again. */
   async settle(promises: readonly Promise<unknown>[]): Promise<void> {
     for (const promise of promises) this.settled.set(promise, await promise);
-    this.copies.clear();
+    for (const source of this.copies.keys()) if (!Array.isArray(source) && !isPlain(source)) this.copies.delete(source);
   }
 
   ofObject(source: object): Properties {
     return getOrAdd(this.copies, source, copyOfObject) as Properties;
   }
 
-  ofArray(source: readonly unknown[], maxLength: number): readonly unknown[] {
-    return getOrAdd(this.copies, source, () => source.slice(0, maxLength)) as unknown[];
+  ofArray(source: readonly unknown[]): readonly unknown[] {
+    return getOrAdd(this.copies, source, copyOfArray) as unknown[];
+  }
+
+  /** An instance can keep it behind an accessor, which its copy lacks. */
+  property(source: Properties, name: string): unknown {
+    return (Object.hasOwn(source, name) || isPlain(source) ? this.ofObject(source) : source)[name];
   }
 }

@@ -61,9 +61,10 @@ export class Input {
     return added;
   }
 
-  /** The copy of a list. One that is too long is cut, but stays too long. */
+  /** The copy of a list, unless that would pass the limit. */
   itemsOf(values: readonly unknown[]): readonly unknown[] {
-    return this.copies.ofArray(values, this.maxRows + 1);
+    if (this.rows + values.length > this.maxRows) throw errorAt(undefined, faults.tooManyRows(this.maxRows));
+    return this.copies.ofArray(values);
   }
 
   /** Adds a row to a list, and queues it for `drain`. */
@@ -79,7 +80,7 @@ export class Input {
   /** Gives a plain list its items without a mention for each, if they allow it and the call is large. */
   addPacked(list: WantedList, values: readonly unknown[]): boolean {
     const rows = this.rows + values.length;
-    list.packed = rows >= PACKED_FROM && rows <= this.maxRows ? this.packer?.pack(list, values) : undefined;
+    list.packed = rows >= PACKED_FROM ? this.packer?.pack(list, values) : undefined;
     if (!list.packed) return false;
     this.rows = rows;
     this.hasPacked = true;

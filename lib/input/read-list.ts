@@ -1,6 +1,5 @@
 import { faults } from '../api/messages';
 import { type Operation, OPERATIONS } from '../api/options';
-import { errorAt } from '../graph/issues';
 import { type Intent, joinPath, type Wanted, WantedList } from '../graph/wanted';
 import type { Policy } from '../policy/policy';
 import { extendsClass, isPlain, isRecord } from '../util/objects';
@@ -8,7 +7,6 @@ import { suggestion } from '../util/suggestion';
 import type { Input } from './input';
 
 function addItems(input: Input, list: WantedList, intent: Intent, values: readonly unknown[]): void {
-  if (input.rows + values.length > input.maxRows) throw errorAt(undefined, faults.tooManyRows(input.maxRows));
   for (let index = 0; index < values.length; index++) input.add(list, list.policy, intent, index, values[index]);
 }
 
@@ -47,7 +45,7 @@ function morphVariant(input: Input, variants: readonly Policy[], value: unknown)
     ? undefined
     : (ofClass((target) => target === value.constructor) ??
       ofClass((target) => extendsClass(value.constructor, target)));
-  const { type } = input.copies.ofObject(value);
+  const type = input.copies.property(value, 'type');
   return byClass ?? variants.find(({ pointingKey }) => pointingKey!.type!.value === type);
 }
 

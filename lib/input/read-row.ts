@@ -52,7 +52,7 @@ export class RowReader {
     wanted.cells = new Array<undefined>(entity.table.columns.length);
     if (relation?.edge.kind === 'junction' && relation.edge.hasPivot) {
       const list = new WantedList(wanted, input.policies.pivot(relation.edge.junction), 'one', 'pivot');
-      const pivot = isRecord(source) ? input.copies.ofObject(source).pivot : undefined;
+      const pivot = isRecord(source) ? input.copies.property(source, 'pivot') : undefined;
       wanted.pivot = input.add(list, list.policy, 'add', 0, pivot ?? {});
     }
     if (

@@ -1,3 +1,4 @@
+import type { Found } from '../dialects/statement';
 import type { PackedItems } from '../graph/packed-items';
 import { cellPointingAt, type Keyed, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
@@ -5,8 +6,27 @@ import { folded, type KeyId, readCell, recordId, sameCell, type StoredRecord } f
 import type { Column } from '../model/column';
 import type { ChildEdge, JunctionEdge } from '../model/relation';
 import type { Policy } from '../policy/policy';
-import { indexer, objectList } from '../util/collections';
+import { addNew, NONE } from '../util/collections';
 import type { Store, Unadopted, Within } from './store';
+
+/** Once a record is with its list, its `n` notes what became of it. Sets for that would be most of the sieve's cost. */
+const LISTED = -1;
+const TAKEN_OUT = -2;
+
+/** Among so few records, a search is quicker than an index. */
+const SHORT = 32;
+
+const indexOf = (naming: readonly Column[], records: readonly Found[]): Map<KeyId, Found> =>
+  new Map(records.map((record) => [recordId(naming, record), record]));
+
+/** It starts at the item's own place, since most lists are sent back in the order in which they were read. */
+function search(naming: readonly Column[], records: readonly Found[], id: KeyId, start: number): Found | undefined {
+  for (let step = 0; step < records.length; step++) {
+    const record = records[(start + step) % records.length];
+    if (recordId(naming, record) === id) return record;
+  }
+  return undefined;
+}
 
 /**
  * Takes out of packed lists the items that say only what is stored, along with their children or links. The engine
@@ -14,9 +34,7 @@ import type { Store, Unadopted, Within } from './store';
  * same, because the call names or reaches it elsewhere, `holds` says so and the call starts again with nothing taken out.
  */
 export class ListSieve {
-  private readonly records = new Map<WantedList, StoredRecord[]>();
-  private readonly takenOut = objectList<StoredRecord>();
-  private adopted = 0;
+  private readonly records = new Map<WantedList, readonly Found[]>();
   /** The first mention of each shared row. It stays in, so that the row is read and judged for the others too. */
   private readonly witnesses = new Map<KeyId, Wanted>();
   private read!: Unadopted;
@@ -32,17 +50,16 @@ export class ListSieve {
     const { key } = this.edge;
     const keys = parents.map((parent) => [cellPointingAt(key, parent, 0)]);
     this.read = await this.store.findUnadopted(within, key.columns, keys, lock);
-    lists.forEach((list, at) => this.records.set(list, this.read.records[at] ?? []));
+    lists.forEach((list, at) => this.records.set(list, this.read.records[at] ?? NONE));
   }
 
   /** Sifts a list, and returns the children or links that are left. */
   holdersIn(list: WantedList): Row[] {
-    const records: (StoredRecord | undefined)[] = this.records.get(list)!;
-    const places = list.packed && this.placesOf(list.packed, records as StoredRecord[]);
-    if (places) this.sift(list.packed!, places, records);
-    const rows: Row[] = [];
-    for (const record of records) if (record) rows.push(this.read.adopt(record));
-    this.adopted += rows.length;
+    const records = this.records.get(list)!;
+    const listed = list.packed && this.recordsOf(list.packed, records);
+    const rows = new Array<Row>(records.length - (listed ? this.sift(list.packed!, listed) : 0));
+    let at = 0;
+    for (const record of records) if (record.n !== TAKEN_OUT) rows[at++] = this.read.adopt(record);
     return rows;
   }
 
@@ -56,20 +73,22 @@ export class ListSieve {
     if (!this.areOnlyLists(planned)) return false;
     const { holder } = this.edge.key;
     const rows = this.store.rows.rowsOf(holder);
-    return rows.size === this.adopted || !this.takenOut.some((record) => rows.has(recordId(holder.primary, record)));
+    const wasRead = (record: Found): boolean => record.n === TAKEN_OUT && rows.has(recordId(holder.primary, record));
+    return ![...this.records.values()].some((records) => records.some(wasRead));
   }
 
   /** Whether each list was planned, and no other one says anything of the same parent's members. */
   private areOnlyLists(planned: readonly WantedList[]): boolean {
     const { slot } = this.edge.key;
-    const others = new Set<Row | undefined>();
+    const owners = new Set<Row | undefined>();
     for (const list of planned) {
       const edge = list.policy.relation?.edge;
       if (edge && edge.kind !== 'parent' && edge.key.slot === slot && !this.records.has(list)) {
-        others.add(list.owner!.row);
+        owners.add(list.owner!.row);
       }
     }
-    for (const { listed, owner } of this.records.keys()) if (!listed || others.has(owner!.row)) return false;
+    // Two roots with different keys can turn out to be one row.
+    for (const { listed, owner } of this.records.keys()) if (!listed || !addNew(owners, owner!.row)) return false;
     return true;
   }
 
@@ -78,35 +97,37 @@ export class ListSieve {
     return this.edge.kind === 'child' ? this.policy.entity.table.primary : this.edge.onward.columns;
   }
 
-  /** Each item's place among the records, or -1. None where two items may mean one row. */
-  private placesOf(packed: PackedItems, records: readonly StoredRecord[]): number[] | undefined {
+  /** Each item's record, if it has one. None where two items may mean one row. */
+  private recordsOf(packed: PackedItems, records: readonly Found[]): (Found | undefined)[] | undefined {
     const { naming, policy } = this;
     const [key] = policy.entity.table.primary;
-    const placeOf = indexer(records.map((record) => recordId(naming, record)));
-    const places = new Array<number>(packed.length);
-    const isPlaced = new Array<boolean>(records.length);
-    for (let index = 0; index < places.length; index++) {
+    const byId = records.length > SHORT ? indexOf(naming, records) : undefined;
+    const listed = new Array<Found | undefined>(packed.length);
+    for (let index = 0; index < listed.length; index++) {
       const cell = packed.cell(index, key);
-      const place = (places[index] = cell === undefined ? -1 : placeOf(folded(key, cell)!));
+      const id = cell === undefined ? null : folded(key, cell);
+      const record = id === null ? undefined : byId ? byId.get(id) : search(naming, records, id, index);
       // Unless its primary key finds a live row, an item is looked for by its natural key.
-      if (policy.naturalKeys.length && (place < 0 || this.isTrashed(records[place]))) return undefined;
-      if (place < 0) continue;
-      if (isPlaced[place]) return undefined;
-      isPlaced[place] = true;
+      if (policy.naturalKeys.length && (!record || this.isTrashed(record))) return undefined;
+      if (record?.n === LISTED) return undefined;
+      if (record) record.n = LISTED;
+      listed[index] = record;
     }
-    return places;
+    return listed;
   }
 
-  private sift(packed: PackedItems, places: readonly number[], records: (StoredRecord | undefined)[]): void {
-    packed.list.takenOut = places.map((place, index) => {
-      const record = place < 0 ? undefined : records[place];
-      const standIn = record && this.standInFor(packed, index, record);
-      if (!standIn) return undefined;
+  /** Turns the items' records into their stand-ins, and counts those. */
+  private sift(packed: PackedItems, items: (StoredRecord | Wanted | undefined)[]): number {
+    let count = 0;
+    for (let index = 0; index < items.length; index++) {
+      const record = items[index] as Found | undefined;
+      if (!record || !(items[index] = this.standInFor(packed, index, record))) continue;
       packed.takeOut(index);
-      this.takenOut.push(record);
-      records[place] = undefined;
-      return standIn;
-    });
+      record.n = TAKEN_OUT;
+      count++;
+    }
+    packed.list.takenOut = items;
+    return count;
   }
 
   /** What is left of an item that can be taken out. */

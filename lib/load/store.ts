@@ -1,4 +1,4 @@
-import type { Linked, Selection } from '../dialects/statement';
+import type { Found, Linked, Selection } from '../dialects/statement';
 import { IdentityMap } from '../graph/identity-map';
 import type { Row } from '../graph/row';
 import type { StoredRecord } from '../model/cells';
@@ -18,7 +18,7 @@ export type Within = Policy | Entity;
 /** Records that are no rows until they are adopted. */
 export interface Unadopted {
   /** For each key. */
-  readonly records: (StoredRecord[] | undefined)[];
+  readonly records: (Found[] | undefined)[];
   adopt(record: StoredRecord): Row;
 }
 
@@ -79,7 +79,7 @@ export class Store {
   async findUnadopted(within: Within, columns: readonly Column[], keys: Cell[][], lock: boolean): Promise<Unadopted> {
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);
-    const records = new Array<StoredRecord[] | undefined>(keys.length);
+    const records = new Array<Found[] | undefined>(keys.length);
     for (const record of await dialect.find(run, selection, columns, keys)) (records[record.n] ??= []).push(record);
     return { records, adopt: (record) => this.adopt(within, selection, record) };
   }

@@ -61,13 +61,6 @@ export function plus<Item>(items: readonly Item[], item: Item): Item[] {
   return longer;
 }
 
-/** As `indexOf`, for many searches among distinct items. */
-export function indexer<Item>(items: readonly Item[]): (item: Item) => number {
-  if (items.length <= 32) return (item) => items.indexOf(item);
-  const indexes = new Map(items.map((item, index) => [item, index]));
-  return (item) => indexes.get(item) ?? -1;
-}
-
 export function chunked<Item>(items: Item[], size: number): Item[][] {
   if (items.length <= size) return items.length ? [items] : [];
   const chunks: Item[][] = [];

@@ -31,6 +31,7 @@ class Album {
   @Syncable() @OneToMany(() => Credit, (credit) => credit.album) credits: Credit[];
   @Syncable() @OneToMany(() => Review, (review) => review.album) reviews: Review[];
   @Syncable() @ManyToMany(() => Genre) @JoinTable({ name: 'album_genres' }) genres: Genre[];
+  @Column({ default: '' }) name: string;
   @Column({ type: 'integer', nullable: true }) singleId: number | null;
   @Syncable() @ManyToOne(() => Track) single: Relation<Track>;
   @Syncable({ update: true }) @ManyToOne(() => Album) original: Album;
@@ -72,6 +73,7 @@ class Review {
 class Playlist {
   @PrimaryGeneratedColumn() id: number;
   @ArrayMinSize(2) @Syncable() @ManyToMany(() => Genre) @JoinTable() genres: Genre[];
+  @Syncable() @ManyToOne(() => Album, { lazy: true }) cover: Promise<Album>;
 }
 
 @Entity()
@@ -199,6 +201,29 @@ describe('a large call in which most members are unchanged', () => {
     expect(await genresOf(ALBUMS)).toEqual([1, 2]);
   });
 
+  it('stores that too while it waits for a lazy relation', async () => {
+    await db.repo(Playlist).sync({ genres: [1, 2, 3] });
+    const genres = [1, 2, 3];
+    const pending = db.repo(Playlist).sync({ id: 1, genres, cover: Promise.resolve({ id: 1 }) });
+    genres.length = 2;
+    await pending;
+
+    expect(await db.rows('playlist_genres_genre')).toHaveLength(3);
+    expect(await db.rows(Playlist, 'coverId')).toEqual([{ coverId: 1 }]);
+  });
+
+  it('takes a list of a subclass of Array', async () => {
+    class Ids extends Array {
+      constructor(ids: number[]) {
+        super();
+        this.push(...ids);
+      }
+    }
+    last.genres = new Ids([2, 3]);
+    await sync(albums);
+    expect(await genresOf(ALBUMS)).toEqual([2, 3]);
+  });
+
   it('restores a listed member that is soft-removed', async () => {
     await db.manager.softDelete(Track, 198);
     await sync(albums);
@@ -295,8 +320,20 @@ describe('an unchanged member that a large call names twice', () => {
   });
 });
 
-describe('a parent that a large call names again, deeper down', () => {
-  it('gets a new child once', async () => {
+describe('a parent that a large call names again', () => {
+  it('by its natural key is returned with the children of both mentions', async () => {
+    await db.manager.update(Album, ALBUMS, { name: 'last' });
+    for (const album of albums) album.name = album === last ? 'last' : '';
+    last.tracks = [{ title: 'first' }];
+    albums.push({ id: 999, name: 'last', tracks: { add: [{ title: 'second' }] } });
+
+    const result = await sync(albums, { uniqueBy: 'name', relations: { tracks: { strategy: 'add' } } });
+
+    expect(idsOf(result.at(-1).tracks)).toEqual([201, 202, 197, 198, 199, 200]);
+    expect(await liveTracks(ALBUMS)).toHaveLength(6);
+  });
+
+  it('deeper down gets a new child once', async () => {
     const tracks = { strategy: 'add' };
     last.tracks = [{ title: 'new' }];
     albums[0].original = { id: ALBUMS, tracks: [{ title: 'new' }] };
@@ -317,6 +354,20 @@ describe('an unchanged link in a large call', () => {
 
     expect(idsOf(result.at(-1).genres)).toEqual([1, 3]);
     expect(await genresOf(ALBUMS)).toEqual([1, 2, 3]);
+  });
+
+  it('stays if a table with no primary key has it twice', async () => {
+    const query = (sql: string) => db.dataSource.query(sql);
+    await query('ALTER TABLE album_genres RENAME TO keyed');
+    try {
+      await query('CREATE TABLE album_genres AS SELECT * FROM keyed');
+      await query(`INSERT INTO album_genres VALUES (${ALBUMS}, 2)`);
+      await sync(albums);
+      expect(await genresOf(ALBUMS)).toEqual([1, 2, 2]);
+    } finally {
+      await query('DROP TABLE album_genres');
+      await query('ALTER TABLE keyed RENAME TO album_genres');
+    }
   });
 
   it('is not returned if the call soft-removes its target', async () => {

@@ -38,6 +38,17 @@ describe.each(galleries)('a morph-to with %s', (_, gallery) => {
     expect(owner).not.toHaveProperty('type');
   });
 
+  it('takes the type from an accessor', async () => {
+    const owner = new (class {
+      id = key(1);
+      get type() {
+        return 'Image';
+      }
+    })();
+    await comments().sync({ id: 1, owner });
+    expect((await stored())[0]).toBe('1 Image 1');
+  });
+
   it('writes nothing for the same key spelled another way, and never edits the owner', async () => {
     const owner = { type: 'Post', id: String(key(1)).toUpperCase(), title: 'Edited' };
     expect(await db.writes(() => comments().sync({ id: 1, owner }))).toEqual([]);

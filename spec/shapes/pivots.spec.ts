@@ -62,6 +62,17 @@ describe.each([
     );
   });
 
+  it('takes the pivot from an accessor', async () => {
+    const item = new (class {
+      id = flour;
+      get pivot() {
+        return { grams: 250 };
+      }
+    })();
+    await send([item]);
+    expect(await grams()).toEqual(['flour 250']);
+  });
+
   it('updates, adds and removes pivot rows, and deletes no target', async () => {
     const recipe = await send([
       { id: sugar, pivot: { grams: 30 } },
