@@ -1,4 +1,5 @@
 import { labelOf } from '../graph/labels';
+import { isTrashed } from '../graph/row';
 import { readCell, readCells, sameCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Unit } from '../transaction/atomically';
@@ -65,7 +66,7 @@ export class Sieve {
     const twins = new Array<Twin>(keys.length);
     const selection = { entity, scope, columns, lock, inAnyOrder: true };
     for (const record of await session.dialect.find(session.run, selection, key, keys)) {
-      if (!deleteDate || record[deleteDate.alias] === null) {
+      if (!isTrashed(entity.table, record)) {
         twins[record.n] = twins[record.n] === undefined ? record : null;
       }
     }

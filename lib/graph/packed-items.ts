@@ -6,9 +6,10 @@ import { Wanted, type WantedList } from './wanted';
 export class PackedItems {
   /** The place of the first item in the whole input. */
   order = 0;
+  /** How many items were taken out. */
+  takenOut = 0;
   /** `null` for an item that was taken out. */
   private readonly mentions: (Wanted | null | undefined)[];
-  private takenOut = 0;
   private readonly width: number;
 
   constructor(

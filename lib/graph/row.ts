@@ -22,6 +22,9 @@ export type Fate = 'keep' | 'insert' | 'remove' | 'softRemove' | 'restore';
 
 const bitOf = ({ index }: Column): number => (index < 30 ? 1 << index : 0);
 
+export const isTrashed = ({ deleteDate }: Table, record: StoredRecord): boolean =>
+  deleteDate !== undefined && record[deleteDate.alias] !== null;
+
 /** One row, however often and wherever a call names it. */
 export class Row {
   /** As it was after the last statement that wrote it. */
@@ -61,8 +64,7 @@ export class Row {
   }
 
   get trashed(): boolean {
-    const { deleteDate } = this.entity.table;
-    return deleteDate !== undefined && this.stored !== undefined && this.stored[deleteDate.alias] !== null;
+    return this.stored !== undefined && isTrashed(this.entity.table, this.stored);
   }
 
   get removed(): boolean {

@@ -1,6 +1,6 @@
 import type { Found } from '../dialects/statement';
 import type { PackedItems } from '../graph/packed-items';
-import { cellPointingAt, type Keyed, type Row } from '../graph/row';
+import { cellPointingAt, isTrashed, type Keyed, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
 import { folded, type KeyId, readCell, recordId, sameCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
@@ -56,8 +56,10 @@ export class ListSieve {
   /** Sifts a list, and returns the children or links that are left. */
   holdersIn(list: WantedList): Row[] {
     const records = this.records.get(list)!;
-    const listed = list.packed && this.recordsOf(list.packed, records);
-    const rows = new Array<Row>(records.length - (listed ? this.sift(list.packed!, listed) : 0));
+    const { packed } = list;
+    const listed = packed && this.recordsOf(packed, records);
+    if (listed) this.sift(packed, listed);
+    const rows = new Array<Row>(records.length - (packed?.takenOut ?? 0));
     let at = 0;
     for (const record of records) if (record.n !== TAKEN_OUT) rows[at++] = this.read.adopt(record);
     return rows;
@@ -99,7 +101,7 @@ export class ListSieve {
 
   /** Each item's record, if it has one. None where two items may mean one row. */
   private recordsOf(packed: PackedItems, records: readonly Found[]): (Found | undefined)[] | undefined {
-    const { naming, policy } = this;
+    const { naming, policy, edge } = this;
     const [key] = policy.entity.table.primary;
     const byId = records.length > SHORT ? indexOf(naming, records) : undefined;
     const listed = new Array<Found | undefined>(packed.length);
@@ -108,7 +110,7 @@ export class ListSieve {
       const id = cell === undefined ? null : folded(key, cell);
       const record = id === null ? undefined : byId ? byId.get(id) : search(naming, records, id, index);
       // Unless its primary key finds a live row, an item is looked for by its natural key.
-      if (policy.naturalKeys.length && (!record || this.isTrashed(record))) return undefined;
+      if (policy.naturalKeys.length && (!record || isTrashed(edge.key.holder, record))) return undefined;
       if (record?.n === LISTED) return undefined;
       if (record) record.n = LISTED;
       listed[index] = record;
@@ -116,18 +118,15 @@ export class ListSieve {
     return listed;
   }
 
-  /** Turns the items' records into their stand-ins, and counts those. */
-  private sift(packed: PackedItems, items: (StoredRecord | Wanted | undefined)[]): number {
-    let count = 0;
+  /** Turns the items' records into their stand-ins. */
+  private sift(packed: PackedItems, items: (StoredRecord | Wanted | undefined)[]): void {
     for (let index = 0; index < items.length; index++) {
       const record = items[index] as Found | undefined;
       if (!record || !(items[index] = this.standInFor(packed, index, record))) continue;
       packed.takeOut(index);
       record.n = TAKEN_OUT;
-      count++;
     }
     packed.list.takenOut = items;
-    return count;
   }
 
   /** What is left of an item that can be taken out. */
@@ -142,11 +141,6 @@ export class ListSieve {
       const cell = packed.cell(index, column);
       if (cell !== undefined && !sameCell(column, cell, readCell(column, record))) return undefined;
     }
-    return this.isTrashed(record) ? undefined : record;
-  }
-
-  private isTrashed(record: StoredRecord): boolean {
-    const { deleteDate } = this.edge.key.holder;
-    return deleteDate !== undefined && record[deleteDate.alias] !== null;
+    return isTrashed(this.edge.key.holder, record) ? undefined : record;
   }
 }

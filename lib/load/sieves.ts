@@ -65,7 +65,10 @@ export class Sieves {
     return [...this.byTable.values()].every((sieve) => sieve.holds(planned));
   }
 
-  /** Whether the payload names the rows of its tables under no other policy, which could name them again. */
+  /**
+   * Whether the payload names the rows of its tables under no other policy, which could name them again. `ResultGraph`
+   * relies on this too: a target that was taken out has no relations to visit.
+   */
   private isAlone(policy: Policy): boolean {
     const own = tablesOf(policy);
     return ![...this.listed].some((other) => other !== policy && tablesOf(other).some((table) => own.includes(table)));
