@@ -399,7 +399,7 @@ describe('unchanged members of a large call are seen', () => {
   it("by their parent's hooks", async () => {
     const seen: number[][] = [];
     db.subscribe({ listenTo: () => Album, beforeUpdate: ({ entity }: any) => void seen.push(idsOf(entity.tracks)) });
-    last.single = 1;
+    last.name = 'edited';
 
     await sync(albums);
 
