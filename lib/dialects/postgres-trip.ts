@@ -1,12 +1,13 @@
 import type { QueryRunner } from 'typeorm';
 import { type Pg, PgBundle, type PgClient } from './pg-bundle';
+import type { PreparedStatements } from './pg-prepared';
 import type { Trip } from './statement';
 
 /**
  * A way to send statements together, where `pg` allows it. They still pass through the runner's `query`, so that they
  * are logged and fail as any other.
  */
-export async function postgresTrip(runner: QueryRunner): Promise<Trip | undefined> {
+export async function postgresTrip(runner: QueryRunner, prepared: PreparedStatements): Promise<Trip | undefined> {
   const { driver, subscribers, options } = runner.manager.connection;
   // These time each statement, or act between two.
   if (options.maxQueryExecutionTime || subscribers.some((one) => one.beforeQuery || one.afterQuery)) return undefined;
@@ -16,10 +17,11 @@ export async function postgresTrip(runner: QueryRunner): Promise<Trip | undefine
 
   let bundle: PgBundle | undefined;
   return {
-    add(sql, parameters, onAboard) {
+    add(sql, parameters, onAboard, tables) {
       const query = (text: string, values: unknown[]): Promise<unknown> => {
         onAboard();
-        return (bundle ??= new PgBundle(pg, client)).add(text, values);
+        if (!bundle) prepared.expire((bundle = new PgBundle(pg, client)));
+        return tables ? prepared.add(bundle, text, values, tables) : bundle.add(text, values);
       };
       const view = Object.create(runner, { connect: { value: () => ({ query }) } }) as QueryRunner;
       return view.query(sql, parameters, true);

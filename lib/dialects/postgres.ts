@@ -3,7 +3,9 @@ import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
+import type { Cell } from '../values/codec';
 import { Dialect } from './dialect';
+import { PreparedStatements } from './pg-prepared';
 import { classifyPostgres } from './postgres-errors';
 import { isListable, probeOf } from './postgres-indexes';
 import { arrayLiteral } from './postgres-literals';
@@ -14,6 +16,7 @@ import {
   bound,
   type CellsOf,
   type Failure,
+  type Found,
   type Linked,
   type Page,
   Parameters,
@@ -40,6 +43,22 @@ const MAX_CHARACTERS = 64_000_000;
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
 
+/** What the planner takes an array for that it cannot see: in a plan that it keeps, or in a subquery. */
+const GUESSED_ROWS = 10;
+
+/** In a larger batch, planning counts for little, and a guess for too much. */
+const FEW = 100;
+
+/** Lets a statement for a few rows be prepared. */
+function preparing(run: Run, { length }: readonly unknown[], ...tables: Table[]): Run {
+  return length > FEW ? run : (sql, parameters, isLast) => run(sql, parameters, isLast, tables);
+}
+
+/** The same for a read. A scope's conditions may name other tables, and hold any SQL. */
+function preparingRead(run: Run, keys: readonly unknown[], { entity, scope }: Selection, ...others: Table[]): Run {
+  return scope.conditions.length ? run : preparing(run, keys, entity.table, ...others);
+}
+
 /**
  * Sends a batch as one array per column, so the SQL is the same for any number of rows. One row goes as plain
  * parameters, since planning a join would take longer than the statement itself.
@@ -52,6 +71,10 @@ export class PostgresDialect extends Dialect {
   // `pg` would read a bigint as text.
   protected override readonly keyNumber = 'k.n::int';
   protected override readonly snapshotProbe = `, ${IS_SNAPSHOT}`;
+  private readonly prepared = new PreparedStatements((table) => ({
+    name: this.name(table),
+    columns: this.fields(table.columns),
+  }));
 
   classify(error: Record<string, unknown>): Failure | undefined {
     return classifyPostgres(error);
@@ -84,15 +107,24 @@ export class PostgresDialect extends Dialect {
   }
 
   override trip(runner: QueryRunner): Promise<Trip | undefined> {
-    return postgresTrip(runner);
+    return postgresTrip(runner, this.prepared);
   }
 
   override discard(connection: unknown): void {
     void (connection as { end(): Promise<void> }).end().catch(() => {});
   }
 
-  override async insert(run: Run, write: Write): Promise<StoredRecord[]> {
-    const { columns, rows, returning } = write;
+  override find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+    return super.find(preparingRead(run, keys, selection), selection, columns, keys);
+  }
+
+  override delete(run: Run, table: Table, keys: Cell[][]): Promise<void> {
+    return super.delete(preparing(run, keys, table), table, keys);
+  }
+
+  override async insert(plainRun: Run, write: Write): Promise<StoredRecord[]> {
+    const { table, columns, rows, returning } = write;
+    const run = preparing(plainRun, rows, table);
     if (rows.length !== 1) return super.insert(run, write);
     const parameters = this.parameters();
     const values = rows[0].map((cell, at) =>
@@ -102,8 +134,9 @@ export class PostgresDialect extends Dialect {
     return (await run(sql, parameters.values, true)).records;
   }
 
-  override async update(run: Run, write: Write): Promise<StoredRecord[]> {
+  override async update(plainRun: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, rows, returning } = write;
+    const run = preparing(plainRun, rows, table);
     if (rows.length !== 1) return super.update(run, write);
     const parameters = this.parameters();
     const sets = columns.map((column, at) => {
@@ -128,7 +161,7 @@ export class PostgresDialect extends Dialect {
     const links = `${this.name(key.holder)} AS j WHERE ${near} = ANY (${parameters.add(arrayLiteral(parents))})`;
     const keys = `ARRAY(SELECT ${far} FROM ${links}) || ${parameters.add(arrayLiteral(also))}`;
     const sql = this.scanSql(parameters, selection, undefined, [`${this.field(onward.references[0])} = ANY (${keys})`]);
-    return (await run(sql, parameters.values, true)).records;
+    return (await preparingRead(run, parents, selection, key.holder)(sql, parameters.values, true)).records;
   }
 
   override async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
@@ -178,9 +211,10 @@ export class PostgresDialect extends Dialect {
   protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
-      return travelsAsText(column)
-        ? `${parameter}::text[]`
-        : `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
+      if (travelsAsText(column)) return `${parameter}::text[]`;
+      const array = `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
+      // A plan for fewer rows would always look cheaper than the kept one, and so be made anew each time.
+      return rows.length < GUESSED_ROWS ? `(SELECT ${array})` : array;
     });
     const names = columns.map((_, index) => `v${index}`);
     if (masks) {

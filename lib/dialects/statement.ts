@@ -12,13 +12,28 @@ export interface Outcome {
   raw?: unknown;
 }
 
-/** `isLast` says that the work which sends this statement will send no other, so the next work's may travel with it. */
-export type Run = (sql: string, parameters?: unknown[], isLast?: boolean) => Promise<Outcome>;
+/**
+ * `isLast` says that the work which sends this statement will send no other, so the next work's may travel with it.
+ * `tables` are all those that it names, and are given only if it may be prepared.
+ */
+export type Run = (
+  sql: string,
+  parameters?: unknown[],
+  isLast?: boolean,
+  tables?: readonly Table[],
+) => Promise<Outcome>;
+
+/** A statement may have failed only because it was prepared. None will be from now on. */
+export class StaleStatement extends Error {
+  constructor(cause: Error) {
+    super(`A prepared statement is out of date, so the call starts again without: ${cause.message}`, { cause });
+  }
+}
 
 /** A round trip that carries several statements. They run in order, and none runs after one that fails. */
 export interface Trip {
   /** For a statement with parameters. `onAboard` is called once the statement has its place. */
-  add(sql: string, parameters: unknown[], onAboard: () => void): Promise<Outcome>;
+  add(sql: string, parameters: unknown[], onAboard: () => void, tables?: readonly Table[]): Promise<Outcome>;
   /** Sends what is aboard, and waits for the replies. It never fails itself, and can take more statements afterwards. */
   leave(): Promise<void>;
 }

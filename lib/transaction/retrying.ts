@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TransactionOptions } from '../api/options';
+import { StaleStatement } from '../dialects/statement';
 import { atomically, type Unit } from './atomically';
 import { TransactionLost } from './lost';
 import { type Session, StatementFailure } from './session';
@@ -40,10 +41,11 @@ export async function retrying<Result>(
   work: (unit: Unit) => Promise<Result>,
 ): Promise<Result> {
   const nested = session.runner.isTransactionActive;
-  for (let attempt = 0; ; attempt++) {
+  for (let attempt = 0; ;) {
     try {
       return await atomically(session, isolation, work);
     } catch (thrown) {
+      if (thrown instanceof StaleStatement) continue;
       const isLost = thrown instanceof TransactionLost;
       const error = isLost ? thrown.cause : thrown;
       if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
@@ -52,7 +54,7 @@ export async function retrying<Result>(
         throw new Conflict(error.cause, mayRetry(error, false));
       }
       // Random, so that writers that collided once do not collide again.
-      const pause = Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random());
+      const pause = Math.min(10 * 4 ** attempt++, 2000) * (0.25 + Math.random());
       // An abort cuts the pause short, and the next attempt throws its reason.
       await sleep(pause, undefined, { signal: session.signal }).catch(() => {});
     }

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
 import type { Dialect } from '../dialects/dialect';
-import type { Failure, Lock, Run, ScopeLock, Trip } from '../dialects/statement';
+import { type Failure, type Lock, type Run, type ScopeLock, StaleStatement, type Trip } from '../dialects/statement';
 import type { Policy } from '../policy/policy';
 import { isRecord } from '../util/objects';
 import { lossError, lossOf, markLost, showsNoTransaction } from './lost';
@@ -24,14 +24,21 @@ class ScopeInUse extends Error {
   }
 }
 
+interface Boarding {
+  readonly trip: Trip;
+  onAboard(): void;
+}
+
 /** A call's use of one runner. */
 export class Session {
   /** The level of the transaction, if the call began it and chose one. */
   isolation: TransactionOptions['isolation'];
   /** Whether a transaction of TypeORM's encloses the statements that are sent now. */
   isEnclosed = false;
+  /** Only while the call can start again without anyone noticing, which a stale statement makes it do. */
+  mayPrepare = false;
   /** While `together` starts its pieces of work. */
-  private boarding: { readonly trip: Trip; onAboard(): void } | undefined;
+  private boarding: Boarding | undefined;
   private readonly releases: NonNullable<ScopeLock['release']>[] = [];
 
   constructor(
@@ -45,14 +52,14 @@ export class Session {
     return this.isolation === 'READ COMMITTED' ? undefined : 'current';
   }
 
-  readonly run: Run = async (sql, parameters, isLast) => {
-    const { boarding } = this;
-    const boards = boarding && isLast && parameters?.length;
-    if (!boards) await boarding?.trip.leave();
+  readonly run: Run = async (sql, parameters, isLast, named) => {
+    const tables = this.mayPrepare ? named : undefined;
+    const boarding = isLast && parameters?.length ? (this.boarding ?? (tables && (await this.alone()))) : undefined;
+    if (!boarding) await this.boarding?.trip.leave();
     await this.ready();
     try {
-      return await (boards
-        ? boarding.trip.add(sql, parameters, boarding.onAboard)
+      return await (boarding
+        ? boarding.trip.add(sql, parameters!, boarding.onAboard, tables)
         : this.runner.query(sql, parameters, true));
     } catch (error) {
       throw this.classified(error);
@@ -135,8 +142,15 @@ export class Session {
 
   classified(error: unknown): unknown {
     if (error instanceof ScopeInUse) return new StatementFailure(error.failure, error);
-    const failure =
-      isRecord(error) && isRecord(error.driverError) ? this.dialect.classify(error.driverError) : undefined;
+    const cause = isRecord(error) ? error.driverError : undefined;
+    if (cause instanceof StaleStatement) return cause;
+    const failure = isRecord(cause) ? this.dialect.classify(cause) : undefined;
     return failure ? new StatementFailure(failure, error) : error;
+  }
+
+  /** A trip for one statement, since only a trip can prepare it. */
+  private async alone(): Promise<Boarding | undefined> {
+    const trip = await this.dialect.trip(this.runner);
+    return trip && { trip, onAboard: () => queueMicrotask(() => void trip.leave()) };
   }
 }
