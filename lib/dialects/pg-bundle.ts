@@ -13,7 +13,7 @@ interface Wire {
   readonly stream: { cork?(): void; uncork?(): void };
   parse(message: { text: string; name?: string }): void;
   bind(message: { statement?: string }): void;
-  describe(message: { type: 'S'; name: string }): void;
+  describe(message: { type: 'S' }): void;
   close(message: { type: 'S'; name: string }): void;
   sync(): void;
 }
@@ -25,10 +25,16 @@ export interface Named {
   isParsed: boolean;
 }
 
-/** A query to run, or else a prepared statement to describe. */
+/** A column of a result. */
+export interface Field {
+  readonly tableID: number;
+  readonly dataTypeID: number;
+}
+
+/** A query to run, or else SQL to describe. */
 type Entry =
   | { readonly query: Submittable; readonly named: Named | undefined }
-  | { readonly query?: undefined; readonly named: Named & { text: string }; readonly callback: Callback };
+  | { readonly query?: undefined; readonly text: string; resolve(fields: Field[]): void; reject(error: unknown): void };
 
 type Callback = (error: unknown, result?: unknown) => void;
 
@@ -61,7 +67,7 @@ export class PgBundle implements Submittable {
   private readonly closing: Named[] = [];
   /** The wire as the queries see it, on which they cannot end the round trip. */
   private readonly held: Wire;
-  /** The name of the query that is being submitted. `pg` is not told it, since it would never parse that name again. */
+  /** The name of the query that is being submitted. `pg` is not told it, since it would remember every name for good. */
   private current: Named | undefined;
   private hasFailed = false;
 
@@ -70,8 +76,7 @@ export class PgBundle implements Submittable {
     readonly client: PgClient,
   ) {
     const wire = client.connection!;
-    const parse: Wire['parse'] = (message) =>
-      this.current ? this.parse(this.current, message.text) : wire.parse(message);
+    const parse: Wire['parse'] = (message) => this.parse(wire, message.text);
     const bind: Wire['bind'] = (message) => wire.bind({ ...message, statement: this.current?.name });
     this.held = Object.assign(Object.create(wire) as Wire, { parse, bind, sync() {}, flush() {} });
   }
@@ -99,12 +104,9 @@ export class PgBundle implements Submittable {
     });
   }
 
-  /** Has the server check, once in this bundle, that a statement's result is still of the types that it first had. */
-  describe(named: Named & { text: string }): Promise<unknown> | undefined {
-    if (this.entries.some((entry) => entry.named === named)) return undefined;
-    return new Promise((resolve, reject) => {
-      this.entries.push({ named, callback: (error) => (error ? reject(error) : resolve(undefined)) });
-    });
+  /** The columns that a statement would return, of which it has at least one. It is neither planned nor run. */
+  describe(text: string): Promise<Field[]> {
+    return new Promise((resolve, reject) => this.entries.push({ text, resolve, reject }));
   }
 
   /** Goes before all else, where no failure can skip it. A name that the server does not know is no failure. */
@@ -121,17 +123,17 @@ export class PgBundle implements Submittable {
     wire.stream.cork?.();
     for (const { name } of this.closing) wire.close({ type: 'S', name });
     // A value that cannot be sent fails its query at once, and the server would not know to skip the rest.
-    const failed = this.entries.findIndex((entry) => (this.write(entry), this.hasFailed));
+    const failed = this.entries.findIndex((entry) => (this.write(wire, entry), this.hasFailed));
     if (failed >= 0) this.skip(this.entries.splice(failed).slice(1));
     wire.sync();
     wire.stream.uncork?.();
   }
 
-  handleRowDescription(message: unknown): void {
+  handleRowDescription(message: { fields: Field[] }): void {
     const [entry] = this.entries;
     if (entry.query) return entry.query.handleRowDescription(message);
-    this.done();
-    entry.callback(null);
+    this.entries.shift();
+    entry.resolve(message.fields);
   }
 
   handleDataRow(message: unknown): void {
@@ -139,7 +141,8 @@ export class PgBundle implements Submittable {
   }
 
   handleCommandComplete(message: unknown): void {
-    const query = this.done().query!;
+    const { query, named } = this.entries.shift() as Extract<Entry, { query: Submittable }>;
+    if (named) named.isParsed = true;
     query.handleCommandComplete(message, this.held);
     query.handleReadyForQuery(this.held);
   }
@@ -155,30 +158,27 @@ export class PgBundle implements Submittable {
     this.callback?.(error);
   }
 
-  private write(entry: Entry): void {
-    this.current = entry.named;
-    if (entry.query) return void entry.query.submit(this.held);
-    this.parse(entry.named, entry.named.text);
-    this.held.describe({ type: 'S', name: entry.named.name });
+  private write(wire: Wire, entry: Entry): void {
+    if (entry.query) {
+      this.current = entry.named;
+      entry.query.submit(this.held);
+    } else {
+      wire.parse({ text: entry.text });
+      wire.describe({ type: 'S' });
+    }
   }
 
-  private parse({ name, isParsed }: Named, text: string): void {
-    if (isParsed) return;
-    const wire = this.client.connection!;
+  private parse(wire: Wire, text: string): void {
+    const { current } = this;
+    if (current?.isParsed) return;
     // An earlier try may have failed after its name was taken.
-    wire.close({ type: 'S', name });
-    wire.parse({ text, name });
-  }
-
-  private done(): Entry {
-    const entry = this.entries.shift()!;
-    if (entry.named) entry.named.isParsed = true;
-    return entry;
+    if (current) wire.close({ type: 'S', name: current.name });
+    wire.parse({ text, name: current?.name });
   }
 
   private fail(entry: Entry, error: unknown): void {
     if (entry.query) entry.query.handleError(error, this.held);
-    else entry.callback(error);
+    else entry.reject(error);
   }
 
   private skip(entries: readonly Entry[]): void {

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Table } from '../model/table';
-import { getOrAdd } from '../util/collections';
+import { addNew, getOrAdd } from '../util/collections';
 import type { Named, PgBundle, PgClient } from './pg-bundle';
-import { StaleStatement } from './statement';
+import { type Access, type Checked, StaleStatement } from './statement';
 
 /** A statement is prepared once a connection has sent it this often. */
 const OFTEN = 5;
@@ -14,32 +14,52 @@ const MAX_STATEMENTS = 100;
  * A pooler gives its clients process ids of its own. A kept plan would lock every partition of a table, and would keep
  * the value of a function in a view or a row policy that is wrongly marked immutable, such as the current tenant.
  */
-const IS_SUITED = `SELECT FROM pg_catalog.pg_class WHERE oid = to_regclass($1) AND pg_backend_pid() = $2
+const SUITED_TABLE = `SELECT oid::text FROM pg_catalog.pg_class WHERE oid = to_regclass($1) AND pg_backend_pid() = $2
   AND relkind = 'r' AND NOT (relhassubclass OR relrowsecurity OR relhasrules)`;
 
-/** A result that changed its type, a name that is unknown, and a table, column or type that is gone. */
-const STALE = /^(0A|26|42|XX)/;
+/** Never run. Each locks its table as the statement after it does: a weaker lock first could deadlock a migration. */
+const GUARDS: Record<Access['mode'], (name: string, columns: string) => string> = {
+  read: (name, columns) => `SELECT ${columns} FROM ${name} AS t`,
+  lock: (name, columns) => `SELECT ${columns} FROM ${name} AS t FOR KEY SHARE`,
+  write: (name, columns) => `DELETE FROM ${name} AS t WHERE false RETURNING ${columns}`,
+};
+
+/** The statement's result has changed, its name is unknown, or a parameter's type is gone. */
+const STALE_STATEMENT = /^(0A|26|XX)000$/;
+/** A table, a column or a right that only the check needs is missing. */
+const FAILED_CHECK = /^(0A|42)/;
 
 /** Another copy of the library may use the same connection. */
 const PREFIX = `syncable_${randomBytes(6).toString('hex')}_`;
 let names = 0;
 
-const named = (): Named => ({ name: PREFIX + names++, isParsed: false });
+interface Statement {
+  /** Two entities may share a table, and the statement goes by what was noted of the first. */
+  readonly access: Access;
+  uses: number;
+  named?: Named;
+}
+
+/** A table as its statements were prepared for it. */
+interface Noted {
+  readonly oid: number;
+  types?: string;
+}
 
 /** What one connection has sent since it last closed its statements. */
 class Period {
   readonly end = performance.now() + LIFETIME_MS;
-  readonly statements = new Map<string, Named & { readonly tables: readonly Table[]; uses: number }>();
+  readonly statements = new Map<string, Statement>();
   /** None for a table whose statements are not prepared. */
-  readonly guards = new Map<Table, (Named & { text: string }) | undefined>();
+  readonly tables = new Map<Table, Noted | undefined>();
 }
 
 /**
  * Prepares the statements that a data source's connections send again and again.
  *
- * A prepared statement's parameters keep their first types, so after a migration it could round or compare a value as
- * the old column did. Each table therefore has a guard, prepared earlier, that selects all its columns. The server refuses
- * to describe that once one has changed, and otherwise locks the table against change until the transaction ends.
+ * The server does not notice when a new table earlier in the search path takes a prepared statement's table's place. And
+ * the parameters keep their first types, so after a migration they could round or compare as the old column did. Each
+ * transaction therefore has a guard parsed afresh, which tells what the table is now and locks it against change.
  */
 export class PreparedStatements {
   private readonly periods = new WeakMap<PgClient, Period>();
@@ -53,41 +73,64 @@ export class PreparedStatements {
     const period = this.periods.get(bundle.client);
     if (!period || (!this.isGivenUp && performance.now() < period.end)) return;
     this.periods.delete(bundle.client);
-    for (const one of [...period.statements.values(), ...period.guards.values()]) if (one) bundle.close(one);
+    for (const { named } of period.statements.values()) if (named) bundle.close(named);
   }
 
-  /** Adds a statement whose parameters take their types from these tables, under a name if it is due one. */
-  add(bundle: PgBundle, text: string, values: unknown[], tables: readonly Table[]): Promise<unknown> {
+  /** Adds a statement to a bundle, under a name if it is due one. */
+  add(bundle: PgBundle, text: string, values: unknown[], access: Access, checked: Checked): Promise<unknown> {
     if (this.isGivenUp || !bundle.canDescribe) return bundle.add(text, values);
-    const period = getOrAdd(this.periods, bundle.client, () => new Period());
-    const { statements, guards } = period;
-    if (!statements.has(text) && statements.size < MAX_STATEMENTS) {
-      statements.set(text, { ...named(), tables, uses: 0 });
-    }
+    const { statements, tables } = getOrAdd(this.periods, bundle.client, () => new Period());
+    if (!statements.has(text) && statements.size < MAX_STATEMENTS) statements.set(text, { access, uses: 0 });
     const statement = statements.get(text);
     if (!statement || ++statement.uses < OFTEN) return bundle.add(text, values);
 
-    // Two entities may share a table, and only the first one's guard is older than the statement.
-    const guarded = statement.tables;
-    const isSuited = guarded.every((table) => guards.get(table));
-    const checks = isSuited
-      ? guarded.map((table) => bundle.describe(guards.get(table)!))
-      : guarded.filter((table) => !guards.has(table)).map((table) => this.examine(bundle, period, table));
-    if (!checks.length) return bundle.add(text, values);
-    return Promise.all([bundle.add(text, values, isSuited ? statement : undefined), ...checks]).then(
-      ([result]) => result,
-      (error: Error & { code?: string }) => {
-        if (!STALE.test(error.code ?? '')) throw error;
-        this.isGivenUp = true;
-        throw new StaleStatement(error);
-      },
-    );
+    const own = statement.access.tables;
+    if (!own.every((table) => tables.get(table))) {
+      const looks = own.filter((table) => !tables.has(table)).map((table) => this.examine(bundle, table, tables));
+      return this.after(looks, bundle.add(text, values));
+    }
+    const guards = own
+      .filter((table) => addNew(checked, tables.get(table)!))
+      .map((table) => this.guard(bundle, table, access.mode, tables.get(table)!));
+    statement.named ??= { name: PREFIX + names++, isParsed: false };
+    return this.after(guards, bundle.add(text, values, statement.named).catch(this.staleOn(STALE_STATEMENT)));
   }
 
-  private async examine(bundle: PgBundle, { guards }: Period, table: Table): Promise<void> {
+  private async examine(bundle: PgBundle, table: Table, tables: Period['tables']): Promise<void> {
+    tables.set(table, undefined);
+    const values = [this.sqlOf(table).name, bundle.client.processID];
+    const { rows } = (await bundle.add(SUITED_TABLE, values)) as { rows: { oid: string }[] };
+    if (rows.length) tables.set(table, { oid: Number(rows[0].oid) });
+  }
+
+  /** The statement after it is run either way, and undone with its transaction. */
+  private async guard(bundle: PgBundle, table: Table, mode: Access['mode'], noted: Noted): Promise<void> {
     const { name, columns } = this.sqlOf(table);
-    guards.set(table, undefined);
-    const { rowCount } = (await bundle.add(IS_SUITED, [name, bundle.client.processID])) as { rowCount: number };
-    if (rowCount) guards.set(table, { ...named(), text: `SELECT ${columns} FROM ${name} AS t` });
+    const fields = await bundle.describe(GUARDS[mode](name, columns));
+    const types = fields.map(({ dataTypeID }) => dataTypeID).join();
+    // `pg` reads an oid as a signed number.
+    if (fields[0].tableID >>> 0 !== noted.oid || types !== (noted.types ??= types)) {
+      this.giveUp(new Error(`${name} has changed.`));
+    }
+  }
+
+  /** A check's failure comes before the statement's, which it may have caused. */
+  private async after(checks: Promise<void>[], reply: Promise<unknown>): Promise<unknown> {
+    const [failed] = (await Promise.allSettled([...checks, reply])).filter(
+      (outcome, at): outcome is PromiseRejectedResult => at < checks.length && outcome.status === 'rejected',
+    );
+    return failed ? this.staleOn(FAILED_CHECK)(failed.reason as Error) : reply;
+  }
+
+  private staleOn(codes: RegExp): (error: Error & { code?: string }) => never {
+    return (error) => {
+      if (codes.test(error.code ?? '')) this.giveUp(error);
+      throw error;
+    };
+  }
+
+  private giveUp(cause: Error): never {
+    this.isGivenUp = true;
+    throw new StaleStatement(cause);
   }
 }

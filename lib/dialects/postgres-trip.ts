@@ -17,11 +17,11 @@ export async function postgresTrip(runner: QueryRunner, prepared: PreparedStatem
 
   let bundle: PgBundle | undefined;
   return {
-    add(sql, parameters, onAboard, tables) {
+    add(sql, parameters, onAboard, access, checked) {
       const query = (text: string, values: unknown[]): Promise<unknown> => {
         onAboard();
         if (!bundle) prepared.expire((bundle = new PgBundle(pg, client)));
-        return tables ? prepared.add(bundle, text, values, tables) : bundle.add(text, values);
+        return access && checked ? prepared.add(bundle, text, values, access, checked) : bundle.add(text, values);
       };
       const view = Object.create(runner, { connect: { value: () => ({ query }) } }) as QueryRunner;
       return view.query(sql, parameters, true);

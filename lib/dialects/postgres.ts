@@ -12,6 +12,7 @@ import { arrayLiteral } from './postgres-literals';
 import { asArrays, fromArrays } from './postgres-pages';
 import { postgresTrip } from './postgres-trip';
 import {
+  type Access,
   AUTO,
   bound,
   type CellsOf,
@@ -50,13 +51,19 @@ const GUESSED_ROWS = 10;
 const FEW = 100;
 
 /** Lets a statement for a few rows be prepared. */
-function preparing(run: Run, { length }: readonly unknown[], ...tables: Table[]): Run {
-  return length > FEW ? run : (sql, parameters, isLast) => run(sql, parameters, isLast, tables);
+function preparing(run: Run, { length }: readonly unknown[], access: Access): Run {
+  return length > FEW ? run : (sql, parameters, isLast) => run(sql, parameters, isLast, access);
 }
 
 /** The same for a read. A scope's conditions may name other tables, and hold any SQL. */
-function preparingRead(run: Run, keys: readonly unknown[], { entity, scope }: Selection, ...others: Table[]): Run {
-  return scope.conditions.length ? run : preparing(run, keys, entity.table, ...others);
+function preparingRead(
+  run: Run,
+  keys: readonly unknown[],
+  { entity, scope, lock }: Selection,
+  ...others: Table[]
+): Run {
+  if (scope.conditions.length) return run;
+  return preparing(run, keys, { tables: [entity.table, ...others], mode: lock === 'update' ? 'lock' : 'read' });
 }
 
 /**
@@ -119,12 +126,12 @@ export class PostgresDialect extends Dialect {
   }
 
   override delete(run: Run, table: Table, keys: Cell[][]): Promise<void> {
-    return super.delete(preparing(run, keys, table), table, keys);
+    return super.delete(preparing(run, keys, { tables: [table], mode: 'write' }), table, keys);
   }
 
   override async insert(plainRun: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, rows, returning } = write;
-    const run = preparing(plainRun, rows, table);
+    const run = preparing(plainRun, rows, { tables: [table], mode: 'write' });
     if (rows.length !== 1) return super.insert(run, write);
     const parameters = this.parameters();
     const values = rows[0].map((cell, at) =>
@@ -136,7 +143,7 @@ export class PostgresDialect extends Dialect {
 
   override async update(plainRun: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, rows, returning } = write;
-    const run = preparing(plainRun, rows, table);
+    const run = preparing(plainRun, rows, { tables: [table], mode: 'write' });
     if (rows.length !== 1) return super.update(run, write);
     const parameters = this.parameters();
     const sets = columns.map((column, at) => {
@@ -209,12 +216,14 @@ export class PostgresDialect extends Dialect {
   }
 
   protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
+    // A plan for fewer rows would always look cheaper than the kept one, and so be made anew each time. But a few more
+    // keys that each have many rows could tip it into a scan.
+    const hidesCount = rows.length < GUESSED_ROWS && table.primary.every((column) => columns.includes(column));
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
       if (travelsAsText(column)) return `${parameter}::text[]`;
       const array = `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
-      // A plan for fewer rows would always look cheaper than the kept one, and so be made anew each time.
-      return rows.length < GUESSED_ROWS ? `(SELECT ${array})` : array;
+      return hidesCount ? `(SELECT ${array})` : array;
     });
     const names = columns.map((_, index) => `v${index}`);
     if (masks) {

@@ -12,18 +12,22 @@ export interface Outcome {
   raw?: unknown;
 }
 
+/** All the tables that a statement names, and what it does with their rows. */
+export interface Access {
+  readonly tables: readonly Table[];
+  readonly mode: 'read' | 'lock' | 'write';
+}
+
+/** What prepared statements rely on, as far as one transaction has made sure of it. */
+export type Checked = Set<object>;
+
 /**
  * `isLast` says that the work which sends this statement will send no other, so the next work's may travel with it.
- * `tables` are all those that it names, and are given only if it may be prepared.
+ * `access` is given only if it may be prepared.
  */
-export type Run = (
-  sql: string,
-  parameters?: unknown[],
-  isLast?: boolean,
-  tables?: readonly Table[],
-) => Promise<Outcome>;
+export type Run = (sql: string, parameters?: unknown[], isLast?: boolean, access?: Access) => Promise<Outcome>;
 
-/** A statement may have failed only because it was prepared. None will be from now on. */
+/** A statement may have gone wrong only because it was prepared. None will be from now on. */
 export class StaleStatement extends Error {
   constructor(cause: Error) {
     super(`A prepared statement is out of date, so the call starts again without: ${cause.message}`, { cause });
@@ -33,7 +37,7 @@ export class StaleStatement extends Error {
 /** A round trip that carries several statements. They run in order, and none runs after one that fails. */
 export interface Trip {
   /** For a statement with parameters. `onAboard` is called once the statement has its place. */
-  add(sql: string, parameters: unknown[], onAboard: () => void, tables?: readonly Table[]): Promise<Outcome>;
+  add(sql: string, parameters: unknown[], onAboard: () => void, access?: Access, checked?: Checked): Promise<Outcome>;
   /** Sends what is aboard, and waits for the replies. It never fails itself, and can take more statements afterwards. */
   leave(): Promise<void>;
 }

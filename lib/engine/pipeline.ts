@@ -55,7 +55,7 @@ export async function runPipeline(
     await events.fireAfter();
     return prepared;
   } catch (error) {
-    session.mayPrepare = false;
+    session.stopPreparing();
     const again = (): Promise<Prepared> => prepare(session, new Journal(session), job, payload);
     throw await diagnose(error, { session, unit, journal, again }, job.blamesAll ? Infinity : undefined);
   }

@@ -27,10 +27,12 @@ export async function runJob<Result>(
   // Read before a connection is taken, so that input past a limit costs the database nothing.
   await payload.readAhead();
   try {
-    return await withSession(manager, job.options, (session) => {
-      session.mayPrepare = job.options.retries !== 0;
-      return retrying(session, job.options, async (unit) => finish(await runPipeline(session, unit, job, payload)));
-    });
+    return await withSession(manager, job.options, (session) =>
+      retrying(session, job.options, async (unit) => {
+        if (job.options.retries !== 0) session.startPreparing();
+        return finish(await runPipeline(session, unit, job, payload));
+      }),
+    );
   } catch (error) {
     throw publicError(error);
   }

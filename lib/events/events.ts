@@ -79,7 +79,7 @@ export class Events {
     const { runner } = this.session;
     if (!this.hooks.watchAnyOf(this.plan.tables)) return false;
     const rows = this.plan.rows.filter((row) => row.changes && this.hooks.watch(row.entity));
-    if (rows.length) this.session.mayPrepare = false;
+    if (rows.length) this.session.stopPreparing();
     if (rows.length && this.hooks.allowed === HOOKS) {
       await this.allDrafts().load(rows.filter(({ entity }) => this.watchesLoads(entity)));
     }
@@ -119,7 +119,7 @@ export class Events {
     let fired = false;
     for (const [entity, described] of groupBy(changesOf(this.plan), (change) => change.entity)) {
       if (!this.hooks.of(entity).has(hook)) continue;
-      this.session.mayPrepare = false;
+      this.session.stopPreparing();
       const rows = new Map(described.map((one) => [this.eventChange(one), one.row]));
       const skipOne = (change: SyncEventChange): void => {
         if (!rows.has(change)) throw new TypeError("skip() takes one of the event's own changes.");

@@ -2,7 +2,15 @@ import { createHash } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
 import type { Dialect } from '../dialects/dialect';
-import { type Failure, type Lock, type Run, type ScopeLock, StaleStatement, type Trip } from '../dialects/statement';
+import {
+  type Checked,
+  type Failure,
+  type Lock,
+  type Run,
+  type ScopeLock,
+  StaleStatement,
+  type Trip,
+} from '../dialects/statement';
 import type { Policy } from '../policy/policy';
 import { isRecord } from '../util/objects';
 import { lossError, lossOf, markLost, showsNoTransaction } from './lost';
@@ -35,8 +43,8 @@ export class Session {
   isolation: TransactionOptions['isolation'];
   /** Whether a transaction of TypeORM's encloses the statements that are sent now. */
   isEnclosed = false;
-  /** Only while the call can start again without anyone noticing, which a stale statement makes it do. */
-  mayPrepare = false;
+  /** Only while statements may be prepared. */
+  private checked: Checked | undefined;
   /** While `together` starts its pieces of work. */
   private boarding: Boarding | undefined;
   private readonly releases: NonNullable<ScopeLock['release']>[] = [];
@@ -52,14 +60,15 @@ export class Session {
     return this.isolation === 'READ COMMITTED' ? undefined : 'current';
   }
 
-  readonly run: Run = async (sql, parameters, isLast, named) => {
-    const tables = this.mayPrepare ? named : undefined;
-    const boarding = isLast && parameters?.length ? (this.boarding ?? (tables && (await this.alone()))) : undefined;
+  readonly run: Run = async (sql, parameters, isLast, access) => {
+    const { checked } = this;
+    const boarding =
+      isLast && parameters?.length ? (this.boarding ?? (access && checked && (await this.alone()))) : undefined;
     if (!boarding) await this.boarding?.trip.leave();
     await this.ready();
     try {
       return await (boarding
-        ? boarding.trip.add(sql, parameters!, boarding.onAboard, tables)
+        ? boarding.trip.add(sql, parameters!, boarding.onAboard, access, checked)
         : this.runner.query(sql, parameters, true));
     } catch (error) {
       throw this.classified(error);
@@ -88,6 +97,16 @@ export class Session {
     this.boarding = undefined;
     await trip.leave();
     for (const outcome of await Promise.allSettled(started)) if (outcome.status === 'rejected') throw outcome.reason;
+  }
+
+  /** For a transaction or savepoint that has just begun, of a call that can start again if a statement proves stale. */
+  startPreparing(): void {
+    this.checked = new Set();
+  }
+
+  /** Before whatever must not be repeated, and before a rewind, which gives up the locks that the checks took. */
+  stopPreparing(): void {
+    this.checked = undefined;
   }
 
   /** Before anything is sent: a hook's call must not be under way, and the transaction must still be there. */

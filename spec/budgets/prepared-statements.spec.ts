@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Column, DataSource, Entity, JoinTable, ManyToMany, MoreThan, PrimaryGeneratedColumn, Unique } from 'typeorm';
 import { EntitySyncer, Syncable } from 'typeorm-syncable';
 import { describeOn, faults, refusal, useDatabase } from '../../fixtures/harness';
@@ -27,8 +28,7 @@ describeOn('postgres')('statements that a connection sends often', () => {
   const edit = (options = {}, on = syncer) => on.sync(Sensor, { id: 1, count: ++count }, options);
   const storedCount = async () => (await db.rows(Sensor, 'count'))[0].count;
   const prepared = (): Promise<any[]> =>
-    dataSource.query(`SELECT name, statement, generic_plans::int AS kept FROM pg_prepared_statements
-      WHERE cardinality(parameter_types) > 0 ORDER BY statement`);
+    dataSource.query(`SELECT statement, generic_plans::int AS kept FROM pg_prepared_statements ORDER BY statement`);
   const verbs = async () => (await prepared()).map(({ statement }) => statement.split(' ')[0]);
 
   async function often(work: (turn: number) => Promise<unknown>) {
@@ -84,7 +84,7 @@ describeOn('postgres')('statements that a connection sends often', () => {
     jest.spyOn(performance, 'now').mockReturnValue(10_000);
     await edit();
 
-    expect(await dataSource.query('SELECT name FROM pg_prepared_statements')).toEqual([]);
+    expect(await prepared()).toEqual([]);
     await often(() => edit());
     expect([await verbs(), await storedCount(), failures]).toEqual([['SELECT', 'UPDATE'], 31, []]);
   });
@@ -180,7 +180,7 @@ describeOn('postgres')('statements that a connection sends often', () => {
         await often(() => edit({ retries: 1 }));
 
         expect([await storedCount(), failures]).toEqual([30, [expect.stringContaining('out of date')]]);
-        expect(await dataSource.query('SELECT name FROM pg_prepared_statements')).toEqual([]);
+        expect(await prepared()).toEqual([]);
       },
     );
 
@@ -231,22 +231,65 @@ describeOn('postgres')('statements that a connection sends often', () => {
     expect([await verbs(), await storedCount(), failures]).toEqual([['SELECT', 'UPDATE'], 16, []]);
   });
 
-  it("follow the search path to each tenant's table", async () => {
+  it('do not deadlock a migration that they wait for', async () => {
+    const waiting = `SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))`;
+    await often((turn) => syncer.sync(Sensor, { code: `old ${turn}` }));
+    let call!: Promise<unknown>;
+
+    await db.dataSource.transaction(async (manager) => {
+      await manager.query('CREATE INDEX ON sensor (count)');
+      call = syncer.sync(Sensor, { code: 'new' });
+      while (!(await manager.query(waiting)).length) await sleep(5);
+      await manager.query('LOCK sensor NOWAIT; ALTER TABLE sensor ADD extra int');
+    });
+
+    await call;
+    expect([(await db.rows(Sensor)).length, failures]).toEqual([17, []]);
+  });
+
+  describe('with a search path for each tenant', () => {
     const other = `${db.schema}_other`;
-    await dataSource.destroy();
-    const options = { ...db.connection({ max: 1 }), schema: undefined, entities: [Sensor, Zone] };
-    syncer = new EntitySyncer((dataSource = await new DataSource(options as any).initialize()));
-    await dataSource.query(`CREATE SCHEMA ${other}; CREATE TABLE ${other}.sensor AS TABLE sensor`);
-    try {
+    const copy = () => db.manager.query(`CREATE TABLE ${other}.sensor AS TABLE sensor`);
+    const counts = async () => [await storedCount(), (await db.manager.query(`TABLE ${other}.sensor`))[0].count];
+
+    beforeEach(async () => {
+      await dataSource.destroy();
+      const options = { ...db.connection({ max: 1 }), schema: undefined, entities: [Sensor, Zone] };
+      syncer = new EntitySyncer((dataSource = await new DataSource(options as any).initialize()));
+      await db.manager.query(`CREATE SCHEMA ${other}`);
+    });
+
+    afterEach(() => db.manager.query(`DROP SCHEMA ${other} CASCADE`));
+
+    it("are not carried over to another tenant's table, which may have row security", async () => {
+      await copy();
       await often(() => edit());
 
       await dataSource.query(`SET search_path = ${other}`);
       await edit();
 
-      const theirs = await dataSource.query(`SELECT count FROM ${other}.sensor`);
-      expect([await storedCount(), theirs, await verbs()]).toEqual([15, [{ count: 16 }], ['SELECT', 'UPDATE']]);
+      expect([await counts(), await prepared()]).toEqual([[15, 16], []]);
+    });
+
+    it('do not write to a table that a new one has come before', async () => {
+      await dataSource.query(`SET search_path = ${other}, ${db.schema}`);
+      await often(() => edit());
+      expect(await verbs()).toEqual(['SELECT', 'UPDATE']);
+
+      await copy();
+      await edit();
+
+      expect(await counts()).toEqual([15, 16]);
+    });
+  });
+
+  it('give the true error when the look at their table fails too', async () => {
+    const role = `${db.schema}_guest`;
+    await dataSource.query(`CREATE ROLE ${role}; SET ROLE ${role}`);
+    try {
+      await often(() => expect(edit()).rejects.toMatchObject({ driverError: { code: '42501' } }));
     } finally {
-      await dataSource.query(`DROP SCHEMA ${other} CASCADE`);
+      await dataSource.query(`RESET ROLE; DROP ROLE ${role}`);
     }
   });
 });
