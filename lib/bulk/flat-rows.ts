@@ -4,7 +4,7 @@ import { transformsOf } from '../input/transforms';
 import type { Column } from '../model/column';
 import { scopedCell } from '../policy/scope';
 import { isPlain, type Properties } from '../util/objects';
-import { ruledShapes } from '../validation/rules';
+import { type FlatCheck, flatCheckOf } from '../validation/flat-check';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import type { FeedRow } from './chunks';
@@ -28,11 +28,13 @@ const indexesOf = (cells: Cells): number[] => [...cells.keys()].filter((index) =
  */
 export class FlatRows {
   private readonly reader: FlatReader;
+  private readonly passes: FlatCheck | undefined;
   private said: Said = [];
 
   constructor(private readonly shared: Shared) {
     const { maxDepth = DEFAULT_MAX_DEPTH, unknown } = shared.options;
     this.reader = new FlatReader(shared.policy.entity, maxDepth, unknown === 'ignore' ? 'skip' : 'stop');
+    this.passes = flatCheckOf(shared.policy.entity, shared.options);
   }
 
   /** The key by which a batch can be sifted, if it can. Rules that look at unchanged rows too leave it all to the engine. */
@@ -41,8 +43,7 @@ export class FlatRows {
     const { entity, powers, strategy, fields, ignored, naturalKeys } = policy;
     const { discriminator, primary } = entity.table;
     if (removes || rows.length < MIN_ROWS || !powers[strategy].edits) return undefined;
-    if (fields || ignored.size || discriminator) return undefined;
-    if (options.validate !== false && ruledShapes(entity).length) return undefined;
+    if (fields || ignored.size || discriminator || !this.passes) return undefined;
     if (options.transform !== false && transformsOf(entity.shape)) return undefined;
     const cells = this.cellsOf(rows[0].input);
     return cells && this.keyIn(cells, primary) ? primary : naturalKeys[0]?.columns;
@@ -63,8 +64,9 @@ export class FlatRows {
     return rows.slice(at);
   }
 
-  /** Enters a row in the ledger, unless it was named before: the engine has to compare it with that mention. */
-  enterUnchanged(label: Hashed, cells: Cells): boolean {
+  /** Enters a row in the ledger, unless the engine has to report a validator's fault or compare it with an earlier mention. */
+  enterUnchanged(label: Hashed, { input }: FeedRow, cells: Cells): boolean {
+    if (!this.passes!({ cells, input, given: undefined })) return false;
     const { ledger, options, seed } = this.shared;
     const digest = options.dryRun ? digestOfCells(cells, seed) : 0;
     return ledger.noteFirst(label, Mark.listedAsRoot, this.saidBy(cells), 'unchanged', digest);

@@ -84,7 +84,7 @@ export class Sieve {
       const twin = key && twins[at++];
       const label = twin && labelOf(table, table.primary, readCells(table.primary, twin));
       const isSame = label && isStored(compared, cells!, twin) && !passed.has(label);
-      if (isSame && this.flat.enterUnchanged(ledger.hashOf(label), cells!)) continue;
+      if (isSame && this.flat.enterUnchanged(ledger.hashOf(label), row, cells!)) continue;
       left.push(row);
       if (label) passed.add(label);
     }

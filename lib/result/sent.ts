@@ -4,8 +4,10 @@ import type { Column } from '../model/column';
 import { asDeclared, valueOf } from '../model/transformed';
 import { getPath } from '../util/objects';
 
+export type Sent = Pick<Wanted, 'cells' | 'given' | 'input'>;
+
 /** The value after class-transformer, and before the column has read it. */
-export function givenValue({ given, input }: Wanted, column: Column): unknown {
+export function givenValue({ given, input }: Sent, column: Column): unknown {
   return given?.has(column) ? given.get(column) : getPath(input, column.path);
 }
 
@@ -13,7 +15,7 @@ export function givenValue({ given, input }: Wanted, column: Column): unknown {
  * A value of the payload as validators and hooks expect it: as it was sent, in the property's declared type. The
  * database's form would turn a number into a string, and hide a password behind its hash.
  */
-export function sentValue(wanted: Wanted, column: Column): unknown {
+export function sentValue(wanted: Sent, column: Column): unknown {
   const cell = wanted.cells[column.index]!;
   const { declaredType, transformers, codec } = column;
   const read = valueOf(column, cell);

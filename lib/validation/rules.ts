@@ -9,24 +9,30 @@ const validator = optional<typeof ClassValidator>(() => require('class-validator
 
 export type ValidationError = ClassValidator.ValidationError;
 
+type Check<Result> = (object: object, options: ClassValidator.ValidatorOptions) => Result;
+
 /** An entity or embedded object that has validators. */
 export interface Ruled {
   readonly shape: Shape;
-  check(object: object, options: ClassValidator.ValidatorOptions): ValidationError[] | Promise<ValidationError[]>;
+  readonly check: Check<Promise<ValidationError[]>>;
+  /** Only where every rule is one of class-validator's own, and goes by its property's value alone. */
+  readonly checkValues: Check<ValidationError[]> | undefined;
 }
+
+export const validatorOptions = (given: true | object): ClassValidator.ValidatorOptions => ({
+  forbidUnknownValues: false,
+  ...(given === true ? {} : given),
+});
 
 function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[] {
   const [target] = shape.classes;
   const rules = typeof target === 'function' ? storage.getTargetValidationMetadatas(target, '', true, false) : [];
   if (!rules.length) return [];
   const library = validator()!;
-  // Whether a custom or nested validator returns a promise shows only once it has run.
-  const isSynchronous = rules.every(({ type, constraintCls }) =>
-    constraintCls
-      ? storage.getTargetValidatorConstraints(constraintCls)[0]?.name in library
-      : type === 'conditionalValidation',
-  );
-  return [{ shape, check: isSynchronous ? library.validateSync : library.validate }];
+  // It exports the name of each of its rules.
+  const names: unknown[] = Object.values(library);
+  const seesOnlyValues = rules.every(({ name, validateIf }) => name && names.includes(name) && !validateIf);
+  return [{ shape, check: library.validate, checkValues: seesOnlyValues ? library.validateSync : undefined }];
 }
 
 function findRuledShapes(entity: Entity): Ruled[] {

@@ -9,7 +9,7 @@ import { instanceOf, setColumn, setRelation } from '../result/instances';
 import { givenValue, sentValue } from '../result/sent';
 import { getPath, isRecord, type Properties } from '../util/objects';
 import { isChecked } from './checked';
-import { type Ruled, ruledShapes, type ValidationError } from './rules';
+import { type Ruled, ruledShapes, type ValidationError, validatorOptions } from './rules';
 
 /** Related rows are checked on their own, so here they stand as plain objects that nested validation does not enter. */
 function relationValue({ items, policy }: WantedList): unknown {
@@ -77,7 +77,7 @@ function report(plan: Plan, wanted: Wanted, shape: Shape, top: ValidationError):
 }
 
 async function validateMention(plan: Plan, wanted: Wanted, given: true | object): Promise<void> {
-  const options = { forbidUnknownValues: false, ...(given === true ? {} : given) };
+  const options = validatorOptions(given);
   const instance = instanceFor(wanted);
   for (const ruled of ruledShapes(wanted.row!.entity)) {
     const { shape, check } = ruled;
@@ -85,10 +85,7 @@ async function validateMention(plan: Plan, wanted: Wanted, given: true | object)
       getPath(instance, shape.path) ??
       (wanted.row!.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
     if (!isRecord(object)) continue;
-    const checking = check(object, options);
-    const errors = (Array.isArray(checking) ? checking : await checking).filter(({ property }) =>
-      isChecked(wanted, shape, property),
-    );
+    const errors = (await check(object, options)).filter(({ property }) => isChecked(wanted, shape, property));
     for (const error of errors.length ? await withDatesAsSent(wanted, ruled, object, errors, options) : []) {
       report(plan, wanted, shape, error);
     }

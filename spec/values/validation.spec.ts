@@ -55,7 +55,15 @@ class Reader {
   @ManyToOne(() => Newsletter, (newsletter) => newsletter.readers) newsletter: Relation<Newsletter>;
 }
 
-const db = useDatabase([Team, Player, Venue, Newsletter, Reader]);
+@Entity()
+class Alias {
+  @PrimaryGeneratedColumn() id: number;
+  @check.ValidateBy({ name: 'matches', validator: { validate: async (value) => value !== 'taken' } })
+  @Column()
+  name: string;
+}
+
+const db = useDatabase([Team, Player, Venue, Alias, Newsletter, Reader]);
 const sync = (target: any, payload: any, options?: any): Promise<any> => db.repo<any>(target).sync(payload, options);
 
 describe('class-validator', () => {
@@ -64,6 +72,11 @@ describe('class-validator', () => {
 
     expect(await db.rows(Team, 'name', 'league')).toEqual([{ name: 'Otters', league: 'junior' }]);
     expect(await db.rows(Player, 'teamId')).toEqual([{ teamId: 1 }]);
+  });
+
+  it('waits for a rule of your own that has the name of one of its own', async () => {
+    expect(faults(await refusal(sync(Alias, { name: 'taken' })))).toEqual(['invalid_value at name']);
+    expect(await db.rows(Alias)).toEqual([]);
   });
 
   it('reports every fault once, by path, in the decorator’s words', async () => {
