@@ -98,8 +98,9 @@ export class Fingerprints {
       if (place < 0) return void differing.push(row);
       // A row's mentions keep their order, so a later one is not sifted.
       places.set(at, 0, 0);
-      if (!this.isStored(place, cells!, key!) || !flat.enterUnchanged(labels.at(place), row, cells!))
+      if (!this.isStored(place, cells!, key!) || !flat.enterUnchanged(labels.at(place), row, cells!)) {
         differing.push(row);
+      }
     });
     return { differing, rest };
   }

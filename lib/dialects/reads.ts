@@ -18,6 +18,10 @@ import {
 } from './statement';
 import { type Source, Syntax } from './syntax';
 
+function renumber(records: readonly Found[], by: number): void {
+  records.forEach((record) => (record.n = Number(record.n) + by));
+}
+
 /** The statements that read. */
 export abstract class Reads extends Syntax {
   protected abstract readonly lockClauses: Record<Lock, string>;
@@ -36,7 +40,7 @@ export abstract class Reads extends Syntax {
       const parameters = this.parameters();
       const sql = this.findSql(parameters, { table, columns, rows }, selection);
       const records = (await run(sql, parameters.values, rows === batches.at(-1))).records as Found[];
-      for (const record of records) record.n = Number(record.n) + start;
+      renumber(records, start);
       found = found.length ? found.concat(records) : records;
       start += rows.length;
     }

@@ -80,7 +80,7 @@ export class Store {
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);
     const records = new Array<Found[] | undefined>(keys.length);
-    for (const record of await dialect.find(run, selection, columns, keys)) (records[record.n] ??= []).push(record);
+    (await dialect.find(run, selection, columns, keys)).forEach((record) => (records[record.n] ??= []).push(record));
     return { records, adopt: (record) => this.adopt(within, selection, record) };
   }
 

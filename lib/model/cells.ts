@@ -73,19 +73,22 @@ export const folded = ({ codec }: Column, cell: Cell): Cell => (cell !== null &&
 
 const idOfCell = (column: Column, cell: Cell): KeyId => folded(column, cell) ?? '\0';
 
+function partOfId(column: Column, cell: Cell): string {
+  const part = idOfCell(column, cell);
+  return typeof part === 'string' ? `${part.length}:${part}` : `${part};`;
+}
+
 /** A value for a `Map`, equal exactly where the cells are. */
 export function keyId(columns: readonly Column[], cells: readonly Cell[]): KeyId {
   if (cells.length === 1) return idOfCell(columns[0], cells[0]);
   let id = '';
-  for (let at = 0; at < cells.length; at++) {
-    const part = idOfCell(columns[at], cells[at]);
-    id += typeof part === 'string' ? `${part.length}:${part}` : `${part};`;
-  }
+  for (let at = 0; at < cells.length; at++) id += partOfId(columns[at], cells[at]);
   return id;
 }
 
 export function recordId(columns: readonly Column[], record: StoredRecord): KeyId {
-  return columns.length === 1
-    ? idOfCell(columns[0], readCell(columns[0], record) ?? null)
-    : keyId(columns, readCells(columns, record));
+  if (columns.length === 1) return idOfCell(columns[0], readCell(columns[0], record) ?? null);
+  let id = '';
+  for (const column of columns) id += partOfId(column, readCell(column, record) ?? null);
+  return id;
 }

@@ -40,15 +40,13 @@ function indexBy(
   return index;
 }
 
-function byReference(rows: readonly Row[], visit: Visit): void {
-  for (const later of rows) {
-    if (!later.values || later.fate === 'remove') continue;
-    for (const column of later.table.columns) {
-      const value = later.values[column.index];
-      if (!isRef(value) || !(value.row.fate === 'insert' || value.row.changed.includes(value.column))) continue;
-      if (value.row !== later || later.cell(column) === undefined) {
-        visit({ kind: 'target', first: value.row, later, columns: [column] });
-      }
+function byReference(later: Row, visit: Visit): void {
+  if (!later.values || later.fate === 'remove') return;
+  for (const column of later.table.columns) {
+    const value = later.values[column.index];
+    if (!isRef(value) || !(value.row.fate === 'insert' || value.row.changed.includes(value.column))) continue;
+    if (value.row !== later || later.cell(column) === undefined) {
+      visit({ kind: 'target', first: value.row, later, columns: [column] });
     }
   }
 }
@@ -116,7 +114,7 @@ function byUniqueValue(index: UniqueIndex, rows: readonly Row[], visit: Visit): 
 /** Everything that constrains the order in which changed rows are written. */
 export function visitDependencies(rows: readonly Row[], visit: Visit): void {
   const byTable: Map<Table, Row[]> = groupBy(rows, (row) => row.table);
-  byReference(rows, visit);
+  rows.forEach((row) => byReference(row, visit));
   for (const [table, own] of byTable) {
     for (const key of own[0].entity.keys) byForeignKey(key, own, byTable.get(key.target.table) ?? [], visit);
     for (const index of table.uniques) byUniqueValue(index, own, visit);

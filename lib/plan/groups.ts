@@ -1,4 +1,5 @@
 import type { Row } from '../graph/row';
+import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { tablesAbove } from './cascades';
 import type { StepKind } from './steps';
@@ -21,8 +22,10 @@ export const byInputOrder = (a: Row, b: Row): number => (a.origin?.order ?? 0) -
 
 export const byPriority = (a: Group, b: Group): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);
 
+const isKey = ({ metadata }: Column): unknown => metadata.referencedColumn;
+
 export function noteCascades({ kind, above }: Group, row: Row): void {
-  if (kind !== 'update' || !row.changed.some(({ metadata }) => metadata.referencedColumn)) return;
+  if (kind !== 'update' || !row.changed.some(isKey)) return;
   for (const table of tablesAbove(row)) above.add(table);
 }
 

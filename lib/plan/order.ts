@@ -1,29 +1,31 @@
 import type { Row } from '../graph/row';
-import { NONE } from '../util/collections';
+import { NONE, objectList } from '../util/collections';
 import { visitDependencies } from './dependencies';
 import { byInputOrder, byPriority, type Group, kindOf, nextGroup, noteCascades } from './groups';
 import { Scheduler } from './scheduler';
-import type { Step } from './steps';
+import type { Step, Task } from './steps';
 
 interface Whole extends Group {
-  readonly rows: Row[];
+  readonly tasks: Task[];
   readonly waitsFor: Set<Whole>;
+}
+
+function groupOf(open: Whole[], row: Row): Whole {
+  const kind = kindOf(row);
+  const { table } = row;
+  for (const group of open) if (group.kind === kind && group.table === table) return group;
+  return open[open.push({ kind, table, tasks: [], waitsFor: new Set(), above: new Set() }) - 1];
 }
 
 /** One statement for each table and kind of write, which is enough unless such groups wait for each other in a circle. */
 function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
-  const open: Whole[] = [];
-  function groupOf(row: Row): Whole {
-    const [kind, table] = [kindOf(row), row.table];
-    for (const group of open) if (group.kind === kind && group.table === table) return group;
-    return open[open.push({ kind, table, rows: [], waitsFor: new Set(), above: new Set() }) - 1];
-  }
-  for (const row of rows) {
-    const group = groupOf(row);
-    group.rows.push(row);
+  const open = objectList<Whole>();
+  rows.forEach((row) => {
+    const group = groupOf(open, row);
+    group.tasks.push({ kind: group.kind, row, columns: NONE });
     noteCascades(group, row);
-  }
-  visitDependencies(rows, ({ first, later }) => groupOf(later).waitsFor.add(groupOf(first)));
+  });
+  visitDependencies(rows, ({ first, later }) => groupOf(open, later).waitsFor.add(groupOf(open, first)));
 
   const steps: Step[] = [];
   for (open.sort(byPriority); open.length;) {
@@ -32,8 +34,8 @@ function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
       open,
     );
     if (!group) return undefined;
-    const { kind, table } = open.splice(open.indexOf(group), 1)[0];
-    steps.push({ kind, table, tasks: group.rows.map((row) => ({ kind, row, columns: NONE })) });
+    const { kind, table, tasks } = open.splice(open.indexOf(group), 1)[0];
+    steps.push({ kind, table, tasks });
   }
   return steps;
 }

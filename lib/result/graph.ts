@@ -46,10 +46,10 @@ const isSteady = ({ keys }: Entity): boolean =>
 
 /** Puts the values of a sifted list's members into the gaps between the items that were taken out. */
 function filledIn(slots: (Properties | undefined)[], members: readonly Member[], values: Properties[]): Properties[] {
-  values.forEach((value, at) => {
+  for (let at = 0; at < values.length; at++) {
     const member = members[at];
-    slots[member instanceof Wanted ? member.index : slots.length] = value;
-  });
+    slots[member instanceof Wanted ? member.index : slots.length] = values[at];
+  }
   return (slots.includes(undefined) ? slots.filter((slot) => slot !== undefined) : slots) as Properties[];
 }
 
@@ -75,13 +75,13 @@ export class ResultGraph {
   foresee({ mentions, lists }: Plan): void {
     const { membership, built } = this;
     const steady = new Map<Entity, boolean>();
-    for (const mention of mentions) {
+    mentions.forEach((mention) => {
       const row = mention.row!;
       if (membership.namesRelations(row)) membership.foresee(row);
       else if (row.stored && !row.changes && !built.has(row) && getOrAdd(steady, row.entity, isSteady)) {
         built.set(row, this.maker.instantiate(row));
       }
-    }
+    });
     for (const list of lists) if (list.takenOut && list.policy.owned) this.foreseen.set(list, this.takenOutOf(list));
   }
 

@@ -5,7 +5,7 @@ import { sameCell } from '../model/cells';
 import type { ForeignKey } from '../model/foreign-key';
 import type { JunctionEdge, Relation } from '../model/relation';
 import type { Plan } from '../plan/plan';
-import { append, getOrAdd, NONE, plus } from '../util/collections';
+import { append, NONE, plus } from '../util/collections';
 
 /** A row in a relation, with the junction row that puts it there. */
 export interface Member {
@@ -30,6 +30,17 @@ function rekeyed(row: Row, key: ForeignKey): boolean {
   return false;
 }
 
+function isAmong(named: readonly Named[], { name }: Relation): boolean {
+  for (const { relation } of named) if (relation.name === name) return true;
+  return false;
+}
+
+function listsOf({ name }: Relation, lists: readonly WantedList[]): readonly WantedList[] {
+  let own: readonly WantedList[] = NONE;
+  for (const list of lists) if (list.policy.relation!.name === name) own = plus(own, list);
+  return own;
+}
+
 /** Works out what each named relation holds afterwards, from what was read and what changed. */
 export class Membership {
   private readonly listsByRow = new RowMap<WantedList[]>();
@@ -39,9 +50,9 @@ export class Membership {
   private readonly arrivals = new Map<string, Map<Row, Row[]>>();
 
   constructor(private readonly plan: Plan) {
-    for (const list of plan.lists) {
+    plan.lists.forEach((list) => {
       if (list.owner && (list.form !== 'key' || list.rival)) append(this.listsByRow, list.owner.row!, list);
-    }
+    });
   }
 
   /** Only relations that are known whole: a later `save()` of part of one would orphan the rest. */
@@ -66,8 +77,8 @@ export class Membership {
     let named: readonly Named[] = NONE;
     for (const list of lists) {
       const relation = list.policy.relation!;
-      if (named.some((other) => other.relation.name === relation.name)) continue;
-      const same = lists.length === 1 ? lists : lists.filter(({ policy }) => policy.relation!.name === relation.name);
+      if (isAmong(named, relation)) continue;
+      const same = listsOf(relation, lists);
       const members =
         relation.edge.kind === 'parent'
           ? this.target(same)
@@ -139,16 +150,18 @@ export class Membership {
   }
 
   private arrivedAt(key: ForeignKey, parent: Row): readonly Row[] {
-    const byParent = getOrAdd(this.arrivals, key.slot, () => {
-      const index = new Map<Row, Row[]>();
-      const placed = this.plan.placed(key.slot);
-      for (const row of this.plan.rows) {
-        const other = placed.get(row);
-        if (other && rekeyed(row, key)) append(index, other, row);
-      }
-      return index;
+    return (this.arrivals.get(key.slot) ?? this.indexArrivals(key)).get(parent) ?? NONE;
+  }
+
+  private indexArrivals(key: ForeignKey): Map<Row, Row[]> {
+    const byParent = new Map<Row, Row[]>();
+    const placed = this.plan.placed(key.slot);
+    this.plan.rows.forEach((row) => {
+      const other = placed.get(row);
+      if (other && rekeyed(row, key)) append(byParent, other, row);
     });
-    return byParent.get(parent) ?? NONE;
+    this.arrivals.set(key.slot, byParent);
+    return byParent;
   }
 
   /** None if the key points at a row that was not read, as when a hook has changed it. */
