@@ -12,10 +12,13 @@ const MAX_STATEMENTS = 100;
 
 /**
  * A pooler gives its clients process ids of its own. A kept plan would lock every partition of a table, and would keep
- * the value of a function in a view or a row policy that is wrongly marked immutable, such as the current tenant.
+ * the value of a function in a view or a row policy that is wrongly marked immutable, such as the current tenant. It
+ * would also keep a domain's default, and a guard is told only a domain's base type.
  */
-const SUITED_TABLE = `SELECT oid::text FROM pg_catalog.pg_class WHERE oid = to_regclass($1) AND pg_backend_pid() = $2
-  AND relkind = 'r' AND NOT (relhassubclass OR relrowsecurity OR relhasrules)`;
+const SUITED_TABLE = `SELECT oid::text FROM pg_catalog.pg_class c WHERE oid = to_regclass($1) AND pg_backend_pid() = $2
+  AND relkind = 'r' AND NOT (relhassubclass OR relrowsecurity OR relhasrules) AND NOT EXISTS (
+    SELECT FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_type y ON y.oid = a.atttypid
+    WHERE a.attrelid = c.oid AND y.typtype = 'd')`;
 
 /** Never run. Each locks its table as the statement after it does: a weaker lock first could deadlock a migration. */
 const GUARDS: Record<Access['mode'], (name: string, columns: string) => string> = {

@@ -145,6 +145,37 @@ describeOn('postgres')('statements that a connection sends often', () => {
     });
   });
 
+  describe('follow a domain', () => {
+    afterEach(() => db.manager.query('DROP DOMAIN brief CASCADE'));
+
+    it.each([
+      ['brief', 'text', (text: string) => text],
+      ['brief[]', 'text[]', (text: string) => `{${text}}`],
+    ])('whose limit a column of type %s can lose', async (before, after, noteOf) => {
+      await db.manager.query(
+        `CREATE DOMAIN brief AS varchar(5); ALTER TABLE sensor ALTER note TYPE ${before} USING NULL`,
+      );
+      await often((turn) => syncer.sync(Sensor, { code: `old ${turn}`, note: noteOf('short') }));
+
+      await db.manager.query(`ALTER TABLE sensor ALTER note TYPE ${after}`);
+      await syncer.sync(Sensor, { code: 'new', note: noteOf('lengthy') });
+
+      expect(await db.manager.query(`SELECT note::text FROM sensor WHERE code = 'new'`)).toEqual([
+        { note: noteOf('lengthy') },
+      ]);
+    });
+
+    it('whose default can change', async () => {
+      await db.manager.query(`CREATE DOMAIN brief AS text DEFAULT 'old'; ALTER TABLE sensor ADD extra brief`);
+      await often((turn) => syncer.sync(Sensor, { code: `old ${turn}` }));
+
+      await db.manager.query(`ALTER DOMAIN brief SET DEFAULT 'new'`);
+      await syncer.sync(Sensor, { code: 'new' });
+
+      expect(await db.manager.query(`SELECT extra FROM sensor WHERE code = 'new'`)).toEqual([{ extra: 'new' }]);
+    });
+  });
+
   describe('that are out of date', () => {
     it('do not round a value as the column once did', async () => {
       await db.manager.query('ALTER TABLE sensor ALTER note TYPE real USING NULL');
