@@ -21,7 +21,11 @@ export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): F
     const instance = entity.instantiate();
     const given = columns.filter(({ index }) => sent.cells[index] !== undefined);
     for (const column of given) setColumn(instance, column, sentValue(sent, column));
-    const errors = checkValues(instance, options);
-    return !errors.some((error) => given.some(({ property }) => property === error.property));
+    try {
+      return !checkValues(instance, options).some((error) => given.some(({ property }) => property === error.property));
+    } catch {
+      // A rule's message may read a column that was not sent. The engine has the whole row.
+      return false;
+    }
   };
 }

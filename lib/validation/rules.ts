@@ -15,7 +15,7 @@ type Check<Result> = (object: object, options: ClassValidator.ValidatorOptions) 
 export interface Ruled {
   readonly shape: Shape;
   readonly check: Check<Promise<ValidationError[]>>;
-  /** Only where every rule is one of class-validator's own, and goes by its property's value alone. */
+  /** Only where every rule is one of class-validator's own, and goes by a stored property's value alone. */
   readonly checkValues: Check<ValidationError[]> | undefined;
 }
 
@@ -31,7 +31,13 @@ function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[]
   const library = validator()!;
   // It exports the name of each of its rules.
   const names: unknown[] = Object.values(library);
-  const seesOnlyValues = rules.every(({ name, validateIf }) => name && names.includes(name) && !validateIf);
+  const seesOnlyValues = rules.every(
+    ({ name, validateIf, propertyName, constraintCls }) =>
+      names.includes(name ?? '') &&
+      !validateIf &&
+      shape.properties.has(propertyName) &&
+      !storage.getTargetValidatorConstraints(constraintCls).some(({ async }) => async),
+  );
   return [{ shape, check: library.validate, checkValues: seesOnlyValues ? library.validateSync : undefined }];
 }
 

@@ -19,7 +19,38 @@ class Crate {
   @check.ValidateIf((crate) => crate.fragile) @check.Max(100) @Column() weight: number;
 }
 
-const db = useDatabase([Part, Crate]);
+@Entity()
+class Consignment {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ unique: true }) code: string;
+  @Column() weight: number;
+  @check.IsOptional() @check.Equals(true) isDeclared: boolean;
+}
+
+@Entity()
+class Pallet {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ unique: true }) code: string;
+  @Column({ default: 'kg' }) unit: string;
+  @check.Max(100, { message: ({ object }: any) => `Over 100 ${object.unit.toUpperCase()}` }) @Column() weight: number;
+}
+
+@Entity()
+class Drum {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ unique: true }) code: string;
+  @Column() weight: number;
+}
+
+check.registerDecorator({
+  name: 'max',
+  target: Drum,
+  propertyName: 'weight',
+  async: true,
+  validator: { validate: async (weight) => weight <= 100 },
+});
+
+const db = useDatabase([Part, Crate, Consignment, Pallet, Drum]);
 
 describe.each(['once', 'chunk'] as const)('the unchanged rows of a validated feed, with commit: %s', (commit) => {
   const rows = (edits: Record<number, object> = {}) =>
@@ -60,6 +91,20 @@ describe.each(['once', 'chunk'] as const)('the unchanged rows of a validated fee
     expect(await run(Crate, feed, { onReject })).toEqual(counts({ unchanged: 299, rejected: 1 }));
 
     expect(faults()).toEqual(['invalid_value at [220].weight']);
+  });
+
+  it.each([
+    ['on a property that is no column', Consignment, { isDeclared: false }, 'isDeclared'],
+    ['whose message names a stored column', Pallet, { weight: 200 }, 'weight'],
+    ["that is asynchronous, with the name of one of class-validator's", Drum, { weight: 200 }, 'weight'],
+  ])('are checked by a rule %s', async (_, target, edit, property) => {
+    const feed = rows({ 210: edit });
+    await run(target, feed, { validate: false, unknown: 'ignore' });
+    const [before, { onReject, faults }] = [await db.rows(target), rejections()];
+
+    expect(await run(target, feed, { onReject, unknown: 'ignore' })).toEqual(counts({ unchanged: 299, rejected: 1 }));
+
+    expect([faults(), await db.rows(target)]).toEqual([[`invalid_value at [210].${property}`], before]);
   });
 
   it('cost the statements of a feed that is not validated', async () => {
