@@ -2,6 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import type { StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
+import { isEverything } from '../policy/scope';
 import { chunked } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { Dialect } from './dialect';
@@ -44,30 +45,36 @@ const MAX_CHARACTERS = 64_000_000;
 /** There are no arrays of arrays, and those of boxes have another delimiter. */
 const travelsAsText = ({ codec, metadata }: Column): boolean => codec.family === 'array' || metadata.type === 'box';
 
-/** What the planner takes an array for that it cannot see: in a plan that it keeps, or in a subquery. */
+/** What a kept plan takes the length of an array for. */
 const GUESSED_ROWS = 10;
 
 /** In a larger batch, planning counts for little, and a guess for too much. */
 const FEW = 100;
 
-/** Lets a statement for a few rows be prepared. */
-function preparing(run: Run, { length }: readonly unknown[], access: Access): Run {
-  return length > FEW ? run : (sql, parameters, isLast) => run(sql, parameters, isLast, access);
+/**
+ * Lets a statement for a few rows be prepared, if it finds them `by` one column at most. Among several, a kept plan
+ * would choose an index for the average value, and could then read all of a large tenant's rows.
+ */
+function preparing(run: Run, rows: readonly unknown[], by: readonly Column[], access: Access): Run {
+  if (rows.length > FEW || by.length > 1) return run;
+  return (sql, parameters, isLast) => run(sql, parameters, isLast, access);
 }
 
-/** The same for a read. A scope's conditions may name other tables, and hold any SQL. */
+/** The same for a read. A scope adds columns to choose from, and may name other tables. */
 function preparingRead(
   run: Run,
   keys: readonly unknown[],
-  { entity, scope, lock }: Selection,
+  by: readonly Column[],
+  selection: Selection,
   ...others: Table[]
 ): Run {
-  if (scope.conditions.length) return run;
-  return preparing(run, keys, { tables: [entity.table, ...others], mode: lock === 'update' ? 'lock' : 'read' });
+  const { entity, scope, lock } = selection;
+  if (!isEverything(scope)) return run;
+  return preparing(run, keys, by, { tables: [entity.table, ...others], mode: lock === 'update' ? 'lock' : 'read' });
 }
 
 /**
- * Sends a batch as one array per column, so the SQL is the same for any number of rows. One row goes as plain
+ * Sends a batch as one array per column, so the SQL does not grow with the rows. One row goes as plain
  * parameters, since planning a join would take longer than the statement itself.
  */
 export class PostgresDialect extends Dialect {
@@ -122,16 +129,16 @@ export class PostgresDialect extends Dialect {
   }
 
   override find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
-    return super.find(preparingRead(run, keys, selection), selection, columns, keys);
+    return super.find(preparingRead(run, keys, columns, selection), selection, columns, keys);
   }
 
   override delete(run: Run, table: Table, keys: Cell[][]): Promise<void> {
-    return super.delete(preparing(run, keys, { tables: [table], mode: 'write' }), table, keys);
+    return super.delete(preparing(run, keys, table.primary, { tables: [table], mode: 'write' }), table, keys);
   }
 
   override async insert(plainRun: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, rows, returning } = write;
-    const run = preparing(plainRun, rows, { tables: [table], mode: 'write' });
+    const run = preparing(plainRun, rows, [], { tables: [table], mode: 'write' });
     if (rows.length !== 1) return super.insert(run, write);
     const parameters = this.parameters();
     const values = rows[0].map((cell, at) =>
@@ -143,7 +150,7 @@ export class PostgresDialect extends Dialect {
 
   override async update(plainRun: Run, write: Write): Promise<StoredRecord[]> {
     const { table, columns, rows, returning } = write;
-    const run = preparing(plainRun, rows, { tables: [table], mode: 'write' });
+    const run = preparing(plainRun, rows, table.primary, { tables: [table], mode: 'write' });
     if (rows.length !== 1) return super.update(run, write);
     const parameters = this.parameters();
     const sets = columns.map((column, at) => {
@@ -168,7 +175,8 @@ export class PostgresDialect extends Dialect {
     const links = `${this.name(key.holder)} AS j WHERE ${near} = ANY (${parameters.add(arrayLiteral(parents))})`;
     const keys = `ARRAY(SELECT ${far} FROM ${links}) || ${parameters.add(arrayLiteral(also))}`;
     const sql = this.scanSql(parameters, selection, undefined, [`${this.field(onward.references[0])} = ANY (${keys})`]);
-    return (await preparingRead(run, parents, selection, key.holder)(sql, parameters.values, true)).records;
+    return (await preparingRead(run, parents, key.columns, selection, key.holder)(sql, parameters.values, true))
+      .records;
   }
 
   override async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
@@ -216,21 +224,20 @@ export class PostgresDialect extends Dialect {
   }
 
   protected source(parameters: Parameters, { table, columns, rows, masks }: Source): string {
-    // A plan for fewer rows would always look cheaper than the kept one, and so be made anew each time. But a few more
-    // keys that each have many rows could tip it into a scan.
-    const hidesCount = rows.length < GUESSED_ROWS && table.primary.every((column) => columns.includes(column));
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
-      if (travelsAsText(column)) return `${parameter}::text[]`;
-      const array = `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
-      return hidesCount ? `(SELECT ${array})` : array;
+      return travelsAsText(column)
+        ? `${parameter}::text[]`
+        : `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
     });
     const names = columns.map((_, index) => `v${index}`);
     if (masks) {
       arrays.push(`${parameters.add(arrayLiteral(masks))}::text[]`);
       names.push('m');
     }
-    return `unnest(${arrays.join(', ')}) WITH ORDINALITY AS k(${names.join(', ')}, n)`;
+    const batch = `unnest(${arrays.join(', ')}) WITH ORDINALITY AS k(${names.join(', ')}, n)`;
+    // Without the count, a kept plan would look dearer than a new one, and so never be used.
+    return rows.length < GUESSED_ROWS ? `(SELECT * FROM ${batch} LIMIT ${rows.length}) AS k` : batch;
   }
 
   /** Beside this, a parameter takes the column's real type and collation, which a migration may have changed. */

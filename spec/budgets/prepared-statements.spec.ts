@@ -116,8 +116,8 @@ describeOn('postgres')('statements that a connection sends often', () => {
       expect([await prepared(), await storedCount()]).toEqual([[], 15]);
     });
 
-    it("with a scope's conditions", async () => {
-      await often(() => edit({ scope: { id: MoreThan(0) } }));
+    it.each([{ id: MoreThan(0) }, { code: 'a' }])('where they read within a scope', async (scope) => {
+      await often(() => edit({ scope }));
 
       expect([await verbs(), await storedCount()]).toEqual([['UPDATE'], 15]);
     });
