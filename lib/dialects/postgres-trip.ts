@@ -3,6 +3,11 @@ import { type Pg, PgBundle, type PgClient } from './pg-bundle';
 import type { PreparedStatements } from './pg-prepared';
 import type { Trip } from './statement';
 
+type Query = (text: string, values?: unknown[]) => Promise<unknown>;
+
+/** TypeORM's own runner inherits no `query`. A subclass may have private fields, which a view of it would lack. */
+const isSubclass = (runner: QueryRunner): boolean => 'query' in Object.getPrototypeOf(Object.getPrototypeOf(runner));
+
 /**
  * A way to send statements together, where `pg` allows it. They still pass through the runner's `query`, so that they
  * are logged and fail as any other.
@@ -11,25 +16,30 @@ export async function postgresTrip(runner: QueryRunner, prepared: PreparedStatem
   const { driver, subscribers, options } = runner.manager.connection;
   // These time each statement, or act between two.
   if (options.maxQueryExecutionTime || subscribers.some((one) => one.beforeQuery || one.afterQuery)) return undefined;
+  if (isSubclass(runner)) return undefined;
   const pg = (driver as { postgres?: Partial<Pg> }).postgres ?? {};
-  const client = (await runner.connect()) as PgClient;
+  const client = (await runner.connect()) as PgClient & { query: Query };
   if (!PgBundle.suits(pg, client)) return undefined;
 
   let bundle: PgBundle | undefined;
+  async function leave(): Promise<void> {
+    const full = bundle;
+    bundle = undefined;
+    await full?.send();
+  }
   return {
+    leave,
     add(sql, parameters, onAboard, access, checked) {
-      const query = (text: string, values: unknown[]): Promise<unknown> => {
+      let calls = 0;
+      const query: Query = (text, values) => {
+        // Something has wrapped the runner and sends statements of its own, which must stay beside this one.
+        if (calls++ || values !== parameters) return leave().then(() => client.query(text, values));
         onAboard();
         if (!bundle) prepared.expire((bundle = new PgBundle(pg, client)));
         return access && checked ? prepared.add(bundle, text, values, access, checked) : bundle.add(text, values);
       };
       const view = Object.create(runner, { connect: { value: () => ({ query }) } }) as QueryRunner;
       return view.query(sql, parameters, true);
-    },
-    async leave() {
-      const full = bundle;
-      bundle = undefined;
-      await full?.send();
     },
   };
 }

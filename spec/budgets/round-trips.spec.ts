@@ -95,6 +95,53 @@ describeOn('postgres')('statements that share a round trip', () => {
     expect(await stored()).toEqual(edited);
   });
 
+  describe('on a runner that sets the tenant around each statement', () => {
+    async function asTenant(runner: any, query: (...given: any[]) => Promise<any>, given: any[]) {
+      await query.call(runner, `SET app.tenant = '7'; SET app.actor = '1'`);
+      const result = await query.apply(runner, given);
+      await query.call(runner, `SELECT set_config('app.tenant', $1, false)`, ['none']);
+      return result;
+    }
+
+    function wrapped() {
+      const runner = db.dataSource.createQueryRunner();
+      const { query } = runner;
+      runner.query = function (this: unknown, ...given: any[]) {
+        return asTenant(this, query, given);
+      };
+      return runner;
+    }
+
+    function subclassed() {
+      class TenantRunner extends (db.dataSource.createQueryRunner().constructor as any) {
+        readonly #send = super.query;
+        query(...given: any[]) {
+          return asTenant(this, this.#send, given);
+        }
+      }
+      const runner = new (TenantRunner as any)(db.dataSource.driver, 'master');
+      return Object.assign(runner, { manager: db.dataSource.createEntityManager(runner) });
+    }
+
+    it.each([wrapped, subclassed])('each run as that tenant (%p)', async (makeRunner) => {
+      const check = `IF current_setting('app.tenant') <> '7' THEN RAISE 'No tenant'; END IF`;
+      const tables = [Order, OrderLine].map((entity) => db.dataSource.getMetadata(entity).tableName);
+      await trigger('BEFORE INSERT OR UPDATE OR DELETE', [...tables, 'order_tags'], check);
+      const runner = makeRunner();
+
+      try {
+        const syncer = new EntitySyncer(runner.manager);
+        for (let turn = 0; turn < 10; turn++) await syncer.sync(Order, { id: 1, reference: `R${turn}` });
+        await edit(syncer);
+      } finally {
+        await runner.release();
+        await db.manager.query('DROP FUNCTION spy CASCADE');
+      }
+
+      expect(await stored()).toEqual(edited);
+    });
+  });
+
   it("are read with the connection's own type parsers", async () => {
     const getTypeParser = (type: number) =>
       type === pg.types.builtins.VARCHAR ? (text: string) => text.toUpperCase() : pg.types.getTypeParser(type);
