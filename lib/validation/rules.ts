@@ -3,6 +3,7 @@ import type * as ClassValidator from 'class-validator';
 import type { Entity } from '../model/entity';
 import type { Shape } from '../model/shape';
 import { getOrAdd } from '../util/collections';
+import { lineage } from '../util/objects';
 import { optional } from '../util/optional';
 
 const validator = optional<typeof ClassValidator>(() => require('class-validator'));
@@ -25,8 +26,8 @@ export const validatorOptions = (given: true | object): ClassValidator.Validator
 });
 
 function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[] {
-  const [target] = shape.classes;
-  const rules = typeof target === 'function' ? storage.getTargetValidationMetadatas(target, '', true, false) : [];
+  // A class's rule hides its parent's on the same property, but not from a call that asks for another group.
+  const rules = lineage(shape.classes[0]).flatMap((one) => storage.getTargetValidationMetadatas(one, '', true, false));
   if (!rules.length) return [];
   const library = validator()!;
   // It exports the name of each of its rules.

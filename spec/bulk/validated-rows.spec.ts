@@ -50,7 +50,24 @@ check.registerDecorator({
   validator: { validate: async (weight) => weight <= 100 },
 });
 
-const db = useDatabase([Part, Crate, Consignment, Pallet, Drum]);
+@check.ValidatorConstraint({ name: 'withinCapacity' })
+class WithinCapacity {
+  validate = (weight: number, { object }: any) => !(weight > object.capacity);
+}
+
+class Container {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ unique: true }) code: string;
+  @Column({ default: 100 }) capacity: number;
+  @check.Validate(WithinCapacity, { groups: ['import'] }) @Column() weight: number;
+}
+
+@Entity()
+class Sack extends Container {}
+
+check.Min(0, { groups: ['form'] })(Sack.prototype, 'weight');
+
+const db = useDatabase([Part, Crate, Consignment, Pallet, Drum, Sack]);
 
 describe.each(['once', 'chunk'] as const)('the unchanged rows of a validated feed, with commit: %s', (commit) => {
   const rows = (edits: Record<number, object> = {}) =>
@@ -105,6 +122,16 @@ describe.each(['once', 'chunk'] as const)('the unchanged rows of a validated fee
     expect(await run(target, feed, { onReject, unknown: 'ignore' })).toEqual(counts({ unchanged: 299, rejected: 1 }));
 
     expect([faults(), await db.rows(target)]).toEqual([[`invalid_value at [210].${property}`], before]);
+  });
+
+  it("are checked by an inherited rule of the call's group, though the subclass has one of another", async () => {
+    const feed = rows({ 210: { weight: 200 } });
+    await run(Sack, feed, { validate: false });
+    const { onReject, faults } = rejections();
+
+    await run(Sack, feed, { onReject, validate: { groups: ['import'] } });
+
+    expect(faults()).toEqual(['invalid_value at [210].weight']);
   });
 
   it('cost the statements of a feed that is not validated', async () => {
