@@ -48,6 +48,7 @@ export async function retrying<Result>(
       if (thrown instanceof StaleStatement) continue;
       const isLost = thrown instanceof TransactionLost;
       const error = isLost ? thrown.cause : thrown;
+      if (error instanceof StaleStatement) throw new Conflict(error.cause, true);
       if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
       if (isLost || attempt >= retries || !mayRetry(error, nested)) {
         if (error instanceof LostRace && error.otherwise) throw error.otherwise;

@@ -53,6 +53,8 @@ export class Session {
     readonly runner: QueryRunner,
     readonly dialect: Dialect,
     readonly signal: AbortSignal | undefined,
+    /** The runner came with the manager, and was not made for the call. */
+    readonly isCallers = false,
   ) {}
 
   /** What a read that needs no lock has to take all the same, to see what others have committed. */

@@ -25,7 +25,7 @@ export async function withSession<Result>(
   const runner = given ?? schema.dataSource.createQueryRunner('master');
 
   async function use(): Promise<Result> {
-    const session = new Session(runner, dialect, signal);
+    const session = new Session(runner, dialect, signal, given !== undefined);
     const outerData = runner.data;
     if (data !== undefined) runner.data = data as typeof outerData;
     try {

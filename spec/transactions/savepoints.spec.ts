@@ -120,6 +120,43 @@ describe("a call inside the caller's transaction", () => {
   });
 });
 
+describe('a call inside a transaction that was begun with plain SQL', () => {
+  async function between(end: string, work: (syncer: EntitySyncer) => Promise<unknown>) {
+    const runner = db.dataSource.createQueryRunner();
+    await runner.query('BEGIN');
+    try {
+      await runner.manager.update(Post, 2, { title: 'Own' });
+      await work(new EntitySyncer(runner.manager));
+      expect(runner.isTransactionActive).toBe(false);
+    } finally {
+      await runner.query(end);
+      await runner.release();
+    }
+  }
+
+  it("leaves the caller's writes when it fails", async () => {
+    await between('COMMIT', async (syncer) => {
+      expect((await clash(syncer)).code).toBe('constraint');
+      await syncer.sync(Post, edit);
+    });
+
+    expect([await column(Post, 'title'), await column(Link, 'url')]).toEqual([
+      ['Edited', 'Own'],
+      ['/c', '/d'],
+    ]);
+  });
+
+  it('commits nothing, not even through a hook that saves', async () => {
+    const before = await db.snapshot();
+    const save = jest.fn(({ manager }) => manager.save(Tag, { name: 'heard' }));
+    db.subscribe({ listenTo: () => Link, afterInsert: save });
+
+    await between('ROLLBACK', (syncer) => syncer.sync(Post, edit));
+
+    expect([await db.snapshot(), save.mock.calls.length]).toEqual([before, 1]);
+  });
+});
+
 describe("a call on the caller's query runner", () => {
   it('joins a transaction that began after the syncer was made, and does not release the runner', async () => {
     const runner = db.dataSource.createQueryRunner();
