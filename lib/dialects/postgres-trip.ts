@@ -32,8 +32,8 @@ export async function postgresTrip(runner: QueryRunner, prepared: PreparedStatem
     add(sql, parameters, onAboard, access, checked) {
       let calls = 0;
       const query: Query = (text, values) => {
-        // Something has wrapped the runner and sends statements of its own, which must stay beside this one.
-        if (calls++ || values !== parameters) return leave().then(() => client.query(text, values));
+        // Something has wrapped the runner, and what it sends must keep its place.
+        if (calls++ || text !== sql || values !== parameters) return leave().then(() => client.query(text, values));
         onAboard();
         if (!bundle) prepared.expire((bundle = new PgBundle(pg, client)));
         return access && checked ? prepared.add(bundle, text, values, access, checked) : bundle.add(text, values);

@@ -1,6 +1,5 @@
 import type { TransactionOptions } from '../api/options';
 import { markLost, showsNoTransaction, TransactionLost } from './lost';
-import { isInPlainTransaction, showsPlainTransaction } from './plain-sql';
 import type { Session } from './session';
 import { nestedCallsEnded } from './turns';
 
@@ -13,8 +12,8 @@ export interface Unit {
 }
 
 interface Boundary extends Unit {
-  readonly commit: () => Promise<void>;
-  readonly rollback: () => Promise<void>;
+  commit(): Promise<void>;
+  rollback(): Promise<void>;
 }
 
 let savepoints = 0;
@@ -43,22 +42,8 @@ async function forceRollback(session: Session): Promise<void> {
   markEnded(session);
 }
 
-/** Meanwhile the runner counts as in a transaction, or a hook's `save()` would begin one and commit the caller's. */
-async function savepointInPlainTransaction(session: Session): Promise<Boundary> {
-  session.isolation = undefined;
-  markEnded(session);
-  const inner = await savepoint(session);
-  Object.assign(session.runner, { isTransactionActive: true, transactionDepth: 1 });
-  const ending = (end: () => Promise<void>) => (): Promise<void> => end().finally(() => markEnded(session));
-  return { ...inner, commit: ending(inner.commit), rollback: ending(inner.rollback) };
-}
-
 async function transaction(session: Session, given: TransactionOptions['isolation']): Promise<Boundary> {
-  const { runner, dialect, isCallers } = session;
-  // On a connection from the pool, an open transaction is nobody's, and would never be committed.
-  if (isCallers && !dialect.hasOneConnection && (await isInPlainTransaction(runner))) {
-    return savepointInPlainTransaction(session);
-  }
+  const { runner, dialect } = session;
   const { isolationLevel } = runner.manager.connection.options as { isolationLevel?: typeof given };
   const isolation = (session.isolation = given ?? isolationLevel ?? dialect.isolation);
   // SQLite is always serializable, and TypeORM refuses to be asked for less.
@@ -77,8 +62,12 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
   try {
     await runner.startTransaction(level);
   } catch (error) {
-    const isPlain = (isCallers || dialect.hasOneConnection) && showsPlainTransaction(error);
-    return isPlain ? savepointInPlainTransaction(session) : abandon(error);
+    // SQLite is in a transaction that was begun with plain SQL.
+    if (/within a transaction/.test((error as Error | undefined)?.message ?? '')) {
+      markEnded(session);
+      return savepoint(session);
+    }
+    return abandon(error);
   }
   return {
     nested: false,
