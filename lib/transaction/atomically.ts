@@ -1,5 +1,11 @@
 import type { TransactionOptions } from '../api/options';
 import { markLost, showsNoTransaction, TransactionLost } from './lost';
+import {
+  mysqlShowsTransaction,
+  plainTransactionError,
+  postgresIsInTransaction,
+  sqliteShowsTransaction,
+} from './plain-sql';
 import type { Session } from './session';
 import { nestedCallsEnded } from './turns';
 
@@ -37,21 +43,23 @@ function markEnded({ runner }: Session): void {
   Object.assign(runner, { isTransactionActive: false, transactionDepth: 0 });
 }
 
+const depthOf = ({ runner }: Session): number => (runner as unknown as { transactionDepth: number }).transactionDepth;
+
 async function forceRollback(session: Session): Promise<void> {
   await session.runner.query('ROLLBACK').catch(() => session.discard());
   markEnded(session);
 }
 
 async function transaction(session: Session, given: TransactionOptions['isolation']): Promise<Boundary> {
-  const { runner, dialect } = session;
+  const { runner, dialect, isCallers } = session;
+  if (isCallers && !dialect.hasOneConnection && (await postgresIsInTransaction(runner))) throw plainTransactionError();
   const { isolationLevel } = runner.manager.connection.options as { isolationLevel?: typeof given };
   const isolation = (session.isolation = given ?? isolationLevel ?? dialect.isolation);
   // SQLite is always serializable, and TypeORM refuses to be asked for less.
   const level = dialect.hasOneConnection ? undefined : isolation;
   const rollback = async (): Promise<void> => {
     // Someone else may have left nested transactions open, and each rollback ends only one.
-    const { transactionDepth } = runner as unknown as { transactionDepth: number };
-    for (let depth = Math.max(transactionDepth, 1); depth > 0 && runner.isTransactionActive; depth--) {
+    for (let depth = Math.max(depthOf(session), 1); depth > 0 && runner.isTransactionActive; depth--) {
       await runner.rollbackTransaction().catch(() => forceRollback(session));
     }
   };
@@ -62,12 +70,14 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
   try {
     await runner.startTransaction(level);
   } catch (error) {
-    // SQLite is in a transaction that was begun with plain SQL.
-    if (/within a transaction/.test((error as Error | undefined)?.message ?? '')) {
+    if (sqliteShowsTransaction(error)) {
       markEnded(session);
       return savepoint(session);
     }
-    return abandon(error);
+    // With a depth, the transaction did begin, and the error is a subscriber's.
+    if (!isCallers || depthOf(session) || !mysqlShowsTransaction(error)) return abandon(error);
+    markEnded(session);
+    throw plainTransactionError();
   }
   return {
     nested: false,

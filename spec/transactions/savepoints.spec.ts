@@ -1,6 +1,7 @@
-import { EntitySyncer, syncRepository } from 'typeorm-syncable';
+import type { QueryRunner } from 'typeorm';
+import { EntitySyncer, SyncConfigError, syncRepository } from 'typeorm-syncable';
 import { blog, Link, Post, seedBlog, Tag } from '../../fixtures/blog';
-import { itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { describeOn, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 const db = useDatabase(blog);
 const column = async (entity: any, name: string) => (await db.rows(entity)).map((row) => row[name]);
@@ -120,40 +121,48 @@ describe("a call inside the caller's transaction", () => {
   });
 });
 
-describe('a call inside a transaction that was begun with plain SQL', () => {
-  async function between(end: string, work: (syncer: EntitySyncer) => Promise<unknown>) {
+describeOn('postgres', 'mysql')('a call on a query runner that is driven with plain SQL', () => {
+  async function onRunner(work: (runner: QueryRunner, syncer: EntitySyncer) => Promise<unknown>) {
     const runner = db.dataSource.createQueryRunner();
-    await runner.query('BEGIN');
-    try {
-      await runner.manager.update(Post, 2, { title: 'Own' });
-      await work(new EntitySyncer(runner.manager));
-      expect(runner.isTransactionActive).toBe(false);
-    } finally {
-      await runner.query(end);
-      await runner.release();
-    }
+    await work(runner, new EntitySyncer(runner.manager)).finally(() => runner.release());
   }
 
-  it("leaves the caller's writes when it fails", async () => {
-    await between('COMMIT', async (syncer) => {
-      expect((await clash(syncer)).code).toBe('constraint');
-      await syncer.sync(Post, edit);
+  it.each([
+    ['COMMIT', 'Own'],
+    ['ROLLBACK', 'Second'],
+  ])('is refused within a transaction, leaves it to its %s, and works afterwards', async (end, title) => {
+    await onRunner(async (runner, syncer) => {
+      await runner.query('BEGIN');
+      await runner.manager.update(Post, 2, { title: 'Own' });
+      const outcome = await syncer.sync(Post, edit).catch((error) => error);
+      await runner.query(end);
+      expect(outcome).toBeInstanceOf(SyncConfigError);
+      await syncer.sync(Tag, { name: 'after' });
     });
 
-    expect([await column(Post, 'title'), await column(Link, 'url')]).toEqual([
-      ['Edited', 'Own'],
-      ['/c', '/d'],
+    expect([await column(Post, 'title'), await column(Tag, 'name')]).toEqual([
+      ['First', title],
+      ['red', 'green', 'blue', 'after'],
     ]);
   });
 
-  it('commits nothing, not even through a hook that saves', async () => {
-    const before = await db.snapshot();
-    const save = jest.fn(({ manager }) => manager.save(Tag, { name: 'heard' }));
-    db.subscribe({ listenTo: () => Link, afterInsert: save });
+  itOn('postgres')('works while the driver has yet to hear that a transaction has ended', async () => {
+    await onRunner(async (runner, syncer) => {
+      jest.spyOn(await runner.connect(), 'getTransactionStatus').mockReturnValueOnce('T');
+      await syncer.sync(Post, edit);
+    });
 
-    await between('ROLLBACK', (syncer) => syncer.sync(Post, edit));
+    expect(await column(Post, 'title')).toEqual(['Edited', 'Second']);
+  });
 
-    expect([await db.snapshot(), save.mock.calls.length]).toEqual([before, 1]);
+  it('takes no connection once the runner is released', async () => {
+    await onRunner(async (runner, syncer) => {
+      await runner.release();
+      const connect = jest.spyOn(runner, 'connect');
+
+      await expect(syncer.sync(Post, edit)).rejects.toThrow('already released');
+      expect(connect).not.toHaveBeenCalled();
+    });
   });
 });
 
