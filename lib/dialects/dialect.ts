@@ -60,6 +60,14 @@ export abstract class Dialect extends Reads {
     return Promise.resolve(false);
   }
 
+  /** Whether the connection is in a transaction, even one begun with plain SQL. Only where a second would not fail. */
+  isInTransaction?(runner: QueryRunner): Promise<boolean>;
+
+  /** Whether a transaction failed to begin because one is open. */
+  showsOpenTransaction(_error: Record<string, unknown>): boolean {
+    return false;
+  }
+
   /** None where each statement needs a round trip of its own. */
   trip(_runner: QueryRunner): Promise<Trip | undefined> | undefined {
     return undefined;

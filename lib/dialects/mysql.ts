@@ -30,6 +30,8 @@ const isCollated = ({ codec, metadata }: Column): boolean =>
 const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
   readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
 
+const ER_CANT_CHANGE_TX_CHARACTERISTICS = 1568;
+
 const STEP = '@@auto_increment_increment';
 
 /** The ids that one insert was given. */
@@ -62,6 +64,11 @@ export class MysqlDialect extends Dialect {
 
   classify(error: Record<string, unknown>): Failure | undefined {
     return classifyMysql(error);
+  }
+
+  /** What fails is the isolation level, which goes before `START TRANSACTION`. */
+  override showsOpenTransaction({ errno }: Record<string, unknown>): boolean {
+    return errno === ER_CANT_CHANGE_TX_CHARACTERISTICS;
   }
 
   /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */

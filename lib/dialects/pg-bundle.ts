@@ -49,6 +49,9 @@ export interface PgClient {
   readonly pipeline?: boolean;
   readonly binary?: boolean;
   readonly processID?: number | null;
+  /** From `pg` 8.21 on. */
+  getTransactionStatus?(): unknown;
+  query(text: string, values?: unknown[]): Promise<unknown>;
   query(query: Submittable, callback?: Callback): unknown;
 }
 

@@ -3,8 +3,6 @@ import { type Pg, PgBundle, type PgClient } from './pg-bundle';
 import type { PreparedStatements } from './pg-prepared';
 import type { Trip } from './statement';
 
-type Query = (text: string, values?: unknown[]) => Promise<unknown>;
-
 /** TypeORM's own runner inherits no `query`. A subclass may have private fields, which a view of it would lack. */
 const isSubclass = (runner: QueryRunner): boolean => 'query' in Object.getPrototypeOf(Object.getPrototypeOf(runner));
 
@@ -18,7 +16,7 @@ export async function postgresTrip(runner: QueryRunner, prepared: PreparedStatem
   if (options.maxQueryExecutionTime || subscribers.some((one) => one.beforeQuery || one.afterQuery)) return undefined;
   if (isSubclass(runner)) return undefined;
   const pg = (driver as { postgres?: Partial<Pg> }).postgres ?? {};
-  const client = (await runner.connect()) as PgClient & { query: Query };
+  const client = (await runner.connect()) as PgClient;
   if (!PgBundle.suits(pg, client)) return undefined;
 
   let bundle: PgBundle | undefined;
@@ -31,7 +29,7 @@ export async function postgresTrip(runner: QueryRunner, prepared: PreparedStatem
     leave,
     add(sql, parameters, onAboard, access, checked) {
       let calls = 0;
-      const query: Query = (text, values) => {
+      const query = (text: string, values?: unknown[]): Promise<unknown> => {
         // Something has wrapped the runner, and what it sends must keep its place.
         if (calls++ || text !== sql || values !== parameters) return leave().then(() => client.query(text, values));
         onAboard();

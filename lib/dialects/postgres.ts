@@ -6,6 +6,7 @@ import { isEverything } from '../policy/scope';
 import { chunked } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { Dialect } from './dialect';
+import type { PgClient } from './pg-bundle';
 import { PreparedStatements } from './pg-prepared';
 import { classifyPostgres } from './postgres-errors';
 import { isListable, probeOf } from './postgres-indexes';
@@ -118,6 +119,15 @@ export class PostgresDialect extends Dialect {
 
   override async isSnapshot(run: Run): Promise<boolean> {
     return Boolean((await run(`SELECT ${IS_SNAPSHOT}`)).records[0].snapshot);
+  }
+
+  override async isInTransaction(runner: QueryRunner): Promise<boolean> {
+    if (runner.isReleased) return false;
+    const client = (await runner.connect()) as PgClient;
+    // The native client has no `connection`, and is not asked.
+    const isOpen = (): boolean => /^[TE]$/.test(String(client.connection && client.getTransactionStatus?.()));
+    // A failure is reported before the status that follows it, so that is fetched again.
+    return isOpen() && client.query('').then(isOpen);
   }
 
   override trip(runner: QueryRunner): Promise<Trip | undefined> {

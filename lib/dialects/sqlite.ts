@@ -59,6 +59,10 @@ export class SqliteDialect extends Dialect {
     return kind && { kind, constraint: kind === 'check' && !/^\w+$/.test(detail) ? undefined : detail };
   }
 
+  override showsOpenTransaction({ message }: Record<string, unknown>): boolean {
+    return /within a transaction/.test(String(message));
+  }
+
   /** Each spelling is a key of its own, because SQLite builds a missing index on the fly only for a plain `=`. */
   override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
     if (!columns.some(({ codec }) => codec.family in SPELLINGS)) return super.find(run, selection, columns, keys);

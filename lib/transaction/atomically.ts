@@ -1,11 +1,7 @@
+import { SyncConfigError } from '../api/errors';
 import type { TransactionOptions } from '../api/options';
+import { isRecord } from '../util/objects';
 import { markLost, showsNoTransaction, TransactionLost } from './lost';
-import {
-  mysqlShowsTransaction,
-  plainTransactionError,
-  postgresIsInTransaction,
-  sqliteShowsTransaction,
-} from './plain-sql';
 import type { Session } from './session';
 import { nestedCallsEnded } from './turns';
 
@@ -50,9 +46,15 @@ async function forceRollback(session: Session): Promise<void> {
   markEnded(session);
 }
 
+/** A savepoint would not do: the transaction may be one that other code left open, and that nobody will commit. */
+const plainTransactionError = (): SyncConfigError =>
+  new SyncConfigError(
+    "The query runner's connection is in a transaction that TypeORM does not know of. Begin it with startTransaction().",
+  );
+
 async function transaction(session: Session, given: TransactionOptions['isolation']): Promise<Boundary> {
   const { runner, dialect, isCallers } = session;
-  if (isCallers && !dialect.hasOneConnection && (await postgresIsInTransaction(runner))) throw plainTransactionError();
+  if (isCallers && dialect.isInTransaction && (await dialect.isInTransaction(runner))) throw plainTransactionError();
   const { isolationLevel } = runner.manager.connection.options as { isolationLevel?: typeof given };
   const isolation = (session.isolation = given ?? isolationLevel ?? dialect.isolation);
   // SQLite is always serializable, and TypeORM refuses to be asked for less.
@@ -70,12 +72,14 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
   try {
     await runner.startTransaction(level);
   } catch (error) {
-    if (sqliteShowsTransaction(error)) {
+    if (!isRecord(error) || !dialect.showsOpenTransaction(error)) return abandon(error);
+    // The open one was begun with plain SQL.
+    if (dialect.hasOneConnection) {
       markEnded(session);
       return savepoint(session);
     }
     // With a depth, the transaction did begin, and the error is a subscriber's.
-    if (!isCallers || depthOf(session) || !mysqlShowsTransaction(error)) return abandon(error);
+    if (!isCallers || depthOf(session)) return abandon(error);
     markEnded(session);
     throw plainTransactionError();
   }
