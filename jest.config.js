@@ -12,8 +12,8 @@ const databases = ['postgres', 'sqlite', ...(process.env.MYSQL_URL ? ['mysql'] :
 const typeorm = process.env.TYPEORM === '0.3' ? { '^typeorm(/.*)?$': 'typeorm-0.3$1' } : {};
 
 module.exports = {
-  globalSetup: '<rootDir>/fixtures/harness/start-postgres.js',
-  globalTeardown: '<rootDir>/fixtures/harness/stop-postgres.js',
+  globalSetup: '<rootDir>/fixtures/harness/set-up.js',
+  globalTeardown: '<rootDir>/fixtures/harness/tear-down.js',
   maxWorkers: '100%',
   testTimeout: 60_000,
   projects: databases.map((database) => ({

@@ -1,5 +1,5 @@
 const { createConnection } = require('mysql2/promise');
-const mariadbServer = require('../../fixtures/harness/mariadb-server');
+const { mariadbServer } = require('../../fixtures/harness/mysql-server');
 const chunks = require('../chunks');
 const { columns, constraints, indexes, tables } = require('./schema');
 

@@ -1,5 +1,5 @@
 const { Client } = require('pg');
-const postgresServer = require('../../fixtures/harness/postgres-server');
+const { postgresServer } = require('../../fixtures/harness/postgres-server');
 const chunks = require('../chunks');
 const { FILLER_ID, columns, constraints, indexes, tables } = require('./schema');
 

@@ -1,6 +1,6 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation, Unique } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { database, isMariadb, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Show {
@@ -15,7 +15,9 @@ class Seat {
   @PrimaryGeneratedColumn() id: number;
   @Column({ length: 2 }) label: string;
   @Column({ unique: true }) serial: number;
-  @Column({ type: 'text', nullable: true, unique: true }) ticket: string | null;
+  // MySQL has no unique index on a whole `text`.
+  @Column({ type: database === 'mysql' && !isMariadb ? 'varchar' : 'text', nullable: true, unique: true }) ticket:
+    string | null;
   @Column() showId: number;
   @ManyToOne(() => Show, (show) => show.seats, { nullable: false }) show: Relation<Show>;
 }

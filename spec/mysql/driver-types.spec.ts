@@ -1,7 +1,7 @@
 import * as orm from 'typeorm';
 import { Column, Entity, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { describeOn, TestDatabase } from '../../fixtures/harness';
+import { describeOn, isMariadb, TestDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Genre {
@@ -39,10 +39,9 @@ const MARIADB_ONLY = [
   /\bseq_\d|\/\*M!|@@(in_transaction|wsrep|tx_isolation)/i,
 ];
 
-// The native uuid is MariaDB's, which is the server that the suite runs on.
 describeOn('mysql').each([
   ['mysql', 'varchar'],
-  ['mariadb', 'uuid'],
+  ['mariadb', isMariadb ? 'uuid' : 'varchar'],
 ])('type: %j', (type, uuidType) => {
   const db = new TestDatabase(process.env.MYSQL_URL?.replace(/^\w+/, type));
   beforeAll(() => db.open([Genre, Album, Track]));

@@ -1,7 +1,6 @@
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { describeOn, faults, refusal, TestDatabase } from '../../fixtures/harness';
-
-const mariadbServer = jest.requireActual('../../fixtures/harness/mariadb-server');
+import { mysqlServer } from '../../fixtures/harness/mysql-server';
 
 @Entity()
 class Scan {
@@ -21,7 +20,7 @@ describeOn('mysql')('a max_allowed_packet of 64 KB', () => {
   let server: { url: string; stop(): Promise<void> };
 
   beforeAll(async () => {
-    server = await mariadbServer({ max_allowed_packet: PACKET });
+    server = await mysqlServer({ max_allowed_packet: PACKET });
     db.mysqlUrl = server.url;
     await db.open([Scan]);
   });

@@ -1,13 +1,14 @@
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
-import { database, faults, itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { database, faults, isMariadb, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 const onPostgres = database === 'postgres';
+const exactCollation = isMariadb ? 'utf8mb4_nopad_bin' : 'utf8mb4_0900_bin';
 
 @Entity()
 class Phrase {
   @PrimaryGeneratedColumn() id: number;
   // MySQL's usual collations find some of these texts equal.
-  @Column('text', { collation: database === 'mysql' ? 'utf8mb4_nopad_bin' : undefined }) text: string;
+  @Column('text', { collation: database === 'mysql' ? exactCollation : undefined }) text: string;
   @Column('varchar', { nullable: true }) reply: string;
   @Column(onPostgres ? 'jsonb' : 'json', { nullable: true }) details: any;
   @Column(onPostgres ? { type: 'text', array: true, nullable: true } : { type: 'simple-json', nullable: true })

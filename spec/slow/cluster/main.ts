@@ -1,16 +1,16 @@
 // npm run test:cluster -- [pgbouncer] [replica] [partitions] [galera]
-import { cleanUp, hasPackages, script } from '../soak/script';
+import { cleanUp, script } from '../soak/script';
 import { failures } from './checks';
 import { galera } from './galera';
 import { partitions } from './partitions';
 import { pgbouncer } from './pgbouncer';
 import { replica } from './replica';
-import { installed } from './servers/programs';
+import { hasPackages, type installed } from './servers/programs';
 
 const SETUPS: Record<string, { run: () => Promise<void>; packages: (keyof typeof installed)[] }> = {
-  pgbouncer: { run: pgbouncer, packages: ['pgbouncer'] },
+  pgbouncer: { run: pgbouncer, packages: ['postgresql', 'pgbouncer'] },
   replica: { run: replica, packages: ['postgresql'] },
-  partitions: { run: partitions, packages: [] },
+  partitions: { run: partitions, packages: ['postgresql'] },
   galera: { run: galera, packages: ['mariadb-server', 'galera-4'] },
 };
 
@@ -21,8 +21,7 @@ script(30, async () => {
     console.error(`The set-ups are ${known.join(', ')}.`);
     return false;
   }
-  const packages = names.flatMap((name) => SETUPS[name].packages);
-  if (!hasPackages(Object.fromEntries(packages.map((name) => [name, installed[name]])))) return false;
+  if (!hasPackages(names.flatMap((name) => SETUPS[name].packages))) return false;
 
   for (const name of names) {
     console.log(name);

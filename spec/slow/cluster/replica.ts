@@ -3,13 +3,14 @@ import { EntitySyncer } from 'typeorm-syncable';
 import { audit, Faults } from '../soak/audit';
 import { entities } from '../soak/boards';
 import { connect, until } from '../soak/script';
+import { startPostgres } from '../soak/servers';
 import { assertSound, soak, startWriters, summary } from '../soak/soak';
 import { assertMirrors, check, startFeeders } from './checks';
 import { Price } from './prices';
-import { startReplicaPair } from './servers/replica';
 
 export async function replica() {
-  const urls = await startReplicaPair('500ms');
+  const { url } = await startPostgres();
+  const urls = { primary: url, replica: (await startPostgres({ recovery_min_apply_delay: '500ms' }, url)).url };
   const replication = { master: { url: urls.primary }, slaves: [{ url: urls.replica }] };
   const connection = { type: 'postgres', replication } as const;
   const primary = await connect({ type: 'postgres', url: urls.primary, entities: [...entities, Price] });

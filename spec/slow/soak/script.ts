@@ -1,6 +1,4 @@
 import 'reflect-metadata';
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource, type DataSourceOptions } from 'typeorm';
 
@@ -48,14 +46,4 @@ export async function connect(options: DataSourceOptions): Promise<DataSource> {
   const dataSource = await new DataSource(options).initialize();
   atEnd(() => dataSource.destroy().catch(() => {}));
   return dataSource;
-}
-
-export const findProgram = (name: string): string | undefined =>
-  [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'].map((folder) => join(folder, name)).find(existsSync);
-
-/** Takes, for each Debian package, the file of it that was found. Says which are missing. */
-export function hasPackages(found: Record<string, string | undefined>): boolean {
-  const missing = Object.keys(found).filter((name) => !found[name]);
-  if (missing.length) console.error(`Some Debian packages are missing. Run: apt-get install ${missing.join(' ')}`);
-  return !missing.length;
 }

@@ -1,7 +1,8 @@
 import { type Connection, createConnection } from 'mysql2/promise';
+import freePort from '../../../../fixtures/harness/free-port';
 import { atEnd, until } from '../../soak/script';
 import { type Server, startMariadb } from '../../soak/servers';
-import { freePort, installed } from './programs';
+import { installed } from './programs';
 
 export interface GaleraNode extends Server {
   /** On a connection that never waits for the cluster. */
