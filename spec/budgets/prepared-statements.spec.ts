@@ -264,6 +264,7 @@ describeOn('postgres')('statements that a connection sends often', () => {
 
   it('do not deadlock a migration that they wait for', async () => {
     const waiting = `SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY (pg_blocking_pids(pid))`;
+    const held = `SELECT mode FROM pg_locks WHERE granted AND relation = 'sensor'::regclass AND pid <> pg_backend_pid()`;
     await often((turn) => syncer.sync(Sensor, { code: `old ${turn}` }));
     let call!: Promise<unknown>;
 
@@ -271,7 +272,8 @@ describeOn('postgres')('statements that a connection sends often', () => {
       await manager.query('CREATE INDEX ON sensor (count)');
       call = syncer.sync(Sensor, { code: 'new' });
       while (!(await manager.query(waiting)).length) await sleep(5);
-      await manager.query('LOCK sensor NOWAIT; ALTER TABLE sensor ADD extra int');
+      expect(await manager.query(held)).toEqual([]);
+      await manager.query('ALTER TABLE sensor ADD extra int');
     });
 
     await call;
