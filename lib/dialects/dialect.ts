@@ -40,13 +40,15 @@ export abstract class Dialect extends Reads {
   readonly hasOneConnection: boolean = false;
   /** The level of the library's own transactions, where the database's default does not suit. */
   readonly isolation: TransactionOptions['isolation'];
-  protected abstract readonly now: string;
 
   /** What kind of failure the driver's error is, if it is one that the input or another writer can cause. */
   abstract classify(error: Record<string, unknown>): Failure | undefined;
 
   /** Each column's default as SQL, from the database's catalogue, by column name. */
   protected abstract defaults(run: Run, table: Table): Promise<Map<string, string>>;
+
+  /** The time now, for a column. */
+  protected abstract now(column: Column): string;
 
   protected abstract deleteSql(parameters: Parameters, source: Source): string;
 
@@ -127,7 +129,7 @@ export abstract class Dialect extends Reads {
 
   /** What `AUTO` stands for. */
   protected auto(column: Column): string {
-    return column.role === 'version' ? `COALESCE(${this.field(column)}, 0) + 1` : this.now;
+    return column.role === 'version' ? `COALESCE(${this.field(column)}, 0) + 1` : this.now(column);
   }
 
   /** The batch's value for each written column. */

@@ -5,7 +5,13 @@ const NUMBERS: Record<FailureKind, number[]> = {
   foreignKey: [1216, 1217, 1451, 1452],
   notNull: [1048, 1364],
   check: [3819, 4025],
-  value: [1264, 1265, 1267, 1270, 1271, 1292, 1366, 1367, 1406, 1411, 3140, 3854, 3988],
+  value: [
+    ...[1264, 1265, 1267, 1270, 1271, 1292, 1366, 1367, 1406, 1411, 3854, 3988],
+    // JSON that a column cannot hold.
+    ...[3140, 3150, 3151, 3157],
+    // What a generated column or an index on an expression cannot be computed from.
+    ...[1365, 1690, 3141, 3156, 3751, 3752, 3903, 3904, 3905, 3906, 3907, 3908],
+  ],
   // Galera reports a conflict with another node as a deadlock too.
   deadlock: [1213, 3058],
   serialization: [1020],
@@ -14,7 +20,7 @@ const NUMBERS: Record<FailureKind, number[]> = {
 
 /** The rest of each message quotes values or SQL. */
 const NAMES: Partial<Record<FailureKind, RegExp>> = {
-  unique: /for key '(?:[^']*\.)?([^']*)'$/,
+  unique: /for key '(?:[^'.]*\.)?([^']*)'$/,
   foreignKey: /CONSTRAINT `([^`]*)`/,
   notNull: /^(?:Column|Field) '([^']*)'/,
   check: /^(?:CONSTRAINT `|Check constraint ')([^`']*)/,

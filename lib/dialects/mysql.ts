@@ -5,11 +5,13 @@ import { EVERYTHING } from '../policy/scope';
 import type { Cell } from '../values/codec';
 import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
+import { comparable, equality, isCollated, isJson, sortable, splitUpdate } from './mysql-columns';
 import { classifyMysql } from './mysql-errors';
 import {
   bound,
   type Failure,
   type Found,
+  type Page,
   type Parameters,
   type Run,
   type ScopeLock,
@@ -23,9 +25,11 @@ const MAX_ROWS = 2000;
 /** Below this, `max_allowed_packet` is not worth asking for. */
 const SMALL_BYTES = 8000;
 
-/** Types whose values take their column's collation, which a literal in a derived table would otherwise clash with. */
-const isCollated = ({ codec, metadata }: Column): boolean =>
-  ['text', 'uuid', 'enum', 'list'].includes(codec.family) || metadata.type === 'simple-json';
+/** MySQL sorts rows along with their JSON, and fails if one does not fit. It takes the memory only as it needs it. */
+const SORTS_JSON = 'SELECT /*+ SET_VAR(sort_buffer_size = 256M) */';
+
+const withRoomToSort = (sql: string, { columns }: Selection): string =>
+  columns.some(isJson) ? sql.replace('SELECT', SORTS_JSON) : sql;
 
 const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
   readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
@@ -58,7 +62,6 @@ export class MysqlDialect extends Dialect {
   override readonly checksPerStatement = false;
   // Under the default level, plain reads are stale, and locking reads of rows that are not there deadlock each other's inserts.
   override readonly isolation = 'READ COMMITTED';
-  protected readonly now = 'CURRENT_TIMESTAMP(6)';
   protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
   private packet: number | undefined;
 
@@ -119,7 +122,7 @@ export class MysqlDialect extends Dialect {
   }
 
   override async update(run: Run, write: Write): Promise<StoredRecord[]> {
-    await super.update(this.withinPacket(run), write);
+    for (const part of splitUpdate(write)) await super.update(this.withinPacket(run), part);
     const keys = write.returning.length
       ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Cell[])
       : [];
@@ -164,20 +167,32 @@ export class MysqlDialect extends Dialect {
   }
 
   protected override equals(column: Column, value: string): string {
-    const field = this.field(column);
-    // A key's microseconds are lost in JavaScript.
-    if (column.codec.family === 'timestamp' && (column.metadata.precision ?? 0) > 3) {
-      return `${field} >= ${value} AND ${field} < ${value} + INTERVAL 1000 MICROSECOND`;
-    }
-    return column.codec.family === 'bigint' && !value.startsWith('k.')
-      ? `${field} = CAST(${value} AS DECIMAL(20))`
-      : super.equals(column, value);
+    return equality(column, this.field(column), value);
+  }
+
+  protected override findSql(parameters: Parameters, source: Source, selection: Selection): string {
+    return withRoomToSort(super.findSql(parameters, source, selection), selection);
+  }
+
+  protected override scanSql(parameters: Parameters, selection: Selection, page?: Page): string {
+    return withRoomToSort(super.scanSql(parameters, selection, page), selection);
+  }
+
+  protected override pageOrder({ primary }: Table): string {
+    return primary.map((column) => sortable(column, this.field(column))).join(', ');
+  }
+
+  /** MySQL would round a finer time, perhaps into the future. */
+  protected now({ metadata }: Column): string {
+    return `CURRENT_TIMESTAMP(${metadata.precision ?? 0})`;
   }
 
   /** A comparison of two tuples would use no index here. */
   protected override after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
-    const term = (at: number, operator: string): string =>
-      `${this.field(primary[at])} ${operator} ${this.literal(parameters, primary[at], bound(primary[at], key[at]))}`;
+    const term = (at: number, operator: string): string => {
+      const column = primary[at];
+      return `${this.field(column)} ${operator} ${comparable(column, this.literal(parameters, column, bound(column, key[at])))}`;
+    };
     const alternatives = primary.map((_, last) =>
       primary
         .slice(0, last + 1)

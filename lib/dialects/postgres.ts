@@ -80,7 +80,6 @@ function preparingRead(
  */
 export class PostgresDialect extends Dialect {
   override readonly failureEndsTransaction = true;
-  protected readonly now = 'CURRENT_TIMESTAMP';
   // Unlike FOR UPDATE, this does not block inserts of rows that point at the locked one.
   protected readonly lockClauses = { update: ' FOR NO KEY UPDATE OF t', current: '' };
   // `pg` would read a bigint as text.
@@ -284,6 +283,10 @@ export class PostgresDialect extends Dialect {
     return new Map(
       records.map(({ name, type, sql }) => [name as string, `(${(sql ?? 'NULL') as string})::${type as string}`]),
     );
+  }
+
+  protected now(): string {
+    return 'CURRENT_TIMESTAMP';
   }
 
   protected batches<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {

@@ -123,7 +123,7 @@ export abstract class Reads extends Syntax {
   protected scanSql(parameters: Parameters, selection: Selection, page?: Page, terms: string[] = []): string {
     const { table } = selection.entity;
     if (page?.after) terms.push(this.after(parameters, table, page.after));
-    const ending = this.ending(parameters, selection, terms, page && ` LIMIT ${page.size}`);
+    const ending = this.ending(parameters, selection, terms, page);
     return `SELECT ${this.selection(selection)} FROM ${this.name(table)} AS t${ending}`;
   }
 
@@ -134,6 +134,11 @@ export abstract class Reads extends Syntax {
   /** A batch's value, compared as its column compares. */
   protected collated(_column: Column, value: string): string {
     return value;
+  }
+
+  /** The order that `after` goes by. */
+  protected pageOrder({ primary }: Table): string {
+    return this.fields(primary);
   }
 
   protected after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
@@ -155,7 +160,7 @@ export abstract class Reads extends Syntax {
   }
 
   /** Rows are read, and so locked, in key order: two calls then never wait for each other in a circle. */
-  protected ending(parameters: Parameters, selection: Selection, terms: string[] = [], limit = ''): string {
+  protected ending(parameters: Parameters, selection: Selection, terms: string[] = [], page?: Page): string {
     const { entity, scope, lock, inAnyOrder } = selection;
     const { table } = entity;
     for (const [column, cell] of scope.equalities) {
@@ -168,7 +173,8 @@ export abstract class Reads extends Syntax {
     }
     for (const where of scope.conditions) terms.push(conditionSql(entity, where, parameters));
     const where = terms.length ? ` WHERE ${terms.join(' AND ')}` : '';
-    const order = inAnyOrder && !(lock && this.lockClauses[lock]) ? '' : ` ORDER BY ${this.fields(table.primary)}`;
-    return `${where}${order}${limit}${lock ? this.lockClauses[lock] : ''}`;
+    const locking = lock ? this.lockClauses[lock] : '';
+    if (page) return `${where} ORDER BY ${this.pageOrder(table)} LIMIT ${page.size}${locking}`;
+    return inAnyOrder && !locking ? where : `${where} ORDER BY ${this.fields(table.primary)}${locking}`;
   }
 }

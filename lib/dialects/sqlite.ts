@@ -47,7 +47,6 @@ function spellingsOf(columns: readonly Column[], key: Cell[]): Cell[][] {
 export class SqliteDialect extends Dialect {
   override readonly hasOneConnection = true;
   // CURRENT_TIMESTAMP has whole seconds.
-  protected readonly now = "strftime('%Y-%m-%d %H:%M:%f', 'now')";
   protected readonly lockClauses = { update: '', current: '' };
 
   classify({ message }: Record<string, unknown>): Failure | undefined {
@@ -130,6 +129,10 @@ export class SqliteDialect extends Dialect {
     const [name, database] = metadata.tablePath.split('.').reverse();
     const { records } = await run('SELECT name, dflt_value FROM pragma_table_info(?, ?)', [name, database ?? 'main']);
     return new Map(records.map((record) => [record.name as string, (record.dflt_value ?? 'NULL') as string]));
+  }
+
+  protected now(): string {
+    return "strftime('%Y-%m-%d %H:%M:%f', 'now')";
   }
 
   protected batches<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {

@@ -29,7 +29,7 @@ export interface Codec {
   /** From input. Throws a `ValueFault`. */
   parse(input: unknown, maxDepth: number): Filled;
   /** From the driver. */
-  read(raw: unknown): Filled;
+  read(raw: unknown): Cell;
   /** What the driver is given, where that is not the cell. */
   bind?(cell: Filled): unknown;
   /** What `find()` would give, where that is not the cell. */

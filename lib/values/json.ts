@@ -40,7 +40,8 @@ export function jsonCodec(readsText: boolean, isStrict: boolean): Codec {
       checkDepth(input, maxDepth, (value) => checkItem(value, isStrict));
       return JSON.stringify(input) ?? refuse('is not JSON');
     },
-    read: (raw) => (readsText ? String(raw) : JSON.stringify(raw)),
+    // JSON's own null is read as NULL is, and so has to be the same when it is sent back.
+    read: (raw) => (!readsText ? JSON.stringify(raw) : raw === 'null' ? null : String(raw)),
     value: (cell) => JSON.parse(cell as string) as unknown,
     fold(cell) {
       try {

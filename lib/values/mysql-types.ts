@@ -33,11 +33,18 @@ function yearCodec(): Codec {
   return { ...codec, parse: (input, maxDepth) => (input === 0 ? 0 : codec.parse(input, maxDepth)) };
 }
 
+/** The server rounds a tie to the even digit, and JavaScript away from zero. */
+function toSixDigits(value: number): number {
+  const single = Math.fround(value);
+  const seven = single.toExponential(6);
+  return Number(Number(seven) === single && /[02468]5e/.test(seven) ? seven.replace('5e', 'e') : single.toPrecision(6));
+}
+
 /** A declared scale rounds what is stored. Without one, a single-precision value is printed to six digits. */
 function floatingCodec(type: string, { precision, scale }: ColumnMetadata): Codec {
   const isScaled = typeof precision === 'number' && typeof scale === 'number';
   const isSingle = type === 'float' && (isScaled || (precision ?? 0) <= 24);
-  if (!isScaled) return floatCodec(isSingle ? (value) => Number(Math.fround(value).toPrecision(6)) : undefined);
+  if (!isScaled) return floatCodec(isSingle ? toSixDigits : undefined);
   const codec = floatCodec();
   const round = (value: number): number => Number(value.toFixed(scale));
   return {
@@ -73,6 +80,8 @@ function inet6Codec(text: Codec): Codec {
 export function mysqlCodec(usual: Codec, type: string, column: ColumnMetadata, driver: Driver): Codec {
   if (type === 'year') return yearCodec();
   if (type === 'inet6') return inet6Codec(usual);
+  // A `char` is stored without trailing spaces, which MySQL 8's collations do not pass over in a comparison.
+  if (type === 'char' && usual.family === 'text') return { ...usual, bind: usual.fold };
   if (usual.family === 'float') return floatingCodec(type, column);
   if (usual.family === 'timestamp' && !offsetOf(driver)) return inLocalTime(usual);
   if (usual.family === 'bigint') return { ...usual, readsText: clientOptions(driver).supportBigNumbers === false };
