@@ -1,7 +1,7 @@
-// What MySQL needs in order to compare, sort and keep the values of each column type.
+// What MySQL needs in order to send, compare, sort and keep the values of each column type.
 import type { Column } from '../model/column';
 import { groupBy } from '../util/collections';
-import type { Assignment, Write } from './statement';
+import { type Assignment, bound, type Parameters, type Write } from './statement';
 
 const typeOf = ({ driver, metadata }: Column): string => String(driver.normalizeType(metadata));
 
@@ -29,6 +29,17 @@ export function splitUpdate(write: Write): Write[] {
     if (!columns.length) return [];
     return { ...write, columns, rows: rows.map((row) => row.filter((_, at) => !left.includes(at))) };
   });
+}
+
+/** A value in a union of rows. */
+export function literal(parameters: Parameters, column: Column, cell: Assignment): string {
+  const { family } = column.codec;
+  const value = bound(column, cell);
+  // MariaDB would keep bare bytes in a `varbinary`, and cut 64 KB or more short without a warning.
+  if (family === 'binary' && value !== null) return `CONCAT(${parameters.add(value)})`;
+  // A string would be compared with these as a double, and lose digits.
+  const isDigits = (family === 'bigint' || family === 'decimal') && /^-?\d+(\.\d+)?$/.test(String(value));
+  return isDigits ? String(value) : parameters.add(value);
 }
 
 /** A value as it has to be for a comparison with its column, which would otherwise be one of texts or doubles. */

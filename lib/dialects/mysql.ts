@@ -5,7 +5,7 @@ import { EVERYTHING } from '../policy/scope';
 import type { Cell } from '../values/codec';
 import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
-import { comparable, equality, isCollated, isJson, sortable, splitUpdate } from './mysql-columns';
+import { comparable, equality, isCollated, isJson, literal, sortable, splitUpdate } from './mysql-columns';
 import { classifyMysql } from './mysql-errors';
 import {
   bound,
@@ -151,7 +151,7 @@ export class MysqlDialect extends Dialect {
     const branches = rows.map((row, index) => {
       let branch = ` UNION ALL SELECT ${index + 1}`;
       for (let at = 0; at < columns.length; at++) {
-        branch += `, ${this.literal(parameters, columns[at], bound(columns[at], row[at]))}`;
+        branch += `, ${literal(parameters, columns[at], row[at])}`;
       }
       return masks ? `${branch}, '${masks[index]}'` : branch;
     });
@@ -191,7 +191,7 @@ export class MysqlDialect extends Dialect {
   protected override after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
     const term = (at: number, operator: string): string => {
       const column = primary[at];
-      return `${this.field(column)} ${operator} ${comparable(column, this.literal(parameters, column, bound(column, key[at])))}`;
+      return `${this.field(column)} ${operator} ${comparable(column, literal(parameters, column, key[at]))}`;
     };
     const alternatives = primary.map((_, last) =>
       primary
@@ -260,12 +260,6 @@ export class MysqlDialect extends Dialect {
       const message = `The statement is larger than the max_allowed_packet of ${packet} bytes.`;
       return run(`SIGNAL SQLSTATE '22001' SET MYSQL_ERRNO = 1406, MESSAGE_TEXT = '${message}'`);
     };
-  }
-
-  /** A string would be compared with these as a double, and lose digits. */
-  private literal(parameters: Parameters, { codec: { family } }: Column, value: unknown): string {
-    const isDigits = (family === 'bigint' || family === 'decimal') && /^-?\d+(\.\d+)?$/.test(String(value));
-    return isDigits ? String(value) : parameters.add(value);
   }
 
   private readBack(run: Run, { table, returning }: Write, keys: Cell[][]): Promise<StoredRecord[]> {
