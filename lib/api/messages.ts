@@ -43,6 +43,11 @@ export const faults = {
   notFound: (entity: string) => fault('not_found', `No such ${entity} was found. Check its key.`),
   ambiguous: (entity: string, key: string) =>
     fault('ambiguous', `More than one ${entity} has this ${key}. Name the row by its primary key.`),
+  keysAlike: (entity: string) =>
+    fault(
+      'ambiguous',
+      `Two stored ${entity} rows have primary keys that JavaScript reads as the same. Change one, or leave it out of the scope.`,
+    ),
   stale: (entity: string) => fault('stale', `This ${entity} has changed since it was read. Read it again.`),
   conflict: () => fault('conflict', 'The rows were being changed by another writer. Try again.'),
   lostTransaction: () =>

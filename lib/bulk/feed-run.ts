@@ -3,13 +3,13 @@ import type { MassSyncOptions } from '../api/options';
 import type { Prepared } from '../engine/job';
 import { runPipeline } from '../engine/pipeline';
 import { Refusal } from '../graph/issues';
+import type { Key } from '../model/cells';
 import { checkMaxRemoved } from '../plan/max-removed';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import type { Unit } from '../transaction/atomically';
 import { Conflict, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
-import type { Cell } from '../values/codec';
 import { Batch, type Shared, type Stage } from './batch';
 import { spareDescendants } from './bystanders';
 import type { Chunks, FeedRow } from './chunks';
@@ -174,7 +174,7 @@ export class FeedRun {
   private async findUnlisted(session: Session, isEmpty: boolean): Promise<void> {
     const { shared, mirrors, stock } = this;
     const { policy, options, leftovers } = shared;
-    const onUnnamed = mirrors ? (key: Cell[]) => leftovers.add({ index: -1, intent: 'release', key }) : undefined;
+    const onUnnamed = mirrors ? (key: Key) => leftovers.add({ index: -1, intent: 'release', key }) : undefined;
     const census =
       mirrors || (shared.removes && typeof options.maxRemoved === 'string')
         ? await (stock ?? (await Stock.take(session, shared))).census(session, stock !== undefined, onUnnamed)

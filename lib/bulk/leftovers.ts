@@ -1,11 +1,12 @@
+import { deserialize, serialize } from 'node:v8';
 import { type Intent, pathOf, rootOf, type Wanted, WantedList } from '../graph/wanted';
 import type { Input } from '../input/input';
+import type { Key } from '../model/cells';
 import type { Entity } from '../model/entity';
 import type { Release } from '../plan/plan';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { getOrAdd } from '../util/collections';
-import type { Cell } from '../values/codec';
 import { BATCH_ROWS } from './chunks';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
@@ -13,9 +14,9 @@ export interface Leftover {
   /** The place in the feed of the row that gave it up; -1 for a root that no row lists. */
   readonly index: number;
   readonly intent: Intent;
-  readonly key: Cell[];
+  readonly key: Key;
   /** For a nested row: its relation's policy by number, its parent's key, and its list's path below the root. */
-  readonly below?: readonly [policy: number, parent: Cell[], path: string];
+  readonly below?: readonly [policy: number, parent: Key, path: string];
 }
 
 /** Keeps leftovers outside the JavaScript heap, and turns them back into input. */
@@ -41,24 +42,24 @@ export class Leftovers {
 
   add(leftover: Leftover): void {
     if (this.page.push(leftover) < BATCH_ROWS) return;
-    this.pages.push(Buffer.from(JSON.stringify(this.page)));
+    this.pages.push(serialize(this.page));
     this.page = [];
   }
 
   addRelease({ row, wanted }: Release): void {
     const { intent, policy, list } = wanted;
     const root = rootOf(wanted);
-    const key = row.storedCells(row.table.primary);
+    const key = row.exactKey;
     if (!list.owner) return this.add({ index: root.index, intent, key });
     const parent = list.owner.row!;
     let number = this.relations.findIndex((known) => known.policy === policy);
     if (number < 0) number = this.relations.push({ parent: list.owner.policy.entity, policy }) - 1;
     const path = pathOf(list.owner, list.label).slice(pathOf(root).length + 1);
-    this.add({ index: root.index, intent, key, below: [number, parent.storedCells(parent.table.primary), path] });
+    this.add({ index: root.index, intent, key, below: [number, parent.exactKey, path] });
   }
 
   *batches(): Generator<Leftover[]> {
-    for (let page; (page = this.pages.shift());) yield JSON.parse(page.toString()) as Leftover[];
+    for (let page; (page = this.pages.shift());) yield deserialize(page) as Leftover[];
     yield this.page.splice(0);
   }
 

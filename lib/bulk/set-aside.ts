@@ -4,6 +4,7 @@ import { errorAt, errorOf, type Issue, Refusal } from '../graph/issues';
 import { mentionsWithin, rootOf, type Wanted } from '../graph/wanted';
 import { DEFAULT_MAX_ROWS } from '../input/input';
 import { labelsOf, nameOf } from '../load/names';
+import { cellOf } from '../model/cells';
 import { valueOf } from '../model/transformed';
 import { keyOnly } from '../result/instances';
 import { groupBy } from '../util/collections';
@@ -97,7 +98,7 @@ export class SetAside {
     if (this.array && index >= 0) return this.array[index];
     if (below) return undefined;
     const { entity } = this.shared.policy;
-    const values = entity.table.primary.map((column, at) => valueOf(column, key[at]));
+    const values = entity.table.primary.map((column, at) => valueOf(column, cellOf(key[at])));
     return keyOnly(entity, entity.table.primary, values);
   }
 }

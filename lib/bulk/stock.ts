@@ -1,9 +1,10 @@
-import type { CellsOf, Selection } from '../dialects/statement';
+import { deserialize, serialize } from 'node:v8';
+import type { CellsOf, PageRead, Selection } from '../dialects/statement';
 import { labelOf } from '../graph/labels';
+import { cellOf, exactCell, type Key } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Session } from '../transaction/session';
 import { during } from '../util/during';
-import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import { BATCH_ROWS } from './chunks';
 import type { Fingerprints } from './fingerprints';
@@ -23,13 +24,16 @@ export interface Census {
   unnamed: number;
 }
 
-const keyAt = (parts: readonly Cell[][], at: number): Cell[] => parts.map((cells) => cells[at]);
+/** Keys by column. */
+type Keys = readonly Key[];
+
+const keyAt = <Part>(keys: readonly Part[][], at: number): Part[] => keys.map((parts) => parts[at]);
 
 /** The live rows in a feed's scope at one moment, kept outside the JavaScript heap. */
 export class Stock {
   /** In key order. */
   readonly labels = new HashList();
-  /** Each page's primary keys as JSON, by column. */
+  /** Each page's primary keys, by column. Not as JSON, which has no infinity. */
   private readonly keys: Buffer[] = [];
 
   constructor(private readonly shared: Shared) {}
@@ -40,11 +44,12 @@ export class Stock {
     const columns = [...new Set([...table.primary, ...(prints?.columns ?? [])])];
     const size = Math.min(PAGE_ROWS, prints ? (shared.options.chunkSize ?? BATCH_ROWS) : Infinity);
     await stock.readPages(session, columns, size, (keys, cellsOf) => {
-      stock.keys.push(Buffer.from(JSON.stringify(keys)));
+      stock.keys.push(serialize(keys));
+      const cells = keys.map((parts) => parts.map(cellOf));
       for (let at = 0; at < keys[0].length; at++) {
-        stock.labels.push(shared.ledger.hashOf(labelOf(table, table.primary, keyAt(keys, at))));
+        stock.labels.push(shared.ledger.hashOf(labelOf(table, table.primary, keyAt(cells, at))));
       }
-      prints?.add(prints.columns.map((column) => keys[table.primary.indexOf(column)] ?? cellsOf(column)));
+      prints?.add(prints.columns.map((column) => cells[table.primary.indexOf(column)] ?? cellsOf(column)));
     });
     return stock;
   }
@@ -53,13 +58,13 @@ export class Stock {
    * `onUnnamed` gets the key of each row that the feed did not name. `isOld` has those looked for again, since a hook or
    * another writer may have taken them out of the scope.
    */
-  async census(session: Session, isOld: boolean, onUnnamed?: (key: Cell[]) => void): Promise<Census> {
+  async census(session: Session, isOld: boolean, onUnnamed?: (key: Key) => void): Promise<Census> {
     const { primary } = this.shared.policy.entity.table;
     const census = { stored: 0, listed: 0, unnamed: 0 };
-    const unnamed: Cell[][] = [];
+    const unnamed: Key[] = [];
     let place = 0;
     for (const page of this.keys) {
-      const keys = JSON.parse(page.toString()) as Cell[][];
+      const keys = deserialize(page) as Keys;
       for (let at = 0; at < keys[0].length; at++) {
         const marks = this.shared.ledger.marks(this.labels.at(place++));
         if (!(marks & Mark.inserted)) census.stored++;
@@ -91,23 +96,16 @@ export class Stock {
     session: Session,
     columns: readonly Column[],
     size: number,
-    take: (keys: Cell[][], cellsOf: CellsOf) => void,
+    take: (keys: Keys, cellsOf: CellsOf) => void,
   ): Promise<void> {
     const { primary } = this.shared.policy.entity.table;
     const selection = this.selection(session, columns);
-    const read = (after?: Cell[]): Promise<CellsOf> => session.dialect.page(session.run, selection, { after, size });
-    let after: Cell[] | undefined;
+    const read = (after?: Key): Promise<PageRead> => session.dialect.page(session.run, selection, { after, size });
     for (let page = await read(); ;) {
-      const keys = primary.map(page);
-      // A key's microseconds are lost in JavaScript, and then the last row of a page comes after its own key.
-      const start = after?.every((cell, at) => cell === keys[at][0]) ? 1 : 0;
-      const takePage = (): void =>
-        take(
-          keys.map((cells) => cells.slice(start)),
-          (column) => page(column).slice(start),
-        );
-      if (keys[0].length < size) return takePage();
-      page = await during(read((after = keyAt(keys, size - 1))), takePage);
+      const { cellsOf, records } = page;
+      const keys = primary.map((column) => records?.map((record) => exactCell(column, record)) ?? cellsOf(column));
+      if (keys[0].length < size) return take(keys, cellsOf);
+      page = await during(read(keyAt(keys, size - 1)), () => take(keys, cellsOf));
     }
   }
 }

@@ -74,7 +74,7 @@ export class Tally {
       if (!row?.stored || (row.trashed && !policy.options.force)) this.counts.skipped++;
       else if (stage !== 'reading') this.counts.removed++;
       else if (!ledger.note(rowLabel(row)!, 0, undefined, 'removed')) {
-        leftovers.add({ index, intent: 'delete', key: row.storedCells(row.table.primary) });
+        leftovers.add({ index, intent: 'delete', key: row.exactKey });
         this.doomed++;
       }
     }

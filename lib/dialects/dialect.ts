@@ -1,6 +1,6 @@
 import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
-import type { StoredRecord } from '../model/cells';
+import type { Key, StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Cell } from '../values/codec';
@@ -118,7 +118,7 @@ export abstract class Dialect extends Reads {
     });
   }
 
-  async delete(run: Run, table: Table, keys: Cell[][]): Promise<void> {
+  async delete(run: Run, table: Table, keys: Key[]): Promise<void> {
     const batches = await this.batches(run, keys);
     for (const rows of batches) {
       const parameters = this.parameters();

@@ -13,9 +13,15 @@ export const isCollated = ({ codec, metadata }: Column): boolean =>
 
 /**
  * Whether setting a column to itself can alter it, since the value may be printed and read again. JSON numbers and floats
- * lose digits that way, and a timestamp in the hour that repeats when clocks go back moves to the other.
+ * lose digits that way, and a timestamp in the hour that repeats when clocks go back moves to the other. It also keeps
+ * the column's `ON UPDATE` from applying.
  */
-const isFragile = (column: Column): boolean => isJson(column) || /^(float|timestamp)$/.test(typeOf(column));
+function isFragile(column: Column): boolean {
+  const { onUpdate, scale } = column.metadata;
+  const type = typeOf(column);
+  const isRounded = type === 'float' || (type === 'double' && typeof scale === 'number');
+  return isJson(column) || isRounded || type === 'timestamp' || Boolean(onUpdate);
+}
 
 /** Splits an update, so that no statement names a fragile column for a row that leaves it as it is. */
 export function splitUpdate(write: Write): Write[] {
@@ -51,11 +57,7 @@ export function comparable(column: Column, value: string): string {
   return typeOf(column) === 'bit' ? `CAST(CONV(HEX(${value}), 16, 10) AS UNSIGNED)` : value;
 }
 
-/** MySQL would take a text for a JSON string, and MariaDB would find `7` equal to `"7"`. */
-const printed = (json: string): string => `CAST(JSON_EXTRACT(${json}, '$') AS BINARY)`;
-
 export function equality(column: Column, field: string, value: string): string {
-  if (isJson(column)) return `${printed(field)} = ${printed(value)}`;
   // A key's microseconds are lost in JavaScript.
   if (column.codec.family === 'timestamp' && (column.metadata.precision ?? 0) > 3) {
     return `${field} >= ${value} AND ${field} <= ${value} + INTERVAL 999 MICROSECOND`;

@@ -1,4 +1,4 @@
-import type { StoredRecord } from '../model/cells';
+import { cellOf, type Key, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { EVERYTHING } from '../policy/scope';
@@ -52,9 +52,9 @@ function bytesOf(row: readonly unknown[]): number {
   return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
 }
 
-function compareKeys(a: Cell[], b: Cell[]): number {
-  const at = a.findIndex((cell, index) => cell !== b[index]);
-  return at < 0 ? 0 : a[at]! < b[at]! ? -1 : 1;
+function compareKeys(a: Key, b: Key): number {
+  const at = a.findIndex((part, index) => cellOf(part) !== cellOf(b[index]));
+  return at < 0 ? 0 : cellOf(a[at])! < cellOf(b[at])! ? -1 : 1;
 }
 
 /** MySQL 8 and MariaDB, in the SQL that both document. A batch is a union of literal rows, and nothing has `RETURNING`. */
@@ -75,7 +75,7 @@ export class MysqlDialect extends Dialect {
   }
 
   /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
-  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
     if (!selection.lock || keys.length < 2) return super.find(this.withinPacket(run), selection, columns, keys);
     const order = [...keys.keys()].sort((a, b) => compareKeys(keys[a], keys[b]));
     const found = await super.find(
@@ -123,9 +123,7 @@ export class MysqlDialect extends Dialect {
 
   override async update(run: Run, write: Write): Promise<StoredRecord[]> {
     for (const part of splitUpdate(write)) await super.update(this.withinPacket(run), part);
-    const keys = write.returning.length
-      ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Cell[])
-      : [];
+    const keys = write.returning.length ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Key) : [];
     return this.readBack(run, write, keys);
   }
 
@@ -163,7 +161,7 @@ export class MysqlDialect extends Dialect {
     const { table } = source;
     const isPrimary = table.primary.every((column) => columns.includes(column));
     const join = table.isIndexed(columns) ? 'STRAIGHT_JOIN' : 'JOIN';
-    return `${this.source(parameters, source)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(columns)}`;
+    return `${this.source(parameters, source)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(source, columns)}`;
   }
 
   protected override equals(column: Column, value: string): string {
@@ -188,7 +186,7 @@ export class MysqlDialect extends Dialect {
   }
 
   /** A comparison of two tuples would use no index here. */
-  protected override after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
+  protected override after(parameters: Parameters, { primary }: Table, key: Key): string {
     const term = (at: number, operator: string): string => {
       const column = primary[at];
       return `${this.field(column)} ${operator} ${comparable(column, literal(parameters, column, key[at]))}`;
@@ -211,6 +209,10 @@ export class MysqlDialect extends Dialect {
     // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
     if (codec.family === 'json') return `${text} AS ${alias}`;
     return alias === cellAlias ? `${value} AS ${alias}` : `${value} AS ${alias}, ${text} AS ${cellAlias}`;
+  }
+
+  protected exactly({ codec }: Column, value: string): string {
+    return codec.family === 'float' ? `${value} + 0e0` : `CONCAT(${value})`;
   }
 
   protected override updateSql(
@@ -262,7 +264,7 @@ export class MysqlDialect extends Dialect {
     };
   }
 
-  private readBack(run: Run, { table, returning }: Write, keys: Cell[][]): Promise<StoredRecord[]> {
+  private readBack(run: Run, { table, returning }: Write, keys: Key[]): Promise<StoredRecord[]> {
     return this.find(run, { entity: table.entity, scope: EVERYTHING, columns: returning }, table.primary, keys);
   }
 

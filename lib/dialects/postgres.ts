@@ -1,10 +1,9 @@
 import type { QueryRunner } from 'typeorm';
-import type { StoredRecord } from '../model/cells';
+import type { Key, StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { isEverything } from '../policy/scope';
 import { chunked } from '../util/collections';
-import type { Cell } from '../values/codec';
 import { Dialect } from './dialect';
 import type { PgClient } from './pg-bundle';
 import { PreparedStatements } from './pg-prepared';
@@ -17,11 +16,11 @@ import {
   type Access,
   AUTO,
   bound,
-  type CellsOf,
   type Failure,
   type Found,
   type Linked,
   type Page,
+  type PageRead,
   Parameters,
   type Run,
   type ScopeLock,
@@ -137,11 +136,11 @@ export class PostgresDialect extends Dialect {
     void (connection as { end(): Promise<void> }).end().catch(() => {});
   }
 
-  override find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+  override find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
     return super.find(preparingRead(run, keys, columns, selection), selection, columns, keys);
   }
 
-  override delete(run: Run, table: Table, keys: Cell[][]): Promise<void> {
+  override delete(run: Run, table: Table, keys: Key[]): Promise<void> {
     return super.delete(preparing(run, keys, table.primary, { tables: [table], mode: 'write' }), table, keys);
   }
 
@@ -188,12 +187,13 @@ export class PostgresDialect extends Dialect {
       .records;
   }
 
-  override async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
+  override async page(run: Run, selection: Selection, page: Page): Promise<PageRead> {
     const arrays = asArrays(selection.columns, page.size);
     if (!arrays) return super.page(run, selection, page);
     const parameters = this.parameters();
     const sql = `SELECT ${arrays} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
-    return fromArrays((await run(sql, parameters.values)).records[0]) ?? super.page(run, selection, page);
+    const cellsOf = fromArrays((await run(sql, parameters.values)).records[0]);
+    return cellsOf ? { cellsOf } : super.page(run, selection, page);
   }
 
   protected override findSql(parameters: Parameters, source: Source, selection: Selection): string {
@@ -213,7 +213,7 @@ export class PostgresDialect extends Dialect {
     const terms = fixed.map(([column, cell]) =>
       this.equals(column, `(SELECT COALESCE(${parameters.add(bound(column, cell))}, ${this.none(table, column)}))`),
     );
-    const where = [this.on(columns), ...terms].join(' AND ');
+    const where = [this.on(source, columns), ...terms].join(' AND ');
     const probe = `CROSS JOIN LATERAL (SELECT * FROM ${this.name(table)} AS t WHERE ${where} OFFSET 0) AS t`;
     if (selection.lock !== 'update') return `${batch} ${probe}`;
     // Rows are locked as they are probed, so a first pass puts the batch in the order of the primary key.
@@ -223,9 +223,9 @@ export class PostgresDialect extends Dialect {
   /** Told the values of a unique column, the planner reads only their rows. */
   protected override matches(parameters: Parameters, source: Source, columns: readonly Column[]): string {
     const [column] = columns;
-    if (!isListable(source, columns) || travelsAsText(column)) return this.on(columns);
+    if (!isListable(source, columns) || travelsAsText(column)) return this.on(source, columns);
     const values = arrayLiteral(source.rows.map(([cell]) => bound(column, cell)));
-    return `${this.on(columns)} AND ${this.field(column)} = ANY (${parameters.add(values)})`;
+    return `${this.on(source, columns)} AND ${this.field(column)} = ANY (${parameters.add(values)})`;
   }
 
   protected override parameters(): Parameters {
@@ -273,7 +273,7 @@ export class PostgresDialect extends Dialect {
     const field = this.field(column);
     if (column.codec.family !== 'timestamp' || (column.metadata.precision ?? 6) <= 3) return `${field} = ${value}`;
     // A key's microseconds are lost in JavaScript. The range is for an index, and the equality for a hash join.
-    const range = `${field} >= ${value} AND ${field} - interval '1 ms' < ${value}`;
+    const range = `${field} >= ${value} AND ${field} - interval '999 us' <= ${value}`;
     if (!value.startsWith('k.')) return range;
     return `date_trunc('milliseconds', ${field}) = ${value} AND ${field} BETWEEN ${value} AND ${value} + interval '1 ms'`;
   }
@@ -283,6 +283,10 @@ export class PostgresDialect extends Dialect {
     return new Map(
       records.map(({ name, type, sql }) => [name as string, `(${(sql ?? 'NULL') as string})::${type as string}`]),
     );
+  }
+
+  protected exactly(_column: Column, value: string): string {
+    return `${value}::text`;
   }
 
   protected now(): string {

@@ -1,4 +1,4 @@
-import { readCell, type StoredRecord } from '../model/cells';
+import { type Key, readCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { lookOf } from '../values/text';
@@ -7,11 +7,11 @@ import { conditionSql } from './scope-sql';
 import {
   type Assignment,
   bound,
-  type CellsOf,
   type Found,
   type Linked,
   type Lock,
   type Page,
+  type PageRead,
   type Parameters,
   type Run,
   type Selection,
@@ -31,7 +31,7 @@ export abstract class Reads extends Syntax {
   protected readonly keyNumber: string = 'k.n';
 
   /** The rows that have one of the keys, each with its key's index as `n`. No key holds a NULL. */
-  async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+  async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
     const { table } = selection.entity;
     let found: Found[] = [];
     let start = -1;
@@ -57,9 +57,9 @@ export abstract class Reads extends Syntax {
   }
 
   /** Some of the rows in scope, by column. */
-  async page(run: Run, selection: Selection, page: Page): Promise<CellsOf> {
+  async page(run: Run, selection: Selection, page: Page): Promise<PageRead> {
     const records = await this.scan(run, selection, page);
-    return (column) => records.map((record) => readCell(column, record) ?? null);
+    return { cellsOf: (column) => records.map((record) => readCell(column, record) ?? null), records };
   }
 
   /** For each text, the index of the first that the column finds equal to it. */
@@ -141,7 +141,7 @@ export abstract class Reads extends Syntax {
     return this.fields(primary);
   }
 
-  protected after(parameters: Parameters, { primary }: Table, key: Cell[]): string {
+  protected after(parameters: Parameters, { primary }: Table, key: Key): string {
     return `(${this.fields(primary)}) > (${key.map((cell, at) => parameters.add(bound(primary[at], cell))).join(', ')})`;
   }
 
@@ -152,7 +152,7 @@ export abstract class Reads extends Syntax {
 
   /** A comparison may name its value more than once, and each `?` needs a parameter of its own. */
   private holds(parameters: Parameters, column: Column, cell: Assignment): string {
-    return this.equals(column, '\0').replace(/\0/g, () => parameters.add(bound(column, cell)));
+    return this.comparison(column, cell, '\0').replace(/\0/g, () => parameters.add(bound(column, cell)));
   }
 
   protected selection({ columns, probesSnapshot }: Selection): string {

@@ -1,7 +1,7 @@
+import { isExact, type Key } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
-import type { Cell } from '../values/codec';
 import { Dialect } from './dialect';
 import {
   bound,
@@ -31,10 +31,10 @@ const SPELLINGS: Partial<Record<Column['codec']['family'], (text: string) => str
   time: (text) => [text.replace(/^(\d\d:\d\d):00$/, '$1')],
 };
 
-function spellingsOf(columns: readonly Column[], key: Cell[]): Cell[][] {
-  return columns.reduce<Cell[][]>(
+function spellingsOf(columns: readonly Column[], key: Key): Key[] {
+  return columns.reduce<Key[]>(
     (keys, column, at) => {
-      const spell = SPELLINGS[column.codec.family];
+      const spell = !isExact(key[at]) && SPELLINGS[column.codec.family];
       const text = bound(column, key[at]) as string;
       const cells = spell ? [...new Set([text, ...spell(text)])] : [key[at]];
       return keys.flatMap((start) => cells.map((cell) => [...start, cell]));
@@ -46,7 +46,6 @@ function spellingsOf(columns: readonly Column[], key: Cell[]): Cell[][] {
 /** Sends a batch as a `VALUES` list. */
 export class SqliteDialect extends Dialect {
   override readonly hasOneConnection = true;
-  // CURRENT_TIMESTAMP has whole seconds.
   protected readonly lockClauses = { update: '', current: '' };
 
   classify({ message }: Record<string, unknown>): Failure | undefined {
@@ -63,7 +62,7 @@ export class SqliteDialect extends Dialect {
   }
 
   /** Each spelling is a key of its own, because SQLite builds a missing index on the fly only for a plain `=`. */
-  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Cell[][]): Promise<Found[]> {
+  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
     if (!columns.some(({ codec }) => codec.family in SPELLINGS)) return super.find(run, selection, columns, keys);
     const spelled = keys.map((key) => spellingsOf(columns, key));
     const indexes = spelled.flatMap((own, index) => own.map(() => index));
@@ -108,12 +107,8 @@ export class SqliteDialect extends Dialect {
     return others ? `${this.field(column)} IN (${value}, ${others})` : super.equals(column, value);
   }
 
-  /** Keys are sorted as they are spelt in the table, which only the row itself can tell. */
-  protected override after(parameters: Parameters, table: Table, key: Cell[]): string {
-    const { primary } = table;
-    if (!primary.some(({ codec }) => codec.family in SPELLINGS)) return super.after(parameters, table, key);
-    const where = this.hasKey(parameters, primary, key);
-    return `(${this.fields(primary)}) > (SELECT ${this.fields(primary)} FROM ${this.name(table)} AS t WHERE ${where})`;
+  protected exactly(_column: Column, value: string): string {
+    return value;
   }
 
   protected override collated({ metadata }: Column, value: string): string {
@@ -131,6 +126,7 @@ export class SqliteDialect extends Dialect {
     return new Map(records.map((record) => [record.name as string, (record.dflt_value ?? 'NULL') as string]));
   }
 
+  /** `CURRENT_TIMESTAMP` has whole seconds. */
   protected now(): string {
     return "strftime('%Y-%m-%d %H:%M:%f', 'now')";
   }

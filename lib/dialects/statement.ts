@@ -1,4 +1,4 @@
-import type { StoredRecord } from '../model/cells';
+import { type Exact, isExact, type Key, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { JunctionEdge } from '../model/relation';
@@ -74,18 +74,24 @@ export interface Linked {
 
 /** Rows in key order: at most `size`, from the one after a key. */
 export interface Page {
-  readonly after: Cell[] | undefined;
+  readonly after: Key | undefined;
   readonly size: number;
 }
 
 /** A page's cells in one column, which are worked out when they are asked for. */
 export type CellsOf = (column: Column) => Cell[];
 
+export interface PageRead {
+  readonly cellsOf: CellsOf;
+  /** None where every cell is exact. */
+  readonly records?: readonly StoredRecord[];
+}
+
 /** The database computes the value: the time now, or for a version, the next. */
 export const AUTO = Symbol('auto');
 
 /** `undefined` leaves a column to its default, or as it is. */
-export type Assignment = Cell | undefined | typeof AUTO;
+export type Assignment = Cell | Exact | undefined | typeof AUTO;
 
 export interface Write {
   readonly table: Table;
@@ -119,5 +125,6 @@ export class Parameters {
 
 export function bound(column: Column, cell: Assignment): unknown {
   if (cell === null || cell === undefined || cell === AUTO) return null;
+  if (isExact(cell)) return cell.exact;
   return column.codec.bind ? column.codec.bind(cell) : cell;
 }

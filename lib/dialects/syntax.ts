@@ -1,4 +1,5 @@
 import type { Driver } from 'typeorm';
+import { isExact } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { getOrAdd } from '../util/collections';
@@ -56,13 +57,21 @@ export abstract class Syntax {
     return `${this.field(column)} = ${value}`;
   }
 
-  protected on(columns: readonly Column[]): string {
-    return columns.map((column, index) => this.equals(column, this.sent(column, index))).join(' AND ');
+  /** `equals` allows for what a cell lacks, which an exact value must not. */
+  protected comparison(column: Column, cell: Assignment, value: string): string {
+    return isExact(cell) ? `${this.field(column)} = ${value}` : this.equals(column, value);
+  }
+
+  /** A batch's keys are all exact, or none is. */
+  protected on({ rows: [key] }: Source, columns: readonly Column[]): string {
+    return columns
+      .map((column, index) => this.comparison(column, key?.[index], this.sent(column, index)))
+      .join(' AND ');
   }
 
   /** The condition that joins a batch to its rows. */
-  protected matches(_parameters: Parameters, _source: Source, columns: readonly Column[]): string {
-    return this.on(columns);
+  protected matches(_parameters: Parameters, source: Source, columns: readonly Column[]): string {
+    return this.on(source, columns);
   }
 
   /** The table's rows that have the batch's keys. */
@@ -76,10 +85,16 @@ export abstract class Syntax {
       : `${value} AS ${alias}, CAST(${value} AS TEXT) AS ${cellAlias}`;
   }
 
+  /** A stored value in a form that the driver leaves alone, and that the database reads back as the same. */
+  protected abstract exactly(column: Column, value: string): string;
+
   protected selectList(columns: readonly Column[], qualifier = 't.'): string {
     const lists = getOrAdd(this.selectLists, columns, () => new Map<string, string>());
-    return getOrAdd(lists, qualifier, () =>
-      columns.map((column) => this.selected(column, this.field(column, qualifier))).join(', '),
-    );
+    const item = (column: Column): string => {
+      const field = this.field(column, qualifier);
+      const exact = column.exactAlias ? `, ${this.exactly(column, field)} AS ${column.exactAlias}` : '';
+      return this.selected(column, field) + exact;
+    };
+    return getOrAdd(lists, qualifier, () => columns.map(item).join(', '));
   }
 }

@@ -1,7 +1,9 @@
+import { faults } from '../api/messages';
 import { type KeyId, recordId, type StoredRecord } from '../model/cells';
 import type { Entity } from '../model/entity';
 import type { Table } from '../model/table';
 import { getOrAdd } from '../util/collections';
+import { Refusal } from './issues';
 import { Row } from './row';
 
 /** Identity is table and primary key, across the whole call. */
@@ -20,7 +22,9 @@ export class IdentityMap {
     const id = recordId(table.primary, record);
     let row = rows.get(id);
     if (!row) rows.set(id, (row = new Row(this.serial++, typeOf(entity, record), record)));
-    else if (locked && !row.locked) row.stored = record;
+    else if (!hasSameKey(table, row.stored!, record)) {
+      throw new Refusal([{ wanted: undefined, key: '', fault: faults.keysAlike(entity.name) }]);
+    } else if (locked && !row.locked) row.stored = record;
     row.locked ||= locked;
     return row;
   }
@@ -36,6 +40,12 @@ export class IdentityMap {
   create(entity: Entity): Row {
     return new Row(this.serial++, entity, undefined);
   }
+}
+
+/** For records whose key cells are the same. */
+function hasSameKey({ primary }: Table, a: StoredRecord, b: StoredRecord): boolean {
+  for (const { exactAlias } of primary) if (exactAlias && a[exactAlias] !== b[exactAlias]) return false;
+  return true;
 }
 
 function typeOf(entity: Entity, record: StoredRecord): Entity {

@@ -1,4 +1,13 @@
-import { keyId, type KeyId, readCell, readCells, recordId, type StoredRecord } from '../model/cells';
+import {
+  exactCell,
+  type Key,
+  keyId,
+  type KeyId,
+  readCell,
+  readCells,
+  recordId,
+  type StoredRecord,
+} from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { ForeignKey } from '../model/foreign-key';
@@ -81,6 +90,12 @@ export class Row {
 
   storedCells(columns: readonly Column[]): Cell[] {
     return readCells(columns, this.stored!);
+  }
+
+  /** The primary key of a row that was stored, or that the call has inserted. */
+  get exactKey(): Key {
+    const record = this.stored ?? this.written!;
+    return this.table.primary.map((column) => exactCell(column, record));
   }
 
   storedId(columns: readonly Column[]): KeyId {

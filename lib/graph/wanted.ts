@@ -1,6 +1,6 @@
 import type { Fault } from '../api/messages';
 import type { Operation } from '../api/options';
-import type { StoredRecord } from '../model/cells';
+import type { Key, StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { ForeignKey } from '../model/foreign-key';
@@ -91,6 +91,8 @@ export class Wanted {
   excluded: Column[] | undefined;
   /** It is matched by its natural key alone, and by these cells where they are not the ones that it writes. */
   match: (Cell | undefined)[] | undefined;
+  /** It means one stored row, whose primary key has more to it than its cells. */
+  exactKey: Key | undefined;
   /** Shared by the mentions of one object. */
   twin: { row?: Row } | undefined;
 

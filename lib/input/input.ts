@@ -3,12 +3,12 @@ import type { CallOptions } from '../api/options';
 import { errorAt } from '../graph/issues';
 import type { PackedItems } from '../graph/packed-items';
 import { type Intent, Wanted, type WantedList } from '../graph/wanted';
+import { cellOf, isExact, type Key } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { objectList } from '../util/collections';
-import type { Cell } from '../values/codec';
 import type { Copies } from './copies';
 import type { Packer } from './packer';
 import { RowReader } from './read-row';
@@ -96,11 +96,12 @@ export class Input {
     return wanted;
   }
 
-  /** Adds a stored row by the cells of its primary key. */
-  addStored(list: WantedList, intent: Intent, index: number, key: readonly Cell[]): Wanted {
+  /** Adds a stored row by its primary key. */
+  addStored(list: WantedList, intent: Intent, index: number, key: Key): Wanted {
     const wanted = new Wanted(list, list.policy, intent, index, undefined, this.order++);
     const { columns, primary } = list.policy.entity.table;
-    wanted.cells = columns.map((column) => key[primary.indexOf(column)]);
+    wanted.cells = columns.map((column) => (column.primary ? cellOf(key[primary.indexOf(column)]) : undefined));
+    if (key.some(isExact)) wanted.exactKey = key;
     list.items.push(wanted);
     return wanted;
   }

@@ -26,13 +26,13 @@ export class KnownRows {
 
   namedBy(wanted: Wanted): Row | undefined {
     const { store } = this;
-    const { policy, cells, match, twin } = wanted;
+    const { policy, cells, match, twin, exactKey } = wanted;
     const { table } = policy.entity;
     if (policy !== this.policy) {
       this.policy = policy;
       this.rows = hasPlainKey(policy) ? store.rows.rowsOf(table) : undefined;
     }
-    const row = match || twin ? undefined : this.rows?.get(cells[table.primary[0].index]!);
+    const row = match || twin || exactKey ? undefined : this.rows?.get(cells[table.primary[0].index]!);
     if (!row || row.trashed || !store.admits(policy, row)) return undefined;
     return store.locks && !row.locked && needsLock(wanted) ? undefined : row;
   }

@@ -1,6 +1,6 @@
 import { cellsPointingAt, type Row } from '../graph/row';
 import type { Wanted, WantedList } from '../graph/wanted';
-import type { KeyId } from '../model/cells';
+import type { Key, KeyId } from '../model/cells';
 import type { Column } from '../model/column';
 import { columnsOf } from '../model/foreign-key';
 import type { NaturalKey, Policy } from '../policy/policy';
@@ -42,6 +42,12 @@ export class LookUp {
     const { names, key, policy, found } = this;
     const { parentKey } = policy;
     const open = this.amongKnown();
+    const exact = this.isPrimary ? [...names.keys()].filter((index) => names[index].wanted.exactKey) : [];
+    await this.read(
+      exact.map((index) => [index]),
+      key.columns,
+      (index) => names[index].wanted.exactKey!,
+    );
     const parentOf = (index: number): Row => names[index].wanted.list.owner!.row!;
     if (!key.local) await this.query(open, [], () => []);
     else if (parentKey) {
@@ -79,8 +85,8 @@ export class LookUp {
     const holdsParent =
       key.local || (policy.parentKey?.columns.every((column) => key.columns.includes(column)) ?? false);
     const open: number[] = [];
-    names.forEach(({ wanted: { list }, id, isNew }, index) => {
-      if (isNew || (holdsParent && !list.owner!.row!.stored)) return;
+    names.forEach(({ wanted: { list, exactKey }, id, isNew }, index) => {
+      if (exactKey || isNew || (holdsParent && !list.owner!.row!.stored)) return;
       const row = members ? undefined : identities.get(id);
       const known = members ? members.get(id) : row && store.admits(policy, row) ? [row] : undefined;
       const isExhaustive =
@@ -126,18 +132,28 @@ export class LookUp {
     before: readonly Column[],
     cellsBefore: (index: number) => Cell[],
   ): Promise<void> {
-    if (!indexes.length) return;
     const { names } = this;
     const groups = [...groupBy(indexes, (index) => names[index].id).values()];
-    const columns = [...before, ...this.key.columns];
-    const keyOf = ([index]: number[]): Cell[] =>
-      before.length ? [...cellsBefore(index), ...names[index].cells] : names[index].cells;
+    await this.read(groups, [...before, ...this.key.columns], (index) =>
+      before.length ? [...cellsBefore(index), ...names[index].cells] : names[index].cells,
+    );
+  }
+
+  /** The names in each group share the key of its first. */
+  private async read(groups: number[][], columns: readonly Column[], keyOf: (index: number) => Key): Promise<void> {
+    if (!groups.length) return;
+    const { names } = this;
     // The table may have another type or character set than the entity says, and refuse a key.
     await this.store.journal.read({
       items: groups,
       blame: ([index]) => ({ wanted: names[index].wanted, table: this.policy.entity.table }),
       send: async (some) => {
-        const rows = await this.store.find(this.policy, columns, some.map(keyOf), this.lock);
+        const rows = await this.store.find(
+          this.policy,
+          columns,
+          some.map(([index]) => keyOf(index)),
+          this.lock,
+        );
         some.forEach((group, at) => group.forEach((index) => (this.found[index] = rows[at])));
       },
     });

@@ -1,7 +1,7 @@
 import type { Found, Linked, Selection } from '../dialects/statement';
 import { IdentityMap } from '../graph/identity-map';
 import type { Row } from '../graph/row';
-import type { StoredRecord } from '../model/cells';
+import type { Key, StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { Table } from '../model/table';
@@ -41,12 +41,7 @@ export class Store {
   }
 
   /** For each key, the rows that have it. NULL equals NULL. */
-  async find(
-    within: Within,
-    columns: readonly Column[],
-    keys: Cell[][],
-    lock: boolean,
-  ): Promise<(Row[] | undefined)[]> {
+  async find(within: Within, columns: readonly Column[], keys: Key[], lock: boolean): Promise<(Row[] | undefined)[]> {
     const found = new Array<Row[] | undefined>(keys.length);
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);

@@ -45,6 +45,26 @@ export function readCells(columns: readonly Column[], record: StoredRecord): Cel
   return cells;
 }
 
+/** A stored value in the database's own form, which is good only for sending back, beside its cell. */
+export interface Exact {
+  readonly exact: unknown;
+  readonly cell: Cell;
+}
+
+/** A key to look for: from input, or one that means a single stored row. */
+export type Key = (Cell | Exact)[];
+
+export const isExact = (value: unknown): value is Exact => typeof value === 'object' && value !== null;
+
+export const cellOf = (part: Cell | Exact): Cell => (isExact(part) ? part.cell : part);
+
+/** What to send so as to mean just the value that a record has. Its cell could find another row, or none. */
+export function exactCell(column: Column, record: StoredRecord): Cell | Exact {
+  const cell = readCell(column, record) ?? null;
+  const exact = column.exactAlias && record[column.exactAlias];
+  return exact === undefined || exact === null ? cell : { exact, cell };
+}
+
 const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
 
 /** What `find()` gives for a record. `isShared` asks for a value that can be changed without changing the record. */

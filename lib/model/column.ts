@@ -1,7 +1,7 @@
 import type { Driver, ValueTransformer } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { toArray } from '../util/collections';
-import type { Codec, Flavor } from '../values/codec';
+import type { Codec, Family, Flavor } from '../values/codec';
 import { codecFor } from '../values/codec-for';
 
 /** Columns that the library or the database keeps, and a payload does not set. */
@@ -13,6 +13,8 @@ export interface Column {
   /** Where a selected record holds the driver's value, and the value that cells are read from. */
   readonly alias: string;
   readonly cellAlias: string;
+  /** For a key whose cell may be rounded: where a record holds all that is stored. */
+  readonly exactAlias: string | undefined;
   /** A key column with no property of its own has its relation's. */
   readonly property: string;
   readonly path: readonly string[];
@@ -36,6 +38,13 @@ export interface Column {
   readonly loose: boolean;
 }
 
+/** The types whose cells can hold less than another program has stored, such as a timestamp without its microseconds. */
+const ROUNDED: Record<Flavor, Family[]> = {
+  postgres: ['timestamp', 'json', 'array'],
+  mysql: ['timestamp', 'float'],
+  sqlite: ['timestamp', 'time', 'decimal'],
+};
+
 function roleOf(column: ColumnMetadata): Role | undefined {
   if (column.isCreateDate) return 'createDate';
   if (column.isUpdateDate) return 'updateDate';
@@ -55,7 +64,12 @@ export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' |
   return [...(member.embeddedMetadata?.parentPropertyNames ?? []), member.propertyName];
 }
 
-export function buildColumn(metadata: ColumnMetadata, index: number, driver: Driver, flavor: Flavor): Column {
+/** `isKey` says that it is part of the primary key or of a unique index. */
+export function buildColumn(
+  metadata: ColumnMetadata,
+  index: number,
+  { driver, flavor, isKey }: { driver: Driver; flavor: Flavor; isKey: boolean },
+): Column {
   const path = propertyPathOf(metadata);
   const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;
   const typed =
@@ -68,6 +82,7 @@ export function buildColumn(metadata: ColumnMetadata, index: number, driver: Dri
     name: metadata.databaseName,
     alias: `c${index}`,
     cellAlias: codec.readsText ? `t${index}` : `c${index}`,
+    exactAlias: isKey && ROUNDED[flavor].includes(codec.family) ? `x${index}` : undefined,
     property: path.join('.'),
     path,
     metadata,

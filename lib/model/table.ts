@@ -3,7 +3,7 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { buildColumn, type Column, type Role } from './column';
 import type { Entity } from './entity';
 import type { Schema } from './schema';
-import { type UniqueIndex, uniqueIndexesOf } from './unique-index';
+import { declaredUniques, type UniqueIndex, uniqueIndexesOf } from './unique-index';
 
 /** The columns of one table, shared by the entities that are stored in it. */
 export class Table {
@@ -37,12 +37,17 @@ export class Table {
       metadata,
       ...metadata.childEntityMetadatas.filter((child) => child.parentEntityMetadata === metadata),
     ];
+    const {
+      flavor,
+      dataSource: { driver },
+    } = schema;
+    const unique = this.family
+      .flatMap(declaredUniques)
+      .flatMap(({ columns }) => columns.map(({ databaseName }) => databaseName));
     for (const column of this.family.flatMap((member) => member.columns)) {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
-      this.byName.set(
-        column.databaseName,
-        buildColumn(column, this.byName.size, schema.dataSource.driver, schema.flavor),
-      );
+      const isKey = column.isPrimary || unique.includes(column.databaseName);
+      this.byName.set(column.databaseName, buildColumn(column, this.byName.size, { driver, flavor, isKey }));
     }
     this.columns = [...this.byName.values()];
     this.primary = this.columns.filter((column) => column.primary);

@@ -1,4 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
+import type { IndexMetadata } from 'typeorm/metadata/IndexMetadata';
+import type { UniqueMetadata } from 'typeorm/metadata/UniqueMetadata';
 import type { Cell } from '../values/codec';
 import type { Column } from './column';
 
@@ -39,10 +41,15 @@ function readTerm(text: string, columns: readonly Column[]): Term[] {
   return [{ column, holds: (cell) => cell !== null && literals.includes(spell(cell)) !== negated }];
 }
 
+export const declaredUniques = ({ uniques, indices }: EntityMetadata): (UniqueMetadata | IndexMetadata)[] => [
+  ...uniques,
+  ...indices.filter(({ isUnique }) => isUnique),
+];
+
 export function uniqueIndexesOf(family: readonly EntityMetadata[], columns: readonly Column[]): UniqueIndex[] {
   const indexes = new Map<string, UniqueIndex>();
   for (const metadata of family) {
-    for (const index of [...metadata.uniques, ...metadata.indices.filter(({ isUnique }) => isUnique)]) {
+    for (const index of declaredUniques(metadata)) {
       const where = 'where' in index ? (index.where ?? '') : '';
       const names = index.columns.map((column) => column.databaseName);
       if (!names.length) continue;

@@ -4,6 +4,8 @@ import { recordId, type StoredRecord } from '../model/cells';
 import type { ForeignKey } from '../model/foreign-key';
 import type { Step } from '../plan/steps';
 
+const ALIASES = ['alias', 'cellAlias', 'exactAlias'] as const;
+
 function follow(
   record: StoredRecord | undefined,
   { columns, references }: ForeignKey,
@@ -11,11 +13,10 @@ function follow(
 ): StoredRecord | undefined {
   const target = record && targets.get(recordId(columns, record));
   if (!target) return record;
-  const now = (alias: string): unknown => (target.fate === 'remove' ? null : target.written![alias]);
-  const moved = columns.flatMap(({ alias, cellAlias }, at) => [
-    [alias, now(references[at].alias)],
-    [cellAlias, now(references[at].cellAlias)],
-  ]);
+  const now = (alias = ''): unknown => (target.fate === 'remove' ? null : target.written![alias]);
+  const moved = columns.flatMap((column, at) =>
+    ALIASES.filter((name) => column[name]).map((name) => [column[name], now(references[at][name])]),
+  );
   return { ...record, ...(Object.fromEntries(moved) as StoredRecord) };
 }
 

@@ -1,4 +1,5 @@
 import { type Assignment, AUTO } from '../dialects/statement';
+import { exactCell } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
@@ -11,7 +12,7 @@ export function assignmentOf(task: Task, column: Column): Assignment {
   const { row, kind, columns, parked } = task;
   if (kind === 'finish') return columns.includes(column) ? cellToWrite(task, column) : undefined;
   if (row.changed.includes(column)) return cellToWrite(task, column);
-  if (parked?.includes(column)) return row.storedCell(column);
+  if (parked?.includes(column)) return exactCell(column, row.stored!);
   if (column.role === 'version' || column.role === 'updateDate') return AUTO;
   if (column.role !== 'deleteDate' || row.fate === 'keep') return undefined;
   return row.fate === 'restore' ? null : AUTO;
@@ -31,10 +32,12 @@ export async function update(
   );
   if (!columns.length) return;
   const keys = tasks.map(({ row }) => (row.stored ? row.storedCells(primary) : row.cells(primary)!));
+  const isRounded = primary.some(({ exactAlias }) => exactAlias);
   const rows = tasks.map((task, index) => {
     const row = new Array<Assignment>(primary.length + columns.length);
+    const key = isRounded ? task.row.exactKey : keys[index];
     for (let at = 0; at < row.length; at++) {
-      row[at] = at < primary.length ? keys[index][at] : assign(task, columns[at - primary.length]);
+      row[at] = at < primary.length ? key[at] : assign(task, columns[at - primary.length]);
     }
     return row;
   });

@@ -1,5 +1,6 @@
 import type { Row } from '../graph/row';
 import type { Store } from '../load/store';
+import type { Key } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Step, Task } from '../plan/steps';
 import type { Batch } from '../transaction/journal';
@@ -52,7 +53,7 @@ async function batchOf(
   const parking = kind === 'park' ? await parkingValues(session, step, all) : undefined;
   if (kind === 'insert') await fetchDefaultKeys(session, table, step.tasks);
 
-  const keyOf = ({ row }: Task): Cell[] => row.storedCells(table.primary);
+  const keyOf = ({ row }: Task): Key => row.exactKey;
   const send = (tasks: readonly Task[]): Promise<void> => {
     if (kind === 'insert') return insert(session, table, tasks, returning);
     if (kind === 'delete') return session.dialect.delete(session.run, table, tasks.map(keyOf));

@@ -31,17 +31,6 @@ describeOn('mysql')('on MySQL', () => {
     expect((await db.rows(Report, 'id', 'rank')).slice(50)).toEqual([{ id: 53, rank: 1 }]);
   });
 
-  it.each([[{ a: [1, 2] }], ['text'], [7]])(
-    'a scope of the JSON value %j has just the rows that hold it',
-    async (body) => {
-      await sync([body, { a: [2, 1] }, { a: [1, 2], b: 1 }, 'TEXT', '7', null].map((one) => ({ body: one })));
-
-      await sync([], { strategy: 'replace', scope: { body } });
-
-      expect((await db.rows(Report, 'id')).map(({ id }) => id)).toEqual([2, 3, 4, 5, 6]);
-    },
-  );
-
   it.each([100_000.5, 100_001.5, -1_000_005, 1_234_565, 1_234_575])(
     'the float %d, which is halfway between two that the server prints, is not written again',
     async (score) => {

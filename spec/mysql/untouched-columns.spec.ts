@@ -10,10 +10,12 @@ class Sample {
   @Column('timestamp', { nullable: true }) takenAt: Date | null;
   @Column('float', { nullable: true }) weight: number | null;
   @Column('double', { nullable: true }) depth: number | null;
+  @Column('double', { precision: 10, scale: 2, nullable: true }) price: number | null;
+  @Column('datetime', { nullable: true, onUpdate: 'CURRENT_TIMESTAMP' }) editedAt: Date | null;
   @Column('bit', { precision: 8, nullable: true }) flags: any;
 }
 
-const SENT = { details: { a: 1 }, takenAt: new Date(1e12), weight: 2.5, depth: 2.5, flags: 3 };
+const SENT = { details: { a: 1 }, takenAt: new Date(1e12), weight: 2.5, depth: 2.5, price: 2.5, flags: 3 };
 
 // A named time zone can only be given to a server as it starts, unless its zone tables are loaded.
 describeOn('mysql')('a column that only other rows of a batch are sent', () => {
@@ -21,7 +23,7 @@ describeOn('mysql')('a column that only other rows of a batch are sent', () => {
   let server: { url: string; stop(): Promise<void> };
 
   const exactly = `SELECT CONCAT(details) AS details, UNIX_TIMESTAMP(takenAt) AS takenAt, weight + 0e0 AS weight, depth,
-    flags + 0 AS flags FROM sample WHERE id < 3 ORDER BY id`;
+    price + 0e0 AS price, flags + 0 AS flags FROM sample WHERE id < 3 ORDER BY id`;
 
   beforeAll(async () => {
     server = await mysqlServer({}, { TZ: 'EST5EDT,M3.2.0,M11.1.0' });
@@ -31,9 +33,10 @@ describeOn('mysql')('a column that only other rows of a batch are sent', () => {
   // Both times are 01:30 there, once before the clocks go back and once after.
   beforeEach(() =>
     db.dataSource.transaction(async (manager) => {
-      const rest = "JSON_OBJECT('x', 96.79557019695433e0, 'y', 12345678901234567890.12), 1.2345678, 0.1e0 + 0.2e0, 49";
+      const rest =
+        "JSON_OBJECT('x', 96.79557019695433e0, 'y', 12345678901234567890.12), 1.2345678, 0.1e0 + 0.2e0, -2.72, 49";
       await manager.query("SET time_zone = '+00:00'");
-      await manager.query(`INSERT INTO sample (id, takenAt, details, weight, depth, flags) VALUES
+      await manager.query(`INSERT INTO sample (id, takenAt, details, weight, depth, price, flags) VALUES
         (1, '2024-11-03 05:30:00', ${rest}), (2, '2024-11-03 06:30:00', ${rest}), (3, '2024-01-01', ${rest})`);
       await manager.query("SET time_zone = 'SYSTEM'");
     }),
@@ -59,5 +62,17 @@ describeOn('mysql')('a column that only other rows of a batch are sent', () => {
     const rows = await db.manager.find<any>(Sample, { order: { id: 'ASC' } });
     expect(rows.map(({ rank }) => rank)).toEqual([1, 2, 0]);
     expect(rows[2][name]).toEqual(name === 'flags' && value ? Buffer.from([3]) : value);
+  });
+
+  it('is stamped by its own ON UPDATE, as in a row that is sent alone', async () => {
+    const editedAt = new Date(1e12);
+
+    await db.repo(Sample).sync([
+      { id: 1, rank: 1 },
+      { id: 2, editedAt },
+    ]);
+
+    const rows = await db.manager.find(Sample, { order: { id: 'ASC' } });
+    expect([rows[0].editedAt! > editedAt, rows[1].editedAt, rows[2].editedAt]).toEqual([true, editedAt, null]);
   });
 });
