@@ -1,5 +1,5 @@
 import { type Connection, createConnection } from 'mysql2/promise';
-import freePort from '../../../../fixtures/harness/free-port';
+import { freePort } from '../../../../fixtures/harness/free-port';
 import { atEnd, until } from '../../soak/script';
 import { type Server, startMariadb } from '../../soak/servers';
 import { installed } from './programs';

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import freePort from '../../../../fixtures/harness/free-port';
+import { freePort } from '../../../../fixtures/harness/free-port';
 import { servePostgres } from '../../../../fixtures/harness/postgres-server';
 import { Sandbox } from '../../../../fixtures/harness/programs';
 import { stoppedAtEnd } from '../../soak/servers';
