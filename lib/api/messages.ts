@@ -46,7 +46,7 @@ export const faults = {
   keysAlike: (entity: string) =>
     fault(
       'ambiguous',
-      `Two stored ${entity} rows have primary keys that JavaScript reads as the same. Change one, or leave it out of the scope.`,
+      `Two stored ${entity} rows have keys that JavaScript reads as the same. Change one of the keys.`,
     ),
   stale: (entity: string) => fault('stale', `This ${entity} has changed since it was read. Read it again.`),
   conflict: () => fault('conflict', 'The rows were being changed by another writer. Try again.'),

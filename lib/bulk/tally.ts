@@ -1,6 +1,6 @@
 import type { SyncCounts } from '../api/changes';
 import type { Prepared } from '../engine/job';
-import { rowLabel } from '../graph/labels';
+import { exactLabel, rowLabel } from '../graph/labels';
 import type { Wanted } from '../graph/wanted';
 import { labelsOf } from '../load/names';
 import type { Batch, Shared, Stage } from './batch';
@@ -73,7 +73,7 @@ export class Tally {
     for (const { row, index } of batch.list.items) {
       if (!row?.stored || (row.trashed && !policy.options.force)) this.counts.skipped++;
       else if (stage !== 'reading') this.counts.removed++;
-      else if (!ledger.note(rowLabel(row)!, 0, undefined, 'removed')) {
+      else if (!ledger.note(exactLabel(row), 0, undefined, 'removed')) {
         leftovers.add({ index, intent: 'delete', key: row.exactKey });
         this.doomed++;
       }

@@ -107,8 +107,10 @@ export class SqliteDialect extends Dialect {
     return others ? `${this.field(column)} IN (${value}, ${others})` : super.equals(column, value);
   }
 
-  protected exactly(_column: Column, value: string): string {
-    return value;
+  /** A driver rounds a large integer. A numeric column reads its text as the same number. */
+  protected exactly({ codec }: Column, value: string): string {
+    const isLarge = `typeof(${value}) = 'integer' AND ${value} NOT BETWEEN -9e15 AND 9e15`;
+    return codec.family === 'decimal' ? `CASE WHEN ${isLarge} THEN CAST(${value} AS TEXT) ELSE ${value} END` : value;
   }
 
   protected override collated({ metadata }: Column, value: string): string {

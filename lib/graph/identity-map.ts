@@ -1,13 +1,13 @@
-import { faults } from '../api/messages';
-import { type KeyId, recordId, type StoredRecord } from '../model/cells';
+import { exactId, type KeyId, recordId, type StoredRecord } from '../model/cells';
 import type { Entity } from '../model/entity';
 import type { Table } from '../model/table';
 import { getOrAdd } from '../util/collections';
-import { Refusal } from './issues';
 import { Row } from './row';
 
 /** Identity is table and primary key, across the whole call. */
 export class IdentityMap {
+  /** Rows whose primary keys differ, though their cells do not. The cells find only the one that was read first. */
+  readonly lookAlikes = new Set<Row>();
   private readonly byTable = new Map<Table, Map<KeyId, Row>>();
   private serial = 0;
 
@@ -19,12 +19,15 @@ export class IdentityMap {
   adopt(entity: Entity, record: StoredRecord, locked: boolean): Row {
     const { table } = entity;
     const rows = this.byTable.get(table) ?? this.rowsOf(table);
-    const id = recordId(table.primary, record);
-    let row = rows.get(id);
+    let id = recordId(table.primary, record);
+    const first = rows.get(id);
+    let row = first;
+    if (first && table.hasRoundedKey && exactId(table.primary, first.stored!) !== exactId(table.primary, record)) {
+      row = rows.get((id = exactId(table.primary, record)));
+    }
     if (!row) rows.set(id, (row = new Row(this.serial++, typeOf(entity, record), record)));
-    else if (!hasSameKey(table, row.stored!, record)) {
-      throw new Refusal([{ wanted: undefined, key: '', fault: faults.keysAlike(entity.name) }]);
-    } else if (locked && !row.locked) row.stored = record;
+    else if (locked && !row.locked) row.stored = record;
+    if (first && first !== row) this.lookAlikes.add(first).add(row);
     row.locked ||= locked;
     return row;
   }
@@ -40,12 +43,6 @@ export class IdentityMap {
   create(entity: Entity): Row {
     return new Row(this.serial++, entity, undefined);
   }
-}
-
-/** For records whose key cells are the same. */
-function hasSameKey({ primary }: Table, a: StoredRecord, b: StoredRecord): boolean {
-  for (const { exactAlias } of primary) if (exactAlias && a[exactAlias] !== b[exactAlias]) return false;
-  return true;
 }
 
 function typeOf(entity: Entity, record: StoredRecord): Entity {

@@ -1,4 +1,4 @@
-import { keyId } from '../model/cells';
+import { exactId, keyId } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Cell } from '../values/codec';
@@ -17,4 +17,10 @@ export function rowLabel(row: Row): string | undefined {
   const { table } = row;
   const cells = row.stored ? row.storedCells(table.primary) : row.cells(table.primary);
   return cells && labelOf(table, table.primary, cells);
+}
+
+/** For a stored row. It differs even from that of a row whose key has the same cells. */
+export function exactLabel(row: Row): string {
+  const { table, stored } = row;
+  return table.hasRoundedKey ? `${table.serial}//${exactId(table.primary, stored!)}` : rowLabel(row)!;
 }

@@ -112,3 +112,11 @@ export function recordId(columns: readonly Column[], record: StoredRecord): KeyI
   for (const column of columns) id += partOfId(column, readCell(column, record) ?? null);
   return id;
 }
+
+/** Unlike `recordId`, it differs for keys that differ by less than their cells hold. */
+export function exactId(columns: readonly Column[], record: StoredRecord): string {
+  return JSON.stringify([
+    String(recordId(columns, record)),
+    ...columns.map(({ exactAlias }) => exactAlias && record[exactAlias]),
+  ]);
+}

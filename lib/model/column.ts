@@ -64,7 +64,7 @@ export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' |
   return [...(member.embeddedMetadata?.parentPropertyNames ?? []), member.propertyName];
 }
 
-/** `isKey` says that it is part of the primary key or of a unique index. */
+/** `isKey` says that it is part of the primary key or a unique index, or that a relation points at it. */
 export function buildColumn(
   metadata: ColumnMetadata,
   index: number,

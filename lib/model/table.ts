@@ -5,6 +5,19 @@ import type { Entity } from './entity';
 import type { Schema } from './schema';
 import { declaredUniques, type UniqueIndex, uniqueIndexesOf } from './unique-index';
 
+const isRounded = (columns: readonly Column[]): boolean => columns.some(({ exactAlias }) => exactAlias);
+
+/** The names of the columns that each relation points at in a table. Their unique index need not be declared. */
+function referencesTo(family: readonly EntityMetadata[], all: readonly EntityMetadata[]): string[][] {
+  const keys = all
+    .flatMap(({ relations }) => relations)
+    .flatMap(({ joinColumns, inverseJoinColumns }) => [joinColumns, inverseJoinColumns])
+    .map((columns) => columns.flatMap(({ referencedColumn }) => referencedColumn ?? []))
+    .filter(([first]) => first && family.includes(first.entityMetadata))
+    .map((columns) => columns.map(({ databaseName }) => databaseName));
+  return [...new Map(keys.map((names) => [names.join(), names])).values()];
+}
+
 /** The columns of one table, shared by the entities that are stored in it. */
 export class Table {
   private static count = 0;
@@ -27,6 +40,9 @@ export class Table {
   readonly usuallyRead: readonly Column[];
   /** The columns that other rows can point at. */
   readonly identifying: readonly Column[];
+  /** Whether the cells of the primary key can hold less than is stored, and the referenced keys of which that is so. */
+  readonly hasRoundedKey: boolean;
+  readonly roundedReferences: readonly (readonly Column[])[];
   private readonly byName = new Map<string, Column>();
 
   constructor(
@@ -44,9 +60,12 @@ export class Table {
     const unique = this.family
       .flatMap(declaredUniques)
       .flatMap(({ columns }) => columns.map(({ databaseName }) => databaseName));
+    const references = referencesTo(this.family, schema.metadatas);
+    const primary = this.family.flatMap(({ primaryColumns }) => primaryColumns.map(({ databaseName }) => databaseName));
+    const keys = new Set([...primary, ...unique, ...references.flat()]);
     for (const column of this.family.flatMap((member) => member.columns)) {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
-      const isKey = column.isPrimary || unique.includes(column.databaseName);
+      const isKey = keys.has(column.databaseName);
       this.byName.set(column.databaseName, buildColumn(column, this.byName.size, { driver, flavor, isKey }));
     }
     this.columns = [...this.byName.values()];
@@ -58,9 +77,9 @@ export class Table {
     this.deleteDate = this.withRole('deleteDate');
     this.discriminator = this.withRole('discriminator');
     this.readable = this.columns.filter(({ codec }) => codec.family !== 'unsupported');
-    this.identifying = this.readable.filter(
-      (column) => column.primary || this.uniques.some(({ columns }) => columns.includes(column)),
-    );
+    this.identifying = this.readable.filter(({ name }) => keys.has(name));
+    this.hasRoundedKey = isRounded(this.primary);
+    this.roundedReferences = references.map((names) => names.map((name) => this.byName.get(name)!)).filter(isRounded);
     this.usuallyRead = this.readable.filter((column) => !column.secret || !this.mayBeLarge(column));
   }
 
@@ -103,10 +122,8 @@ export class Table {
   }
 
   private mayBeLarge(column: Column): boolean {
-    const { codec, metadata, primary } = column;
-    if (primary || metadata.referencedColumn || this.uniques.some(({ columns }) => columns.includes(column))) {
-      return false;
-    }
+    const { codec, metadata } = column;
+    if (metadata.referencedColumn || this.identifying.includes(column)) return false;
     const isText = codec.family === 'text' && /text|clob/.test(String(metadata.type));
     return isText || ['json', 'binary', 'list', 'array', 'opaque'].includes(codec.family);
   }

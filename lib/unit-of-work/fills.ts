@@ -83,6 +83,8 @@ export class FillsJob implements Job {
         if (row) this.trackedRows.set(row, tracked);
       }
     });
+    // Rows are tracked by their labels, which such rows share.
+    for (const { entity } of store.rows.lookAlikes) plan.report(undefined, faults.keysAlike(entity.name));
     for (const row of store.rows.all()) {
       const tracked = this.known.byLabel.get(rowLabel(row)!);
       if (tracked) this.trackedRows.set(row, tracked);

@@ -71,14 +71,10 @@ export function dateCodec(utc: boolean): Codec {
   };
 }
 
-/** SQLite holds UTC text, with or without a mark that says so. */
+/** As TypeORM reads it: unmarked text is UTC only with three decimals or none. Otherwise what was read would be a change. */
 function readSqlite(raw: unknown): number {
   if (typeof raw !== 'string') return Number(raw);
-  return Date.parse(
-    /\d\d:\d\d(:\d\d(\.\d+)?)?$/.test(raw) && raw.length < 27 && !/[+-]\d\d:\d\d$/.test(raw)
-      ? `${raw.replace(' ', 'T')}Z`
-      : raw,
-  );
+  return Date.parse(/^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{3})?)?$/.test(raw) ? `${raw.replace(' ', 'T')}Z` : raw);
 }
 
 /** The cell is milliseconds since 1970. `zoned` is false where the database holds local wall-clock time. */

@@ -1,5 +1,5 @@
 import { type Assignment, AUTO } from '../dialects/statement';
-import { exactCell } from '../model/cells';
+import { exactCell, exactId } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
@@ -32,10 +32,9 @@ export async function update(
   );
   if (!columns.length) return;
   const keys = tasks.map(({ row }) => (row.stored ? row.storedCells(primary) : row.cells(primary)!));
-  const isRounded = primary.some(({ exactAlias }) => exactAlias);
   const rows = tasks.map((task, index) => {
     const row = new Array<Assignment>(primary.length + columns.length);
-    const key = isRounded ? task.row.exactKey : keys[index];
+    const key = table.hasRoundedKey ? task.row.exactKey : keys[index];
     for (let at = 0; at < row.length; at++) {
       row[at] = at < primary.length ? key[at] : assign(task, columns[at - primary.length]);
     }
@@ -43,15 +42,11 @@ export async function update(
   });
   const records = await dialect.update(run, { table, columns, rows, returning });
   if (!returning.length) return;
+  const updated = tasks.map(({ row }) => row);
   // A row that was read without a lock can be gone by now.
-  if (
-    tieByKey(
-      table,
-      tasks.map(({ row }) => row),
-      keys,
-      records,
-    ).length
-  ) {
-    throw new LostRace(undefined);
-  }
+  if (tieByKey(table, updated, keys, records).length) throw new LostRace(undefined);
+  if (!table.hasRoundedKey) return;
+  // Two of the rows can have the same cells.
+  const exact = new Map(records.map((record) => [exactId(primary, record), record]));
+  for (const row of updated) row.written = exact.get(exactId(primary, row.stored ?? row.written!)) ?? row.written;
 }

@@ -1,6 +1,6 @@
-import { Column, Entity, JoinColumn, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
+import { Column, Entity, EntitySchema, JoinColumn, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import { Syncable, SyncError } from 'typeorm-syncable';
-import { useDatabase } from '../../fixtures/harness';
+import { TestDatabase, useDatabase } from '../../fixtures/harness';
 
 @Entity()
 class Country {
@@ -117,4 +117,41 @@ it('stores no parentless child under a parent whose referenced column is NULL', 
   await sync(Product, { id: 1, prices: [{ id: 1 }] }).catch((error) => expect(error).toBeInstanceOf(SyncError));
 
   expect(await db.rows(Price)).toEqual([]);
+});
+
+describe('a referenced column whose unique index only a migration has made', () => {
+  const code = { type: 'varchar', length: 9 } as const;
+  const Shelf = new EntitySchema<any>({
+    name: 'shelf',
+    columns: { id: { type: 'int', primary: true }, code },
+    relations: { bins: { type: 'one-to-many', target: 'bin', inverseSide: 'shelf' } },
+  });
+  const joinColumn = { name: 'code', referencedColumnName: 'code' };
+  const Bin = new EntitySchema<any>({
+    name: 'bin',
+    synchronize: false,
+    columns: { code: { ...code, primary: true }, slot: { type: 'int', primary: true }, stock: { type: 'int' } },
+    relations: {
+      shelf: { type: 'many-to-one', target: 'shelf', inverseSide: 'bins', onUpdate: 'CASCADE', joinColumn },
+    },
+  });
+
+  it('lets a feed change it, and edit and remove children whose primary key holds it', async () => {
+    const own = await new TestDatabase().open([Shelf, Bin]);
+    try {
+      await own.manager.query('CREATE UNIQUE INDEX shelf_code ON shelf (code)');
+      await own.manager.query(`CREATE TABLE bin (code varchar(9), slot int, stock int, PRIMARY KEY (code, slot),
+        FOREIGN KEY (code) REFERENCES shelf (code) ON UPDATE CASCADE)`);
+      await own.manager.insert(Shelf, { id: 1, code: 'A' });
+      await own.manager.query(`INSERT INTO bin VALUES ('A', 1, 0), ('A', 2, 0)`);
+
+      await own
+        .repo(Shelf)
+        .massSync([{ id: 1, code: 'B', bins: [{ slot: 1, stock: 5 }] }], { relations: { bins: true } });
+
+      expect(await own.rows(Bin)).toEqual([{ code: 'B', slot: 1, stock: 5 }]);
+    } finally {
+      await own.close();
+    }
+  });
 });

@@ -1,0 +1,43 @@
+import { faults } from '../api/messages';
+import type { Issue } from '../graph/issues';
+import type { Row } from '../graph/row';
+import { mentionsWithin, type WantedList } from '../graph/wanted';
+import { exactId } from '../model/cells';
+import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import { gather } from '../util/collections';
+import type { Store } from './store';
+
+/** The rows at hand that a foreign key's cells cannot tell from another row, which the call need not have read. */
+async function sharingKey(store: Store, table: Table, columns: readonly Column[]): Promise<Row[]> {
+  const rows = [...store.rows.rowsOf(table).values()].filter((row) => !row.storedCells(columns).includes(null));
+  if (!rows.length) return [];
+  const keys = rows.map((row) => row.storedCells(columns));
+  const { records } = await store.findUnadopted(table.entity, columns, keys, false);
+  return rows.filter(({ stored }, at) =>
+    records[at]?.some((record) => exactId(columns, record) !== exactId(columns, stored!)),
+  );
+}
+
+/**
+ * Stored keys can differ by less than their cells hold. A payload cannot say which of two such rows it means, and where
+ * others point at them, each would be given the children of both. Rows that are only returned or removed are no fault.
+ */
+export async function refuseLookAlikes(store: Store, roots: readonly WantedList[]): Promise<Issue[]> {
+  const parents = new Set<Row>();
+  for (const table of store.rows.tables()) {
+    for (const columns of table.roundedReferences) {
+      for (const row of await sharingKey(store, table, columns)) parents.add(row);
+    }
+  }
+  const { lookAlikes } = store.rows;
+  if (!parents.size && !lookAlikes.size) return [];
+  const named = mentionsWithin(gather(roots, ({ items }) => items)).filter(
+    ({ row, exactKey }) => parents.has(row!) || (lookAlikes.has(row!) && !exactKey),
+  );
+  for (const { row } of named) parents.delete(row!);
+  return [
+    ...named.map((wanted) => ({ wanted, key: '', fault: faults.keysAlike(wanted.row!.entity.name) })),
+    ...[...parents].map(({ origin, entity }) => ({ wanted: origin, key: '', fault: faults.keysAlike(entity.name) })),
+  ];
+}
