@@ -10,7 +10,7 @@ export async function verifyScopes({ dialect, run }: Session, plan: Plan): Promi
   const issues: Issue[] = [];
   for (const [{ entity, scope }, mentions] of groupBy(written, (wanted) => wanted.policy)) {
     const { primary } = entity.table;
-    const keys = mentions.map(({ row }) => row!.cells(primary)!);
+    const keys = mentions.map(({ row }) => (entity.table.hasRoundedKey ? row!.exactKey : row!.cells(primary)!));
     const inside = new Set(
       (await dialect.find(run, { entity, scope, columns: primary }, primary, keys)).map(({ n }) => n),
     );

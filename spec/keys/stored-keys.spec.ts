@@ -1,4 +1,4 @@
-import { EntitySchema } from 'typeorm';
+import { EntitySchema, LessThan } from 'typeorm';
 import { SyncConfigError } from 'typeorm-syncable';
 import { database, inTimeZone, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
@@ -53,6 +53,12 @@ describe('a primary key that JavaScript reads inexactly', () => {
         { uniqueBy: 'name' },
       );
       expect(await stored()).toEqual(['a 2', 'c 3', 'b 0']);
+    });
+
+    it('cannot be edited out of a scope that the other is in', async () => {
+      const editing = db.repo(Tick).sync({ name: 'a', count: 7 }, { uniqueBy: 'name', scope: { count: LessThan(5) } });
+
+      expect([(await refusal(editing)).code, await stored()]).toEqual(['not_allowed', ['a 0', 'c 0', 'b 0']]);
     });
 
     it('has only its own row removed', async () => {
