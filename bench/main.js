@@ -73,6 +73,5 @@ async function main(options) {
   else await main(options);
 })().catch((error) => {
   console.error(error.message);
-  // The embedded server's exit hook would replace `process.exitCode` with 0.
   process.exit(1);
 });
