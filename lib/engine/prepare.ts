@@ -4,7 +4,7 @@ import { pathOf } from '../graph/wanted';
 import type { Input } from '../input/input';
 import type { Payload } from '../input/payload';
 import { Loader } from '../load/loader';
-import { refuseLookAlikes } from '../load/look-alikes';
+import { lookAlikeIssues } from '../load/look-alikes';
 import { Sieves, tablesOf } from '../load/sieves';
 import { spell } from '../load/spell';
 import { Store } from '../load/store';
@@ -41,7 +41,7 @@ export async function prepare(session: Session, journal: Journal, job: Job, payl
     let step = planning.next();
     for (; !step.done; step = planning.next()) await loader.loadMembers(step.value);
     const { plan, foreign } = step.value;
-    for (const issue of await refuseLookAlikes(store, roots)) plan.issues.push(issue);
+    for (const issue of await lookAlikeIssues(store, roots)) plan.issues.push(issue);
 
     // Faults are told of the whole lists.
     if (sieves?.areUsed && (plan.issues.length || !sieves.hold(plan.lists))) continue;

@@ -23,7 +23,7 @@ async function sharingKey(store: Store, table: Table, columns: readonly Column[]
  * Stored keys can differ by less than their cells hold. A payload cannot say which of two such rows it means, and where
  * others point at them, each would be given the children of both. Rows that are only returned or removed are no fault.
  */
-export async function refuseLookAlikes(store: Store, roots: readonly WantedList[]): Promise<Issue[]> {
+export async function lookAlikeIssues(store: Store, roots: readonly WantedList[]): Promise<Issue[]> {
   const parents = new Set<Row>();
   for (const table of store.rows.tables()) {
     for (const columns of table.roundedReferences) {
