@@ -6,13 +6,20 @@ import { exactId } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { gather } from '../util/collections';
+import type { Cell } from '../values/codec';
 import type { Store } from './store';
 
 /** The rows at hand that a foreign key's cells cannot tell from another row, which the call need not have read. */
 async function sharingKey(store: Store, table: Table, columns: readonly Column[]): Promise<Row[]> {
-  const rows = [...store.rows.rowsOf(table).values()].filter((row) => !row.storedCells(columns).includes(null));
+  const rows: Row[] = [];
+  const keys: Cell[][] = [];
+  for (const row of store.rows.rowsOf(table).values()) {
+    const key = row.storedCells(columns);
+    if (key.includes(null)) continue;
+    rows.push(row);
+    keys.push(key);
+  }
   if (!rows.length) return [];
-  const keys = rows.map((row) => row.storedCells(columns));
   const { records } = await store.findUnadopted(table.entity, columns, keys, false);
   return rows.filter(({ stored }, at) =>
     records[at]?.some((record) => exactId(columns, record) !== exactId(columns, stored!)),

@@ -1,5 +1,5 @@
 import { type Assignment, AUTO } from '../dialects/statement';
-import { exactCell, exactId } from '../model/cells';
+import { cellOf, exactCell, exactId } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
@@ -31,20 +31,20 @@ export async function update(
     (column) => !column.primary && tasks.some((task) => assign(task, column) !== undefined),
   );
   if (!columns.length) return;
-  const keys = tasks.map(({ row }) => (row.stored ? row.storedCells(primary) : row.cells(primary)!));
+  const keys = tasks.map(({ row }) => row.exactKey);
   const rows = tasks.map((task, index) => {
     const row = new Array<Assignment>(primary.length + columns.length);
-    const key = table.hasRoundedKey ? task.row.exactKey : keys[index];
     for (let at = 0; at < row.length; at++) {
-      row[at] = at < primary.length ? key[at] : assign(task, columns[at - primary.length]);
+      row[at] = at < primary.length ? keys[index][at] : assign(task, columns[at - primary.length]);
     }
     return row;
   });
   const records = await dialect.update(run, { table, columns, rows, returning });
   if (!returning.length) return;
   const updated = tasks.map(({ row }) => row);
+  const cells = keys.map((key) => key.map(cellOf));
   // A row that was read without a lock can be gone by now.
-  if (tieByKey(table, updated, keys, records).length) throw new LostRace(undefined);
+  if (tieByKey(table, updated, cells, records).length) throw new LostRace(undefined);
   if (!table.hasRoundedKey) return;
   // Two of the rows can have the same cells.
   const exact = new Map(records.map((record) => [exactId(primary, record), record]));
