@@ -1,3 +1,5 @@
+import { type Parser, recordMaker } from './pg-records';
+
 /** What `pg` asks of an object that is passed to `client.query()` in place of SQL. Its own `Query` is one. */
 interface Submittable {
   submit(wire: Wire): unknown;
@@ -6,6 +8,11 @@ interface Submittable {
   handleCommandComplete(message: unknown, wire: Wire): void;
   handleReadyForQuery(wire: Wire): void;
   handleError(error: unknown, wire: Wire): void;
+}
+
+/** `_result` is private. In a `pg` that had none, or did not ask it, rows would only be read more slowly. */
+interface Query extends Submittable {
+  readonly _result?: { parseRow: unknown };
 }
 
 /** `pg`'s connection, which writes the protocol's messages. */
@@ -27,19 +34,20 @@ export interface Named {
 
 /** A column of a result. */
 export interface Field {
+  readonly name: string;
   readonly tableID: number;
   readonly dataTypeID: number;
 }
 
 /** A query to run, or else SQL to describe. */
 type Entry =
-  | { readonly query: Submittable; readonly named: Named | undefined }
+  | { readonly query: Query; readonly named: Named | undefined }
   | { readonly query?: undefined; readonly text: string; resolve(fields: Field[]): void; reject(error: unknown): void };
 
 type Callback = (error: unknown, result?: unknown) => void;
 
 export interface Pg {
-  readonly Query: new (config: object, values: unknown[], callback: Callback) => Submittable;
+  readonly Query: new (config: object, values: unknown[], callback: Callback) => Query;
   readonly DatabaseError?: unknown;
 }
 
@@ -51,6 +59,7 @@ export interface PgClient {
   readonly processID?: number | null;
   /** From `pg` 8.21 on. */
   getTransactionStatus?(): unknown;
+  getTypeParser(oid: number, format: 'text'): Parser;
   query(text: string, values?: unknown[]): Promise<unknown>;
   query(query: Submittable, callback?: Callback): unknown;
 }
@@ -134,9 +143,13 @@ export class PgBundle implements Submittable {
 
   handleRowDescription(message: { fields: Field[] }): void {
     const [entry] = this.entries;
-    if (entry.query) return entry.query.handleRowDescription(message);
-    this.entries.shift();
-    entry.resolve(message.fields);
+    if (entry.query) {
+      entry.query.handleRowDescription(message);
+      this.speedUp(entry.query, message.fields);
+    } else {
+      this.entries.shift();
+      entry.resolve(message.fields);
+    }
   }
 
   handleDataRow(message: unknown): void {
@@ -144,7 +157,7 @@ export class PgBundle implements Submittable {
   }
 
   handleCommandComplete(message: unknown): void {
-    const { query, named } = this.entries.shift() as Extract<Entry, { query: Submittable }>;
+    const { query, named } = this.entries.shift() as Extract<Entry, { query: Query }>;
     if (named) named.isParsed = true;
     query.handleCommandComplete(message, this.held);
     query.handleReadyForQuery(this.held);
@@ -159,6 +172,14 @@ export class PgBundle implements Submittable {
     if (entry) this.fail(entry, error);
     this.skip(this.entries.splice(0));
     this.callback?.(error);
+  }
+
+  private speedUp({ _result: result }: Query, fields: readonly Field[]): void {
+    const { client } = this;
+    if (!result || client.binary) return;
+    const names = fields.map(({ name }) => name);
+    const parsers = fields.map(({ dataTypeID }) => client.getTypeParser(dataTypeID, 'text'));
+    result.parseRow = recordMaker(names, parsers) ?? result.parseRow;
   }
 
   private write(wire: Wire, entry: Entry): void {

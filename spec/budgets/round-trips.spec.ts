@@ -154,6 +154,19 @@ describeOn('postgres')('statements that share a round trip', () => {
     ]);
   });
 
+  it.each(['a', 'new'])('leave the old rows if a type parser throws on the row with sku %s', async (sku) => {
+    const before = await stored();
+    const refusing = (text: string) => {
+      if (text === sku) throw failure;
+      return text;
+    };
+    const getTypeParser = (oid: number) => (oid === pg.types.builtins.VARCHAR ? refusing : pg.types.getTypeParser(oid));
+
+    await expect(through({ extra: { types: { getTypeParser } } }, edit)).rejects.toThrow(failure.message);
+
+    expect(await stored()).toEqual(before);
+  });
+
   it('each fire their triggers before the next one runs', async () => {
     await db.manager.query('CREATE TABLE seen (id serial, what text)');
     const what = `TG_OP || ' leaves ' || (SELECT count(*) FROM order_line)`;
