@@ -2,7 +2,14 @@ import { getOrAdd } from '../util/collections';
 import { isPlain, type Properties } from '../util/objects';
 
 const copyOfObject = (source: object): object => ({ ...source });
-const copyOfArray = (source: object): object => [...(source as unknown[])];
+
+/** A spread would keep the kind of array that V8 chose for the caller, and each new kind undoes optimized code. */
+function copyOfArray(source: object): object {
+  const items = source as unknown[];
+  const copy = new Array<unknown>(items.length);
+  for (let at = 0; at < copy.length; at++) copy[at] = items[at];
+  return copy;
+}
 
 /** A payload's objects and lists as they were first read. Were a list emptied before a retry, its rows would be removed. */
 export class Copies {

@@ -15,6 +15,10 @@ export class Links {
 
   constructor(private readonly store: Store) {}
 
+  findAll({ items }: WantedList): void {
+    for (const wanted of items) this.find(wanted);
+  }
+
   find(wanted: Wanted): void {
     const { list, row, pivot } = wanted;
     const edge = list.policy.relation?.edge;

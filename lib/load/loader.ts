@@ -89,7 +89,7 @@ export class Loader {
     if (edge?.kind === 'parent' && policy.owned) await this.members.readOtherHolders(policy, lists);
     if (edge?.kind === 'child' && policy.options.transfer) await this.members.readLosingParents(policy, lists);
     if (edge && edge.kind !== 'parent' && partial.length) await this.members.readListed(policy, partial);
-    if (edge?.kind === 'junction') for (const list of lists) for (const wanted of list.items) this.links.find(wanted);
+    if (edge?.kind === 'junction') lists.forEach((list) => this.links.findAll(list));
   }
 
   private needsAllMembers(list: WantedList): boolean {
@@ -125,7 +125,7 @@ export class Loader {
       }
       collect(wanted.pivot);
     };
-    for (const { items } of lists) items.forEach(collect);
+    lists.forEach(({ items }) => items.forEach(collect));
   }
 
   /** A link may name a row that the call creates elsewhere, under a policy that knows it by another key. */

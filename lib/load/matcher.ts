@@ -98,8 +98,8 @@ export class Matcher {
     await this.findTakenKeys(policy, open);
     open = open.filter(({ wanted }) => !wanted.foreign);
     await this.newRows.assign(keys, open);
-    for (const { wanted, names } of open) if (!wanted.row!.stored) this.decideCreation(wanted, names);
-    for (const { twin, row } of mentions) if (twin) twin.row ??= row;
+    open.forEach(({ wanted, names }) => wanted.row!.stored || this.decideCreation(wanted, names));
+    mentions.forEach(({ twin, row }) => twin && (twin.row ??= row));
   }
 
   private choose(wanted: Wanted, { columns }: NaturalKey, rows: readonly Row[] | undefined): void {

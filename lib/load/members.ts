@@ -42,7 +42,7 @@ export class Members {
     const relation = policy.relation!;
     const { edge } = relation;
     const parents = lists.map(parentOf);
-    for (const list of lists) list.complete = true;
+    lists.forEach((list) => (list.complete = true));
     const assign = (found: Row[][]): void =>
       lists.forEach((list, at) => (list.members = list.members.length ? list.members : found[at]));
 

@@ -49,10 +49,10 @@ export class ReadAhead {
   /** For lists whose parents are matched, and stored. It passes over those of other kinds, and those that it has read. */
   async read(lists: readonly WantedList[]): Promise<void> {
     const unread = lists.filter((list) => holdingEdge(list) && this.parents.get(list) !== list.owner!.row);
-    for (const list of unread) {
+    unread.forEach((list) => {
       this.parents.set(list, list.owner!.row);
       this.targets.delete(list);
-    }
+    });
     if (unread.length) await this.store.session.together(this.readsFor(unread, ({ row }) => row!));
   }
 
@@ -80,7 +80,7 @@ export class ReadAhead {
       () => store.journal.read({ items, send: lockRoots, blame: (wanted) => ({ wanted, table }) }),
       ...this.readsFor(lists, ({ cells }) => ({ storedCell: ({ index }) => cells[index] })),
     ]);
-    for (const list of lists) this.parents.set(list, roots.get(list.owner!));
+    lists.forEach((list) => this.parents.set(list, roots.get(list.owner!)));
   }
 
   /** A list's children or links. It is asked once for each list. */

@@ -72,10 +72,10 @@ function checkScope(plan: Plan, wanted: Wanted): void {
  * hooks have had their say.
  */
 export function settle(plan: Plan, touches: (list: WantedList) => boolean = () => true): void {
-  for (const row of plan.rows) {
+  plan.rows.forEach((row) => {
     row.touched = false;
     if (row.stored) diff(row);
-  }
+  });
   for (const wanted of plan.mentionsUnder(({ scope }) => scope.equalities.length)) checkScope(plan, wanted);
 
   for (const { parent, row } of plan.losers) parent.touched ||= row.changes && canBeTouched(parent);

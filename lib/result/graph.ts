@@ -82,7 +82,7 @@ export class ResultGraph {
         built.set(row, this.maker.instantiate(row));
       }
     });
-    for (const list of lists) if (list.takenOut && list.policy.owned) this.foreseen.set(list, this.takenOutOf(list));
+    lists.forEach((list) => list.takenOut && list.policy.owned && this.foreseen.set(list, this.takenOutOf(list)));
   }
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */

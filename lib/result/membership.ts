@@ -43,7 +43,7 @@ function listsOf({ name }: Relation, lists: readonly WantedList[]): readonly Wan
 
 /** Works out what each named relation holds afterwards, from what was read and what changed. */
 export class Membership {
-  private readonly listsByRow = new RowMap<WantedList[]>();
+  private readonly listsByRow = new RowMap<readonly WantedList[]>();
   private readonly foreseen = new RowMap<readonly Named[]>();
   /** The latest members that each row was added to. */
   private readonly lastIn = new RowMap<Member[]>();
@@ -51,7 +51,8 @@ export class Membership {
 
   constructor(private readonly plan: Plan) {
     plan.lists.forEach((list) => {
-      if (list.owner && (list.form !== 'key' || list.rival)) append(this.listsByRow, list.owner.row!, list);
+      const row = list.form !== 'key' || list.rival ? list.owner?.row : undefined;
+      if (row) this.listsByRow.set(row, plus(this.listsByRow.get(row) ?? NONE, list));
     });
   }
 
