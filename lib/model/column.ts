@@ -3,6 +3,7 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { toArray } from '../util/collections';
 import type { Codec, Family, Flavor } from '../values/codec';
 import { codecFor } from '../values/codec-for';
+import { keyCodec } from '../values/key-codec';
 
 /** Columns that the library or the database keeps, and a payload does not set. */
 export type Role = 'createDate' | 'updateDate' | 'deleteDate' | 'version' | 'discriminator' | 'tree' | 'computed';
@@ -74,7 +75,8 @@ export function buildColumn(
   const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;
   const typed =
     (virtual || metadata.referencedColumn?.type === 'uuid' ? metadata.referencedColumn : undefined) ?? metadata;
-  const codec = codecFor(typed, driver, flavor);
+  const plain = codecFor(typed, driver, flavor);
+  const codec = isKey ? keyCodec(plain, metadata, driver) : plain;
   const role = roleOf(metadata);
   const strategy = metadata.isGenerated ? metadata.generationStrategy : undefined;
   return {

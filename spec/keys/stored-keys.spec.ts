@@ -293,6 +293,44 @@ describe('what another program has stored', () => {
   });
 });
 
+describe('an integer key that holds more than a number can', () => {
+  const Account = new EntitySchema<any>({
+    name: 'account',
+    columns: { id, name, outside: { type: 'int', unique: true, nullable: true } },
+  });
+  const db = useDatabase([Account]);
+  const names = async () => (await db.rows(Account)).map(({ name }) => name).sort();
+  const byName = { uniqueBy: 'name' };
+  beforeEach(async () => {
+    if (database === 'postgres') {
+      await db.manager.query('ALTER TABLE account ALTER id TYPE bigint, ALTER outside TYPE bigint');
+    }
+    if (database === 'mysql') await db.manager.query('ALTER TABLE account MODIFY id bigint, MODIFY outside bigint');
+    await db.manager.query(
+      `INSERT INTO account VALUES (9007199254740993, 'a', NULL), (9007199254740992, 'b', NULL), (1, 'c', 9007199254740993)`,
+    );
+  });
+
+  it.each([
+    ['an edit', () => db.repo(Account).sync({ name: 'a', outside: 1 }, byName)],
+    ['a removal', () => db.repo(Account).massRemove([{ name: 'a' }], byName)],
+    ['a replacement', () => db.repo(Account).sync([{ name: 'c' }], { ...everything, ...byName })],
+    ['a mirror', () => db.repo(Account).massSync([{ name: 'c' }], { ...everything, ...byName, onReject() {} })],
+  ])('fails %s, which could reach its neighbour', async (_, call) => {
+    const before = await db.rows(Account);
+
+    await expect(call()).rejects.toThrow(/account\.id holds a key past 2\^53.*bigint/);
+
+    expect(await db.rows(Account)).toEqual(before);
+  });
+
+  it('is no obstacle to a call that does not go by it', async () => {
+    await db.repo(Account).sync({ id: 1, name: 'd' });
+
+    expect(await names()).toEqual(['a', 'b', 'd']);
+  });
+});
+
 const PARKED: [string, object, string, string][] = [
   ['timestamp', INSTANT, "'2024-01-01 00:00:00.123456'", asText('mark')],
   ['float', { type: database === 'mysql' ? 'float' : 'real' }, '1.2345678', 'mark + 0e0'],

@@ -1,4 +1,4 @@
-import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 import { database, faults, isMariadb, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 const onPostgres = database === 'postgres';
@@ -15,7 +15,13 @@ class Phrase {
   variants: string[];
 }
 
-const db = useDatabase([Phrase]);
+@Entity()
+class Term {
+  @PrimaryColumn('varchar', { collation: database === 'mysql' ? exactCollation : undefined }) code: string;
+  @Column('int') uses: number;
+}
+
+const db = useDatabase([Phrase, Term]);
 const sync = (payload: any, options?: any): Promise<any> => db.repo<any>(Phrase).sync(payload, options);
 const phrases = () => db.manager.find(Phrase, { order: { id: 'ASC' } });
 
@@ -112,5 +118,28 @@ describe('a NUL character', () => {
     await sync({ text: 'hello', details: { note: 'a\0b' } });
 
     expect((await phrases())[0].details).toEqual({ note: 'a\0b' });
+  });
+});
+
+describe('a key that starts with a byte order mark', () => {
+  const marked = { code: '\ufeffa', uses: 2 };
+  beforeEach(() => db.manager.insert(Term, { code: 'a', uses: 1 }));
+
+  itOn('postgres', 'mysql')('is not taken for the key without it', async () => {
+    await db.repo(Term).sync(marked);
+    expect(await db.rows(Term)).toHaveLength(2);
+
+    await db.repo(Term).massRemove([marked.code]);
+
+    expect(await db.rows(Term)).toEqual([{ code: 'a', uses: 1 }]);
+  });
+
+  itOn('sqlite')('is refused where the driver would read it as that other key', async () => {
+    await db.manager.insert(Term, { ...marked, uses: 0 });
+
+    const errors = [await refusal(db.repo(Term).sync([marked])), await refusal(db.repo(Term).massRemove([marked]))];
+
+    expect(errors.flatMap(faults)).toEqual(['invalid_value at [0].code', 'invalid_value at [0].code']);
+    expect(await db.rows(Term, 'uses')).toEqual([{ uses: 1 }, { uses: 0 }]);
   });
 });

@@ -1,0 +1,35 @@
+import type { Driver } from 'typeorm';
+import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { SyncConfigError } from '../api/errors';
+import { type Codec, refuse } from './codec';
+
+/** SQLite's integers have 64 bits, and elsewhere a migration may have widened the column. */
+function withoutRounding(integer: Codec, { entityMetadata, propertyPath }: ColumnMetadata): Codec {
+  const name = `${entityMetadata.name}.${propertyPath}`;
+  const fail = (): never => {
+    throw new SyncConfigError(`${name} holds a key past 2^53, where a number loses digits. Declare it as a bigint.`);
+  };
+  return {
+    ...integer,
+    read(raw) {
+      const value = Number(raw);
+      return Math.abs(value) > Number.MAX_SAFE_INTEGER ? fail() : value;
+    },
+  };
+}
+
+function withoutByteOrderMark(text: Codec): Codec {
+  return {
+    ...text,
+    parse(input, maxDepth) {
+      const cell = text.parse(input, maxDepth) as string;
+      return cell.startsWith('\ufeff') ? refuse('starts with a byte order mark, which sql.js cannot read back') : cell;
+    },
+  };
+}
+
+/** Refuses the keys that would be read as another row's, whose place in a write they would then take. */
+export function keyCodec(codec: Codec, column: ColumnMetadata, driver: Driver): Codec {
+  if (codec.family === 'integer') return withoutRounding(codec, column);
+  return codec.family === 'text' && driver.options.type === 'sqljs' ? withoutByteOrderMark(codec) : codec;
+}
