@@ -47,7 +47,8 @@ const ROUNDED: Record<Flavor, Family[]> = {
 };
 
 function roleOf(column: ColumnMetadata): Role | undefined {
-  if (column.isCreateDate) return 'createDate';
+  // In a primary key, as partitioned tables have it, the date is needed to name the row.
+  if (column.isCreateDate) return column.isPrimary ? undefined : 'createDate';
   if (column.isUpdateDate) return 'updateDate';
   if (column.isDeleteDate) return 'deleteDate';
   if (column.isVersion) return 'version';
