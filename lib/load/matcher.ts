@@ -98,8 +98,12 @@ export class Matcher {
     await this.findTakenKeys(policy, open);
     open = open.filter(({ wanted }) => !wanted.foreign);
     await this.newRows.assign(keys, open);
-    open.forEach(({ wanted, names }) => wanted.row!.stored || this.decideCreation(wanted, names));
-    mentions.forEach(({ twin, row }) => twin && (twin.row ??= row));
+    open.forEach(({ wanted, names }) => {
+      if (!wanted.row!.stored) this.decideCreation(wanted, names);
+    });
+    mentions.forEach(({ twin, row }) => {
+      if (twin) twin.row ??= row;
+    });
   }
 
   private choose(wanted: Wanted, { columns }: NaturalKey, rows: readonly Row[] | undefined): void {

@@ -82,7 +82,9 @@ export class ResultGraph {
         built.set(row, this.maker.instantiate(row));
       }
     });
-    lists.forEach((list) => list.takenOut && list.policy.owned && this.foreseen.set(list, this.takenOutOf(list)));
+    lists.forEach((list) => {
+      if (list.takenOut && list.policy.owned) this.foreseen.set(list, this.takenOutOf(list));
+    });
   }
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */

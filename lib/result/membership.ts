@@ -51,8 +51,9 @@ export class Membership {
 
   constructor(private readonly plan: Plan) {
     plan.lists.forEach((list) => {
-      const row = list.form !== 'key' || list.rival ? list.owner?.row : undefined;
-      if (row) this.listsByRow.set(row, plus(this.listsByRow.get(row) ?? NONE, list));
+      const row = list.owner?.row;
+      if (!row || (list.form === 'key' && !list.rival)) return;
+      this.listsByRow.set(row, plus(this.listsByRow.get(row) ?? NONE, list));
     });
   }
 

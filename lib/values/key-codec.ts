@@ -12,7 +12,7 @@ function withoutRounding(integer: Codec, { entityMetadata, propertyPath }: Colum
   return {
     ...integer,
     read(raw) {
-      const value = Number(raw);
+      const value = integer.read(raw) as number;
       return Math.abs(value) > Number.MAX_SAFE_INTEGER ? fail() : value;
     },
   };
