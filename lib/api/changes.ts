@@ -23,6 +23,8 @@ export interface Change {
   path: string;
   relation?: string;
   fields?: Record<string, { from: unknown; to: unknown }>;
+  /** In a dry run: how many more rows `ON DELETE CASCADE` would take with this one, by entity name. */
+  cascades?: Record<string, number>;
 }
 
 /**

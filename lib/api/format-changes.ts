@@ -14,12 +14,14 @@ const MARKS: Record<ChangeKind, string> = {
 const show = (value: unknown): string =>
   inspect(value, { breakLength: Infinity, compact: true, depth: 4, maxStringLength: 200 });
 
-function linesOf({ kind, entityName, id, path, fields = {} }: Change): string[] {
+function linesOf({ kind, entityName, id, path, fields = {}, cascades }: Change): string[] {
   const name = id === undefined ? entityName : `${entityName} ${typeof id === 'string' ? id : show(id)}`;
   const values = Object.entries(fields).map(([field, { from, to }]) => {
     const now = to === undefined ? '(generated)' : show(to);
     return `    ${field}: ${from === undefined ? now : `${show(from)} -> ${now}`}`;
   });
+  const taken = Object.entries(cascades ?? {}).map(([entity, count]) => `${count} ${entity}`);
+  if (taken.length) values.push(`    cascades to ${taken.join(', ')}`);
   return [`${MARKS[kind]} ${kind} ${name}${path && ` at ${path}`}`, ...values];
 }
 

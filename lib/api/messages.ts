@@ -64,6 +64,13 @@ export const faults = {
   removedAndListed: (entity: string) =>
     fault('duplicate_input', `This ${entity} is named here, but removed by another part of the input.`),
 
+  removedAndPointedAt: (entity: string) =>
+    fault(
+      'duplicate_input',
+      `A listed ${entity} points at a row that the input removes. Keep that row, or change the key.`,
+    ),
+  cascadesToKept: (entity: string) =>
+    fault('constraint', `A ${entity} that should stay stored would be deleted along with a row that it points at.`),
   unique: (entity: string, constraint: string) =>
     fault('constraint', `Another ${entity} has this value already (${constraint}). Use another value.`),
   missingTarget: (entity: string, constraint: string) =>
@@ -87,5 +94,8 @@ export const faults = {
   tooManyRemoved: (count: number, limit: number | string) =>
     fault('limit', `${count} rows would be removed, which is more than maxRemoved (${limit}). Check the input.`),
   emptyInput: () =>
-    fault('limit', 'The input is empty, so every row would be removed. Set maxRemoved if that is intended.'),
+    fault(
+      'limit',
+      'The input is empty or has no usable row, so every row would be removed. Set maxRemoved if that is intended.',
+    ),
 } satisfies Record<string, (...args: never[]) => Fault>;

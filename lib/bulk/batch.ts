@@ -1,3 +1,5 @@
+import type { Fault } from '../api/messages';
+import { faults } from '../api/messages';
 import type { MassSyncOptions } from '../api/options';
 import type { Job, Prepared } from '../engine/job';
 import { Refusal } from '../graph/issues';
@@ -6,18 +8,22 @@ import type { Row } from '../graph/row';
 import { mentionsWithin, rootOf, type Wanted, WantedList } from '../graph/wanted';
 import type { Input } from '../input/input';
 import { labelsOf } from '../load/names';
+import { tablesOf } from '../load/sieves';
+import type { ForeignKey } from '../model/foreign-key';
+import { clearableColumns } from '../model/foreign-key';
+import type { Table } from '../model/table';
 import type { Release } from '../plan/plan';
 import type { Feed } from '../plan/removals';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { getOrAdd } from '../util/collections';
-import { cascadeIssues } from './bystanders';
+
 import type { FeedRow } from './chunks';
 import { digestOf, duplicateOf, forgetBumpedVersion } from './duplicates';
 import { type Entry, type Ledger, Mark } from './ledger';
 import type { Leftover, Leftovers } from './leftovers';
 import { secondAskers } from './unique-values';
-import { Waiting } from './waiting';
+import { NOT_YET, Waiting } from './waiting';
 
 /** While the feed is `reading`, nothing owned is removed. `removing` is for its leftovers, and `last` for all that waited. */
 export type Stage = 'reading' | 'removing' | 'last';
@@ -32,6 +38,8 @@ export interface Shared {
   readonly ledger: Ledger;
   readonly leftovers: Leftovers;
   readonly waiting: Waiting;
+  /** Refuses the removal of roots by a mirror that has accepted no row, and has none left to try. */
+  readonly checkAccepted: (removed: number) => void;
 }
 
 /** One batch of a feed as a job for the engine, with what earlier batches said taken into account. */
@@ -41,6 +49,7 @@ export class Batch implements Job, Feed {
   readonly feed: Feed = this;
   readonly policies: Policies;
   readonly options: MassSyncOptions;
+  readonly tables: ReadonlySet<Table>;
   /** What each root mention stands for. The engine may read the input more than once. */
   readonly sources = new Map<Wanted, FeedRow | Leftover>();
   readonly digests = new Map<Wanted, number>();
@@ -57,6 +66,8 @@ export class Batch implements Job, Feed {
   ) {
     this.policies = shared.policies;
     this.options = shared.options;
+    const listable = shared.removes ? [shared.policy] : [...shared.policies.reachableFrom(shared.policy)];
+    this.tables = new Set(listable.flatMap(tablesOf).filter(({ metadata }) => !metadata.isJunction));
   }
 
   fill(input: Input): void {
@@ -117,10 +128,28 @@ export class Batch implements Job, Feed {
   }
 
   listing(row: Row): 'root' | 'below' | undefined {
-    const marks = this.shared.ledger.marks(rowLabel(row)!);
-    // In a dry run, a row that was moved is still where it was.
-    if (this.options.dryRun) return undefined;
+    const marks = this.unmovedEntry(row)?.marks ?? 0;
     return marks & (Mark.spared | Mark.listedBelow) ? 'below' : marks & Mark.listedAsRoot ? 'root' : undefined;
+  }
+
+  gaveKey(row: Row, key: ForeignKey): boolean {
+    const entry = this.unmovedEntry(row);
+    // A row that is listed below its parent has its key from there.
+    if (!entry || !(entry.marks & Mark.listedAsRoot)) return false;
+    return clearableColumns(key).some(({ index }) => entry.said.includes(index));
+  }
+
+  protects(row: Row, key: ForeignKey): Fault | undefined {
+    const entry = this.unmovedEntry(row);
+    if (!entry) return undefined;
+    if (entry.marks & Mark.held && this.stage !== 'last') return NOT_YET;
+    if (key.onDelete !== 'CASCADE') {
+      const isGiven = clearableColumns(key).some(({ index }) => entry.said.includes(index));
+      return isGiven ? faults.removedAndPointedAt(row.entity.name) : undefined;
+    }
+    // A pivot row has an entry without marks. So has a row that `massRemove` names, with the outcome to come.
+    const isListed = entry.marks ? (entry.marks & ~Mark.held) !== 0 : !entry.outcome;
+    return isListed ? faults.removedAndListed(row.entity.name) : undefined;
   }
 
   amend({ plan }: Prepared): void {
@@ -140,8 +169,7 @@ export class Batch implements Job, Feed {
     return rootOf(owner!).list === this.list;
   }
 
-  async check(prepared: Prepared): Promise<void> {
-    const { plan } = prepared;
+  check({ plan }: Prepared): void {
     const { ledger, waiting } = this.shared;
     const issues = plan.mentions.flatMap((wanted) => {
       const entry =
@@ -151,9 +179,16 @@ export class Batch implements Job, Feed {
     });
     if (issues.length) throw new Refusal(issues);
     if (this.stage === 'reading') return this.wait(waiting.takers(plan));
-    // In a dry run, a row that was pointed elsewhere still points where it did.
-    const lost = this.options.dryRun ? [] : await cascadeIssues(prepared, this.shared, this.stage === 'removing');
-    if (lost.length) throw new Refusal(lost);
+    if (this.list.listed!.length) return;
+    this.shared.checkAccepted(
+      this.leftoverRoots.filter(({ intent, row }) => intent === 'release' && row?.removed).length,
+    );
+  }
+
+  /** A dry run has written nothing, so the stored keys of a row that it would have moved say nothing. */
+  private unmovedEntry(row: Row): Entry | undefined {
+    const entry = this.shared.ledger.entry(rowLabel(row)!);
+    return entry && !(entry.marks & Mark.moved) ? entry : undefined;
   }
 
   /** Whether a repeat is at fault depends on whether the first mention is rejected, so it is judged after that. */

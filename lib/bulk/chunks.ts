@@ -1,4 +1,4 @@
-import { isPlain, isRecord } from '../util/objects';
+import { isRecord } from '../util/objects';
 
 /** A row of a feed, with its place in it. */
 export interface FeedRow {
@@ -26,17 +26,12 @@ function weightOf(input: unknown, depth = 0): number {
   return weight;
 }
 
-const copyOfRow = (input: unknown): unknown => (isPlain(input) ? { ...(input as object) } : input);
-
 /** Takes a feed's rows a batch at a time, and no sooner than they are asked for. */
 export class Chunks {
   /** How many rows have been taken. */
   count = 0;
   private readonly iterator: Iterator<unknown> | AsyncIterator<unknown>;
   private readonly isAsync: boolean;
-  private readonly mayReuse: boolean;
-  /** It has been seen to, so each row is copied as it comes: it may be in use when the next is asked for. */
-  private reuses = false;
   private ended = false;
   private isWaiting = false;
 
@@ -44,8 +39,8 @@ export class Chunks {
     private readonly source: Source,
     private readonly size: number | undefined,
     private readonly signal: AbortSignal | undefined,
+    private readonly keep: (index: number, input: unknown) => FeedRow,
   ) {
-    this.mayReuse = !Array.isArray(source);
     this.isAsync = Symbol.asyncIterator in source;
     this.iterator = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
   }
@@ -80,17 +75,10 @@ export class Chunks {
     const rows: FeedRow[] = [];
     this.isWaiting = true;
     for (let weight = 0; !this.ended && weight < (this.size ?? BATCH_ROWS);) {
-      // A source may fill one object again and again, and by then the row that it held is gone.
-      const last = this.mayReuse && !this.reuses ? rows.at(-1) : undefined;
-      const kept = last && copyOfRow(last.input);
       const step = this.isAsync ? await this.iterator.next() : (this.iterator.next() as IteratorResult<unknown>);
       if (step.done) this.ended = true;
       else {
-        if (last && kept !== last.input && step.value === last.input) {
-          rows[rows.length - 1] = { index: last.index, input: kept };
-          this.reuses = true;
-        }
-        rows.push({ index: this.count++, input: this.reuses ? copyOfRow(step.value) : step.value });
+        rows.push(this.keep(this.count++, step.value));
         weight += this.size ? 1 : weightOf(step.value);
       }
     }

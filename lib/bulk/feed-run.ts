@@ -11,7 +11,7 @@ import type { Unit } from '../transaction/atomically';
 import { Conflict, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
 import { Batch, type Shared, type Stage } from './batch';
-import { spareDescendants } from './bystanders';
+
 import type { Chunks, FeedRow } from './chunks';
 import { Fingerprints } from './fingerprints';
 import { Gathering, type Handlers } from './gathering';
@@ -20,6 +20,7 @@ import { Ledger } from './ledger';
 import { type Leftover, Leftovers } from './leftovers';
 import { SetAside } from './set-aside';
 import { Sieve } from './sieve';
+import { spareDescendants } from './spare';
 import { Stock } from './stock';
 import { Tally } from './tally';
 import { Waiting } from './waiting';
@@ -56,9 +57,20 @@ export class FeedRun {
     private transactions: Transactions,
   ) {
     const [leftovers, waiting] = [new Leftovers(policies, policy), new Waiting(policies.reachableFrom(policy))];
-    this.shared = { policies, policy, options, removes, seed: randomSeed(), ledger: new Ledger(), leftovers, waiting };
+    const checkAccepted = (removed: number): void => this.checkAccepted(removed);
+    this.shared = {
+      policies,
+      policy,
+      options,
+      removes,
+      seed: randomSeed(),
+      ledger: new Ledger(),
+      leftovers,
+      waiting,
+      checkAccepted,
+    };
     this.tally = new Tally(this.shared);
-    this.setAside = new SetAside(this.shared, this.counts, array);
+    this.setAside = new SetAside(this.shared, this.counts, array, (work) => this.transactions.withSession(work));
     this.sieve = new Sieve(this.shared);
   }
 
@@ -125,11 +137,23 @@ export class FeedRun {
     this.transactions = { ...this.transactions, withSession: (work) => work(session) };
     if (this.mirrors) await spareDescendants(session, this.shared, this.setAside.twins);
     await this.findUnlisted(session, isEmpty);
-    for (const batch of this.shared.leftovers.batches()) await this.pass('removing', [], batch);
+    const { leftovers, options, ledger } = this.shared;
+    const othersHadTurns = options.commit === 'chunk' && !options.dryRun;
+    for (const batch of leftovers.batches()) {
+      await this.pass('removing', [], othersHadTurns ? await leftovers.stillDue(session, ledger, batch) : batch);
+    }
     while (this.setAside.rows.length || this.setAside.leftovers.length) {
       const rows = this.setAside.rows.splice(0).sort((a, b) => a.index - b.index);
       await this.pass('last', rows, this.setAside.leftovers.splice(0));
     }
+    this.checkAccepted(this.counts.removed);
+  }
+
+  /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */
+  private checkAccepted(removed: number): void {
+    const { maxRemoved } = this.shared.options;
+    if (!this.mirrors || maxRemoved !== undefined || this.tally.hasAccepted || this.setAside.rows.length) return;
+    checkMaxRemoved(maxRemoved, { removed, stored: removed, suspect: true });
   }
 
   /** In a transaction of its own, or in a savepoint of the feed's. */

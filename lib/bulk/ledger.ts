@@ -6,11 +6,18 @@ export const Mark = {
   listedAsRoot: 1,
   listedBelow: 2,
   inserted: 4,
-  /** A rejected row names it. */
+  /** A rejected row names it, or a hook has skipped its removal. */
   spared: 8,
   /** A row that waits for the end of the feed names it. */
   held: 16,
+  /** In a dry run: one of its foreign keys would have changed. */
+  moved: 32,
 } as const;
+
+/** An entry's bits are its marks, then its outcome, then the number of what was said. */
+const MARKS = 63;
+const OUTCOME_SHIFT = 6;
+const SAID_SHIFT = 9;
 
 const OUTCOMES = [undefined, 'skipped', 'unchanged', 'updated', 'restored', 'inserted', 'removed'] as const;
 
@@ -51,7 +58,7 @@ export class Ledger {
   }
 
   marks(label: string | Hashed): number {
-    return this.table.get(this.table.find(typeof label === 'string' ? this.hashOf(label) : label), 0) & 31;
+    return this.table.get(this.table.find(typeof label === 'string' ? this.hashOf(label) : label), 0) & MARKS;
   }
 
   entry(label: string): Entry | undefined {
@@ -59,9 +66,9 @@ export class Ledger {
     if (at < 0) return undefined;
     const bits = this.table.get(at, 0);
     return {
-      marks: bits & 31,
-      outcome: OUTCOMES[(bits >> 5) & 7],
-      said: this.sayings[bits >>> 8],
+      marks: bits & MARKS,
+      outcome: OUTCOMES[(bits >> OUTCOME_SHIFT) & 7],
+      said: this.sayings[bits >>> SAID_SHIFT],
       digest: this.table.get(at, 1),
     };
   }
@@ -88,10 +95,10 @@ export class Ledger {
   ): Outcome | undefined {
     const { table } = this;
     const bits = table.get(at, 0);
-    const earlier = OUTCOMES[(bits >> 5) & 7];
-    const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> 5) & 7);
-    const all = bits >>> 8 ? [...new Set([...this.sayings[bits >>> 8], ...said])] : said;
-    table.set(at, 0, (bits & 31) | marks | (rank << 5) | (this.idOf(all) << 8));
+    const earlier = OUTCOMES[(bits >> OUTCOME_SHIFT) & 7];
+    const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> OUTCOME_SHIFT) & 7);
+    const all = bits >>> SAID_SHIFT ? [...new Set([...this.sayings[bits >>> SAID_SHIFT], ...said])] : said;
+    table.set(at, 0, (bits & MARKS) | marks | (rank << OUTCOME_SHIFT) | (this.idOf(all) << SAID_SHIFT));
     if (!table.get(at, 1)) table.set(at, 1, digest);
     return earlier;
   }

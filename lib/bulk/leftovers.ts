@@ -1,13 +1,20 @@
 import { deserialize, serialize } from 'node:v8';
+import { rowLabel } from '../graph/labels';
+import type { Row } from '../graph/row';
 import { type Intent, pathOf, rootOf, type Wanted, WantedList } from '../graph/wanted';
 import type { Input } from '../input/input';
+import { holdersOf } from '../load/follow-keys';
+import { Store } from '../load/store';
 import type { Key } from '../model/cells';
 import type { Entity } from '../model/entity';
 import type { Release } from '../plan/plan';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
-import { getOrAdd } from '../util/collections';
+import type { Session } from '../transaction/session';
+import { getOrAdd, groupBy } from '../util/collections';
 import { BATCH_ROWS } from './chunks';
+import type { Ledger } from './ledger';
+import { Mark } from './ledger';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
 export interface Leftover {
@@ -17,7 +24,12 @@ export interface Leftover {
   readonly key: Key;
   /** For a nested row: its relation's policy by number, its parent's key, and its list's path below the root. */
   readonly below?: readonly [policy: number, parent: Key, path: string];
+  /** For a row that a list left out: how many rows that list kept. */
+  readonly siblings?: number;
 }
+
+const countKept = ({ listed }: WantedList): number =>
+  listed!.filter(({ row }) => !row!.removed && !row!.skipped).length;
 
 /** Keeps leftovers outside the JavaScript heap, and turns them back into input. */
 export class Leftovers {
@@ -25,6 +37,7 @@ export class Leftovers {
   private page: Leftover[] = [];
   private readonly relations: { parent: Entity; policy: Policy }[] = [];
   private readonly parents = new Map<Entity, Policy>();
+  private readonly siblings = new WeakMap<WantedList, number>();
 
   constructor(
     private readonly policies: Policies,
@@ -55,12 +68,42 @@ export class Leftovers {
     let number = this.relations.findIndex((known) => known.policy === policy);
     if (number < 0) number = this.relations.push({ parent: list.owner.policy.entity, policy }) - 1;
     const path = pathOf(list.owner, list.label).slice(pathOf(root).length + 1);
-    this.add({ index: root.index, intent, key, below: [number, parent.exactKey, path] });
+    const siblings = intent === 'release' ? getOrAdd(this.siblings, list, countKept) : undefined;
+    this.add({ index: root.index, intent, key, below: [number, parent.exactKey, path], siblings });
   }
 
   *batches(): Generator<Leftover[]> {
     for (let page; (page = this.pages.shift());) yield deserialize(page) as Leftover[];
     yield this.page.splice(0);
+  }
+
+  /**
+   * Without those whose list has lost a row that the feed listed, since its batch was committed. Another call has then
+   * replaced that list, and removing these too would leave the rows of neither.
+   */
+  async stillDue(session: Session, ledger: Ledger, leftovers: readonly Leftover[]): Promise<Leftover[]> {
+    const store = new Store(session, true);
+    const isListed = (row: Row): boolean => !row.trashed && (ledger.marks(rowLabel(row)!) & Mark.listedBelow) !== 0;
+    const overtaken = new Set<Leftover>();
+    for (const [number, own] of groupBy(
+      leftovers.filter(({ siblings }) => siblings),
+      ({ below }) => below![0],
+    )) {
+      const { parent, policy } = this.relations[number];
+      const found = await store.find(
+        parent,
+        parent.table.primary,
+        own.map(({ below }) => below![1]),
+        true,
+      );
+      const parents = [...new Set(found.flatMap((rows) => rows ?? []))];
+      const members = await holdersOf(store, policy, policy.parentKey!, parents);
+      const counts = new Map(parents.map((row, at) => [row, members[at].filter(isListed).length]));
+      own.forEach((leftover, at) => {
+        if (found[at] && counts.get(found[at][0])! < leftover.siblings!) overtaken.add(leftover);
+      });
+    }
+    return leftovers.filter((leftover) => !overtaken.has(leftover));
   }
 
   /** Returns each leftover's root mention. A row that has left its parent meanwhile is no member, so nothing happens to it. */

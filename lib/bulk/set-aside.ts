@@ -7,12 +7,14 @@ import { labelsOf, nameOf } from '../load/names';
 import { cellOf } from '../model/cells';
 import { valueOf } from '../model/transformed';
 import { keyOnly } from '../result/instances';
+import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
 import type { Batch, Shared, Stage } from './batch';
 import type { FeedRow } from './chunks';
 import { Mark } from './ledger';
 import type { Leftover } from './leftovers';
+import { findCandidates, isUnmatched, strayMentions } from './spare';
 import { uniqueValuesOf } from './unique-values';
 import { NOT_YET } from './waiting';
 
@@ -43,6 +45,7 @@ export class SetAside {
     private readonly counts: SyncCounts,
     /** The feed itself, if its rows can be had again. */
     private readonly array: readonly unknown[] | undefined,
+    private readonly withSession: (work: (session: Session) => Promise<void>) => Promise<void>,
   ) {}
 
   async take(stage: Stage, batch: Batch, issues: readonly Issue[]): Promise<Set<FeedRow | Leftover>> {
@@ -57,6 +60,9 @@ export class SetAside {
       else if (!isFeedRow(source)) this.leftovers.push(source);
       else this.hold(root, source, stage === 'last' ? Mark.spared : Mark.held);
     }
+    await this.spare(
+      byRoot.filter(([root, own]) => own.some(isFault) && isFeedRow(batch.sources.get(root)!)).map(([root]) => root),
+    );
     return new Set(byRoot.map(([root]) => batch.sources.get(root)!));
   }
 
@@ -80,15 +86,26 @@ export class SetAside {
     }
   }
 
+  /** Keeps every stored row that these rejected roots name, also where their batch did not get as far as matching it. */
+  private async spare(roots: readonly Wanted[]): Promise<void> {
+    const { policy, removes } = this.shared;
+    if (removes) return;
+    const strays = strayMentions(roots, this.shared);
+    const unmatched = mentionsWithin([...roots, ...strays]).filter(isUnmatched);
+    if (unmatched.length) await this.withSession((session) => findCandidates(session, unmatched));
+    for (const wanted of [...roots, ...strays]) this.markStored(wanted, Mark.spared);
+    for (const { row, candidates = [] } of policy.entity.relations.length ? roots : []) {
+      for (const twin of row?.stored ? [row] : candidates) {
+        this.twins.push(twin.storedCells(policy.entity.table.primary));
+      }
+    }
+  }
+
   private async reject(root: Wanted, source: FeedRow | Leftover, issues: Issue[]): Promise<void> {
     const { options, policy, removes } = this.shared;
-    if (isFeedRow(source) && !removes) {
-      // Its stored twin would pass for unlisted, and be removed.
-      if (policy.strategy === 'replace' && !isIdentified(root)) throw new Refusal(issues);
-      this.markStored(root, Mark.spared);
-      if (root.row?.stored && policy.entity.relations.length) {
-        this.twins.push(root.row.storedCells(policy.entity.table.primary));
-      }
+    // Its stored twin would pass for unlisted, and be removed.
+    if (isFeedRow(source) && !removes && policy.strategy === 'replace' && !isIdentified(root)) {
+      throw new Refusal(issues);
     }
     this.counts.rejected++;
     await options.onReject!(errorOf(issues), isFeedRow(source) ? source.input : this.rowFor(source));

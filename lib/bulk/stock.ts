@@ -69,7 +69,7 @@ export class Stock {
         const marks = this.shared.ledger.marks(this.labels.at(place++));
         if (!(marks & Mark.inserted)) census.stored++;
         if (marks & Mark.listedAsRoot) census.listed++;
-        if (!marks) unnamed.push(keyAt(keys, at));
+        if (!(marks & ~Mark.moved)) unnamed.push(keyAt(keys, at));
       }
       if (unnamed.length < BATCH_ROWS && page !== this.keys.at(-1)) continue;
       const batch = unnamed.splice(0);

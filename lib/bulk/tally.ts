@@ -1,7 +1,9 @@
 import type { SyncCounts } from '../api/changes';
 import type { Prepared } from '../engine/job';
 import { exactLabel, rowLabel } from '../graph/labels';
+import type { Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
+import { leavesKey } from '../load/cascades';
 import { labelsOf } from '../load/names';
 import type { Batch, Shared, Stage } from './batch';
 import { saidBy } from './duplicates';
@@ -27,14 +29,21 @@ export class Tally {
   };
   /** Roots that `massRemove` has found, and will remove. */
   doomed = 0;
+  private hasListed = false;
 
   constructor(private readonly shared: Shared) {}
+
+  /** Whether any row of the feed was found or created. */
+  get hasAccepted(): boolean {
+    return this.hasListed || this.counts.unchanged > 0;
+  }
 
   enter(batch: Batch, { plan }: Prepared, stage: Stage): void {
     const { ledger, leftovers, removes } = this.shared;
     if (removes) this.enterDoomed(batch, stage);
     else {
       const listed = new Set(batch.list.listed!.map(({ row }) => row));
+      this.hasListed ||= listed.size > 0;
       for (const wanted of batch.list.items) this.enterRoot(wanted, listed.has(wanted.row), batch.digests.get(wanted)!);
       for (const release of stage === 'reading' ? plan.postponed : []) leftovers.addRelease(release);
     }
@@ -44,6 +53,8 @@ export class Tally {
         (wanted.policy.relation ? Mark.listedBelow : 0) | (wanted.row!.fate === 'insert' ? Mark.inserted : 0);
       for (const label of this.labelsOf(wanted)) ledger.note(label, marks, wanted.writes ? saidBy(wanted) : undefined);
     }
+    for (const row of plan.rows) this.markWritten(row);
+
     const kept = new Set(plan.postponed.map(({ row }) => row));
     for (const { row, policy } of batch.leftoverRoots) {
       if (policy !== this.shared.policy) continue;
@@ -51,6 +62,15 @@ export class Tally {
       // One that is gone already went with a root that owned it.
       else if (!row?.listedBy && !kept.has(row!)) this.counts.removed++;
     }
+  }
+
+  /** Notes what the removals of later batches have to know. */
+  private markWritten(row: Row): void {
+    const { ledger, options } = this.shared;
+    if (!row.stored) return;
+    const wasRemoved = row.origin!.intent === 'release' || row.origin!.intent === 'delete';
+    if (row.skipped && wasRemoved) ledger.note(rowLabel(row)!, Mark.spared);
+    if (options.dryRun && row.entity.keys.some((key) => leavesKey(row, key))) ledger.note(rowLabel(row)!, Mark.moved);
   }
 
   private enterRoot(wanted: Wanted, isListed: boolean, digest: number): void {

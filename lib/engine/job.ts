@@ -9,6 +9,8 @@ export interface Prepared {
   readonly roots: readonly WantedList[];
   readonly store: Store;
   readonly plan: Plan;
+  /** Whether rows may have changed in ways that the replies to the call's own statements do not show. */
+  isOutdated?: boolean;
 }
 
 /** What a public method asks of the engine. Its steps stand in the order in which they run. */
@@ -18,6 +20,8 @@ export interface Job extends Source, Planning {
   readonly returnsRows: boolean;
   /** Whether every row at fault in a refused statement has to be found, not only the first hundred. */
   readonly blamesAll?: boolean;
+  /** Whether the report tells what `ON DELETE CASCADE` would take along, all of which then has to be read. */
+  readonly countsCascades?: boolean;
   /** Whether a list that replaces nothing still needs all its members. */
   readsWhole(list: WantedList): boolean;
   /** May edit the matched mentions before they are planned. */

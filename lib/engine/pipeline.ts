@@ -12,6 +12,7 @@ import { validate } from '../validation/validate';
 import { guardParents } from '../write/guard-parents';
 import { verifyScopes } from '../write/verify-scopes';
 import { writeSteps } from '../write/write-steps';
+import { checkCascades, forgetCascades } from './check-cascades';
 import { diagnose } from './diagnose';
 import type { Job, Prepared } from './job';
 import { prepare } from './prepare';
@@ -34,10 +35,14 @@ export async function runPipeline(
     job.amend?.(prepared);
     await validate(plan, (wanted) => job.optionsAt?.(wanted) ?? job.options);
     settleOrRefuse();
+    await checkCascades(prepared, job);
     await job.check?.(prepared);
 
     const events = new Events(session, plan, job.options);
-    if (!job.options.dryRun) await events.fireBefore(settleOrRefuse);
+    if (!job.options.dryRun && (await events.fireBefore(settleOrRefuse))) {
+      forgetCascades(prepared);
+      await checkCascades(prepared, job);
+    }
     const changed = plan.rows.filter((row) => row.changes);
     const trees = await checkTrees(store, plan, changed);
     const steps = orderSteps(changed, session.dialect.checksPerStatement);

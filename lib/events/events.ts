@@ -37,8 +37,8 @@ export class Events {
     this.hooks = new Hooks(options);
   }
 
-  /** `resettle` is called whenever hooks may have changed the plan. */
-  async fireBefore(resettle: () => void): Promise<void> {
+  /** `resettle` is called whenever hooks may have changed the plan. Returns whether any fired. */
+  async fireBefore(resettle: () => void): Promise<boolean> {
     const skipped: Row[] = [];
     const firedBatches = await this.fireBatches('beforeSync', skipped);
     if (firedBatches) {
@@ -53,7 +53,9 @@ export class Events {
       resettle();
     }
     // Where a failure ends the transaction, the first write shows it.
-    if ((firedBatches || firedRows) && !this.session.dialect.failureEndsTransaction) await this.session.checkAlive();
+    const fired = firedBatches || firedRows;
+    if (fired && !this.session.dialect.failureEndsTransaction) await this.session.checkAlive();
+    return fired;
   }
 
   async fireAfter(): Promise<void> {

@@ -56,6 +56,10 @@ export class Row {
   touched = false;
   /** A batch hook took its change out. If that was to its columns, what changes below it still touches it. */
   skipped: 'columns' | 'all' | undefined;
+  /** The call does not delete it, but `ON DELETE CASCADE` will. */
+  cascaded = false;
+  /** The deletions that would cascade to a row which it points at now, and which so have to wait for its own write. */
+  precedes: readonly { readonly deleted: Row; readonly key: ForeignKey }[] = NONE;
   /** A mention that expects it to be there afterwards. */
   listedBy: Wanted | undefined;
   /** The mentions that write it. */
@@ -81,7 +85,8 @@ export class Row {
   }
 
   get changes(): boolean {
-    return this.fate !== 'keep' || this.changed.length > 0 || this.touched;
+    // A new position, or a touch, is nothing to a row that the database deletes.
+    return this.fate !== 'keep' || ((this.changed.length > 0 || this.touched) && !this.cascaded);
   }
 
   storedCell(column: Column): Cell | undefined {

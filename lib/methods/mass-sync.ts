@@ -2,6 +2,7 @@ import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
 import { Chunks, type FeedRow, isSource } from '../bulk/chunks';
 import { FeedRun, type Transactions } from '../bulk/feed-run';
+import { Snapshots } from '../bulk/snapshots';
 import { publicError } from '../engine/run-job';
 import type { Policy } from '../policy/policy';
 import { Conflict, isContention, LostRace, retrying } from '../transaction/retrying';
@@ -25,7 +26,9 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
   const { manager, options, policies } = call;
   if (!isSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
   const array = Array.isArray(rows) ? rows : undefined;
-  const open = (): Chunks => new Chunks(rows, options.chunkSize, options.signal);
+  const snapshots = new Snapshots(policies, policy);
+  const keep = (index: number, input: unknown): FeedRow => (array ? { index, input } : snapshots.take(index, input));
+  const open = (): Chunks => new Chunks(rows, options.chunkSize, options.signal, keep);
   const feedRun = (transactions: Transactions): FeedRun =>
     new FeedRun(policies, policy, options, removes, array, transactions);
   const takeTurn = async (session: Session): Promise<void> => {

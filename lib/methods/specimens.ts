@@ -45,7 +45,17 @@ function specimensOf(entity: Entity): object[] {
   const store = new Store(session, false);
   const plan = new Plan();
   const [ledger, leftovers, waiting] = [new Ledger(), new Leftovers(policies, policy), new Waiting([])];
-  const shared: Shared = { policies, policy, options: {}, removes: false, seed: 0, ledger, leftovers, waiting };
+  const shared: Shared = {
+    policies,
+    policy,
+    options: {},
+    removes: false,
+    seed: 0,
+    ledger,
+    leftovers,
+    waiting,
+    checkAccepted: NOTHING,
+  };
   return [
     new Row(0, entity, undefined),
     new RowReader(new Input(policies, {}, new Copies(), new Packer(0)), wanted, false),

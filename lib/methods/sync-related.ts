@@ -120,6 +120,7 @@ export async function syncRelated(
     policies,
     options,
     returnsRows: true,
+    countsCascades: options.dryRun,
     fill(input) {
       const roots = new WantedList(undefined, parentPolicy, 'one', '');
       input.roots.push(roots);

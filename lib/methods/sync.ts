@@ -49,6 +49,7 @@ export async function sync(context: Context, payload: unknown, given: unknown): 
   const job: Job = {
     ...syncJob(call, call.rootPolicy(), payload),
     sifts: true,
+    countsCascades: call.options.dryRun,
     meanwhile: ({ plan }) => (graph = graphOf(call, plan)).foresee(plan),
   };
   return runJob(call.manager, job, (prepared) =>

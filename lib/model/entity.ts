@@ -6,8 +6,8 @@ import { extendsClass, getPath, isRecord, type Properties } from '../util/object
 import { suggestion } from '../util/suggestion';
 import { type Column, propertyPathOf } from './column';
 import { extraRelation } from './extra-relations';
-import type { ForeignKey } from './foreign-key';
-import { junctionsAt, keyOver, nativeRelation } from './native-relations';
+import { foreignKey, type ForeignKey } from './foreign-key';
+import { junctionsAt, nativeRelation } from './native-relations';
 import type { Relation } from './relation';
 import type { Schema } from './schema';
 import { buildShape, type Shape } from './shape';
@@ -27,6 +27,7 @@ export class Entity {
     relations?: Relation[];
     shape?: Shape;
     keys?: ForeignKey[];
+    incomingKeys?: ForeignKey[];
     junctions?: Relation[];
     sample?: Properties;
   } = {};
@@ -67,9 +68,25 @@ export class Entity {
 
   /** The foreign keys that its table holds, whether or not a payload can reach them. */
   get keys(): readonly ForeignKey[] {
-    return (this.built.keys ??= this.table.metadata.foreignKeys
-      .filter(({ columns }) => columns.every((column) => column.referencedColumn))
-      .map((key) => keyOver(this, key.columns, this.schema.entity(key.referencedEntityMetadata))));
+    return (this.built.keys ??= this.table.metadata.foreignKeys.map((key) => {
+      const target = this.schema.entity(key.referencedEntityMetadata);
+      return foreignKey({
+        holder: this.table,
+        columns: key.columns.map((column) => this.table.column(column)),
+        target,
+        references: key.referencedColumns.map((column) => target.table.column(column)),
+      });
+    }));
+  }
+
+  /** The foreign keys that point at its table, from any table of the DataSource. */
+  get incomingKeys(): readonly ForeignKey[] {
+    const { schema, table } = this;
+    return (this.built.incomingKeys ??= schema.metadatas
+      .filter(({ tableType }) => tableType !== 'entity-child')
+      .filter(({ foreignKeys }) => foreignKeys.some((key) => table.family.includes(key.referencedEntityMetadata)))
+      .flatMap((metadata) => schema.entity(metadata).keys)
+      .filter(({ target }) => target.table === table));
   }
 
   get junctions(): readonly Relation[] {

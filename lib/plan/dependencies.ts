@@ -13,7 +13,10 @@ export type Dependency = { readonly first: Row; readonly later: Row } & (
       readonly kind: 'target';
       readonly columns: readonly Column[];
     }
-  | /** `first` points at `later`, which is to be deleted. */ { readonly kind: 'holder'; readonly key: ForeignKey }
+  | /** `first` points at `later`, which is to be deleted, or at a row that goes with it. */ {
+      readonly kind: 'holder';
+      readonly key: ForeignKey;
+    }
   | /** `later` takes a unique value that `first` gives up. */ { readonly kind: 'unique'; readonly index: UniqueIndex }
 );
 
@@ -114,7 +117,10 @@ function byUniqueValue(index: UniqueIndex, rows: readonly Row[], visit: Visit): 
 /** Everything that constrains the order in which changed rows are written. */
 export function visitDependencies(rows: readonly Row[], visit: Visit): void {
   const byTable: Map<Table, Row[]> = groupBy(rows, (row) => row.table);
-  rows.forEach((row) => byReference(row, visit));
+  rows.forEach((row) => {
+    byReference(row, visit);
+    for (const { deleted, key } of row.precedes) visit({ kind: 'holder', first: row, later: deleted, key });
+  });
   for (const [table, own] of byTable) {
     for (const key of own[0].entity.keys) byForeignKey(key, own, byTable.get(key.target.table) ?? [], visit);
     for (const index of table.uniques) byUniqueValue(index, own, visit);

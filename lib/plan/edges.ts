@@ -115,7 +115,7 @@ export function release(plan: Plan, wanted: Wanted, row: Row, outcome: Release['
     const links = list.form === 'removal' ? [row] : list.links!.get(row)!;
     for (const junction of links) {
       if (junction.trashed && list.form !== 'removal') continue;
-      plan.release({ row: junction, wanted, slot: edge.key.slot, outcome: 'remove' });
+      plan.release({ row: junction, wanted, slot: edge.key.slot, outcome: outcome === 'refuse' ? outcome : 'remove' });
     }
   } else if (owned) {
     const slot = edge.kind === 'parent' ? targetSlot(pointingKey!) : list.policy.linkKey!.slot;

@@ -2,7 +2,7 @@ import { v4, v7 } from 'uuid';
 import type { CallOptions } from '../api/options';
 import type { Wanted, WantedList } from '../graph/wanted';
 import type { Policies } from '../policy/policies';
-import { checkCascades } from './cascades';
+
 import { settleClaims } from './claims';
 import { ListPlanner } from './lists';
 import { completeNewRows } from './new-rows';
@@ -40,6 +40,6 @@ export function* makePlan(
     plan,
     planning.withoutUuids ? () => undefined : planning.options.uuid === 'v7' ? () => v7() : () => v4(),
   );
-  checkCascades(plan);
+
   return { plan, foreign };
 }

@@ -8,7 +8,7 @@ export interface RemovalSize {
   removed: number;
   /** The live rows in scope before the call. */
   stored: number;
-  /** The input is empty, where that is more likely an accident than an order. */
+  /** No row of the input was accepted, where that is more likely an accident than an order. */
   suspect: boolean;
 }
 
@@ -20,8 +20,8 @@ export function checkMaxRemoved(limit: CallOptions['maxRemoved'], { removed, sto
   }
 }
 
-export function checkRemovedRoots({ members, items, policy }: WantedList, { maxRemoved }: CallOptions): void {
+export function checkRemovedRoots({ members, items, listed, policy }: WantedList, { maxRemoved }: CallOptions): void {
   const live = members.filter((row) => !row.trashed);
-  const suspect = !items.length && isEverything(policy.scope);
+  const suspect = !listed?.length && (items.length > 0 || isEverything(policy.scope));
   checkMaxRemoved(maxRemoved, { removed: live.filter((row) => row.removed).length, stored: live.length, suspect });
 }

@@ -1,7 +1,7 @@
 import type { Row } from '../graph/row';
 import { NONE, objectList } from '../util/collections';
 import { visitDependencies } from './dependencies';
-import { byInputOrder, byPriority, type Group, kindOf, nextGroup, noteCascades } from './groups';
+import { byInputOrder, byPriority, type Group, kindOf, nextGroup } from './groups';
 import { Scheduler } from './scheduler';
 import type { Step, Task } from './steps';
 
@@ -14,7 +14,7 @@ function groupOf(open: Whole[], row: Row): Whole {
   const kind = kindOf(row);
   const { table } = row;
   for (const group of open) if (group.kind === kind && group.table === table) return group;
-  return open[open.push({ kind, table, tasks: [], waitsFor: new Set(), above: new Set() }) - 1];
+  return open[open.push({ kind, table, tasks: [], waitsFor: new Set() }) - 1];
 }
 
 /** One statement for each table and kind of write, which is enough unless such groups wait for each other in a circle. */
@@ -23,7 +23,6 @@ function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
   rows.forEach((row) => {
     const group = groupOf(open, row);
     group.tasks.push({ kind: group.kind, row, columns: NONE });
-    noteCascades(group, row);
   });
   visitDependencies(rows, ({ first, later }) => groupOf(open, later).waitsFor.add(groupOf(open, first)));
 

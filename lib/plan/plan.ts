@@ -61,6 +61,8 @@ export class Plan {
   readonly losers: { parent: Row; row: Row }[] = [];
   /** Releases that wait for the rest of a feed. */
   readonly postponed: Release[] = [];
+  /** In a dry run: for each deletion, how many rows of each entity `ON DELETE CASCADE` would take along. */
+  readonly cascades = new Map<Row, Record<string, number>>();
   /** Values that can be compared only once the rows that they point at are planned. */
   readonly agreements: { row: Row; column: Column; value: Value; wanted: Wanted }[] = [];
   private readonly policies = new Set<Policy>();

@@ -1,7 +1,12 @@
+import type { Fault } from '../api/messages';
 import { faults } from '../api/messages';
-import { pointsAt, type Row } from '../graph/row';
+import type { Value } from '../graph/row';
+import { isRef, pointsAt, type Row } from '../graph/row';
 import { type Wanted, WantedList } from '../graph/wanted';
+import { sameCell } from '../model/cells';
+import type { ForeignKey } from '../model/foreign-key';
 import { clearableColumns } from '../model/foreign-key';
+import type { Table } from '../model/table';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { addNew, getOrAdd, objectList } from '../util/collections';
@@ -18,6 +23,21 @@ export interface Feed {
   postpones(release: Release): boolean;
   /** Whether another batch listed a row, and where. */
   listing(row: Row): 'root' | 'below' | undefined;
+  /** Whether another batch gave the value that a row's foreign key holds. */
+  gaveKey(row: Row, key: ForeignKey): boolean;
+  /** Why the `ON DELETE` action of one of its keys must not reach a row, if other batches have a reason. */
+  protects(row: Row, key: ForeignKey): Fault | undefined;
+  /** The tables whose rows it can list. */
+  readonly tables: ReadonlySet<Table>;
+}
+
+/** Whether the call points a row at another parent by its key columns alone, with no relation to place it. */
+function movesByColumns({ row, wanted }: Release): boolean {
+  const columns = wanted.policy.parentKey?.columns ?? [];
+  const said = columns.map((column) => row.said(column));
+  const differs = (value: Value | undefined, at: number): boolean =>
+    value !== undefined && (isRef(value) || !sameCell(columns[at], value, row.storedCell(columns[at])));
+  return wanted.intent === 'release' && !said.includes(null) && said.some(differs);
 }
 
 /** Decides what becomes of the rows that were given up, and of what they own, a level at a time. */
@@ -55,7 +75,8 @@ export class Removals {
         continue;
       }
       if (this.leavesWithMiddle(given)) continue;
-      if (this.feed?.postpones(given)) plan.postponed.push(given);
+      if (movesByColumns(given)) plan.moved.push(given);
+      else if (this.feed?.postpones(given)) plan.postponed.push(given);
       else this.carryOut(given);
     }
     const lists = this.next;
@@ -93,20 +114,25 @@ export class Removals {
     const inherited = wanted.list.form === 'removal' ? this.modes.get(wanted.list.owner!) : undefined;
     // A node that its parent leaves out, and that the call lists as a root, has become one.
     const listing = row.listedBy ? (row.listedBy.list.owner ? 'below' : 'root') : this.feed?.listing(row);
-    const isPromoted = holdsKey && listing === 'root' && clearableColumns(linkKey!).length > 0;
-
+    const isKeyGiven = holdsKey && this.feed?.gaveKey(row, linkKey!);
+    const isPromoted = holdsKey && listing === 'root' && !isKeyGiven && clearableColumns(linkKey!).length > 0;
     if (outcome === 'unlink' || (isPromoted && inherited !== 'soft')) {
-      if (holdsKey) this.detach(row, wanted);
-    } else if (outcome === 'refuse') plan.report(wanted, faults.orphan(row.entity.name));
-    else if (inherited === 'soft' && !row.table.deleteDate) this.reach(wanted, 'soft');
+      if (isKeyGiven) plan.report(wanted, faults.removedAndPointedAt(row.entity.name));
+      else if (holdsKey) this.detach(row, wanted);
+    } else if (outcome === 'refuse') {
+      plan.report(wanted, faults.orphan((relation?.edge.kind === 'junction' ? wanted.policy : row).entity.name));
+    } else if (inherited === 'soft' && !row.table.deleteDate) this.reach(wanted, 'soft');
     else if (listing) plan.report(row.listedBy ?? wanted, faults.removedAndListed(row.entity.name));
     else {
       const isForced = inherited === 'force' || (inherited !== 'soft' && wanted.policy.options.force === true);
-      this.remove(row, wanted, isForced ? 'force' : row.table.deleteDate ? 'soft' : 'hard');
-      // It stays in the table, and so must let go of a parent that does not.
       const key = relation?.edge.kind === 'junction' ? relation.edge.key : holdsKey ? linkKey : undefined;
-      const outlives = inherited === 'hard' && !isForced && row.table.deleteDate;
-      if (outlives && key && !key.type && clearableColumns(key).length) clearKey(plan, row, key, wanted);
+      const outlives = inherited === 'hard' && !isForced && row.table.deleteDate && key !== undefined && !key.type;
+      const canLetGo = outlives && clearableColumns(key).length > 0;
+      // A required key that cascades leaves no row to hold the delete date.
+      const isSoft = row.table.deleteDate && !(outlives && !canLetGo && key.onDelete === 'CASCADE');
+      this.remove(row, wanted, isForced ? 'force' : isSoft ? 'soft' : 'hard');
+      // It stays in the table, and so must let go of a parent that does not.
+      if (canLetGo) clearKey(plan, row, key, wanted);
     }
   }
 

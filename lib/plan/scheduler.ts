@@ -6,8 +6,8 @@ import type { Column } from '../model/column';
 import { clearableColumns } from '../model/foreign-key';
 import type { Table } from '../model/table';
 import { getOrAdd } from '../util/collections';
-import { type Dependency, dependenciesOf } from './dependencies';
-import { byInputOrder, byPriority, type Group, kindOf, nextGroup, noteCascades } from './groups';
+import { dependenciesOf, type Dependency } from './dependencies';
+import { byInputOrder, byPriority, type Group, kindOf, nextGroup } from './groups';
 import { isChecked, needsSpare, parkingColumn } from './parking';
 import type { Step, StepKind, Task } from './steps';
 
@@ -52,7 +52,7 @@ export class Scheduler {
     for (const row of rows) {
       const node = this.add(kindOf(row), row);
       this.nodes.set(row, node);
-      noteCascades(node.group, row);
+
       if (node.kind !== 'insert' || !row.table.increment) continue;
       const last = getOrAdd(lastNew, row.origin?.list, () => new Map<Table, Node>());
       node.sibling = last.get(row.table);
@@ -81,7 +81,7 @@ export class Scheduler {
   private add(kind: StepKind, row: Row): Node {
     const { table } = row;
     let group = this.groups.find((other) => other.kind === kind && other.table === table);
-    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0, above: new Set() }));
+    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0 }));
     const node: Node = { kind, row, columns: [], group, waitedOnBy: [], waiting: 0, done: false };
     group.pending++;
     group.ready.push(node);

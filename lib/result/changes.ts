@@ -1,10 +1,10 @@
 import type { Change, ChangeKind } from '../api/changes';
 import type { Row } from '../graph/row';
 import { pathOf, type Wanted } from '../graph/wanted';
-import { valueOf } from '../model/transformed';
 import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import { columnsOf } from '../model/foreign-key';
+import { valueOf } from '../model/transformed';
 import type { LinkChange, Plan } from '../plan/plan';
 import type { Properties } from '../util/objects';
 import { setColumn, valueAt } from './instances';
@@ -131,5 +131,6 @@ export function changesOf(plan: Plan): Described[] {
     }
   }
   for (const link of links) described.push(describeLink(link));
+  for (const { change, row } of described) if (plan.cascades.has(row)) change.cascades = plan.cascades.get(row);
   return described.sort((a, b) => a.wanted.order - b.wanted.order);
 }

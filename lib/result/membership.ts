@@ -22,7 +22,7 @@ export interface Named {
 }
 
 const isThere = (row: Row): boolean =>
-  row.stored ? !row.removed && (!row.trashed || row.fate === 'restore') : row.fate === 'insert';
+  row.stored ? !row.removed && !row.cascaded && (!row.trashed || row.fate === 'restore') : row.fate === 'insert';
 
 function rekeyed(row: Row, key: ForeignKey): boolean {
   if (!row.stored) return true;

@@ -1,0 +1,140 @@
+import { types } from 'node:util';
+import { transformsOf } from '../input/transforms';
+import type { Shape } from '../model/shape';
+import type { Policies } from '../policy/policies';
+import type { Policy } from '../policy/policy';
+import { addNew, NONE } from '../util/collections';
+import type { Properties } from '../util/objects';
+import { copyOf, isPlain, isRecord, sameData } from '../util/objects';
+import type { FeedRow } from './chunks';
+
+/** How an object within a row is read: as rows of a policy, or, with none, as a column's value. */
+interface Place {
+  readonly policy: Policy;
+  readonly shape: Shape;
+  /** It is the value of a to-many, and so a list or operations. */
+  readonly isList?: boolean;
+}
+
+/** An object's properties at one moment. `shape` is for an instance, which can keep them behind accessors. */
+interface Saved {
+  readonly source: object;
+  readonly copy: object;
+  readonly shape: Shape | undefined;
+}
+
+const isScalar = (value: unknown): boolean => types.isDate(value) || types.isUint8Array(value);
+
+function shallowCopy(source: object, shape: Shape | undefined): object {
+  if (Array.isArray(source)) return source.slice();
+  if (!isRecord(source)) return copyOf(source) as object;
+  const copy = { ...source };
+  for (const [name, property] of shape?.properties ?? NONE) {
+    // Reading a lazy relation would load it.
+    const isRead = property.kind !== 'derived' && !(property.kind === 'relation' && property.relation.metadata?.isLazy);
+    if (isRead && name in source) copy[name] = source[name];
+  }
+  return copy;
+}
+
+function isUnchanged({ source, copy, shape }: Saved): boolean {
+  if (isScalar(source)) return sameData(source, copy);
+  const now = (shape ? shallowCopy(source, shape) : source) as Properties;
+  let count = 0;
+  for (const key in now) {
+    if (!Object.is(now[key], (copy as Properties)[key])) return false;
+    count++;
+  }
+  return count === Object.keys(copy).length;
+}
+
+/** The first of the objects as it was saved, with the others in their places. */
+function restore(saved: readonly Saved[]): object {
+  const blank = ({ source, copy }: Saved): object =>
+    (isRecord(source) ? Object.create(Object.getPrototypeOf(source)) : isScalar(source) ? copy : []) as object;
+  const made = new Map<unknown, object>(saved.map((one) => [one.source, blank(one)]));
+  for (const { source, copy } of saved) {
+    for (const [key, value] of isScalar(source) ? [] : Object.entries(copy)) {
+      Object.defineProperty(made.get(source), key, {
+        value: made.get(value) ?? value,
+        enumerable: true,
+        writable: true,
+        configurable: true,
+      });
+    }
+  }
+  return made.get(saved[0].source)!;
+}
+
+/** The source's own object while that holds what it did when it was given, and otherwise a copy from then. */
+class SavedRow implements FeedRow {
+  private restored: object | undefined;
+
+  constructor(
+    readonly index: number,
+    private readonly saved: readonly Saved[],
+    private readonly snapshots: Snapshots,
+  ) {}
+
+  get input(): object {
+    const { saved, snapshots } = this;
+    snapshots.areNeeded ||= !saved.every(isUnchanged);
+    return snapshots.areNeeded ? (this.restored ??= restore(saved)) : saved[0].source;
+  }
+}
+
+/** A source may fill the same objects again for a later row, so each row is saved as it comes. */
+export class Snapshots {
+  /** The source has been seen to change a row, and may do so while one is being written. */
+  areNeeded = false;
+  private readonly root: Place;
+
+  constructor(
+    private readonly policies: Policies,
+    policy: Policy,
+  ) {
+    this.root = { policy, shape: policy.entity.shape };
+  }
+
+  take(index: number, input: unknown): FeedRow {
+    if (typeof input !== 'object' || input === null) return { index, input };
+    const saved: Saved[] = [];
+    const open: [object, Place | undefined][] = [[input, this.root]];
+    let seen: Set<object> | undefined;
+    for (const [source, place] of open) {
+      const isInstance = isRecord(source) && !isPlain(source);
+      // An instance in a column, such as a transformer's, can hide its state. A promise or a map is no row.
+      if (isInstance && (!place || types.isPromise(source) || types.isMap(source) || types.isSet(source))) continue;
+      const shape = isInstance ? place!.shape : undefined;
+      const copy = shallowCopy(source, shape) as Properties;
+      saved.push({ source, copy, shape });
+      if (isScalar(source)) continue;
+      for (const key in copy) {
+        const value = copy[key];
+        if (typeof value !== 'object' || value === null) continue;
+        const inner = place && this.placeOf(place, source, key);
+        if (inner !== null && addNew((seen ??= new Set([input])), value)) open.push([value, inner]);
+      }
+    }
+    return saved.length ? new SavedRow(index, saved, this) : { index, input };
+  }
+
+  /** `null` for what the call does not read, which can lead to any number of other objects. */
+  private placeOf(place: Place, holder: object, key: string): Place | undefined | null {
+    const { policy, shape, isList } = place;
+    if (Array.isArray(holder)) return { policy, shape };
+    if (isList) return place;
+    const edge = policy.relation?.edge;
+    if (key === 'pivot' && edge?.kind === 'junction') {
+      return { policy: this.policies.pivot(edge.junction), shape: edge.junction.shape };
+    }
+    const property = shape.properties.get(transformsOf(shape)?.renamed.get(key) ?? key);
+    if (property?.kind === 'embedded') return { policy, shape: property.shape };
+    if (property?.kind !== 'relation') return property?.kind === 'column' ? undefined : null;
+    const { relation } = property;
+    const [below] = this.policies.below(policy, relation);
+    const isWritten = Object.values(policy.powers).some(({ creates, edits }) => creates || edits);
+    const isRead = relation.name !== policy.relation?.inverse && (isWritten || policy.isKeyPart(relation));
+    return below && isRead ? { policy: below, shape: below.entity.shape, isList: relation.many } : null;
+  }
+}

@@ -1,0 +1,141 @@
+import { rowLabel } from '../graph/labels';
+import type { Row } from '../graph/row';
+import { mentionsWithin, type Wanted, WantedList } from '../graph/wanted';
+import { Copies } from '../input/copies';
+import { Input } from '../input/input';
+import { holdersOf } from '../load/follow-keys';
+import type { Name } from '../load/names';
+import { nameOf } from '../load/names';
+import type { Within } from '../load/store';
+import { Store } from '../load/store';
+import type { Column } from '../model/column';
+import type { NaturalKey, Policy } from '../policy/policy';
+import { atomically } from '../transaction/atomically';
+import { type Session, StatementFailure } from '../transaction/session';
+import { addNew, chunked, groupBy } from '../util/collections';
+import { getPath, isRecord } from '../util/objects';
+import type { Cell } from '../values/codec';
+import type { Shared } from './batch';
+import { Mark } from './ledger';
+
+/** In a tree, the nodes below a rejected row's twin are in scope too, and the row may not have got as far as naming them. */
+export async function spareDescendants(
+  session: Session,
+  { policy, policies, ledger }: Shared,
+  twins: Cell[][],
+): Promise<void> {
+  const { entity } = policy;
+  const keys = entity.relations
+    .flatMap((relation) => policies.below(policy, relation)[0]?.parentKeys ?? [])
+    .filter(({ holder }) => holder === entity.table);
+  if (!keys.length || !twins.length) return;
+  const store = new Store(session, false);
+  const seen = new Set<Row>();
+  let level = (await store.find(entity, entity.table.primary, twins, false)).flatMap((rows) => rows ?? []);
+  while (level.length) {
+    const below: Row[][] = [];
+    for (const key of keys) below.push((await holdersOf(store, entity, key, level)).flat());
+    level = below.flat().filter((row) => addNew(seen, row));
+    for (const row of level) ledger.note(rowLabel(row)!, Mark.spared);
+  }
+}
+
+/** The rows that a value could hold, were it the list, the row or the operations of a relation. */
+function rowsIn(value: unknown): readonly unknown[] {
+  if (Array.isArray(value)) return value;
+  return isRecord(value) ? [value, ...Object.values(value).filter(Array.isArray).flat()] : [];
+}
+
+/** What rejected roots hold under a misspelt property or a faulty list, read as rows of each relation that it could be. */
+export function strayMentions(roots: readonly Wanted[], { policies, options }: Shared): Wanted[] {
+  const strays: Wanted[] = [];
+  const seen = new Set<unknown>();
+  const open = mentionsWithin(roots);
+  for (const owner of open) {
+    for (const { key, column } of owner.faults ?? []) {
+      const owned = owner.policy.entity.relations.filter((relation) => relation.owned);
+      const named = owned.filter(({ name }) => key === name || key.startsWith(`${name}.`));
+      const value = key && !column ? getPath(owner.input, (named[0]?.name ?? key).split('.')) : undefined;
+      const rows = rowsIn(value);
+      if (!rows.length || !addNew(seen, value)) continue;
+      for (const policy of (named.length ? named : owned).flatMap((relation) =>
+        policies.below(owner.policy, relation),
+      )) {
+        const input = new Input(policies, options, new Copies());
+        const list = new WantedList(owner, policy, 'list', key);
+        input.apart(() => rows.forEach((row, index) => input.add(list, policy, policy.strategy, index, row)));
+        for (const item of list.items) strays.push(item);
+        for (const item of mentionsWithin(list.items)) open.push(item);
+      }
+    }
+  }
+  return strays;
+}
+
+/** Whether a mention could mean a stored row that was not found for it. A to-one in its key may name a hidden row. */
+export function isUnmatched({ row, candidates, policy }: Wanted): boolean {
+  return !row?.stored && !candidates && (!row || policy.hasKeyParts);
+}
+
+/** Gives mentions, as `candidates`, the stored rows that any of their keys finds. */
+export function findCandidates(session: Session, mentions: readonly Wanted[]): Promise<void> {
+  return findWithin(new Store(session, false), mentions, (policy) => policy);
+}
+
+async function findWithin(
+  store: Store,
+  mentions: readonly Wanted[],
+  within: (policy: Policy) => Within,
+): Promise<void> {
+  for (const [policy, group] of groupBy(mentions, (wanted) => wanted.policy)) {
+    // The scope of a to-one limits what can be linked, and a stored row may point outside it.
+    await findWithin(
+      store,
+      group.flatMap(keyPartsOf).filter(({ row }) => !row?.stored),
+      ({ entity }) => entity,
+    );
+    for (const key of policy.keys) {
+      // Such a key names a row only under the parent that lists it, whose list is not written.
+      if (key.local || policy.parentKey?.columns.some((column) => key.columns.includes(column))) continue;
+      const names = group.flatMap((wanted) => namesOf(wanted, key, keyPartsOf(wanted)));
+      await findNames(store, within(policy), key.columns, names);
+    }
+  }
+}
+
+function keyPartsOf({ lists, policy }: Wanted): Wanted[] {
+  return lists.filter((list) => policy.isKeyPart(list.policy.relation!)).flatMap(({ items }) => items);
+}
+
+/** A name for each choice among the candidates of the key's to-ones. */
+function namesOf(wanted: Wanted, key: NaturalKey, [part, ...others]: readonly Wanted[]): Name[] {
+  if (!part) {
+    const name = nameOf(wanted, key);
+    return name && !name.isNew ? [name] : [];
+  }
+  return (part.candidates ?? [part.row]).flatMap((row) => {
+    part.row = row;
+    return namesOf(wanted, key, others);
+  });
+}
+
+/** A key that the database cannot read is no row's, and is told from the others by halving. */
+async function findNames(
+  store: Store,
+  within: Within,
+  columns: readonly Column[],
+  names: readonly Name[],
+): Promise<void> {
+  if (!names.length) return;
+  try {
+    const keys = names.map(({ cells }) => cells);
+    const found = await atomically(store.session, undefined, () => store.find(within, columns, keys, false));
+    names.forEach(({ wanted }, at) => {
+      if (found[at]) wanted.candidates = [...(wanted.candidates ?? []), ...found[at]];
+    });
+  } catch (error) {
+    if (!(error instanceof StatementFailure) || error.failure.kind !== 'value') throw error;
+    const halves = names.length > 1 ? chunked([...names], Math.ceil(names.length / 2)) : [];
+    for (const half of halves) await findNames(store, within, columns, half);
+  }
+}
