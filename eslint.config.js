@@ -4,7 +4,7 @@ const ts = require('typescript-eslint');
 
 // A folder of lib/ imports only from those before it. See docs/architecture.md.
 const LAYERS = `util api decorators values model policy graph dialects input transaction load plan result validation
-  events trees write engine bulk methods unit-of-work`.split(/\s+/);
+  events write trees engine bulk methods unit-of-work`.split(/\s+/);
 
 const oneWayImports = LAYERS.map((layer, index) => {
   const regex = `^\\.\\.(?!/(${LAYERS.slice(0, index).join('|')})/)`;

@@ -81,6 +81,12 @@ export const faults = {
     fault('constraint', `This ${entity} lacks a required value (${constraint}). Send one.`),
   check: (entity: string, constraint: string) =>
     fault('constraint', `This ${entity} breaks a rule of the database (${constraint}). Correct its values.`),
+  notWritten: (entity: string) =>
+    fault(
+      'constraint',
+      `A rule of the database, such as a trigger or a row policy, does not let this change to a ${entity} stand.`,
+    ),
+  keyNotUnique: (entity: string) => fault('ambiguous', `More than one ${entity} is stored under this primary key.`),
   unreadable: () =>
     invalid("The database cannot read this value as its column's type, or it is too large for the server."),
 

@@ -140,7 +140,11 @@ export class FeedRun {
     const { leftovers, options, ledger } = this.shared;
     const othersHadTurns = options.commit === 'chunk' && !options.dryRun;
     for (const batch of leftovers.batches()) {
-      await this.pass('removing', [], othersHadTurns ? await leftovers.stillDue(session, ledger, batch) : batch);
+      const due =
+        othersHadTurns && batch.some(({ siblings }) => siblings)
+          ? await this.atomic(() => leftovers.stillDue(session, ledger, batch))
+          : batch;
+      await this.pass('removing', [], due);
     }
     while (this.setAside.rows.length || this.setAside.leftovers.length) {
       const rows = this.setAside.rows.splice(0).sort((a, b) => a.index - b.index);

@@ -3,8 +3,10 @@ import type { TransactionOptions } from '../api/options';
 import type { Key, StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
+import { gather, NONE } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { Reads } from './reads';
+import type { Outcome, Written } from './statement';
 import {
   type Assignment,
   AUTO,
@@ -30,6 +32,15 @@ function choice(index: number, letters: Letters, options: Record<string, string>
   return `CASE substr(k.m, ${index + 1}, 1) ${used.map(([letter, sql]) => `WHEN '${letter}' THEN ${sql}`).join(' ')} ELSE ${last} END`;
 }
 
+/** The replies to the statements of one write, as one. */
+export function writtenBy(outcomes: readonly Outcome[]): Written {
+  const records = gather(outcomes, (outcome) => outcome.records ?? NONE);
+  // SQLite counts no row that a view's trigger writes, but returns it.
+  const count = records.length || outcomes.reduce((sum, { affected = 0 }) => sum + affected, 0);
+  const probe = records[0]?.triggers;
+  return { count, records, hasTriggers: probe === undefined ? undefined : Boolean(Number(probe)) };
+}
+
 /** A database: the statements that write, and how its transactions behave. */
 export abstract class Dialect extends Reads {
   /** After a failed statement, the transaction takes no more. */
@@ -44,8 +55,11 @@ export abstract class Dialect extends Reads {
   /** What kind of failure the driver's error is, if it is one that the input or another writer can cause. */
   abstract classify(error: Record<string, unknown>): Failure | undefined;
 
-  /** Each column's default as SQL, from the database's catalogue, by column name. */
-  protected abstract defaults(run: Run, table: Table): Promise<Map<string, string>>;
+  /** Each column's default as SQL, from the database's catalogue. */
+  protected abstract defaults(run: Run, table: Table): Promise<Map<Column, string>>;
+
+  /** An expression that is 1 if a write to one of the tables may change rows that its reply does not show, and otherwise 0. */
+  protected abstract triggerProbe(tables: readonly Table[]): string;
 
   /** The time now, for a column. */
   protected abstract now(column: Column): string;
@@ -78,9 +92,15 @@ export abstract class Dialect extends Reads {
   /** Keeps a connection whose transaction could not be ended from going back to the pool. */
   discard(_connection: unknown): void {}
 
+  /** For when no write has told. */
+  async hasTriggers(run: Run, tables: readonly Table[]): Promise<boolean> {
+    const [{ probe }] = (await run(`SELECT ${this.triggerProbe(tables)} AS probe`)).records;
+    return Boolean(Number(probe));
+  }
+
   /** Values from a column's default, for keys that must be known before their rows are inserted. */
   async defaultValues(run: Run, table: Table, column: Column, count: number): Promise<StoredRecord[]> {
-    const expression = (await this.defaults(run, table)).get(column.name) ?? 'NULL';
+    const expression = (await this.defaults(run, table)).get(column) ?? 'NULL';
     let records: StoredRecord[] = [];
     for (const rows of await this.batches(run, new Array<Cell[]>(count).fill([null]))) {
       const parameters = this.parameters();
@@ -92,21 +112,22 @@ export abstract class Dialect extends Reads {
     return records;
   }
 
-  /** Rows are inserted in order, so generated ids ascend with them. The records come back in any order. */
-  async insert(run: Run, write: Write): Promise<StoredRecord[]> {
+  /** Rows are inserted one after another, and each is returned as it is inserted, so the records are in their order. */
+  async insert(run: Run, write: Write): Promise<Written> {
     const { table, columns, rows } = write;
     const defaults = rows.some((row) => row.includes(undefined)) ? await this.defaults(run, table) : undefined;
     const sent = await this.assigned(run, write, 0);
     return this.inBatches(run, write, columns, (parameters, source, letters) => {
-      const values = columns.map(({ name }, index) =>
-        choice(index, letters, { v: sent[index], '-': `(${defaults?.get(name) ?? 'NULL'})` }),
+      const values = columns.map((column, index) =>
+        choice(index, letters, { v: sent[index], '-': `(${defaults?.get(column) ?? 'NULL'})` }),
       );
       const select = `SELECT ${values.join(', ')} FROM ${this.source(parameters, source)} ORDER BY k.n`;
-      return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(write.returning)}`;
+      return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(write)}`;
     });
   }
 
-  async update(run: Run, write: Write): Promise<StoredRecord[]> {
+  /** Where the database can, it returns at least the key of each row that it wrote. */
+  async update(run: Run, write: Write): Promise<Written> {
     const { table, columns } = write;
     const offset = table.primary.length;
     const sent = await this.assigned(run, write, offset);
@@ -118,13 +139,17 @@ export abstract class Dialect extends Reads {
     });
   }
 
-  async delete(run: Run, table: Table, keys: Key[]): Promise<void> {
+  async delete(run: Run, table: Table, keys: Key[], probed?: readonly Table[]): Promise<Written> {
+    const outcomes: Outcome[] = [];
     const batches = await this.batches(run, keys);
     for (const rows of batches) {
       const parameters = this.parameters();
       const sql = this.deleteSql(parameters, { table, columns: table.primary, rows });
-      await run(sql, parameters.values, rows === batches.at(-1));
+      outcomes.push(
+        await run(sql + this.returning({ returning: [], probed }), parameters.values, rows === batches.at(-1)),
+      );
     }
+    return writtenBy(outcomes);
   }
 
   /** What `AUTO` stands for. */
@@ -141,19 +166,21 @@ export abstract class Dialect extends Reads {
     return `${this.name(table)} AS t (${this.fields(columns, '')})`;
   }
 
-  protected updateSql(
-    parameters: Parameters,
-    source: Source,
-    { table, columns, returning }: Write,
-    values: string[],
-  ): string {
+  protected updateSql(parameters: Parameters, source: Source, write: Write, values: string[]): string {
+    const { table, columns } = write;
     const sets = columns.map((column, index) => `${this.field(column, '')} = ${values[index]}`).join(', ');
     const from = `FROM ${this.source(parameters, source)} WHERE ${this.matches(parameters, source, table.primary)}`;
-    return `UPDATE ${this.name(table)} AS t SET ${sets} ${from}${this.returning(returning)}`;
+    return `UPDATE ${this.name(table)} AS t SET ${sets} ${from}${this.returningKeys(write)}`;
   }
 
-  protected returning(columns: readonly Column[]): string {
-    return columns.length ? ` RETURNING ${this.selectList(columns)}` : '';
+  protected returning({ returning, probed }: Pick<Write, 'returning' | 'probed'>, qualifier = 't.'): string {
+    const items = returning.length ? [this.selectList(returning, qualifier)] : [];
+    if (probed) items.push(`${this.triggerProbe(probed)} AS triggers`);
+    return items.length ? ` RETURNING ${items.join(', ')}` : '';
+  }
+
+  protected returningKeys(write: Write): string {
+    return this.returning(write.returning.length ? write : { ...write, returning: write.table.primary });
   }
 
   private async inBatches(
@@ -161,8 +188,8 @@ export abstract class Dialect extends Reads {
     { table, rows: all }: Write,
     columns: readonly Column[],
     sqlFor: (parameters: Parameters, source: Source, letters: Letters) => string,
-  ): Promise<StoredRecord[]> {
-    let records: StoredRecord[] = [];
+  ): Promise<Written> {
+    const outcomes: Outcome[] = [];
     const batches = await this.batches(run, all);
     for (const rows of batches) {
       const letters = columns.map((_, index) => {
@@ -174,8 +201,8 @@ export abstract class Dialect extends Reads {
       const masks = letters.some(({ size }) => size > 1) ? rows.map((row) => row.map(letterOf).join('')) : undefined;
       const parameters = this.parameters();
       const sql = sqlFor(parameters, { table, columns, rows, masks }, letters);
-      records = records.concat((await run(sql, parameters.values, rows === batches.at(-1))).records ?? []);
+      outcomes.push(await run(sql, parameters.values, rows === batches.at(-1)));
     }
-    return records;
+    return writtenBy(outcomes);
   }
 }

@@ -1,6 +1,6 @@
 import type { Failure, FailureKind } from './statement';
 
-const NUMBERS: Record<FailureKind, number[]> = {
+const NUMBERS: Partial<Record<FailureKind, number[]>> = {
   unique: [1062, 1586],
   foreignKey: [1216, 1217, 1451, 1452],
   notNull: [1048, 1364],
@@ -28,8 +28,9 @@ const NAMES: Partial<Record<FailureKind, RegExp>> = {
 
 export function classifyMysql({ errno, message }: Record<string, unknown>): Failure | undefined {
   const kind = (Object.keys(NUMBERS) as FailureKind[]).find((candidate) =>
-    NUMBERS[candidate].includes(errno as number),
+    NUMBERS[candidate]!.includes(errno as number),
   );
   const name = kind && NAMES[kind]?.exec(String(message))?.[1];
-  return kind && { kind, constraint: name && kind === 'notNull' ? `${name} NOT NULL` : name };
+  const constraint = name && kind === 'notNull' ? `${name} NOT NULL` : name;
+  return kind && { kind, constraint, isPrimary: name === 'PRIMARY' };
 }

@@ -1,12 +1,14 @@
-import { cellOf, type Key, type StoredRecord } from '../model/cells';
+import { cellOf, type Key, readCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { EVERYTHING } from '../policy/scope';
+import { chunked, groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
 import { comparable, equality, isCollated, isJson, literal, sortable, splitUpdate } from './mysql-columns';
 import { classifyMysql } from './mysql-errors';
+import type { Written } from './statement';
 import {
   bound,
   type Failure,
@@ -16,6 +18,7 @@ import {
   type Run,
   type ScopeLock,
   type Selection,
+  StartAgain,
   type Write,
 } from './statement';
 import type { Source } from './syntax';
@@ -52,6 +55,15 @@ function bytesOf(row: readonly unknown[]): number {
   return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
 }
 
+/** A client can be set to count only the rows whose values an update changed. */
+const countingMatches =
+  (run: Run): Run =>
+  async (...statement) => {
+    const outcome = await run(...statement);
+    const matched = /\d+/.exec((outcome.raw as { info?: string }).info ?? '');
+    return matched ? { ...outcome, affected: Number(matched[0]) } : outcome;
+  };
+
 function compareKeys(a: Key, b: Key): number {
   const at = a.findIndex((part, index) => cellOf(part) !== cellOf(b[index]));
   return at < 0 ? 0 : cellOf(a[at])! < cellOf(b[at])! ? -1 : 1;
@@ -64,6 +76,8 @@ export class MysqlDialect extends Dialect {
   override readonly isolation = 'READ COMMITTED';
   protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
   private packet: number | undefined;
+  /** The tables whose ids have been seen not to come from `AUTO_INCREMENT` alone. */
+  private readonly setOwnIds = new WeakSet<Table>();
 
   classify(error: Record<string, unknown>): Failure | undefined {
     return classifyMysql(error);
@@ -92,39 +106,40 @@ export class MysqlDialect extends Dialect {
    * InnoDB reserves the ids of an insert whose row count is known in one run, in every `innodb_autoinc_lock_mode`. That is
    * why this is `VALUES`: an `INSERT … SELECT` would interleave with other writers.
    */
-  override async insert(run: Run, write: Write): Promise<StoredRecord[]> {
+  override async insert(run: Run, write: Write): Promise<Written> {
     const { table, columns, returning } = write;
-    const isRun = table.increment && returning.length && write.rows.length > 1;
-    const step = isRun ? Number((await run(`SELECT ${STEP} AS step`)).records[0].step) : 1;
+    const isSingly = this.setOwnIds.has(table) && returning.length > 0;
+    const isRun = table.increment && returning.length && write.rows.length > 1 && !isSingly;
+    const { step, hasTriggers } = isRun ? await this.beforeRun(run, write) : { step: 1, hasTriggers: undefined };
     let records: StoredRecord[] = [];
-    for (const rows of await this.batches(run, write.rows)) {
+    let count = 0;
+    for (const rows of (await this.batches(run, write.rows)).flatMap((batch) =>
+      isSingly ? chunked(batch, 1) : [batch],
+    )) {
       const parameters = this.parameters();
       const tuples = rows.map((row) =>
         row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
       );
-      const { raw } = await this.withinPacket(run)(
+      const { raw, affected = 0 } = await this.withinPacket(run)(
         `INSERT INTO ${this.name(table)} (${this.fields(columns, '')}) VALUES (${tuples.join('), (')})`,
         parameters.values,
       );
+      count += affected;
       if (!returning.length) continue;
-      const first = (raw as { insertId: number | string }).insertId;
-      const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)] as Cell | undefined));
-      // A key that the entity does not declare as generated may be so all the same.
-      const counted =
-        table.increment ?? (Number(first) ? table.primary.find((_, at) => keys[0][at] === undefined) : undefined);
-      records = records.concat(
-        await (counted
-          ? this.readRun(run, write, counted, { first: BigInt(first), step, count: rows.length })
-          : this.readBack(run, write, keys as Cell[][])),
-      );
+      // For one row, this is its id even if a trigger has set it.
+      const first = BigInt((raw as { insertId: number | string }).insertId);
+      records = records.concat(await this.readInserted(run, { ...write, rows }, { first, step, count: rows.length }));
     }
-    return records;
+    return { count, records, hasTriggers };
   }
 
-  override async update(run: Run, write: Write): Promise<StoredRecord[]> {
-    for (const part of splitUpdate(write)) await super.update(this.withinPacket(run), part);
+  override async update(run: Run, write: Write): Promise<Written> {
+    let count = write.rows.length;
+    for (const part of splitUpdate(write)) {
+      count += (await super.update(countingMatches(this.withinPacket(run)), part)).count - part.rows.length;
+    }
     const keys = write.returning.length ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Key) : [];
-    return this.readBack(run, write, keys);
+    return { count, records: await this.readBack(run, write, keys) };
   }
 
   override async lockScope(run: Run, digest: Buffer): Promise<ScopeLock> {
@@ -230,10 +245,29 @@ export class MysqlDialect extends Dialect {
   }
 
   /** Only keys need their defaults beforehand, and the catalogues of MySQL and MariaDB quote them differently. */
-  protected defaults(_run: Run, { primary }: Table): Promise<Map<string, string>> {
+  protected defaults(_run: Run, { primary }: Table): Promise<Map<Column, string>> {
     return Promise.resolve(
-      new Map(primary.map(({ name, metadata }) => [name, this.driver.normalizeDefault(metadata) ?? 'NULL'])),
+      new Map(primary.map((column) => [column, this.driver.normalizeDefault(column.metadata) ?? 'NULL'])),
     );
+  }
+
+  protected override returning(): string {
+    return '';
+  }
+
+  /** The catalogue hides triggers from an account without the `TRIGGER` privilege, which so has to expect some. */
+  protected triggerProbe(tables: readonly Table[]): string {
+    const { mysql } = this.driver as unknown as { mysql: { escape(value: unknown): string } };
+    const grantee = "CONCAT('''', REPLACE(CURRENT_USER(), '@', '''@'''), '''')";
+    const granted = (view: string, where = ''): string =>
+      `EXISTS (SELECT 1 FROM information_schema.${view} WHERE privilege_type = 'TRIGGER' AND grantee = ${grantee}${where})`;
+    const probes = [...groupBy(tables, ({ metadata }) => metadata.database)].map(([database, own]) => {
+      const schema = database ? mysql.escape(database) : 'DATABASE()';
+      const names = mysql.escape(own.map(({ metadata }) => metadata.tableName));
+      const triggers = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ${schema} AND event_object_table IN (${names})`;
+      return `EXISTS (${triggers}) OR NOT (${granted('user_privileges')} OR ${granted('schema_privileges', ` AND ${schema} LIKE table_schema`)})`;
+    });
+    return `(${probes.join(' OR ')})`;
   }
 
   protected async batches<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
@@ -264,11 +298,37 @@ export class MysqlDialect extends Dialect {
     };
   }
 
-  private readBack(run: Run, { table, returning }: Write, keys: Key[]): Promise<StoredRecord[]> {
+  private readBack(run: Run, { table, returning }: Write, keys: Key[]): Promise<Found[]> {
     return this.find(run, { entity: table.entity, scope: EVERYTHING, columns: returning }, table.primary, keys);
   }
 
-  /** Galera changes the step whenever a node joins or leaves. If it has just done so, this finds nothing rather than other rows. */
+  /** `LAST_INSERT_ID()` is cleared, to show afterwards whether the insert has generated an id at all. */
+  private async beforeRun(run: Run, { probed }: Write): Promise<{ step: number; hasTriggers: boolean | undefined }> {
+    const probe = probed ? `, ${this.triggerProbe(probed)} AS probe` : '';
+    const [record] = (await run(`SELECT ${STEP} AS step, LAST_INSERT_ID(0)${probe}`)).records;
+    return { step: Number(record.step), hasTriggers: probed && Boolean(Number(record.probe)) };
+  }
+
+  /** The records of one statement's rows, in their order. */
+  private async readInserted(run: Run, write: Write, ids: Ids): Promise<StoredRecord[]> {
+    const { table, columns, rows } = write;
+    const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)] as Cell | undefined));
+    // A key that the entity does not declare as generated may be so all the same.
+    const counted = table.increment ?? table.primary.find((_, at) => keys[0][at] === undefined);
+    const records = new Array<StoredRecord>(rows.length);
+    if (!counted) {
+      for (const record of await this.readBack(run, write, keys as Cell[][])) records[record.n] = record;
+      return records;
+    }
+    const found = ids.first ? await this.readRun(run, write, counted, ids) : [];
+    if (found.length === rows.length) return found;
+    if (rows.length === 1) return records;
+    // Galera changes the step whenever a node joins or leaves, which is no reason to give up batches.
+    if (Number((await run(`SELECT ${STEP} AS step`)).records[0].step) === ids.step) this.setOwnIds.add(table);
+    throw new StartAgain(`The ids of new rows in ${this.name(table)} do not follow one another.`);
+  }
+
+  /** Where the step has just changed, or a trigger has set the ids, this finds too few rows rather than others. */
   private async readRun(
     run: Run,
     { table, returning }: Write,
@@ -277,7 +337,10 @@ export class MysqlDialect extends Dialect {
   ): Promise<StoredRecord[]> {
     const id = this.field(column);
     const inRun = `${id} BETWEEN ${first} AND ${first + BigInt((count - 1) * step)} AND MOD(${id}, ${step}) = ${first % BigInt(step)}`;
-    const where = count > 1 ? `${inRun} AND ${STEP} = ${step}` : `${id} = ${first}`;
-    return (await run(`SELECT ${this.selectList(returning)} FROM ${this.name(table)} AS t WHERE ${where}`)).records;
+    const where = count > 1 ? `${inRun} AND ${STEP} = ${step} AND LAST_INSERT_ID() = ${first}` : `${id} = ${first}`;
+    const sql = `SELECT ${this.selectList(returning)} FROM ${this.name(table)} AS t WHERE ${where}`;
+    // Sorted here, since the server sorts whole rows and may run out of room for their JSON.
+    const idOf = (record: StoredRecord): bigint => BigInt(readCell(column, record)!);
+    return (await run(sql)).records.sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
   }
 }

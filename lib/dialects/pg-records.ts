@@ -6,7 +6,7 @@ export type Parser = (text: string) => unknown;
 type Maker = (parsers: readonly Parser[], texts: Texts) => StoredRecord;
 
 /** The library's own aliases. No other name gets into code, and there are only so many lists of them. */
-const ALIAS = /^([ctx]\d+|n|snapshot)$/;
+const ALIAS = /^([ctx]\d+|n|snapshot|secured|triggers)$/;
 
 const makers = new Map<string, Maker | null>();
 

@@ -4,14 +4,16 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { isEverything } from '../policy/scope';
 import { chunked } from '../util/collections';
-import { Dialect } from './dialect';
+import { Dialect, writtenBy } from './dialect';
 import type { PgClient } from './pg-bundle';
 import { PreparedStatements } from './pg-prepared';
+import { readCatalogue, triggerProbe, withRowSecurityProbe } from './postgres-catalogue';
 import { classifyPostgres } from './postgres-errors';
 import { isListable, probeOf } from './postgres-indexes';
 import { arrayLiteral } from './postgres-literals';
 import { asArrays, fromArrays } from './postgres-pages';
 import { postgresTrip } from './postgres-trip';
+import type { Outcome, Written } from './statement';
 import {
   type Access,
   AUTO,
@@ -25,6 +27,7 @@ import {
   type Run,
   type ScopeLock,
   type Selection,
+  StartAgain,
   type Trip,
   type Write,
 } from './statement';
@@ -32,12 +35,8 @@ import type { Source } from './syntax';
 
 const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'read %' AS snapshot";
 
-const CATALOGUE = `SELECT a.attname AS name, format_type(a.atttypid, -1) AS type,
-  CASE WHEN a.attidentity <> '' THEN format('nextval(%L)', pg_get_serial_sequence(a.attrelid::regclass::text, a.attname))
-  ELSE COALESCE(pg_get_expr(d.adbin, d.adrelid), y.typdefault) END AS sql
-  FROM pg_attribute a JOIN pg_type y ON y.oid = a.atttypid
-  LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
-  WHERE a.attrelid = $1::regclass AND a.attnum > 0 AND NOT a.attisdropped`;
+/** The protocol counts a statement's parameters in 16 bits, which `pg` before 8.8 takes for signed. */
+const MAX_PARAMETERS = 32_767;
 
 /** One parameter must stay well under the longest string that JavaScript can hold. */
 const MAX_CHARACTERS = 64_000_000;
@@ -89,6 +88,9 @@ export class PostgresDialect extends Dialect {
     columns: this.fields(table.columns),
   }));
 
+  /** The tables on which row security has been seen to apply. */
+  private readonly secured = new WeakSet<Table>();
+
   classify(error: Record<string, unknown>): Failure | undefined {
     return classifyPostgres(error);
   }
@@ -137,27 +139,41 @@ export class PostgresDialect extends Dialect {
   }
 
   override find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
-    return super.find(preparingRead(run, keys, columns, selection), selection, columns, keys);
-  }
-
-  override delete(run: Run, table: Table, keys: Key[]): Promise<void> {
-    return super.delete(preparing(run, keys, table.primary, { tables: [table], mode: 'write' }), table, keys);
-  }
-
-  override async insert(plainRun: Run, write: Write): Promise<StoredRecord[]> {
-    const { table, columns, rows, returning } = write;
-    const run = preparing(plainRun, rows, [], { tables: [table], mode: 'write' });
-    if (rows.length !== 1) return super.insert(run, write);
-    const parameters = this.parameters();
-    const values = rows[0].map((cell, at) =>
-      cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)),
+    return this.readVisible(preparingRead(run, keys, columns, selection), selection, (own, selected) =>
+      super.find(own, selected, columns, keys),
     );
-    const sql = `INSERT INTO ${this.insertTarget(write)} VALUES (${values.join(', ')})${this.returning(returning)}`;
-    return (await run(sql, parameters.values, true)).records;
   }
 
-  override async update(plainRun: Run, write: Write): Promise<StoredRecord[]> {
-    const { table, columns, rows, returning } = write;
+  override scan(run: Run, selection: Selection, page?: Page): Promise<StoredRecord[]> {
+    return this.readVisible(run, selection, (own, selected) => super.scan(own, selected, page));
+  }
+
+  override delete(run: Run, table: Table, keys: Key[], probed?: readonly Table[]): Promise<Written> {
+    return super.delete(preparing(run, keys, table.primary, { tables: [table], mode: 'write' }), table, keys, probed);
+  }
+
+  /** Only `VALUES` can say `DEFAULT`, which is right for any column, of a view too. */
+  override async insert(plainRun: Run, write: Write): Promise<Written> {
+    const { table, columns, rows } = write;
+    const run = preparing(plainRun, rows, [], { tables: [table], mode: 'write' });
+    if (rows.length !== 1 && !rows.some((row) => row.includes(undefined))) return super.insert(run, write);
+    const outcomes: Outcome[] = [];
+    const batches = this.batches(run, rows).flatMap((batch) =>
+      chunked(batch, Math.floor(MAX_PARAMETERS / columns.length)),
+    );
+    for (const batch of batches) {
+      const parameters = this.parameters();
+      const tuples = batch.map((row) =>
+        row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
+      );
+      const sql = `INSERT INTO ${this.insertTarget(write)} VALUES (${tuples.join('), (')})${this.returning(write)}`;
+      outcomes.push(await (rows.length === 1 ? run : plainRun)(sql, parameters.values, batch === batches.at(-1)));
+    }
+    return writtenBy(outcomes);
+  }
+
+  override async update(plainRun: Run, write: Write): Promise<Written> {
+    const { table, columns, rows } = write;
     const run = preparing(plainRun, rows, table.primary, { tables: [table], mode: 'write' });
     if (rows.length !== 1) return super.update(run, write);
     const parameters = this.parameters();
@@ -172,8 +188,8 @@ export class PostgresDialect extends Dialect {
       return `${this.field(column, '')} = ${value}`;
     });
     const where = this.hasKey(parameters, table.primary, rows[0]);
-    const sql = `UPDATE ${this.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returning(returning)}`;
-    return (await run(sql, parameters.values, true)).records;
+    const sql = `UPDATE ${this.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returningKeys(write)}`;
+    return writtenBy([await run(sql, parameters.values, true)]);
   }
 
   override async findLinked(run: Run, selection: Selection, { edge, parents, also }: Linked): Promise<StoredRecord[]> {
@@ -194,6 +210,30 @@ export class PostgresDialect extends Dialect {
     const sql = `SELECT ${arrays} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
     const cellsOf = fromArrays((await run(sql, parameters.values)).records[0]);
     return cellsOf ? { cellsOf } : super.page(run, selection, page);
+  }
+
+  /**
+   * Under row security, a locking read passes over the rows that may be seen but not updated. So on such a table one
+   * statement locks what it can, and a second reads.
+   */
+  private async readVisible<Read>(
+    run: Run,
+    selection: Selection,
+    read: (run: Run, selection: Selection) => Promise<Read>,
+  ): Promise<Read> {
+    const { table } = selection.entity;
+    if (selection.lock !== 'update') return read(run, selection);
+    if (this.secured.has(table)) {
+      await read((sql, parameters) => run(sql, parameters), selection);
+      return read(run, { ...selection, lock: undefined });
+    }
+    const probing: Run = async (sql, ...rest) => {
+      const outcome = await run(withRowSecurityProbe(sql, this.name(table)), ...rest);
+      if (!outcome.records.some(({ secured }) => secured)) return outcome;
+      this.secured.add(table);
+      throw new StartAgain(`${this.name(table)} has row security.`);
+    };
+    return read(probing, selection);
   }
 
   protected override findSql(parameters: Parameters, source: Source, selection: Selection): string {
@@ -256,14 +296,14 @@ export class PostgresDialect extends Dialect {
 
   /** The types are the catalogue's, and have no length: a cast to one would cut what an assignment refuses. */
   protected override async assigned(run: Run, { table, columns }: Write, offset: number): Promise<string[]> {
-    const catalogue = columns.some(travelsAsText) ? (await run(CATALOGUE, [this.name(table)])).records : [];
+    const catalogue = columns.some(travelsAsText) ? await readCatalogue(run, this.name(table), table) : undefined;
     return columns.map((column, index) => {
-      const type = travelsAsText(column) && catalogue.find(({ name }) => name === column.name)?.type;
-      return `k.v${offset + index}${type ? `::${type as string}` : ''}`;
+      const type = travelsAsText(column) && catalogue!.get(column)?.type;
+      return `k.v${offset + index}${type ? `::${type}` : ''}`;
     });
   }
 
-  /** A row with nothing else to say names its identity column, with the value that it would get anyway. */
+  /** A row with nothing else to say names its identity column, which PostgreSQL before 14 allows in a batch only so. */
   protected override insertTarget(write: Write): string {
     const namesIdentity = write.columns.some(({ generated }) => generated === 'increment');
     return super.insertTarget(write) + (namesIdentity ? ' OVERRIDING SYSTEM VALUE' : '');
@@ -278,11 +318,13 @@ export class PostgresDialect extends Dialect {
     return `date_trunc('milliseconds', ${field}) = ${value} AND ${field} BETWEEN ${value} AND ${value} + interval '1 ms'`;
   }
 
-  protected async defaults(run: Run, table: Table): Promise<Map<string, string>> {
-    const { records } = await run(CATALOGUE, [this.name(table)]);
-    return new Map(
-      records.map(({ name, type, sql }) => [name as string, `(${(sql ?? 'NULL') as string})::${type as string}`]),
-    );
+  protected async defaults(run: Run, table: Table): Promise<Map<Column, string>> {
+    const catalogue = await readCatalogue(run, this.name(table), table);
+    return new Map([...catalogue].map(([column, { type, sql }]) => [column, `(${sql ?? 'NULL'})::${type}`]));
+  }
+
+  protected triggerProbe(tables: readonly Table[]): string {
+    return triggerProbe(tables.map((table) => this.name(table)));
   }
 
   protected exactly(_column: Column, value: string): string {

@@ -3,6 +3,7 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
 import { Dialect } from './dialect';
+import type { Write } from './statement';
 import {
   bound,
   type Failure,
@@ -117,15 +118,27 @@ export class SqliteDialect extends Dialect {
     return metadata.collation ? `${value} COLLATE ${metadata.collation}` : value;
   }
 
-  protected override returning(columns: readonly Column[]): string {
-    // RETURNING does not know the table's alias.
-    return columns.length ? ` RETURNING ${this.selectList(columns, '')}` : '';
+  /** RETURNING does not know the table's alias. */
+  protected override returning(write: Pick<Write, 'returning' | 'probed'>): string {
+    return super.returning(write, '');
   }
 
-  protected async defaults(run: Run, { metadata }: Table): Promise<Map<string, string>> {
+  /** Any trigger will do, as the database is the application's alone. */
+  protected triggerProbe(): string {
+    const triggers = ['sqlite_master', 'sqlite_temp_master'].map(
+      (catalogue) => `EXISTS (SELECT 1 FROM ${catalogue} WHERE type = 'trigger')`,
+    );
+    return `(${triggers.join(' OR ')})`;
+  }
+
+  protected async defaults(run: Run, { metadata, columns }: Table): Promise<Map<Column, string>> {
     const [name, database] = metadata.tablePath.split('.').reverse();
     const { records } = await run('SELECT name, dflt_value FROM pragma_table_info(?, ?)', [name, database ?? 'main']);
-    return new Map(records.map((record) => [record.name as string, (record.dflt_value ?? 'NULL') as string]));
+    // Names are the same in any letter case.
+    const byName = new Map(
+      records.map((record) => [(record.name as string).toLowerCase(), record.dflt_value as string | null]),
+    );
+    return new Map(columns.map((column) => [column, byName.get(column.name.toLowerCase()) ?? 'NULL']));
   }
 
   /** `CURRENT_TIMESTAMP` has whole seconds. */

@@ -27,8 +27,11 @@ export type Checked = Set<object>;
  */
 export type Run = (sql: string, parameters?: unknown[], isLast?: boolean, access?: Access) => Promise<Outcome>;
 
+/** The dialect has learnt something that it has to know from the start, so the work begins again. It is no retry. */
+export class StartAgain extends Error {}
+
 /** A statement may have gone wrong only because it was prepared. None will be from now on. */
-export class StaleStatement extends Error {
+export class StaleStatement extends StartAgain {
   constructor(cause: Error) {
     super(`A prepared statement is out of date, so the call starts again without: ${cause.message}`, { cause });
   }
@@ -100,15 +103,41 @@ export interface Write {
   readonly rows: Assignment[][];
   /** What to read back. */
   readonly returning: readonly Column[];
+  /** Tables to look for triggers on, where the statement can do that in passing. */
+  readonly probed?: readonly Table[];
 }
 
+/** What the database says that a write has done. */
+export interface Written {
+  /** How many rows it wrote. */
+  readonly count: number;
+  /** For an insert of all its rows, they are in the same order, with a gap for any that could not be read back. */
+  readonly records: StoredRecord[];
+  /** Of the `probed` tables; `undefined` where the statement could not tell. */
+  readonly hasTriggers?: boolean;
+}
+
+/** `skipped` and `excess` are no errors to the database: a statement wrote fewer rows than it was given, or more. */
 export type FailureKind =
-  'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'deadlock' | 'serialization' | 'lockTimeout';
+  | 'unique'
+  | 'foreignKey'
+  | 'notNull'
+  | 'check'
+  | 'value'
+  | 'deadlock'
+  | 'serialization'
+  | 'lockTimeout'
+  | 'skipped'
+  | 'excess';
 
 export interface Failure {
   readonly kind: FailureKind;
   /** The constraint's name, or what the database gives in its place. */
   readonly constraint?: string;
+  /** For `unique`: the constraint is a primary key. */
+  readonly isPrimary?: boolean;
+  /** For `value`, where the database tells: whether it failed to read a sent value, as opposed to running an expression. */
+  readonly isInSentValue?: boolean;
 }
 
 /** Values for one statement, added in the order of its text. */

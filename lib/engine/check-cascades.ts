@@ -36,7 +36,7 @@ function readsFor({ store, plan }: Prepared, { feed, countsCascades }: Job): (ke
 /** Holds what the `ON DELETE` actions would do against what the call asks for. */
 class CascadeCheck {
   readonly issues: Issue[] = [];
-  private readonly plan: Plan;
+
   private readonly mentions: Map<Row, Wanted[]>;
   private readonly detached: Set<Row>;
   private readonly reported = new Set<Wanted | undefined>();
@@ -44,11 +44,10 @@ class CascadeCheck {
   private readonly allCauses = new Map<Row, Row[]>();
 
   constructor(
-    private readonly prepared: Prepared,
+    private readonly plan: Plan,
     private readonly job: Job,
     private readonly cascades: Cascades,
   ) {
-    this.plan = prepared.plan;
     this.mentions = groupBy(this.plan.mentions, ({ row }) => row!);
     this.detached = new Set(this.plan.links.map(({ row }) => row));
   }
@@ -59,8 +58,7 @@ class CascadeCheck {
     if (!hasAction(key) || holder.table.metadata.isJunction) return;
     const fault = this.faultOf(holder, key) ?? this.job.feed?.protects(holder, key);
     if (fault) this.report(holder, target, fault);
-    // The result has to show the cleared key.
-    else if (key.onDelete !== 'CASCADE' && target.fate !== 'remove') this.prepared.isOutdated = true;
+    else if (key.onDelete !== 'CASCADE' && target.fate !== 'remove') this.plan.hasIndirectUpdates = true;
   }
 
   /** For the keys that the call is about to write. */
@@ -144,7 +142,7 @@ export async function checkCascades(prepared: Prepared, job: Job): Promise<void>
   const cascades = new Cascades(store, readsFor(prepared, job));
   await cascades.follow(deleted);
 
-  const check = new CascadeCheck(prepared, job, cascades);
+  const check = new CascadeCheck(plan, job, cascades);
   for (const reference of cascades.references) check.checkStored(reference);
   check.checkWritten([...deleted, ...cascades.causes.keys()]);
   if (check.issues.length) throw new Refusal(check.issues);

@@ -1,11 +1,15 @@
+import { StartAgain } from '../dialects/statement';
 import { Refusal } from '../graph/issues';
 import type { Row } from '../graph/row';
 import { mentionsWithin, pathOf, rootOf } from '../graph/wanted';
+import { columnsOf } from '../model/foreign-key';
+import { isEverything } from '../policy/scope';
 import type { Unit } from '../transaction/atomically';
-import type { Culprit, Journal } from '../transaction/journal';
+import type { Blame, Culprit, Journal } from '../transaction/journal';
 import { isContention, LostRace } from '../transaction/retrying';
 import { type Session, StatementFailure } from '../transaction/session';
-import { explain } from '../write/explain';
+import { sameItems } from '../util/collections';
+import { explain, withoutParameters } from '../write/explain';
 import type { Prepared } from './job';
 
 export interface Attempt {
@@ -64,19 +68,45 @@ async function missedLink({ session, unit }: Attempt, culprits: readonly Culprit
   return session.dialect.isSnapshot(session.run);
 }
 
+/** The input has no say in a generated id, so if that is taken, its sequence is behind the table or used up. */
+function isGeneratedKeyTaken({ failure }: StatementFailure, suspect: Blame | undefined): boolean {
+  return (
+    failure.kind === 'unique' &&
+    Boolean(failure.isPrimary && suspect?.row?.fate === 'insert' && suspect.table.increment)
+  );
+}
+
+/** A link was not there when it was looked for, so another writer has made it, even if it is gone again by now. */
+function isLinkTaken({ failure }: StatementFailure, suspect: Blame | undefined): boolean {
+  if (failure.kind !== 'unique' || suspect?.row?.fate !== 'insert') return false;
+  const { table, wanted } = suspect;
+  if (table.metadata.isJunction) return Boolean(failure.isPrimary);
+  const keys = wanted!.list.label === 'pivot' && isEverything(wanted!.policy.scope) ? wanted!.nestingKeys : [];
+  const columns = failure.isPrimary
+    ? table.primary
+    : table.uniques.find(({ name }) => name === failure.constraint)?.columns;
+  return keys.length > 0 && sameItems(columns ?? [], keys.flatMap(columnsOf));
+}
+
 /** What to throw for an error in the pipeline: for a refused statement, the rows at fault or a lost race. */
 export async function diagnose(error: unknown, attempt: Attempt, maxCulprits?: number): Promise<unknown> {
   if (!(error instanceof StatementFailure) || isContention(error)) return error;
+  const { journal, unit, session } = attempt;
+  const { suspect } = journal;
   try {
-    const culprits = await attempt.journal.culprits(error, attempt.unit, maxCulprits);
+    if (isGeneratedKeyTaken(error, suspect) || (await journal.failsWithoutInput(error, unit))) {
+      return suspect ? withoutParameters(error.cause, suspect.table) : error.cause;
+    }
+    const culprits = await journal.culprits(error, unit, maxCulprits);
     if (!culprits) {
       // Either another writer changed the rows meanwhile, or a hook's writes, now undone, were part of it.
       const issue = explain(error);
-      const dependsOnOthers = ['unique', 'foreignKey'].includes(error.failure.kind);
-      return dependsOnOthers ? new LostRace(issue.cause, new Refusal([issue])) : new Refusal([issue]);
+      const dependsOnOthers = ['unique', 'foreignKey', 'skipped'].includes(error.failure.kind);
+      const otherwise = suspect?.table.metadata.isJunction ? undefined : new Refusal([issue]);
+      return dependsOnOthers ? new LostRace(issue.cause, otherwise) : new Refusal([issue]);
     }
     const suspects = culprits.filter(couldBeRace);
-    if (suspects.length && (await wasRace(attempt, suspects))) {
+    if (suspects.length && ((await wasRace(attempt, suspects)) || isLinkTaken(error, suspect))) {
       return new LostRace(explain(error, suspects[0]).cause);
     }
     if (await lostTarget(attempt, culprits)) return new LostRace(explain(error, culprits[0]).cause);
@@ -88,6 +118,7 @@ export async function diagnose(error: unknown, attempt: Attempt, maxCulprits?: n
     );
   } catch (second) {
     // Contention is worth another try. Anything else must not hide the first error.
-    return second instanceof LostRace || isContention(second) ? second : new Refusal([explain(error)]);
+    if (second instanceof LostRace || second instanceof StartAgain || isContention(second)) return second;
+    return session.signal?.aborted ? session.signal.reason : new Refusal([explain(error)]);
   }
 }

@@ -9,8 +9,8 @@ export interface Prepared {
   readonly roots: readonly WantedList[];
   readonly store: Store;
   readonly plan: Plan;
-  /** Whether rows may have changed in ways that the replies to the call's own statements do not show. */
-  isOutdated?: boolean;
+  /** Its rows were read again after the writes, so what `meanwhile` has built is out of date. */
+  wasReread?: boolean;
 }
 
 /** What a public method asks of the engine. Its steps stand in the order in which they run. */

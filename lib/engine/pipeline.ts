@@ -16,6 +16,7 @@ import { checkCascades, forgetCascades } from './check-cascades';
 import { diagnose } from './diagnose';
 import type { Job, Prepared } from './job';
 import { prepare } from './prepare';
+import { reread } from './reread';
 
 /** The one path from a payload to stored rows. It runs inside a transaction or savepoint, which it leaves to its caller. */
 export async function runPipeline(
@@ -49,15 +50,20 @@ export async function runPipeline(
     if (job.options.dryRun) return prepared;
 
     if (store.isSnapshot) await guardParents(session, plan);
-    await writeSteps(
-      store,
-      steps,
-      ({ tasks }) => job.returnsRows || tasks.some(({ row }) => events.hooks.watch(row.entity)),
-      () => job.meanwhile?.(prepared),
-    );
+    const hasTriggers = await writeSteps(store, steps, {
+      returnsRows: job.returnsRows,
+      isWatched: ({ tasks }) => tasks.some(({ row }) => events.hooks.watch(row.entity)),
+      meanwhile: () => job.meanwhile?.(prepared),
+    });
     await writeTrees(session, trees);
     await verifyScopes(session, plan);
+    if (hasTriggers || (job.returnsRows && plan.hasIndirectUpdates)) {
+      const undone = await reread(prepared, job.policies);
+      // A hook may delete what it likes.
+      if (undone.length && !events.sentStatements) throw new Refusal(undone);
+    }
     await events.fireAfter();
+    if (job.returnsRows && events.sentStatements) await reread(prepared, job.policies);
     return prepared;
   } catch (error) {
     session.stopPreparing();

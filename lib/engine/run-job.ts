@@ -11,6 +11,10 @@ import { runPipeline } from './pipeline';
 
 /** What a caller gets to see of the engine's own errors. */
 export function publicError(error: unknown): unknown {
+  // An expression that fails outside a batch, as a row policy does, was given no input.
+  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isInSentValue) {
+    return error.cause;
+  }
   // A deferred constraint fails at the commit, where no row can be blamed.
   if (error instanceof StatementFailure) return errorOf([explain(error)]);
   if (error instanceof Conflict) return errorAt(undefined, faults.conflict(), error.cause);

@@ -10,6 +10,7 @@ import { nestedCallsEnded } from '../transaction/turns';
 import { groupBy } from '../util/collections';
 import type { Properties } from '../util/objects';
 import { Drafts } from './drafts';
+import { HookCalls } from './hook-calls';
 import { Hooks, type Subscriber, subscribersOf } from './hooks';
 import { skip } from './skip';
 
@@ -28,6 +29,7 @@ function undergoes(row: Row, action: Action): boolean {
 export class Events {
   readonly hooks: Hooks;
   private drafts: Drafts | undefined;
+  private readonly calls: HookCalls;
 
   constructor(
     private readonly session: Session,
@@ -35,19 +37,25 @@ export class Events {
     options: CallOptions,
   ) {
     this.hooks = new Hooks(options);
+    this.calls = new HookCalls(session);
+  }
+
+  /** Whether a hook has used the call's connection, and so may have changed its rows. */
+  get sentStatements(): boolean {
+    return this.calls.sentStatements;
   }
 
   /** `resettle` is called whenever hooks may have changed the plan. Returns whether any fired. */
   async fireBefore(resettle: () => void): Promise<boolean> {
     const skipped: Row[] = [];
-    const firedBatches = await this.fireBatches('beforeSync', skipped);
+    const firedBatches = await this.calls.during(() => this.fireBatches('beforeSync', skipped));
     if (firedBatches) {
       this.drafts!.readBack();
       if (skipped.length) skip(this.plan, skipped);
       this.drafts = undefined;
       resettle();
     }
-    const firedRows = await this.fireRows('before');
+    const firedRows = await this.calls.during(() => this.fireRows('before'));
     if (firedRows) {
       this.drafts!.readBack();
       resettle();
@@ -60,7 +68,10 @@ export class Events {
 
   async fireAfter(): Promise<void> {
     this.drafts?.refresh();
-    const fired = [await this.fireRows('after'), await this.fireBatches('afterSync', [])];
+    const fired = await this.calls.during(async () => [
+      await this.fireRows('after'),
+      await this.fireBatches('afterSync', []),
+    ]);
     if (fired.includes(true)) await this.session.checkAlive();
   }
 
@@ -83,17 +94,17 @@ export class Events {
     const rows = this.plan.rows.filter((row) => row.changes && this.hooks.watch(row.entity));
     if (rows.length) this.session.stopPreparing();
     if (rows.length && this.hooks.allowed === HOOKS) {
-      await this.allDrafts().load(rows.filter(({ entity }) => this.watchesLoads(entity)));
+      const loaded = rows.filter(({ entity }) => this.watchesLoads(entity));
+      if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => this.allDrafts().load(loaded));
     }
     let fired = false;
     for (const action of rows.length ? ACTIONS : []) {
       const event = `${when === 'before' ? 'Before' : 'After'}${action}` as 'BeforeUpdate';
       for (const row of rows) {
         if (!undergoes(row, action) || !this.hooks.of(row.entity).has(`${when}${action}`)) continue;
-        await runner.broadcaster.broadcast(
-          event,
-          row.entity.metadata,
-          ...(this.argumentsFor(row, action) as [Properties]),
+        const given = this.argumentsFor(row, action) as [Properties];
+        await this.calls.run(`${when}${action}`, row.entity, () =>
+          runner.broadcaster.broadcast(event, row.entity.metadata, ...given),
         );
         fired = true;
       }
@@ -134,7 +145,9 @@ export class Events {
         ...(hook === 'beforeSync' && { skip: skipOne }),
       };
       for (const subscriber of subscribersOf(entity)) {
-        await subscriber[hook]?.({ ...event, changes: [...rows.keys()] } as BeforeSyncEvent);
+        await this.calls.run(hook, entity, () =>
+          subscriber[hook]?.({ ...event, changes: [...rows.keys()] } as BeforeSyncEvent),
+        );
       }
       fired = true;
     }

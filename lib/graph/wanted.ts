@@ -54,6 +54,8 @@ export class WantedList {
   mayBeUnseen = false;
   /** The rows that it lists and keeps, in input order, once it is planned. */
   listed: Wanted[] | undefined;
+  /** Its members as read after the writes, where triggers or hooks may have changed them. */
+  reread: readonly { readonly row: Row; readonly link?: Row }[] | undefined;
 
   constructor(
     readonly owner: Wanted | undefined,

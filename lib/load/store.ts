@@ -36,6 +36,11 @@ export class Store {
     readonly journal = new Journal(session),
   ) {}
 
+  /** For reading the same rows afresh. */
+  emptyCopy(): Store {
+    return new Store(this.session, this.locks, this.tablesWithSecrets);
+  }
+
   columnsOf(table: Table): readonly Column[] {
     return this.tablesWithSecrets.has(table) ? table.readable : table.usuallyRead;
   }

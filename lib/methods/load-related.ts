@@ -1,3 +1,4 @@
+import { publicError } from '../engine/run-job';
 import type { Row } from '../graph/row';
 import { Wanted, WantedList } from '../graph/wanted';
 import { Members } from '../load/members';
@@ -125,6 +126,6 @@ export async function loadRelated<Given>(context: Context, given: Given, relatio
   const instances = toArray<unknown>(given).filter(isRecord);
   await withSession(call.manager, call.options, (session) =>
     new RelationReader(call, new Store(session, false)).load(policy, instances, pathsOf(relations)),
-  );
+  ).catch((error: unknown) => Promise.reject(publicError(error)));
   return given;
 }

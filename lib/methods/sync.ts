@@ -53,6 +53,6 @@ export async function sync(context: Context, payload: unknown, given: unknown): 
     meanwhile: ({ plan }) => (graph = graphOf(call, plan)).foresee(plan),
   };
   return runJob(call.manager, job, (prepared) =>
-    withReport(rootEntities(call, prepared, graph), prepared.plan, call.options),
+    withReport(rootEntities(call, prepared, prepared.wasReread ? undefined : graph), prepared.plan, call.options),
   );
 }

@@ -72,10 +72,11 @@ export function hydrate(column: Column, record: StoredRecord, isShared: boolean)
   const raw = record[column.alias];
   const { family, readsText } = column.codec;
   const isAsGiven = family === 'integer' ? typeof raw === 'number' : READ_AS_GIVEN.has(family);
-  if (isAsGiven && !column.transformers.length) return raw;
-  // TypeORM would round a large integer, and cut a list at a quoted comma.
-  const isLossy =
-    family === 'bigint' ? readsText && !Number.isSafeInteger(raw) : family === 'array' && column.metadata.enum;
+  const isLarge = typeof raw === 'number' && Math.abs(raw) > Number.MAX_SAFE_INTEGER;
+  const isRounded = readsText && isLarge && (family === 'bigint' || family === 'decimal');
+  if (isAsGiven && !isRounded && !column.transformers.length) return raw;
+  // The driver may have rounded a large number, and TypeORM would cut a list at a quoted comma.
+  const isLossy = isRounded || (family === 'array' && column.metadata.enum);
   if (column.virtual || isLossy) return valueOf(column, readCell(column, record) ?? null);
   return column.driver.prepareHydratedValue(isShared ? copyOf(raw) : raw, column.metadata);
 }

@@ -63,6 +63,8 @@ export class Plan {
   readonly postponed: Release[] = [];
   /** In a dry run: for each deletion, how many rows of each entity `ON DELETE CASCADE` would take along. */
   readonly cascades = new Map<Row, Record<string, number>>();
+  /** A cascade will have the database clear a key of a row that the call has read. */
+  hasIndirectUpdates = false;
   /** Values that can be compared only once the rows that they point at are planned. */
   readonly agreements: { row: Row; column: Column; value: Value; wanted: Wanted }[] = [];
   private readonly policies = new Set<Policy>();

@@ -94,7 +94,8 @@ export class Membership {
 
   /** The rows that a list names and holds, in input order. */
   listedIn(list: WantedList): Member[] {
-    return ((list.listed ?? []) as Member[]).filter(({ row, link }) => this.holds(list, row, link));
+    const reread = list.reread && new Set(list.reread.map(({ row }) => row));
+    return ((list.listed ?? []) as Member[]).filter(({ row, link }) => reread?.has(row) ?? this.holds(list, row, link));
   }
 
   /** Whether a row that was a member, or was to become one, is one now. */
@@ -117,8 +118,19 @@ export class Membership {
   }
 
   private members(lists: readonly WantedList[]): Member[] {
+    const [
+      {
+        policy: { position },
+        reread,
+      },
+    ] = lists;
+    const members = reread ? [...reread] : this.plannedMembers(lists);
+    const rank = ({ row, link }: Member): number => Number((link ?? row).cell(position!) ?? Number.MAX_VALUE);
+    return position ? members.sort((a, b) => rank(a) - rank(b)) : members;
+  }
+
+  private plannedMembers(lists: readonly WantedList[]): Member[] {
     const [list] = lists;
-    const { position } = list.policy;
     const members: Member[] = [];
     const add = (row: Row, link?: Row, member?: Member): void => {
       if (this.lastIn.get(row) === members || !this.holds(list, row, link)) return;
@@ -131,8 +143,7 @@ export class Membership {
       else add(row);
     }
     this.addArrivals(list, add);
-    const rank = ({ row, link }: Member): number => Number((link ?? row).cell(position!) ?? Number.MAX_VALUE);
-    return position ? members.sort((a, b) => rank(a) - rank(b)) : members;
+    return members;
   }
 
   /** Rows that the call links to the parent from their own side. */

@@ -5,6 +5,7 @@ import type { Table } from '../model/table';
 import { atomically, type Unit } from './atomically';
 import { TransactionLost } from './lost';
 import { isContention } from './retrying';
+import type { FollowUp } from './session';
 import { type Session, StatementFailure } from './session';
 
 export interface Blame {
@@ -17,13 +18,20 @@ export interface Blame {
 /** A statement that can be sent again for any part of its items. */
 export interface Batch<Item> {
   readonly items: readonly Item[];
-  send(items: readonly Item[]): Promise<void>;
+  send(items: readonly Item[]): Promise<FollowUp | void>;
+  /** For a write: a statement of the same kind, with none of the input's values. */
+  sendBlank?(): Promise<unknown>;
   blame(item: Item): Blame;
 }
 
 export interface Culprit extends Blame {
   readonly failure: StatementFailure;
 }
+
+const sending = (batch: Batch<unknown>, items: readonly unknown[]) => async (): Promise<void> => {
+  const followUp = await batch.send(items);
+  await followUp?.();
+};
 
 /**
  * Remembers the batches that were sent. A database does not say which row of a batch it refused, so after a failure
@@ -32,25 +40,55 @@ export interface Culprit extends Blame {
 export class Journal {
   private readonly sent: Batch<unknown>[] = [];
   private failed: Batch<unknown> | undefined;
+  /** The batch whose own statement was refused. One before it, whose row count is still in doubt, may be the cause. */
+  private refused: Batch<unknown> | undefined;
 
   constructor(private readonly session: Session) {}
 
   /** No batch may need the reply to another. */
   async send<Item>(batches: readonly Batch<Item>[]): Promise<void> {
     const open = new Set(batches);
+    const send = async (batch: Batch<Item>): Promise<FollowUp> => {
+      const followUp = await batch.send(batch.items).catch((error: unknown) => {
+        this.refused ??= batch;
+        throw error;
+      });
+      if (!followUp) open.delete(batch);
+      return async () => {
+        await followUp?.();
+        open.delete(batch);
+      };
+    };
     try {
-      await this.session.together(batches.map((batch) => () => batch.send(batch.items).then(() => open.delete(batch))));
+      await this.session.together(batches.map((batch) => () => send(batch)));
     } finally {
       [this.failed] = open;
-      this.sent.push(...batches.filter((batch) => !open.has(batch)));
+      this.sent.push(...batches.slice(0, this.failed && batches.indexOf(this.failed as Batch<Item>)));
     }
   }
 
   /** For a batch that later ones do not depend on. */
   async read<Item>(batch: Batch<Item>): Promise<void> {
-    this.failed = batch;
+    this.failed = this.refused = batch;
     await batch.send(batch.items);
-    this.failed = undefined;
+    this.failed = this.refused = undefined;
+  }
+
+  /** The first item of the batch that failed, which tells its table and kind of write. */
+  get suspect(): Blame | undefined {
+    return this.failed?.blame(this.failed.items[0]);
+  }
+
+  /** Whether a `value` failure comes from a sequence, a default, a row policy or the like, whatever the input is. */
+  async failsWithoutInput({ failure, cause }: StatementFailure, unit: Unit): Promise<boolean> {
+    const blank = this.failed?.sendBlank;
+    if (failure.kind !== 'value' || failure.isInSentValue) return false;
+    // A read has no other use for the input than as parameters.
+    if (!blank) return failure.isInSentValue === false;
+    await unit.rewind();
+    if (!(await this.replay())) return false;
+    const again = await this.attempt(blank).catch(() => undefined);
+    return (again?.cause as Error | undefined)?.message === (cause as Error).message;
   }
 
   /**
@@ -60,14 +98,14 @@ export class Journal {
   async culprits(failure: StatementFailure, unit: Unit, limit = MAX_ISSUES): Promise<Culprit[] | undefined> {
     const batch = this.failed;
     if (!batch) return [];
-    if (batch.items.length === 1) return [{ ...batch.blame(batch.items[0]), failure }];
+    if (batch.items.length === 1 && batch === this.refused) return [{ ...batch.blame(batch.items[0]), failure }];
     await unit.rewind();
-    for (const earlier of this.sent) if (await this.attempt(earlier, earlier.items)) return undefined;
+    if (!(await this.replay())) return undefined;
 
     const culprits: Culprit[] = [];
     const stack = [batch.items];
     for (let items; culprits.length < limit && (items = stack.pop());) {
-      const again = await this.attempt(batch, items);
+      const again = await this.attempt(sending(batch, items));
       if (!again && items === batch.items) return undefined;
       if (!again) continue;
       const half = items.length >> 1;
@@ -77,9 +115,15 @@ export class Journal {
     return culprits;
   }
 
-  private async attempt(batch: Batch<unknown>, items: readonly unknown[]): Promise<StatementFailure | undefined> {
+  /** Returns whether the batches before the failed one got through again. */
+  private async replay(): Promise<boolean> {
+    for (const earlier of this.sent) if (await this.attempt(sending(earlier, earlier.items))) return false;
+    return true;
+  }
+
+  private async attempt(work: () => Promise<unknown>): Promise<StatementFailure | undefined> {
     try {
-      await atomically(this.session, undefined, () => batch.send(items));
+      await atomically(this.session, undefined, work);
       return undefined;
     } catch (error) {
       if (error instanceof TransactionLost) throw error.cause;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TransactionOptions } from '../api/options';
-import { StaleStatement } from '../dialects/statement';
+import { StartAgain } from '../dialects/statement';
 import { atomically, type Unit } from './atomically';
 import { TransactionLost } from './lost';
 import { type Session, StatementFailure } from './session';
@@ -45,10 +45,10 @@ export async function retrying<Result>(
     try {
       return await atomically(session, isolation, work);
     } catch (thrown) {
-      if (thrown instanceof StaleStatement) continue;
+      if (thrown instanceof StartAgain) continue;
       const isLost = thrown instanceof TransactionLost;
       const error = isLost ? thrown.cause : thrown;
-      if (error instanceof StaleStatement) throw new Conflict(error.cause, true);
+      if (error instanceof StartAgain) throw new Conflict(error.cause, true);
       if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
       if (isLost || attempt >= retries || !mayRetry(error, nested)) {
         if (error instanceof LostRace && error.otherwise) throw error.otherwise;

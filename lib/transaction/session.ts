@@ -25,6 +25,9 @@ export class StatementFailure {
   ) {}
 }
 
+/** What a piece of work still has to do once its reply is in, and its round trip over. */
+export type FollowUp = () => Promise<void>;
+
 /** Stands in for a driver's error, where the wait for a scope ends without one. */
 class ScopeInUse extends Error {
   constructor(readonly failure: Failure) {
@@ -79,26 +82,35 @@ export class Session {
 
   /**
    * Does pieces of work in order, and in one round trip where the database allows: each starts once the one before has
-   * said its last statement, and so must not need that one's reply. The first failure is thrown.
+   * said its last statement, and so must not need that one's reply. A piece may resolve to a `FollowUp`. The
+   * first failure is thrown.
    */
   async together(works: readonly (() => Promise<unknown>)[]): Promise<void> {
+    const followUp = (outcome: unknown): unknown => typeof outcome === 'function' && (outcome as FollowUp)();
     const trip = works.length > 1 && (await this.dialect.trip(this.runner));
     if (!trip) {
-      for (const work of works) await work();
+      for (const work of works) await followUp(await work());
       return;
     }
     const started: Promise<unknown>[] = [];
     for (const work of works) {
       const goesOn = await new Promise<boolean>((resolve) => {
-        this.boarding = { trip, onAboard: () => resolve(true) };
-        started.push(work());
-        started.at(-1)!.then(this.boarding.onAboard, () => resolve(false));
+        const onAboard = (): void => resolve(true);
+        this.boarding = { trip, onAboard };
+        started.push((async () => work())());
+        started.at(-1)!.then(onAboard, () => resolve(false));
       });
       if (!goesOn) break;
     }
     this.boarding = undefined;
     await trip.leave();
-    for (const outcome of await Promise.allSettled(started)) if (outcome.status === 'rejected') throw outcome.reason;
+    const outcomes = await Promise.allSettled(started);
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    for (const outcome of await Promise.all(started)) await followUp(outcome);
+  }
+
+  async waitForCaller<Result>(pending: Result | Promise<Result>): Promise<Result> {
+    return pending;
   }
 
   /** For a transaction or savepoint that has just begun, of a call that can start again if a statement proves stale. */

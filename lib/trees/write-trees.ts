@@ -1,25 +1,30 @@
 import type { Row } from '../graph/row';
 import { keyId, readCells, recordId } from '../model/cells';
-import { valueOf } from '../model/transformed';
 import type { Column } from '../model/column';
 import { keyOver } from '../model/native-relations';
+import { valueOf } from '../model/transformed';
 import { EVERYTHING } from '../policy/scope';
 import type { Session } from '../transaction/session';
 import type { Cell } from '../values/codec';
+import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from '../write/row-counts';
 import type { TreeWork } from './check-trees';
 
 /** TypeORM's format: each node's key from the root down, its parts joined by `_`, and each ended by `.`. */
-async function writePaths({ dialect, run }: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+async function writePaths(session: Session, { hierarchy, rows }: TreeWork): Promise<void> {
   const { table, metadata } = hierarchy.entity;
   const column = table.column(metadata.materializedPathColumn!);
   const step = (row: Row): string =>
     `${hierarchy.key.references.map((part) => valueOf(part, row.cell(part)!)).join('_')}.`;
   const paths = rows.map((row) => [...row.cells(table.primary)!, hierarchy.lineOf(row).reverse().map(step).join('')]);
-  await dialect.update(run, { table, columns: [column], rows: paths, returning: [] });
+  const write = { table, columns: [column], rows: paths, returning: [] };
+  if (isShort(await session.dialect.update(session.run, write), paths.length, table)) {
+    await confirmUpdated(session, write);
+  }
 }
 
 /** One row for each node and each of its ancestors, itself included. */
-async function writeClosure({ dialect, run }: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+  const { dialect, run } = session;
   const { entity } = hierarchy;
   const closure = entity.schema.entity(entity.metadata.closureJunctionTable);
   const { table } = closure;
@@ -44,12 +49,12 @@ async function writeClosure({ dialect, run }: Session, { hierarchy, rows }: Tree
     keys,
   );
   const stale = stored.filter((record) => !missing.delete(recordId(columns, record)));
-  await dialect.delete(
-    run,
-    table,
-    stale.map((record) => readCells(table.primary, record)),
-  );
-  await dialect.insert(run, { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] });
+  const staleKeys = stale.map((record) => readCells(table.primary, record));
+  if (isShort(await dialect.delete(run, table, staleKeys), stale.length, table)) {
+    await confirmDeleted(session, table, staleKeys);
+  }
+  const write = { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] };
+  if (isShort(await dialect.insert(run, write), missing.size, table)) await confirmInserted(session, write);
 }
 
 export async function writeTrees(session: Session, trees: readonly TreeWork[]): Promise<void> {

@@ -1,6 +1,7 @@
 import type { Driver } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { SyncConfigError } from '../api/errors';
+import { getPath } from '../util/objects';
 import type { Codec, Flavor } from './codec';
 import { jsonCodec } from './json';
 import { mysqlCodec } from './mysql-types';
@@ -49,11 +50,17 @@ function numberCodec(type: string, column: ColumnMetadata, flavor: Flavor): Code
   return floatCodec();
 }
 
-function temporalCodec(type: string, column: ColumnMetadata, flavor: Flavor): Codec | undefined {
+/** Asked each time, as `pg` does. */
+const sendsUtc = (driver: Driver): boolean =>
+  Boolean(getPath(driver, ['postgres', 'defaults', 'parseInputDatesAsUTC']));
+
+function temporalCodec(type: string, column: ColumnMetadata, driver: Driver, flavor: Flavor): Codec | undefined {
   const precision = flavor === 'sqlite' ? 6 : (column.precision ?? (flavor === 'mysql' ? 0 : 6));
   if (type === 'date') return dateCodec(Boolean(column.utc));
   if (type === 'time' || type === 'time without time zone') return timeCodec(flavor, precision);
-  if (/^(datetime|timestamp)/.test(type)) return timestampCodec(flavor, precision, type.endsWith('with time zone'));
+  if (/^(datetime|timestamp)/.test(type)) {
+    return timestampCodec(flavor, precision, type.endsWith('with time zone'), () => sendsUtc(driver));
+  }
   return undefined;
 }
 
@@ -73,7 +80,7 @@ function stringCodec(type: string, column: ColumnMetadata, flavor: Flavor, holds
   return undefined;
 }
 
-function scalarCodec(type: string, column: ColumnMetadata, flavor: Flavor, holdsNul: boolean): Codec {
+function scalarCodec(type: string, column: ColumnMetadata, driver: Driver, flavor: Flavor, holdsNul: boolean): Codec {
   const declared: unknown = column.type;
   if (declared === Boolean || declared === 'bool' || declared === 'boolean') return booleanCodec(flavor);
   if (declared === 'uuid') return uuidCodec(flavor);
@@ -91,7 +98,7 @@ function scalarCodec(type: string, column: ColumnMetadata, flavor: Flavor, holds
   }
   return (
     numberCodec(type, column, flavor) ??
-    temporalCodec(type, column, flavor) ??
+    temporalCodec(type, column, driver, flavor) ??
     stringCodec(type, column, flavor, holdsNul) ??
     (flavor === 'postgres' ? opaqueCodec(type, column) : textCodec({ holdsNul }))
   );
@@ -105,7 +112,7 @@ export function codecFor(column: ColumnMetadata, driver: Driver, flavor: Flavor)
   }
   // sql.js reads text only as far as its first NUL.
   const holdsNul = flavor !== 'postgres' && driver.options.type !== 'sqljs';
-  const codec = scalarCodec(type, column, flavor, holdsNul);
+  const codec = scalarCodec(type, column, driver, flavor, holdsNul);
   if (flavor === 'mysql') return mysqlCodec(codec, type, column, driver);
   if (flavor !== 'postgres' || !column.isArray) return codec;
   return arrayCodec(codec, codec.spelledAs ?? (type === 'character' ? `character(${column.length || 1})` : type));

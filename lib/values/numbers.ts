@@ -49,7 +49,8 @@ export function bigintCodec(flavor: Flavor, unsigned: boolean): Codec {
       return String(value);
     },
     read: String,
-    readsText: flavor === 'sqlite',
+    // `pg` can be set to parse it as a number, as TypeORM's `parseInt8` does.
+    readsText: flavor !== 'mysql',
     value: (cell) => (flavor === 'sqlite' && Number.isSafeInteger(Number(cell)) ? Number(cell) : cell),
   };
 }
@@ -98,6 +99,8 @@ export function decimalCodec(flavor: Flavor, precision: number | undefined, scal
       return cell;
     },
     read: (raw) => atScale(String(raw)),
+    // Either server's driver can be set to parse it as a number, which holds 15 digits.
+    readsText: flavor !== 'sqlite' && (precision ?? Infinity) > 15,
     fold: scale === undefined ? (cell) => withoutTrailingZeros(cell as string) : undefined,
     bind: flavor === 'sqlite' ? Number : undefined,
     value: flavor === 'sqlite' ? Number : undefined,

@@ -67,7 +67,8 @@ export function dateCodec(utc: boolean): Codec {
       if (isLocalMidnight(instant)) return localDay(checkYear(instant));
       return refuse('has a time of day, which a date column would lose: send the date alone');
     },
-    read: (raw) => (types.isDate(raw) ? localDay(raw) : String(raw)),
+    // `pg` gives local midnight, and a parser of the application's often UTC midnight.
+    read: (raw) => (types.isDate(raw) ? (raw.getTime() % DAY === 0 ? utcDay : localDay)(raw) : String(raw)),
   };
 }
 
@@ -77,8 +78,16 @@ function readSqlite(raw: unknown): number {
   return Date.parse(/^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{3})?)?$/.test(raw) ? `${raw.replace(' ', 'T')}Z` : raw);
 }
 
-/** The cell is milliseconds since 1970. `zoned` is false where the database holds local wall-clock time. */
-export function timestampCodec(flavor: Flavor, precision: number, zoned: boolean): Codec {
+/**
+ * The cell is milliseconds since 1970. `zoned` is false where the database holds wall-clock time, which is local unless
+ * `pg` `sendsUtc`.
+ */
+export function timestampCodec(
+  flavor: Flavor,
+  precision: number,
+  zoned: boolean,
+  sendsUtc = (): boolean => false,
+): Codec {
   const step = 10 ** Math.max(3 - precision, 0);
   const isWallClock = flavor === 'postgres' && !zoned;
   return {
@@ -88,7 +97,7 @@ export function timestampCodec(flavor: Flavor, precision: number, zoned: boolean
       const instant = checkYear(types.isDate(input) ? input : instantOf(readIso(input)));
       const rounded = Math.round(instant.getTime() / step) * step;
       // The hour that repeats when clocks go back is stored as one hour.
-      return isWallClock ? Date.parse(localText(new Date(rounded))) : rounded;
+      return isWallClock && !sendsUtc() ? Date.parse(localText(new Date(rounded))) : rounded;
     },
     read: flavor === 'sqlite' ? readSqlite : (raw) => (typeof raw === 'string' ? Date.parse(raw) : Number(raw)),
     bind(cell) {
@@ -96,7 +105,7 @@ export function timestampCodec(flavor: Flavor, precision: number, zoned: boolean
       const date = new Date(cell as number);
       if (flavor === 'mysql') return date;
       if (flavor === 'sqlite') return date.toISOString().replace('T', ' ').slice(0, -1);
-      return localWithOffset(date);
+      return sendsUtc() ? date.toISOString() : localWithOffset(date);
     },
     value: (cell) => (Number.isFinite(cell) ? new Date(cell as number) : cell),
   };

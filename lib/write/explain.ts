@@ -7,7 +7,7 @@ import { isRecord } from '../util/objects';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
-  if (table && !table.columns.some(({ secret }) => secret)) return cause;
+  if (!cause || (table && !table.columns.some(({ secret }) => secret))) return cause;
   const { name, driverError } = cause as Error & { driverError: { code?: unknown; errno?: unknown } };
   const { code, errno } = driverError;
   const details = { code, errno, constraint: failure.constraint };
@@ -30,6 +30,8 @@ export function withoutParameters(error: unknown, table: Table): unknown {
 function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Blame | undefined): Fault {
   const entity = blame?.row?.entity.name ?? 'row';
   const name = constraint ?? (kind === 'foreignKey' ? 'a foreign key' : `a ${kind} constraint`);
+  if (kind === 'skipped') return faults.notWritten(entity);
+  if (kind === 'excess') return faults.keyNotUnique(entity);
   if (kind === 'unique') return faults.unique(entity, name);
   if (kind === 'notNull') return faults.notNull(entity, name);
   if (kind === 'check') return faults.check(entity, name);

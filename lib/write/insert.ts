@@ -1,14 +1,20 @@
+import { SyncConfigError } from '../api/errors';
 import { faults } from '../api/messages';
 import { Refusal } from '../graph/issues';
 import { isRef, resolve, type Row } from '../graph/row';
-import { keyId, readCell, readCells, recordId, type StoredRecord } from '../model/cells';
+import { readCell } from '../model/cells';
 import type { Column } from '../model/column';
+import { columnsOf } from '../model/foreign-key';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
-import { LostRace } from '../transaction/retrying';
-import type { Session } from '../transaction/session';
+import type { Policy } from '../policy/policy';
+import type { Scope } from '../policy/scope';
+import { EVERYTHING } from '../policy/scope';
+import type { FollowUp, Session } from '../transaction/session';
+import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
-import { lookOf } from '../values/text';
+import type { Replies } from './replies';
+import { confirmInserted, skipped } from './row-counts';
 
 /** What a task writes to a column; `undefined` if nothing was said of it. */
 export function cellToWrite({ row, kind, columns }: Task, column: Column): Cell | undefined {
@@ -22,35 +28,6 @@ export function cellToWrite({ row, kind, columns }: Task, column: Column): Cell 
   ]);
 }
 
-/** Gives each row its record, by primary key. Returns the rows that have none. */
-export function tieByKey({ primary }: Table, rows: readonly Row[], keys: Cell[][], records: StoredRecord[]): Row[] {
-  const byKey = new Map(records.map((record) => [recordId(primary, record), record]));
-  let byLook: Map<string, StoredRecord> | undefined;
-  // The table may have a type that the entity does not declare, such as uuid, and spell the key its own way.
-  const alike = (key: Cell[]): StoredRecord | undefined =>
-    (byLook ??= new Map(records.map((record) => [lookOf(readCells(primary, record).join()), record]))).get(
-      lookOf(key.join()),
-    );
-  return rows.filter(
-    (row, at) =>
-      !(row.written =
-        byKey.get(keyId(primary, keys[at])) ?? (records.length === rows.length ? alike(keys[at]) : undefined)),
-  );
-}
-
-/** Ids are handed out in the order of insertion, but no database promises to return the rows in that order. */
-function tieByIncrement(column: Column, rows: readonly Row[], records: StoredRecord[]): void {
-  const isBig = column.codec.family === 'bigint';
-  const idOf = (record: StoredRecord): number | bigint =>
-    isBig ? BigInt(readCell(column, record)!) : Number(record[column.alias]);
-  // A sequence that counts down shows as such.
-  const countsDown =
-    column.driver.options.type === 'postgres' &&
-    records.every((record, at) => !at || idOf(record) < idOf(records[at - 1]));
-  if (!countsDown) records.sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
-  rows.forEach((row, at) => (row.written = records[at]));
-}
-
 /** A key that comes from a column's default is fetched first, so that each row is known by it. */
 export async function fetchDefaultKeys({ dialect, run }: Session, table: Table, tasks: readonly Task[]): Promise<void> {
   for (const column of table.increment ? [] : table.primary) {
@@ -61,34 +38,69 @@ export async function fetchDefaultKeys({ dialect, run }: Session, table: Table, 
   }
 }
 
+/** The keys, other than the primary one, that mean only a new row: unique ones, and those that it was looked for by. */
+function otherKeysOf({ table }: Row, policy: Policy): { columns: readonly Column[]; scope: Scope }[] {
+  const { naturalKeys, parentKey, scope } = policy;
+  const natural = policy.entity.table === table ? naturalKeys : [];
+  return [
+    ...table.uniques.filter(({ partial }) => !partial).map(({ columns }) => ({ columns, scope: EVERYTHING })),
+    ...natural.map(({ columns, local }) => ({
+      columns: local && parentKey ? [...columnsOf(parentKey), ...columns] : columns,
+      scope,
+    })),
+  ];
+}
+
+/** For new rows whose primary keys a trigger has set, where the database does not say to what. */
+async function findByOtherKeys(
+  { dialect, run }: Session,
+  tasks: readonly Task[],
+  returning: readonly Column[],
+): Promise<void> {
+  for (const [policy, own] of groupBy(tasks, ({ row }) => row.origin!.policy)) {
+    const { entity } = own[0].row.table;
+    for (const { columns, scope } of otherKeysOf(own[0].row, policy)) {
+      const keyOf = (task: Task): Cell[] => columns.map((column) => cellToWrite(task, column) ?? null);
+      const open = own.filter((task) => !task.row.written && !keyOf(task).includes(null));
+      const found = await dialect.find(run, { entity, scope, columns: returning }, columns, open.map(keyOf));
+      for (const [at, records] of groupBy(found, ({ n }) => n)) {
+        if (records.length === 1) open[at].row.written = records[0];
+      }
+    }
+  }
+  const lost = tasks.find(({ row }) => !row.written);
+  if (!lost) return;
+  throw new SyncConfigError(
+    `A new ${lost.row.entity.name} cannot be found again: a trigger or default sets its primary key, and the database does not say to what. Send a unique column with it, or name one in uniqueBy.`,
+  );
+}
+
 export async function insert(
   session: Session,
   table: Table,
   tasks: readonly Task[],
-  returning: readonly Column[],
-): Promise<void> {
+  replies: Replies,
+): Promise<FollowUp | void> {
   const { increment, primary } = table;
-  const rows = tasks.map(({ row }) => row);
-  const keys =
-    increment || !returning.length ? [] : tasks.map((task) => primary.map((column) => cellToWrite(task, column)));
-  if (tasks.length > 1 && keys.some((key) => key.includes(undefined))) {
-    // Only a trigger knows these keys, so nothing but going one by one ties them to their rows.
-    for (const task of tasks) await insert(session, table, [task], returning);
+  const { returning, probed } = replies;
+  const lacksKey = (task: Task): boolean => primary.some((column) => cellToWrite(task, column) === undefined);
+  if (tasks.length > 1 && !increment && returning.length && tasks.some(lacksKey)) {
+    // Only a trigger knows these keys, and MySQL tells at most one for each statement.
+    for (const task of tasks) await (await insert(session, table, [task], replies))?.();
     return;
   }
-  const said = table.columns.filter(({ index }) => rows.some(({ values }) => values?.[index] !== undefined));
+
+  const said = table.columns.filter(({ index }) => tasks.some(({ row }) => row.values?.[index] !== undefined));
   const columns = said.length ? said : [increment ?? primary[0]];
-  const values = tasks.map((task) => columns.map((column) => cellToWrite(task, column)));
-  const records = await session.dialect.insert(session.run, { table, columns, rows: values, returning });
+  const rows = tasks.map((task) => columns.map((column) => cellToWrite(task, column)));
+  const write = { table, columns, rows, returning, probed };
+  const written = await session.dialect.insert(session.run, write);
+  replies.note(written);
+  if (written.count < tasks.length) {
+    return returning.length ? () => Promise.reject(skipped()) : () => confirmInserted(session, write);
+  }
   if (!returning.length) return;
-  if (records.length !== rows.length) {
-    const error = new Error(`The rows that were inserted into ${table.metadata.tableName} could not all be read back.`);
-    // A cluster that changed size meanwhile is a passing cause, and a trigger that diverts rows a lasting one.
-    throw new LostRace(error, error);
-  }
-  if (rows.length === 1) rows[0].written = records[0];
-  else if (increment) tieByIncrement(increment, rows, records);
-  else if (tieByKey(table, rows, keys as Cell[][], records).length) {
-    throw new Error(`A trigger changed the keys of new rows in ${table.metadata.tableName}.`);
-  }
+  tasks.forEach(({ row }, at) => (row.written = written.records[at]));
+  const unread = tasks.filter(({ row }) => !row.written);
+  if (unread.length) return () => findByOtherKeys(session, unread, returning);
 }

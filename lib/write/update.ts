@@ -1,11 +1,16 @@
+import type { Written } from '../dialects/statement';
 import { type Assignment, AUTO } from '../dialects/statement';
-import { cellOf, exactCell, exactId } from '../model/cells';
+import type { Row } from '../graph/row';
+import type { Key, KeyId, StoredRecord } from '../model/cells';
+import { exactCell, exactId, recordId } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Task } from '../plan/steps';
 import { LostRace } from '../transaction/retrying';
-import type { Session } from '../transaction/session';
-import { cellToWrite, tieByKey } from './insert';
+import type { FollowUp, Session } from '../transaction/session';
+import { cellToWrite } from './insert';
+import type { Replies } from './replies';
+import { confirmUpdated, isShort, skipped } from './row-counts';
 
 /** What a row's own update, or the one that finishes it, writes to a column. */
 export function assignmentOf(task: Task, column: Column): Assignment {
@@ -18,35 +23,69 @@ export function assignmentOf(task: Task, column: Column): Assignment {
   return row.fate === 'restore' ? null : AUTO;
 }
 
+/** Each row's record among those of an update, by its primary key. */
+function recordsByKey(
+  { primary, hasRoundedKey }: Table,
+  rows: readonly Row[],
+  records: readonly StoredRecord[],
+): (StoredRecord | undefined)[] {
+  // Two rows can have the same cells.
+  const idOf = (record: StoredRecord): KeyId => (hasRoundedKey ? exactId(primary, record) : recordId(primary, record));
+  const byKey = new Map(records.map((record) => [idOf(record), record]));
+  return rows.map((row) => byKey.get(idOf(row.stored ?? row.written!)));
+}
+
 /** One statement for all the tasks, each row with its own set of columns. */
 export async function update(
-  { dialect, run }: Session,
+  session: Session,
   table: Table,
   tasks: readonly Task[],
   assign: (task: Task, column: Column) => Assignment,
-  returning: readonly Column[],
-): Promise<void> {
-  const { primary } = table;
+  replies: Replies,
+): Promise<FollowUp | void> {
+  const { returning, probed } = replies;
   const columns = table.columns.filter(
     (column) => !column.primary && tasks.some((task) => assign(task, column) !== undefined),
   );
   if (!columns.length) return;
-  const keys = tasks.map(({ row }) => row.exactKey);
-  const rows = tasks.map((task, index) => {
-    const row = new Array<Assignment>(primary.length + columns.length);
-    for (let at = 0; at < row.length; at++) {
-      row[at] = at < primary.length ? keys[index][at] : assign(task, columns[at - primary.length]);
-    }
+  const rows = tasks.map((task) => {
+    const row: Assignment[] = task.row.exactKey;
+    for (const column of columns) row.push(assign(task, column));
     return row;
   });
-  const records = await dialect.update(run, { table, columns, rows, returning });
-  if (!returning.length) return;
-  const updated = tasks.map(({ row }) => row);
-  const cells = keys.map((key) => key.map(cellOf));
-  // A row that was read without a lock can be gone by now.
-  if (tieByKey(table, updated, cells, records).length) throw new LostRace(undefined);
-  if (!table.hasRoundedKey) return;
-  // Two of the rows can have the same cells.
-  const exact = new Map(records.map((record) => [exactId(primary, record), record]));
-  for (const row of updated) row.written = exact.get(exactId(primary, row.stored ?? row.written!)) ?? row.written;
+  const write = { table, columns, rows, returning, probed };
+  const written = await session.dialect.update(session.run, write);
+  replies.note(written);
+  if (!isShort(written, tasks.length, table) && !returning.length) return;
+
+  const records = recordsByKey(
+    table,
+    tasks.map(({ row }) => row),
+    written.records,
+  );
+  if (returning.length) tasks.forEach(({ row }, at) => (row.written = records[at] ?? row.written));
+  const passedOver = [...tasks.keys()].filter((at) => !records[at]);
+  if (!passedOver.length) return;
+  return async () => {
+    const found = await confirmUpdated(session, { ...write, rows: passedOver.map((at) => rows[at]) });
+    passedOver.forEach((index, at) => {
+      const { row } = tasks[index];
+      // A row that was read without a lock can be gone by now.
+      if (!found[at]) throw row.locked || !row.stored ? skipped() : new LostRace(undefined);
+      if (returning.length) row.written = found[at];
+      row.touched = false;
+    });
+  };
+}
+
+/** Writes rows with what they hold. */
+export function rewrite(
+  { dialect, run }: Pick<Session, 'dialect' | 'run'>,
+  table: Table,
+  keys: readonly Key[],
+): Promise<Written> {
+  const column =
+    table.columns.find(({ primary, role, generated }) => !primary && !generated && role !== 'computed') ??
+    table.primary[0];
+  return dialect.update(run, { table, columns: [column], rows: keys.map((key) => [...key, undefined]), returning: [] });
 }

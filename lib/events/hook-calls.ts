@@ -1,0 +1,91 @@
+import type { Entity } from '../model/entity';
+import type { Schema } from '../model/schema';
+import type { Session } from '../transaction/session';
+import { subscribersOf } from './hooks';
+
+/** A hook that takes this long is more likely to be waiting for the call than to be working. */
+const WARN_AFTER_MS = 2000;
+
+function warningOf(hook: string, entity: Entity): string {
+  const { [`${hook}Listeners`]: listeners = [] } = entity.metadata as unknown as Record<
+    string,
+    { propertyName: string }[] | undefined
+  >;
+  const decorator = `@${hook[0].toUpperCase()}${hook.slice(1)}`;
+  const names = [
+    ...listeners.map(({ propertyName }) => `${decorator} ${entity.name}.${propertyName}`),
+    ...subscribersOf(entity)
+      .filter((subscriber) => hook in subscriber)
+      .map(({ constructor }) => `${constructor.name}.${hook}`),
+  ];
+  return (
+    `typeorm-syncable: the ${hook} hook of ${entity.name} (${names.join(', ')}) has been running for ${WARN_AFTER_MS / 1000} seconds. ` +
+    "If it uses a global repository or another connection, it may be waiting for the call's own locks or connection, and would do so for ever. " +
+    "Write through a subscriber's event.manager instead."
+  );
+}
+
+function warn({ dataSource }: Schema, message: string): void {
+  const { logger, logging } = dataSource.options;
+  dataSource.logger.log('warn', message);
+  // TypeORM's own loggers print no warning unless they are asked to.
+  const isPrinted =
+    typeof logger === 'object' || logging === 'all' || (Array.isArray(logging) && logging.includes('warn'));
+  if (!isPrinted) process.emitWarning(message);
+}
+
+/** Runs the application's hooks, which may write rows of the call, or wait for it. */
+export class HookCalls {
+  sentStatements = false;
+  private running: { hook: string; entity: Entity } | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private unwatch: (() => void) | undefined;
+
+  constructor(private readonly session: Session) {}
+
+  /** Encloses a series of `run`s. */
+  async during<Result>(work: () => Promise<Result>): Promise<Result> {
+    try {
+      return await work();
+    } finally {
+      clearTimeout(this.timer);
+      this.unwatch?.();
+      this.timer = this.unwatch = undefined;
+    }
+  }
+
+  async run(hook: string, entity: Entity, call: () => unknown): Promise<void> {
+    this.session.signal?.throwIfAborted();
+    this.unwatch ??= this.watchRunner();
+    this.running = { hook, entity };
+    this.timer = this.timer?.refresh() ?? setTimeout(this.onSlow, WARN_AFTER_MS).unref();
+    await this.session.waitForCaller(call());
+    this.running = undefined;
+  }
+
+  private readonly onSlow = (): void => {
+    const { running } = this;
+    // With one connection, there is no other to wait on.
+    if (running && !this.session.dialect.hasOneConnection) {
+      warn(running.entity.schema, warningOf(running.hook, running.entity));
+    }
+  };
+
+  /** Returns what puts the runner back as it was. */
+  private watchRunner(): () => void {
+    const { runner } = this.session;
+    const own = Object.getOwnPropertyDescriptor(runner, 'query');
+    const query = runner.query as (...given: unknown[]) => unknown;
+    const onStatement = (): void => void (this.sentStatements = true);
+    function watched(this: unknown, ...given: unknown[]): unknown {
+      onStatement();
+      return query.apply(this, given);
+    }
+    Object.assign(runner, { query: watched });
+    return () => {
+      if (runner.query !== watched) return;
+      if (own) Object.defineProperty(runner, 'query', own);
+      else Reflect.deleteProperty(runner, 'query');
+    };
+  }
+}

@@ -1,0 +1,88 @@
+import { EntitySchema } from 'typeorm';
+import { EntitySyncer, SyncConfigError } from 'typeorm-syncable';
+import { pool, Writer } from '../../fixtures/concurrency/writers';
+import { describeOn, useDatabase } from '../../fixtures/harness';
+import { Project, projects, Skill } from '../../fixtures/projects';
+
+describeOn('postgres', 'mysql')('a link that another writer makes first, and then removes again,', () => {
+  const db = useDatabase(projects, pool(4));
+
+  it.each([
+    [0, 'conflict', []],
+    [1, 'ok', [{ skillId: 1 }]],
+  ])('with %i retries is %s, not a constraint', async (retries, outcome, links) => {
+    await db.manager.insert(Skill, { uses: 0 });
+    await db.manager.insert(Project, { name: 'p' });
+    const other = db.dataSource.createQueryRunner();
+    // Its foreign key check would wait for the writer's lock on MySQL.
+    if (db.dataSource.options.type !== 'postgres') await other.query('SET foreign_key_checks = 0');
+    const moves: [RegExp, string][] = [
+      [/^INSERT/, `INSERT INTO ${db.schema}.project_skills VALUES (1, 1)`],
+      [/^ROLLBACK/, `DELETE FROM ${db.schema}.project_skills`],
+    ];
+    const writer = new Writer(
+      db,
+      () => db.repo(Project).sync({ id: 1, skills: [1] }, { retries }),
+      (sql) => {
+        if (!moves[0]?.[0].test(sql)) return undefined;
+        const sent = other.query(moves.shift()![1]);
+        // The duplicate that it ran into stays locked until it has rolled back.
+        return sql.startsWith('INSERT') ? sent : undefined;
+      },
+    );
+    const result = await writer.outcome;
+    await other.query(db.dataSource.options.type === 'postgres' ? 'SELECT 1' : 'SET foreign_key_checks = 1');
+    await other.release();
+    expect([result, await db.rows('project_skills', 'skillId')]).toEqual([outcome, links]);
+  });
+});
+
+describeOn('postgres').each<[string, object]>([
+  ['text', { name: { type: 'text', unique: true, default: 'kept' } }],
+  ['a number', { size: { type: 'int', default: 3 } }],
+  ['a flag', { open: { type: 'boolean', default: true } }],
+  ['nothing but a key', {}],
+])('two replacements at REPEATABLE READ, under a parent of %s that suppresses redundant updates,', (_, columns) => {
+  const id = { type: 'int', primary: true } as const;
+  const Box = new EntitySchema<any>({
+    name: 'box',
+    columns: { id, ...columns },
+    relations: { toys: { type: 'one-to-many', target: 'toy', inverseSide: 'box' } },
+  });
+  const Toy = new EntitySchema<any>({
+    name: 'toy',
+    columns: { id },
+    relations: { box: { type: 'many-to-one', target: 'box', inverseSide: 'toys' } },
+  });
+  const db = useDatabase([Box, Toy], pool(4));
+  const options = { relations: { toys: true }, isolation: 'REPEATABLE READ' } as const;
+  const replace = (toy: number, syncer = db.syncer) => syncer.sync(Box, { id: 1, toys: [{ id: toy }] }, options);
+
+  beforeAll(() =>
+    db.manager.query(
+      `CREATE TRIGGER same BEFORE UPDATE ON ${db.schema}.box FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()`,
+    ),
+  );
+  beforeEach(() => db.manager.insert(Box, { id: 1 }));
+
+  if (!Object.keys(columns).length) {
+    it('are refused, with the remedy', async () => {
+      await expect(replace(1)).rejects.toThrow(SyncConfigError);
+      expect(await db.rows(Toy)).toEqual([]);
+    });
+    return;
+  }
+
+  it('leave one list, and the parent as it was', async () => {
+    const before = await db.rows(Box);
+    const second = db.dataSource.transaction('REPEATABLE READ', async (manager) => {
+      await manager.count(Toy);
+      await replace(1);
+      await replace(2, new EntitySyncer(manager));
+    });
+    await expect(second).rejects.toMatchObject({ code: 'conflict' });
+    expect(await db.rows(Toy, 'id')).toEqual([{ id: 1 }]);
+    await Promise.all([replace(3), replace(4)]);
+    expect([(await db.rows(Toy)).length, await db.rows(Box)]).toEqual([1, before]);
+  });
+});
