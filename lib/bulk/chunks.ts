@@ -1,4 +1,5 @@
 import { isRecord } from '../util/objects';
+import { untilAborted } from '../util/until-aborted';
 
 /** A row of a feed, with its place in it. */
 export interface FeedRow {
@@ -47,18 +48,11 @@ export class Chunks {
 
   /** Empty once the feed has ended. An abort is noticed even while the source keeps it waiting. */
   async next(): Promise<FeedRow[]> {
-    const { signal } = this;
-    if (!signal) return this.take();
-    signal.throwIfAborted();
-    let onAbort = (): void => {};
-    const aborted = new Promise<never>((_, reject) =>
-      signal.addEventListener('abort', (onAbort = () => reject(signal.reason))),
-    );
-    try {
-      return await Promise.race([this.take(), aborted]);
-    } finally {
-      signal.removeEventListener('abort', onAbort);
-    }
+    this.signal?.throwIfAborted();
+    const rows = await untilAborted(this.take(), this.signal);
+    // A source may end early because of the abort.
+    this.signal?.throwIfAborted();
+    return rows;
   }
 
   /** Lets a source that was not read to its end free what it holds. Its faults must not hide the first error. */
@@ -67,7 +61,7 @@ export class Chunks {
     this.ended = true;
     const closed = (async () => this.iterator.return?.())().catch(() => {});
     // An iterator returns only after the row that it is waiting for, which may never come.
-    if (!this.isWaiting) await closed;
+    if (!this.isWaiting) await untilAborted(closed, this.signal).catch(() => {});
     (this.source as { destroy?(): void }).destroy?.();
   }
 

@@ -10,6 +10,7 @@ import type { Policy } from '../policy/policy';
 import type { Unit } from '../transaction/atomically';
 import { Conflict, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
+import { untilAborted } from '../util/until-aborted';
 import { Batch, type Shared, type Stage } from './batch';
 
 import type { Chunks, FeedRow } from './chunks';
@@ -128,9 +129,11 @@ export class FeedRun {
   }
 
   private async report(processed: number): Promise<void> {
-    const { onProgress } = this.shared.options;
+    const { onProgress, signal } = this.shared.options;
     const state = { ...this.counts, processed };
-    if (onProgress && this.reported !== (this.reported = JSON.stringify(state))) await onProgress(state);
+    if (onProgress && this.reported !== (this.reported = JSON.stringify(state))) {
+      await untilAborted(onProgress(state), signal);
+    }
   }
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {

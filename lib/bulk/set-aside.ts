@@ -9,6 +9,7 @@ import { valueOf } from '../model/transformed';
 import { keyOnly } from '../result/instances';
 import type { Session } from '../transaction/session';
 import { groupBy } from '../util/collections';
+import { untilAborted } from '../util/until-aborted';
 import type { Cell } from '../values/codec';
 import type { Batch, Shared, Stage } from './batch';
 import type { FeedRow } from './chunks';
@@ -108,7 +109,8 @@ export class SetAside {
       throw new Refusal(issues);
     }
     this.counts.rejected++;
-    await options.onReject!(errorOf(issues), isFeedRow(source) ? source.input : this.rowFor(source));
+    const row = isFeedRow(source) ? source.input : this.rowFor(source);
+    await untilAborted(options.onReject!(errorOf(issues), row), options.signal);
   }
 
   private rowFor({ index, key, below }: Leftover): unknown {

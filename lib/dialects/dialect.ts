@@ -89,6 +89,11 @@ export abstract class Dialect extends Reads {
     return undefined;
   }
 
+  /** Asks the server, from outside the pool, to cancel the statement that runs on a connection. */
+  cancel(_connection: unknown): Promise<void> {
+    return Promise.resolve();
+  }
+
   /** Keeps a connection whose transaction could not be ended from going back to the pool. */
   discard(_connection: unknown): void {}
 

@@ -6,6 +6,7 @@ import { chunked, groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
+import { cancelMysql } from './mysql-cancel';
 import { comparable, equality, isCollated, isJson, literal, sortable, splitUpdate } from './mysql-columns';
 import { classifyMysql } from './mysql-errors';
 import type { Written } from './statement';
@@ -152,6 +153,10 @@ export class MysqlDialect extends Dialect {
       if ((error as { driverError?: { errno?: number } }).driverError?.errno === 1235) return {};
       throw error;
     }
+  }
+
+  override cancel(connection: unknown): Promise<void> {
+    return cancelMysql(this.driver, connection);
   }
 
   override discard(connection: unknown): void {

@@ -10,6 +10,12 @@ interface Submittable {
   handleError(error: unknown, wire: Wire): void;
 }
 
+/** Tools that trace `pg` read `text`. They, and `pg` itself, set `callback` to learn of the end. */
+interface Sendable extends Submittable {
+  readonly text: string;
+  callback?: Callback;
+}
+
 /** `_result` is private. In a `pg` that had none, or did not ask it, rows would only be read more slowly. */
 interface Query extends Submittable {
   readonly _result?: { parseRow: unknown };
@@ -61,19 +67,18 @@ export interface PgClient {
   getTransactionStatus?(): unknown;
   getTypeParser(oid: number, format: 'text'): Parser;
   query(text: string, values?: unknown[]): Promise<unknown>;
-  query(query: Submittable, callback?: Callback): unknown;
+  query(query: Sendable, callback?: Callback): unknown;
 }
 
+const UNANSWERED = "The statement got no reply. Something that wraps pg's query() may have changed it.";
 const SKIPPED = 'Not run, because the statement before it failed.';
 
 /**
  * Several of `pg`'s queries as one, ended by a single Sync message. The server runs each as a statement of its own, with
  * its own snapshot and triggers, and skips the rest after one that fails.
  */
-export class PgBundle implements Submittable {
-  /** For tools that trace `pg`. They, and `pg` itself, set `callback` to learn of the end. */
-  text = '';
-  callback: Callback | undefined;
+export class PgBundle {
+  private text = '';
   /** Those without a reply yet, in order. */
   private readonly entries: Entry[] = [];
   private readonly closing: Named[] = [];
@@ -128,10 +133,38 @@ export class PgBundle implements Submittable {
 
   /** Settles when the server has answered. Each statement's failure goes to the promise that `add` gave for it. */
   send(): Promise<void> {
-    return new Promise((resolve) => void this.client.query(this, () => resolve()));
+    return new Promise((resolve) => {
+      // Whatever wraps `pg` can end the round trip in a way of its own, which must leave no statement waiting.
+      const end = (error?: unknown): void => {
+        for (const entry of this.entries.splice(0)) this.fail(entry, error ?? new Error(UNANSWERED));
+        resolve();
+      };
+      new Promise((sent) => sent(this.client.query(this.sendable(end), end))).catch(end);
+    });
   }
 
-  submit(wire: Wire): void {
+  /** A plain object, since a tracer that adds a comment to `text` sends a copy of it, which has only its own properties. */
+  private sendable(end: () => void): Sendable {
+    const handleError = (error: unknown): void => this.handleError(error);
+    return {
+      text: this.text,
+      submit: (wire) => this.submit(wire),
+      handleRowDescription: (message) => this.handleRowDescription(message as { fields: Field[] }),
+      handleDataRow: (message) => this.entries[0]?.query!.handleDataRow(message),
+      handleCommandComplete: (message) => this.handleCommandComplete(message),
+      handleReadyForQuery() {
+        this.callback?.(null);
+        end();
+      },
+      handleError(error) {
+        handleError(error);
+        this.callback?.(error);
+        end();
+      },
+    };
+  }
+
+  private submit(wire: Wire): void {
     wire.stream.cork?.();
     for (const { name } of this.closing) wire.close({ type: 'S', name });
     // A value that cannot be sent fails its query at once, and the server would not know to skip the rest.
@@ -141,8 +174,9 @@ export class PgBundle implements Submittable {
     wire.stream.uncork?.();
   }
 
-  handleRowDescription(message: { fields: Field[] }): void {
+  private handleRowDescription(message: { fields: Field[] }): void {
     const [entry] = this.entries;
+    if (!entry) return;
     if (entry.query) {
       entry.query.handleRowDescription(message);
       this.speedUp(entry.query, message.fields);
@@ -152,26 +186,18 @@ export class PgBundle implements Submittable {
     }
   }
 
-  handleDataRow(message: unknown): void {
-    this.entries[0].query!.handleDataRow(message);
-  }
-
-  handleCommandComplete(message: unknown): void {
+  private handleCommandComplete(message: unknown): void {
+    if (!this.entries.length) return;
     const { query, named } = this.entries.shift() as Extract<Entry, { query: Query }>;
     if (named) named.isParsed = true;
     query.handleCommandComplete(message, this.held);
     query.handleReadyForQuery(this.held);
   }
 
-  handleReadyForQuery(): void {
-    this.callback?.(null);
-  }
-
-  handleError(error: unknown): void {
+  private handleError(error: unknown): void {
     const entry = this.entries.shift();
     if (entry) this.fail(entry, error);
     this.skip(this.entries.splice(0));
-    this.callback?.(error);
   }
 
   private speedUp({ _result: result }: Query, fields: readonly Field[]): void {

@@ -6,6 +6,7 @@ import { isEverything } from '../policy/scope';
 import { chunked } from '../util/collections';
 import { Dialect, writtenBy } from './dialect';
 import type { PgClient } from './pg-bundle';
+import { cancelPostgres } from './pg-cancel';
 import { PreparedStatements } from './pg-prepared';
 import { readCatalogue, triggerProbe, withRowSecurityProbe } from './postgres-catalogue';
 import { classifyPostgres } from './postgres-errors';
@@ -132,6 +133,10 @@ export class PostgresDialect extends Dialect {
 
   override trip(runner: QueryRunner): Promise<Trip | undefined> {
     return postgresTrip(runner, this.prepared);
+  }
+
+  override cancel(connection: unknown): Promise<void> {
+    return cancelPostgres(this.driver, connection);
   }
 
   override discard(connection: unknown): void {

@@ -34,7 +34,7 @@ export async function runPipeline(
       if (plan.issues.length) throw new Refusal(plan.issues);
     };
     job.amend?.(prepared);
-    await validate(plan, (wanted) => job.optionsAt?.(wanted) ?? job.options);
+    await session.runCallback(() => validate(plan, (wanted) => job.optionsAt?.(wanted) ?? job.options));
     settleOrRefuse();
     await checkCascades(prepared, job);
     await job.check?.(prepared);

@@ -59,7 +59,7 @@ export class HookCalls {
     this.unwatch ??= this.watchRunner();
     this.running = { hook, entity };
     this.timer = this.timer?.refresh() ?? setTimeout(this.onSlow, WARN_AFTER_MS).unref();
-    await this.session.waitForCaller(call());
+    await this.session.runCallback(call);
     this.running = undefined;
   }
 

@@ -1,5 +1,6 @@
 import type { CallOptions } from '../api/options';
 import type { Policies } from '../policy/policies';
+import { untilAborted } from '../util/until-aborted';
 import { Copies } from './copies';
 import { DEFAULT_MAX_DEPTH, Input } from './input';
 import { Packer } from './packer';
@@ -42,7 +43,7 @@ export class Payload {
       source.fill(input);
       input.drain();
       if (!input.unsettled.length) return input;
-      await copies.settle(input.unsettled);
+      await untilAborted(copies.settle(input.unsettled), source.options.signal);
     }
   }
 }

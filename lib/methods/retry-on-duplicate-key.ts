@@ -35,7 +35,7 @@ export async function retryOnDuplicateKey<Result>(
     return await withSession(managerOf(source), options, (session) =>
       retrying(session, options, async () => {
         try {
-          const result = await work(session.runner.manager);
+          const result = await session.runCallback(() => work(session.runner.manager));
           await session.checkAlive();
           return result;
         } catch (error) {

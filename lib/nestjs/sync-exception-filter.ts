@@ -1,5 +1,7 @@
-import type { ServerResponse } from 'node:http';
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
+import type { EventEmitter } from 'node:events';
+import type { ServerResponse } from 'node:http';
+import { type Observable, throwError } from 'rxjs';
 import { SyncError, type SyncErrorCode, type SyncIssue } from '../api/errors';
 
 /**
@@ -26,15 +28,24 @@ interface Reply {
 const JSON_TYPE = 'application/json; charset=utf-8';
 
 /**
- * Answers a `SyncError` with its status and issues, on Express or Fastify. The error's `cause` is never sent.
+ * Answers a `SyncError` with its status and issues, on Express or Fastify, or as the error reply of a microservice.
+ * The error's `cause` is never sent.
  *
  * @example
  * app.useGlobalFilters(new SyncExceptionFilter());
  */
 @Catch(SyncError)
 export class SyncExceptionFilter implements ExceptionFilter<SyncError> {
-  catch({ statusCode, code, path, message, issues }: SyncError, host: ArgumentsHost): void {
+  catch({ statusCode, code, path, message, issues }: SyncError, host: ArgumentsHost): Observable<never> | void {
     const body: SyncErrorBody = { statusCode, code, path, message, issues };
+    // A microservice replies with what the filter returns, and sends nothing if it throws.
+    if (host.getType() === 'rpc') return throwError(() => body);
+    if (host.getType() === 'ws') {
+      return void host
+        .switchToWs()
+        .getClient<EventEmitter>()
+        .emit('exception', { status: 'error', ...body });
+    }
     // A global filter also sees GraphQL resolvers, which have no response of their own to write to.
     if (host.getType() !== 'http') throw new HttpException(body, statusCode);
 

@@ -70,7 +70,8 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
     throw error;
   };
   try {
-    await runner.startTransaction(level);
+    // A pooler makes the first statement wait for a connection to the server.
+    await session.waitForServer(runner.startTransaction(level));
   } catch (error) {
     if (!isRecord(error) || !dialect.showsOpenTransaction(error)) return abandon(error);
     // The open one was begun with plain SQL.
@@ -86,7 +87,7 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
   return {
     nested: false,
     rewind: () => rollback().then(() => runner.startTransaction(level).catch(abandon)),
-    commit: () => runner.commitTransaction(),
+    commit: () => session.waitForCommit(runner.commitTransaction()),
     rollback,
   };
 }

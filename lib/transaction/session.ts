@@ -13,6 +13,8 @@ import {
 } from '../dialects/statement';
 import type { Policy } from '../policy/policy';
 import { isRecord } from '../util/objects';
+import { Callback } from './callback';
+import { Interrupter } from './interrupter';
 import { lossError, lossOf, markLost, showsNoTransaction } from './lost';
 import { releaseAfterTransaction } from './scope-locks';
 import { nestedCallsEnded } from './turns';
@@ -35,6 +37,9 @@ class ScopeInUse extends Error {
   }
 }
 
+/** How long after an abort a callback may take to end, and a statement before its connection is closed. */
+const PATIENCE_MS = { callback: 300, statement: 600, onCallersConnection: 5000 };
+
 interface Boarding {
   readonly trip: Trip;
   onAboard(): void;
@@ -50,6 +55,7 @@ export class Session {
   private checked: Checked | undefined;
   /** While `together` starts its pieces of work. */
   private boarding: Boarding | undefined;
+  private readonly interrupter: Interrupter | undefined;
   private readonly releases: NonNullable<ScopeLock['release']>[] = [];
 
   constructor(
@@ -58,7 +64,10 @@ export class Session {
     readonly signal: AbortSignal | undefined,
     /** The runner came with the manager, and was not made for the call. */
     readonly isCallers = false,
-  ) {}
+  ) {
+    const cancel = async (): Promise<void> => dialect.cancel(await runner.connect());
+    this.interrupter = signal && new Interrupter(signal, cancel, () => this.discard());
+  }
 
   /** What a read that needs no lock has to take all the same, to see what others have committed. */
   get plainRead(): Lock | undefined {
@@ -69,12 +78,13 @@ export class Session {
     const { checked } = this;
     const boarding =
       isLast && parameters?.length ? (this.boarding ?? (access && checked && (await this.alone()))) : undefined;
-    if (!boarding) await this.boarding?.trip.leave();
+    if (!boarding && this.boarding) await this.waitForServer(this.boarding.trip.leave());
     await this.ready();
     try {
-      return await (boarding
+      const reply = boarding
         ? boarding.trip.add(sql, parameters!, boarding.onAboard, access, checked)
-        : this.runner.query(sql, parameters, true));
+        : this.runner.query(sql, parameters, true);
+      return await this.waitForServer(reply);
     } catch (error) {
       throw this.classified(error);
     }
@@ -103,14 +113,35 @@ export class Session {
       if (!goesOn) break;
     }
     this.boarding = undefined;
-    await trip.leave();
+    await this.waitForServer(trip.leave());
     const outcomes = await Promise.allSettled(started);
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
     for (const outcome of await Promise.all(started)) await followUp(outcome);
   }
 
-  async waitForCaller<Result>(pending: Result | Promise<Result>): Promise<Result> {
-    return pending;
+  /** After an abort, the statement is cancelled. If that does not end it, its connection is closed. */
+  waitForServer<Result>(reply: Promise<Result>): Promise<Result> {
+    if (!this.interrupter || this.dialect.hasOneConnection) return reply;
+    const patience = this.isCallers ? PATIENCE_MS.onCallersConnection : PATIENCE_MS.statement;
+    return this.interrupter.wait(reply, patience, () => this.discard());
+  }
+
+  /** A commit may be cancelled too, but is always waited for, since only its reply tells whether the rows are stored. */
+  async waitForCommit(commit: Promise<void>): Promise<void> {
+    if (!this.interrupter || this.dialect.hasOneConnection) return commit;
+    // Once the transaction has ended, a failure is a subscriber's, and the abort came too late.
+    const ending = commit.catch((error: unknown) =>
+      this.runner.isTransactionActive ? Promise.reject(error) : undefined,
+    );
+    await this.interrupter.wait(ending, Infinity, () => {});
+    return commit;
+  }
+
+  /** Runs the application's code. After an abort, its statement is cancelled, and if it still does not end it is abandoned. */
+  async runCallback<Result>(call: () => Result | Promise<Result>): Promise<Result> {
+    if (!this.interrupter) return call();
+    const callback = new Callback(this.runner, this.signal!);
+    return this.interrupter.wait(callback.run(call), PATIENCE_MS.callback, () => callback.abandon());
   }
 
   /** For a transaction or savepoint that has just begun, of a call that can start again if a statement proves stale. */
@@ -138,6 +169,8 @@ export class Session {
     const name = [schema.dataSource.driver.database, table.metadata.tablePath, ...[...equalities].sort()].join('\n');
     const { release, failure } = await this.dialect.lockScope(this.run, createHash('sha256').update(name).digest());
     if (release) this.releases.push(release);
+    // MySQL answers a cancelled wait as it does one that has timed out.
+    this.signal?.throwIfAborted();
     if (failure) throw this.classified(new ScopeInUse({ kind: failure }));
   }
 

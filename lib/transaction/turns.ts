@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
 import { getOrAdd } from '../util/collections';
+import { untilAborted } from '../util/until-aborted';
 
 interface Queue {
   tail: Promise<unknown>;
@@ -22,10 +23,14 @@ function queueFor(runner: QueryRunner): Queue {
 }
 
 /** Calls on one runner take turns, because interleaved savepoints would undo each other's rows. */
-export function inTurn<Result>(runner: QueryRunner, work: () => Promise<Result>): Promise<Result> {
+export function inTurn<Result>(
+  runner: QueryRunner,
+  signal: AbortSignal | undefined,
+  work: () => Promise<Result>,
+): Promise<Result> {
   const queue = queueFor(runner);
   const turn: Turn = { runner, outer: current.getStore(), open: true, tail: Promise.resolve() };
-  const result = queue.tail.then(async () => {
+  const result = untilAborted(queue.tail, signal).then(async () => {
     try {
       return await current.run(turn, work);
     } finally {
@@ -33,7 +38,8 @@ export function inTurn<Result>(runner: QueryRunner, work: () => Promise<Result>)
       await turn.tail;
     }
   });
-  queue.tail = result.then(ignore, ignore);
+  // A call that gives up its wait does not let the next one past those before it.
+  queue.tail = Promise.allSettled([queue.tail, result]).then(ignore);
   return result;
 }
 

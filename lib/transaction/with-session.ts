@@ -1,7 +1,9 @@
-import type { DataSource, EntityManager } from 'typeorm';
+import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import type { CallOptions } from '../api/options';
 import { dialectFor } from '../dialects/dialect-for';
 import { Schema } from '../model/schema';
+import { untilAborted } from '../util/until-aborted';
+import { Callback } from './callback';
 import { Session } from './session';
 import { inTurn } from './turns';
 
@@ -12,19 +14,39 @@ export const dataSourceOf = (manager: EntityManager): DataSource => manager.conn
 export const managerOf = (source: EntityManager | DataSource): EntityManager =>
   'manager' in source ? source.manager : source;
 
+/** A pool cannot be told to forget a request, so a connection that comes after the abort is given straight back. */
+async function connect(runner: QueryRunner, signal: AbortSignal, isOwn: boolean): Promise<void> {
+  const connecting = runner.connect();
+  try {
+    await untilAborted(connecting, signal);
+  } catch (error) {
+    if (isOwn) {
+      void Promise.allSettled([connecting])
+        .then(() => runner.release())
+        .catch(() => {});
+    }
+    throw error;
+  }
+}
+
 /** Runs work on the manager's runner, or on one of its own on the primary, which is released on every path. */
 export async function withSession<Result>(
   manager: EntityManager,
-  { signal, data }: Pick<CallOptions, 'signal' | 'data'>,
+  { signal: own, data }: Pick<CallOptions, 'signal' | 'data'>,
   work: (session: Session) => Promise<Result>,
 ): Promise<Result> {
-  signal?.throwIfAborted();
+  own?.throwIfAborted();
   const schema = Schema.of(dataSourceOf(manager));
   const dialect = dialectFor(schema);
   const given = manager.queryRunner;
   const runner = given ?? schema.dataSource.createQueryRunner('master');
 
+  const outer = Callback.signalFor(runner);
+  outer?.throwIfAborted();
+  const signal = own && outer ? AbortSignal.any([own, outer]) : (own ?? outer);
+
   async function use(): Promise<Result> {
+    if (signal && !dialect.hasOneConnection && !runner.isReleased) await connect(runner, signal, !given);
     const session = new Session(runner, dialect, signal, given !== undefined);
     const outerData = runner.data;
     if (data !== undefined) runner.data = data as typeof outerData;
@@ -38,5 +60,5 @@ export async function withSession<Result>(
     }
   }
 
-  return given || dialect.hasOneConnection ? inTurn(runner, use) : use();
+  return Callback.outside(() => (given || dialect.hasOneConnection ? inTurn(runner, signal, use) : use()));
 }

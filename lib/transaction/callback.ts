@@ -1,0 +1,48 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { QueryRunner } from 'typeorm';
+const current = new AsyncLocalStorage<Callback | undefined>();
+const fenced = new WeakSet<QueryRunner>();
+
+/** One run of the application's code, such as a hook, within a call that can be aborted. */
+export class Callback {
+  private state: 'running' | 'ended' | 'abandoned' = 'running';
+
+  constructor(
+    private readonly runner: QueryRunner,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** A call that a callback makes on the same runner is part of the outer call, and is aborted with it. */
+  static signalFor(runner: QueryRunner): AbortSignal | undefined {
+    const callback = current.getStore();
+    return callback?.runner === runner && callback.state !== 'ended' ? callback.signal : undefined;
+  }
+
+  /** For such a call, which has to be able to roll back even once its callback is abandoned. */
+  static outside<Result>(work: () => Result): Result {
+    return current.getStore() ? current.run(undefined, work) : work();
+  }
+
+  async run<Result>(call: () => Result | Promise<Result>): Promise<Result> {
+    try {
+      return await current.run(this, call);
+    } finally {
+      if (this.state === 'running') this.state = 'ended';
+    }
+  }
+
+  /** The call rolls back without waiting for it, so what it still sends would be stored on its own, and is refused. */
+  abandon(): void {
+    const { runner } = this;
+    this.state = 'abandoned';
+    if (fenced.has(runner)) return;
+    fenced.add(runner);
+    const query = runner.query as (...given: unknown[]) => Promise<unknown>;
+    function guarded(this: unknown, ...given: unknown[]): Promise<unknown> {
+      const callback = current.getStore();
+      const isRefused = callback?.runner === runner && callback.state === 'abandoned';
+      return isRefused ? Promise.reject(callback.signal.reason) : query.apply(this, given);
+    }
+    Object.assign(runner, { query: guarded });
+  }
+}
