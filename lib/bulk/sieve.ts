@@ -1,6 +1,6 @@
-import { labelOf } from '../graph/labels';
+import { recordLabel } from '../graph/labels';
 import { isTrashed } from '../graph/row';
-import { readCell, readCells, sameCell, type StoredRecord } from '../model/cells';
+import { readCell, sameCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Unit } from '../transaction/atomically';
 import { isContention } from '../transaction/retrying';
@@ -82,7 +82,7 @@ export class Sieve {
     let at = 0;
     for (const { row, cells, key } of candidates) {
       const twin = key && twins[at++];
-      const label = twin && labelOf(table, table.primary, readCells(table.primary, twin));
+      const label = twin && recordLabel(table, twin);
       const isSame = label && isStored(compared, cells!, twin) && !passed.has(label);
       if (isSame && this.flat.enterUnchanged(ledger.hashOf(label), row, cells!)) continue;
       left.push(row);

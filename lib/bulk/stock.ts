@@ -1,6 +1,6 @@
 import { deserialize, serialize } from 'node:v8';
-import type { CellsOf, PageRead, Selection } from '../dialects/statement';
-import { labelOf } from '../graph/labels';
+import type { PageRead, Selection } from '../dialects/statement';
+import { labelOf, recordLabel } from '../graph/labels';
 import { cellOf, exactCell, type Key } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Session } from '../transaction/session';
@@ -43,11 +43,12 @@ export class Stock {
     const { table } = shared.policy.entity;
     const columns = [...new Set([...table.primary, ...(prints?.columns ?? [])])];
     const size = Math.min(PAGE_ROWS, prints ? (shared.options.chunkSize ?? BATCH_ROWS) : Infinity);
-    await stock.readPages(session, columns, size, (keys, cellsOf) => {
+    await stock.readPages(session, columns, size, (keys, { cellsOf, records }) => {
       stock.keys.push(serialize(keys));
       const cells = keys.map((parts) => parts.map(cellOf));
       for (let at = 0; at < keys[0].length; at++) {
-        stock.labels.push(shared.ledger.hashOf(labelOf(table, table.primary, keyAt(cells, at))));
+        const label = records ? recordLabel(table, records[at]) : labelOf(table, table.primary, keyAt(cells, at));
+        stock.labels.push(shared.ledger.hashOf(label));
       }
       prints?.add(prints.columns.map((column) => cells[table.primary.indexOf(column)] ?? cellsOf(column)));
     });
@@ -96,7 +97,7 @@ export class Stock {
     session: Session,
     columns: readonly Column[],
     size: number,
-    take: (keys: Keys, cellsOf: CellsOf) => void,
+    take: (keys: Keys, page: PageRead) => void,
   ): Promise<void> {
     const { primary } = this.shared.policy.entity.table;
     const selection = this.selection(session, columns);
@@ -104,8 +105,8 @@ export class Stock {
     for (let page = await read(); ;) {
       const { cellsOf, records } = page;
       const keys = primary.map((column) => records?.map((record) => exactCell(column, record)) ?? cellsOf(column));
-      if (keys[0].length < size) return take(keys, cellsOf);
-      page = await during(read(keyAt(keys, size - 1)), () => take(keys, cellsOf));
+      if (keys[0].length < size) return take(keys, page);
+      page = await during(read(keyAt(keys, size - 1)), () => take(keys, { cellsOf, records }));
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { SyncCounts } from '../api/changes';
 import type { Prepared } from '../engine/job';
-import { exactLabel, rowLabel } from '../graph/labels';
+import { rowLabel } from '../graph/labels';
 import type { Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
 import { leavesKey } from '../load/cascades';
@@ -93,7 +93,7 @@ export class Tally {
     for (const { row, index } of batch.list.items) {
       if (!row?.stored || (row.trashed && !policy.options.force)) this.counts.skipped++;
       else if (stage !== 'reading') this.counts.removed++;
-      else if (!ledger.note(exactLabel(row), 0, undefined, 'removed')) {
+      else if (!ledger.note(rowLabel(row)!, 0, undefined, 'removed')) {
         leftovers.add({ index, intent: 'delete', key: row.exactKey });
         this.doomed++;
       }

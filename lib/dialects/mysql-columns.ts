@@ -1,9 +1,11 @@
 // What MySQL needs in order to send, compare, sort and keep the values of each column type.
+import { SyncConfigError } from '../api/errors';
+import { isExact } from '../model/cells';
 import type { Column } from '../model/column';
 import { groupBy } from '../util/collections';
 import { type Assignment, bound, type Parameters, type Write } from './statement';
 
-const typeOf = ({ driver, metadata }: Column): string => String(driver.normalizeType(metadata));
+export const typeOf = ({ driver, metadata }: Column): string => String(driver.normalizeType(metadata));
 
 export const isJson = (column: Column): boolean => column.codec.family === 'json' && typeOf(column) !== 'text';
 
@@ -37,10 +39,18 @@ export function splitUpdate(write: Write): Write[] {
   });
 }
 
+/** Ends the exact form of a `timestamp` whose text means another instant. */
+export const REPEATED = ' repeated';
+
 /** A value in a union of rows. */
 export function literal(parameters: Parameters, column: Column, cell: Assignment): string {
   const { family } = column.codec;
   const value = bound(column, cell);
+  if (isExact(cell) && String(value).endsWith(REPEATED)) {
+    throw new SyncConfigError(
+      `${column.metadata.entityMetadata.name}.${column.property} holds a key in the hour that the session's time zone repeats, which SQL cannot name. Set the session's time_zone to UTC.`,
+    );
+  }
   // MariaDB would keep bare bytes in a `varbinary`, and cut 64 KB or more short without a warning.
   if (family === 'binary' && value !== null) return `CONCAT(${parameters.add(value)})`;
   // A string would be compared with these as a double, and lose digits.

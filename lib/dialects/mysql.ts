@@ -9,6 +9,7 @@ import { Dialect } from './dialect';
 import { cancelMysql } from './mysql-cancel';
 import { comparable, equality, isCollated, isJson, literal, sortable, splitUpdate } from './mysql-columns';
 import { classifyMysql } from './mysql-errors';
+import { exactForm, misreadConditions, unlessMisread } from './mysql-misread';
 import type { Written } from './statement';
 import {
   bound,
@@ -90,10 +91,15 @@ export class MysqlDialect extends Dialect {
   }
 
   /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
-  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
-    if (!selection.lock || keys.length < 2) return super.find(this.withinPacket(run), selection, columns, keys);
+  protected override async findEqual(
+    run: Run,
+    selection: Selection,
+    columns: readonly Column[],
+    keys: Key[],
+  ): Promise<Found[]> {
+    if (!selection.lock || keys.length < 2) return super.findEqual(this.withinPacket(run), selection, columns, keys);
     const order = [...keys.keys()].sort((a, b) => compareKeys(keys[a], keys[b]));
-    const found = await super.find(
+    const found = await super.findEqual(
       this.withinPacket(run),
       selection,
       columns,
@@ -225,14 +231,20 @@ export class MysqlDialect extends Dialect {
     // mysql2 makes a day into midnight in its `timezone`, which is another day here. Its `dateStrings` lack that zone.
     const zone = codec.family === 'timestamp' ? zoneOfStrings(column) : undefined;
     if (zone || codec.family === 'date') return `CONCAT(${value}, '${zone ?? ''}') AS ${alias}`;
+    if (codec.family === 'text' && codec.readsText)
+      return `${value} AS ${alias}, ${unlessMisread(column, value)} AS ${cellAlias}`;
     const text = `CONCAT(CAST(${value} AS CHAR), '')`;
     // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
     if (codec.family === 'json') return `${text} AS ${alias}`;
     return alias === cellAlias ? `${value} AS ${alias}` : `${value} AS ${alias}, ${text} AS ${cellAlias}`;
   }
 
-  protected exactly({ codec }: Column, value: string): string {
-    return codec.family === 'float' ? `${value} + 0e0` : `CONCAT(${value})`;
+  protected exactly(column: Column, value: string): string {
+    return exactForm(column, value);
+  }
+
+  protected misread(column: Column, cells: readonly Cell[]): string[] {
+    return misreadConditions(column, this.field(column), cells);
   }
 
   protected override updateSql(

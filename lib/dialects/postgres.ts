@@ -4,7 +4,9 @@ import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { isEverything } from '../policy/scope';
 import { chunked } from '../util/collections';
+import type { Cell } from '../values/codec';
 import { Dialect, writtenBy } from './dialect';
+import { inSkippedHours } from './misread';
 import type { PgClient } from './pg-bundle';
 import { cancelPostgres } from './pg-cancel';
 import { PreparedStatements } from './pg-prepared';
@@ -330,6 +332,10 @@ export class PostgresDialect extends Dialect {
 
   protected triggerProbe(tables: readonly Table[]): string {
     return triggerProbe(tables.map((table) => this.name(table)));
+  }
+
+  protected misread(column: Column, cells: readonly Cell[]): string[] {
+    return column.codec.family === 'timestamp' ? inSkippedHours(this.field(column), cells) : [];
   }
 
   protected exactly(_column: Column, value: string): string {

@@ -1,8 +1,10 @@
-import { type Key, readCell, type StoredRecord } from '../model/cells';
+import type { Exact, KeyId } from '../model/cells';
+import { exactId, isExact, type Key, keyId, readCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
-import { lookOf } from '../values/text';
+import { append } from '../util/collections';
 import type { Cell } from '../values/codec';
+import { lookOf } from '../values/text';
 import { conditionSql } from './scope-sql';
 import {
   type Assignment,
@@ -18,6 +20,10 @@ import {
 } from './statement';
 import { type Source, Syntax } from './syntax';
 
+const MAX_LISTED = 500;
+
+const isPlainlyCompared = ({ codec }: Column): boolean => ['integer', 'bigint', 'text', 'enum'].includes(codec.family);
+
 function renumber(records: readonly Found[], by: number): void {
   records.forEach((record) => (record.n = Number(record.n) + by));
 }
@@ -30,8 +36,31 @@ export abstract class Reads extends Syntax {
   /** Selects `n`. */
   protected readonly keyNumber: string = 'k.n';
 
-  /** The rows that have one of the keys, each with its key's index as `n`. No key holds a NULL. */
+  /**
+   * The rows that have one of the keys, or a key that is read as one, each with that key's index as `n`. No key holds a NULL.
+   */
   async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
+    const { table } = selection.entity;
+    let others: Found[] = [];
+    for (const group of await this.misreadKeys(run, table, columns, keys)) {
+      const found = await this.findEqual(
+        (sql, parameters) => run(sql, parameters),
+        selection,
+        columns,
+        group.map(([, key]) => key),
+      );
+      others = others.concat(found.map((record) => ({ ...record, n: group[record.n][0] })));
+    }
+    const found = await this.findEqual(run, selection, columns, keys);
+    if (!others.length) return found;
+    return [
+      ...new Map(
+        [...found, ...others].map((record) => [`${record.n} ${exactId(table.primary, record)}`, record]),
+      ).values(),
+    ];
+  }
+
+  protected async findEqual(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
     const { table } = selection.entity;
     let found: Found[] = [];
     let start = -1;
@@ -129,6 +158,61 @@ export abstract class Reads extends Syntax {
 
   protected lookUp(parameters: Parameters, source: Source, _selection: Selection): string {
     return this.joined(parameters, source);
+  }
+
+  /** Conditions, any of which holds for a stored value that is read as one of these cells though `equals` does not find it. */
+  protected abstract misread(column: Column, cells: readonly Cell[]): string[];
+
+  /** The stored keys that are misread as one of these, each with that one's index. They are grouped by which parts are exact. */
+  private async misreadKeys(
+    run: Run,
+    table: Table,
+    columns: readonly Column[],
+    keys: readonly Key[],
+  ): Promise<[number, Key][][]> {
+    let groups: [number, Key][][] | undefined;
+    for (const [at, column] of columns.entries()) {
+      if (!column.mayBeRounded || !keys.length || isExact(keys[0][at])) continue;
+      const values = await this.misreadValues(run, table, columns, keys, at);
+      if (!values.size) continue;
+      const withValues = ([index, key]: [number, Key]): [number, Key][] =>
+        (values.get(keyId([column], [key[at] as Cell])) ?? []).map((value) => [index, key.with(at, value)]);
+      groups ??= [[...keys.entries()]];
+      groups = groups.concat(groups.map((group) => group.flatMap(withValues)));
+    }
+    return groups?.slice(1).filter(({ length }) => length) ?? [];
+  }
+
+  /** For one of the keys' columns, by the cell that they are read as. */
+  private async misreadValues(
+    run: Run,
+    table: Table,
+    columns: readonly Column[],
+    keys: readonly Key[],
+    at: number,
+  ): Promise<Map<KeyId, Exact[]>> {
+    const column = columns[at];
+    const values = new Map<KeyId, Exact[]>();
+    const conditions = this.misread(
+      column,
+      keys.map((key) => key[at] as Cell),
+    );
+    if (!conditions.length) return values;
+    const parameters = this.parameters();
+    const terms = [`(${conditions.join(' OR ')})`];
+    // An index that starts with the key's other columns is of use only if they are given.
+    columns.forEach((other, place) => {
+      const cells = [...new Set(keys.map((key) => key[place]))];
+      if (!isPlainlyCompared(other) || cells.length > MAX_LISTED) return;
+      terms.push(`${this.field(other)} IN (${cells.map((cell) => parameters.add(bound(other, cell))).join(', ')})`);
+    });
+    const field = this.field(column);
+    const sql = `SELECT DISTINCT ${this.selected(column, field)}, ${this.exactly(column, field)} AS x FROM ${this.name(table)} AS t WHERE ${terms.join(' AND ')}`;
+    for (const record of (await run(sql, parameters.values)).records) {
+      const cell = readCell(column, record)!;
+      append(values, keyId([column], [cell]), { exact: record.x, cell });
+    }
+    return values;
   }
 
   /** A batch's value, compared as its column compares. */

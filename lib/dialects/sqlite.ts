@@ -2,7 +2,10 @@ import { isExact, type Key } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { chunked } from '../util/collections';
+import type { Cell } from '../values/codec';
+import { MISREAD_TEXT } from '../values/key-codec';
 import { Dialect } from './dialect';
+import { nearNumbers, rangeOf, withinDays } from './misread';
 import type { Write } from './statement';
 import {
   bound,
@@ -63,11 +66,16 @@ export class SqliteDialect extends Dialect {
   }
 
   /** Each spelling is a key of its own, because SQLite builds a missing index on the fly only for a plain `=`. */
-  override async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
-    if (!columns.some(({ codec }) => codec.family in SPELLINGS)) return super.find(run, selection, columns, keys);
+  protected override async findEqual(
+    run: Run,
+    selection: Selection,
+    columns: readonly Column[],
+    keys: Key[],
+  ): Promise<Found[]> {
+    if (!columns.some(({ codec }) => codec.family in SPELLINGS)) return super.findEqual(run, selection, columns, keys);
     const spelled = keys.map((key) => spellingsOf(columns, key));
     const indexes = spelled.flatMap((own, index) => own.map(() => index));
-    const found = await super.find(run, selection, columns, spelled.flat());
+    const found = await super.findEqual(run, selection, columns, spelled.flat());
     for (const record of found) record.n = indexes[record.n];
     return found;
   }
@@ -94,6 +102,12 @@ export class SqliteDialect extends Dialect {
   }
 
   protected override selected(column: Column, value: string): string {
+    const { alias, cellAlias, codec } = column;
+    if (codec.family === 'text' && codec.readsText) {
+      // sql.js drops a leading byte order mark, and stops at a NUL.
+      const isMisread = `unicode(${value}) = 65279 OR instr(CAST(${value} AS BLOB), x'00')`;
+      return `${value} AS ${alias}, CASE WHEN ${isMisread} THEN '${MISREAD_TEXT}' ELSE ${value} END AS ${cellAlias}`;
+    }
     return super.selected(column, column.metadata.type === 'jsonb' ? `json(${value})` : value);
   }
 
@@ -106,6 +120,20 @@ export class SqliteDialect extends Dialect {
     };
     const others = spellings[column.codec.family];
     return others ? `${this.field(column)} IN (${value}, ${others})` : super.equals(column, value);
+  }
+
+  /** Values in other forms than those that `SPELLINGS` and TypeORM write. */
+  protected misread(column: Column, cells: readonly Cell[]): string[] {
+    const field = this.field(column);
+    const unlike = (...forms: string[]): string => forms.map((form) => `${field} NOT GLOB '${form}'`).join(' AND ');
+    if (column.codec.family === 'time') return [unlike('??:??:??', '??:??')];
+    if (column.codec.family === 'decimal') {
+      return [
+        `${nearNumbers(field, cells)} AND (${field} <> round(${field}, ${column.metadata.scale ?? 30}) OR abs(${field}) > 9e15)`,
+      ];
+    }
+    const forms = unlike('????-??-?? ??:??:??', '????-??-?? ??:??:??.[0-9][0-9][0-9]', '????-??-??T??:??:??.???Z');
+    return [`${withinDays(field, cells)} AND ${forms}`, `${field} BETWEEN ${rangeOf(cells).join(' AND ')}`];
   }
 
   /** A driver rounds a large integer. A numeric column reads its text as the same number. */

@@ -1,4 +1,5 @@
-import { exactId, keyId } from '../model/cells';
+import type { StoredRecord } from '../model/cells';
+import { exactId, keyId, readCells } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import type { Cell } from '../values/codec';
@@ -12,15 +13,17 @@ export function labelOf(table: Table, columns: readonly Column[], cells: readonl
   return `${table.serial}/${key}/${keyId(columns, cells)}`;
 }
 
+/** It differs even from that of a row whose key has the same cells. */
+export function recordLabel(table: Table, record: StoredRecord): string {
+  const { primary, hasRoundedKey, serial } = table;
+  return hasRoundedKey ? `${serial}//${exactId(primary, record)}` : labelOf(table, primary, readCells(primary, record));
+}
+
 /** None until the row's primary key is known. */
 export function rowLabel(row: Row): string | undefined {
   const { table } = row;
-  const cells = row.stored ? row.storedCells(table.primary) : row.cells(table.primary);
+  const record = row.stored ?? row.written;
+  if (record) return recordLabel(table, record);
+  const cells = row.cells(table.primary);
   return cells && labelOf(table, table.primary, cells);
-}
-
-/** For a stored row. It differs even from that of a row whose key has the same cells. */
-export function exactLabel(row: Row): string {
-  const { table, stored } = row;
-  return table.hasRoundedKey ? `${table.serial}//${exactId(table.primary, stored!)}` : rowLabel(row)!;
 }

@@ -3,7 +3,7 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { toArray } from '../util/collections';
 import type { Codec, Family, Flavor } from '../values/codec';
 import { codecFor } from '../values/codec-for';
-import { keyCodec } from '../values/key-codec';
+import { keyCodec, refusingMisreadText } from '../values/key-codec';
 
 /** Columns that the library or the database keeps, and a payload does not set. */
 export type Role = 'createDate' | 'updateDate' | 'deleteDate' | 'version' | 'discriminator' | 'tree' | 'computed';
@@ -14,6 +14,8 @@ export interface Column {
   /** Where a selected record holds the driver's value, and the value that cells are read from. */
   readonly alias: string;
   readonly cellAlias: string;
+  /** Its cells can hold less than another program has stored. */
+  readonly mayBeRounded: boolean;
   /** For a key whose cell may be rounded: where a record holds all that is stored. */
   readonly exactAlias: string | undefined;
   /** A key column with no property of its own has its relation's. */
@@ -70,14 +72,19 @@ export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' |
 export function buildColumn(
   metadata: ColumnMetadata,
   index: number,
-  { driver, flavor, isKey }: { driver: Driver; flavor: Flavor; isKey: boolean },
+  { driver, flavor, isKey, isReferenced }: { driver: Driver; flavor: Flavor; isKey: boolean; isReferenced: boolean },
 ): Column {
   const path = propertyPathOf(metadata);
   const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;
   const typed =
     (virtual || metadata.referencedColumn?.type === 'uuid' ? metadata.referencedColumn : undefined) ?? metadata;
   const plain = codecFor(typed, driver, flavor);
-  const codec = isKey ? keyCodec(plain, metadata, driver) : plain;
+  const keyed = isKey ? keyCodec(plain, metadata, driver) : plain;
+  const codec =
+    metadata.isPrimary || metadata.referencedColumn || isReferenced
+      ? refusingMisreadText(keyed, metadata, driver)
+      : keyed;
+  const mayBeRounded = ROUNDED[flavor].includes(codec.family);
   const role = roleOf(metadata);
   const strategy = metadata.isGenerated ? metadata.generationStrategy : undefined;
   return {
@@ -85,7 +92,8 @@ export function buildColumn(
     name: metadata.databaseName,
     alias: `c${index}`,
     cellAlias: codec.readsText ? `t${index}` : `c${index}`,
-    exactAlias: isKey && ROUNDED[flavor].includes(codec.family) ? `x${index}` : undefined,
+    mayBeRounded,
+    exactAlias: isKey && mayBeRounded ? `x${index}` : undefined,
     property: path.join('.'),
     path,
     metadata,

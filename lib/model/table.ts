@@ -66,7 +66,11 @@ export class Table {
     for (const column of this.family.flatMap((member) => member.columns)) {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
       const isKey = keys.has(column.databaseName);
-      this.byName.set(column.databaseName, buildColumn(column, this.byName.size, { driver, flavor, isKey }));
+      const isReferenced = references.flat().includes(column.databaseName);
+      this.byName.set(
+        column.databaseName,
+        buildColumn(column, this.byName.size, { driver, flavor, isKey, isReferenced }),
+      );
     }
     this.columns = [...this.byName.values()];
     this.primary = this.columns.filter((column) => column.primary);

@@ -83,7 +83,7 @@ export class FillsJob implements Job {
         if (row) this.trackedRows.set(row, tracked);
       }
     });
-    // Rows are tracked by their labels, which such rows share.
+    // An entity's key could not tell a later fill which of such rows it is.
     for (const { entity } of store.rows.lookAlikes) plan.report(undefined, faults.keysAlike(entity.name));
     for (const row of store.rows.all()) {
       const tracked = this.known.byLabel.get(rowLabel(row)!);

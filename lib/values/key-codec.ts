@@ -33,3 +33,24 @@ export function keyCodec(codec: Codec, column: ColumnMetadata, driver: Driver): 
   if (codec.family === 'integer') return withoutRounding(codec, column);
   return codec.family === 'text' && driver.options.type === 'sqljs' ? withoutByteOrderMark(codec) : codec;
 }
+
+/** What a dialect selects in place of a text that the driver would read as another. */
+export const MISREAD_TEXT = 'typeorm-syncable: misread';
+
+/** For the text by which rows are written or linked, on the drivers that can misread it. */
+export function refusingMisreadText(codec: Codec, column: ColumnMetadata, driver: Driver): Codec {
+  const isText = codec.family === 'text' && /char|text/.test(String(driver.normalizeType(column)));
+  if (!isText || !['sqljs', 'mysql', 'mariadb'].includes(driver.options.type)) return codec;
+  const remedy =
+    driver.options.type === 'sqljs' ? 'Use better-sqlite3' : 'Use utf8mb4 for the column and the connection';
+  return {
+    ...codec,
+    readsText: true,
+    read(raw) {
+      if (raw !== MISREAD_TEXT) return codec.read(raw);
+      throw new SyncConfigError(
+        `${column.entityMetadata.name}.${column.propertyPath} holds a key that the driver reads as another. ${remedy}, or change the key.`,
+      );
+    },
+  };
+}

@@ -5,12 +5,13 @@ import { type Codec, refuse } from './codec';
 import { floatCodec, integerCodec } from './numbers';
 
 interface ClientOptions {
+  charset?: string;
   timezone?: string;
   dateStrings?: boolean | string[];
   supportBigNumbers?: boolean;
 }
 
-function clientOptions({ options }: Driver): ClientOptions {
+export function clientOptions({ options }: Driver): ClientOptions {
   return { ...(options as ClientOptions), ...(options.extra as ClientOptions | undefined) };
 }
 

@@ -27,9 +27,9 @@ describeOn('postgres')("statements that share a round trip, where something wrap
       definition.patch!(pg);
       try {
         for (const sku of 'bcdefgh') await edit(sku);
-        expect((await refusal(db.repo(Order).sync({ id: 1, reference: 'x', lines: [{ quantity: 1 }] }))).code).toBe(
-          'constraint',
-        );
+        expect(
+          (await refusal(db.repo(Order).sync({ id: 1, reference: 'x', lines: [{ quantity: null as any }] }))).code,
+        ).toBe('constraint');
       } finally {
         definition.unpatch!(pg);
       }
