@@ -1,3 +1,5 @@
+const { databases } = require('./fixtures/harness/databases');
+
 const swc = {
   jsc: {
     target: 'es2022',
@@ -6,14 +8,13 @@ const swc = {
   },
 };
 
-const databases = ['postgres', 'sqlite', ...(process.env.MYSQL_URL ? ['mysql'] : [])];
-
 // TYPEORM=0.3 runs the same suite on the older major version.
 const typeorm = process.env.TYPEORM === '0.3' ? { '^typeorm(/.*)?$': 'typeorm-0.3$1' } : {};
 
 module.exports = {
   globalSetup: '<rootDir>/fixtures/harness/set-up.js',
   globalTeardown: '<rootDir>/fixtures/harness/tear-down.js',
+  reporters: ['default', '<rootDir>/fixtures/harness/left-out-reporter.js'],
   maxWorkers: '100%',
   testTimeout: 60_000,
   projects: databases.map((database) => ({
