@@ -132,6 +132,10 @@ export class Batch implements Job, Feed {
     return marks & (Mark.spared | Mark.listedBelow) ? 'below' : marks & Mark.listedAsRoot ? 'root' : undefined;
   }
 
+  isSpared(row: Row): boolean {
+    return (this.shared.ledger.marks(rowLabel(row)!) & Mark.spared) !== 0;
+  }
+
   gaveKey(row: Row, key: ForeignKey): boolean {
     const entry = this.unmovedEntry(row);
     // A row that is listed below its parent has its key from there.

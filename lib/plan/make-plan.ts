@@ -26,7 +26,7 @@ export function* makePlan(
   roots: readonly WantedList[],
   planning: Planning,
 ): Generator<WantedList[], { plan: Plan; foreign: Wanted[] }> {
-  const plan = new Plan();
+  const plan = new Plan(planning.feed !== undefined);
   const lists = new ListPlanner(plan, planning.options.unknown !== 'ignore');
   for (const root of roots) lists.run(root);
   placeThroughRows(plan);

@@ -71,6 +71,11 @@ export class Plan {
   private readonly placements = new Map<string, RowMap<Row | null>>();
   private readonly givenUp = new Map<string, Set<Row>>();
 
+  constructor(
+    /** A batch of a feed has several root lists too, but they are one input. */
+    private readonly isOneInput = false,
+  ) {}
+
   report(wanted: Wanted | undefined, fault: Fault, key = '', mendable = false): void {
     this.issues.push({ wanted, key, fault, mendable });
   }
@@ -137,7 +142,7 @@ export class Plan {
 
   /** Each of a unit of work's fills is a root list, and builds on those before it. */
   overrides(row: Row, wanted: Wanted): boolean {
-    return row.origin !== undefined && rootOf(row.origin).list !== rootOf(wanted).list;
+    return !this.isOneInput && row.origin !== undefined && rootOf(row.origin).list !== rootOf(wanted).list;
   }
 
   /** A transformer that encrypts gives another cell each time. */

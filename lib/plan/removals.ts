@@ -23,6 +23,8 @@ export interface Feed {
   postpones(release: Release): boolean;
   /** Whether another batch listed a row, and where. */
   listing(row: Row): 'root' | 'below' | undefined;
+  /** Whether a rejected row names it, so that what it owns has to stay too. */
+  isSpared(row: Row): boolean;
   /** Whether another batch gave the value that a row's foreign key holds. */
   gaveKey(row: Row, key: ForeignKey): boolean;
   /** Why the `ON DELETE` action of one of its keys must not reach a row, if other batches have a reason. */
@@ -121,9 +123,11 @@ export class Removals {
       else if (holdsKey) this.detach(row, wanted);
     } else if (outcome === 'refuse') {
       plan.report(wanted, faults.orphan((relation?.edge.kind === 'junction' ? wanted.policy : row).entity.name));
-    } else if (inherited === 'soft' && !row.table.deleteDate) this.reach(wanted, 'soft');
-    else if (listing) plan.report(row.listedBy ?? wanted, faults.removedAndListed(row.entity.name));
-    else {
+    } else if (inherited === 'soft' && !row.table.deleteDate && !this.feed?.isSpared(row)) this.reach(wanted, 'soft');
+    // A feed gives up the removal, and keeps the row that it lists.
+    else if (listing) {
+      plan.report(this.feed ? wanted : (row.listedBy ?? wanted), faults.removedAndListed(row.entity.name));
+    } else {
       const isForced = inherited === 'force' || (inherited !== 'soft' && wanted.policy.options.force === true);
       const key = relation?.edge.kind === 'junction' ? relation.edge.key : holdsKey ? linkKey : undefined;
       const outlives = inherited === 'hard' && !isForced && row.table.deleteDate && key !== undefined && !key.type;
