@@ -53,7 +53,7 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   update?: boolean | 'refuse';
   /** What to do with a listed row that is not there and may not be created. Default `'error'`. */
   onMissing?: 'error' | 'ignore' | 'create';
-  /** What to do with owned rows that are not listed. Default `'delete'`. */
+  /** What to do with owned rows, or a many-to-many's links, that are not listed. Default `'delete'`. */
   orphans?: 'delete' | 'detach' | 'refuse';
   /** Delete for good, even where the entity has a delete date. */
   force?: boolean;
@@ -105,7 +105,7 @@ export interface TransactionOptions {
   retries?: number;
   /** The level of a transaction that the call starts itself. */
   isolation?: (typeof ISOLATION_LEVELS)[number];
-  /** Stops the call before its next statement, and rolls it back. */
+  /** Ends the call, even while it waits for a lock or a connection, and rolls it back. */
   signal?: AbortSignal;
 }
 
