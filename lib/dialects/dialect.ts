@@ -59,7 +59,7 @@ export abstract class Dialect extends Reads {
   protected abstract defaults(run: Run, table: Table): Promise<Map<Column, string>>;
 
   /** An expression that is 1 if a write to one of the tables may change rows that its reply does not show, and otherwise 0. */
-  protected abstract triggerProbe(tables: readonly Table[]): string;
+  protected abstract triggerProbe(tables: readonly Table[], parameters: Parameters): string;
 
   /** The time now, for a column. */
   protected abstract now(column: Column): string;
@@ -99,7 +99,9 @@ export abstract class Dialect extends Reads {
 
   /** For when no write has told. */
   async hasTriggers(run: Run, tables: readonly Table[]): Promise<boolean> {
-    const [{ probe }] = (await run(`SELECT ${this.triggerProbe(tables)} AS probe`)).records;
+    const parameters = this.parameters();
+    const [{ probe }] = (await run(`SELECT ${this.triggerProbe(tables, parameters)} AS probe`, parameters.values))
+      .records;
     return Boolean(Number(probe));
   }
 
@@ -127,7 +129,7 @@ export abstract class Dialect extends Reads {
         choice(index, letters, { v: sent[index], '-': `(${defaults?.get(column) ?? 'NULL'})` }),
       );
       const select = `SELECT ${values.join(', ')} FROM ${this.source(parameters, source)} ORDER BY k.n`;
-      return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(write)}`;
+      return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(parameters, write)}`;
     });
   }
 
@@ -151,7 +153,11 @@ export abstract class Dialect extends Reads {
       const parameters = this.parameters();
       const sql = this.deleteSql(parameters, { table, columns: table.primary, rows });
       outcomes.push(
-        await run(sql + this.returning({ returning: [], probed }), parameters.values, rows === batches.at(-1)),
+        await run(
+          sql + this.returning(parameters, { returning: [], probed }),
+          parameters.values,
+          rows === batches.at(-1),
+        ),
       );
     }
     return writtenBy(outcomes);
@@ -175,17 +181,21 @@ export abstract class Dialect extends Reads {
     const { table, columns } = write;
     const sets = columns.map((column, index) => `${this.field(column, '')} = ${values[index]}`).join(', ');
     const from = `FROM ${this.source(parameters, source)} WHERE ${this.matches(parameters, source, table.primary)}`;
-    return `UPDATE ${this.name(table)} AS t SET ${sets} ${from}${this.returningKeys(write)}`;
+    return `UPDATE ${this.name(table)} AS t SET ${sets} ${from}${this.returningKeys(parameters, write)}`;
   }
 
-  protected returning({ returning, probed }: Pick<Write, 'returning' | 'probed'>, qualifier = 't.'): string {
+  protected returning(
+    parameters: Parameters,
+    { returning, probed }: Pick<Write, 'returning' | 'probed'>,
+    qualifier = 't.',
+  ): string {
     const items = returning.length ? [this.selectList(returning, qualifier)] : [];
-    if (probed) items.push(`${this.triggerProbe(probed)} AS triggers`);
+    if (probed) items.push(`${this.triggerProbe(probed, parameters)} AS triggers`);
     return items.length ? ` RETURNING ${items.join(', ')}` : '';
   }
 
-  protected returningKeys(write: Write): string {
-    return this.returning(write.returning.length ? write : { ...write, returning: write.table.primary });
+  protected returningKeys(parameters: Parameters, write: Write): string {
+    return this.returning(parameters, write.returning.length ? write : { ...write, returning: write.table.primary });
   }
 
   private async inBatches(

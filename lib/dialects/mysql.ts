@@ -231,8 +231,9 @@ export class MysqlDialect extends Dialect {
     // mysql2 makes a day into midnight in its `timezone`, which is another day here. Its `dateStrings` lack that zone.
     const zone = codec.family === 'timestamp' ? zoneOfStrings(column) : undefined;
     if (zone || codec.family === 'date') return `CONCAT(${value}, '${zone ?? ''}') AS ${alias}`;
-    if (codec.family === 'text' && codec.readsText)
+    if (codec.family === 'text' && codec.readsText) {
       return `${value} AS ${alias}, ${unlessMisread(column, value)} AS ${cellAlias}`;
+    }
     const text = `CONCAT(CAST(${value} AS CHAR), '')`;
     // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
     if (codec.family === 'json') return `${text} AS ${alias}`;
@@ -273,16 +274,15 @@ export class MysqlDialect extends Dialect {
   }
 
   /** The catalogue hides triggers from an account without the `TRIGGER` privilege, which so has to expect some. */
-  protected triggerProbe(tables: readonly Table[]): string {
-    const { mysql } = this.driver as unknown as { mysql: { escape(value: unknown): string } };
+  protected triggerProbe(tables: readonly Table[], parameters: Parameters): string {
     const grantee = "CONCAT('''', REPLACE(CURRENT_USER(), '@', '''@'''), '''')";
     const granted = (view: string, where = ''): string =>
       `EXISTS (SELECT 1 FROM information_schema.${view} WHERE privilege_type = 'TRIGGER' AND grantee = ${grantee}${where})`;
     const probes = [...groupBy(tables, ({ metadata }) => metadata.database)].map(([database, own]) => {
-      const schema = database ? mysql.escape(database) : 'DATABASE()';
-      const names = mysql.escape(own.map(({ metadata }) => metadata.tableName));
-      const triggers = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ${schema} AND event_object_table IN (${names})`;
-      return `EXISTS (${triggers}) OR NOT (${granted('user_privileges')} OR ${granted('schema_privileges', ` AND ${schema} LIKE table_schema`)})`;
+      const schema = (): string => (database ? parameters.add(database) : 'DATABASE()');
+      const names = (): string => own.map(({ metadata }) => parameters.add(metadata.tableName)).join(', ');
+      const triggers = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ${schema()} AND event_object_table IN (${names()})`;
+      return `EXISTS (${triggers}) OR NOT (${granted('user_privileges')} OR ${granted('schema_privileges', ` AND ${schema()} LIKE table_schema`)})`;
     });
     return `(${probes.join(' OR ')})`;
   }
@@ -321,8 +321,9 @@ export class MysqlDialect extends Dialect {
 
   /** `LAST_INSERT_ID()` is cleared, to show afterwards whether the insert has generated an id at all. */
   private async beforeRun(run: Run, { probed }: Write): Promise<{ step: number; hasTriggers: boolean | undefined }> {
-    const probe = probed ? `, ${this.triggerProbe(probed)} AS probe` : '';
-    const [record] = (await run(`SELECT ${STEP} AS step, LAST_INSERT_ID(0)${probe}`)).records;
+    const parameters = this.parameters();
+    const probe = probed ? `, ${this.triggerProbe(probed, parameters)} AS probe` : '';
+    const [record] = (await run(`SELECT ${STEP} AS step, LAST_INSERT_ID(0)${probe}`, parameters.values)).records;
     return { step: Number(record.step), hasTriggers: probed && Boolean(Number(record.probe)) };
   }
 

@@ -173,7 +173,7 @@ export class PostgresDialect extends Dialect {
       const tuples = batch.map((row) =>
         row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
       );
-      const sql = `INSERT INTO ${this.insertTarget(write)} VALUES (${tuples.join('), (')})${this.returning(write)}`;
+      const sql = `INSERT INTO ${this.insertTarget(write)} VALUES (${tuples.join('), (')})${this.returning(parameters, write)}`;
       outcomes.push(await (rows.length === 1 ? run : plainRun)(sql, parameters.values, batch === batches.at(-1)));
     }
     return writtenBy(outcomes);
@@ -195,7 +195,7 @@ export class PostgresDialect extends Dialect {
       return `${this.field(column, '')} = ${value}`;
     });
     const where = this.hasKey(parameters, table.primary, rows[0]);
-    const sql = `UPDATE ${this.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returningKeys(write)}`;
+    const sql = `UPDATE ${this.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returningKeys(parameters, write)}`;
     return writtenBy([await run(sql, parameters.values, true)]);
   }
 

@@ -147,8 +147,8 @@ export class SqliteDialect extends Dialect {
   }
 
   /** RETURNING does not know the table's alias. */
-  protected override returning(write: Pick<Write, 'returning' | 'probed'>): string {
-    return super.returning(write, '');
+  protected override returning(parameters: Parameters, write: Pick<Write, 'returning' | 'probed'>): string {
+    return super.returning(parameters, write, '');
   }
 
   /** Any trigger will do, as the database is the application's alone. */

@@ -6,6 +6,9 @@ import { subscribersOf } from './hooks';
 /** A hook that takes this long is more likely to be waiting for the call than to be working. */
 const WARN_AFTER_MS = 2000;
 
+/** A feed's slow hook would otherwise be told of for each batch. */
+const warned = new WeakSet<Session>();
+
 function warningOf(hook: string, entity: Entity): string {
   const { [`${hook}Listeners`]: listeners = [] } = entity.metadata as unknown as Record<
     string,
@@ -64,11 +67,11 @@ export class HookCalls {
   }
 
   private readonly onSlow = (): void => {
-    const { running } = this;
+    const { running, session } = this;
     // With one connection, there is no other to wait on.
-    if (running && !this.session.dialect.hasOneConnection) {
-      warn(running.entity.schema, warningOf(running.hook, running.entity));
-    }
+    if (!running || session.dialect.hasOneConnection || warned.has(session)) return;
+    warned.add(session);
+    warn(running.entity.schema, warningOf(running.hook, running.entity));
   };
 
   /** Returns what puts the runner back as it was. */

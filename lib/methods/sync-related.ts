@@ -68,11 +68,12 @@ function viewsBeside(relation: Relation, { relations }: Entity): Relation[] {
 /** What would be stale on the parent, and so be undone or refused by its next save. */
 function refreshing(parent: Properties, row: Row, relation: Relation, value: unknown, hasChanges: boolean): () => void {
   const { version, updateDate } = row.table;
-  const columns = row.changes
-    ? [...row.changed, version, updateDate].flatMap((column) =>
-        column && !column.virtual && !column.secret ? [column] : [],
-      )
-    : [];
+  const columns =
+    row.changes || row.written
+      ? [...row.changed, version, updateDate].flatMap((column) =>
+          column && !column.virtual && !column.secret ? [column] : [],
+        )
+      : [];
   const values = columns.map((column) => valueAt(row, column, 'final'));
   return () => {
     if (Object.isFrozen(parent)) return;

@@ -39,49 +39,50 @@ const sending = (batch: Batch<unknown>, items: readonly unknown[]) => async (): 
  */
 export class Journal {
   private readonly sent: Batch<unknown>[] = [];
-  private failed: Batch<unknown> | undefined;
-  /** The batch whose own statement was refused. One before it, whose row count is still in doubt, may be the cause. */
-  private refused: Batch<unknown> | undefined;
+  /** The batch that failed, after those of its round trip from the first whose row count was still in doubt. */
+  private unconfirmed: Batch<unknown>[] = [];
 
   constructor(private readonly session: Session) {}
 
   /** No batch may need the reply to another. */
   async send<Item>(batches: readonly Batch<Item>[]): Promise<void> {
     const open = new Set(batches);
-    const send = async (batch: Batch<Item>): Promise<FollowUp> => {
-      const followUp = await batch.send(batch.items).catch((error: unknown) => {
-        this.refused ??= batch;
+    let failedAt = batches.length;
+    const noting = async <Result>(batch: Batch<Item>, work: Promise<Result> | undefined): Promise<Result | undefined> =>
+      work?.catch((error: unknown) => {
+        failedAt = Math.min(failedAt, batches.indexOf(batch));
         throw error;
       });
+    const send = async (batch: Batch<Item>): Promise<FollowUp> => {
+      const followUp = await noting(batch, batch.send(batch.items));
       if (!followUp) open.delete(batch);
-      return async () => {
-        await followUp?.();
-        open.delete(batch);
-      };
+      return () => noting(batch, followUp?.()).then(() => void open.delete(batch));
     };
     try {
       await this.session.together(batches.map((batch) => () => send(batch)));
     } finally {
-      [this.failed] = open;
-      this.sent.push(...batches.slice(0, this.failed && batches.indexOf(this.failed as Batch<Item>)));
+      const confirmed = open.size ? batches.findIndex((batch) => open.has(batch)) : batches.length;
+      this.sent.push(...batches.slice(0, confirmed));
+      this.unconfirmed = batches.slice(confirmed, failedAt + 1);
     }
   }
 
   /** For a batch that later ones do not depend on. */
   async read<Item>(batch: Batch<Item>): Promise<void> {
-    this.failed = this.refused = batch;
+    this.unconfirmed = [batch];
     await batch.send(batch.items);
-    this.failed = this.refused = undefined;
+    this.unconfirmed = [];
   }
 
   /** The first item of the batch that failed, which tells its table and kind of write. */
   get suspect(): Blame | undefined {
-    return this.failed?.blame(this.failed.items[0]);
+    const batch = this.unconfirmed.at(-1);
+    return batch?.blame(batch.items[0]);
   }
 
   /** Whether a `value` failure comes from a sequence, a default, a row policy or the like, whatever the input is. */
   async failsWithoutInput({ failure, cause }: StatementFailure, unit: Unit): Promise<boolean> {
-    const blank = this.failed?.sendBlank;
+    const blank = this.unconfirmed.at(-1)?.sendBlank;
     if (failure.kind !== 'value' || failure.isInSentValue) return false;
     // A read has no other use for the input than as parameters.
     if (!blank) return failure.isInSentValue === false;
@@ -96,12 +97,22 @@ export class Journal {
    * is left for the caller to undo.
    */
   async culprits(failure: StatementFailure, unit: Unit, limit = MAX_ISSUES): Promise<Culprit[] | undefined> {
-    const batch = this.failed;
-    if (!batch) return [];
-    if (batch.items.length === 1 && batch === this.refused) return [{ ...batch.blame(batch.items[0]), failure }];
+    const [first, ...others] = this.unconfirmed;
+    if (!first) return [];
+    // Another writer can be why a row count is off, which only a replay shows.
+    const isPlain = !others.length && failure.failure.kind !== 'skipped';
+    if (isPlain && first.items.length === 1) return [{ ...first.blame(first.items[0]), failure }];
     await unit.rewind();
     if (!(await this.replay())) return undefined;
+    for (const batch of this.unconfirmed) {
+      const culprits = await this.halve(batch, limit);
+      if (culprits) return culprits;
+    }
+    return undefined;
+  }
 
+  /** `undefined` if the whole batch gets through. */
+  private async halve(batch: Batch<unknown>, limit: number): Promise<Culprit[] | undefined> {
     const culprits: Culprit[] = [];
     const stack = [batch.items];
     for (let items; culprits.length < limit && (items = stack.pop());) {
