@@ -23,7 +23,8 @@ interface Saved {
   readonly shape: Shape | undefined;
 }
 
-const isScalar = (value: unknown): boolean => types.isDate(value) || types.isUint8Array(value);
+/** A date, or bytes. */
+const isScalar = (value: object): boolean => !isRecord(value) && !Array.isArray(value);
 
 function shallowCopy(source: object, shape: Shape | undefined): object {
   if (Array.isArray(source)) return source.slice();
@@ -45,7 +46,8 @@ function isUnchanged({ source, copy, shape }: Saved): boolean {
     if (!Object.is(now[key], (copy as Properties)[key])) return false;
     count++;
   }
-  return count === Object.keys(copy).length;
+  for (const key in copy) if (Object.hasOwn(copy, key)) count--;
+  return count === 0;
 }
 
 /** The first of the objects as it was saved, with the others in their places. */

@@ -2,7 +2,7 @@ import { cellOf, type Key, readCell, type StoredRecord } from '../model/cells';
 import type { Column } from '../model/column';
 import type { Table } from '../model/table';
 import { EVERYTHING } from '../policy/scope';
-import { chunked, groupBy } from '../util/collections';
+import { chunked } from '../util/collections';
 import type { Cell } from '../values/codec';
 import { offsetOf, readsDateStrings } from '../values/mysql-types';
 import { Dialect } from './dialect';
@@ -10,6 +10,7 @@ import { cancelMysql } from './mysql-cancel';
 import { comparable, equality, isCollated, isJson, literal, sortable, splitUpdate } from './mysql-columns';
 import { classifyMysql } from './mysql-errors';
 import { exactForm, misreadConditions, unlessMisread } from './mysql-misread';
+import { mysqlTriggerProbe } from './mysql-triggers';
 import type { Written } from './statement';
 import {
   bound,
@@ -273,18 +274,8 @@ export class MysqlDialect extends Dialect {
     return '';
   }
 
-  /** The catalogue hides triggers from an account without the `TRIGGER` privilege, which so has to expect some. */
   protected triggerProbe(tables: readonly Table[], parameters: Parameters): string {
-    const grantee = "CONCAT('''', REPLACE(CURRENT_USER(), '@', '''@'''), '''')";
-    const granted = (view: string, where = ''): string =>
-      `EXISTS (SELECT 1 FROM information_schema.${view} WHERE privilege_type = 'TRIGGER' AND grantee = ${grantee}${where})`;
-    const probes = [...groupBy(tables, ({ metadata }) => metadata.database)].map(([database, own]) => {
-      const schema = (): string => (database ? parameters.add(database) : 'DATABASE()');
-      const names = (): string => own.map(({ metadata }) => parameters.add(metadata.tableName)).join(', ');
-      const triggers = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ${schema()} AND event_object_table IN (${names()})`;
-      return `EXISTS (${triggers}) OR NOT (${granted('user_privileges')} OR ${granted('schema_privileges', ` AND ${schema()} LIKE table_schema`)})`;
-    });
-    return `(${probes.join(' OR ')})`;
+    return mysqlTriggerProbe(tables, parameters);
   }
 
   protected async batches<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {

@@ -10,6 +10,7 @@ import { checkTrees } from '../trees/check-trees';
 import { writeTrees } from '../trees/write-trees';
 import { validate } from '../validation/validate';
 import { guardParents } from '../write/guard-parents';
+import { updatesIndirectly } from '../write/referential-actions';
 import { verifyScopes } from '../write/verify-scopes';
 import { writeSteps } from '../write/write-steps';
 import { checkCascades, forgetCascades } from './check-cascades';
@@ -57,7 +58,7 @@ export async function runPipeline(
     });
     await writeTrees(session, trees);
     await verifyScopes(session, plan);
-    if (hasTriggers || (job.returnsRows && plan.hasIndirectUpdates)) {
+    if (hasTriggers || (job.returnsRows && (plan.hasIndirectUpdates || steps.some(updatesIndirectly)))) {
       const undone = await reread(prepared, job.policies);
       // A hook may delete what it likes.
       if (undone.length && !events.sentStatements) throw new Refusal(undone);

@@ -18,6 +18,7 @@ import { ResultGraph } from '../result/graph';
 import { Membership } from '../result/membership';
 import { append, getOrAdd } from '../util/collections';
 import { snapshotOf } from '../util/objects';
+import { untilAborted } from '../util/until-aborted';
 import { type Fill, FillsJob, type Known } from './fills';
 import { Tracked } from './tracked';
 
@@ -49,16 +50,18 @@ export class Work implements UnitOfWork {
 
   fill(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: FillOptions): Promise<never> {
     const snapshot = snapshotOf(payload, (object) => this.state.byInstance.has(object));
-    return this.inTurn(() => this.fillNow(target, snapshot, options)) as Promise<never>;
+    return this.inTurn(options, () => this.fillNow(target, snapshot, options)) as Promise<never>;
   }
 
   flush(options?: FlushOptions): Promise<Change[]> {
-    return this.inTurn(() => this.flushNow(options));
+    return this.inTurn(options, () => this.flushNow(options));
   }
 
-  private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.last.then(work);
-    this.last = result.catch(() => {});
+  private inTurn<Result>(options: { signal?: unknown } | undefined, work: () => Promise<Result>): Promise<Result> {
+    // The options have not been checked yet.
+    const signal = options?.signal ?? this.defaults?.signal;
+    const result = untilAborted(this.last, signal instanceof AbortSignal ? signal : undefined).then(work);
+    this.last = Promise.allSettled([this.last, result]).then(() => {});
     return result;
   }
 

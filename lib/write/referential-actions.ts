@@ -49,3 +49,14 @@ export function mirrorReferentialActions(rows: IdentityMap, { kind, table, tasks
     }
   }
 }
+
+/** Whether a step's `ON UPDATE` actions go further than `mirrorReferentialActions` follows: to NULL, or on to a third table. */
+export function updatesIndirectly({ kind, table, tasks }: Step): boolean {
+  const acts = ({ onUpdate = '' }: ForeignKey): boolean => /^(CASCADE|SET)/.test(onUpdate);
+  const isChanged = ({ references }: ForeignKey): boolean =>
+    tasks.some(({ row }) => references.some((column) => row.changed.includes(column)));
+  const goesFurther = ({ onUpdate, holder, columns }: ForeignKey): boolean =>
+    onUpdate !== 'CASCADE' ||
+    holder.entity.incomingKeys.some((next) => acts(next) && next.references.some((column) => columns.includes(column)));
+  return kind === 'update' && table.entity.incomingKeys.some((key) => acts(key) && goesFurther(key) && isChanged(key));
+}

@@ -1,5 +1,6 @@
+import { EntitySchema } from 'typeorm';
 import { EntitySyncer } from 'typeorm-syncable';
-import { database, faults, itOn, refusal } from '../../fixtures/harness';
+import { database, faults, itOn, refusal, useDatabase } from '../../fixtures/harness';
 import { named, Project, projects, Skill, Task, trigger, useFreshDatabase } from '../../fixtures/projects';
 
 const db = useFreshDatabase(projects);
@@ -116,4 +117,34 @@ it('reads nothing again for hooks that send no statement', async () => {
   const without = await reads('q');
   db.subscribe({ afterUpdate() {} });
   expect([(await reads('r')).length, without.length]).toEqual(database === 'mysql' ? [2, 2] : [1, 1]);
+});
+
+describe('a key that the database clears on an update', () => {
+  const Rack = new EntitySchema<any>({
+    name: 'rack',
+    columns: {
+      id: { type: 'int', primary: true },
+      code: { type: 'int', unique: true },
+      spareOf: { type: 'int', nullable: true },
+    },
+    relations: {
+      main: {
+        type: 'many-to-one',
+        target: 'rack',
+        onUpdate: 'SET NULL',
+        joinColumn: { name: 'spareOf', referencedColumnName: 'code' },
+      },
+    },
+  });
+  const own = useDatabase([Rack]);
+
+  // InnoDB refuses an ON UPDATE action that comes back to its own table.
+  itOn('postgres', 'sqlite')('is NULL in the result', async () => {
+    await own.manager.insert(Rack, [
+      { id: 1, code: 10 },
+      { id: 2, code: 20, spareOf: 10 },
+    ]);
+    const racks = await own.repo(Rack).sync([{ id: 1, code: 11 }, { id: 2 }]);
+    expect([racks[1].spareOf, racks]).toEqual([null, await own.rows(Rack)]);
+  });
 });

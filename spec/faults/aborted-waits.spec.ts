@@ -140,6 +140,16 @@ describeOn('postgres', 'mysql')('an abort', () => {
     expect((await db.rows(Invoice))[0].total).toBe(0);
   });
 
+  it('ends a flush that waits for a fill before it', async () => {
+    const release = await takeConnections(SIZE);
+    const work = db.syncer.unitOfWork();
+    const fill = work.fill(Invoice, { id: 1, total: 5 });
+    await expectAborted(work.flush({ signal }));
+    await release();
+    await fill;
+    expect((await db.rows(Invoice))[0].total).toBe(0);
+  });
+
   it('ends a hook that waits for the call through a global repository, which a warning has named', async () => {
     const warned = latch();
     const log = jest.spyOn(db.dataSource.logger, 'log').mockImplementation(warned.send);
