@@ -48,6 +48,11 @@ export const faults = {
       'ambiguous',
       `Two stored ${entity} rows have keys that JavaScript reads as the same. Change one of the keys.`,
     ),
+  mayHaveMoved: (entity: string) =>
+    fault(
+      'ambiguous',
+      `This ${entity} was not removed, as a rejected row with an unreadable key may name it. Correct that row.`,
+    ),
   stale: (entity: string) => fault('stale', `This ${entity} has changed since it was read. Read it again.`),
   conflict: () => fault('conflict', 'The rows were being changed by another writer. Try again.'),
   lostTransaction: () =>

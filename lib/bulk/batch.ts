@@ -148,7 +148,9 @@ export class Batch implements Job, Feed {
     if (!entry) return undefined;
     if (entry.marks & Mark.held && this.stage !== 'last') return NOT_YET;
     if (key.onDelete !== 'CASCADE') {
-      const isGiven = clearableColumns(key).some(({ index }) => entry.said.includes(index));
+      // A rejected row may have given it too.
+      const isRejected = entry.marks & Mark.spared && this.options.onReject;
+      const isGiven = isRejected || clearableColumns(key).some(({ index }) => entry.said.includes(index));
       return isGiven ? faults.removedAndPointedAt(row.entity.name) : undefined;
     }
     // A pivot row has an entry without marks. So has a row that `massRemove` names, with the outcome to come.
@@ -183,6 +185,15 @@ export class Batch implements Job, Feed {
     });
     if (issues.length) throw new Refusal(issues);
     if (this.stage === 'reading') return this.wait(waiting.takers(plan));
+    const mayHaveMoved = ({ removed, table, origin }: Row): boolean =>
+      removed &&
+      ledger.tablesInDoubt.has(table) &&
+      origin!.intent === 'release' &&
+      origin!.policy.relation !== undefined;
+    const doubts = plan.rows
+      .filter(mayHaveMoved)
+      .map(({ origin, entity }) => ({ wanted: origin, key: '', fault: faults.mayHaveMoved(entity.name) }));
+    if (doubts.length) throw new Refusal(doubts);
     if (this.list.listed!.length) return;
     this.shared.checkAccepted(
       this.leftoverRoots.filter(({ intent, row }) => intent === 'release' && row?.removed).length,

@@ -1,3 +1,4 @@
+import type { Table } from '../model/table';
 import { getOrAdd } from '../util/collections';
 import { Hash, type Hashed } from './hash';
 import { HashTable } from './hash-table';
@@ -41,6 +42,8 @@ export const outranks = (a: Outcome, b: Outcome | undefined): boolean => OUTCOME
 export class Ledger {
   /** Whether it has labels of rows that are not stored, which are costly to look for. */
   hasNewRows = false;
+  /** The tables of which a rejected row may name any row, since a key in it is unreadable. */
+  readonly tablesInDoubt = new Set<Table>();
   private readonly table = new HashTable(2);
   private readonly hash = new Hash();
   private readonly sayings: Said[] = [[]];

@@ -15,7 +15,7 @@ import type { Batch, Shared, Stage } from './batch';
 import type { FeedRow } from './chunks';
 import { Mark } from './ledger';
 import type { Leftover } from './leftovers';
-import { findCandidates, isUnmatched, strayMentions } from './spare';
+import { findCandidates, isUnmatched, strayMentions, tablesInDoubt } from './spare';
 import { uniqueValuesOf } from './unique-values';
 import { NOT_YET } from './waiting';
 
@@ -95,6 +95,7 @@ export class SetAside {
     const unmatched = mentionsWithin([...roots, ...strays]).filter(isUnmatched);
     if (unmatched.length) await this.withSession((session) => findCandidates(session, unmatched));
     for (const wanted of [...roots, ...strays]) this.markStored(wanted, Mark.spared);
+    for (const table of tablesInDoubt(roots, this.shared.policies)) this.shared.ledger.tablesInDoubt.add(table);
     for (const { row, candidates = [] } of policy.entity.relations.length ? roots : []) {
       for (const twin of row?.stored ? [row] : candidates) {
         this.twins.push(twin.storedCells(policy.entity.table.primary));

@@ -21,6 +21,8 @@ interface Saved {
   readonly source: object;
   readonly copy: object;
   readonly shape: Shape | undefined;
+  /** How many properties of its own it had. */
+  readonly size: number;
 }
 
 /** A date, or bytes. */
@@ -38,16 +40,21 @@ function shallowCopy(source: object, shape: Shape | undefined): object {
   return copy;
 }
 
-function isUnchanged({ source, copy, shape }: Saved): boolean {
+/** A getter may make a new value each time, so what is behind accessors is compared only for an instance that came twice. */
+function isUnchanged({ source, copy, shape, size }: Saved, repeated: WeakSet<object>): boolean {
   if (isScalar(source)) return sameData(source, copy);
-  const now = (shape ? shallowCopy(source, shape) : source) as Properties;
-  let count = 0;
+  const held = copy as Properties;
+  const now = (shape && repeated.has(source) ? shallowCopy(source, shape) : source) as Properties;
   for (const key in now) {
-    if (!Object.is(now[key], (copy as Properties)[key])) return false;
-    count++;
+    if (Object.hasOwn(now, key) && !Object.is(now[key], held[key]) && !(shape && sameData(now[key], held[key]))) {
+      return false;
+    }
   }
-  for (const key in copy) if (Object.hasOwn(copy, key)) count--;
-  return count === 0;
+  return sizeOf(source) === size;
+}
+
+function sizeOf(source: object): number {
+  return Array.isArray(source) ? source.length : isRecord(source) ? Object.keys(source).length : 0;
 }
 
 /** The first of the objects as it was saved, with the others in their places. */
@@ -80,7 +87,7 @@ class SavedRow implements FeedRow {
 
   get input(): object {
     const { saved, snapshots } = this;
-    snapshots.areNeeded ||= !saved.every(isUnchanged);
+    snapshots.areNeeded ||= !saved.every((one) => isUnchanged(one, snapshots.repeated));
     return snapshots.areNeeded ? (this.restored ??= restore(saved)) : saved[0].source;
   }
 }
@@ -89,6 +96,9 @@ class SavedRow implements FeedRow {
 export class Snapshots {
   /** The source has been seen to change a row, and may do so while one is being written. */
   areNeeded = false;
+  /** The instances that the source has given more than once. */
+  readonly repeated = new WeakSet<object>();
+  private readonly instances = new WeakSet<object>();
   private readonly root: Place;
 
   constructor(
@@ -109,7 +119,8 @@ export class Snapshots {
       if (isInstance && (!place || types.isPromise(source) || types.isMap(source) || types.isSet(source))) continue;
       const shape = isInstance ? place!.shape : undefined;
       const copy = shallowCopy(source, shape) as Properties;
-      saved.push({ source, copy, shape });
+      saved.push({ source, copy, shape, size: sizeOf(source) });
+      if (isInstance) (this.instances.has(source) ? this.repeated : this.instances).add(source);
       if (isScalar(source)) continue;
       for (const key in copy) {
         const value = copy[key];
@@ -132,7 +143,9 @@ export class Snapshots {
     }
     const property = shape.properties.get(transformsOf(shape)?.renamed.get(key) ?? key);
     if (property?.kind === 'embedded') return { policy, shape: property.shape };
-    if (property?.kind !== 'relation') return property?.kind === 'column' ? undefined : null;
+    // A `@Transform` can read any property.
+    if (!property) return transformsOf(shape) ? undefined : null;
+    if (property.kind !== 'relation') return property.kind === 'column' ? undefined : null;
     const { relation } = property;
     const [below] = this.policies.below(policy, relation);
     const isWritten = Object.values(policy.powers).some(({ creates, edits }) => creates || edits);

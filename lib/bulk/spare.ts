@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { rowLabel } from '../graph/labels';
 import type { Row } from '../graph/row';
 import { mentionsWithin, type Wanted, WantedList } from '../graph/wanted';
@@ -9,11 +10,14 @@ import { nameOf } from '../load/names';
 import type { Within } from '../load/store';
 import { Store } from '../load/store';
 import type { Column } from '../model/column';
+import type { Table } from '../model/table';
+import type { Policies } from '../policy/policies';
 import type { NaturalKey, Policy } from '../policy/policy';
 import { atomically } from '../transaction/atomically';
 import { type Session, StatementFailure } from '../transaction/session';
 import { addNew, chunked, groupBy } from '../util/collections';
 import { getPath, isRecord } from '../util/objects';
+import { suggestion } from '../util/suggestion';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import { Mark } from './ledger';
@@ -40,36 +44,74 @@ export async function spareDescendants(
   }
 }
 
+const isList = (value: unknown): value is Iterable<unknown> => Array.isArray(value) || types.isSet(value);
+
 /** The rows that a value could hold, were it the list, the row or the operations of a relation. */
-function rowsIn(value: unknown): readonly unknown[] {
-  if (Array.isArray(value)) return value;
-  return isRecord(value) ? [value, ...Object.values(value).filter(Array.isArray).flat()] : [];
+function rowsIn(value: unknown): unknown[] {
+  if (isList(value)) return [...value];
+  return isRecord(value)
+    ? [
+        value,
+        ...Object.values(value)
+          .filter(isList)
+          .flatMap((list) => [...list]),
+      ]
+    : [value];
 }
 
-/** What rejected roots hold under a misspelt property or a faulty list, read as rows of each relation that it could be. */
+/** A value that could not be read, and a list that it may have been meant as. */
+type Stray = readonly [value: unknown, list: WantedList];
+
+function straysIn(wanted: Wanted, policies: Policies): Stray[] {
+  const { input, policy, list } = wanted;
+  if (isList(input)) return [[input, new WantedList(list.owner, policy, 'list', list.label)]];
+  const owned = policy.entity.relations.filter((relation) => relation.owned);
+  return (wanted.faults ?? []).flatMap(({ key, column }) => {
+    const named = owned.filter(({ name }) => key === name || key.startsWith(`${name}.`));
+    const value = key && !column ? getPath(input, (named[0]?.name ?? key).split('.')) : undefined;
+    if (value === undefined || value === null) return [];
+    // Any number could be a key, so one counts only under a name that is close to a relation's.
+    const possible = isList(value) || isRecord(value) ? owned : owned.filter(({ name }) => suggestion(key, [name]));
+    const variants = (named.length ? named : possible).flatMap((relation) => policies.below(policy, relation));
+    return variants.map((variant): Stray => [value, new WantedList(wanted, variant, 'list', key)]);
+  });
+}
+
+/** What rejected roots hold under a misspelt property or in the wrong form, read as rows of each relation that it could be. */
 export function strayMentions(roots: readonly Wanted[], { policies, options }: Shared): Wanted[] {
-  const strays: Wanted[] = [];
+  const mentions: Wanted[] = [];
+  // Input can contain itself.
   const seen = new Set<unknown>();
   const open = mentionsWithin(roots);
-  for (const owner of open) {
-    for (const { key, column } of owner.faults ?? []) {
-      const owned = owner.policy.entity.relations.filter((relation) => relation.owned);
-      const named = owned.filter(({ name }) => key === name || key.startsWith(`${name}.`));
-      const value = key && !column ? getPath(owner.input, (named[0]?.name ?? key).split('.')) : undefined;
-      const rows = rowsIn(value);
-      if (!rows.length || !addNew(seen, value)) continue;
-      for (const policy of (named.length ? named : owned).flatMap((relation) =>
-        policies.below(owner.policy, relation),
-      )) {
-        const input = new Input(policies, options, new Copies());
-        const list = new WantedList(owner, policy, 'list', key);
-        input.apart(() => rows.forEach((row, index) => input.add(list, policy, policy.strategy, index, row)));
-        for (const item of list.items) strays.push(item);
-        for (const item of mentionsWithin(list.items)) open.push(item);
-      }
+  for (const wanted of open) {
+    const strays = straysIn(wanted, policies).filter(([value]) => !seen.has(value));
+    for (const [value, list] of strays) {
+      if (typeof value === 'object') seen.add(value);
+      const { policy } = list;
+      const input = new Input(policies, options, new Copies());
+      input.apart(() => rowsIn(value).forEach((row, index) => input.add(list, policy, policy.strategy, index, row)));
+      for (const item of list.items) mentions.push(item);
+      for (const item of mentionsWithin(list.items)) open.push(item);
     }
   }
-  return strays;
+  return mentions;
+}
+
+/** The tables of owned rows that an unreadable part of a rejected root may have been moving, with no telling which. */
+export function tablesInDoubt(roots: readonly Wanted[], policies: Policies): Table[] {
+  return mentionsWithin(roots).flatMap(({ unreadable, candidates, input, policy, faults }) => {
+    if (!unreadable || candidates || isList(input)) return [];
+    // A row that is text, say, could have held any list.
+    const below = isRecord(input) ? [] : [...policies.reachableFrom(policy)].filter((other) => other !== policy);
+    // A key that holds only under its parent moves nothing.
+    const hasOwnKey =
+      policy.naturalKeys.some(({ local }) => !local) ||
+      !isRecord(input) ||
+      faults?.some(({ column }) => column?.primary);
+    return [...(hasOwnKey ? [policy] : []), ...below]
+      .filter(({ relation }) => relation?.owned)
+      .map(({ entity }) => entity.table);
+  });
 }
 
 /** Whether a mention could mean a stored row that was not found for it. A to-one in its key may name a hidden row. */

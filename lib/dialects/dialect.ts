@@ -146,19 +146,13 @@ export abstract class Dialect extends Reads {
     });
   }
 
-  async delete(run: Run, table: Table, keys: Key[], probed?: readonly Table[]): Promise<Written> {
+  async delete(run: Run, table: Table, keys: Key[]): Promise<Written> {
     const outcomes: Outcome[] = [];
     const batches = await this.batches(run, keys);
     for (const rows of batches) {
       const parameters = this.parameters();
       const sql = this.deleteSql(parameters, { table, columns: table.primary, rows });
-      outcomes.push(
-        await run(
-          sql + this.returning(parameters, { returning: [], probed }),
-          parameters.values,
-          rows === batches.at(-1),
-        ),
-      );
+      outcomes.push(await run(sql, parameters.values, rows === batches.at(-1)));
     }
     return writtenBy(outcomes);
   }

@@ -26,11 +26,21 @@ const NAMES: Partial<Record<FailureKind, RegExp>> = {
   check: /^(?:CONSTRAINT `|Check constraint ')([^`']*)/,
 };
 
+const ER_DIVISION_BY_ZERO = 1365;
+
+/** Once `AUTO_INCREMENT` has reached the largest value of its type, MySQL hands that out again. */
+const isLargestId = (digits: string | undefined): boolean =>
+  [7n, 8n, 15n, 16n, 23n, 24n, 31n, 32n, 63n].some((bits) => String(2n ** bits - 1n) === digits);
+
 export function classifyMysql({ errno, message }: Record<string, unknown>): Failure | undefined {
   const kind = (Object.keys(NUMBERS) as FailureKind[]).find((candidate) =>
     NUMBERS[candidate]!.includes(errno as number),
   );
   const name = kind && NAMES[kind]?.exec(String(message))?.[1];
   const constraint = name && kind === 'notNull' ? `${name} NOT NULL` : name;
-  return kind && { kind, constraint, isPrimary: name === 'PRIMARY' };
+  const isPrimary = name === 'PRIMARY';
+  const mayBeSequence = isPrimary && isLargestId(/'(\d+)'/.exec(String(message))?.[1]);
+  return (
+    kind && { kind, constraint, isPrimary, mayBeSequence, isFromInput: errno === ER_DIVISION_BY_ZERO || undefined }
+  );
 }

@@ -1,5 +1,6 @@
 import type { Table } from '../model/table';
 import { groupBy } from '../util/collections';
+import type { Parameters } from './statement';
 
 /** The catalogue hides triggers from an account without the `TRIGGER` privilege, which so has to expect some. */
 export function mysqlTriggerProbe(tables: readonly Table[], parameters: Parameters): string {

@@ -22,10 +22,33 @@ export const isUnreadableText = (code: unknown): boolean => /^(22...|54...|42601
 /** As TypeORM and PostgreSQL name a primary key. */
 const PRIMARY_KEY = /^PK_|_pkey$/i;
 
+const DIVISION_BY_ZERO = '22012';
+
+/** A unique violation has them in its detail, as in "Key (id)=(7) already exists." */
+function columnsOf({ column, detail }: Record<string, unknown>): string[] | undefined {
+  if (typeof column === 'string') return [column];
+  return /\(([^()]*)\)=\(/
+    .exec(String(detail))?.[1]
+    .split(', ')
+    .map((name) => name.replace(/^"|"$/g, ''));
+}
+
 export function classifyPostgres(error: Record<string, unknown>): Failure | undefined {
-  const { code, column, where = '' } = error;
-  if (isUnreadableText(code) && IN_PARAMETER.test(String(where))) return { kind: 'value', isInSentValue: true };
+  const { code, column, where = '', routine } = error;
+  if (isUnreadableText(code) && IN_PARAMETER.test(String(where))) return { kind: 'value', isFromInput: true };
   const kind = FAILURES[String(code)] ?? (/^22...$/.test(String(code)) ? 'value' : undefined);
+  if (!kind) return undefined;
   const constraint = (error.constraint ?? (column && `${column as string} NOT NULL`)) as string | undefined;
-  return kind && { kind, constraint, isPrimary: !where && PRIMARY_KEY.test(constraint ?? ''), isInSentValue: false };
+  // With a context, the statement that failed is a trigger's.
+  const isPrimary = !where && PRIMARY_KEY.test(constraint ?? '');
+  // A trigger that raises an error is judging the row, and a zero is no setting's doing.
+  const isFromInput = routine === 'exec_stmt_raise' || code === DIVISION_BY_ZERO;
+  return {
+    kind,
+    constraint,
+    isPrimary,
+    mayBeSequence: isPrimary,
+    ...(!where && { table: error.table as string | undefined, columns: columnsOf(error) }),
+    isFromInput,
+  };
 }

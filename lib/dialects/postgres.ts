@@ -155,8 +155,8 @@ export class PostgresDialect extends Dialect {
     return this.readVisible(run, selection, (own, selected) => super.scan(own, selected, page));
   }
 
-  override delete(run: Run, table: Table, keys: Key[], probed?: readonly Table[]): Promise<Written> {
-    return super.delete(preparing(run, keys, table.primary, { tables: [table], mode: 'write' }), table, keys, probed);
+  override delete(run: Run, table: Table, keys: Key[]): Promise<Written> {
+    return super.delete(preparing(run, keys, table.primary, { tables: [table], mode: 'write' }), table, keys);
   }
 
   /** Only `VALUES` can say `DEFAULT`, which is right for any column, of a view too. */

@@ -136,8 +136,13 @@ export interface Failure {
   readonly constraint?: string;
   /** For `unique`: the constraint is a primary key. */
   readonly isPrimary?: boolean;
-  /** For `value`, where the database tells: whether it failed to read a sent value, as opposed to running an expression. */
-  readonly isInSentValue?: boolean;
+  /** For `unique`: a sequence that is behind its table, or used up, would fail so. */
+  readonly mayBeSequence?: boolean;
+  /** What the constraint is on, where the database tells and the statement is not a trigger's. */
+  readonly table?: string;
+  readonly columns?: readonly string[];
+  /** For `value`: true if only the input can be the cause, and false if no parameter is, where the database tells. */
+  readonly isFromInput?: boolean;
 }
 
 /** Values for one statement, added in the order of its text. */

@@ -2,6 +2,7 @@ import { StartAgain } from '../dialects/statement';
 import { Refusal } from '../graph/issues';
 import type { Row } from '../graph/row';
 import { mentionsWithin, pathOf, rootOf } from '../graph/wanted';
+import type { Column } from '../model/column';
 import { columnsOf } from '../model/foreign-key';
 import { isEverything } from '../policy/scope';
 import type { Unit } from '../transaction/atomically';
@@ -68,11 +69,29 @@ async function missedLink({ session, unit }: Attempt, culprits: readonly Culprit
   return session.dialect.isSnapshot(session.run);
 }
 
-/** The input has no say in a generated id, so if that is taken, its sequence is behind the table or used up. */
-function isGeneratedKeyTaken({ failure }: StatementFailure, suspect: Blame | undefined): boolean {
+/** PostgreSQL keeps only the first 63 bytes of a name, and only whole characters. */
+const isNamed = ({ name }: Column, kept: string): boolean =>
+  Buffer.byteLength(name) > 63 ? name.startsWith(kept) : name === kept;
+
+/**
+ * Whether new rows broke a constraint with a value that the server made: a generated number that is taken, or the NULL
+ * of a default or of a column that the entity lacks.
+ */
+function isOwnValueRefused({ failure }: StatementFailure, suspects: readonly Blame[]): boolean {
+  if (suspects[0]?.row?.fate !== 'insert') return false;
+  const [{ table }] = suspects;
+  const columns = failure.columns?.map((name) => table.columns.find((column) => isNamed(column, name)));
+  const isUnsent = ({ index }: Column): boolean => suspects.every(({ row }) => row!.values?.[index] === undefined);
+  // The table behind a view can have other names for its columns.
+  if (failure.kind === 'notNull' && failure.table === table.metadata.tableName) {
+    return Boolean(
+      columns?.every((column) => !column || (typeof column.metadata.default === 'function' && isUnsent(column))),
+    );
+  }
+  if (failure.kind !== 'unique') return false;
   return (
-    failure.kind === 'unique' &&
-    Boolean(failure.isPrimary && suspect?.row?.fate === 'insert' && suspect.table.increment)
+    columns?.some((column) => column?.generated === 'increment' && isUnsent(column)) ??
+    Boolean(failure.mayBeSequence && table.increment)
   );
 }
 
@@ -80,7 +99,7 @@ function isGeneratedKeyTaken({ failure }: StatementFailure, suspect: Blame | und
 function isLinkTaken({ failure }: StatementFailure, suspect: Blame | undefined): boolean {
   if (failure.kind !== 'unique' || suspect?.row?.fate !== 'insert') return false;
   const { table, wanted } = suspect;
-  if (table.metadata.isJunction) return Boolean(failure.isPrimary);
+  if (table.metadata.isJunction) return Boolean(failure.isPrimary) || failure.columns?.length === table.primary.length;
   const keys = wanted!.list.label === 'pivot' && isEverything(wanted!.policy.scope) ? wanted!.nestingKeys : [];
   const columns = failure.isPrimary
     ? table.primary
@@ -92,9 +111,10 @@ function isLinkTaken({ failure }: StatementFailure, suspect: Blame | undefined):
 export async function diagnose(error: unknown, attempt: Attempt, maxCulprits?: number): Promise<unknown> {
   if (!(error instanceof StatementFailure) || isContention(error)) return error;
   const { journal, unit, session } = attempt;
-  const { suspect } = journal;
+  const { failedItems } = journal;
+  const suspect = failedItems.at(0);
   try {
-    if (isGeneratedKeyTaken(error, suspect) || (await journal.failsWithoutInput(error, unit))) {
+    if (isOwnValueRefused(error, failedItems) || (await journal.failsWithoutInput(error, unit))) {
       return suspect ? withoutParameters(error.cause, suspect.table) : error.cause;
     }
     const culprits = await journal.culprits(error, unit, maxCulprits);

@@ -42,7 +42,15 @@ class Rereading {
       ({ owner, policy, complete }) =>
         owner && policy.relation!.edge.kind !== 'parent' && (complete || !owner.row!.stored),
     );
-    const sent = new Map(lists.map((list) => [list, sentRows(store, list)]));
+    const sent = new Map<WantedList, Row[]>();
+    // Several mentions of a parent can each list rows of one relation.
+    for (const same of groupBy(
+      lists,
+      ({ owner, policy }) => `${owner!.row!.serial} ${policy.relation!.name}`,
+    ).values()) {
+      const rows = same.flatMap((list) => sentRows(store, list));
+      for (const list of same) sent.set(list, rows);
+    }
     // New rows come last, as SQLite can give one the id of a row that was deleted.
     await this.readRows([...store.rows.all(), ...plan.newRows.filter(({ written }) => written)]);
     const readable = lists.filter(({ owner }) => this.current.has(owner!.row!));

@@ -12,7 +12,7 @@ import { runPipeline } from './pipeline';
 /** What a caller gets to see of the engine's own errors. */
 export function publicError(error: unknown): unknown {
   // An expression that fails outside a batch, as a row policy does, was given no input.
-  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isInSentValue) {
+  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isFromInput) {
     return error.cause;
   }
   // A deferred constraint fails at the commit, where no row can be blamed.

@@ -1,5 +1,6 @@
 import type { Entity } from '../model/entity';
 import type { Schema } from '../model/schema';
+import { interceptStatements } from '../transaction/intercept';
 import type { Session } from '../transaction/session';
 import { subscribersOf } from './hooks';
 
@@ -59,7 +60,7 @@ export class HookCalls {
 
   async run(hook: string, entity: Entity, call: () => unknown): Promise<void> {
     this.session.signal?.throwIfAborted();
-    this.unwatch ??= this.watchRunner();
+    this.unwatch ??= interceptStatements(this.session.runner, () => (this.sentStatements = true));
     this.running = { hook, entity };
     this.timer = this.timer?.refresh() ?? setTimeout(this.onSlow, WARN_AFTER_MS).unref();
     await this.session.runCallback(call);
@@ -73,22 +74,4 @@ export class HookCalls {
     warned.add(session);
     warn(running.entity.schema, warningOf(running.hook, running.entity));
   };
-
-  /** Returns what puts the runner back as it was. */
-  private watchRunner(): () => void {
-    const { runner } = this.session;
-    const own = Object.getOwnPropertyDescriptor(runner, 'query');
-    const query = runner.query as (...given: unknown[]) => unknown;
-    const onStatement = (): void => void (this.sentStatements = true);
-    function watched(this: unknown, ...given: unknown[]): unknown {
-      onStatement();
-      return query.apply(this, given);
-    }
-    Object.assign(runner, { query: watched });
-    return () => {
-      if (runner.query !== watched) return;
-      if (own) Object.defineProperty(runner, 'query', own);
-      else Reflect.deleteProperty(runner, 'query');
-    };
-  }
 }

@@ -9,7 +9,7 @@ import type { Store } from './store';
 function asUnreadable(error: unknown): unknown {
   const cause = error instanceof StatementFailure ? error.cause : error;
   return isUnreadableText(getPath(cause, ['driverError', 'code']))
-    ? new StatementFailure({ kind: 'value', isInSentValue: true }, cause)
+    ? new StatementFailure({ kind: 'value', isFromInput: true }, cause)
     : error;
 }
 

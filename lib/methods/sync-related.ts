@@ -6,6 +6,8 @@ import { runJob } from '../engine/run-job';
 import type { Row } from '../graph/row';
 import { WantedList } from '../graph/wanted';
 import { readList } from '../input/read-list';
+import { sameCell } from '../model/cells';
+import type { Column } from '../model/column';
 import type { Entity } from '../model/entity';
 import type { Relation } from '../model/relation';
 import { checkMaxRemoved } from '../plan/max-removed';
@@ -68,12 +70,15 @@ function viewsBeside(relation: Relation, { relations }: Entity): Relation[] {
 /** What would be stale on the parent, and so be undone or refused by its next save. */
 function refreshing(parent: Properties, row: Row, relation: Relation, value: unknown, hasChanges: boolean): () => void {
   const { version, updateDate } = row.table;
-  const columns =
-    row.changes || row.written
-      ? [...row.changed, version, updateDate].flatMap((column) =>
-          column && !column.virtual && !column.secret ? [column] : [],
-        )
-      : [];
+  const isStale = (column: Column): boolean =>
+    row.written ? !sameCell(column, row.cell(column), row.storedCell(column)) : false;
+  const written = row.changes ? [...row.changed, version, updateDate] : [];
+  const columns = row.entity.columns.filter(
+    (column) =>
+      !column.virtual &&
+      !column.secret &&
+      (written.includes(column) || (column.alias in row.stored! && isStale(column))),
+  );
   const values = columns.map((column) => valueAt(row, column, 'final'));
   return () => {
     if (Object.isFrozen(parent)) return;

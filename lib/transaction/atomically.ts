@@ -70,8 +70,9 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
     throw error;
   };
   try {
-    // A pooler makes the first statement wait for a connection to the server.
-    await session.waitForServer(runner.startTransaction(level));
+    // It can wait for a subscriber, or for a pooler to have a connection to the server.
+    const begin = (): Promise<void> => runner.startTransaction(level);
+    await (dialect.hasOneConnection ? session.runCallback(begin) : session.waitForServer(begin()));
   } catch (error) {
     if (!isRecord(error) || !dialect.showsOpenTransaction(error)) return abandon(error);
     // The open one was begun with plain SQL.
@@ -87,7 +88,7 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
   return {
     nested: false,
     rewind: () => rollback().then(() => runner.startTransaction(level).catch(abandon)),
-    commit: () => session.waitForCommit(runner.commitTransaction()),
+    commit: () => session.commit(),
     rollback,
   };
 }

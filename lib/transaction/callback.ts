@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
+import { interceptStatements } from './intercept';
 const current = new AsyncLocalStorage<Callback | undefined>();
 const fenced = new WeakSet<QueryRunner>();
 
@@ -37,12 +38,9 @@ export class Callback {
     this.state = 'abandoned';
     if (fenced.has(runner)) return;
     fenced.add(runner);
-    const query = runner.query as (...given: unknown[]) => Promise<unknown>;
-    function guarded(this: unknown, ...given: unknown[]): Promise<unknown> {
+    interceptStatements(runner, () => {
       const callback = current.getStore();
-      const isRefused = callback?.runner === runner && callback.state === 'abandoned';
-      return isRefused ? Promise.reject(callback.signal.reason) : query.apply(this, given);
-    }
-    Object.assign(runner, { query: guarded });
+      if (callback?.runner === runner && callback.state === 'abandoned') callback.signal.throwIfAborted();
+    });
   }
 }

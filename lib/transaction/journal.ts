@@ -20,13 +20,15 @@ export interface Batch<Item> {
   readonly items: readonly Item[];
   send(items: readonly Item[]): Promise<FollowUp | void>;
   /** For a write: a statement of the same kind, with none of the input's values. */
-  sendBlank?(): Promise<unknown>;
+  readonly sendBlank?: () => Promise<unknown>;
   blame(item: Item): Blame;
 }
 
 export interface Culprit extends Blame {
   readonly failure: StatementFailure;
 }
+
+const SAMPLES = 8;
 
 const sending = (batch: Batch<unknown>, items: readonly unknown[]) => async (): Promise<void> => {
   const followUp = await batch.send(items);
@@ -74,22 +76,29 @@ export class Journal {
     this.unconfirmed = [];
   }
 
-  /** The first item of the batch that failed, which tells its table and kind of write. */
-  get suspect(): Blame | undefined {
+  /** All the items of the batch that failed. */
+  get failedItems(): Blame[] {
     const batch = this.unconfirmed.at(-1);
-    return batch?.blame(batch.items[0]);
+    return batch?.items.map((item) => batch.blame(item)) ?? [];
   }
 
-  /** Whether a `value` failure comes from a sequence, a default, a row policy or the like, whatever the input is. */
+  /**
+   * Whether a `value` failure comes from a sequence, a default, a row policy or the like: it is the same without the
+   * input's values, and for each of a few rows from all over the batch.
+   */
   async failsWithoutInput({ failure, cause }: StatementFailure, unit: Unit): Promise<boolean> {
-    const blank = this.unconfirmed.at(-1)?.sendBlank;
-    if (failure.kind !== 'value' || failure.isInSentValue) return false;
+    const batch = this.unconfirmed.at(-1);
+    if (failure.kind !== 'value' || failure.isFromInput) return false;
     // A read has no other use for the input than as parameters.
-    if (!blank) return failure.isInSentValue === false;
+    if (!batch?.sendBlank) return failure.isFromInput === false;
     await unit.rewind();
     if (!(await this.replay())) return false;
-    const again = await this.attempt(blank).catch(() => undefined);
-    return (again?.cause as Error | undefined)?.message === (cause as Error).message;
+    const samples = batch.items.filter((_, at, { length }) => at % Math.ceil(length / SAMPLES) === 0);
+    for (const work of [batch.sendBlank, ...samples.map((item) => sending(batch, [item]))]) {
+      const again = await this.attempt(work).catch(() => undefined);
+      if ((again?.cause as Error | undefined)?.message !== (cause as Error).message) return false;
+    }
+    return true;
   }
 
   /**

@@ -14,6 +14,7 @@ import {
 import type { Policy } from '../policy/policy';
 import { isRecord } from '../util/objects';
 import { Callback } from './callback';
+import { interceptStatements } from './intercept';
 import { Interrupter } from './interrupter';
 import { lossError, lossOf, markLost, showsNoTransaction } from './lost';
 import { releaseAfterTransaction } from './scope-locks';
@@ -126,14 +127,31 @@ export class Session {
     return this.interrupter.wait(reply, patience, () => this.discard());
   }
 
-  /** A commit may be cancelled too, but is always waited for, since only its reply tells whether the rows are stored. */
-  async waitForCommit(commit: Promise<void>): Promise<void> {
-    if (!this.interrupter || this.dialect.hasOneConnection) return commit;
+  /** An abort stops a commit until it is sent. From then on it may be cancelled, but only its reply tells what is stored. */
+  async commit(): Promise<void> {
+    const { runner, interrupter, signal } = this;
+    if (!interrupter) return runner.commitTransaction();
+    let isSent = false;
+    const stopWatching = interceptStatements(runner, (sql) => {
+      if (sql !== 'COMMIT' || isSent) return;
+      signal!.throwIfAborted();
+      isSent = true;
+    });
+    // Subscribers run on either side of the statement.
+    const callback = new Callback(runner, signal!);
+    const commit = callback.run(() => runner.commitTransaction());
     // Once the transaction has ended, a failure is a subscriber's, and the abort came too late.
-    const ending = commit.catch((error: unknown) =>
-      this.runner.isTransactionActive ? Promise.reject(error) : undefined,
-    );
-    await this.interrupter.wait(ending, Infinity, () => {});
+    const ending = commit.catch((error: unknown) => (runner.isTransactionActive ? Promise.reject(error) : undefined));
+    try {
+      await interrupter.wait(ending, PATIENCE_MS.callback, () => isSent || callback.abandon());
+    } catch (error) {
+      if (!isSent) throw error;
+      await interrupter
+        .wait(ending, Infinity, () => {})
+        .catch((own: unknown) => Promise.reject(signal!.aborted ? signal!.reason : own));
+    } finally {
+      stopWatching();
+    }
     return commit;
   }
 

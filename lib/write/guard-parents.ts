@@ -1,17 +1,19 @@
 import { SyncConfigError } from '../api/errors';
 import type { Row } from '../graph/row';
 import { Store } from '../load/store';
-import { keyId, type KeyId } from '../model/cells';
+import { keyId, type KeyId, recordId } from '../model/cells';
 import type { Column } from '../model/column';
 import { keyOver } from '../model/native-relations';
 import type { Table } from '../model/table';
 import { isChecked } from '../plan/parking';
 import type { Plan } from '../plan/plan';
 import { changedLists } from '../plan/settle';
-import type { Session } from '../transaction/session';
+import { atomically } from '../transaction/atomically';
+import { isContention } from '../transaction/retrying';
+import { type Session, StatementFailure } from '../transaction/session';
 import { getOrAdd, sameItems } from '../util/collections';
 import type { Cell } from '../values/codec';
-import { isShort } from './row-counts';
+import { skipped } from './row-counts';
 import { spareValues } from './spare-values';
 import { rewrite } from './update';
 
@@ -43,29 +45,41 @@ function changeableColumns(row: Row): Column[] {
   return row.table.usuallyRead.filter(isFree).sort((a, b) => Number(isChecked(row, a)) - Number(isChecked(row, b)));
 }
 
-/** For a table with a trigger that suppresses redundant updates: the rows get another value, and then their own again. */
-async function changeAndRestore(session: Session, table: Table, keys: Cell[][]): Promise<void> {
-  const rows = (await new Store(session, false).find(table.entity, table.primary, keys, false)).flatMap(
-    (found) => found ?? [],
-  );
-  if (!rows.length) return;
-  const write = async (column: Column, cells: readonly Cell[]): Promise<boolean> => {
+/** Gives the rows another value, and then their own again. It fails unless that leaves them as they were. */
+async function changeAndRestore(session: Session, rows: readonly Row[], column: Column): Promise<void> {
+  const { table } = rows[0];
+  const own = rows.map((row) => row.storedCell(column) ?? null);
+  const others =
+    column.codec.family === 'boolean'
+      ? own.map((cell) => !cell)
+      : await spareValues(session, { column, rows, wanted: own });
+  if (!others) throw skipped();
+  // A trigger may move the update date or the version, as it does in any rewrite.
+  const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
+  const before = new Set(rows.map((row) => row.storedId(returning)));
+  for (const cells of [others, own]) {
     const values = rows.map((row, at) => [...row.exactKey, cells[at]]);
-    return !isShort(
-      await session.dialect.update(session.run, { table, columns: [column], rows: values, returning: [] }),
-      rows.length,
+    const { count, records } = await session.dialect.update(session.run, {
       table,
-    );
-  };
+      columns: [column],
+      rows: values,
+      returning,
+    });
+    if (count < rows.length || (cells === own && !records.every((record) => before.has(recordId(returning, record))))) {
+      throw skipped();
+    }
+  }
+}
+
+/** For a table with a trigger that suppresses redundant updates. Checks and other triggers may rule some columns out. */
+async function forceUpdate(session: Session, rows: readonly Row[]): Promise<void> {
+  const { table } = rows[0];
   for (const column of changeableColumns(rows[0])) {
-    const own = rows.map((row) => row.storedCell(column) ?? null);
-    const others =
-      column.codec.family === 'boolean'
-        ? own.map((cell) => !cell)
-        : await spareValues(session, { column, rows, wanted: own });
-    if (!others) continue;
-    if ((await write(column, others)) && (await write(column, own))) return;
-    break;
+    try {
+      return await atomically(session, undefined, () => changeAndRestore(session, rows, column));
+    } catch (error) {
+      if (!(error instanceof StatementFailure) || isContention(error)) throw error;
+    }
   }
   throw new SyncConfigError(
     `The database skips updates of ${table.entity.name}, and without one, two calls at this isolation level could both change its lists. Use READ COMMITTED, or give it a version that may be updated.`,
@@ -88,6 +102,12 @@ export async function guardParents(session: Session, plan: Plan): Promise<void> 
   for (const row of plan.rows) add(row.table, newTreeParentOf(row));
   for (const [table, byId] of parents) {
     const keys = [...byId.values()];
-    if ((await rewrite(session, table, keys)).count < keys.length) await changeAndRestore(session, table, keys);
+    const { count } = await rewrite(session, table, keys);
+    if (count === keys.length) continue;
+    // A node's parent may be one that is not stored yet.
+    const rows = (await new Store(session, false).find(table.entity, table.primary, keys, false)).flatMap(
+      (found) => found ?? [],
+    );
+    if (count < rows.length) await forceUpdate(session, rows);
   }
 }

@@ -47,15 +47,9 @@ function returningOf(step: Step, store: Store, isWatched: boolean): readonly Col
   return kind === 'insert' || changesIdentity(step) ? table.identifying : [];
 }
 
-async function deleteRows(
-  session: Session,
-  table: Table,
-  tasks: readonly Task[],
-  replies: Replies,
-): Promise<FollowUp | void> {
+async function deleteRows(session: Session, table: Table, tasks: readonly Task[]): Promise<FollowUp | void> {
   const keys = tasks.map(({ row }) => row.exactKey);
-  const written = await session.dialect.delete(session.run, table, keys, replies.probed);
-  replies.note(written);
+  const written = await session.dialect.delete(session.run, table, keys);
   if (isShort(written, keys.length, table)) return () => confirmDeleted(session, table, keys);
 }
 
@@ -85,7 +79,7 @@ async function batchOf(session: Session, step: Step, all: readonly Step[], repli
   if (kind === 'insert') await fetchDefaultKeys(session, table, step.tasks);
   const send = (tasks: readonly Task[]): Promise<FollowUp | void> => {
     if (kind === 'insert') return insert(session, table, tasks, replies);
-    if (kind === 'delete') return deleteRows(session, table, tasks, replies);
+    if (kind === 'delete') return deleteRows(session, table, tasks);
     if (parking) {
       return update(session, table, tasks, ({ row }, column) => parking.get(row)!.get(column), {
         ...replies,
@@ -120,8 +114,10 @@ export async function writeSteps(
   const { session, journal } = store;
   if (!steps.length) meanwhile();
   const probed = returnsRows && steps.length ? tablesWrittenBy(steps) : undefined;
-  // One step asks in passing, which on MySQL only an insert with generated ids can.
-  const asking = steps.find(({ kind, table }) => kind === 'insert' && table.increment) ?? steps[0];
+  // One step asks in passing. On MySQL only an insert with generated ids can, and a delete returns nothing to ask with.
+  const asking =
+    steps.find(({ kind, table }) => kind === 'insert' && table.increment) ??
+    steps.find(({ kind }) => kind !== 'delete');
   let hasTriggers: boolean | undefined;
   const note = (written: Written): void => void (hasTriggers ??= written.hasTriggers);
   for (const wave of wavesOf(steps)) {

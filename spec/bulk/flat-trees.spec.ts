@@ -46,6 +46,15 @@ describe.each(['SET NULL', 'CASCADE', 'NO ACTION'] as const)(
         });
       });
 
+      it('keeps a parent that is left out, and that a rejected row points at', async () => {
+        const feed = [{ ...node(2, 1), colour: 'red' }, ...others];
+        expect(await db.repo(Node).massSync(feed, { ...mirrorAll, relations, onReject() {} })).toMatchObject({
+          removed: 0,
+          rejected: 2,
+        });
+        expect(await db.rows(Node)).toEqual(initial);
+      });
+
       it('keeps a parent that is left out but pointed at, and tells onReject', async () => {
         const { onReject } = rejections();
         const counts = await db.repo(Node).massSync([node(2, 1), ...others], { ...mirrorAll, relations, onReject });

@@ -144,6 +144,11 @@ describe.each([1, 100])('a child that moves to a rejected root, in chunks of %i,
     ['a misspelt operation', { code: 'garden', products: { ad: saw } }],
     ['a barred operation', { code: 'garden', products: { attach: [1] } }],
     ['a row in place of a list', { code: 'garden', products: saw[0] }],
+    ['a key in place of a list', { code: 'garden', products: 1 }],
+    ['a key under a misspelt relation', { code: 'garden', product: 1 }],
+    ['a set in place of a list', { code: 'garden', products: new Set([1]) }],
+    ['a list within its list', { code: 'garden', products: [saw] }],
+    ['been put in a list', [{ code: 'garden', products: saw }]],
     ['an unreadable id on the child', { code: 'garden', products: [{ id: 'x', sku: 'SAW' }] }],
   ])('stays where it was if the root has %s', async (_, root) => {
     const tools = { code: 'tools', products: [] };
@@ -155,6 +160,25 @@ describe.each([1, 100])('a child that moves to a rejected root, in chunks of %i,
       expect(result.rejected).toBe(1);
       expect(await db.rows(Product, 'sku', 'categoryId')).toEqual([{ sku: 'SAW', categoryId: 1 }]);
     }
+  });
+});
+
+describe.each<[string, unknown]>([
+  ['a child with a misspelt key', { code: 'garden', products: [{ SKU: 'SAW' }] }],
+  ['a child with an unreadable id', { code: 'garden', products: [{ id: '#1' }] }],
+  ['text in place of a row', '{"code":"garden","products":[{"sku":"SAW"}]'],
+])('a rejected row that is %s, and so may name any child,', (_, row) => {
+  it.each([
+    [[{ code: 'tools', products: [] }], {}],
+    [[], mirrorAll],
+  ])('keeps those that others leave out (%#)', async (rows, options) => {
+    await db.repo(Category).sync([{ code: 'tools', products: [{ sku: 'SAW' }] }, { code: 'garden' }]);
+    const { onReject } = rejections();
+    const feed: any[] = [...rows, { code: 'new' }, row];
+    const call = db.repo(Category).massSync(feed, { ...options, onReject });
+    if (typeof row === 'string' && options === mirrorAll) await refusal(call);
+    else expect([(await call).rejected, onReject.mock.calls[1][0].code]).toEqual([2, 'ambiguous']);
+    expect(await db.rows(Product, 'sku', 'categoryId')).toEqual([{ sku: 'SAW', categoryId: 1 }]);
   });
 });
 

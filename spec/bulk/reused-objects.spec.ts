@@ -81,3 +81,25 @@ describe.each([undefined, 1, 150])('a generator that fills its objects again, wi
     expect([skus, await db.rows(Price, 'sku')]).toEqual([['A'], [{ sku: 'B' }]]);
   });
 });
+
+it('gives onReject the very instance, where each row is a new one whose getters make new values', async () => {
+  class Record {
+    readonly #code: string;
+    constructor(code: string) {
+      this.#code = code;
+    }
+    get code() {
+      return this.#code;
+    }
+    get products() {
+      return [{ sku: this.#code, stock: this.#code === 'b' ? 'many' : 1 }];
+    }
+  }
+  const rows = ['a', 'b', 'c'].map((code) => new Record(code));
+  const { onReject } = rejections();
+  await db.repo(Category).massSync(rows.values() as any, { onReject });
+  expect([onReject.mock.calls[0][1] === rows[1], await db.rows(Category, 'code')]).toEqual([
+    true,
+    [{ code: 'a' }, { code: 'c' }],
+  ]);
+});

@@ -2,7 +2,7 @@ import { EntitySchema } from 'typeorm';
 import { EntitySyncer, SyncConfigError } from 'typeorm-syncable';
 import { pool, Writer } from '../../fixtures/concurrency/writers';
 import { describeOn, useDatabase } from '../../fixtures/harness';
-import { Project, projects, Skill } from '../../fixtures/projects';
+import { Project, projects, Skill, trigger, useFreshDatabase } from '../../fixtures/projects';
 
 describeOn('postgres', 'mysql')('a link that another writer makes first, and then removes again,', () => {
   const db = useDatabase(projects, pool(4));
@@ -84,5 +84,43 @@ describeOn('postgres').each<[string, object]>([
     expect(await db.rows(Toy, 'id')).toEqual([{ id: 1 }]);
     await Promise.all([replace(3), replace(4)]);
     expect([(await db.rows(Toy)).length, await db.rows(Box)]).toEqual([1, before]);
+  });
+});
+
+describeOn('postgres')('a parent that is rewritten at REPEATABLE READ', () => {
+  const Folder = new EntitySchema<any>({
+    name: 'folder',
+    columns: {
+      id: { type: 'int', primary: true },
+      state: { type: 'text', default: 'open' },
+      name: { type: 'text', default: '' },
+      size: { type: 'int', default: 0 },
+      approved: { type: 'boolean', default: true },
+    },
+    trees: [{ type: 'adjacency-list' }],
+    relations: {
+      parent: { type: 'many-to-one', target: 'folder', inverseSide: 'children', treeParent: true },
+      children: { type: 'one-to-many', target: 'folder', inverseSide: 'parent', treeChildren: true },
+    },
+  });
+  const db = useFreshDatabase([Folder]);
+  const options = { relations: { children: { relations: { children: true } } }, isolation: 'REPEATABLE READ' } as const;
+  const addBranch = () => db.repo(Folder).sync({ id: 1, children: [{ id: 2, children: [{ id: 3 }] }] }, options);
+
+  beforeEach(() => db.manager.insert(Folder, { id: 1 }));
+
+  it('gets no other value when a branch of new nodes is added', async () => {
+    await trigger(db, 'BEFORE UPDATE', 'folder', "RAISE 'Changed'", 'NEW IS DISTINCT FROM OLD');
+    await addBranch();
+    expect(await db.rows(Folder)).toHaveLength(3);
+  });
+
+  it('stays as it was where updates are suppressed, though a check and a trigger guard some of its columns', async () => {
+    const [before] = await db.rows(Folder);
+    await trigger(db, 'BEFORE UPDATE', 'folder', 'NEW.approved := FALSE', 'NEW.name <> OLD.name');
+    await db.manager.query(`ALTER TABLE folder ADD CHECK (state IN ('open', 'shut'));
+      CREATE TRIGGER z BEFORE UPDATE ON folder FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()`);
+    await addBranch();
+    expect(await db.rows(Folder)).toEqual([before, expect.anything(), expect.anything()]);
   });
 });

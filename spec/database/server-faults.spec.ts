@@ -1,6 +1,6 @@
 import { EntitySchema, QueryFailedError } from 'typeorm';
 import { database, describeOn, faults, itOn, refusal, useDatabase } from '../../fixtures/harness';
-import { named, Project, projects, useFreshDatabase } from '../../fixtures/projects';
+import { named, Project, projects, trigger, useFreshDatabase } from '../../fixtures/projects';
 
 describeOn('postgres', 'mysql')('a server that cannot make a new row', () => {
   const db = useFreshDatabase(projects);
@@ -10,6 +10,15 @@ describeOn('postgres', 'mysql')('a server that cannot make a new row', () => {
           ['its sequence is used up', "ALTER SEQUENCE project_id_seq MAXVALUE 2; SELECT setval('project_id_seq', 2)"],
           ['its sequence has outgrown the column', 'ALTER SEQUENCE project_id_seq AS bigint RESTART 3000000000'],
           ['its sequence is behind the table', "INSERT INTO project (id, name) SELECT generate_series(1, 50), 'old'"],
+          [
+            'a key of another name is behind',
+            `DO $$ BEGIN EXECUTE format('ALTER TABLE project RENAME CONSTRAINT %I TO named', (SELECT conname FROM pg_constraint WHERE conrelid = 'project'::regclass AND contype = 'p')); END $$;
+            INSERT INTO project (id, name) SELECT generate_series(1, 50), 'old'`,
+          ],
+          [
+            'a default of its own is NULL',
+            "ALTER TABLE project ADD tenant text NOT NULL DEFAULT current_setting('app.unset', true)",
+          ],
           ['a default fails', "ALTER TABLE project ALTER hours SET DEFAULT current_setting('application_name')::int"],
         ]
       : [['its ids are used up', "INSERT INTO project (id, name) VALUES (2147483647, 'old')"]];
@@ -22,6 +31,37 @@ describeOn('postgres', 'mysql')('a server that cannot make a new row', () => {
     await expect(db.repo(Project).massSync(named('a', 'b'), { onReject })).rejects.toBeInstanceOf(QueryFailedError);
     expect([onReject.mock.calls, await db.snapshot()]).toEqual([[], before]);
   });
+
+  const judge = (body: string, when: string) => () => trigger(db, 'BEFORE INSERT', 'project', body, when);
+  const faultsOfRows: [string, () => Promise<unknown>][] =
+    database === 'postgres'
+      ? [
+          [
+            'a division by it',
+            () => db.manager.query('ALTER TABLE project ADD rate int GENERATED ALWAYS AS (1 / hours) STORED'),
+          ],
+          [
+            'a trigger that raises a data exception',
+            judge("RAISE 'No hours' USING ERRCODE = '22023'", 'NEW.hours = 0'),
+          ],
+          ['a trigger that fails on it', judge("PERFORM (NEW.hours || 'x')::int", 'NEW.hours = 0')],
+        ]
+      : [
+          [
+            'a trigger that claims a key in another table',
+            judge('INSERT INTO skill (id) VALUES (5), (5)', 'NEW.hours = 0'),
+          ],
+        ];
+
+  it.each(faultsOfRows)(
+    'is not taken for one that refuses a value which is also the default, through %s',
+    async (_, setUp) => {
+      await setUp();
+      const rows = [0, 1].map((hours) => ({ name: `${hours} hours`, hours }));
+      expect(await db.repo(Project).massSync(rows, { onReject() {} })).toMatchObject({ inserted: 1, rejected: 1 });
+      expect(await db.rows(Project, 'hours')).toEqual([{ hours: 1 }]);
+    },
+  );
 
   itOn('postgres')('still blames the row whose own value an expression fails on', async () => {
     await db.manager.query('ALTER TABLE project ADD number int GENERATED ALWAYS AS (name::int) STORED');

@@ -44,8 +44,8 @@ describe("a trigger on the children that keeps their parent's total and version"
 
   it('shows in the report, in after-hooks, and on the parent of syncRelated and of a unit of work', async () => {
     const parent = await db.repo(Project).sync({ name: 'p' });
-    await db.repo(Project).syncRelated(parent, 'tasks', named('a'));
-    expect(parent.version).toBe((await stored())!.version);
+    await db.repo(Project).syncRelated(parent, 'tasks', [{ name: 'a', hours: 3 }]);
+    expect([parent.version, parent.hours]).toEqual([(await stored())!.version, 3]);
 
     const work = db.syncer.unitOfWork();
     const filled = await work.fill(Project, { id: 1, tasks: named('b') });

@@ -74,3 +74,10 @@ itOn('postgres', 'sqlite')(
     expect(await db.snapshot()).toEqual(before);
   },
 );
+
+itOn('postgres')('deletes through a view whose rule returns nothing', async () => {
+  await db.manager.query(`ALTER TABLE step RENAME TO stored_step; CREATE VIEW step AS SELECT * FROM stored_step;
+    CREATE RULE pass AS ON DELETE TO step DO INSTEAD DELETE FROM stored_step WHERE id = OLD.id`);
+  await db.repo(Task).sync({ id: 1, steps: [] });
+  expect(await db.manager.query('SELECT * FROM stored_step')).toEqual([]);
+});

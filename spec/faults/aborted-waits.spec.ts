@@ -186,6 +186,10 @@ describe("an abort ends a call that waits for the application's code:", () => {
       (stall) => ((afterInsert = stall), db.repo(Invoice).sync({ id: 1, lines: [{ id: 1 }] }, { signal })),
     ],
     ['a batch hook', (stall) => (db.subscribe({ beforeSync: stall }), db.repo(Invoice).sync({ id: 3 }, { signal }))],
+    ...['afterTransactionStart', 'beforeTransactionCommit'].map((hook): [string, (stall: any) => Promise<unknown>] => [
+      hook,
+      (stall) => (db.subscribe({ [hook]: stall }), db.repo(Invoice).sync({ id: 3 }, { signal })),
+    ]),
     ['onProgress', (stall) => db.repo(Invoice).massSync([{ id: 3 }], { signal, onProgress: stall })],
     ['onReject', (stall) => db.repo(Invoice).massSync(feed, { signal, onReject: stall })],
     [
@@ -233,4 +237,15 @@ describe("an abort ends a call that waits for the application's code:", () => {
       expect([await db.rows(Invoice, 'id'), await db.rows(Line)]).toEqual([[{ id: 1 }, { id: 2 }, { id: 3 }], []]);
     },
   );
+});
+
+it('an abort that comes before the commit is sent undoes the call, and one that comes after it does not', async () => {
+  db.subscribe({ beforeTransactionCommit: () => controller.abort(reason) });
+  await expect(db.repo(Invoice).sync({ id: 3 }, { signal })).rejects.toBe(reason);
+  db.dataSource.subscribers.length = 0;
+
+  const late = new AbortController();
+  db.subscribe({ afterTransactionCommit: () => (late.abort(reason), sleep(400)) });
+  await db.repo(Invoice).sync({ id: 4 }, { signal: late.signal });
+  expect(await db.rows(Invoice, 'id')).toEqual([{ id: 1 }, { id: 2 }, { id: 4 }]);
 });
