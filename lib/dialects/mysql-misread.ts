@@ -20,8 +20,9 @@ export function exactForm(column: Column, value: string): string {
 export function misreadConditions(column: Column, field: string, cells: readonly Cell[]): string[] {
   const { family, fold } = column.codec;
   // A float has a `fold` if it is of single precision.
-  if (family === 'float')
+  if (family === 'float') {
     return fold ? [`${nearNumbers(field, cells)} AND ${field} <> CAST(CONCAT(${field}) AS FLOAT)`] : [];
+  }
   const repeated = typeOf(column) === 'timestamp' ? [`${withinDays(field, cells)} AND ${isRepeated(field)}`] : [];
   return [...inSkippedHours(field, cells), ...repeated];
 }
@@ -34,7 +35,8 @@ export function unlessMisread({ driver }: Column, value: string): string {
   );
   const tests = [`CASE CHARSET(${value}) ${cases.join(' ')} END`];
   const [client = 'utf8mb4'] = /^[a-z\d]+/.exec(clientOptions(driver).charset?.toLowerCase() ?? '') ?? [];
-  if (client !== 'utf8mb4')
+  if (client !== 'utf8mb4') {
     tests.push(`HEX(CONVERT(CONVERT(${value} USING ${client}) USING utf8mb4)) <> HEX(${unicode})`);
+  }
   return `IF(${tests.join(' OR ')}, '${MISREAD_TEXT}', ${value})`;
 }

@@ -118,11 +118,13 @@ export async function diagnose(error: unknown, attempt: Attempt, maxCulprits?: n
       return suspect ? withoutParameters(error.cause, suspect.table) : error.cause;
     }
     const culprits = await journal.culprits(error, unit, maxCulprits);
-    if (!culprits) {
+    // A link fails by itself or not at all, so a batch of them with no culprit met another writer's.
+    if (!culprits || (!culprits.length && isLinkTaken(error, suspect))) {
       // Either another writer changed the rows meanwhile, or a hook's writes, now undone, were part of it.
       const issue = explain(error);
       const dependsOnOthers = ['unique', 'foreignKey', 'skipped'].includes(error.failure.kind);
-      const otherwise = suspect?.table.metadata.isJunction ? undefined : new Refusal([issue]);
+      const otherwise =
+        suspect?.table.metadata.isJunction || isLinkTaken(error, suspect) ? undefined : new Refusal([issue]);
       return dependsOnOthers ? new LostRace(issue.cause, otherwise) : new Refusal([issue]);
     }
     const suspects = culprits.filter(couldBeRace);

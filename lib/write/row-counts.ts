@@ -35,8 +35,11 @@ async function recordsOf(
   return records;
 }
 
-export async function confirmDeleted(session: Session, table: Table, keys: Key[]): Promise<void> {
-  if ((await recordsOf(session, table, table.primary, keys)).some(Boolean)) throw skipped();
+/** Links are not locked, so another writer may have deleted one and made it again. Under a lock, a second try settles it. */
+export async function confirmDeleted({ dialect, run }: Session, table: Table, keys: Key[]): Promise<void> {
+  const selection = { entity: table.entity, scope: EVERYTHING, columns: table.primary, lock: 'update' } as const;
+  const left = (await dialect.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
+  if (left.length && (await dialect.delete(run, table, left)).count < left.length) throw skipped();
 }
 
 /** For links, which are nothing but their keys. */

@@ -37,6 +37,47 @@ describeOn('postgres', 'mysql')('a link that another writer makes first, and the
   });
 });
 
+describeOn('postgres')('a many-to-many that is replaced from both sides at once', () => {
+  const id = { type: 'int', primary: true } as const;
+  const Film = new EntitySchema<any>({
+    name: 'film',
+    columns: { id },
+    relations: { others: { type: 'many-to-many', target: 'actor', inverseSide: 'others', joinTable: true } },
+  });
+  const Actor = new EntitySchema<any>({
+    name: 'actor',
+    columns: { id },
+    relations: { others: { type: 'many-to-many', target: 'film', inverseSide: 'others' } },
+  });
+  const db = useDatabase([Film, Actor], pool(8));
+
+  it('gives each call success or a conflict', async () => {
+    const ids = [1, 2, 3];
+    for (const entity of [Film, Actor])
+      await db.manager.insert(
+        entity,
+        ids.map((one) => ({ id: one })),
+      );
+    const outcomes = new Set(['conflict']);
+    const write = async (writer: number) => {
+      for (let turn = 0; turn < 40; turn++) {
+        const others = ids.filter((one) => ((turn * 5 + writer) >> (one - 1)) & 1);
+        const call = db
+          .repo(writer % 2 ? Film : Actor)
+          .sync({ id: ids[(turn + writer) % 3], others }, { relations: { others: true } });
+        outcomes.add(
+          await call.then(
+            () => 'ok',
+            ({ code }) => code,
+          ),
+        );
+      }
+    };
+    await Promise.all([0, 1, 2, 3, 4, 5, 6, 7].map(write));
+    expect([...outcomes]).toEqual(['conflict', 'ok']);
+  });
+});
+
 describeOn('postgres').each<[string, object]>([
   ['text', { name: { type: 'text', unique: true, default: 'kept' } }],
   ['a number', { size: { type: 'int', default: 3 } }],
