@@ -53,11 +53,12 @@ describeOn('postgres')('a many-to-many that is replaced from both sides at once'
 
   it('gives each call success or a conflict', async () => {
     const ids = [1, 2, 3];
-    for (const entity of [Film, Actor])
+    for (const entity of [Film, Actor]) {
       await db.manager.insert(
         entity,
         ids.map((one) => ({ id: one })),
       );
+    }
     const outcomes = new Set(['conflict']);
     const write = async (writer: number) => {
       for (let turn = 0; turn < 40; turn++) {
