@@ -20,6 +20,7 @@ interface Place {
 interface Saved {
   readonly source: object;
   readonly copy: object;
+  readonly place: Place | undefined;
   readonly shape: Shape | undefined;
   /** How many properties of its own it had. */
   readonly size: number;
@@ -45,16 +46,17 @@ function isUnchanged({ source, copy, shape, size }: Saved, repeated: WeakSet<obj
   if (isScalar(source)) return sameData(source, copy);
   const held = copy as Properties;
   const now = (shape && repeated.has(source) ? shallowCopy(source, shape) : source) as Properties;
+  let count = 0;
   for (const key in now) {
-    if (Object.hasOwn(now, key) && !Object.is(now[key], held[key]) && !(shape && sameData(now[key], held[key]))) {
-      return false;
-    }
+    if (!Object.prototype.hasOwnProperty.call(now, key)) continue;
+    if (!Object.is(now[key], held[key]) && !(shape && sameData(now[key], held[key]))) return false;
+    count++;
   }
-  return sizeOf(source) === size;
+  return (now === source ? count : sizeOf(source)) === size;
 }
 
 function sizeOf(source: object): number {
-  return Array.isArray(source) ? source.length : isRecord(source) ? Object.keys(source).length : 0;
+  return isScalar(source) ? 0 : Object.keys(source).length;
 }
 
 /** The first of the objects as it was saved, with the others in their places. */
@@ -109,27 +111,32 @@ export class Snapshots {
   }
 
   take(index: number, input: unknown): FeedRow {
-    if (typeof input !== 'object' || input === null) return { index, input };
-    const saved: Saved[] = [];
-    const open: [object, Place | undefined][] = [[input, this.root]];
+    const first = typeof input === 'object' && input !== null && this.save(input, this.root);
+    if (!first) return { index, input };
+    const saved = [first];
     let seen: Set<object> | undefined;
-    for (const [source, place] of open) {
-      const isInstance = isRecord(source) && !isPlain(source);
-      // An instance in a column, such as a transformer's, can hide its state. A promise or a map is no row.
-      if (isInstance && (!place || types.isPromise(source) || types.isMap(source) || types.isSet(source))) continue;
-      const shape = isInstance ? place!.shape : undefined;
-      const copy = shallowCopy(source, shape) as Properties;
-      saved.push({ source, copy, shape, size: sizeOf(source) });
-      if (isInstance) (this.instances.has(source) ? this.repeated : this.instances).add(source);
+    for (const { source, copy, place } of saved) {
       if (isScalar(source)) continue;
       for (const key in copy) {
-        const value = copy[key];
+        const value = (copy as Properties)[key];
         if (typeof value !== 'object' || value === null) continue;
         const inner = place && this.placeOf(place, source, key);
-        if (inner !== null && addNew((seen ??= new Set([input])), value)) open.push([value, inner]);
+        const one = inner !== null && addNew((seen ??= new Set([first.source])), value) && this.save(value, inner);
+        if (one) saved.push(one);
       }
     }
-    return saved.length ? new SavedRow(index, saved, this) : { index, input };
+    return new SavedRow(index, saved, this);
+  }
+
+  private save(source: object, place: Place | undefined): Saved | undefined {
+    const isInstance = isRecord(source) && !isPlain(source);
+    // An instance in a column, such as a transformer's, can hide its state. A promise or a map is no row.
+    if (isInstance && (!place || types.isPromise(source) || types.isMap(source) || types.isSet(source))) {
+      return undefined;
+    }
+    if (isInstance) (this.instances.has(source) ? this.repeated : this.instances).add(source);
+    const shape = isInstance ? place!.shape : undefined;
+    return { source, copy: shallowCopy(source, shape), place, shape, size: sizeOf(source) };
   }
 
   /** `null` for what the call does not read, which can lead to any number of other objects. */
