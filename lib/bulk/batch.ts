@@ -17,7 +17,6 @@ import type { Feed } from '../plan/removals';
 import type { Policies } from '../policy/policies';
 import type { Policy } from '../policy/policy';
 import { getOrAdd } from '../util/collections';
-
 import type { FeedRow } from './chunks';
 import { digestOf, duplicateOf, forgetBumpedVersion } from './duplicates';
 import { type Entry, type Ledger, Mark } from './ledger';
@@ -41,6 +40,10 @@ export interface Shared {
   /** Refuses the removal of roots by a mirror that has accepted no row, and has none left to try. */
   readonly checkAccepted: (removed: number) => void;
 }
+
+/** Whether the feed gave a column that clearing the key would set to NULL. */
+const saysKey = ({ said }: Entry, key: ForeignKey): boolean =>
+  clearableColumns(key).some(({ index }) => said.includes(index));
 
 /** One batch of a feed as a job for the engine, with what earlier batches said taken into account. */
 export class Batch implements Job, Feed {
@@ -140,7 +143,7 @@ export class Batch implements Job, Feed {
     const entry = this.unmovedEntry(row);
     // A row that is listed below its parent has its key from there.
     if (!entry || !(entry.marks & Mark.listedAsRoot)) return false;
-    return clearableColumns(key).some(({ index }) => entry.said.includes(index));
+    return saysKey(entry, key);
   }
 
   protects(row: Row, key: ForeignKey): Fault | undefined {
@@ -150,7 +153,7 @@ export class Batch implements Job, Feed {
     if (key.onDelete !== 'CASCADE') {
       // A rejected row may have given it too.
       const isRejected = entry.marks & Mark.spared && this.options.onReject;
-      const isGiven = isRejected || clearableColumns(key).some(({ index }) => entry.said.includes(index));
+      const isGiven = isRejected || saysKey(entry, key);
       return isGiven ? faults.removedAndPointedAt(row.entity.name) : undefined;
     }
     // A pivot row has an entry without marks. So has a row that `massRemove` names, with the outcome to come.

@@ -12,7 +12,6 @@ import { Conflict, retrying } from '../transaction/retrying';
 import type { Session } from '../transaction/session';
 import { untilAborted } from '../util/until-aborted';
 import { Batch, type Shared, type Stage } from './batch';
-
 import type { Chunks, FeedRow } from './chunks';
 import { Fingerprints } from './fingerprints';
 import { Gathering, type Handlers } from './gathering';

@@ -1,9 +1,8 @@
 import type { SyncCounts } from '../api/changes';
 import type { Prepared } from '../engine/job';
 import { rowLabel } from '../graph/labels';
-import type { Row } from '../graph/row';
+import { changesKey, type Row } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
-import { leavesKey } from '../load/cascades';
 import { labelsOf } from '../load/names';
 import type { Batch, Shared, Stage } from './batch';
 import { saidBy } from './duplicates';
@@ -70,7 +69,7 @@ export class Tally {
     if (!row.stored) return;
     const wasRemoved = row.origin!.intent === 'release' || row.origin!.intent === 'delete';
     if (row.skipped && wasRemoved) ledger.note(rowLabel(row)!, Mark.spared);
-    if (options.dryRun && row.entity.keys.some((key) => leavesKey(row, key))) ledger.note(rowLabel(row)!, Mark.moved);
+    if (options.dryRun && row.entity.keys.some((key) => changesKey(row, key))) ledger.note(rowLabel(row)!, Mark.moved);
   }
 
   private enterRoot(wanted: Wanted, isListed: boolean, digest: number): void {

@@ -10,6 +10,7 @@ import type { Outcome, Written } from './statement';
 import {
   type Assignment,
   AUTO,
+  bound,
   type Failure,
   type Parameters,
   type Run,
@@ -97,7 +98,7 @@ export abstract class Dialect extends Reads {
   /** Keeps a connection whose transaction could not be ended from going back to the pool. */
   discard(_connection: unknown): void {}
 
-  /** For when no write has told. */
+  /** Asks `triggerProbe` in a statement of its own, for a call none of whose writes could carry it. */
   async hasTriggers(run: Run, tables: readonly Table[]): Promise<boolean> {
     const parameters = this.parameters();
     const [{ probe }] = (await run(`SELECT ${this.triggerProbe(tables, parameters)} AS probe`, parameters.values))
@@ -165,6 +166,14 @@ export abstract class Dialect extends Reads {
   /** The batch's value for each written column. */
   protected assigned(_run: Run, { columns }: Write, offset: number): string[] | Promise<string[]> {
     return columns.map((column, index) => this.sent(column, offset + index));
+  }
+
+  /** A `VALUES` list, with `DEFAULT` where a row has nothing for a column. */
+  protected valuesSql(parameters: Parameters, columns: readonly Column[], rows: readonly Assignment[][]): string {
+    const tuples = rows.map((row) =>
+      row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
+    );
+    return `VALUES (${tuples.join('), (')})`;
   }
 
   protected insertTarget({ table, columns }: Write): string {

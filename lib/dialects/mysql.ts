@@ -13,7 +13,6 @@ import { exactForm, misreadConditions, unlessMisread } from './mysql-misread';
 import { mysqlTriggerProbe } from './mysql-triggers';
 import type { Written } from './statement';
 import {
-  bound,
   type Failure,
   type Found,
   type Page,
@@ -58,7 +57,7 @@ function bytesOf(row: readonly unknown[]): number {
   return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
 }
 
-/** A client can be set to count only the rows whose values an update changed. */
+/** Counts an update by its "Rows matched: 2", since a client can be set to count only the rows whose values changed. */
 const countingMatches =
   (run: Run): Run =>
   async (...statement) => {
@@ -80,7 +79,7 @@ export class MysqlDialect extends Dialect {
   protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
   private packet: number | undefined;
   /** The tables whose ids have been seen not to come from `AUTO_INCREMENT` alone. */
-  private readonly setOwnIds = new WeakSet<Table>();
+  private readonly tablesWithOwnIds = new WeakSet<Table>();
 
   classify(error: Record<string, unknown>): Failure | undefined {
     return classifyMysql(error);
@@ -116,7 +115,7 @@ export class MysqlDialect extends Dialect {
    */
   override async insert(run: Run, write: Write): Promise<Written> {
     const { table, columns, returning } = write;
-    const isSingly = this.setOwnIds.has(table) && returning.length > 0;
+    const isSingly = this.tablesWithOwnIds.has(table) && returning.length > 0;
     const isRun = table.increment && returning.length && write.rows.length > 1 && !isSingly;
     const { step, hasTriggers } = isRun ? await this.beforeRun(run, write) : { step: 1, hasTriggers: undefined };
     let records: StoredRecord[] = [];
@@ -125,11 +124,8 @@ export class MysqlDialect extends Dialect {
       isSingly ? chunked(batch, 1) : [batch],
     )) {
       const parameters = this.parameters();
-      const tuples = rows.map((row) =>
-        row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
-      );
       const { raw, affected = 0 } = await this.withinPacket(run)(
-        `INSERT INTO ${this.name(table)} (${this.fields(columns, '')}) VALUES (${tuples.join('), (')})`,
+        `INSERT INTO ${this.name(table)} (${this.fields(columns, '')}) ${this.valuesSql(parameters, columns, rows)}`,
         parameters.values,
       );
       count += affected;
@@ -333,7 +329,7 @@ export class MysqlDialect extends Dialect {
     if (found.length === rows.length) return found;
     if (rows.length === 1) return records;
     // Galera changes the step whenever a node joins or leaves, which is no reason to give up batches.
-    if (Number((await run(`SELECT ${STEP} AS step`)).records[0].step) === ids.step) this.setOwnIds.add(table);
+    if (Number((await run(`SELECT ${STEP} AS step`)).records[0].step) === ids.step) this.tablesWithOwnIds.add(table);
     throw new StartAgain(`The ids of new rows in ${this.name(table)} do not follow one another.`);
   }
 

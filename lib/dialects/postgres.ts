@@ -24,6 +24,7 @@ import {
   type Failure,
   type Found,
   type Linked,
+  notLast,
   type Page,
   type PageRead,
   Parameters,
@@ -38,7 +39,7 @@ import type { Source } from './syntax';
 
 const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'read %' AS snapshot";
 
-/** The protocol counts a statement's parameters in 16 bits, which `pg` before 8.8 takes for signed. */
+/** The protocol counts a statement's parameters in 16 bits. This many fit whether those are read as signed or not. */
 const MAX_PARAMETERS = 32_767;
 
 /** One parameter must stay well under the longest string that JavaScript can hold. */
@@ -170,10 +171,7 @@ export class PostgresDialect extends Dialect {
     );
     for (const batch of batches) {
       const parameters = this.parameters();
-      const tuples = batch.map((row) =>
-        row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
-      );
-      const sql = `INSERT INTO ${this.insertTarget(write)} VALUES (${tuples.join('), (')})${this.returning(parameters, write)}`;
+      const sql = `INSERT INTO ${this.insertTarget(write)} ${this.valuesSql(parameters, columns, batch)}${this.returning(parameters, write)}`;
       outcomes.push(await (rows.length === 1 ? run : plainRun)(sql, parameters.values, batch === batches.at(-1)));
     }
     return writtenBy(outcomes);
@@ -231,7 +229,7 @@ export class PostgresDialect extends Dialect {
     const { table } = selection.entity;
     if (selection.lock !== 'update') return read(run, selection);
     if (this.secured.has(table)) {
-      await read((sql, parameters) => run(sql, parameters), selection);
+      await read(notLast(run), selection);
       return read(run, { ...selection, lock: undefined });
     }
     const probing: Run = async (sql, ...rest) => {
@@ -310,7 +308,7 @@ export class PostgresDialect extends Dialect {
     });
   }
 
-  /** A row with nothing else to say names its identity column, which PostgreSQL before 14 allows in a batch only so. */
+  /** A row with nothing else to say names its identity column, as `DEFAULT`, even where that is `GENERATED ALWAYS`. */
   protected override insertTarget(write: Write): string {
     const namesIdentity = write.columns.some(({ generated }) => generated === 'increment');
     return super.insertTarget(write) + (namesIdentity ? ' OVERRIDING SYSTEM VALUE' : '');

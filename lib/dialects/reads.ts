@@ -12,6 +12,7 @@ import {
   type Found,
   type Linked,
   type Lock,
+  notLast,
   type Page,
   type PageRead,
   type Parameters,
@@ -20,6 +21,7 @@ import {
 } from './statement';
 import { type Source, Syntax } from './syntax';
 
+/** The most values in an `IN` list that only narrows a search. */
 const MAX_LISTED = 500;
 
 const isPlainlyCompared = ({ codec }: Column): boolean => ['integer', 'bigint', 'text', 'enum'].includes(codec.family);
@@ -44,7 +46,7 @@ export abstract class Reads extends Syntax {
     let others: Found[] = [];
     for (const group of await this.misreadKeys(run, table, columns, keys)) {
       const found = await this.findEqual(
-        (sql, parameters) => run(sql, parameters),
+        notLast(run),
         selection,
         columns,
         group.map(([, key]) => key),

@@ -27,7 +27,13 @@ export type Checked = Set<object>;
  */
 export type Run = (sql: string, parameters?: unknown[], isLast?: boolean, access?: Access) => Promise<Outcome>;
 
-/** The dialect has learnt something that it has to know from the start, so the work begins again. It is no retry. */
+/** For statements that the same work will follow with others, and that so cannot wait for a shared round trip. */
+export const notLast =
+  (run: Run): Run =>
+  (sql, parameters) =>
+    run(sql, parameters);
+
+/** The dialect has learnt what it needed from the start, such as that a table has row security. Uses up no retry. */
 export class StartAgain extends Error {}
 
 /** A statement may have gone wrong only because it was prepared. None will be from now on. */

@@ -3,22 +3,19 @@ import { faults } from '../api/messages';
 import type { Issue } from '../graph/issues';
 import { Refusal } from '../graph/issues';
 import type { Row } from '../graph/row';
-import { cellsPointingAt } from '../graph/row';
+import { cellsPointingAt, changesKey } from '../graph/row';
 import type { Wanted } from '../graph/wanted';
 import type { Reference } from '../load/cascades';
-import { Cascades, leavesKey, tablesAbove } from '../load/cascades';
+import { Cascades, tablesAbove } from '../load/cascades';
 import type { KeyId } from '../model/cells';
 import { keyId } from '../model/cells';
 import type { ForeignKey } from '../model/foreign-key';
-import { clearableColumns } from '../model/foreign-key';
+import { changesHolders, clearableColumns } from '../model/foreign-key';
 import type { Table } from '../model/table';
 import type { Plan } from '../plan/plan';
 import { addNew, getOrAdd, groupBy, NONE } from '../util/collections';
 import type { Cell } from '../values/codec';
 import type { Job, Prepared } from './job';
-
-/** What the database does to a row, other than to refuse, when the row that it points at is deleted. */
-const hasAction = ({ onDelete = '' }: ForeignKey): boolean => /^(CASCADE|SET)/.test(onDelete);
 
 /** Reads no further than to the rows that the call has at hand or a feed can list, unless all are to be counted. */
 function readsFor({ store, plan }: Prepared, { feed, countsCascades }: Job): (key: ForeignKey) => boolean {
@@ -27,7 +24,7 @@ function readsFor({ store, plan }: Prepared, { feed, countsCascades }: Job): (ke
   const above = tablesAbove([...atHand, ...plan.tables, ...listable]);
   return (key) => {
     const { holder, onDelete } = key;
-    if (listable.has(holder)) return hasAction(key);
+    if (listable.has(holder)) return changesHolders(onDelete);
     const isCounted = Boolean(countsCascades) && !holder.metadata.isClosureJunction;
     return onDelete === 'CASCADE' && (isCounted || above.has(holder));
   };
@@ -54,8 +51,8 @@ class CascadeCheck {
 
   checkStored(reference: Reference): void {
     const { holder, key, target } = reference;
-    if (holder.fate === 'remove' || leavesKey(holder, key)) return this.writeFirst(reference);
-    if (!hasAction(key) || holder.table.metadata.isJunction) return;
+    if (holder.fate === 'remove' || changesKey(holder, key)) return this.writeFirst(reference);
+    if (!changesHolders(key.onDelete) || holder.table.metadata.isJunction) return;
     const fault = this.faultOf(holder, key) ?? this.job.feed?.protects(holder, key);
     if (fault) this.report(holder, target, fault);
     else if (key.onDelete !== 'CASCADE' && target.fate !== 'remove') this.plan.hasIndirectUpdates = true;
@@ -69,10 +66,10 @@ class CascadeCheck {
     );
     for (const [{ entity }, targets] of groupBy(gone, (row) => row.table)) {
       for (const key of entity.incomingKeys) {
-        if (!hasAction(key) || key.holder.metadata.isJunction || !written.has(key.holder)) continue;
+        if (!changesHolders(key.onDelete) || key.holder.metadata.isJunction || !written.has(key.holder)) continue;
         const byKey = new Map(targets.map((row) => [keyId(key.columns, cellsPointingAt(key, row)), row]));
         for (const row of written.get(key.holder)!) {
-          const cells = !row.stored || leavesKey(row, key) ? row.cells(key.columns) : undefined;
+          const cells = !row.stored || changesKey(row, key) ? row.cells(key.columns) : undefined;
           const target = cells && !cells.includes(null) && byKey.get(keyId(key.columns, cells));
           if (!target || this.isTakenOver(key, cells)) continue;
           const fault = key.onDelete === 'CASCADE' ? faults.removedAndListed : faults.removedAndPointedAt;
@@ -155,7 +152,7 @@ export async function checkCascades(prepared: Prepared, job: Job): Promise<void>
   }
 }
 
-/** Once hooks have changed the plan that `checkCascades` marked. */
+/** Clears what `checkCascades` has marked on the rows, so that it can run again after hooks. */
 export function forgetCascades({ store }: Prepared): void {
   for (const row of store.rows.all()) {
     row.cascaded = false;

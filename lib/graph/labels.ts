@@ -13,7 +13,7 @@ export function labelOf(table: Table, columns: readonly Column[], cells: readonl
   return `${table.serial}/${key}/${keyId(columns, cells)}`;
 }
 
-/** It differs even from that of a row whose key has the same cells. */
+/** A stored row's label. Keys that JavaScript reads as one, such as two within a millisecond, get different labels. */
 export function recordLabel(table: Table, record: StoredRecord): string {
   const { primary, hasRoundedKey, serial } = table;
   return hasRoundedKey ? `${serial}//${exactId(primary, record)}` : labelOf(table, primary, readCells(primary, record));

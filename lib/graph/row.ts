@@ -138,6 +138,10 @@ export class Row {
   }
 }
 
+/** Whether the call points a stored row's foreign key elsewhere, or clears it. */
+export const changesKey = ({ changed }: Row, { columns }: ForeignKey): boolean =>
+  columns.some((column) => changed.includes(column));
+
 export const isLive = (row: Row): boolean => !row.trashed;
 
 /** A morph's id column need not have the type of the key that it holds. */

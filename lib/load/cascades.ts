@@ -1,5 +1,5 @@
 import type { Row } from '../graph/row';
-import { cellsPointingAt } from '../graph/row';
+import { cellsPointingAt, changesKey } from '../graph/row';
 import type { KeyId } from '../model/cells';
 import { keyId } from '../model/cells';
 import type { ForeignKey } from '../model/foreign-key';
@@ -9,9 +9,6 @@ import { holdersOf } from './follow-keys';
 import type { Store } from './store';
 
 const isCascade = ({ onDelete }: ForeignKey): boolean => onDelete === 'CASCADE';
-
-export const leavesKey = ({ changed }: Row, { columns }: ForeignKey): boolean =>
-  columns.some((column) => changed.includes(column));
 
 /** The tables whose deleted rows have to be known, to tell what becomes of the rows of these. */
 export function tablesAbove(tables: Iterable<Table>): Set<Table> {
@@ -31,7 +28,7 @@ export interface Reference {
 export class Cascades {
   /** Each row that the database deletes by itself, with the nearest deletion that leads to it. */
   readonly causes = new Map<Row, Row>();
-  /** Those of rows that have been read, over keys of any kind. */
+  /** Every reference to a row that goes, whatever its key's action, from a row that has been read. */
   readonly references: Reference[] = [];
   /** For each row in `causes`, the rows that it goes with. */
   private readonly targets = new Map<Row, Row[]>();
@@ -72,7 +69,7 @@ export class Cascades {
   private enter(reference: Reference): boolean {
     const { holder, key, target } = reference;
     this.references.push(reference);
-    if (!isCascade(key) || holder.fate === 'remove' || leavesKey(holder, key)) return false;
+    if (!isCascade(key) || holder.fate === 'remove' || changesKey(holder, key)) return false;
     append(this.targets, holder, target);
     if (this.causes.has(holder)) return false;
     this.causes.set(holder, this.causeOf(target));

@@ -2,7 +2,7 @@ import { cellPointingAt, type Keyed } from '../graph/row';
 import type { WantedList } from '../graph/wanted';
 import { folded } from '../model/cells';
 import type { Entity } from '../model/entity';
-import { isPlainKey } from '../model/foreign-key';
+import { changesHolders, isPlainKey } from '../model/foreign-key';
 import type { ChildEdge, JunctionEdge } from '../model/relation';
 import type { Table } from '../model/table';
 import type { Policy } from '../policy/policy';
@@ -22,7 +22,7 @@ function isSiftable(policy: Policy, edge: ChildEdge | JunctionEdge): boolean {
   // The database changes rows by itself along such keys, and a tree is checked as a whole.
   return [edge.key, ...entity.keys].every(
     ({ slot, target, onDelete, onUpdate }) =>
-      target.table !== entity.table && (slot === edge.key.slot || !/CASCADE|SET/.test(`${onDelete} ${onUpdate}`)),
+      target.table !== entity.table && (slot === edge.key.slot || ![onDelete, onUpdate].some(changesHolders)),
   );
 }
 

@@ -26,6 +26,9 @@ export function foreignKey(key: Omit<ForeignKey, 'slot'>): ForeignKey {
   return { ...key, onDelete, onUpdate, slot: `${tablePath}(${names})` };
 }
 
+/** Whether an `ON DELETE` or `ON UPDATE` action changes the rows that hold the key, as `CASCADE` and `SET NULL` do. */
+export const changesHolders = (action: string | undefined): boolean => /CASCADE|SET/.test(action ?? '');
+
 /** With a morph's type column. */
 export function columnsOf(key: ForeignKey): readonly Column[] {
   return key.type ? [...key.columns, key.type.column] : key.columns;

@@ -62,11 +62,12 @@ export class Table {
       .flatMap(({ columns }) => columns.map(({ databaseName }) => databaseName));
     const references = referencesTo(this.family, schema.metadatas);
     const primary = this.family.flatMap(({ primaryColumns }) => primaryColumns.map(({ databaseName }) => databaseName));
-    const keys = new Set([...primary, ...unique, ...references.flat()]);
+    const referenced = new Set(references.flat());
+    const keys = new Set([...primary, ...unique, ...referenced]);
     for (const column of this.family.flatMap((member) => member.columns)) {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
       const isKey = keys.has(column.databaseName);
-      const isReferenced = references.flat().includes(column.databaseName);
+      const isReferenced = referenced.has(column.databaseName);
       this.byName.set(
         column.databaseName,
         buildColumn(column, this.byName.size, { driver, flavor, isKey, isReferenced }),

@@ -1,6 +1,5 @@
 import type { Row } from '../graph/row';
 import type { Table } from '../model/table';
-
 import type { StepKind } from './steps';
 
 /** The tasks that could share a statement. */

@@ -2,7 +2,6 @@ import { v4, v7 } from 'uuid';
 import type { CallOptions } from '../api/options';
 import type { Wanted, WantedList } from '../graph/wanted';
 import type { Policies } from '../policy/policies';
-
 import { settleClaims } from './claims';
 import { ListPlanner } from './lists';
 import { completeNewRows } from './new-rows';

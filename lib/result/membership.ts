@@ -118,12 +118,8 @@ export class Membership {
   }
 
   private members(lists: readonly WantedList[]): Member[] {
-    const [
-      {
-        policy: { position },
-        reread,
-      },
-    ] = lists;
+    const [{ policy, reread }] = lists;
+    const { position } = policy;
     const members = reread ? [...reread] : this.plannedMembers(lists);
     const rank = ({ row, link }: Member): number => Number((link ?? row).cell(position!) ?? Number.MAX_VALUE);
     return position ? members.sort((a, b) => rank(a) - rank(b)) : members;

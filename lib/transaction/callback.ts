@@ -19,7 +19,7 @@ export class Callback {
     return callback?.runner === runner && callback.state !== 'ended' ? callback.signal : undefined;
   }
 
-  /** For such a call, which has to be able to roll back even once its callback is abandoned. */
+  /** Runs a nested call outside its callback's context, so that it can still roll back once the callback is abandoned. */
   static outside<Result>(work: () => Result): Result {
     return current.getStore() ? current.run(undefined, work) : work();
   }

@@ -1,4 +1,4 @@
-import { isRef, type Row } from '../graph/row';
+import { changesKey, isRef, type Row } from '../graph/row';
 import { holdersOf } from '../load/follow-keys';
 import type { Store } from '../load/store';
 import { keyId, type KeyId } from '../model/cells';
@@ -32,7 +32,7 @@ export class Hierarchy {
   }
 
   isMoved(row: Row): boolean {
-    return row.fate !== 'remove' && this.key.columns.some((column) => row.changed.includes(column));
+    return row.fate !== 'remove' && changesKey(row, this.key);
   }
 
   /** They are locked, so that two moves that are each harmless cannot make a cycle together. */

@@ -1,7 +1,7 @@
 import type { IdentityMap } from '../graph/identity-map';
-import type { Row } from '../graph/row';
+import { changesKey, type Row } from '../graph/row';
 import { recordId, type StoredRecord } from '../model/cells';
-import type { ForeignKey } from '../model/foreign-key';
+import { changesHolders, type ForeignKey } from '../model/foreign-key';
 import type { Step } from '../plan/steps';
 
 const ALIASES = ['alias', 'cellAlias', 'exactAlias'] as const;
@@ -37,10 +37,7 @@ export function mirrorReferentialActions(rows: IdentityMap, { kind, table, tasks
       const targets = new Map<unknown, Row>(moved.map(({ row }) => [row.storedId(key.references), row]));
       for (const row of targets.size ? rows.rowsOf(holder).values() : []) {
         // A row that is moving has a key of its own to write, and its old one to report.
-        if (
-          key.columns.some((column) => row.changed.includes(column)) ||
-          (row.fate === 'remove' && kind === 'delete')
-        ) {
+        if (changesKey(row, key) || (row.fate === 'remove' && kind === 'delete')) {
           continue;
         }
         row.stored = follow(row.stored, key, targets);
@@ -52,7 +49,7 @@ export function mirrorReferentialActions(rows: IdentityMap, { kind, table, tasks
 
 /** Whether a step's `ON UPDATE` actions go further than `mirrorReferentialActions` follows: to NULL, or on to a third table. */
 export function updatesIndirectly({ kind, table, tasks }: Step): boolean {
-  const acts = ({ onUpdate = '' }: ForeignKey): boolean => /^(CASCADE|SET)/.test(onUpdate);
+  const acts = ({ onUpdate }: ForeignKey): boolean => changesHolders(onUpdate);
   const isChanged = ({ references }: ForeignKey): boolean =>
     tasks.some(({ row }) => references.some((column) => row.changed.includes(column)));
   const goesFurther = ({ onUpdate, holder, columns }: ForeignKey): boolean =>

@@ -1,4 +1,5 @@
 import type { Write, Written } from '../dialects/statement';
+import { changesHolders } from '../model/foreign-key';
 import type { Table } from '../model/table';
 import type { Step } from '../plan/steps';
 import { changesIdentity } from './waves';
@@ -15,7 +16,7 @@ export function tablesWrittenBy(steps: readonly Step[]): Table[] {
   );
   for (const { entity } of reached) {
     for (const { holder, onDelete, onUpdate } of entity.incomingKeys) {
-      if (/CASCADE|SET/.test(`${onDelete} ${onUpdate}`)) reached.add(holder);
+      if (changesHolders(onDelete) || changesHolders(onUpdate)) reached.add(holder);
     }
   }
   return [...new Set([...steps.map(({ table }) => table), ...reached])];
