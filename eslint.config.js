@@ -2,16 +2,17 @@ const js = require('@eslint/js');
 const globals = require('globals');
 const ts = require('typescript-eslint');
 
-// A folder of lib/ imports only from those before it. See docs/architecture.md.
-const LAYERS = `util api decorators values model policy graph dialects input transaction load plan result validation
-  events write trees engine bulk methods unit-of-work`.split(/\s+/);
+// A folder of lib/ imports only from those before it, types apart. See docs/architecture.md.
+const LAYERS = ['util', 'api', 'values', 'metadata', 'database', 'relations', 'pipeline', 'bulk', 'methods'];
 
 const oneWayImports = LAYERS.map((layer, index) => {
-  const regex = `^\\.\\.(?!/(${LAYERS.slice(0, index).join('|')})/)`;
+  const regex = `^(\\.\\./)+(${[...LAYERS.slice(index + 1), 'nestjs', 'index'].join('|')})(/|$)`;
   const message = `lib/${layer} may import only from the folders before it in LAYERS.`;
   return {
     files: [`lib/${layer}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+    rules: {
+      '@typescript-eslint/no-restricted-imports': ['error', { patterns: [{ regex, message, allowTypeImports: true }] }],
+    },
   };
 });
 

@@ -29,8 +29,8 @@ import { loadRelated } from './methods/load-related';
 import { massRemove, massSync } from './methods/mass-sync';
 import { sync } from './methods/sync';
 import { syncRelated } from './methods/sync-related';
-import { managerOf } from './transaction/with-session';
-import { Work } from './unit-of-work/unit-of-work';
+import { managerOf } from './database/with-session';
+import { Work } from './methods/unit-of-work/unit-of-work';
 
 /**
  * A sync repository's methods for any entity, each with the entity as its first argument.

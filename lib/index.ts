@@ -27,8 +27,8 @@ export type {
   TransactionOptions,
 } from './api/options';
 export type { ListOperations, Payload } from './api/payload';
-export { MorphMany, MorphOne, MorphTo, Through } from './decorators/relations';
-export { Syncable } from './decorators/syncable';
+export { MorphMany, MorphOne, MorphTo, Through } from './api/decorators/relations';
+export { Syncable } from './api/decorators/syncable';
 export { EntitySyncer } from './entity-syncer';
 export { retryOnDuplicateKey } from './methods/retry-on-duplicate-key';
 export { syncExtension, type SyncRepository, syncRepository } from './repository';

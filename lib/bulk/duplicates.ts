@@ -1,12 +1,12 @@
 import { faults } from '../api/messages';
-import type { Issue } from '../graph/issues';
-import { rowLabel } from '../graph/labels';
-import { mentionsWithin, type Wanted, type WantedList } from '../graph/wanted';
-import { sameCell } from '../model/cells';
-import { columnsOf } from '../model/foreign-key';
+import type { Issue } from '../pipeline/issues';
+import { rowLabel } from '../pipeline/load/row-ids';
+import { mentionsWithin, type Wanted, type WantedList } from '../pipeline/load/matches';
+import { sameCell } from '../metadata/cells';
+import { columnsOf } from '../metadata/foreign-key';
 import type { Cell } from '../values/codec';
 import { hashText } from './hash';
-import { type Entry, type Ledger, Mark, type Said } from './ledger';
+import { type Entry, type Ledger, Mark, type Said } from './seen-rows';
 
 export function digestOfCells(cells: readonly (Cell | undefined)[], seed: number): number {
   let digest = seed;

@@ -1,29 +1,29 @@
 import type { SyncCounts } from '../api/changes';
 import type { MassSyncOptions } from '../api/options';
-import type { Prepared } from '../engine/job';
-import { runPipeline } from '../engine/pipeline';
-import { Refusal } from '../graph/issues';
-import type { Key } from '../model/cells';
-import { checkMaxRemoved } from '../plan/max-removed';
-import type { Policies } from '../policy/policies';
-import type { Policy } from '../policy/policy';
-import type { Unit } from '../transaction/atomically';
-import { Conflict, retrying } from '../transaction/retrying';
-import type { Session } from '../transaction/session';
+import type { Prepared } from '../pipeline/request';
+import { runPipeline } from '../pipeline/run';
+import { Refusal } from '../pipeline/issues';
+import type { Key } from '../metadata/cells';
+import { checkMaxRemoved } from '../pipeline/check/max-removed';
+import type { Policies } from '../metadata/policy/policies';
+import type { Policy } from '../metadata/policy/policy';
+import type { TransactionScope } from '../database/transactions/atomically';
+import { Conflict, retrying } from '../database/transactions/retrying';
+import type { Session } from '../database/session';
 import { untilAborted } from '../util/until-aborted';
 import { Batch, type Shared, type Stage } from './batch';
 import type { Chunks, FeedRow } from './chunks';
-import { Fingerprints } from './fingerprints';
-import { Gathering, type Handlers } from './gathering';
+import { Fingerprints } from './unchanged-row-filter';
+import { Gathering, type Handlers } from './filtered-batches';
 import { randomSeed } from './hash';
-import { Ledger } from './ledger';
-import { type Leftover, Leftovers } from './leftovers';
-import { SetAside } from './set-aside';
+import { Ledger } from './seen-rows';
+import { type Leftover, Leftovers } from './pending-removals';
+import { SetAside } from './rejections';
 import { Sieve } from './sieve';
-import { spareDescendants } from './spare';
-import { Stock } from './stock';
-import { Tally } from './tally';
-import { Waiting } from './waiting';
+import { spareDescendants } from './protected-rows';
+import { Stock } from './scope-snapshot';
+import { Tally } from './counters';
+import { Waiting } from './deferral';
 
 /** How a feed's work gets its sessions and transactions. */
 export interface Transactions {
@@ -163,7 +163,7 @@ export class FeedRun {
   }
 
   /** In a transaction of its own, or in a savepoint of the feed's. */
-  private atomic<Result>(work: (session: Session, unit: Unit) => Promise<Result>): Promise<Result> {
+  private atomic<Result>(work: (session: Session, unit: TransactionScope) => Promise<Result>): Promise<Result> {
     return this.transactions.withSession((session) =>
       retrying(session, this.shared.options, (unit) => work(session, unit)),
     );
@@ -177,7 +177,7 @@ export class FeedRun {
     sifts = false,
   ): Promise<void> {
     let batch: Batch | undefined;
-    const write = async (session: Session, unit: Unit): Promise<Prepared | undefined> => {
+    const write = async (session: Session, unit: TransactionScope): Promise<Prepared | undefined> => {
       if (sifts) {
         sifts = false;
         const left = await this.sieve.sift(session, unit, rows);

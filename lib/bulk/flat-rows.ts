@@ -1,16 +1,16 @@
-import { FlatReader } from '../input/flat-reader';
-import { DEFAULT_MAX_DEPTH } from '../input/input';
-import { transformsOf } from '../input/transforms';
-import type { Column } from '../model/column';
-import { scopedCell } from '../policy/scope';
+import { FlatReader } from '../pipeline/parse/flat-reader';
+import { DEFAULT_MAX_DEPTH } from '../pipeline/parse/parser';
+import { transformsOf } from '../pipeline/parse/transforms';
+import type { Column } from '../metadata/column';
+import { scopedCell } from '../metadata/policy/scope';
 import { isPlain, type Properties } from '../util/objects';
-import { type FlatCheck, flatCheckOf } from '../validation/flat-check';
+import { type FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import type { FeedRow } from './chunks';
 import { digestOfCells } from './duplicates';
 import type { Hashed } from './hash';
-import { Mark, type Said } from './ledger';
+import { Mark, type Said } from './seen-rows';
 
 /** Fewer rows than this are not worth sifting. */
 const MIN_ROWS = 100;
@@ -40,9 +40,9 @@ export class FlatRows {
   /** The key by which a batch can be sifted, if it can. Rules that look at unchanged rows too leave it all to the engine. */
   keyOf(rows: readonly FeedRow[]): readonly Column[] | undefined {
     const { policy, options, removes } = this.shared;
-    const { entity, powers, strategy, fields, ignored, naturalKeys } = policy;
+    const { entity, permissions, strategy, fields, ignored, naturalKeys } = policy;
     const { discriminator, primary } = entity.table;
-    if (removes || rows.length < MIN_ROWS || !powers[strategy].edits) return undefined;
+    if (removes || rows.length < MIN_ROWS || !permissions[strategy].edits) return undefined;
     if (fields || ignored.size || discriminator || !this.passes) return undefined;
     if (options.transform !== false && transformsOf(entity.shape)) return undefined;
     const cells = this.cellsOf(rows[0].input);

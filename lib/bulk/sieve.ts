@@ -1,10 +1,10 @@
-import { recordLabel } from '../graph/labels';
-import { isTrashed } from '../graph/row';
-import { readCell, sameCell, type StoredRecord } from '../model/cells';
-import type { Column } from '../model/column';
-import type { Unit } from '../transaction/atomically';
-import { isContention } from '../transaction/retrying';
-import { type Session, StatementFailure } from '../transaction/session';
+import { recordLabel } from '../pipeline/load/row-ids';
+import { isTrashed } from '../pipeline/load/row';
+import { readCell, sameCell, type StoredRecord } from '../metadata/cells';
+import type { Column } from '../metadata/column';
+import type { TransactionScope } from '../database/transactions/atomically';
+import { isContention } from '../database/transactions/retrying';
+import { type Session, StatementFailure } from '../database/session';
 import type { Cell } from '../values/codec';
 import type { Shared } from './batch';
 import type { FeedRow } from './chunks';
@@ -38,7 +38,7 @@ export class Sieve {
   }
 
   /** Returns the rows that are left. The others are entered in the ledger. */
-  async sift(session: Session, unit: Unit, rows: readonly FeedRow[]): Promise<readonly FeedRow[]> {
+  async sift(session: Session, unit: TransactionScope, rows: readonly FeedRow[]): Promise<readonly FeedRow[]> {
     const columns = this.flat.keyOf(rows);
     if (!columns) return rows;
     const candidates: Candidate[] = [];

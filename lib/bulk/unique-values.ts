@@ -1,6 +1,6 @@
-import { labelOf } from '../graph/labels';
-import { mentionsWithin, type Wanted } from '../graph/wanted';
-import { keyPart } from '../load/names';
+import { labelOf } from '../pipeline/load/row-ids';
+import { mentionsWithin, type Wanted } from '../pipeline/load/matches';
+import { keyPart } from '../pipeline/load/key-values';
 import type { Cell } from '../values/codec';
 
 /** The unique values that a graph asks for, each with its mention. Keys are left out, since equal keys are one row. */

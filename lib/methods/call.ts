@@ -2,11 +2,11 @@ import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import { checkOptions, mergeOptions, type Rules } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
 import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
-import type { Entity } from '../model/entity';
-import { Schema } from '../model/schema';
-import { Policies } from '../policy/policies';
-import type { Policy } from '../policy/policy';
-import { dataSourceOf } from '../transaction/with-session';
+import type { Entity } from '../metadata/entity';
+import { Schema } from '../metadata/schema';
+import { Policies } from '../metadata/policy/policies';
+import type { Policy } from '../metadata/policy/policy';
+import { dataSourceOf } from '../database/with-session';
 import { keepSpecimens } from './specimens';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;

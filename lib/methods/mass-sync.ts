@@ -2,12 +2,12 @@ import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
 import { Chunks, type FeedRow, isSource } from '../bulk/chunks';
 import { FeedRun, type Transactions } from '../bulk/feed-run';
-import { Snapshots } from '../bulk/snapshots';
-import { publicError } from '../engine/run-job';
-import type { Policy } from '../policy/policy';
-import { Conflict, isContention, LostRace, retrying } from '../transaction/retrying';
-import type { Session } from '../transaction/session';
-import { withSession } from '../transaction/with-session';
+import { Snapshots } from '../bulk/row-copies';
+import { publicError } from '../pipeline/transact';
+import type { Policy } from '../metadata/policy/policy';
+import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
+import type { Session } from '../database/session';
+import { withSession } from '../database/with-session';
 import { Call, type Context } from './call';
 
 const REMOVE_RULES = without(

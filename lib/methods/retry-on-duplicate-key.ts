@@ -2,10 +2,10 @@ import type { DataSource, EntityManager } from 'typeorm';
 import { checkOptions, TRANSACTION_RULES } from '../api/check-options';
 import { SyncError } from '../api/errors';
 import type { TransactionOptions } from '../api/options';
-import { publicError } from '../engine/run-job';
-import { isContention, LostRace, retrying } from '../transaction/retrying';
-import { type Session, StatementFailure } from '../transaction/session';
-import { managerOf, withSession } from '../transaction/with-session';
+import { publicError } from '../pipeline/transact';
+import { isContention, LostRace, retrying } from '../database/transactions/retrying';
+import { type Session, StatementFailure } from '../database/session';
+import { managerOf, withSession } from '../database/with-session';
 
 function asRetried(session: Session, error: unknown): unknown {
   // A sync within the work gives up where only a new transaction would help.

@@ -1,21 +1,21 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
 import { faults } from '../api/messages';
 import type { GraphOptions } from '../api/options';
-import type { Job, Prepared } from '../engine/job';
-import { runJob } from '../engine/run-job';
-import type { Row } from '../graph/row';
-import { WantedList } from '../graph/wanted';
-import { readList } from '../input/read-list';
-import { sameCell } from '../model/cells';
-import type { Column } from '../model/column';
-import type { Entity } from '../model/entity';
-import type { Relation } from '../model/relation';
-import { checkMaxRemoved } from '../plan/max-removed';
-import type { Plan } from '../plan/plan';
-import type { Policy } from '../policy/policy';
-import { finalEntities, ResultGraph } from '../result/graph';
-import { keyOnly, setColumn, setRelation, valueAt } from '../result/instances';
-import { Membership } from '../result/membership';
+import type { Job, Prepared } from '../pipeline/request';
+import { runJob } from '../pipeline/transact';
+import type { Row } from '../pipeline/load/row';
+import { WantedList } from '../pipeline/load/matches';
+import { readList } from '../pipeline/parse/parse-relation';
+import { sameCell } from '../metadata/cells';
+import type { Column } from '../metadata/column';
+import type { Entity } from '../metadata/entity';
+import type { Relation } from '../metadata/relation';
+import { checkMaxRemoved } from '../pipeline/check/max-removed';
+import type { Plan } from '../pipeline/plan/plan';
+import type { Policy } from '../metadata/policy/policy';
+import { finalEntities, ResultGraph } from '../pipeline/result/graph';
+import { keyOnly, setColumn, setRelation, valueAt } from '../pipeline/result/instances';
+import { Membership } from '../pipeline/result/membership';
 import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { Call, type Context } from './call';
@@ -61,7 +61,7 @@ function isEntity(parent: unknown, { table }: Entity): parent is Properties {
 
 /** A `Through` and the relation that it goes over show the same rows. */
 function viewsBeside(relation: Relation, { relations }: Entity): Relation[] {
-  const slotOf = ({ edge }: Relation): string | undefined => (edge.kind === 'parent' ? undefined : edge.key.slot);
+  const slotOf = ({ edge }: Relation): string | undefined => (edge.kind === 'parent' ? undefined : edge.key.id);
   return relations.filter(
     (other) => other.name !== relation.name && slotOf(other) !== undefined && slotOf(other) === slotOf(relation),
   );

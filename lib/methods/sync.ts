@@ -1,16 +1,16 @@
 import type { SyncReport } from '../api/changes';
 import { SYNC_RULES } from '../api/check-options';
-import type { Job, Prepared } from '../engine/job';
-import { runJob } from '../engine/run-job';
-import type { Row } from '../graph/row';
-import type { WantedList } from '../graph/wanted';
-import { addRoots } from '../input/read-list';
-import { checkRemovedRoots } from '../plan/max-removed';
-import type { Plan } from '../plan/plan';
-import type { Policy } from '../policy/policy';
-import { changesOf } from '../result/changes';
-import { finalEntities, ResultGraph } from '../result/graph';
-import { Membership } from '../result/membership';
+import type { Job, Prepared } from '../pipeline/request';
+import { runJob } from '../pipeline/transact';
+import type { Row } from '../pipeline/load/row';
+import type { WantedList } from '../pipeline/load/matches';
+import { addRoots } from '../pipeline/parse/parse-relation';
+import { checkRemovedRoots } from '../pipeline/check/max-removed';
+import type { Plan } from '../pipeline/plan/plan';
+import type { Policy } from '../metadata/policy/policy';
+import { changesOf } from '../pipeline/result/changes';
+import { finalEntities, ResultGraph } from '../pipeline/result/graph';
+import { Membership } from '../pipeline/result/membership';
 import { type AnyOptions, Call, type Context } from './call';
 
 /** The row of each root, in input order, without those that were ignored or skipped. */

@@ -115,5 +115,5 @@ export function codecFor(column: ColumnMetadata, driver: Driver, flavor: Flavor)
   const codec = scalarCodec(type, column, driver, flavor, holdsNul);
   if (flavor === 'mysql') return mysqlCodec(codec, type, column, driver);
   if (flavor !== 'postgres' || !column.isArray) return codec;
-  return arrayCodec(codec, codec.spelledAs ?? (type === 'character' ? `character(${column.length || 1})` : type));
+  return arrayCodec(codec, codec.canonicalType ?? (type === 'character' ? `character(${column.length || 1})` : type));
 }

@@ -35,13 +35,13 @@ export interface Codec {
   /** What `find()` would give, where that is not the cell. */
   value?(cell: Filled): unknown;
   /** One form for cells that differ but mean the same. */
-  fold?(cell: Filled): Filled;
+  normalize?(cell: Filled): Filled;
   /** `''` is a value, not a form's way to say NULL. */
   keepsEmpty?: boolean;
   /** Stored cells are selected as text, because the driver's own reading is lossy. */
   readsText?: boolean;
   /** Only the database knows the usual spelling of a value; this is the type to ask it with. */
-  spelledAs?: string;
+  canonicalType?: string;
 }
 
 /** A value does not fit its column. The cause never quotes the value, which may be a secret. */

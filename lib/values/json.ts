@@ -43,7 +43,7 @@ export function jsonCodec(readsText: boolean, isStrict: boolean): Codec {
     // JSON's own null is read as NULL is, and so has to be the same when it is sent back.
     read: (raw) => (!readsText ? JSON.stringify(raw) : raw === 'null' ? null : String(raw)),
     value: (cell) => JSON.parse(cell as string) as unknown,
-    fold(cell) {
+    normalize(cell) {
       try {
         return JSON.stringify(JSON.parse(cell as string), sortKeys);
       } catch {

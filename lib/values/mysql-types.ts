@@ -51,7 +51,7 @@ function floatingCodec(type: string, { precision, scale }: ColumnMetadata): Code
   return {
     ...codec,
     parse: (input, maxDepth) => round(codec.parse(input, maxDepth) as number) + 0,
-    fold: isSingle ? (cell) => Math.fround(cell as number) : undefined,
+    normalize: isSingle ? (cell) => Math.fround(cell as number) : undefined,
   };
 }
 
@@ -73,7 +73,7 @@ function inet6Codec(text: Codec): Codec {
     keepsEmpty: false,
     parse: (input) =>
       typeof input === 'string' && isIPv6(input) && !input.includes('%') ? input : refuse('is not an IPv6 address'),
-    fold: (cell) => new URL(`http://[${cell}]`).hostname,
+    normalize: (cell) => new URL(`http://[${cell}]`).hostname,
   };
 }
 
@@ -82,7 +82,7 @@ export function mysqlCodec(usual: Codec, type: string, column: ColumnMetadata, d
   if (type === 'year') return yearCodec();
   if (type === 'inet6') return inet6Codec(usual);
   // A `char` is stored without trailing spaces, which MySQL 8's collations do not pass over in a comparison.
-  if (type === 'char' && usual.family === 'text') return { ...usual, bind: usual.fold };
+  if (type === 'char' && usual.family === 'text') return { ...usual, bind: usual.normalize };
   if (usual.family === 'float') return floatingCodec(type, column);
   if (usual.family === 'timestamp' && !offsetOf(driver)) return inLocalTime(usual);
   if (usual.family === 'bigint') return { ...usual, readsText: clientOptions(driver).supportBigNumbers === false };

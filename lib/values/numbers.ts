@@ -101,7 +101,7 @@ export function decimalCodec(flavor: Flavor, precision: number | undefined, scal
     read: (raw) => atScale(String(raw)),
     // Either server's driver can be set to parse it as a number, which holds 15 digits.
     readsText: flavor !== 'sqlite' && (precision ?? Infinity) > 15,
-    fold: scale === undefined ? (cell) => withoutTrailingZeros(cell as string) : undefined,
+    normalize: scale === undefined ? (cell) => withoutTrailingZeros(cell as string) : undefined,
     bind: flavor === 'sqlite' ? Number : undefined,
     value: flavor === 'sqlite' ? Number : undefined,
   };
@@ -118,7 +118,7 @@ export function floatCodec(narrow?: (value: number) => number): Codec {
       return value + 0;
     },
     read: Number,
-    fold: narrow && ((cell) => narrow(cell as number)),
+    normalize: narrow && ((cell) => narrow(cell as number)),
   };
 }
 

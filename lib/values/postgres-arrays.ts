@@ -62,6 +62,6 @@ export function arrayCodec(item: Codec, type: string): Codec {
     read: String,
     value: (cell) => toValue(readLiteral(cell as string, delimiter) ?? null),
     readsText: true,
-    spelledAs: PRINTED_ALIKE.includes(item.family) && !item.fold ? undefined : `${type}[]`,
+    canonicalType: PRINTED_ALIKE.includes(item.family) && !item.normalize ? undefined : `${type}[]`,
   };
 }

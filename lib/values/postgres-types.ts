@@ -78,6 +78,6 @@ export function opaqueCodec(type: string, column: ColumnMetadata): Codec {
     keepsEmpty: !column.isNullable && ['hstore', 'ltree', 'tsvector', 'bit varying', 'xml'].includes(type),
     readsText: true,
     // A cast to plain `bit` would cut the value to one bit.
-    spelledAs: type === 'bit' ? 'varbit' : precision === undefined ? type : withPrecision,
+    canonicalType: type === 'bit' ? 'varbit' : precision === undefined ? type : withPrecision,
   };
 }

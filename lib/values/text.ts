@@ -40,7 +40,7 @@ export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextTy
       return text;
     },
     read: String,
-    fold: padded ? (cell) => (cell as string).replace(/(?<! ) +$/, '') : undefined,
+    normalize: padded ? (cell) => (cell as string).replace(/(?<! ) +$/, '') : undefined,
   };
 }
 
@@ -55,7 +55,7 @@ export function uuidCodec(flavor: Flavor): Codec {
     },
     // Where a UUID is stored as text, a key that points at it must keep its letter case.
     read: String,
-    fold: flavor === 'postgres' ? undefined : (cell) => (cell as string).toLowerCase(),
+    normalize: flavor === 'postgres' ? undefined : (cell) => (cell as string).toLowerCase(),
   };
 }
 

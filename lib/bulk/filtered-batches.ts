@@ -1,0 +1,73 @@
+import { setImmediate } from 'node:timers/promises';
+import { BATCH_ROWS, type Chunks, type FeedRow } from './chunks';
+import type { Sifted } from './unchanged-row-filter';
+
+/** A row that differs is written, or found to be bad, at most this many rows later. */
+const LONGEST_WAIT = 10 * BATCH_ROWS;
+
+/** What `Gathering` does with a feed's rows. */
+export interface Handlers {
+  sift(rows: readonly FeedRow[]): Sifted;
+  write(rows: readonly FeedRow[]): Promise<void>;
+  /** Called between chunks when nothing is being written. */
+  idle(): Promise<void>;
+  report(processed: number): Promise<void>;
+}
+
+interface Gathered {
+  readonly rows: readonly FeedRow[];
+  /** It may name rows in ways that sifting cannot follow, so nothing is sifted until it has been written. */
+  readonly goesFirst: boolean;
+}
+
+/** Gathers the rows that sifting leaves into batches, each while the one before it is written. */
+export class Gathering {
+  private processed = 0;
+  private isWriting = false;
+
+  constructor(
+    private readonly chunks: Chunks,
+    private readonly handlers: Handlers,
+    /** Whether each chunk is a batch, as `chunkSize` asks. */
+    private readonly keepsChunks: boolean,
+    private readonly mayReadAhead: boolean,
+  ) {}
+
+  async run(first: readonly FeedRow[]): Promise<void> {
+    for (let batch = await this.gather(first); batch.rows.length;) {
+      this.isWriting = true;
+      const writing = this.handlers.write(batch.rows);
+      const next = this.mayReadAhead && !this.keepsChunks && !batch.goesFirst ? this.gather() : undefined;
+      // A fault of the source waits for the write, which must not outlast the call.
+      next?.catch(() => {});
+      await writing;
+      await this.handlers.report((this.processed += batch.rows.length));
+      this.isWriting = false;
+      batch = await (next ?? this.gather());
+    }
+  }
+
+  /** Empty once the feed has ended. */
+  private async gather(first?: readonly FeedRow[]): Promise<Gathered> {
+    const { chunks, handlers } = this;
+    let rows: FeedRow[] = [];
+    for (let chunk = first ?? (await this.nextChunk()); chunk.length; chunk = await this.nextChunk()) {
+      const { differing, rest } = handlers.sift(chunk);
+      this.processed += chunk.length - differing.length - rest.length;
+      rows = rows.concat(differing, rest);
+      const isDue =
+        this.keepsChunks || rows.length >= BATCH_ROWS * 0.8 || chunks.count - rows[0]?.index >= LONGEST_WAIT;
+      if (rest.length || (rows.length && isDue)) return { rows, goesFirst: rest.length > 0 };
+      if (this.isWriting) continue;
+      await handlers.idle();
+      await handlers.report(this.processed);
+    }
+    return { rows, goesFirst: false };
+  }
+
+  /** The write gets its turn first. */
+  private async nextChunk(): Promise<FeedRow[]> {
+    if (this.isWriting) await setImmediate();
+    return this.chunks.next();
+  }
+}

@@ -1,0 +1,43 @@
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
+import { arrayLiteral } from './literals';
+import type { Run } from '../statement';
+
+/** A column as the server has it. */
+export interface Catalogued {
+  /** Without a length. */
+  readonly type: string;
+  /** Its default. A view shows none, though it has those of its table. */
+  readonly sql: string | null;
+}
+
+// The cast to `name` cuts a name to the 63 bytes that the server keeps.
+const COLUMNS = `SELECT k.n::int AS n, format_type(a.atttypid, -1) AS type,
+  CASE WHEN a.attidentity <> '' THEN format('nextval(%L)', pg_get_serial_sequence(a.attrelid::regclass::text, a.attname))
+    ELSE COALESCE(pg_get_expr(d.adbin, d.adrelid), y.typdefault) END AS sql
+  FROM unnest($2::text[]) WITH ORDINALITY AS k(name, n)
+  JOIN pg_attribute a ON a.attrelid = $1::regclass AND a.attname = k.name::name JOIN pg_type y ON y.oid = a.atttypid
+  LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum`;
+
+export async function readCatalogue(run: Run, name: string, { columns }: Table): Promise<Map<Column, Catalogued>> {
+  const { records } = await run(COLUMNS, [name, arrayLiteral(columns.map((column) => column.name))]);
+  return new Map(records.map(({ n, type, sql }) => [columns[Number(n) - 1], { type, sql } as Catalogued]));
+}
+
+const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+
+/**
+ * Views and partitions count too, as their triggers are on other tables. A statement trigger counts if it has a transition
+ * table, without which it does not know what was written.
+ */
+export function triggerProbe(names: readonly string[]): string {
+  const tables = names.map((name) => `to_regclass(${quoted(name)})`).join(', ');
+  const seesRows = '(g.tgtype & 1 = 1 OR g.tgoldtable IS NOT NULL OR g.tgnewtable IS NOT NULL)';
+  const triggers = `SELECT FROM pg_trigger g WHERE g.tgrelid = c.oid AND NOT g.tgisinternal AND ${seesRows}`;
+  return `EXISTS (SELECT FROM pg_class c WHERE c.oid IN (${tables}) AND (c.relhasrules OR c.relhassubclass OR EXISTS (${triggers})))::int`;
+}
+
+/** A read, with one more row that has `secured` if row security applies. That row comes even if the read finds none. */
+export function withRowSecurityProbe(sql: string, name: string): string {
+  return `SELECT * FROM (${sql}) AS r FULL JOIN (SELECT 1 AS secured WHERE row_security_active(${quoted(name)})) AS s ON FALSE`;
+}

@@ -1,0 +1,63 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { TransactionOptions } from '../../api/options';
+import { StartAgain } from '../statement';
+import { atomically, type TransactionScope } from './atomically';
+import { TransactionLost } from './lost';
+import { type Session, StatementFailure } from '../session';
+
+/** Another writer got there first, and the same work would now succeed. */
+export class LostRace {
+  constructor(
+    readonly cause: unknown,
+    /** Where the race is only a guess: what to throw if trying again does not bear it out. */
+    readonly otherwise?: unknown,
+  ) {}
+}
+
+/** Trying again is used up, or would not help. */
+export class Conflict {
+  constructor(
+    readonly cause: unknown,
+    /** A new transaction might get through. */
+    readonly isPassing: boolean,
+  ) {}
+}
+
+const CONTENTION = ['deadlock', 'serialization', 'lockTimeout'];
+
+export const isContention = (error: unknown): boolean =>
+  error instanceof StatementFailure && CONTENTION.includes(error.failure.kind);
+
+function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean {
+  if (error instanceof LostRace || error.failure.kind === 'deadlock') return true;
+  // A caller's snapshot stays as it is, and a caller who set a lock timeout does not want to wait longer.
+  return error.failure.kind === 'serialization' && !nested;
+}
+
+/** Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure. */
+export async function retrying<Result>(
+  session: Session,
+  { retries = 3, isolation }: TransactionOptions,
+  work: (unit: TransactionScope) => Promise<Result>,
+): Promise<Result> {
+  const nested = session.runner.isTransactionActive;
+  for (let attempt = 0; ;) {
+    try {
+      return await atomically(session, isolation, work);
+    } catch (thrown) {
+      if (thrown instanceof StartAgain) continue;
+      const isLost = thrown instanceof TransactionLost;
+      const error = isLost ? thrown.cause : thrown;
+      if (error instanceof StartAgain) throw new Conflict(error.cause, true);
+      if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
+      if (isLost || attempt >= retries || !mayRetry(error, nested)) {
+        if (error instanceof LostRace && error.otherwise) throw error.otherwise;
+        throw new Conflict(error.cause, mayRetry(error, false));
+      }
+      // Random, so that writers that collided once do not collide again.
+      const pause = Math.min(10 * 4 ** attempt++, 2000) * (0.25 + Math.random());
+      // An abort cuts the pause short, and the next attempt throws its reason.
+      await sleep(pause, undefined, { signal: session.signal }).catch(() => {});
+    }
+  }
+}

@@ -1,0 +1,64 @@
+import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
+import type { CallOptions } from '../api/options';
+import { dialectFor } from './dialect-for';
+import { Schema } from '../metadata/schema';
+import { untilAborted } from '../util/until-aborted';
+import { Callback } from './transactions/callback';
+import { Session } from './session';
+import { inTurn } from './transactions/mutex';
+
+/** `connection` is the name that every TypeORM version has. */
+export const dataSourceOf = (manager: EntityManager): DataSource => manager.connection;
+
+/** A data source's manager is read at each call, since transaction libraries replace it as they go. */
+export const managerOf = (source: EntityManager | DataSource): EntityManager =>
+  'manager' in source ? source.manager : source;
+
+/** A pool cannot be told to forget a request, so a connection that comes after the abort is given straight back. */
+async function connect(runner: QueryRunner, signal: AbortSignal, isOwn: boolean): Promise<void> {
+  const connecting = runner.connect();
+  try {
+    await untilAborted(connecting, signal);
+  } catch (error) {
+    if (isOwn) {
+      void Promise.allSettled([connecting])
+        .then(() => runner.release())
+        .catch(() => {});
+    }
+    throw error;
+  }
+}
+
+/** Runs work on the manager's runner, or on one of its own on the primary, which is released on every path. */
+export async function withSession<Result>(
+  manager: EntityManager,
+  { signal: own, data }: Pick<CallOptions, 'signal' | 'data'>,
+  work: (session: Session) => Promise<Result>,
+): Promise<Result> {
+  own?.throwIfAborted();
+  const schema = Schema.of(dataSourceOf(manager));
+  const dialect = dialectFor(schema);
+  const given = manager.queryRunner;
+  const runner = given ?? schema.dataSource.createQueryRunner('master');
+
+  const outer = Callback.signalFor(runner);
+  outer?.throwIfAborted();
+  const signal = own && outer ? AbortSignal.any([own, outer]) : (own ?? outer);
+
+  async function use(): Promise<Result> {
+    if (signal && !dialect.hasOneConnection && !runner.isReleased) await connect(runner, signal, !given);
+    const session = new Session(runner, dialect, signal, given !== undefined);
+    const outerData = runner.data;
+    if (data !== undefined) runner.data = data as typeof outerData;
+    try {
+      return await work(session);
+    } finally {
+      runner.data = outerData;
+      await session.end();
+      // sql.js saves its file on release, which would end a transaction that is still open.
+      if (!given && !(dialect.hasOneConnection && runner.isTransactionActive)) await runner.release();
+    }
+  }
+
+  return Callback.outside(() => (given || dialect.hasOneConnection ? inTurn(runner, signal, use) : use()));
+}

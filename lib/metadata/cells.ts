@@ -1,0 +1,124 @@
+import { copyOf } from '../util/objects';
+import { type Cell, type Filled, ValueFault } from '../values/codec';
+import type { Column } from './column';
+import { parsePlain, parseTransformed, valueOf } from './transformed';
+
+/** A row as the driver gave it, by column alias. */
+export type StoredRecord = Readonly<Record<string, unknown>>;
+
+/** From a property's value to a cell. Throws a `ValueFault` or a `DepthFault`. */
+export function parseCell(column: Column, input: unknown, maxDepth = Infinity): Cell {
+  return column.transformers.length ? parseTransformed(column, input, maxDepth) : parsePlain(column, input, maxDepth);
+}
+
+export function tryParseCell(column: Column, input: unknown): Cell | undefined {
+  try {
+    return parseCell(column, input);
+  } catch (fault) {
+    if (fault instanceof ValueFault) return undefined;
+    throw fault;
+  }
+}
+
+/** The default that the entity declares, where it is a value and not SQL. */
+export function defaultCell(column: Column): Cell | undefined {
+  const value: unknown = column.metadata.default;
+  if (value === undefined) return column.nullable && !column.role && !column.generated ? null : undefined;
+  if (typeof value === 'function') return undefined;
+  try {
+    if (column.codec.family === 'json' && typeof value === 'string') return value;
+    return parsePlain(column, value, Infinity);
+  } catch {
+    return undefined;
+  }
+}
+
+/** `undefined` if the column was not selected. */
+export function readCell(column: Column, record: StoredRecord): Cell | undefined {
+  const raw = record[column.cellAlias];
+  return raw === null || raw === undefined ? raw : column.codec.read(raw);
+}
+
+export function readCells(columns: readonly Column[], record: StoredRecord): Cell[] {
+  const cells = new Array<Cell>(columns.length);
+  for (let at = 0; at < cells.length; at++) cells[at] = readCell(columns[at], record) ?? null;
+  return cells;
+}
+
+/** A stored value in the database's own form, which is good only for sending back, beside its cell. */
+export interface Exact {
+  readonly exact: unknown;
+  readonly cell: Cell;
+}
+
+/** A key to look for: from input, or one that means a single stored row. */
+export type Key = (Cell | Exact)[];
+
+export const isExact = (value: unknown): value is Exact => typeof value === 'object' && value !== null;
+
+export const cellOf = (part: Cell | Exact): Cell => (isExact(part) ? part.cell : part);
+
+/** What to send so as to mean just the value that a record has. Its cell could find another row, or none. */
+export function exactCell(column: Column, record: StoredRecord): Cell | Exact {
+  const cell = readCell(column, record) ?? null;
+  const exact = column.exactAlias && record[column.exactAlias];
+  return exact === undefined || exact === null ? cell : { exact, cell };
+}
+
+const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
+
+/** What `find()` gives for a record. `isShared` asks for a value that can be changed without changing the record. */
+export function hydrate(column: Column, record: StoredRecord, isShared: boolean): unknown {
+  const raw = record[column.alias];
+  const { family, readsText } = column.codec;
+  const isAsGiven = family === 'integer' ? typeof raw === 'number' : READ_AS_GIVEN.has(family);
+  const isLarge = typeof raw === 'number' && Math.abs(raw) > Number.MAX_SAFE_INTEGER;
+  const isRounded = readsText && isLarge && (family === 'bigint' || family === 'decimal');
+  if (isAsGiven && !isRounded && !column.transformers.length) return raw;
+  // The driver may have rounded a large number, and TypeORM would cut a list at a quoted comma.
+  const isLossy = isRounded || (family === 'array' && column.metadata.enum);
+  if (column.virtual || isLossy) return valueOf(column, readCell(column, record) ?? null);
+  return column.driver.prepareHydratedValue(isShared ? copyOf(raw) : raw, column.metadata);
+}
+
+export function sameCell({ codec }: Column, a: Cell | undefined, b: Cell | undefined): boolean {
+  if (a === b) return true;
+  if (a === null || a === undefined || b === null || b === undefined) return false;
+  return codec.normalize ? codec.normalize(a) === codec.normalize(b) : Object.is(a, b);
+}
+
+export type KeyId = Filled;
+
+/** One form for cells that differ but mean the same. */
+export const comparable = ({ codec }: Column, cell: Cell): Cell =>
+  cell !== null && codec.normalize ? codec.normalize(cell) : cell;
+
+const idOfCell = (column: Column, cell: Cell): KeyId => comparable(column, cell) ?? '\0';
+
+function partOfId(column: Column, cell: Cell): string {
+  const part = idOfCell(column, cell);
+  return typeof part === 'string' ? `${part.length}:${part}` : `${part};`;
+}
+
+/** A value for a `Map`, equal exactly where the cells are. */
+export function keyId(columns: readonly Column[], cells: readonly Cell[]): KeyId {
+  if (cells.length === 1) return idOfCell(columns[0], cells[0]);
+  let id = '';
+  for (let at = 0; at < cells.length; at++) id += partOfId(columns[at], cells[at]);
+  return id;
+}
+
+export function recordId(columns: readonly Column[], record: StoredRecord): KeyId {
+  if (columns.length === 1) return idOfCell(columns[0], readCell(columns[0], record) ?? null);
+  let id = '';
+  for (const column of columns) id += partOfId(column, readCell(column, record) ?? null);
+  return id;
+}
+
+/** Unlike `recordId`, it differs for keys that differ by less than their cells hold. */
+export function exactId(columns: readonly Column[], record: StoredRecord): string {
+  return JSON.stringify([
+    String(recordId(columns, record)),
+    ...columns.map(({ exactAlias }) => exactAlias && record[exactAlias]),
+  ]);
+}

@@ -1,0 +1,162 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { SyncConfigError } from '../api/errors';
+import type { PolicyOptions } from '../api/options';
+import { CLASS, declaredPolicies, declaredRelations } from '../api/decorators/registry';
+import { extendsClass, getPath, isRecord, type Properties } from '../util/objects';
+import { suggestion } from '../util/suggestion';
+import { type Column, propertyPathOf } from './column';
+import { extraRelation } from './extra-relations';
+import { foreignKey, type ForeignKey } from './foreign-key';
+import { junctionsAt, nativeRelation } from './native-relations';
+import type { Relation } from './relation';
+import type { Schema } from './schema';
+import { buildShape, type Shape } from './shape';
+import type { Table } from './table';
+
+const AS_LOADED = { fromDeserializer: true };
+
+/** An entity's columns, relations and properties. Entities refer to each other, so each part is built on first use. */
+export class Entity {
+  readonly name: string;
+  /** The columns that an instance has properties for: without those of its single-table siblings and subclasses. */
+  readonly columns: readonly Column[];
+  readonly declared: PolicyOptions | undefined;
+  private readonly relationsByName = new Map<string, Relation | undefined>();
+  private readonly built: {
+    subtypes?: Entity[];
+    relations?: Relation[];
+    shape?: Shape;
+    keys?: ForeignKey[];
+    incomingKeys?: ForeignKey[];
+    junctions?: Relation[];
+    sample?: Properties;
+  } = {};
+
+  constructor(
+    readonly schema: Schema,
+    readonly metadata: EntityMetadata,
+    readonly table: Table,
+  ) {
+    this.name = metadata.name;
+    this.declared = declaredPolicies.of(metadata.target).get(CLASS);
+    const own = metadata.columns.filter((column) => !column.isVirtualProperty && !this.isOfSubtype(column.target));
+    this.columns = [...new Set(own.map((column) => table.column(column)))];
+  }
+
+  /** This entity and its single-table subclasses. */
+  get subtypes(): readonly Entity[] {
+    return (this.built.subtypes ??= this.table.family
+      .filter((member) => extendsClass(member.target, this.metadata.target))
+      .sort((a, b) => Number(b === this.metadata) - Number(a === this.metadata))
+      .map((member) => this.schema.entity(member)));
+  }
+
+  /** With those of its single-table subclasses, since a payload may hold any of them. */
+  get relations(): readonly Relation[] {
+    if (this.built.relations) return this.built.relations;
+    const extras = this.subtypes.flatMap(({ metadata }) => [...declaredRelations.of(metadata.target).keys()]);
+    const names = new Set([
+      ...this.metadata.relations.map((relation) => propertyPathOf(relation).join('.')),
+      ...extras,
+    ]);
+    return (this.built.relations = [...names].map((name) => this.relation(name)!));
+  }
+
+  get shape(): Shape {
+    return (this.built.shape ??= buildShape(this));
+  }
+
+  /** The foreign keys that its table holds, whether or not a payload can reach them. */
+  get keys(): readonly ForeignKey[] {
+    return (this.built.keys ??= this.table.metadata.foreignKeys.map((key) => {
+      const target = this.schema.entity(key.referencedEntityMetadata);
+      return foreignKey({
+        holder: this.table,
+        columns: key.columns.map((column) => this.table.column(column)),
+        target,
+        references: key.referencedColumns.map((column) => target.table.column(column)),
+      });
+    }));
+  }
+
+  /** The foreign keys that point at its table, from any table of the DataSource. */
+  get incomingKeys(): readonly ForeignKey[] {
+    const { schema, table } = this;
+    return (this.built.incomingKeys ??= schema.metadatas
+      .filter(({ tableType }) => tableType !== 'entity-child')
+      .filter(({ foreignKeys }) => foreignKeys.some((key) => table.family.includes(key.referencedEntityMetadata)))
+      .flatMap((metadata) => schema.entity(metadata).keys)
+      .filter(({ target }) => target.table === table));
+  }
+
+  get junctions(): readonly Relation[] {
+    return (this.built.junctions ??= junctionsAt(this));
+  }
+
+  /** What the constructor alone gives an instance. */
+  get sample(): Readonly<Properties> {
+    return (this.built.sample ??= this.instantiate());
+  }
+
+  /** The single-table type that an object is an instance of, if any. */
+  subtypeOf(instance: object): Entity | undefined {
+    return this.subtypes.find(({ metadata }) => metadata.target === instance.constructor);
+  }
+
+  instantiate(runner?: QueryRunner): Properties {
+    return this.metadata.create(runner, AS_LOADED) as Properties;
+  }
+
+  relation(name: string): Relation | undefined {
+    if (!this.relationsByName.has(name)) {
+      const relation = this.buildRelation(name);
+      if (!relation) return undefined;
+      this.relationsByName.set(name, relation);
+    }
+    return this.relationsByName.get(name);
+  }
+
+  column(name: string, where: string): Column {
+    const columns = this.table.columns.filter((column) => !column.virtual);
+    const column = columns.find(({ property }) => property === name);
+    if (column) return column;
+    const hint = suggestion(
+      name,
+      columns.map(({ property }) => property),
+    );
+    throw new SyncConfigError(`${where}: ${this.name} has no column "${name}".${hint}`);
+  }
+
+  /** Whether the class has a property that is neither a column nor a method, as far as that shows at run time. */
+  declares({ path, classes }: Shape, name: string): boolean {
+    const sample = getPath(this.sample, path);
+    if (isRecord(sample) && Object.hasOwn(sample, name)) return typeof sample[name] !== 'function';
+    const prototypes = classes.flatMap((target) =>
+      typeof target === 'function' ? [target.prototype as Properties] : [],
+    );
+    return prototypes.some((prototype) => !(name in prototype) && Reflect.hasMetadata('design:type', prototype, name));
+  }
+
+  /** Whether a relation belongs to this very type, and not only to a subclass or sibling. */
+  has(relation: Relation): boolean {
+    if (!this.table.discriminator) return true;
+    const own = this.relation(relation.name);
+    if (!own?.metadata) return declaredRelations.of(this.metadata.target).has(relation.name);
+    return !this.isOfSubtype(own.metadata.target);
+  }
+
+  private isOfSubtype(declaredOn: unknown): boolean {
+    const { target, childEntityMetadatas } = this.metadata;
+    return declaredOn !== target && childEntityMetadatas.some((child) => child.target === declaredOn);
+  }
+
+  private buildRelation(name: string): Relation | undefined {
+    const native = this.metadata.relations.find((relation) => propertyPathOf(relation).join('.') === name);
+    if (native) return nativeRelation(native, this);
+    for (const owner of this.subtypes) {
+      const declared = declaredRelations.of(owner.metadata.target).get(name);
+      if (declared) return extraRelation(this, name, declared, owner);
+    }
+    return undefined;
+  }
+}

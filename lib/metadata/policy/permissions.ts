@@ -1,0 +1,52 @@
+import { type Operation, OPERATIONS, type PolicyOptions, type Strategy } from '../../api/options';
+
+/** What a payload may do to a row that it lists under one operation. */
+export interface Permissions {
+  readonly creates: boolean;
+  readonly edits: boolean;
+  /** It may take a row that has no parent. */
+  readonly adopts: boolean;
+}
+
+export function permissionsOf(
+  strategy: Strategy,
+  owned: boolean,
+  options: PolicyOptions,
+): Record<Operation, Permissions> {
+  const createsMissing = options.onMissing === 'create';
+  const edits = options.update === undefined ? owned : options.update === true;
+  const adopts = options.orphans === 'detach' || options.transfer === true;
+  const listing = (createsByDefault: boolean): Permissions => ({
+    creates: createsMissing || (options.create ?? createsByDefault),
+    edits,
+    adopts,
+  });
+  // `create` and `update` widen an attach only where it is what a plain list means.
+  const isPlain = strategy === 'attach';
+  const attach: Permissions = {
+    creates: createsMissing || (isPlain && options.create === true),
+    edits: isPlain && options.update === true,
+    adopts: true,
+  };
+  const none: Permissions = { creates: false, edits: false, adopts: false };
+  return {
+    replace: listing(owned),
+    add: listing(owned || strategy !== 'replace'),
+    update: { ...none, edits },
+    attach,
+    toggle: attach,
+    detach: none,
+    delete: none,
+  };
+}
+
+export function operationsOf(
+  strategy: Strategy,
+  owned: boolean,
+  granted: PolicyOptions['operations'],
+): readonly Operation[] {
+  if (granted) return (granted === 'all' ? OPERATIONS : granted).filter((name) => owned || name !== 'delete');
+  if (strategy === 'attach') return ['attach', 'detach', 'toggle'];
+  if (strategy === 'add') return owned ? ['add', 'update'] : ['add', 'update', 'attach'];
+  return ['replace', 'add', 'update', 'detach', ...(owned ? (['delete'] as const) : (['attach', 'toggle'] as const))];
+}

@@ -1,0 +1,175 @@
+import { mergeOptions } from '../../api/check-options';
+import { SyncConfigError } from '../../api/errors';
+import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
+import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
+import { keyOnTarget, type Relation } from '../relation';
+import { toArray } from '../../util/collections';
+import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
+import { operationsOf, type Permissions, permissionsOf } from './permissions';
+import { readScopes, type Scope } from './scope';
+
+export interface NaturalKey {
+  readonly columns: readonly Column[];
+  /** It names a row only among one parent's. */
+  readonly local: boolean;
+}
+
+export interface PolicySource {
+  readonly entity: Entity;
+  /** How the rows are reached; none for roots and pivots. */
+  readonly relation?: Relation;
+  /** From the weakest to the strongest. */
+  readonly layers: readonly (GraphOptions | undefined)[];
+  /** For messages. */
+  readonly where: string;
+}
+
+/** The options for one entity at one place in a graph, checked and resolved to columns. */
+export class Policy {
+  readonly entity: Entity;
+  readonly relation: Relation | undefined;
+  /** The key by which the rows hold on to the parent that lists them. */
+  readonly parentKey: ForeignKey | undefined;
+  readonly parentKeys: readonly ForeignKey[];
+  /** The key by which the parent, or a junction, points at the rows. */
+  readonly pointingKey: ForeignKey | undefined;
+  readonly options: PolicyOptions;
+  readonly owned: boolean;
+  readonly strategy: Strategy;
+  readonly permissions: Record<Operation, Permissions>;
+  readonly operations: readonly Operation[];
+  readonly naturalKeys: readonly NaturalKey[];
+  /** In the order of matching: the primary key, then the natural keys. */
+  readonly keys: readonly NaturalKey[];
+  /** The columns of the primary key and of the natural keys. */
+  readonly keyColumns: ReadonlySet<Column>;
+  readonly scope: Scope;
+  readonly trashed: NonNullable<PolicyOptions['trashed']>;
+  /** The columns, and by name the relations, that a payload may set. */
+  readonly fields: ReadonlySet<Column | string> | undefined;
+  /** Properties hidden with `relations: { name: false }`. A hidden relation's policy still holds for its key columns. */
+  readonly ignored: ReadonlySet<string>;
+  /** Columns that are written only on insert. */
+  readonly insertOnly: ReadonlySet<Column>;
+  readonly ifChanged: readonly Column[] | undefined;
+  readonly position: Column | undefined;
+
+  constructor(readonly source: PolicySource) {
+    const { entity, relation, layers, where } = source;
+    const options = mergeOptions<PolicyOptions>(...layers);
+    const edge = relation?.edge;
+    const columns = (option: 'updateOnly' | 'updateExcept' | 'ifChanged'): Column[] | undefined =>
+      options[option] === undefined ? undefined : columnsNamed(entity, options[option], `${where}, ${option}`);
+
+    this.entity = entity;
+    this.relation = relation;
+    this.parentKey = edge?.kind === 'child' ? edge.key : undefined;
+    this.parentKeys = toArray(this.parentKey);
+    this.pointingKey =
+      edge?.kind === 'parent'
+        ? edge.keys.find((key) => key.target === entity)
+        : edge?.kind === 'junction'
+          ? edge.onward
+          : undefined;
+    this.options = options;
+    this.owned = relation?.owned ?? true;
+    this.strategy = options.strategy ?? (relation ? 'replace' : 'add');
+    this.permissions = permissionsOf(this.strategy, this.owned, options);
+    this.operations = operationsOf(this.strategy, this.owned, options.operations);
+    this.naturalKeys = [options.uniqueBy, ...toArray(options.orUniqueBy)].flatMap((names) => this.naturalKey(names));
+    this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
+    this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
+    this.scope = readScopes(
+      entity,
+      layers.map((layer) => layer?.scope),
+      where,
+    );
+    this.trashed = options.trashed ?? (relation?.owned ? 'restore' : 'refuse');
+    this.fields = options.fields === undefined ? undefined : this.readFields(toArray(options.fields));
+    const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer?.relations)));
+    this.ignored = new Set(overrides.filter(([, override]) => override === false).map(([name]) => name));
+    const [only, except] = [columns('updateOnly'), columns('updateExcept')];
+    const isWritten = (column: Column): boolean =>
+      column.updatable && (only?.includes(column) ?? true) && !except?.includes(column);
+    this.insertOnly = new Set(entity.table.columns.filter((column) => !isWritten(column)));
+    this.ifChanged = columns('ifChanged');
+    this.position = this.readPosition();
+    if (relation) this.checkAgainst(relation);
+  }
+
+  /** The key to clear when a row is unlinked; none where a junction row goes instead. */
+  get linkKey(): ForeignKey | undefined {
+    return this.relation?.edge.kind === 'parent' ? this.pointingKey : this.relation && keyOnTarget(this.relation);
+  }
+
+  /** Whether a payload may set a column, or a relation by its name. */
+  permits(field: Column | string): boolean {
+    return this.fields?.has(field) ?? true;
+  }
+
+  get hasKeyParts(): boolean {
+    return this.entity.relations.some((relation) => this.isKeyPart(relation));
+  }
+
+  /** Whether a relation of the entity is part of one of its keys. */
+  isKeyPart({ edge }: Relation): boolean {
+    return edge.kind === 'parent' && edge.keys[0].columns.some((column) => this.keyColumns.has(column));
+  }
+
+  private naturalKey(names: PolicyOptions['uniqueBy']): NaturalKey[] {
+    if (names === undefined) return [];
+    if (!names.length) throw new SyncConfigError(`${this.source.where}, uniqueBy: a natural key needs a column.`);
+    const columns = columnsNamed(this.entity, names, `${this.source.where}, uniqueBy`);
+    const unusable = columns.find(({ codec }) => codec.family === 'array' || codec.family === 'json');
+    if (unusable) {
+      throw new SyncConfigError(
+        `${this.source.where}, uniqueBy: "${unusable.property}" is a list or JSON, and no key.`,
+      );
+    }
+    const holdsParent = this.parentKey && columnsOf(this.parentKey).every((column) => columns.includes(column));
+    return [{ columns, local: Boolean(this.relation?.owned && (holdsParent || !this.entity.table.isUnique(columns))) }];
+  }
+
+  private readFields(names: readonly string[]): Set<Column | string> {
+    const { entity } = this;
+    const isExtra = (name: string): boolean =>
+      !entity.shape.properties.has(name) && entity.declares(entity.shape, name);
+    const properties = propertiesNamed(
+      entity,
+      names.filter((name) => !isExtra(name)),
+      `${this.source.where}, fields`,
+    );
+    const relations = properties.flatMap((property) => (property.kind === 'relation' ? [property.relation.name] : []));
+    return new Set([...properties.flatMap(columnsBehind), ...relations, ...names.filter(isExtra)]);
+  }
+
+  private readPosition(): Column | undefined {
+    const { relation, options, source } = this;
+    if (options.position === undefined || !relation?.many) return undefined;
+    const holder = relation.edge.kind === 'junction' ? relation.edge.junction : this.entity;
+    const column = holder.column(options.position, `${source.where}, position`);
+    if (column.primary || !['integer', 'bigint', 'decimal', 'float'].includes(column.codec.family)) {
+      throw new SyncConfigError(
+        `${source.where}, position: "${column.property}" must be a number, and no primary key.`,
+      );
+    }
+    return column;
+  }
+
+  private checkAgainst({ owned, edge }: Relation): void {
+    const { options, linkKey } = this;
+    const refuse = (fault: string): never => {
+      throw new SyncConfigError(`${this.source.where}: ${fault}`);
+    };
+    const granted = options.operations === 'all' ? [] : (options.operations ?? []);
+    if (owned && edge.kind === 'parent' && !options.strategy) {
+      refuse("state a strategy, because 'replace' on this side of a one-to-one deletes the row that it points at.");
+    }
+    if (!owned && granted.includes('delete')) refuse('shared rows are never deleted, so "delete" cannot be granted.');
+    if (owned && (options.orphans === 'detach' || granted.includes('detach')) && !clearableColumns(linkKey!).length) {
+      refuse(`${this.entity.name} rows cannot be detached, because their key is required. Make it nullable.`);
+    }
+  }
+}

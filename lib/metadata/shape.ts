@@ -1,0 +1,90 @@
+import type { EmbeddedMetadata } from 'typeorm/metadata/EmbeddedMetadata';
+import { SyncConfigError } from '../api/errors';
+import { CLASS, declaredPolicies } from '../api/decorators/registry';
+import { lineage } from '../util/objects';
+import { type Column, propertyPathOf } from './column';
+import type { Entity } from './entity';
+import type { Relation } from './relation';
+
+export type Property =
+  | { readonly kind: 'column'; readonly column: Column }
+  | { readonly kind: 'relation'; readonly relation: Relation }
+  | { readonly kind: 'embedded'; readonly shape: Shape }
+  /** Comes with what is read, and is not written. */
+  | { readonly kind: 'derived' };
+
+/** The properties of an entity or an embedded object, by the key that a payload has for them. */
+export interface Shape {
+  /** Its class, if it has one, and then that class's single-table subclasses. */
+  readonly classes: readonly unknown[];
+  readonly path: readonly string[];
+  readonly properties: Map<string, Property>;
+}
+
+const DERIVED: Property = { kind: 'derived' };
+
+function emptyShape(path: string[], classes: unknown[], embeddeds: EmbeddedMetadata[]): Shape {
+  const properties = new Map<string, Property>();
+  for (const { prototype } of classes.flatMap(lineage)) {
+    for (const [name, { get }] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
+      if (get) properties.set(name, DERIVED);
+    }
+  }
+  for (const { type, propertyName, embeddeds: nested } of embeddeds) {
+    properties.set(propertyName, { kind: 'embedded', shape: emptyShape([...path, propertyName], [type], nested) });
+  }
+  return { classes, path, properties };
+}
+
+function checkDecorators(entity: Entity, shape: Shape): void {
+  for (const name of declaredPolicies.of(shape.classes[0]).keys()) {
+    if (name !== CLASS && shape.properties.get(name)?.kind !== 'relation') {
+      throw new SyncConfigError(`${[entity.name, ...shape.path, name].join('.')} has @Syncable, but is no relation.`);
+    }
+  }
+  for (const property of shape.properties.values()) {
+    if (property.kind === 'embedded') checkDecorators(entity, property.shape);
+  }
+}
+
+export function propertyAt(shape: Shape, path: readonly string[]): Property | undefined {
+  const property = shape.properties.get(path[0]);
+  if (path.length === 1) return property;
+  return property?.kind === 'embedded' ? propertyAt(property.shape, path.slice(1)) : undefined;
+}
+
+export function propertiesWithin(property: Property): Property[] {
+  return property.kind === 'embedded' ? [...property.shape.properties.values()].flatMap(propertiesWithin) : [property];
+}
+
+export function buildShape(entity: Entity): Shape {
+  const { metadata, table } = entity;
+  const classes = entity.subtypes.map((subtype) => subtype.metadata.target);
+  const root = emptyShape([], classes, metadata.embeddeds);
+
+  function place(path: readonly string[], property: Property): void {
+    const outer = path.length > 1 ? propertyAt(root, path.slice(0, -1)) : undefined;
+    (outer?.kind === 'embedded' ? outer.shape : root).properties.set(path.at(-1)!, property);
+  }
+
+  for (const { propertyName } of metadata.relationIds) place([propertyName], DERIVED);
+  for (const column of metadata.columns) {
+    if (column.isVirtualProperty) place(propertyPathOf(column), DERIVED);
+    else if (!column.isVirtual || column.isDiscriminator) {
+      place(propertyPathOf(column), { kind: 'column', column: table.column(column) });
+    }
+  }
+  for (const relation of entity.relations) {
+    const path = relation.name.split('.');
+    // A lazy relation's JSON has the keys under which TypeORM keeps its state.
+    if (relation.metadata?.isLazy) {
+      for (const state of ['has', 'promise']) place([...path.slice(0, -1), `__${state}_${path.at(-1)}__`], DERIVED);
+      place(relation.path, { kind: 'relation', relation });
+    }
+    place(path, { kind: 'relation', relation });
+  }
+  const { typename } = entity.schema.dataSource.options as { typename?: string };
+  if (typename) place([typename], DERIVED);
+  checkDecorators(entity, root);
+  return root;
+}

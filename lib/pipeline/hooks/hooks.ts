@@ -1,0 +1,48 @@
+import type { EntitySubscriberInterface } from 'typeorm';
+import type { BeforeSyncEvent } from '../../api/changes';
+import { type CallOptions, type Hook, HOOKS } from '../../api/options';
+import type { Entity } from '../../metadata/entity';
+import type { Table } from '../../metadata/table';
+import { getOrAdd } from '../../util/collections';
+import { extendsClass } from '../../util/objects';
+
+export type Subscriber = EntitySubscriberInterface &
+  Partial<Record<'beforeSync' | 'afterSync', (event: BeforeSyncEvent) => unknown>>;
+
+export function subscribersOf({ schema, metadata }: Entity): Subscriber[] {
+  return schema.dataSource.subscribers.filter((subscriber) => {
+    const target = subscriber.listenTo?.();
+    return !target || target === Object || extendsClass(metadata.target, target);
+  });
+}
+
+/** Which of the hooks that a call allows are listened to, for each entity. */
+export class Hooks {
+  readonly allowed: readonly Hook[];
+  private readonly byEntity = new Map<Entity, Set<Hook>>();
+
+  constructor({ listeners = true }: CallOptions) {
+    this.allowed = listeners === true ? HOOKS : listeners || [];
+  }
+
+  of(entity: Entity): Set<Hook> {
+    return getOrAdd(this.byEntity, entity, this.find);
+  }
+
+  /** Whether anything wants to see an entity's rows. */
+  watch(entity: Entity): boolean {
+    return this.of(entity).size > 0;
+  }
+
+  watchAnyOf(tables: Iterable<Table>): boolean {
+    return [...tables].some(({ entities }) => entities.some((entity) => this.watch(entity)));
+  }
+
+  private readonly find = (entity: Entity): Set<Hook> => {
+    const subscribers = subscribersOf(entity);
+    const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
+    const isHeard = (hook: Hook): unknown =>
+      listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]);
+    return new Set(this.allowed.filter(isHeard));
+  };
+}

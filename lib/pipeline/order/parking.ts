@@ -1,0 +1,33 @@
+import type { Row } from '../load/row';
+import type { Column } from '../../metadata/column';
+import type { UniqueIndex } from '../../metadata/unique-index';
+
+const WITH_SPARE_VALUES = ['integer', 'bigint', 'decimal', 'float', 'text', 'uuid', 'date', 'timestamp', 'time'];
+
+const hasSpare = ({ codec, metadata }: Column): boolean =>
+  WITH_SPARE_VALUES.includes(codec.family) && !metadata.referencedColumn;
+
+/** A passing value could break a check, so rows that can simply go one after another should. */
+export function isChecked({ table }: Row, column: Column): boolean {
+  return table.metadata.checks.some(({ expression }) => expression.includes(column.name));
+}
+
+/** Whether a column is parked on a spare value, and not on NULL. */
+export function needsSpare(row: Row, column: Column): boolean {
+  if (!column.nullable) return true;
+  return (
+    hasSpare(column) &&
+    row.table.metadata.checks.some(({ expression }) => expression.includes(column.name) && /\bnull\b/i.test(expression))
+  );
+}
+
+/** The column to move so that a row lets go of its entry in a unique index, if any has a value to spare. */
+export function parkingColumn(row: Row, { columns }: UniqueIndex): Column | undefined {
+  const { metadatas } = row.entity.schema;
+  const isReferenced = (column: Column): boolean =>
+    metadatas.some(({ foreignKeys }) => foreignKeys.some((key) => key.referencedColumns.includes(column.metadata)));
+  const movable = columns.filter((column) => !column.primary && column.role === undefined && !isReferenced(column));
+  return [...movable.filter((column) => row.changed.includes(column)), ...movable].find(
+    (column) => column.nullable || hasSpare(column),
+  );
+}

@@ -1,0 +1,42 @@
+import { inspect } from 'node:util';
+import { sameCell, tryParseCell } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import { getPath, type Properties } from '../../util/objects';
+import type { Cell } from '../../values/codec';
+
+const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
+const print = (value: unknown): string => inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null });
+
+/** An object can be edited in place, and can hide its state, so it is remembered by the cell that it would be stored as. */
+function watch(column: Column, value: unknown): (now: unknown) => boolean {
+  if (!isObject(value)) return (now) => !Object.is(now, value);
+  const cell: Cell | undefined = tryParseCell(column, value);
+  if (cell !== undefined && (!column.transformers.length || cell === tryParseCell(column, value))) {
+    return (now) => !sameCell(column, cell, tryParseCell(column, now));
+  }
+  // A transformer that encrypts gives another cell each time.
+  const printed = print(value);
+  return (now) => now !== value || print(now) !== printed;
+}
+
+/** An instance's columns at the moment it is handed to other code, to tell later what that code has changed. */
+export class Shown {
+  private readonly watched: (readonly [Column, (now: unknown) => boolean])[];
+
+  constructor(
+    private readonly instance: Properties,
+    columns: readonly Column[],
+  ) {
+    const own = columns.filter(({ virtual, codec }) => !virtual && codec.family !== 'unsupported');
+    this.watched = own.map((column) => [column, watch(column, getPath(instance, column.path))]);
+  }
+
+  edits(): [Column, unknown][] {
+    const edits: [Column, unknown][] = [];
+    for (const [column, differs] of this.watched) {
+      const value = getPath(this.instance, column.path);
+      if (value !== undefined && differs(value)) edits.push([column, value]);
+    }
+    return edits;
+  }
+}

@@ -1,0 +1,55 @@
+import { type Fault, faults } from '../../api/messages';
+import type { Issue } from '../issues';
+import type { Table } from '../../metadata/table';
+import type { Blame } from '../statement-log';
+import type { StatementFailure } from '../../database/session';
+import { isRecord } from '../../util/objects';
+
+/** A driver's error repeats the statement's values, and the refused row's. */
+function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
+  if (!cause || (table && !table.columns.some(({ secret }) => secret))) return cause;
+  const { name, driverError } = cause as Error & { driverError: { code?: unknown; errno?: unknown } };
+  const { code, errno } = driverError;
+  const details = { code, errno, constraint: failure.constraint };
+  return Object.assign(new Error(`The database refused the statement (${failure.constraint ?? failure.kind}).`), {
+    name,
+    ...details,
+    driverError: details,
+  });
+}
+
+/** For an error that passes through as the driver gave it, such as a trigger's. */
+export function withoutParameters(error: unknown, table: Table): unknown {
+  const hasSecrets = isRecord(error) && 'driverError' in error && table.columns.some(({ secret }) => secret);
+  for (const holder of hasSecrets ? [error, error.driverError as object] : []) {
+    for (const key of ['parameters', 'sql', 'detail']) Reflect.deleteProperty(holder, key);
+  }
+  return error;
+}
+
+function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Blame | undefined): Fault {
+  const entity = blame?.row?.entity.name ?? 'row';
+  const name = constraint ?? (kind === 'foreignKey' ? 'a foreign key' : `a ${kind} constraint`);
+  if (kind === 'skipped') return faults.notWritten(entity);
+  if (kind === 'excess') return faults.keyNotUnique(entity);
+  if (kind === 'unique') return faults.unique(entity, name);
+  if (kind === 'notNull') return faults.notNull(entity, name);
+  if (kind === 'check') return faults.check(entity, name);
+  if (kind === 'foreignKey') {
+    return blame?.row?.fate === 'remove' ? faults.stillReferenced(entity, name) : faults.missingTarget(entity, name);
+  }
+  return faults.unreadable();
+}
+
+/** A database's refusal, as a fault of the input. */
+export function explain(failure: StatementFailure, blame?: Blame): Issue {
+  const { kind } = failure.failure;
+  return {
+    wanted: blame?.wanted,
+    key: blame?.key ?? '',
+    fault: faultOf(failure, blame),
+    cause: withoutValues(failure, blame?.table),
+    failure: kind,
+    mendable: kind === 'unique' || kind === 'foreignKey',
+  };
+}

@@ -1,0 +1,113 @@
+import { SyncConfigError } from '../../api/errors';
+import type { Row } from '../load/row';
+import { Store } from '../load/store';
+import { keyId, type KeyId, recordId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import { keyOver } from '../../metadata/native-relations';
+import type { Table } from '../../metadata/table';
+import { isChecked } from '../order/parking';
+import type { Plan } from '../plan/plan';
+import { changedLists } from '../plan/compute-changes';
+import { atomically } from '../../database/transactions/atomically';
+import { isContention } from '../../database/transactions/retrying';
+import { type Session, StatementFailure } from '../../database/session';
+import { getOrAdd, sameItems } from '../../util/collections';
+import type { Cell } from '../../values/codec';
+import { skipped } from './row-counts';
+import { spareValues } from './spare-values';
+import { rewrite } from './update';
+
+/** The key of the node that a row is put under. Whoever moves that node's branch has to learn of the newcomer. */
+function newTreeParentOf(row: Row): Cell[] | undefined {
+  const { entity, table } = row;
+  const relation = entity.metadata.treeParentRelation;
+  if (!relation || !row.changes) return undefined;
+  const { columns, references } = keyOver(entity, relation.joinColumns, entity);
+  const isPlaced = row.fate === 'insert' || columns.some((column) => row.changed.includes(column));
+  const key = isPlaced && sameItems(references, table.primary) ? row.cells(columns) : undefined;
+  return key?.includes(null) ? undefined : key;
+}
+
+/** The types whose cells hold all that is stored, and so can be put back. */
+const RESTORABLE = ['integer', 'bigint', 'decimal', 'boolean', 'text', 'uuid', 'date'];
+
+/** The columns that can briefly hold another value, those without a check first. */
+function changeableColumns(row: Row): Column[] {
+  const { keys, incomingKeys } = row.table.entity;
+  const inKeys = [...keys.flatMap(({ columns }) => columns), ...incomingKeys.flatMap(({ references }) => references)];
+  const isFree = (column: Column): boolean =>
+    !column.primary &&
+    !column.generated &&
+    column.updatable &&
+    column.role !== 'discriminator' &&
+    !inKeys.includes(column) &&
+    RESTORABLE.includes(column.codec.family);
+  return row.table.usuallyRead.filter(isFree).sort((a, b) => Number(isChecked(row, a)) - Number(isChecked(row, b)));
+}
+
+/** Gives the rows another value, and then their own again. It fails unless that leaves them as they were. */
+async function changeAndRestore(session: Session, rows: readonly Row[], column: Column): Promise<void> {
+  const { table } = rows[0];
+  const own = rows.map((row) => row.storedCell(column) ?? null);
+  const others =
+    column.codec.family === 'boolean'
+      ? own.map((cell) => !cell)
+      : await spareValues(session, { column, rows, wanted: own });
+  if (!others) throw skipped();
+  // A trigger may move the update date or the version, as it does in any rewrite.
+  const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
+  const before = new Set(rows.map((row) => row.storedId(returning)));
+  for (const cells of [others, own]) {
+    const values = rows.map((row, at) => [...row.exactKey, cells[at]]);
+    const { count, records } = await session.dialect.update(session.run, {
+      table,
+      columns: [column],
+      rows: values,
+      returning,
+    });
+    if (count < rows.length || (cells === own && !records.every((record) => before.has(recordId(returning, record))))) {
+      throw skipped();
+    }
+  }
+}
+
+/** For a table with a trigger that suppresses redundant updates. Checks and other triggers may rule some columns out. */
+async function forceUpdate(session: Session, rows: readonly Row[]): Promise<void> {
+  const { table } = rows[0];
+  for (const column of changeableColumns(rows[0])) {
+    try {
+      return await atomically(session, undefined, () => changeAndRestore(session, rows, column));
+    } catch (error) {
+      if (!(error instanceof StatementFailure) || isContention(error)) throw error;
+    }
+  }
+  throw new SyncConfigError(
+    `The database skips updates of ${table.entity.name}, and without one, two calls at this isolation level could both change its lists. Use READ COMMITTED, or give it a version that may be updated.`,
+  );
+}
+
+/**
+ * Under PostgreSQL's REPEATABLE READ, a writer that waited for a parent's lock would go on to read children from before
+ * it waited. It is stopped, and tries again, only if the parent was written; so parents are written with what they hold.
+ */
+export async function guardParents(session: Session, plan: Plan): Promise<void> {
+  const parents = new Map<Table, Map<KeyId, Cell[]>>();
+  const add = (table: Table, key: Cell[] | undefined): void => {
+    if (key) getOrAdd(parents, table, () => new Map<KeyId, Cell[]>()).set(keyId(table.primary, key), key);
+  };
+  for (const { owner } of changedLists(plan)) {
+    const row = owner?.row;
+    if (row?.stored && !row.changes && !row.cascaded) add(row.table, row.storedCells(row.table.primary));
+  }
+  for (const row of plan.rows) add(row.table, newTreeParentOf(row));
+  for (const [table, byId] of parents) {
+    const keys = [...byId.values()];
+    const { count } = await rewrite(session, table, keys);
+    if (count === keys.length) continue;
+    // A node's parent may be one that is not stored yet.
+    const rows = (await new Store(session, false).find(table.entity, table.primary, keys, false)).flatMap(
+      (found) => found ?? [],
+    );
+    if (count < rows.length) await forceUpdate(session, rows);
+  }
+}

@@ -1,0 +1,68 @@
+// A statement can succeed and yet pass over a row, as row security and a trigger that returns NULL make it do. It can also
+// count too few, where a cascade or another writer has done its work for it. Only the rows themselves tell which.
+
+import type { Assignment, Write, Written } from '../../database/statement';
+import { AUTO } from '../../database/statement';
+import type { Key, StoredRecord } from '../../metadata/cells';
+import { cellOf, readCell, sameCell } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
+import { EVERYTHING } from '../../metadata/policy/scope';
+import type { Session } from '../../database/session';
+import { StatementFailure } from '../../database/session';
+
+export const skipped = (): StatementFailure => new StatementFailure({ kind: 'skipped' }, undefined);
+
+/** Whether a statement wrote fewer rows than it was given. If it wrote more, a key has reached rows that were not meant. */
+export function isShort({ count }: Written, expected: number, table: Table): boolean {
+  // Equal links are one link.
+  if (count > expected && !table.metadata.isJunction) throw new StatementFailure({ kind: 'excess' }, undefined);
+  return count < expected;
+}
+
+/** The record that has each primary key now. */
+async function recordsOf(
+  session: Session,
+  table: Table,
+  columns: readonly Column[],
+  keys: Key[],
+): Promise<(StoredRecord | undefined)[]> {
+  const selection = { entity: table.entity, scope: EVERYTHING, columns, lock: session.plainRead };
+  const records = new Array<StoredRecord | undefined>(keys.length).fill(undefined);
+  for (const record of await session.dialect.find(session.run, selection, table.primary, keys)) {
+    records[record.n] = record;
+  }
+  return records;
+}
+
+/** Links are not locked, so another writer may have deleted one and made it again. Under a lock, a second try settles it. */
+export async function confirmDeleted({ dialect, run }: Session, table: Table, keys: Key[]): Promise<void> {
+  const selection = { entity: table.entity, scope: EVERYTHING, columns: table.primary, lock: 'update' } as const;
+  const left = (await dialect.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
+  if (left.length && (await dialect.delete(run, table, left)).count < left.length) throw skipped();
+}
+
+/** For links, which are nothing but their keys. */
+export async function confirmInserted(session: Session, { table, columns, rows }: Write): Promise<void> {
+  const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)]) as Key);
+  if ((await recordsOf(session, table, table.primary, keys)).includes(undefined)) throw skipped();
+}
+
+function holds(record: StoredRecord, column: Column, sent: Assignment): boolean {
+  if (sent === AUTO) return column.role !== 'deleteDate' || readCell(column, record) !== null;
+  return sent === undefined || sameCell(column, cellOf(sent), readCell(column, record));
+}
+
+/** For rows that an update passed over, which must hold what was sent. Returns their records; none for one that is gone. */
+export async function confirmUpdated(
+  session: Session,
+  { table, columns, rows, returning }: Write,
+): Promise<(StoredRecord | undefined)[]> {
+  const offset = table.primary.length;
+  const keys = rows.map((row) => row.slice(0, offset) as Key);
+  const records = await recordsOf(session, table, [...new Set([...returning, ...columns])], keys);
+  const differs = (record: StoredRecord | undefined, index: number): boolean =>
+    record !== undefined && columns.some((column, at) => !holds(record, column, rows[index][offset + at]));
+  if (records.some(differs)) throw skipped();
+  return records;
+}

@@ -1,0 +1,64 @@
+import type { Row } from '../load/row';
+import { keyId, readCells, recordId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import { keyOver } from '../../metadata/native-relations';
+import { valueOf } from '../../metadata/transformed';
+import { EVERYTHING } from '../../metadata/policy/scope';
+import type { Session } from '../../database/session';
+import type { Cell } from '../../values/codec';
+import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
+import type { TreeWork } from '../check/check-trees';
+
+/** TypeORM's format: each node's key from the root down, its parts joined by `_`, and each ended by `.`. */
+async function writePaths(session: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+  const { table, metadata } = hierarchy.entity;
+  const column = table.column(metadata.materializedPathColumn!);
+  const step = (row: Row): string =>
+    `${hierarchy.key.references.map((part) => valueOf(part, row.cell(part)!)).join('_')}.`;
+  const paths = rows.map((row) => [...row.cells(table.primary)!, hierarchy.lineOf(row).reverse().map(step).join('')]);
+  const write = { table, columns: [column], rows: paths, returning: [] };
+  if (isShort(await session.dialect.update(session.run, write), paths.length, table)) {
+    await confirmUpdated(session, write);
+  }
+}
+
+/** One row for each node and each of its ancestors, itself included. */
+async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+  const { dialect, run } = session;
+  const { entity } = hierarchy;
+  const closure = entity.schema.entity(entity.metadata.closureJunctionTable);
+  const { table } = closure;
+  const [up, down] = [closure.metadata.ancestorColumns, closure.metadata.descendantColumns].map((side) =>
+    keyOver(closure, side, entity),
+  );
+  const columns: Column[] = [...up.columns, ...down.columns];
+  const levels = table.columns.filter((column) => !columns.includes(column));
+
+  const missing = new Map<unknown, Cell[]>();
+  for (const row of rows) {
+    hierarchy.lineOf(row).forEach((ancestor, distance) => {
+      const pair = [...ancestor.cells(up.references)!, ...row.cells(down.references)!];
+      missing.set(keyId(columns, pair), [...pair, ...levels.map(() => distance + 1)]);
+    });
+  }
+  const keys = rows.filter(({ stored }) => stored).map((row) => row.cells(down.references)!);
+  const stored = await dialect.find(
+    run,
+    { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
+    down.columns,
+    keys,
+  );
+  const stale = stored.filter((record) => !missing.delete(recordId(columns, record)));
+  const staleKeys = stale.map((record) => readCells(table.primary, record));
+  if (isShort(await dialect.delete(run, table, staleKeys), stale.length, table)) {
+    await confirmDeleted(session, table, staleKeys);
+  }
+  const write = { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] };
+  if (isShort(await dialect.insert(run, write), missing.size, table)) await confirmInserted(session, write);
+}
+
+export async function writeTrees(session: Session, trees: readonly TreeWork[]): Promise<void> {
+  for (const work of trees) {
+    await (work.hierarchy.entity.metadata.treeType === 'closure-table' ? writeClosure : writePaths)(session, work);
+  }
+}
