@@ -1,234 +1,210 @@
-import type { Fault } from '../api/messages';
-import { faults } from '../api/messages';
-import type { MassSyncOptions } from '../api/options';
-import type { Job, Prepared } from '../pipeline/request';
-import { Refusal } from '../pipeline/issues';
-import { rowLabel } from '../pipeline/load/row-ids';
-import type { Row } from '../pipeline/load/row';
-import { mentionsWithin, rootOf, type Wanted, WantedList } from '../pipeline/load/matches';
-import type { Input } from '../pipeline/parse/parser';
-import { labelsOf } from '../pipeline/load/key-values';
-import { tablesOf } from '../pipeline/load/sieves';
-import type { ForeignKey } from '../metadata/foreign-key';
-import { clearableColumns } from '../metadata/foreign-key';
-import type { Table } from '../metadata/table';
-import type { Release } from '../pipeline/plan/plan';
-import type { Feed } from '../pipeline/plan/removals';
-import type { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
-import { getOrAdd } from '../util/collections';
-import type { FeedRow } from './chunks';
-import { digestOf, duplicateOf, forgetBumpedVersion } from './duplicates';
-import { type Entry, type Ledger, Mark } from './seen-rows';
-import type { Leftover, Leftovers } from './pending-removals';
-import { secondAskers } from './unique-values';
-import { NOT_YET, Waiting } from './deferral';
-
-/** While the feed is `reading`, nothing owned is removed. `removing` is for its leftovers, and `last` for all that waited. */
-export type Stage = 'reading' | 'removing' | 'last';
-
-/** What the batches of one feed share. */
-export interface Shared {
-  readonly policies: Policies;
-  readonly policy: Policy;
-  readonly options: MassSyncOptions;
-  readonly removes: boolean;
-  readonly seed: number;
-  readonly ledger: Ledger;
-  readonly leftovers: Leftovers;
-  readonly waiting: Waiting;
-  /** Refuses the removal of roots by a mirror that has accepted no row, and has none left to try. */
-  readonly checkAccepted: (removed: number) => void;
-}
+import { Fault, faults } from '../api/messages';
+import { clearableColumns, ForeignKey } from '../metadata/foreign-key';
+import { Policy } from '../metadata/policy/policy';
+import { Table } from '../metadata/table';
+import { Issue, issueAt, refuseIfAny } from '../pipeline/issues';
+import { hasRow, isStoredMatch, Match, MatchedList, RowMatch } from '../pipeline/load/matches';
+import { Row, StoredRow } from '../pipeline/load/row';
+import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
+import { InputNode, ListInput, listInput } from '../pipeline/parse/input-node';
+import { parse } from '../pipeline/parse/parser';
+import { ChangeSet } from '../pipeline/plan/change-set';
+import { Plan, RowRelease } from '../pipeline/plan/plan';
+import { Feed, PipelineRequest } from '../pipeline/request';
+import { getOrAdd, groupBy, toArray } from '../util/collections';
+import { FeedRow } from './chunks';
+import { deferralOf, NOT_YET } from './deferral';
+import { digestOf, disagreeingKey } from './duplicates';
+import { FeedPhase, FeedState } from './feed-state';
+import { PendingRemoval } from './pending-removals';
+import { Mark, SeenRow } from './seen-rows';
+import { laterTakers } from './unique-values';
 
 /** Whether the feed gave a column that clearing the key would set to NULL. */
-const saysKey = ({ said }: Entry, key: ForeignKey): boolean =>
-  clearableColumns(key).some(({ index }) => said.includes(index));
+const sentKey = ({ sent }: SeenRow, key: ForeignKey): boolean =>
+  clearableColumns(key).some(({ index }) => sent.includes(index));
 
-/** One batch of a feed as a job for the engine, with what earlier batches said taken into account. */
-export class Batch implements Job, Feed {
-  readonly returnsRows = false;
-  readonly blamesAll = true;
-  readonly feed: Feed = this;
-  readonly policies: Policies;
-  readonly options: MassSyncOptions;
+/** The table of a policy's rows, and that of its links or middle rows. */
+const tablesOf = ({ entity, relation }: Policy): Table[] => [entity.table, ...toArray(relation?.keyToParent?.holder)];
+
+/** The roots of a batch's plan that stand for pending removals. The feed's own rows are its first list. */
+export const pendingRootsOf = ({ roots }: Plan): Match[] => roots.slice(1).flatMap(({ items }) => items);
+
+/** One batch of a feed. It answers the pipeline's questions with what the other batches have said. */
+export class Batch implements Feed {
   readonly tables: ReadonlySet<Table>;
-  /** What each root mention stands for. The engine may read the input more than once. */
-  readonly sources = new Map<Wanted, FeedRow | Leftover>();
-  readonly digests = new Map<Wanted, number>();
-  /** The feed's rows in the latest reading, without exact repeats of earlier ones. */
-  list!: WantedList;
-  leftoverRoots: Wanted[] = [];
-  private hasEarlier = false;
+  readonly request: PipelineRequest;
+  private readonly digests: Map<InputNode, number>;
+  /** What earlier batches said of the feed's roots, in the latest load. Most have no entry. */
+  private readonly earlier = new Map<Match, SeenRow>();
 
-  constructor(
-    private readonly shared: Shared,
-    private readonly stage: Stage,
-    private readonly rows: readonly FeedRow[],
-    private readonly leftovers: readonly Leftover[],
+  private constructor(
+    private readonly feed: FeedState,
+    private readonly phase: FeedPhase,
+    roots: readonly ListInput[],
+    /** What each root node stands for. */
+    readonly sources: ReadonlyMap<InputNode, FeedRow | PendingRemoval>,
   ) {
-    this.policies = shared.policies;
-    this.options = shared.options;
-    const listable = shared.removes ? [shared.policy] : [...shared.policies.reachableFrom(shared.policy)];
+    const { policies, policy, options, removes, seed } = feed;
+    const listable = removes ? [policy] : [...policies.reachableFrom(policy)];
     this.tables = new Set(listable.flatMap(tablesOf).filter(({ metadata }) => !metadata.isJunction));
+    this.digests = new Map(roots[0].items.map((node) => [node, digestOf(node, seed)]));
+    this.request = { policies, options, roots, returns: 'nothing', feed: this, check: (plan) => this.check(plan) };
   }
 
-  fill(input: Input): void {
-    const { policy, removes, seed, leftovers } = this.shared;
-    const list = (this.list = new WantedList(undefined, policy, 'list', ''));
-    input.roots.push(list);
-    for (const row of this.rows) {
-      const wanted = input.apart(() =>
-        input.add(list, policy, removes ? 'delete' : policy.strategy, row.index, row.input),
-      );
-      this.sources.set(wanted, row);
-      this.digests.set(wanted, digestOf(wanted, seed));
+  static async parse(
+    feed: FeedState,
+    phase: FeedPhase,
+    rows: readonly FeedRow[],
+    removals: readonly PendingRemoval[],
+  ): Promise<Batch> {
+    const { policies, policy, options, removes, pending } = feed;
+    const list = listInput(policy, 'list', '');
+    const items = await parse(policies, options, (parser) =>
+      rows.map(({ index, input }) => parser.parseItem(list, removes ? 'delete' : policy.strategy, index, input)),
+    );
+    const stored = removals.map((removal) => pending.nodeOf(removal));
+    const lists = [...groupBy(stored, (node) => node.policy)].map(([own, nodes]) => listInput(own, 'list', '', nodes));
+    const sources = new Map<InputNode, FeedRow | PendingRemoval>(items.map((node, at) => [node, rows[at]]));
+    stored.forEach((node, at) => sources.set(node, removals[at]));
+    return new Batch(feed, phase, [{ ...list, items }, ...lists], sources);
+  }
+
+  digestOf({ node }: Match): number {
+    return this.digests.get(node) ?? 0;
+  }
+
+  checkMatches([{ items }]: readonly MatchedList[]): Issue[] {
+    const { seen, options } = this.feed;
+    const isReading = this.phase === 'reading';
+    this.earlier.clear();
+    for (const root of items) {
+      const entry = this.entryOf(root);
+      if (entry) this.earlier.set(root, entry);
     }
-    this.leftoverRoots = leftovers.fill(input, this.leftovers);
-    this.leftoverRoots.forEach((wanted, at) => this.sources.set(wanted, this.leftovers[at]));
-  }
-
-  readsWhole(): boolean {
-    return false;
-  }
-
-  screen(): void {
-    const { items } = this.list;
-    const waiting: Wanted[] = [];
-    let kept = 0;
-    this.hasEarlier = false;
-    for (const wanted of items) {
-      const entry = this.entryOf(wanted);
-      // A row's mentions keep their order, so one that follows a waiting one waits too.
-      if (entry && entry.marks & Mark.held && this.stage === 'reading') waiting.push(wanted);
-      if (entry?.digest !== this.digests.get(wanted) || wanted.faults) items[kept++] = wanted;
-      if (entry?.outcome === 'updated') forgetBumpedVersion(wanted);
-      this.hasEarlier ||= entry !== undefined;
+    // A row's mentions keep their order, so one that follows a deferred one is deferred too.
+    let deferred = [...this.earlier]
+      .filter(([, { marks }]) => isReading && marks & Mark.deferred)
+      .map(([root]) => root);
+    if (options.onReject) {
+      // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
+      const roots = items.filter((root) => !this.isRepeat(root));
+      if (!deferred.length) deferred = laterTakers(roots, (id) => isReading && seen.marks(id) !== 0);
+      if (!deferred.length && !options.dryRun) deferred = this.laterMentions(roots);
     }
-    items.length = kept;
-    this.wait(waiting);
-    // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
-    const isHeld = (label: string): boolean => this.stage === 'reading' && this.shared.ledger.marks(label) !== 0;
-    if (this.options.onReject) this.wait(secondAskers(items, isHeld));
-    if (this.options.onReject && !this.options.dryRun) this.wait(this.secondMentions(items));
-    if (!this.options.dryRun) return;
-    // A dry run has not inserted the rows of earlier batches, which these may point at.
-    for (const wanted of mentionsWithin(items)) {
-      const { row } = wanted;
-      if (row && !row.stored && !row.creatable && (this.entryOf(wanted)?.marks ?? 0) & Mark.inserted) {
-        Object.assign(row, { creatable: true, fate: 'insert' });
-      }
-    }
+    return deferred.map(deferralOf);
   }
 
-  postpones({ row, wanted }: Release): boolean {
-    const isCascade = wanted.list.form === 'removal';
-    if (!wanted.policy.owned) return false;
-    if (this.stage === 'reading') return !isCascade;
-    const marks = this.shared.ledger.marks(rowLabel(row)!);
-    if (marks & Mark.held && this.stage === 'removing') return true;
-    return !isCascade && (marks & (Mark.spared | Mark.listedBelow)) !== 0;
+  isRepeat(root: Match): boolean {
+    const digest = this.earlier.get(root)?.digest;
+    return Boolean(digest) && digest === this.digestOf(root);
   }
 
-  listing(row: Row): 'root' | 'below' | undefined {
+  hasUpdated(root: Match): boolean {
+    return this.earlier.get(root)?.outcome === 'updated';
+  }
+
+  wouldHaveInserted(match: Match): boolean {
+    return Boolean(this.feed.options.dryRun && (this.entryOf(match)?.marks ?? 0) & Mark.inserted);
+  }
+
+  postpones({ row, match }: RowRelease): boolean {
+    const goesWithOwner = match.list.form === 'removal';
+    if (!match.policy.owned) return false;
+    if (this.phase === 'reading') return !goesWithOwner;
+    const marks = this.marksOf(row);
+    if (marks & Mark.deferred && this.phase === 'removing') return true;
+    return !goesWithOwner && (marks & (Mark.protected | Mark.listedBelow)) !== 0;
+  }
+
+  listing(row: StoredRow): 'root' | 'below' | undefined {
     const marks = this.unmovedEntry(row)?.marks ?? 0;
-    return marks & (Mark.spared | Mark.listedBelow) ? 'below' : marks & Mark.listedAsRoot ? 'root' : undefined;
+    if (marks & (Mark.protected | Mark.listedBelow)) return 'below';
+    return marks & Mark.listedAsRoot ? 'root' : undefined;
   }
 
-  isSpared(row: Row): boolean {
-    return (this.shared.ledger.marks(rowLabel(row)!) & Mark.spared) !== 0;
+  isProtected(row: StoredRow): boolean {
+    return (this.marksOf(row) & Mark.protected) !== 0;
   }
 
-  gaveKey(row: Row, key: ForeignKey): boolean {
+  gaveKey(row: StoredRow, key: ForeignKey): boolean {
     const entry = this.unmovedEntry(row);
     // A row that is listed below its parent has its key from there.
-    if (!entry || !(entry.marks & Mark.listedAsRoot)) return false;
-    return saysKey(entry, key);
+    return entry !== undefined && (entry.marks & Mark.listedAsRoot) !== 0 && sentKey(entry, key);
   }
 
-  protects(row: Row, key: ForeignKey): Fault | undefined {
+  deferrals(plan: Plan): Issue[] {
+    if (this.phase === 'reading') return this.feed.deferral.undecided(plan, this).map(deferralOf);
+    const waiting =
+      this.phase === 'removing' ? plan.relations.postponed.filter(({ row }) => this.marksOf(row) & Mark.deferred) : [];
+    return waiting.map(({ match }) => deferralOf(match));
+  }
+
+  cascadeFault(row: StoredRow, key: ForeignKey): Fault | undefined {
     const entry = this.unmovedEntry(row);
     if (!entry) return undefined;
-    if (entry.marks & Mark.held && this.stage !== 'last') return NOT_YET;
+    if (entry.marks & Mark.deferred && this.phase !== 'last') return NOT_YET;
     if (key.onDelete !== 'CASCADE') {
-      // A rejected row may have given it too.
-      const isRejected = entry.marks & Mark.spared && this.options.onReject;
-      const isGiven = isRejected || saysKey(entry, key);
-      return isGiven ? faults.removedAndPointedAt(row.entity.name) : undefined;
+      // A rejected row may have given the key too.
+      const isRejected = entry.marks & Mark.protected && this.feed.options.onReject;
+      return isRejected || sentKey(entry, key) ? faults.removedAndPointedAt(row.entity.name) : undefined;
     }
     // A pivot row has an entry without marks. So has a row that `massRemove` names, with the outcome to come.
-    const isListed = entry.marks ? (entry.marks & ~Mark.held) !== 0 : !entry.outcome;
+    const isListed = entry.marks ? (entry.marks & ~Mark.deferred) !== 0 : !entry.outcome;
     return isListed ? faults.removedAndListed(row.entity.name) : undefined;
   }
 
-  amend({ plan }: Prepared): void {
-    const { waiting, ledger } = this.shared;
-    const isHeld = ({ row }: Release): boolean => (ledger.marks(rowLabel(row)!) & Mark.held) !== 0;
-    const mentions =
-      this.stage === 'reading'
-        ? waiting.within(plan)
-        : this.stage === 'removing'
-          ? plan.postponed.filter(isHeld).map(({ wanted }) => wanted)
-          : [];
-    for (const wanted of mentions) plan.issues.push(Waiting.issueFor(wanted));
-  }
-
-  /** A parent was touched when it gave its rows up, and is not touched again when they go. */
-  touches({ owner }: WantedList): boolean {
-    return rootOf(owner!).list === this.list;
-  }
-
-  check({ plan }: Prepared): void {
-    const { ledger, waiting } = this.shared;
-    const issues = plan.mentions.flatMap((wanted) => {
-      const entry =
-        (wanted.list.owner ? wanted.writes || wanted.power.creates : this.hasEarlier && wanted.list === this.list) &&
-        this.entryOf(wanted);
-      return (entry && duplicateOf(wanted, entry, ledger, this.options.dryRun)) || [];
-    });
-    if (issues.length) throw new Refusal(issues);
-    if (this.stage === 'reading') return this.wait(waiting.takers(plan));
-    const mayHaveMoved = ({ removed, table, origin }: Row): boolean =>
+  private check(plan: Plan): void {
+    const { seen, deferral, checkAccepted } = this.feed;
+    refuseIfAny(plan.relations.kept.flatMap((match) => this.disagreement(plan, match)));
+    if (this.phase === 'reading') return refuseIfAny(deferral.takersOfPending(plan).map(deferralOf));
+    const mayHaveMoved = ({ removed, row, origin }: ChangeSet): boolean =>
       removed &&
-      ledger.tablesInDoubt.has(table) &&
-      origin!.intent === 'release' &&
-      origin!.policy.relation !== undefined;
-    const doubts = plan.rows
-      .filter(mayHaveMoved)
-      .map(({ origin, entity }) => ({ wanted: origin, key: '', fault: faults.mayHaveMoved(entity.name) }));
-    if (doubts.length) throw new Refusal(doubts);
-    if (this.list.listed!.length) return;
-    this.shared.checkAccepted(
-      this.leftoverRoots.filter(({ intent, row }) => intent === 'release' && row?.removed).length,
+      seen.tablesInDoubt.has(row.table) &&
+      origin.operation === 'release' &&
+      origin.policy.relation !== undefined;
+    refuseIfAny(
+      plan.changes.filter(mayHaveMoved).map(({ origin, row }) => issueAt(origin, faults.mayHaveMoved(row.entity.name))),
     );
+    if (plan.relations.listedIn(plan.roots[0]).length) return;
+    checkAccepted(
+      pendingRootsOf(plan).filter(({ operation, row }) => operation === 'release' && row && plan.of(row).removed)
+        .length,
+    );
+  }
+
+  private disagreement(plan: Plan, match: RowMatch): Issue[] {
+    const isCompared = match.list.owner && (match.writes || match.permissions.creates);
+    const entry = isCompared ? this.entryOf(match) : this.earlier.get(match);
+    const key = entry && disagreeingKey(this.feed, plan, match, entry);
+    return key === undefined ? [] : [issueAt(match, faults.disagreement(match.policy.entity.name), key)];
+  }
+
+  private marksOf(row: StoredRow): number {
+    return this.feed.seen.marks(rowId(row));
   }
 
   /** A dry run has written nothing, so the stored keys of a row that it would have moved say nothing. */
-  private unmovedEntry(row: Row): Entry | undefined {
-    const entry = this.shared.ledger.entry(rowLabel(row)!);
+  private unmovedEntry(row: StoredRow): SeenRow | undefined {
+    const entry = this.feed.seen.entry(rowId(row));
     return entry && !(entry.marks & Mark.moved) ? entry : undefined;
   }
 
-  /** Whether a repeat is at fault depends on whether the first mention is rejected, so it is judged after that. */
-  private secondMentions(roots: readonly Wanted[]): Wanted[] {
-    const first = new Map<Row | undefined, Wanted>();
-    return roots.filter(
-      (wanted) =>
-        wanted.row && this.digests.get(getOrAdd(first, wanted.row, () => wanted)) !== this.digests.get(wanted),
-    );
+  /** Whether a second mention is at fault depends on whether the first is rejected, so it is judged after that. */
+  private laterMentions(roots: readonly Match[]): Match[] {
+    const first = new Map<Row, Match>();
+    return roots
+      .filter(hasRow)
+      .filter((root) => this.digestOf(getOrAdd(first, root.row, () => root)) !== this.digestOf(root));
   }
 
-  private entryOf(wanted: Wanted): Entry | undefined {
-    const { ledger } = this.shared;
-    if (wanted.row?.stored) return ledger.entry(rowLabel(wanted.row)!);
-    return ledger.hasNewRows
-      ? labelsOf(wanted)
-          .map((label) => ledger.entry(label))
+  private entryOf(match: Match): SeenRow | undefined {
+    const { seen } = this.feed;
+    if (isStoredMatch(match)) return seen.entry(rowId(match.row));
+    return seen.hasNewRows
+      ? rowIdsOf(match)
+          .map((id) => seen.entry(id))
           .find(Boolean)
       : undefined;
-  }
-
-  private wait(mentions: readonly Wanted[]): void {
-    if (mentions.length) throw new Refusal(mentions.map(Waiting.issueFor));
   }
 }

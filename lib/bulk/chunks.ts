@@ -7,12 +7,12 @@ export interface FeedRow {
   readonly input: unknown;
 }
 
-export type Source = Iterable<unknown> | AsyncIterable<unknown>;
+export type FeedSource = Iterable<unknown> | AsyncIterable<unknown>;
 
 /** Rows in a batch, nested ones included, unless `chunkSize` says how many roots. */
 export const BATCH_ROWS = 5000;
 
-export function isSource(rows: unknown): rows is Source {
+export function isFeedSource(rows: unknown): rows is FeedSource {
   return typeof rows === 'object' && rows !== null && (Symbol.iterator in rows || Symbol.asyncIterator in rows);
 }
 
@@ -37,7 +37,7 @@ export class Chunks {
   private isWaiting = false;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: FeedSource,
     private readonly size: number | undefined,
     private readonly signal: AbortSignal | undefined,
     private readonly keep: (index: number, input: unknown) => FeedRow,

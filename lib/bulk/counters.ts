@@ -1,22 +1,34 @@
-import type { SyncCounts } from '../api/changes';
-import type { Prepared } from '../pipeline/request';
-import { rowLabel } from '../pipeline/load/row-ids';
-import { changesKey, type Row } from '../pipeline/load/row';
-import type { Wanted } from '../pipeline/load/matches';
-import { labelsOf } from '../pipeline/load/key-values';
-import type { Batch, Shared, Stage } from './batch';
-import { saidBy } from './duplicates';
-import { Mark, type Outcome, outranks } from './seen-rows';
+import { SyncCounts } from '../api/changes';
+import { Match } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
+import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
+import { ChangeSet, changesKey } from '../pipeline/plan/change-set';
+import { Plan } from '../pipeline/plan/plan';
+import { RowStates } from '../pipeline/result/row-states';
+import { NONE } from '../util/collections';
+import { Batch, pendingRootsOf } from './batch';
+import { extraDigests, sentBy } from './duplicates';
+import { FeedPhase, FeedState } from './feed-state';
+import { Mark, outranks, RootOutcome } from './seen-rows';
 
-function outcomeOf(wanted: Wanted, isListed: boolean): Outcome {
-  const { row, writes } = wanted;
-  if (!row || !isListed || row.skipped) return 'skipped';
-  if (row.fate !== 'keep') return row.fate === 'insert' ? 'inserted' : row.fate === 'restore' ? 'restored' : 'removed';
-  return row.changes ? 'updated' : writes ? 'unchanged' : 'skipped';
+const OUTCOMES = {
+  insert: 'inserted',
+  update: 'updated',
+  restore: 'restored',
+  remove: 'removed',
+  softRemove: 'removed',
+} as const;
+
+function outcomeOf(plan: Plan, { row, writes }: Match, listed: ReadonlySet<Row>): RootOutcome {
+  if (!row || !listed.has(row)) return 'skipped';
+  const { action, skipped } = plan.of(row);
+  if (skipped) return 'skipped';
+  if (action !== 'none') return OUTCOMES[action];
+  return writes ? 'unchanged' : 'skipped';
 }
 
-/** Enters a batch that has been written into the counts, the ledger and the leftovers. */
-export class Tally {
+/** Records each batch that has been written: in the counts, the seen rows and the pending removals. */
+export class Counters {
   readonly counts: SyncCounts = {
     inserted: 0,
     updated: 0,
@@ -27,84 +39,100 @@ export class Tally {
     rejected: 0,
   };
   /** Roots that `massRemove` has found, and will remove. */
-  doomed = 0;
+  toRemove = 0;
   private hasListed = false;
 
-  constructor(private readonly shared: Shared) {}
+  constructor(private readonly feed: FeedState) {}
 
   /** Whether any row of the feed was found or created. */
   get hasAccepted(): boolean {
     return this.hasListed || this.counts.unchanged > 0;
   }
 
-  enter(batch: Batch, { plan }: Prepared, stage: Stage): void {
-    const { ledger, leftovers, removes } = this.shared;
-    if (removes) this.enterDoomed(batch, stage);
+  record(batch: Batch, states: RowStates, phase: FeedPhase): void {
+    const { plan } = states;
+    const { kept, postponed } = plan.relations;
+    const { pending, removes } = this.feed;
+    const roots = plan.roots[0].items.filter((root) => !batch.isRepeat(root));
+    if (removes) for (const root of roots) this.recordToRemove(states, root, phase);
     else {
-      const listed = new Set(batch.list.listed!.map(({ row }) => row));
+      const listed = new Set<Row>(plan.relations.listedIn(plan.roots[0]).map(({ row }) => row));
       this.hasListed ||= listed.size > 0;
-      for (const wanted of batch.list.items) this.enterRoot(wanted, listed.has(wanted.row), batch.digests.get(wanted)!);
-      for (const release of stage === 'reading' ? plan.postponed : []) leftovers.addRelease(release);
+      for (const root of roots) this.recordRoot(states, root, outcomeOf(plan, root, listed), batch.digestOf(root));
+      if (phase === 'reading') pending.addPostponed(states);
     }
-    for (const wanted of plan.mentions) {
-      if (!wanted.list.owner) continue;
+    for (const match of kept) {
+      if (!match.list.owner) continue;
       const marks =
-        (wanted.policy.relation ? Mark.listedBelow : 0) | (wanted.row!.fate === 'insert' ? Mark.inserted : 0);
-      for (const label of this.labelsOf(wanted)) ledger.note(label, marks, wanted.writes ? saidBy(wanted) : undefined);
+        (match.policy.relation ? Mark.listedBelow : 0) | (plan.of(match.row).action === 'insert' ? Mark.inserted : 0);
+      this.note(states, match, marks, match.writes);
     }
-    for (const row of plan.rows) this.markWritten(row);
-
-    const kept = new Set(plan.postponed.map(({ row }) => row));
-    for (const { row, policy } of batch.leftoverRoots) {
-      if (policy !== this.shared.policy) continue;
-      if (row?.skipped) this.counts.skipped++;
+    for (const changeSet of plan.changeSets) this.markWritten(states, changeSet);
+    const staying = new Set<Row | undefined>(postponed.map(({ row }) => row));
+    for (const { row, policy } of pendingRootsOf(plan)) {
+      if (policy !== this.feed.policy) continue;
+      if (row && plan.of(row).skipped) this.counts.skipped++;
       // One that is gone already went with a root that owned it.
-      else if (!row?.listedBy && !kept.has(row!)) this.counts.removed++;
+      else if (!(row && plan.relations.listedBy(row)) && !staying.has(row)) this.counts.removed++;
     }
   }
 
   /** Notes what the removals of later batches have to know. */
-  private markWritten(row: Row): void {
-    const { ledger, options } = this.shared;
-    if (!row.stored) return;
-    const wasRemoved = row.origin!.intent === 'release' || row.origin!.intent === 'delete';
-    if (row.skipped && wasRemoved) ledger.note(rowLabel(row)!, Mark.spared);
-    if (options.dryRun && row.entity.keys.some((key) => changesKey(row, key))) ledger.note(rowLabel(row)!, Mark.moved);
+  private markWritten(states: RowStates, changeSet: ChangeSet): void {
+    const { seen, options } = this.feed;
+    const { row, origin, skipped } = changeSet;
+    const isKept = skipped && (origin.operation === 'release' || origin.operation === 'delete');
+    const isMoved = options.dryRun && row.entity.keys.some((key) => changesKey(changeSet, key));
+    const id = row.stored && (isKept || isMoved) && states.idOf(row);
+    if (id) seen.note(id, (isKept ? Mark.protected : 0) | (isMoved ? Mark.moved : 0));
   }
 
-  private enterRoot(wanted: Wanted, isListed: boolean, digest: number): void {
-    const { counts } = this;
-    const outcome = outcomeOf(wanted, isListed);
+  private recordRoot(states: RowStates, root: Match, outcome: RootOutcome, digest: number): void {
     const marks = Mark.listedAsRoot | (outcome === 'inserted' ? Mark.inserted : 0);
-    const said = wanted.writes && outcome !== 'skipped' ? saidBy(wanted) : undefined;
-    let earlier: Outcome | undefined;
-    for (const label of this.labelsOf(wanted)) {
-      earlier = this.shared.ledger.note(label, marks, said, outcome, digest) ?? earlier;
-    }
+    const earlier = this.note(states, root, marks, root.writes && outcome !== 'skipped', outcome, digest);
     // A row that is named twice counts once.
     if (!outranks(outcome, earlier)) return;
-    counts[outcome]++;
-    if (earlier) counts[earlier]--;
+    this.counts[outcome]++;
+    if (earlier) this.counts[earlier]--;
   }
 
-  private enterDoomed(batch: Batch, stage: Stage): void {
-    const { ledger, leftovers, policy } = this.shared;
-    for (const { row, index } of batch.list.items) {
-      if (!row?.stored || (row.trashed && !policy.options.force)) this.counts.skipped++;
-      else if (stage !== 'reading') this.counts.removed++;
-      else if (!ledger.note(rowLabel(row)!, 0, undefined, 'removed')) {
-        leftovers.add({ index, intent: 'delete', key: row.exactKey });
-        this.doomed++;
-      }
+  private recordToRemove(states: RowStates, { row, node }: Match, phase: FeedPhase): void {
+    const { seen, pending, policy } = this.feed;
+    if (!row?.isStored() || (row.trashed && !policy.options.force)) this.counts.skipped++;
+    else if (phase !== 'reading') this.counts.removed++;
+    else if (!seen.note(rowId(row), 0, undefined, 'removed')) {
+      pending.add({ index: node.index, operation: 'delete', key: states.exactKey(row) });
+      this.toRemove++;
     }
   }
 
-  private labelsOf(wanted: Wanted): string[] {
-    const { row } = wanted;
-    const { ledger, options } = this.shared;
-    if (row && (row.stored || row.written)) return [rowLabel(row)!];
+  /** Returns the outcome that the match's row had. */
+  private note(
+    states: RowStates,
+    match: Match,
+    marks: number,
+    isWritten: boolean,
+    outcome?: RootOutcome,
+    digest?: number,
+  ): RootOutcome | undefined {
+    const { seen, seed } = this.feed;
+    let earlier: RootOutcome | undefined;
+    for (const id of this.idsOf(states, match)) {
+      earlier = seen.note(id, marks, isWritten ? sentBy(match) : undefined, outcome, digest) ?? earlier;
+      for (const extra of isWritten && match.extras ? extraDigests(match, id, seed) : NONE)
+        seen.note(extra.id, 0, undefined, undefined, extra.digest);
+    }
+    return earlier;
+  }
+
+  /** A dry run has inserted nothing, so it knows its new rows by their keys. */
+  private idsOf(states: RowStates, match: Match): string[] {
+    const { row } = match;
+    const { seen, options } = this.feed;
+    const stored = row && states.keyRecord(row);
+    if (stored) return [rowId({ table: row.table, stored })];
     if (!options.dryRun) return [];
-    ledger.hasNewRows = true;
-    return labelsOf(wanted);
+    seen.hasNewRows = true;
+    return rowIdsOf(match);
   }
 }

@@ -1,87 +1,84 @@
-import { faults } from '../api/messages';
-import type { Issue } from '../pipeline/issues';
-import { rowLabel } from '../pipeline/load/row-ids';
-import { mentionsWithin, type Wanted, type WantedList } from '../pipeline/load/matches';
-import { sameCell } from '../metadata/cells';
+import { inspect } from 'node:util';
 import { columnsOf } from '../metadata/foreign-key';
-import type { Cell } from '../values/codec';
+import { ActiveList, isStoredMatch, Match, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
+import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
+import { InputNode, isEntityNode } from '../pipeline/parse/input-node';
+import { visitSignature } from '../pipeline/parse/signature';
+import { isUnchanged } from '../pipeline/plan/compute-changes';
+import { Plan } from '../pipeline/plan/plan';
+import { NONE } from '../util/collections';
+import { FeedState } from './feed-state';
 import { hashText } from './hash';
-import { type Entry, type Ledger, Mark, type Said } from './seen-rows';
+import { Mark, SeenRow, SeenRows, SentProperties } from './seen-rows';
 
-export function digestOfCells(cells: readonly (Cell | undefined)[], seed: number): number {
+/** Equal for graphs that say the same. 0 for one with a fault, which is the same as no other. */
+export function digestOf(root: InputNode, seed: number): number {
   let digest = seed;
-  for (const cell of cells) {
-    digest = typeof cell === 'string' ? hashText(cell, digest) : hashText(String(cell), ~digest);
+  const isSound = visitSignature([root], (part) => {
+    digest = typeof part === 'string' ? hashText(part, digest) : hashText(String(part), ~digest);
+  });
+  return isSound ? digest || 1 : 0;
+}
+
+/** The table does not keep a property that is no column, so each is remembered by a digest, under an id of its own. */
+export function extraDigests(match: Match, id: string, seed: number): { name: string; id: string; digest: number }[] {
+  const extras = match.extras && !isEntityNode(match.node) ? [...match.extras] : [];
+  return extras.map(([name, value]) => ({
+    name,
+    id: `${id} ${name}`,
+    digest: hashText(inspect(value, { depth: null, sorted: true }), seed) || 1,
+  }));
+}
+
+export function sentBy({ cells, lists, policy, position, list: own }: Match): SentProperties {
+  // A pivot has its position from the list of the row that it links.
+  const ordered = policy.relation ? own : own.owner?.list;
+  const sent: (number | string)[] = position && ordered?.replaces ? [position.index] : [];
+  for (let index = 0; index < cells.length; index++) if (cells[index] !== undefined) sent.push(index);
+  for (const { index } of policy.parentKey ? columnsOf(policy.parentKey) : NONE) sent.push(index);
+  for (const { policy: below, replaces } of lists) {
+    if (below.heldKey) sent.push(...columnsOf(below.heldKey).map(({ index }) => index));
+    else if (replaces) sent.push(below.relation.name);
   }
-  return digest || 1;
+  return sent;
 }
 
-/** Equal for graphs that say the same. Never 0. */
-export function digestOf(root: Wanted, seed: number): number {
-  if (!root.lists.length && !root.type) return digestOfCells(root.cells, seed);
-  let digest = seed;
-  for (const { cells, lists, intent, type } of mentionsWithin([root])) {
-    const shape = lists.map(({ label, items, replaces }) => `${label} ${items.length} ${replaces}`).join();
-    digest = digestOfCells(cells, hashText(`${intent} ${type?.name} ${shape}`, digest));
-  }
-  return digest;
-}
-
-/** A repeat carries the version that the row had before its first mention moved it. */
-export function forgetBumpedVersion({ row, cells }: Wanted): void {
-  const { version } = row!.table;
-  if (version && cells[version.index] === Number(row!.storedCell(version)) - 1) cells[version.index] = undefined;
-}
-
-export function saidBy({ cells, lists, policy, position, list: own }: Wanted): Said {
-  const said: (number | string)[] =
-    position && (policy.relation ? own : own.owner!.list).replaces ? [position.index] : [];
-  for (let index = 0; index < cells.length; index++) if (cells[index] !== undefined) said.push(index);
-  if (policy.parentKey) for (const { index } of columnsOf(policy.parentKey)) said.push(index);
-  for (const list of lists) {
-    const { edge, name } = list.policy.relation!;
-    if (edge.kind === 'parent') for (const { index } of columnsOf(edge.keys[0])) said.push(index);
-    else if (list.replaces) said.push(name);
-  }
-  return said;
-}
-
-function changesMembers({ members, listed, links }: WantedList, ledger: Ledger): boolean {
-  const stored = new Set(members.filter((row) => !row.trashed));
-  if (listed?.some(({ row }) => !stored.delete(row!))) return true;
+function changesMembers(plan: Plan, list: ActiveList, seen: SeenRows): boolean {
+  const live = list.members.rows.filter((row) => !row.trashed);
+  const unlisted = new Set<Row>(live);
+  if (plan.relations.listedIn(list).some(({ row }) => !unlisted.delete(row))) return true;
   // Owned rows that both lists leave out are still there, since they go only when the feed has ended.
-  return [...stored].some((row) => links !== undefined || ledger.marks(rowLabel(row)!) & Mark.listedBelow);
+  return live.some(
+    (row) => unlisted.has(row) && (list.members.links !== undefined || seen.marks(rowId(row)) & Mark.listedBelow),
+  );
 }
 
-/** The earlier mention has been written, so this one disagrees if it would change what that one said. */
-function disagreement(wanted: Wanted, { said, marks }: Entry, ledger: Ledger): string | undefined {
-  const row = wanted.row!;
-  const wasCreated = marks & Mark.inserted && wanted.power.creates;
+/** The earlier mention has been written, so this one disagrees if it would change what that one sent. */
+function changedKey({ seen }: FeedState, plan: Plan, match: StoredMatch, { sent, marks }: SeenRow): string | undefined {
+  const { row, writes, policy } = match;
+  const { changed } = plan.of(row);
+  const wasCreated = marks & Mark.inserted && match.permissions.creates;
   for (const column of row.table.columns) {
-    if (!said.includes(column.index) || column.primary || column.role) continue;
-    const cell = wanted.cells[column.index];
-    if (row.changed.includes(column) && (wanted.writes || wanted.policy.parentKey)) {
-      return cell === undefined ? '' : column.property;
-    }
-    const isComparable = wasCreated && cell !== undefined && !wanted.writes && !column.transformers.length;
-    if (isComparable && !sameCell(column, cell, row.storedCell(column))) return column.property;
+    if (!sent.includes(column.index) || column.primary || column.role) continue;
+    const cell = match.cells[column.index];
+    if (changed.includes(column) && (writes || policy.parentKey)) return cell === undefined ? '' : match.keyOf(column);
+    const isComparable = wasCreated && cell !== undefined && !writes && !column.transformers.length;
+    if (isComparable && !isUnchanged(row, column, cell)) return match.keyOf(column);
   }
-  return wanted.activeLists.find(
-    (list) => list.replaces && said.includes(list.policy.relation!.name) && changesMembers(list, ledger),
+  return match.activeLists.find(
+    (list) => list.replaces && sent.includes(list.policy.relation.name) && changesMembers(plan, list, seen),
   )?.label;
 }
 
-/** A mention's disagreement with one in an earlier batch. A dry run has written nothing to compare with, only digests. */
-export function duplicateOf(
-  wanted: Wanted,
-  entry: Entry,
-  ledger: Ledger,
-  dryRun: boolean | undefined,
-): Issue | undefined {
-  let key: string | undefined;
-  if (!dryRun) key = wanted.row!.stored && disagreement(wanted, entry, ledger);
-  else if (!wanted.list.owner && !wanted.lists.length && entry.digest && saidBy(wanted).join() === entry.said.join()) {
-    key = '';
-  }
-  return key === undefined ? undefined : { wanted, key, fault: faults.disagreement(wanted.policy.entity.name) };
+/** Where a mention disagrees with one in an earlier batch: a property's key, `''` for the row as a whole, or nowhere. */
+export function disagreeingKey(feed: FeedState, plan: Plan, match: RowMatch, earlier: SeenRow): string | undefined {
+  const { seen, seed, options } = feed;
+  const extras = match.extras && match.writes ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, seed)) : [];
+  const extra = extras.find(({ id, digest }) => (seen.entry(id)?.digest ?? digest) !== digest);
+  if (extra) return extra.name;
+  if (!options.dryRun) return isStoredMatch(match) ? changedKey(feed, plan, match, earlier) : undefined;
+  // A dry run has written nothing to compare with. A flat root that sends the same columns, and is no repeat, differs.
+  const isFlatRoot = !match.list.owner && !match.lists.length && !match.extras;
+  return isFlatRoot && earlier.digest && sentBy(match).join() === earlier.sent.join() ? '' : undefined;
 }

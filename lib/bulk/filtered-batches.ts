@@ -1,13 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
-import { BATCH_ROWS, type Chunks, type FeedRow } from './chunks';
-import type { Sifted } from './unchanged-row-filter';
+import { BATCH_ROWS, Chunks, FeedRow } from './chunks';
+import { Filtered } from './unchanged-row-filter';
 
 /** A row that differs is written, or found to be bad, at most this many rows later. */
 const LONGEST_WAIT = 10 * BATCH_ROWS;
 
-/** What `Gathering` does with a feed's rows. */
-export interface Handlers {
-  sift(rows: readonly FeedRow[]): Sifted;
+/** What `FilteredBatches` does with a feed's rows. */
+export interface BatchHandlers {
+  filter(rows: readonly FeedRow[]): Filtered;
   write(rows: readonly FeedRow[]): Promise<void>;
   /** Called between chunks when nothing is being written. */
   idle(): Promise<void>;
@@ -16,18 +16,18 @@ export interface Handlers {
 
 interface Gathered {
   readonly rows: readonly FeedRow[];
-  /** It may name rows in ways that sifting cannot follow, so nothing is sifted until it has been written. */
+  /** It may name rows in ways that the filter cannot follow, so nothing is filtered until it has been written. */
   readonly goesFirst: boolean;
 }
 
-/** Gathers the rows that sifting leaves into batches, each while the one before it is written. */
-export class Gathering {
+/** Gathers the rows that the unchanged-row filter leaves into batches, each while the one before it is written. */
+export class FilteredBatches {
   private processed = 0;
   private isWriting = false;
 
   constructor(
     private readonly chunks: Chunks,
-    private readonly handlers: Handlers,
+    private readonly handlers: BatchHandlers,
     /** Whether each chunk is a batch, as `chunkSize` asks. */
     private readonly keepsChunks: boolean,
     private readonly mayReadAhead: boolean,
@@ -41,7 +41,8 @@ export class Gathering {
       // A fault of the source waits for the write, which must not outlast the call.
       next?.catch(() => {});
       await writing;
-      await this.handlers.report((this.processed += batch.rows.length));
+      this.processed += batch.rows.length;
+      await this.handlers.report(this.processed);
       this.isWriting = false;
       batch = await (next ?? this.gather());
     }
@@ -52,7 +53,7 @@ export class Gathering {
     const { chunks, handlers } = this;
     let rows: FeedRow[] = [];
     for (let chunk = first ?? (await this.nextChunk()); chunk.length; chunk = await this.nextChunk()) {
-      const { differing, rest } = handlers.sift(chunk);
+      const { differing, rest } = handlers.filter(chunk);
       this.processed += chunk.length - differing.length - rest.length;
       rows = rows.concat(differing, rest);
       const isDue =
@@ -65,7 +66,7 @@ export class Gathering {
     return { rows, goesFirst: false };
   }
 
-  /** The write gets its turn first. */
+  /** Lets a write that is under way send its next statement first. */
   private async nextChunk(): Promise<FeedRow[]> {
     if (this.isWriting) await setImmediate();
     return this.chunks.next();

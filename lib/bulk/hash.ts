@@ -1,4 +1,4 @@
-import type { Cell } from '../values/codec';
+import { Cell } from '../values/codec';
 
 /** 64 bits. */
 export interface Hashed {
@@ -72,7 +72,8 @@ export class HashList {
     const at = 2 * this.length++;
     if (at === this.halves.length) {
       const old = this.halves;
-      (this.halves = new Int32Array(2 * at)).set(old);
+      this.halves = new Int32Array(2 * at);
+      this.halves.set(old);
     }
     this.halves[at] = low;
     this.halves[at + 1] = high;

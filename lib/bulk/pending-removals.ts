@@ -1,51 +1,47 @@
 import { deserialize, serialize } from 'node:v8';
-import { rowLabel } from '../pipeline/load/row-ids';
-import type { Row } from '../pipeline/load/row';
-import { type Intent, pathOf, rootOf, type Wanted, WantedList } from '../pipeline/load/matches';
-import type { Input } from '../pipeline/parse/parser';
-import { holdersOf } from '../pipeline/load/follow-keys';
+import { Session } from '../database/session';
+import { Key } from '../metadata/cells';
+import { Entity } from '../metadata/entity';
+import { ForeignKey } from '../metadata/foreign-key';
+import { Policies } from '../metadata/policy/policies';
+import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import { isActive, MatchedList, pathOf, rootOf } from '../pipeline/load/matches';
+import { StoredRow } from '../pipeline/load/row';
+import { rowId } from '../pipeline/load/row-ids';
 import { Store } from '../pipeline/load/store';
-import type { Key } from '../metadata/cells';
-import type { Entity } from '../metadata/entity';
-import type { Release } from '../pipeline/plan/plan';
-import type { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
-import type { Session } from '../database/session';
+import { InputNode, keyNode, listInput, NodeOperation } from '../pipeline/parse/input-node';
+import { RowRelease } from '../pipeline/plan/plan';
+import { RowStates } from '../pipeline/result/row-states';
 import { getOrAdd, groupBy } from '../util/collections';
 import { BATCH_ROWS } from './chunks';
-import type { Ledger } from './seen-rows';
-import { Mark } from './seen-rows';
+import { Mark, SeenRows } from './seen-rows';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
-export interface Leftover {
+export interface PendingRemoval {
   /** The place in the feed of the row that gave it up; -1 for a root that no row lists. */
   readonly index: number;
-  readonly intent: Intent;
+  readonly operation: NodeOperation;
   readonly key: Key;
-  /** For a nested row: its relation's policy by number, its parent's key, and its list's path below the root. */
-  readonly below?: readonly [policy: number, parent: Key, path: string];
+  /** For a nested row: its relation by number, its parent's key, and its list's path below the root. */
+  readonly below?: { readonly relation: number; readonly parent: Key; readonly path: string };
   /** For a row that a list left out: how many rows that list kept. */
   readonly siblings?: number;
 }
 
-const countKept = ({ listed }: WantedList): number =>
-  listed!.filter(({ row }) => !row!.removed && !row!.skipped).length;
-
-/** Keeps leftovers outside the JavaScript heap, and turns them back into input. */
-export class Leftovers {
+/** Keeps pending removals outside the JavaScript heap, and turns them back into input nodes. */
+export class PendingRemovals {
   private readonly pages: Buffer[] = [];
-  private page: Leftover[] = [];
-  private readonly relations: { parent: Entity; policy: Policy }[] = [];
+  private page: PendingRemoval[] = [];
+  private readonly relations: { parent: Entity; policy: RelationPolicy; key: ForeignKey }[] = [];
   private readonly parents = new Map<Entity, Policy>();
-  private readonly siblings = new WeakMap<WantedList, number>();
 
   constructor(
     private readonly policies: Policies,
     private readonly root: Policy,
   ) {}
 
-  /** Whether a release can be told again later from keys alone, and without undoing the rest of its graph. */
-  static canKeep({ wanted: { policy }, outcome }: Release): boolean {
+  /** Whether a release can be made again later from keys alone, and without undoing the rest of its graph. */
+  static canHold({ match: { policy }, outcome }: RowRelease): boolean {
     return !policy.relation || (policy.relation.many && policy.parentKey !== undefined && outcome !== 'refuse');
   }
 
@@ -53,27 +49,46 @@ export class Leftovers {
     return !this.page.length && !this.pages.length;
   }
 
-  add(leftover: Leftover): void {
-    if (this.page.push(leftover) < BATCH_ROWS) return;
+  add(removal: PendingRemoval): void {
+    this.page.push(removal);
+    if (this.page.length < BATCH_ROWS) return;
     this.pages.push(serialize(this.page));
     this.page = [];
   }
 
-  addRelease({ row, wanted }: Release): void {
-    const { intent, policy, list } = wanted;
-    const root = rootOf(wanted);
-    const key = row.exactKey;
-    if (!list.owner) return this.add({ index: root.index, intent, key });
-    const parent = list.owner.row!;
-    let number = this.relations.findIndex((known) => known.policy === policy);
-    if (number < 0) number = this.relations.push({ parent: list.owner.policy.entity, policy }) - 1;
-    const path = pathOf(list.owner, list.label).slice(pathOf(root).length + 1);
-    const siblings = intent === 'release' ? getOrAdd(this.siblings, list, countKept) : undefined;
-    this.add({ index: root.index, intent, key, below: [number, parent.exactKey, path], siblings });
+  /** Takes the releases that a written batch has postponed. */
+  addPostponed(states: RowStates): void {
+    const { plan } = states;
+    const siblings = new Map<MatchedList, number>();
+    const countKept = (list: MatchedList): number =>
+      plan.relations.listedIn(list).filter(({ row }) => !plan.of(row).removed && !plan.of(row).skipped).length;
+    for (const { row, match } of plan.relations.postponed) {
+      const { operation, list } = match;
+      const root = rootOf(match);
+      const removal = { index: root.node.index, operation, key: states.exactKey(row) };
+      if (!isActive(list) || !list.policy.parentKey) {
+        this.add(removal);
+        continue;
+      }
+      const { owner, policy, label } = list;
+      if (!this.relations.some((known) => known.policy === policy))
+        this.relations.push({ parent: owner.policy.entity, policy, key: list.policy.parentKey });
+      const relation = this.relations.findIndex((known) => known.policy === policy);
+      const below = {
+        relation,
+        parent: states.exactKey(owner.row),
+        path: pathOf(owner, label).slice(pathOf(root).length + 1),
+      };
+      this.add({
+        ...removal,
+        below,
+        siblings: operation === 'release' ? getOrAdd(siblings, list, countKept) : undefined,
+      });
+    }
   }
 
-  *batches(): Generator<Leftover[]> {
-    for (let page; (page = this.pages.shift());) yield deserialize(page) as Leftover[];
+  *batches(): Generator<PendingRemoval[]> {
+    for (let page = this.pages.shift(); page; page = this.pages.shift()) yield deserialize(page) as PendingRemoval[];
     yield this.page.splice(0);
   }
 
@@ -81,50 +96,37 @@ export class Leftovers {
    * Without those whose list has lost a row that the feed listed, since its batch was committed. Another call has then
    * replaced that list, and removing these too would leave the rows of neither.
    */
-  async stillDue(session: Session, ledger: Ledger, leftovers: readonly Leftover[]): Promise<Leftover[]> {
+  async stillDue(session: Session, seen: SeenRows, removals: readonly PendingRemoval[]): Promise<PendingRemoval[]> {
     const store = new Store(session, true);
-    const isListed = (row: Row): boolean => !row.trashed && (ledger.marks(rowLabel(row)!) & Mark.listedBelow) !== 0;
-    const overtaken = new Set<Leftover>();
-    for (const [number, own] of groupBy(
-      leftovers.filter(({ siblings }) => siblings),
-      ({ below }) => below![0],
-    )) {
-      const { parent, policy } = this.relations[number];
+    const isListed = (row: StoredRow): boolean => !row.trashed && (seen.marks(rowId(row)) & Mark.listedBelow) !== 0;
+    const nested = removals.flatMap((removal) =>
+      removal.below && removal.siblings ? [{ removal, siblings: removal.siblings, ...removal.below }] : [],
+    );
+    const overtaken = new Set<PendingRemoval>();
+    for (const [relation, own] of groupBy(nested, (one) => one.relation)) {
+      const { parent, policy, key } = this.relations[relation];
       const found = await store.find(
         parent,
         parent.table.primary,
-        own.map(({ below }) => below![1]),
+        own.map((one) => one.parent),
         true,
       );
-      const parents = [...new Set(found.flatMap((rows) => rows ?? []))];
-      const members = await holdersOf(store, policy, policy.parentKey!, parents);
+      const parents = [...new Set(found.flat())];
+      const members = await store.holdersOf(policy, key, parents);
       const counts = new Map(parents.map((row, at) => [row, members[at].filter(isListed).length]));
-      own.forEach((leftover, at) => {
-        if (found[at] && counts.get(found[at][0])! < leftover.siblings!) overtaken.add(leftover);
+      own.forEach(({ removal, siblings }, at) => {
+        if ((counts.get(found[at][0]) ?? siblings) < siblings) overtaken.add(removal);
       });
     }
-    return leftovers.filter((leftover) => !overtaken.has(leftover));
+    return removals.filter((removal) => !overtaken.has(removal));
   }
 
-  /** Returns each leftover's root mention. A row that has left its parent meanwhile is no member, so nothing happens to it. */
-  fill(input: Input, leftovers: readonly Leftover[]): Wanted[] {
-    const lists = new Map<Policy, WantedList>();
-    const rootList = (policy: Policy): WantedList =>
-      getOrAdd(lists, policy, () => new WantedList(undefined, policy, 'list', ''));
-    const roots = leftovers.map(({ index, intent, key, below }) => {
-      if (!below) return input.addStored(rootList(this.root), intent, index, key);
-      const { parent, policy } = this.relations[below[0]];
-      const owner = input.addStored(rootList(this.parentPolicy(parent)), 'update', index, below[1]);
-      const list = new WantedList(owner, policy, 'leftover', below[2]);
-      owner.addList(list);
-      input.addStored(list, intent, -1, key);
-      return owner;
-    });
-    input.roots.push(...lists.values());
-    return roots;
-  }
-
-  private parentPolicy(entity: Entity): Policy {
-    return getOrAdd(this.parents, entity, () => this.policies.parent(entity, { onMissing: 'ignore' }));
+  /** The root node for a removal. A row that has left its parent meanwhile is no member, so nothing happens to it. */
+  nodeOf({ index, operation, key, below }: PendingRemoval): InputNode {
+    if (!below) return keyNode(this.root, operation, index, key);
+    const { parent, policy } = this.relations[below.relation];
+    const parentPolicy = getOrAdd(this.parents, parent, () => this.policies.parent(parent, { onMissing: 'ignore' }));
+    const list = listInput(policy, 'pending', below.path, [keyNode(policy, operation, -1, key)]);
+    return { ...keyNode(parentPolicy, 'update', index, below.parent), relations: [list] };
   }
 }

@@ -1,12 +1,11 @@
 import { types } from 'node:util';
+import { Policies } from '../metadata/policy/policies';
+import { Policy } from '../metadata/policy/policy';
+import { Shape } from '../metadata/shape';
 import { transformsOf } from '../pipeline/parse/transforms';
-import type { Shape } from '../metadata/shape';
-import type { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
 import { addNew, NONE } from '../util/collections';
-import type { Properties } from '../util/objects';
-import { copyOf, isPlain, isRecord, sameData } from '../util/objects';
-import type { FeedRow } from './chunks';
+import { copyOf, extendsClass, isPlain, isRecord, Properties, sameData } from '../util/objects';
+import { FeedRow } from './chunks';
 
 /** How an object within a row is read: as rows of a policy, or, with none, as a column's value. */
 interface Place {
@@ -35,14 +34,16 @@ function shallowCopy(source: object, shape: Shape | undefined): object {
   const copy = { ...source };
   for (const [name, property] of shape?.properties ?? NONE) {
     // Reading a lazy relation would load it.
-    const isRead = property.kind !== 'derived' && !(property.kind === 'relation' && property.relation.metadata?.isLazy);
+    const isLazy = property.kind === 'relation' && property.relation.metadata?.isLazy;
+    const isOwnSetter = property.kind === 'setter' && extendsClass(source.constructor, shape?.classes[0]);
+    const isRead = property.kind !== 'derived' && !isLazy && !isOwnSetter;
     if (isRead && name in source) copy[name] = source[name];
   }
   return copy;
 }
 
 /** A getter may make a new value each time, so what is behind accessors is compared only for an instance that came twice. */
-function isUnchanged({ source, copy, shape, size }: Saved, repeated: WeakSet<object>): boolean {
+function isAsSaved({ source, copy, shape, size }: Saved, repeated: WeakSet<object>): boolean {
   if (isScalar(source)) return sameData(source, copy);
   const held = copy as Properties;
   const now = (shape && repeated.has(source) ? shallowCopy(source, shape) : source) as Properties;
@@ -74,7 +75,7 @@ function restore(saved: readonly Saved[]): object {
       });
     }
   }
-  return made.get(saved[0].source)!;
+  return made.get(saved[0].source) ?? saved[0].copy;
 }
 
 /** The source's own object while that holds what it did when it was given, and otherwise a copy from then. */
@@ -84,18 +85,20 @@ class SavedRow implements FeedRow {
   constructor(
     readonly index: number,
     private readonly saved: readonly Saved[],
-    private readonly snapshots: Snapshots,
+    private readonly copies: RowCopies,
   ) {}
 
   get input(): object {
-    const { saved, snapshots } = this;
-    snapshots.areNeeded ||= !saved.every((one) => isUnchanged(one, snapshots.repeated));
-    return snapshots.areNeeded ? (this.restored ??= restore(saved)) : saved[0].source;
+    const { saved, copies } = this;
+    copies.areNeeded ||= !saved.every((one) => isAsSaved(one, copies.repeated));
+    if (!copies.areNeeded) return saved[0].source;
+    this.restored ??= restore(saved);
+    return this.restored;
   }
 }
 
 /** A source may fill the same objects again for a later row, so each row is saved as it comes. */
-export class Snapshots {
+export class RowCopies {
   /** The source has been seen to change a row, and may do so while one is being written. */
   areNeeded = false;
   /** The instances that the source has given more than once. */
@@ -121,7 +124,8 @@ export class Snapshots {
         const value = (copy as Properties)[key];
         if (typeof value !== 'object' || value === null) continue;
         const inner = place && this.placeOf(place, source, key);
-        const one = inner !== null && addNew((seen ??= new Set([first.source])), value) && this.save(value, inner);
+        seen ??= new Set([first.source]);
+        const one = inner !== null && addNew(seen, value) && this.save(value, inner);
         if (one) saved.push(one);
       }
     }
@@ -135,7 +139,7 @@ export class Snapshots {
       return undefined;
     }
     if (isInstance) (this.instances.has(source) ? this.repeated : this.instances).add(source);
-    const shape = isInstance ? place!.shape : undefined;
+    const shape = isInstance ? place?.shape : undefined;
     return { source, copy: shallowCopy(source, shape), place, shape, size: sizeOf(source) };
   }
 
@@ -144,15 +148,13 @@ export class Snapshots {
     const { policy, shape, isList } = place;
     if (Array.isArray(holder)) return { policy, shape };
     if (isList) return place;
-    const edge = policy.relation?.edge;
-    if (key === 'pivot' && edge?.kind === 'junction') {
-      return { policy: this.policies.pivot(edge.junction), shape: edge.junction.shape };
-    }
+    const pivot = policy.relation?.pivot;
+    if (key === 'pivot' && pivot) return { policy: this.policies.pivot(pivot), shape: pivot.shape };
     const property = shape.properties.get(transformsOf(shape)?.renamed.get(key) ?? key);
     if (property?.kind === 'embedded') return { policy, shape: property.shape };
     // A `@Transform` can read any property.
     if (!property) return transformsOf(shape) ? undefined : null;
-    if (property.kind !== 'relation') return property.kind === 'column' ? undefined : null;
+    if (property.kind !== 'relation') return property.kind === 'derived' ? null : undefined;
     const { relation } = property;
     const [below] = this.policies.below(policy, relation);
     const isWritten = Object.values(policy.permissions).some(({ creates, edits }) => creates || edits);

@@ -1,58 +1,60 @@
-import type { Table } from '../metadata/table';
+import { Table } from '../metadata/table';
 import { getOrAdd } from '../util/collections';
-import { Hash, type Hashed } from './hash';
+import { Hash, Hashed } from './hash';
 import { HashTable } from './hash-table';
 
+/** What is known of a row, as bits. */
 export const Mark = {
   listedAsRoot: 1,
   listedBelow: 2,
   inserted: 4,
   /** A rejected row names it, or a hook has skipped its removal. */
-  spared: 8,
-  /** A row that waits for the end of the feed names it. */
-  held: 16,
+  protected: 8,
+  /** A row that is deferred to the end of the feed names it. */
+  deferred: 16,
   /** In a dry run: one of its foreign keys would have changed. */
   moved: 32,
 } as const;
 
-/** An entry's bits are its marks, then its outcome, then the number of what was said. */
+/** An entry's bits are its marks, then its outcome, then the index of its `SentProperties` among `shapes`. */
 const MARKS = 63;
 const OUTCOME_SHIFT = 6;
-const SAID_SHIFT = 9;
+const SENT_SHIFT = 9;
 
 const OUTCOMES = [undefined, 'skipped', 'unchanged', 'updated', 'restored', 'inserted', 'removed'] as const;
 
 /** How a root row was counted, from the least to the most that can happen to one. */
-export type Outcome = NonNullable<(typeof OUTCOMES)[number]>;
+export type RootOutcome = NonNullable<(typeof OUTCOMES)[number]>;
 
-/** What a mention spoke of: columns by index, and by name the relations for which it gave a whole list. */
-export type Said = readonly (number | string)[];
+/** What a mention sent: columns by index, and by name the relations for which it gave a whole list. */
+export type SentProperties = readonly (number | string)[];
 
-export interface Entry {
+export interface SeenRow {
   readonly marks: number;
-  readonly outcome: Outcome | undefined;
-  readonly said: Said;
+  readonly outcome: RootOutcome | undefined;
+  readonly sent: SentProperties;
   /** Of a root's whole graph, as it was first given. */
   readonly digest: number;
 }
 
-export const outranks = (a: Outcome, b: Outcome | undefined): boolean => OUTCOMES.indexOf(a) > OUTCOMES.indexOf(b);
+export const outranks = (a: RootOutcome, b: RootOutcome | undefined): boolean =>
+  OUTCOMES.indexOf(a) > OUTCOMES.indexOf(b);
 
-/** What earlier batches of a feed said about each row, by the row's label. */
-export class Ledger {
-  /** Whether it has labels of rows that are not stored, which are costly to look for. */
+/** What earlier batches of a feed said about each row, by `rowId`. It takes 16 bytes for a row, outside the JavaScript heap. */
+export class SeenRows {
+  /** Whether it has ids of rows that are not stored, which are costly to look for. */
   hasNewRows = false;
   /** The tables of which a rejected row may name any row, since a key in it is unreadable. */
   readonly tablesInDoubt = new Set<Table>();
   private readonly table = new HashTable(2);
   private readonly hash = new Hash();
-  private readonly sayings: Said[] = [[]];
-  private readonly sayingIds = new Map<string, number>([['', 0]]);
+  private readonly shapes: SentProperties[] = [[]];
+  private readonly shapeIds = new Map<string, number>([['', 0]]);
   private last = 0;
 
-  /** Good until the ledger is next used. */
-  hashOf(label: string): Hashed {
-    return this.hash.start().add(label);
+  /** Good only until the next id is hashed. */
+  hashOf(id: string): Hashed {
+    return this.hash.start().add(id);
   }
 
   /** Makes room for this many rows at once, which is quicker than growing. */
@@ -60,58 +62,64 @@ export class Ledger {
     this.table.reserve(rows);
   }
 
-  marks(label: string | Hashed): number {
-    return this.table.get(this.table.find(typeof label === 'string' ? this.hashOf(label) : label), 0) & MARKS;
+  marks(id: string | Hashed): number {
+    return this.table.get(this.table.find(typeof id === 'string' ? this.hashOf(id) : id), 0) & MARKS;
   }
 
-  entry(label: string): Entry | undefined {
-    const at = this.table.find(this.hashOf(label));
+  entry(id: string): SeenRow | undefined {
+    const at = this.table.find(this.hashOf(id));
     if (at < 0) return undefined;
     const bits = this.table.get(at, 0);
     return {
       marks: bits & MARKS,
       outcome: OUTCOMES[(bits >> OUTCOME_SHIFT) & 7],
-      said: this.sayings[bits >>> SAID_SHIFT],
+      sent: this.shapes[bits >>> SENT_SHIFT],
       digest: this.table.get(at, 1),
     };
   }
 
   /** Adds to a row's entry. Returns the outcome that it had. */
-  note(label: string, marks: number, said: Said = [], outcome?: Outcome, digest = 0): Outcome | undefined {
-    return this.noteAt(this.table.findOrAdd(this.hashOf(label)), marks, said, outcome, digest);
+  note(
+    id: string,
+    marks: number,
+    sent: SentProperties = [],
+    outcome?: RootOutcome,
+    digest = 0,
+  ): RootOutcome | undefined {
+    return this.noteAt(this.table.findOrAdd(this.hashOf(id)), marks, sent, outcome, digest);
   }
 
   /** As `note`, but only for a row that has no entry. Returns whether it had none. */
-  noteFirst(label: Hashed, marks: number, said: Said, outcome: Outcome, digest: number): boolean {
-    const at = this.table.findOrAdd(label);
+  noteFirst(id: Hashed, marks: number, sent: SentProperties, outcome: RootOutcome): boolean {
+    const at = this.table.findOrAdd(id);
     if (this.table.get(at, 0)) return false;
-    this.noteAt(at, marks, said, outcome, digest);
+    this.noteAt(at, marks, sent, outcome, 0);
     return true;
   }
 
   private noteAt(
     at: number,
     marks: number,
-    said: Said,
-    outcome: Outcome | undefined,
+    sent: SentProperties,
+    outcome: RootOutcome | undefined,
     digest: number,
-  ): Outcome | undefined {
+  ): RootOutcome | undefined {
     const { table } = this;
     const bits = table.get(at, 0);
     const earlier = OUTCOMES[(bits >> OUTCOME_SHIFT) & 7];
     const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> OUTCOME_SHIFT) & 7);
-    const all = bits >>> SAID_SHIFT ? [...new Set([...this.sayings[bits >>> SAID_SHIFT], ...said])] : said;
-    table.set(at, 0, (bits & MARKS) | marks | (rank << OUTCOME_SHIFT) | (this.idOf(all) << SAID_SHIFT));
+    const all = bits >>> SENT_SHIFT ? [...new Set([...this.shapes[bits >>> SENT_SHIFT], ...sent])] : sent;
+    table.set(at, 0, (bits & MARKS) | marks | (rank << OUTCOME_SHIFT) | (this.idOf(all) << SENT_SHIFT));
     if (!table.get(at, 1)) table.set(at, 1, digest);
     return earlier;
   }
 
-  private idOf(said: Said): number {
+  private idOf(sent: SentProperties): number {
     // Most rows of a feed have the shape of the row before.
-    const last = this.sayings[this.last];
-    if (last === said || (last.length === said.length && last.every((item, at) => item === said[at]))) return this.last;
-    this.last = getOrAdd(this.sayingIds, said.join(), () => this.sayings.length);
-    this.sayings[this.last] = said;
+    const last = this.shapes[this.last];
+    if (last === sent || (last.length === sent.length && last.every((item, at) => item === sent[at]))) return this.last;
+    this.last = getOrAdd(this.shapeIds, sent.join(), () => this.shapes.length);
+    this.shapes[this.last] = sent;
     return this.last;
   }
 }

@@ -1,131 +1,169 @@
-import { defaultCell, comparable } from '../metadata/cells';
-import type { Column } from '../metadata/column';
-import type { Cell } from '../values/codec';
+import { comparable, defaultCell } from '../metadata/cells';
+import { Column } from '../metadata/column';
+import { scopedCell } from '../metadata/policy/scope';
+import { FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
+import { InputNode, listInput } from '../pipeline/parse/input-node';
+import { Parser } from '../pipeline/parse/parser';
+import { isPlain } from '../util/objects';
+import { Cell } from '../values/codec';
 import { lookOf } from '../values/text';
-import type { Shared } from './batch';
-import type { FeedRow } from './chunks';
-import { type Cells, FlatRows } from './flat-rows';
-import { Hash, type Hashed, HashList } from './hash';
+import { FeedRow } from './chunks';
+import { FeedState } from './feed-state';
+import { isSafeToFilter } from './filter-safety';
+import { Hash, Hashed, HashList } from './hash';
 import { HashTable } from './hash-table';
+import { Mark } from './seen-rows';
 
-/** What is left of a chunk: flat rows that differ, and then every row from the first that is not flat. */
-export interface Sifted {
+/** For a feed that starts with fewer rows than this, hashing its scope costs more than it saves. */
+const MIN_ROWS = 100;
+
+/** What is left of a chunk: the flat rows that may differ, and then every row from the first that is not flat. */
+export interface Filtered {
   readonly differing: readonly FeedRow[];
   readonly rest: readonly FeedRow[];
 }
 
+/** A flat node has nothing but cells, so it can lead to no other row, hook or refusal while they are what is stored. */
+function isFlat({ source, relations, extras, setters, excluded }: InputNode): boolean {
+  return isPlain(source) && !relations.length && !extras && !setters.length && !excluded.length;
+}
+
+/** A node's value for a key, which its scope may complete. None if a part is missing or blank. */
+function keyIn({ cells, policy }: InputNode, columns: readonly Column[]): Cell[] | undefined {
+  const key = columns.map((column) =>
+    cells[column.index] === undefined ? scopedCell(policy.scope, column) : cells[column.index],
+  );
+  return key.every((cell): cell is Cell => cell !== undefined && cell !== null && cell !== '') ? key : undefined;
+}
+
+/** Parses rows as far as they are flat and named by this key. Another key could name the same row, and their order matters. */
+function parseFlat(
+  { policies, policy, options }: FeedState,
+  rows: readonly FeedRow[],
+  key: readonly Column[] | undefined,
+  visit: (node: InputNode, row: FeedRow) => void,
+): FeedRow[] {
+  const { primary } = policy.entity.table;
+  const parser = new Parser(policies, options);
+  const list = listInput(policy, 'list', '');
+  for (const [at, row] of rows.entries()) {
+    const node = parser.parseItem(list, policy.strategy, row.index, row.input);
+    if (!isFlat(node) || parser.hasLazy || (key && key !== primary && keyIn(node, primary))) return rows.slice(at);
+    visit(node, row);
+  }
+  return [];
+}
+
 /**
- * A hash of what each stored row holds, by the hash of its key. With these, a mirror's unchanged flat rows are taken out
- * with no statement at all. Any other row goes on as if it had not been here.
+ * Keeps a mirror's unchanged rows out of the pipeline, with no statement for them. It has no comparison of its own: it
+ * takes the parser's cells, and hashes their `comparable` forms, which are what `sameCell` compares. It only ever says
+ * "unchanged". A row that it is not sure of goes on as if the filter were not there.
  */
-export class Fingerprints {
-  /** In the order of the stock. */
-  private readonly keys = new HashList();
-  private readonly values = new HashList();
-  /** Each key's place in the stock, from 1; 0 for a row that only the engine may judge. */
+export class UnchangedRowFilter {
+  /** For each row of the scope's snapshot, in its order. */
+  private readonly keyHashes = new HashList();
+  private readonly rowHashes = new HashList();
+  /** Each key's place in the snapshot, from 1; 0 for a row that only the pipeline may judge. */
   private readonly places = new HashTable(1);
   private readonly hash = new Hash();
-  /** How many of `columns` the hash of the key stands for. That of a loose key does not. */
-  private readonly exactKeyParts: number;
-  private readonly others: readonly Column[];
-  /** A row that leaves a column out is unchanged whatever that holds, and this is what it most likely does. */
-  private readonly usual: readonly Cell[];
+  /** Where `columns` goes on after what the key's hash stands for. That of a collated key is too rough to stand for any. */
+  private readonly afterKey: number;
+  private readonly unhashed: readonly Column[];
+  /** A row that leaves a column out is unchanged whatever that holds, and most likely it holds its default. */
+  private readonly defaults: readonly Cell[];
 
-  constructor(
-    private readonly flat: FlatRows,
+  private constructor(
+    private readonly feed: FeedState,
     private readonly key: readonly Column[],
-    /** Those that the feed speaks of, the key's first. */
+    /** Those that the feed sends, the key's first. */
     readonly columns: readonly Column[],
-    all: readonly Column[],
+    private readonly isValid: FlatCheck,
   ) {
-    this.exactKeyParts = key.some(({ collated }) => collated) ? 0 : key.length;
-    this.others = all.filter((column) => !columns.includes(column));
-    this.usual = all.map((column) => defaultCell(column) ?? null);
+    const all = feed.policy.entity.table.columns;
+    this.afterKey = key.some(({ collated }) => collated) ? 0 : key.length;
+    this.unhashed = all.filter((column) => !columns.includes(column));
+    this.defaults = all.map((column) => defaultCell(column) ?? null);
   }
 
-  /** For the key and the columns of a feed's first rows; none if those cannot be sifted. */
-  static like(shared: Shared, first: readonly FeedRow[]): Fingerprints | undefined {
-    const flat = new FlatRows(shared);
-    const key = flat.keyOf(first);
-    // A row that one key does not find could be found by another, and a dry run can compare repeats only within a batch.
-    if (!key || shared.policy.naturalKeys.some(({ columns }) => columns !== key) || shared.options.dryRun) {
-      return undefined;
-    }
-    const all = shared.policy.entity.table.columns;
-    const said = new Set(key);
-    const rest = flat.read(first, key, (_, cells) =>
-      cells?.forEach((cell, index) => {
-        if (cell !== undefined) said.add(all[index]);
-      }),
-    );
-    return rest.length ? undefined : new Fingerprints(flat, key, [...said], all);
+  /** For the key and the columns of a feed's first rows. None where the feed cannot be filtered. */
+  static create(feed: FeedState, first: readonly FeedRow[]): UnchangedRowFilter | undefined {
+    const { entity, naturalKeys } = feed.policy;
+    const isValid = flatCheckOf(entity, feed.options);
+    // A row that one key does not find could be found by another.
+    if (first.length < MIN_ROWS || !isSafeToFilter(feed) || !isValid || naturalKeys.length > 1) return undefined;
+    const key = naturalKeys[0]?.columns ?? entity.table.primary;
+    const sent = new Set(key);
+    const rest = parseFlat(feed, first, key, ({ cells }) => {
+      for (const column of entity.table.columns) if (cells[column.index] !== undefined) sent.add(column);
+    });
+    return rest.length ? undefined : new UnchangedRowFilter(feed, key, [...sent], isValid);
   }
 
-  /** Takes the next rows of the stock, as the cells of each of `columns`. */
-  add(page: readonly Cell[][]): void {
-    const { columns, hash } = this;
-    const key = new Array<Cell>(this.key.length);
+  /** Takes the next rows of the snapshot, as the cells of each of `columns`. */
+  addStored(page: readonly Cell[][]): void {
+    const key = page.slice(0, this.key.length);
     for (let at = 0; at < page[0].length; at++) {
-      for (let part = 0; part < key.length; part++) key[part] = page[part][at];
-      this.keys.push(this.hashOfKey(key));
-      for (let place = this.exactKeyParts; place < columns.length; place++) {
-        hash.add(comparable(columns[place], page[place][at]));
-      }
-      this.values.push(hash);
+      this.keyHashes.push(this.hashKey(key.map((cells) => cells[at])));
+      for (let place = this.afterKey; place < page.length; place++)
+        this.hash.add(comparable(this.columns[place], page[place][at]));
+      this.rowHashes.push(this.hash);
     }
   }
 
-  /** Once all of the stock has been added. */
-  index(): this {
-    const { keys, places } = this;
-    places.reserve(keys.length);
-    for (let place = 0; place < keys.length; place++) {
-      const key = keys.at(place);
+  /** Once all of the snapshot has been added. */
+  index(): void {
+    const { keyHashes, places } = this;
+    places.reserve(keyHashes.length);
+    for (let place = 0; place < keyHashes.length; place++) {
+      const key = keyHashes.at(place);
       // A key that two rows have is ambiguous.
       const isTaken = places.find(key) >= 0;
       places.set(places.findOrAdd(key), 0, isTaken ? 0 : place + 1);
     }
-    return this;
   }
 
-  /** Enters the unchanged rows in the ledger, by the stock's labels. */
-  sift(rows: readonly FeedRow[], labels: HashList): Sifted {
-    const { places, flat } = this;
+  /** Enters the unchanged rows among the seen rows, under the snapshot's ids. */
+  filter(rows: readonly FeedRow[], ids: HashList): Filtered {
     const differing: FeedRow[] = [];
-    const rest = flat.read(rows, this.key, (row, cells, key) => {
-      const at = key ? places.find(this.hashOfKey(key)) : -1;
-      const place = places.get(at, 0) - 1;
-      if (place < 0) return void differing.push(row);
-      // A row's mentions keep their order, so a later one is not sifted.
-      places.set(at, 0, 0);
-      if (!this.isStored(place, cells!, key!) || !flat.enterUnchanged(labels.at(place), row, cells!)) {
-        differing.push(row);
-      }
+    const rest = parseFlat(this.feed, rows, this.key, (node, row) => {
+      if (!this.takeIfUnchanged(node, ids)) differing.push(row);
     });
     return { differing, rest };
   }
 
+  private takeIfUnchanged(node: InputNode, ids: HashList): boolean {
+    const { places } = this;
+    const key = keyIn(node, this.key);
+    const at = key ? places.find(this.hashKey(key)) : -1;
+    const place = places.get(at, 0) - 1;
+    if (!key || place < 0) return false;
+    // A row's mentions keep their order, so a later one is not filtered.
+    places.set(at, 0, 0);
+    if (node.faults.length || !this.isStoredAt(place, node, key) || !this.isValid(node)) return false;
+    const sent = this.columns.filter(({ index }) => node.cells[index] !== undefined).map(({ index }) => index);
+    return this.feed.seen.noteFirst(ids.at(place), Mark.listedAsRoot, sent, 'unchanged');
+  }
+
   /** Goes on from the hash of the key. */
-  private isStored(place: number, cells: Cells, key: readonly Cell[]): boolean {
-    const { columns, usual, hash } = this;
-    for (const { index } of this.others) if (cells[index] !== undefined) return false;
-    for (let at = this.exactKeyParts; at < columns.length; at++) {
+  private isStoredAt(place: number, { cells }: InputNode, key: readonly Cell[]): boolean {
+    const { columns, defaults, hash } = this;
+    for (const { index } of this.unhashed) if (cells[index] !== undefined) return false;
+    for (let at = this.afterKey; at < columns.length; at++) {
       const column = columns[at];
-      // A scope may have supplied a part of the key.
       const cell = at < key.length ? key[at] : cells[column.index];
-      hash.add(comparable(column, cell === undefined ? usual[column.index] : cell));
+      hash.add(comparable(column, cell === undefined ? defaults[column.index] : cell));
     }
-    const { low, high } = this.values.at(place);
+    const { low, high } = this.rowHashes.at(place);
     return hash.low === low && hash.high === high;
   }
 
   /** The same for keys that the database is likely to find equal. */
-  private hashOfKey(cells: readonly Cell[]): Hashed {
+  private hashKey(cells: readonly Cell[]): Hashed {
     const hash = this.hash.start();
-    for (let at = 0; at < cells.length; at++) {
-      const cell = comparable(this.key[at], cells[at]);
-      hash.add(this.key[at].collated && cell !== null ? lookOf(cell as string) : cell);
-    }
+    this.key.forEach((column, at) => {
+      const cell = comparable(column, cells[at]);
+      hash.add(column.collated && typeof cell === 'string' ? lookOf(cell) : cell);
+    });
     return hash;
   }
 }

@@ -1,34 +1,31 @@
-import { labelOf } from '../pipeline/load/row-ids';
-import { mentionsWithin, type Wanted } from '../pipeline/load/matches';
-import { keyPart } from '../pipeline/load/key-values';
-import type { Cell } from '../values/codec';
+import { isCell, keyPart } from '../pipeline/load/key-values';
+import { Match, matchesWithin } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
+import { keyValueId } from '../pipeline/load/row-ids';
 
-/** The unique values that a graph asks for, each with its mention. Keys are left out, since equal keys are one row. */
-export function uniqueValuesOf(root: Wanted): [label: string, wanted: Wanted][] {
-  const values: [string, Wanted][] = [];
-  for (const wanted of root.lists.length ? mentionsWithin([root]) : [root]) {
-    const { entity, keyColumns } = wanted.policy;
-    if (!wanted.row || !wanted.power.edits) continue;
+/** The unique values that a graph asks for, by `keyValueId`, each with its row. Keys are left out, since equal keys are one row. */
+export function uniqueValuesOf(root: Match): [id: string, row: Row][] {
+  const values: [string, Row][] = [];
+  for (const match of matchesWithin([root])) {
+    const { entity, keyColumns } = match.policy;
+    if (!match.row || !match.permissions.edits) continue;
     for (const { columns, partial } of entity.table.uniques) {
       if (partial || columns.every((column) => keyColumns.has(column))) continue;
-      const cells = columns.map((column) => keyPart(wanted, column));
-      if (cells.every((cell) => cell !== undefined && typeof cell !== 'object')) {
-        values.push([labelOf(entity.table, columns, cells as Cell[]), wanted]);
-      }
+      const cells = columns.map((column) => keyPart(match, column));
+      if (cells.every(isCell) && !cells.includes(null))
+        values.push([keyValueId(entity.table, columns, cells), match.row]);
     }
   }
   return values;
 }
 
-/** The roots that ask for a unique value which an earlier one asks for too, in the batch or among those that wait. */
-export function secondAskers(roots: readonly Wanted[], isHeld: (label: string) => boolean): Wanted[] {
-  const askers = new Map<string, Wanted>();
+/** The roots that ask for a unique value which an earlier one asks for too, in the batch or among the deferred rows. */
+export function laterTakers(roots: readonly Match[], isDeferred: (id: string) => boolean): Match[] {
+  const takers = new Map<string, Row>();
   return roots.filter((root) => {
     const values = uniqueValuesOf(root);
-    const isSecond = values.some(
-      ([label, { row }]) => isHeld(label) || (askers.has(label) && askers.get(label)!.row !== row),
-    );
-    if (!isSecond) for (const [label, wanted] of values) askers.set(label, wanted);
-    return isSecond;
+    const isLater = values.some(([id, row]) => isDeferred(id) || (takers.get(id) ?? row) !== row);
+    if (!isLater) for (const [id, row] of values) takers.set(id, row);
+    return isLater;
   });
 }

@@ -1,14 +1,14 @@
+import { declaredPolicies, ExtraRelation } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
-import { declaredPolicies, type ExtraRelation } from '../api/decorators/registry';
-import { type Class, extendsClass } from '../util/objects';
-import type { Entity } from './entity';
-import { type ForeignKey, foreignKey } from './foreign-key';
-import type { Relation } from './relation';
+import { Class, extendsClass } from '../util/objects';
+import { Entity } from './entity';
+import { ForeignKey, foreignKey } from './foreign-key';
+import { keysOf, Relation } from './relation';
 
 type Declared<Kind> = Extract<ExtraRelation, { kind: Kind }>;
-type Shape = Pick<Relation, 'many' | 'owned' | 'targets' | 'edge' | 'inverse'>;
+type Structure = Pick<Relation, 'many' | 'owned' | 'targets' | 'edge' | 'inverse'>;
 
-function morphTo(entity: Entity, where: string, declared: Declared<'morphTo'>): Shape {
+function morphTo(entity: Entity, where: string, declared: Declared<'morphTo'>): Structure {
   const [type, id] = [entity.column(declared.type, where), entity.column(declared.id, where)];
   const listed = declared.targets();
   const named: [string | undefined, Class][] = Array.isArray(listed)
@@ -39,7 +39,7 @@ function step(entity: Entity, name: string, where: string): Relation {
   return relation;
 }
 
-function morphInverse(entity: Entity, where: string, { target, inverse, many }: Declared<'morphInverse'>): Shape {
+function morphInverse(entity: Entity, where: string, { target, inverse, many }: Declared<'morphInverse'>): Structure {
   const child = entity.schema.entityOf(target());
   const { edge } = step(child, inverse, where);
   const key = edge.kind === 'parent' ? keyTo(edge.keys, entity) : undefined;
@@ -49,7 +49,7 @@ function morphInverse(entity: Entity, where: string, { target, inverse, many }: 
   return { many, owned: true, targets: [child], edge: { kind: 'child', key }, inverse };
 }
 
-function through(entity: Entity, where: string, { path, one, of }: Declared<'through'>): Shape {
+function through(entity: Entity, where: string, { path, one, of }: Declared<'through'>): Structure {
   const names = path.split('.');
   if (names.length !== 2) throw new SyncConfigError(`${where}: @Through takes two relations, as in "postTags.tag".`);
   const via = step(entity, names[0], where);
@@ -81,5 +81,11 @@ export function extraRelation(entity: Entity, name: string, declared: ExtraRelat
       : declared.kind === 'morphInverse'
         ? morphInverse(owner, where, declared)
         : through(owner, where, declared);
-  return { ...shape, name, path: [name], declared: declaredPolicies.of(owner.metadata.target).get(name) };
+  return {
+    ...shape,
+    ...keysOf(shape.edge),
+    name,
+    path: [name],
+    declared: declaredPolicies.of(owner.metadata.target).get(name),
+  };
 }

@@ -1,11 +1,11 @@
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
-import { SyncConfigError } from '../api/errors';
 import { declaredPolicies } from '../api/decorators/registry';
+import { SyncConfigError } from '../api/errors';
 import { propertyPathOf } from './column';
-import type { Entity } from './entity';
-import { type ForeignKey, foreignKey } from './foreign-key';
-import type { Edge, JunctionEdge, Relation } from './relation';
+import { Entity } from './entity';
+import { ForeignKey, foreignKey } from './foreign-key';
+import { Edge, JunctionEdge, keysOf, Relation } from './relation';
 
 export function keyOver(holder: Entity, joinColumns: readonly ColumnMetadata[], target: Entity): ForeignKey {
   return foreignKey({
@@ -41,13 +41,15 @@ export function nativeRelation(metadata: RelationMetadata, parent: Entity): Rela
   const path = propertyPathOf(metadata);
   const { embeddedMetadata, propertyName } = metadata;
   const declaredOn = (owner: unknown) => declaredPolicies.of(owner).get(propertyName);
+  const edge = edgeOf(metadata, parent, target);
   return {
+    ...keysOf(edge),
     name: path.join('.'),
     path: metadata.isLazy ? [...path.slice(0, -1), `__${propertyName}__`] : path,
     many: metadata.isOneToMany || metadata.isManyToMany,
     owned: metadata.isOneToMany || metadata.isOneToOne,
     targets: [target],
-    edge: edgeOf(metadata, parent, target),
+    edge,
     inverse: metadata.inverseRelation && propertyPathOf(metadata.inverseRelation).join('.'),
     declared: declaredOn(embeddedMetadata?.type ?? parent.metadata.target) ?? declaredOn(metadata.target),
     metadata,
@@ -71,6 +73,7 @@ export function junctionsAt(entity: Entity): Relation[] {
       const name = (fromOwner ? owning : owning.inverseRelation)?.propertyPath ?? edge.junction.name;
       const targets = [target];
       links.set(edge.key.id, {
+        ...keysOf(edge),
         name,
         path: [],
         many: true,

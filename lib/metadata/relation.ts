@@ -1,7 +1,7 @@
 import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
-import type { PolicyOptions } from '../api/options';
-import type { Entity } from './entity';
-import type { ForeignKey } from './foreign-key';
+import { PolicyOptions } from '../api/options';
+import { Entity } from './entity';
+import { ForeignKey } from './foreign-key';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
 export interface ChildEdge {
@@ -35,7 +35,48 @@ export interface ThroughEdge {
 
 export type Edge = ChildEdge | ParentEdge | JunctionEdge | ThroughEdge;
 
-export interface Relation {
+/** An edge's keys by what they are for, so that code which needs only a key need not ask for the kind. */
+export interface EdgeKeys {
+  /** The key by which children, junction rows or middle rows point at the parent. */
+  readonly keyToParent: ForeignKey | undefined;
+  /** The key by which a member points at its parent, or at its middle row. */
+  readonly memberKey: ForeignKey | undefined;
+  /** The keys by which the parent, or a junction row, points at a member: one for each of the targets. */
+  readonly keysToMember: readonly ForeignKey[];
+  /** The key that the parent's own table holds. A morph-to's keys all have these columns. */
+  readonly heldKey: ForeignKey | undefined;
+  readonly junction: JunctionEdge | undefined;
+  /** The junction's entity, where its rows carry data of their own. */
+  readonly pivot: Entity | undefined;
+  readonly through: ThroughEdge | undefined;
+}
+
+const NO_KEYS: EdgeKeys = {
+  keyToParent: undefined,
+  memberKey: undefined,
+  keysToMember: [],
+  heldKey: undefined,
+  junction: undefined,
+  pivot: undefined,
+  through: undefined,
+};
+
+export function keysOf(edge: Edge): EdgeKeys {
+  switch (edge.kind) {
+    case 'child':
+      return { ...NO_KEYS, keyToParent: edge.key, memberKey: edge.key };
+    case 'parent':
+      return { ...NO_KEYS, keysToMember: edge.keys, heldKey: edge.keys[0] };
+    case 'junction': {
+      const pivot = edge.hasPivot ? edge.junction : undefined;
+      return { ...NO_KEYS, keyToParent: edge.key, keysToMember: [edge.onward], junction: edge, pivot };
+    }
+    case 'through':
+      return { ...NO_KEYS, keyToParent: edge.key, memberKey: edge.onward, through: edge };
+  }
+}
+
+export interface Relation extends EdgeKeys {
   /** The property's path, dotted inside an embedded object. */
   readonly name: string;
   /** Where an instance keeps the loaded value, which for a lazy relation is not the property itself. */
@@ -50,9 +91,4 @@ export interface Relation {
   /** What `@Syncable` says, if it is there. */
   readonly declared: PolicyOptions | undefined;
   readonly metadata?: RelationMetadata;
-}
-
-/** The key by which a row of the relation holds on to its parent, or to its middle row. */
-export function keyOnTarget({ edge }: Relation): ForeignKey | undefined {
-  return edge.kind === 'child' ? edge.key : edge.kind === 'through' ? edge.onward : undefined;
 }

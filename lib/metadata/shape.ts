@@ -1,6 +1,6 @@
 import type { EmbeddedMetadata } from 'typeorm/metadata/EmbeddedMetadata';
-import { SyncConfigError } from '../api/errors';
 import { CLASS, declaredPolicies } from '../api/decorators/registry';
+import { SyncConfigError } from '../api/errors';
 import { lineage } from '../util/objects';
 import { type Column, propertyPathOf } from './column';
 import type { Entity } from './entity';
@@ -10,6 +10,8 @@ export type Property =
   | { readonly kind: 'column'; readonly column: Column }
   | { readonly kind: 'relation'; readonly relation: Relation }
   | { readonly kind: 'embedded'; readonly shape: Shape }
+  /** A setter, which writes columns of its own choice. */
+  | { readonly kind: 'setter' }
   /** Comes with what is read, and is not written. */
   | { readonly kind: 'derived' };
 
@@ -22,12 +24,13 @@ export interface Shape {
 }
 
 const DERIVED: Property = { kind: 'derived' };
+const SETTER: Property = { kind: 'setter' };
 
 function emptyShape(path: string[], classes: unknown[], embeddeds: EmbeddedMetadata[]): Shape {
   const properties = new Map<string, Property>();
   for (const { prototype } of classes.flatMap(lineage)) {
-    for (const [name, { get }] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
-      if (get) properties.set(name, DERIVED);
+    for (const [name, { get, set }] of Object.entries(Object.getOwnPropertyDescriptors(prototype))) {
+      if ((get || set) && !properties.has(name)) properties.set(name, set ? SETTER : DERIVED);
     }
   }
   for (const { type, propertyName, embeddeds: nested } of embeddeds) {

@@ -1,13 +1,12 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { checkOptions, mergeOptions, type Rules } from '../api/check-options';
+import { checkOptions, mergeOptions, Rules } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
-import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
-import type { Entity } from '../metadata/entity';
-import { Schema } from '../metadata/schema';
-import { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
+import { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
 import { dataSourceOf } from '../database/with-session';
-import { keepSpecimens } from './specimens';
+import { Entity } from '../metadata/entity';
+import { Policies } from '../metadata/policy/policies';
+import { Policy } from '../metadata/policy/policy';
+import { Schema } from '../metadata/schema';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
 
@@ -37,7 +36,7 @@ export class Call {
     checkOptions(given, rules, method);
     this.manager = manager;
     this.entity = Schema.of(dataSourceOf(manager)).entityOf(target);
-    keepSpecimens(this.entity);
+
     this.defaults = defaults;
     this.given = (given ?? {}) as AnyOptions;
     this.options = mergeOptions(defaults, this.given);

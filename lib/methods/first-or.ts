@@ -1,17 +1,17 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
-import type { Job, Prepared } from '../pipeline/request';
-import { runJob } from '../pipeline/transact';
-import { errorAt, errorOf } from '../pipeline/issues';
-import { WantedList } from '../pipeline/load/matches';
-import { addRoots } from '../pipeline/parse/parse-relation';
-import type { Shape } from '../metadata/shape';
+import { Shape } from '../metadata/shape';
+import { Row } from '../pipeline/load/row';
+import { InputNode } from '../pipeline/parse/input-node';
+import { parse } from '../pipeline/parse/parser';
+import { errorAt } from '../pipeline/parse/paths';
 import { ResultGraph } from '../pipeline/result/graph';
-import { instanceOf } from '../pipeline/result/instances';
-import { Membership } from '../pipeline/result/membership';
-import { isPlain, isRecord, type Properties } from '../util/objects';
-import { Call, type Context } from './call';
-import { rootEntities, rootRows, syncJob } from './sync';
+import { instanceAt, storedInstance } from '../pipeline/result/instances';
+import { RowStates } from '../pipeline/result/row-states';
+import { transact } from '../pipeline/transact';
+import { isPlain, isRecord, Properties } from '../util/objects';
+import { Call, Context } from './call';
+import { rootEntities } from './sync';
 
 type Method = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
 
@@ -22,7 +22,7 @@ function pathsOf(shape: Shape, match: Properties): string[] {
   return Object.entries(match).flatMap(([name, value]) => {
     const property = shape.properties.get(name);
     const path = [...shape.path, name].join('.');
-    if (value === undefined) throw errorOf([{ wanted: undefined, key: path, fault: faults.undefinedMatch() }]);
+    if (value === undefined) throw errorAt(path, faults.undefinedMatch());
     return property?.kind === 'embedded' && isRecord(value) ? pathsOf(property.shape, value) : [path];
   });
 }
@@ -41,12 +41,17 @@ function merged(shape: Shape, match: Properties, values: Properties): Properties
 }
 
 /** A new row is left as the caller described it, for `save()` or `sync` to complete. */
-function unsaved({ manager }: Call, { plan, roots }: Prepared): unknown {
-  const graph = new ResultGraph(new Membership(plan), {
-    instantiate: (row) => instanceOf(row, row.stored ? 'stored' : 'draft', manager.queryRunner),
-  });
-  for (const row of plan.rows) if (!row.stored && row.table.version) row.set(row.table.version, undefined);
-  return graph.entityOf(rootRows(roots[0])[0]);
+function unsaved({ manager: { queryRunner } }: Call, states: RowStates): unknown {
+  const instantiate = (row: Row): Properties =>
+    row.stored ? storedInstance(row, queryRunner) : instanceAt(states, row, 'draft', queryRunner);
+  return new ResultGraph(states, { instantiate }).roots(states.plan.roots[0]);
+}
+
+/** The root is found by the match, even where the values give a column of the match another value. */
+function foundBy(root: InputNode, match: InputNode): InputNode {
+  const lookUpCells = match.cells.map((cell, index) => (cell === root.cells[index] ? undefined : cell));
+  const own = match.faults.filter(({ key }) => !root.faults.some((fault) => fault.key === key));
+  return { ...root, lookUpCells, faults: [...root.faults, ...own], unreadable: root.unreadable || own.length > 0 };
 }
 
 export async function firstOr(
@@ -60,7 +65,7 @@ export async function firstOr(
   const { shape } = call.entity;
   const uniqueBy = isRecord(match) ? pathsOf(shape, match) : [];
   if (!isRecord(match) || !uniqueBy.length) return call.refuse('the match must be an object with at least one column.');
-  if (!isRecord(values)) throw errorAt(undefined, faults.notAnObject());
+  if (!isRecord(values)) throw errorAt('', faults.notAnObject());
   const update = method === 'updateOrCreate';
   const policy = call.rootPolicy(undefined, {
     strategy: 'add',
@@ -71,21 +76,16 @@ export async function firstOr(
     onMissing: 'error',
   });
   const payload = merged(shape, match, isPlain(values) ? values : { ...values });
-  const isNew = method === 'firstOrNew';
 
-  const job: Job = {
-    ...syncJob(call, policy, payload),
-    ...(isNew && { options: { validate: false, ...call.options, dryRun: true }, withoutUuids: true }),
-    fill(input) {
-      const [root] = input.apart(() => addRoots(input, policy, payload)).items;
-      const matched = input.apart(() =>
-        input.add(new WantedList(undefined, policy, 'one', ''), policy, 'add', 0, match),
-      );
-      root.match = matched.cells.map((cell, index) => (cell === root.cells[index] ? undefined : cell));
-      for (const fault of matched.faults ?? []) {
-        if (!root.faults?.some(({ key }) => key === fault.key)) root.refuse(fault.fault, fault.key);
-      }
-    },
-  };
-  return runJob(call.manager, job, (prepared) => (isNew ? unsaved(call, prepared) : rootEntities(call, prepared)));
+  const { manager, policies, options } = call;
+  const [list, matched] = await parse(policies, options, (parser) =>
+    [payload, match].map((one) => parser.parseRoots(policy, one)),
+  );
+  const roots = [{ ...list, items: [foundBy(list.items[0], matched.items[0])] }];
+  if (method !== 'firstOrNew')
+    return transact(manager, { policies, options, roots, returns: 'graph' }, (states) => rootEntities(call, states));
+  const dry = { validate: false, ...options, dryRun: true };
+  return transact(manager, { policies, options: dry, roots, returns: 'graph', leavesUnsaved: true }, (states) =>
+    unsaved(call, states),
+  );
 }

@@ -1,14 +1,14 @@
-import type { SyncCounts } from '../api/changes';
+import { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, type FeedRow, isSource } from '../bulk/chunks';
-import { FeedRun, type Transactions } from '../bulk/feed-run';
-import { Snapshots } from '../bulk/row-copies';
-import { publicError } from '../pipeline/transact';
-import type { Policy } from '../metadata/policy/policy';
+import { Chunks, FeedRow, isFeedSource } from '../bulk/chunks';
+import { FeedRun, FeedTransactions } from '../bulk/feed-run';
+import { RowCopies } from '../bulk/row-copies';
+import { Session } from '../database/session';
 import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
-import type { Session } from '../database/session';
 import { withSession } from '../database/with-session';
-import { Call, type Context } from './call';
+import { Policy } from '../metadata/policy/policy';
+import { publicError } from '../pipeline/transact';
+import { Call, Context } from './call';
 
 const REMOVE_RULES = without(
   MASS_RULES,
@@ -24,24 +24,24 @@ const REMOVE_RULES = without(
 
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;
-  if (!isSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
+  if (!isFeedSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
   const array = Array.isArray(rows) ? rows : undefined;
-  const snapshots = new Snapshots(policies, policy);
-  const keep = (index: number, input: unknown): FeedRow => (array ? { index, input } : snapshots.take(index, input));
+  const copies = new RowCopies(policies, policy);
+  const keep = (index: number, input: unknown): FeedRow => (array ? { index, input } : copies.take(index, input));
   const open = (): Chunks => new Chunks(rows, options.chunkSize, options.signal, keep);
-  const feedRun = (transactions: Transactions): FeedRun =>
-    new FeedRun(policies, policy, options, removes, array, transactions);
-  const takeTurn = async (session: Session): Promise<void> => {
+  const feedRun = (transactions: FeedTransactions): FeedRun =>
+    new FeedRun({ policies, policy, options, removes }, array, transactions);
+  const lockScope = async (session: Session): Promise<void> => {
     if (policy.strategy === 'replace' && !options.dryRun) await session.lockScope(policy);
   };
   let chunks = open();
 
   async function byChunk(first: FeedRow[]): Promise<SyncCounts> {
-    const alone: Transactions['withSession'] = (work) => withSession(manager, options, work);
+    const alone: FeedTransactions['withSession'] = (work) => withSession(manager, options, work);
     // The ending uses up what it has gathered, so it cannot start again.
-    const ending: Transactions['ending'] = (work) =>
+    const ending: FeedTransactions['ending'] = (work) =>
       alone((session) =>
-        retrying(session, { ...options, retries: 0 }, () => takeTurn(session).then(() => work(session))),
+        retrying(session, { ...options, retries: 0 }, () => lockScope(session).then(() => work(session))),
       );
     return feedRun({ withSession: alone, ending }).run(chunks, first);
   }
@@ -50,7 +50,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
     return retrying(session, options, async ({ nested }) => {
       const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.hasOneConnection);
       const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
-      await takeTurn(session);
+      await lockScope(session);
       try {
         return await run.run(chunks, first);
       } catch (error) {
@@ -60,7 +60,8 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
         const { cause } = error as Conflict;
         if (nested || !array || run.counts.rejected) throw new Conflict(cause, true);
         await chunks.close();
-        first = await (chunks = open()).next();
+        chunks = open();
+        first = await chunks.next();
         throw new LostRace(cause);
       }
     });

@@ -1,11 +1,11 @@
 import type { DataSource, EntityManager } from 'typeorm';
 import { checkOptions, TRANSACTION_RULES } from '../api/check-options';
 import { SyncError } from '../api/errors';
-import type { TransactionOptions } from '../api/options';
-import { publicError } from '../pipeline/transact';
+import { TransactionOptions } from '../api/options';
+import { Session, StatementFailure } from '../database/session';
 import { isContention, LostRace, retrying } from '../database/transactions/retrying';
-import { type Session, StatementFailure } from '../database/session';
 import { managerOf, withSession } from '../database/with-session';
+import { publicError } from '../pipeline/transact';
 
 function asRetried(session: Session, error: unknown): unknown {
   // A sync within the work gives up where only a new transaction would help.

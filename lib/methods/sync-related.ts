@@ -1,42 +1,29 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
-import { faults } from '../api/messages';
-import type { GraphOptions } from '../api/options';
-import type { Job, Prepared } from '../pipeline/request';
-import { runJob } from '../pipeline/transact';
-import type { Row } from '../pipeline/load/row';
-import { WantedList } from '../pipeline/load/matches';
-import { readList } from '../pipeline/parse/parse-relation';
-import { sameCell } from '../metadata/cells';
-import type { Column } from '../metadata/column';
-import type { Entity } from '../metadata/entity';
-import type { Relation } from '../metadata/relation';
+import { CallOptions, GraphOptions } from '../api/options';
+import { Column } from '../metadata/column';
+import { Entity } from '../metadata/entity';
+import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import { noSuchRelation } from '../metadata/policy/property-names';
+import { Relation } from '../metadata/relation';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
-import type { Plan } from '../pipeline/plan/plan';
-import type { Policy } from '../metadata/policy/policy';
+import { ActiveList } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
+import { parse } from '../pipeline/parse/parser';
+import { isUnchanged } from '../pipeline/plan/compute-changes';
+import { Plan } from '../pipeline/plan/plan';
+import { PipelineRequest } from '../pipeline/request';
 import { finalEntities, ResultGraph } from '../pipeline/result/graph';
 import { keyOnly, setColumn, setRelation, valueAt } from '../pipeline/result/instances';
-import { Membership } from '../pipeline/result/membership';
-import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
-import { suggestion } from '../util/suggestion';
-import { Call, type Context } from './call';
+import { RowStates } from '../pipeline/result/row-states';
+import { transact } from '../pipeline/transact';
+import { getPath, isPlain, isRecord, Properties } from '../util/objects';
+import { Call, Context } from './call';
 import { withReport } from './sync';
 
 /** Of the defaults, only the scope is about the parent, whose own columns are not saved. */
 const PARENT: GraphOptions = { strategy: 'add', create: false, update: true, onMissing: 'error', trashed: 'refuse' };
 
-export function relationNamed(call: Call, entity: Entity, name: string): Relation {
-  return (
-    entity.relation(name) ??
-    call.refuse(
-      `${entity.name} has no relation "${name}".${suggestion(
-        String(name),
-        entity.relations.map((other) => other.name),
-      )}`,
-    )
-  );
-}
-
-function policiesFor(call: Call, relation: Relation): [Policy, readonly Policy[]] {
+function policiesFor(call: Call, relation: Relation): [Policy, readonly RelationPolicy[]] {
   const { entity, defaults, given, policies } = call;
   const own = Object.fromEntries(
     Object.entries(given).filter(([option, value]) => option in GRAPH_RULES && value !== undefined),
@@ -60,42 +47,47 @@ function isEntity(parent: unknown, { table }: Entity): parent is Properties {
 }
 
 /** A `Through` and the relation that it goes over show the same rows. */
-function viewsBeside(relation: Relation, { relations }: Entity): Relation[] {
-  const slotOf = ({ edge }: Relation): string | undefined => (edge.kind === 'parent' ? undefined : edge.key.id);
-  return relations.filter(
-    (other) => other.name !== relation.name && slotOf(other) !== undefined && slotOf(other) === slotOf(relation),
-  );
+function viewsBeside({ name, keyToParent }: Relation, { relations }: Entity): Relation[] {
+  return relations.filter((other) => other.name !== name && keyToParent && other.keyToParent?.id === keyToParent.id);
 }
 
-/** What would be stale on the parent, and so be undone or refused by its next save. */
-function refreshing(parent: Properties, row: Row, relation: Relation, value: unknown, hasChanges: boolean): () => void {
-  const { version, updateDate } = row.table;
+/** Returns what brings the caller's parent up to date after the commit. What is stale on it would be undone or refused by its next save. */
+function refresherOf(
+  parent: Properties,
+  states: RowStates,
+  { owner: { row }, policy: { relation } }: ActiveList,
+  value: unknown,
+): () => void {
+  const { plan } = states;
+  const { changes, changed } = plan.of(row);
+  const written = changes ? [...changed, row.table.version, row.table.updateDate] : [];
   const isStale = (column: Column): boolean =>
-    row.written ? !sameCell(column, row.cell(column), row.storedCell(column)) : false;
-  const written = row.changes ? [...row.changed, version, updateDate] : [];
+    row.storedCell(column) !== undefined && !isUnchanged(row, column, states.cell(row, column));
   const columns = row.entity.columns.filter(
-    (column) =>
-      !column.virtual &&
-      !column.secret &&
-      (written.includes(column) || (column.alias in row.stored! && isStale(column))),
+    (column) => !column.virtual && !column.secret && (written.includes(column) || isStale(column)),
   );
-  const values = columns.map((column) => valueAt(row, column, 'final'));
+  const values = columns.map((column) => valueAt(states, row, column, 'final'));
   return () => {
     if (Object.isFrozen(parent)) return;
     if (value !== undefined) setRelation(parent, relation, value);
     // Another view of the same rows now holds only part of them.
-    for (const { path } of hasChanges ? viewsBeside(relation, row.entity) : []) {
-      delete (getPath(parent, path.slice(0, -1)) as Properties | undefined)?.[path.at(-1)!];
+    for (const { path } of plan.changes.length ? viewsBeside(relation, row.entity) : []) {
+      delete (getPath(parent, path.slice(0, -1)) as Properties | undefined)?.[path[path.length - 1]];
     }
     columns.forEach((column, at) => setColumn(parent, column, values[at]));
   };
 }
 
-function checkRemoved(call: Call, plan: Plan, list: WantedList): void {
-  const detached = new Set(plan.links.filter(({ kind }) => kind === 'detach').map(({ wanted }) => wanted.row));
-  const isGone = (row: Row): boolean => row.removed || detached.has(row);
-  const live = list.members.filter((row) => !row.trashed);
-  checkMaxRemoved(call.given.maxRemoved, { removed: live.filter(isGone).length, stored: live.length, suspect: false });
+/** The list for the relation. A plan without it has been refused. */
+const listIn = ({ roots }: Plan): ActiveList => roots[0].items[0].activeLists[0];
+
+function checkRemoved(plan: Plan, limit: CallOptions['maxRemoved']): void {
+  const detached = new Set<Row>(
+    plan.relations.links.filter(({ kind }) => kind === 'detach').map(({ match }) => match.row),
+  );
+  const live = listIn(plan).members.rows.filter((row) => !row.trashed);
+  const removed = live.filter((row) => plan.of(row).removed || detached.has(row)).length;
+  checkMaxRemoved(limit, { removed, stored: live.length, suspect: false });
 }
 
 export async function syncRelated(
@@ -107,7 +99,7 @@ export async function syncRelated(
 ): Promise<unknown> {
   const call = new Call(context, 'syncRelated', given, SYNC_RULES);
   const { entity, policies, options, manager } = call;
-  const relation = relationNamed(call, entity, name);
+  const relation = entity.relation(name) ?? call.refuse(noSuchRelation(entity, name));
   const [parentPolicy, variants] = policiesFor(call, relation);
   const { primary } = entity.table;
   const key = isRecord(parent)
@@ -122,47 +114,28 @@ export async function syncRelated(
   const target = isEntity(parent, entity) ? parent : undefined;
   const wasLoaded = getPath(target, relation.path) !== undefined;
 
-  const job: Job = {
+  const { maxRemoved } = call.given;
+  const request: PipelineRequest = {
     policies,
     options,
-    returnsRows: true,
+    roots: await parse(policies, options, (parser) => [parser.parseRelated(parentPolicy, key, variants, value)]),
+    returns: wasLoaded || maxRemoved !== undefined ? 'graph' : 'listed',
     countsCascades: options.dryRun,
-    fill(input) {
-      const roots = new WantedList(undefined, parentPolicy, 'one', '');
-      input.roots.push(roots);
-      const owner = input.addKey(roots, key);
-      if (value === undefined) {
-        owner.addFault(name, relation.many ? faults.notAList() : faults.notARow(variants[0].entity.name));
-      } else readList(input, owner, variants, name, value);
-    },
-    readsWhole: (list) => wasLoaded || list.owner!.list.owner !== undefined || call.given.maxRemoved !== undefined,
-    check: ({ plan, roots }) =>
-      call.given.maxRemoved !== undefined && checkRemoved(call, plan, roots[0].items[0].lists[0]),
+    check: (plan) => checkRemoved(plan, maxRemoved),
   };
-
-  const finish = ({ plan, roots }: Prepared) => {
-    const [owner] = roots[0].items;
-    const membership = new Membership(plan);
-    const graph = new ResultGraph(membership, finalEntities(manager.queryRunner));
-    const [list] = owner.lists;
-    const shape = (values: Properties[]): unknown => (relation.many ? values : (values[0] ?? null));
-    const whole = membership.relationsOf(owner.row!).find((named) => named.relation.name === relation.name)?.members;
-    const listed = relation.many ? membership.listedIn(list) : (whole ?? []);
-    const property = whole && (wasLoaded || list.replaces) ? shape(graph.valueOf(relation, whole)) : undefined;
-    const refresh =
-      target && !options.dryRun
-        ? refreshing(
-            target,
-            owner.row!,
-            relation,
-            property,
-            plan.rows.some((row) => row.changes),
-          )
-        : undefined;
-    return { result: withReport(shape(graph.valueOf(relation, listed)), plan, options), refresh };
-  };
-
-  const { result, refresh } = await runJob(manager, job, finish);
+  const { result, refresh } = await transact(manager, request, (states) => {
+    const list = listIn(states.plan);
+    const graph = new ResultGraph(states, finalEntities(states, manager.queryRunner));
+    const whole = graph.membership
+      .relationsOf(list.owner.row)
+      .find((named) => named.relation.name === relation.name)?.members;
+    const listed = relation.many ? graph.membership.listedIn(list) : (whole ?? []);
+    const property = whole && (wasLoaded || list.replaces) ? graph.valueOf(relation, whole) : undefined;
+    return {
+      result: withReport(graph.valueOf(relation, listed), states, options),
+      refresh: target && !options.dryRun ? refresherOf(target, states, list, property) : undefined,
+    };
+  });
   refresh?.();
   return result;
 }

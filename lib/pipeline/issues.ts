@@ -1,38 +1,42 @@
-import { MAX_ISSUES, SyncError, type SyncErrorCode } from '../api/errors';
-import type { Fault } from '../api/messages';
-import { pathOf, type Wanted } from './load/matches';
+import { MAX_ISSUES, SyncError, SyncErrorCode } from '../api/errors';
+import { Fault } from '../api/messages';
+import { FailureKind } from '../database/statement';
+import { Match, pathOf } from './load/matches';
 
 /** A fault, and where in the input it is. */
 export interface Issue {
-  readonly wanted: Wanted | undefined;
+  readonly match: Match | undefined;
+  /** The property at fault, or `''` for the row. */
   readonly key: string;
   readonly fault: Fault;
   readonly cause?: unknown;
   /** What the database refused, if it did. */
-  readonly failure?: string;
+  readonly failure?: FailureKind;
   /** Rows later in a feed could mend it. */
   readonly mendable?: boolean;
 }
+
+export const issueAt = (match: Match | undefined, fault: Fault, key = ''): Issue => ({ match, key, fault });
 
 /** What is wrong in itself comes before what is wrong only beside the stored rows. */
 const FIRST: SyncErrorCode[] = ['invalid_value', 'unknown_field', 'not_allowed'];
 
 export function errorOf(issues: readonly Issue[]): SyncError {
   const rank = ({ fault }: Issue): number => (FIRST.includes(fault.code) ? 0 : 1);
-  const sorted = issues.toSorted((a, b) => rank(a) - rank(b) || (a.wanted?.order ?? 0) - (b.wanted?.order ?? 0));
-  const [{ wanted, fault, cause }] = sorted;
-  const listed = sorted
-    .slice(0, MAX_ISSUES)
-    .map((issue) => ({ ...issue.fault, path: pathOf(issue.wanted, issue.key) }));
-  const isRootMissing = fault.code === 'not_found' && !wanted?.list.owner;
+  const sorted = issues.toSorted((a, b) => rank(a) - rank(b) || (a.match?.order ?? 0) - (b.match?.order ?? 0));
+  const [{ match, fault, cause }] = sorted;
+  const listed = sorted.slice(0, MAX_ISSUES).map((issue) => ({ ...issue.fault, path: pathOf(issue.match, issue.key) }));
+  const isRootMissing = fault.code === 'not_found' && !match?.list.owner;
   return new SyncError(listed, { cause, statusCode: isRootMissing ? 404 : undefined });
 }
 
-export function errorAt(wanted: Wanted | undefined, fault: Fault, cause?: unknown): SyncError {
-  return errorOf([{ wanted, key: '', fault, cause }]);
+/** Issues on their way out of the pipeline. Unlike a `SyncError`, this cannot have come from a hook. */
+export class Refusal extends Error {
+  constructor(readonly issues: readonly Issue[]) {
+    super(issues[0].fault.message);
+  }
 }
 
-/** Issues on their way out of the engine. Unlike a `SyncError`, this cannot have come from a hook. */
-export class Refusal {
-  constructor(readonly issues: readonly Issue[]) {}
+export function refuseIfAny(issues: readonly Issue[]): void {
+  if (issues.length) throw new Refusal(issues);
 }

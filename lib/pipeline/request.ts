@@ -1,39 +1,63 @@
-import type { CallOptions } from '../api/options';
-import type { Wanted, WantedList } from './load/matches';
-import type { Source } from './parse/payload';
-import type { Store } from './load/store';
-import type { Planning } from './plan/make-plan';
-import type { Plan } from './plan/plan';
+import { Fault } from '../api/messages';
+import { CallOptions } from '../api/options';
+import { Column } from '../metadata/column';
+import { ForeignKey } from '../metadata/foreign-key';
+import { Policies } from '../metadata/policy/policies';
+import { Table } from '../metadata/table';
+import { Cell } from '../values/codec';
+import { Issue } from './issues';
+import { IdentityMap } from './load/identity-map';
+import { Match, MatchedList } from './load/matches';
+import { StoredRow } from './load/row';
+import { InputNode, ListInput } from './parse/input-node';
+import { Plan, RowRelease } from './plan/plan';
+import { Revision } from './plan/revise';
 
-export interface Prepared {
-  readonly roots: readonly WantedList[];
-  readonly store: Store;
-  readonly plan: Plan;
-  /** Its rows were read again after the writes, so what `meanwhile` has built is out of date. */
-  wasReread?: boolean;
-}
-
-/** What a public method asks of the engine. Its steps stand in the order in which they run. */
-export interface Job extends Source, Planning {
+/** What a public method asks of the pipeline. Its functions answer questions, and change nothing that they are given. */
+export interface PipelineRequest {
+  readonly policies: Policies;
   readonly options: CallOptions & { dryRun?: boolean };
-  /** Whether entities or changes will be built from the written rows. */
-  readonly returnsRows: boolean;
-  /** Whether every row at fault in a refused statement has to be found, not only the first hundred. */
-  readonly blamesAll?: boolean;
+  readonly roots: readonly ListInput[];
+  /** What will be built from the rows: the whole graph, as much but only the listed rows of the top relation, or nothing. */
+  readonly returns: 'graph' | 'listed' | 'nothing';
   /** Whether the report tells what `ON DELETE CASCADE` would take along, all of which then has to be read. */
   readonly countsCascades?: boolean;
-  /** Whether a list that replaces nothing still needs all its members. */
-  readsWhole(list: WantedList): boolean;
-  /** May edit the matched mentions before they are planned. */
-  screen?(roots: readonly WantedList[]): void;
-  /** May edit the plan before it is validated. */
-  amend?(prepared: Prepared): void;
-  /** The options of a mention, where roots have their own. */
-  optionsAt?(wanted: Wanted): CallOptions;
-  /** Whether a change in a list may touch its parent. */
-  touches?(list: WantedList): boolean;
-  /** May refuse the settled plan, before any hook fires. */
-  check?(prepared: Prepared): unknown;
-  /** May start on the result while the database writes. Each attempt that gets so far calls it. */
-  meanwhile?(prepared: Prepared): void;
+  /** Leaves the UUIDs and versions of new rows for a later `save()` to make. */
+  readonly leavesUnsaved?: boolean;
+  /** For a batch of a feed: what the rest of the feed has to say. */
+  readonly feed?: Feed;
+  /** For a node whose row an earlier run has planned to insert: what makes it the same row now. */
+  readonly identify?: (
+    node: InputNode,
+  ) => { readonly sameObject: object; readonly cells: Iterable<readonly [Column, Cell]> } | undefined;
+  /** What the program has changed besides the payload, given the plan and every row that was read. */
+  readonly revise?: (plan: Plan, rows: IdentityMap) => Revision;
+  /** May refuse the plan, by throwing, before any hook fires. */
+  readonly check?: (plan: Plan) => void;
+}
+
+/** What the rest of a feed has to say about the rows of one batch. */
+export interface Feed {
+  /** The tables whose rows it can list. */
+  readonly tables: ReadonlySet<Table>;
+  /** The roots that have to leave the batch before it is planned. */
+  checkMatches(roots: readonly MatchedList[]): Issue[];
+  /** Whether a root says just what one in an earlier batch said. */
+  isRepeat(root: Match): boolean;
+  /** Whether an earlier batch has updated a root's row, and so has moved its version by one. */
+  hasUpdated(root: Match): boolean;
+  /** In a dry run: whether an earlier batch would have inserted the row. */
+  wouldHaveInserted(match: Match): boolean;
+  /** Whether a release has to wait, because other input could take the row. */
+  postpones(release: RowRelease): boolean;
+  /** Whether another batch listed a row, and where. */
+  listing(row: StoredRow): 'root' | 'below' | undefined;
+  /** Whether a rejected row names it, so that what it owns has to stay too. */
+  isProtected(row: StoredRow): boolean;
+  /** Whether another batch gave the value that a row's foreign key holds. */
+  gaveKey(row: StoredRow, key: ForeignKey): boolean;
+  /** The rows that cannot be planned right before the feed has ended. */
+  deferrals(plan: Plan): Issue[];
+  /** Why the `ON DELETE` action of one of its keys must not reach a row, if other batches have a reason. */
+  cascadeFault(row: StoredRow, key: ForeignKey): Fault | undefined;
 }

@@ -1,74 +1,64 @@
-import { Events } from './hooks/events';
-import { Refusal } from './issues';
-import { Payload } from './parse/payload';
-import { orderSteps } from './order/order';
-import { settle } from './plan/compute-changes';
-import type { TransactionScope } from '../database/transactions/atomically';
-import { Journal } from './statement-log';
-import type { Session } from '../database/session';
+import { MAX_ISSUES } from '../api/errors';
+import { Session } from '../database/session';
+import { TransactionScope } from '../database/transactions/atomically';
+import { checkCascades } from './check/check-cascades';
+import { checkPlan } from './check/check-plan';
 import { checkTrees } from './check/check-trees';
-import { writeTrees } from './write/write-trees';
-import { validate } from './check/validate';
-import { guardParents } from './write/guard-parents';
-import { updatesIndirectly } from './write/referential-actions';
-import { verifyScopes } from './write/verify-scopes';
-import { writeSteps } from './write/write-steps';
-import { checkCascades, forgetCascades } from './check/check-cascades';
 import { diagnose } from './diagnose';
-import type { Job, Prepared } from './request';
-import { prepare } from './load-and-plan';
+import { Events } from './hooks/events';
+import { refuseIfAny } from './issues';
+import { loadAndPlan, Planned } from './load-and-plan';
+import { orderSteps } from './order/order';
+import { revise } from './plan/revise';
+import { PipelineRequest } from './request';
 import { reread } from './result/reread';
+import { RowStates } from './result/row-states';
+import { StatementLog } from './statement-log';
+import { write } from './write/write';
 
-/** The one path from a payload to stored rows. It runs inside a transaction or savepoint, which it leaves to its caller. */
+/**
+ * The one path from parsed input to stored rows. It runs inside a transaction or savepoint, which it leaves to its
+ * caller. docs/architecture.md walks through it.
+ */
 export async function runPipeline(
   session: Session,
-  unit: TransactionScope,
-  job: Job,
-  payload = new Payload(job),
-): Promise<Prepared> {
-  const journal = new Journal(session);
+  transaction: TransactionScope,
+  request: PipelineRequest,
+): Promise<RowStates> {
+  const log = new StatementLog(session);
   try {
-    const prepared = await prepare(session, journal, job, payload);
-    const { plan, store } = prepared;
-    const settleOrRefuse = (): void => {
-      settle(plan, (list) => job.touches?.(list) ?? true);
-      if (plan.issues.length) throw new Refusal(plan.issues);
-    };
-    job.amend?.(prepared);
-    await session.runCallback(() => validate(plan, (wanted) => job.optionsAt?.(wanted) ?? job.options));
-    settleOrRefuse();
-    await checkCascades(prepared, job);
-    await job.check?.(prepared);
+    const { store, plan: planned } = await loadAndPlan(session, log, request);
+    const revised = request.revise ? revise(planned, request.revise(planned, store.rows)) : planned;
+    const checked = await checkPlan(store, revised, request);
 
-    const events = new Events(session, plan, job.options);
-    if (!job.options.dryRun && (await events.fireBefore(settleOrRefuse))) {
-      forgetCascades(prepared);
-      await checkCascades(prepared, job);
-    }
-    const changed = plan.rows.filter((row) => row.changes);
-    const trees = await checkTrees(store, plan, changed);
-    const steps = orderSteps(changed, session.dialect.checksPerStatement);
-    if (job.options.dryRun) return prepared;
+    const events = new Events(session, request.options);
+    const hooked = request.options.dryRun ? checked : await events.fireBefore(checked);
+    const plan = hooked === checked ? checked : await checkCascades(store, hooked, request);
 
-    if (store.isSnapshot) await guardParents(session, plan);
-    const hasTriggers = await writeSteps(store, steps, {
-      returnsRows: job.returnsRows,
-      isWatched: ({ tasks }) => tasks.some(({ row }) => events.hooks.watch(row.entity)),
-      meanwhile: () => job.meanwhile?.(prepared),
+    const trees = await checkTrees(store, plan);
+    const steps = orderSteps(plan, session.dialect.checksPerStatement);
+    if (request.options.dryRun) return new RowStates(plan);
+
+    const returnsRows = request.returns !== 'nothing';
+    const written = await write(store, plan, {
+      steps,
+      trees,
+      returnsRows,
+      isWatched: (entity) => events.watches(entity),
     });
-    await writeTrees(session, trees);
-    await verifyScopes(session, plan);
-    if (hasTriggers || (job.returnsRows && (plan.hasIndirectUpdates || steps.some(updatesIndirectly)))) {
-      const undone = await reread(prepared, job.policies);
+    let { states } = written;
+    if (written.mayBeStale) {
+      const current = await reread(store, states, request.policies);
       // A hook may delete what it likes.
-      if (undone.length && !events.sentStatements) throw new Refusal(undone);
+      if (!events.sentStatements) refuseIfAny(current.undone);
+      states = current.states;
     }
-    await events.fireAfter();
-    if (job.returnsRows && events.sentStatements) await reread(prepared, job.policies);
-    return prepared;
+
+    await events.fireAfter(states);
+    return returnsRows && events.sentStatements ? (await reread(store, states, request.policies)).states : states;
   } catch (error) {
-    session.stopPreparing();
-    const again = (): Promise<Prepared> => prepare(session, new Journal(session), job, payload);
-    throw await diagnose(error, { session, unit, journal, again }, job.blamesAll ? Infinity : undefined);
+    const planAgain = (): Promise<Planned> => loadAndPlan(session, new StatementLog(session), request);
+    // A feed rejects every bad row, where a call reports only the first hundred.
+    throw await diagnose(error, { session, transaction, log, planAgain }, request.feed ? Infinity : MAX_ISSUES);
   }
 }

@@ -1,41 +1,36 @@
 import type { EntityManager } from 'typeorm';
 import { faults } from '../api/messages';
-import { errorAt, errorOf, Refusal } from './issues';
-import { Payload } from './parse/payload';
-import { Conflict, retrying } from '../database/transactions/retrying';
 import { StatementFailure } from '../database/session';
+import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
-import { explain } from './write/explain';
-import type { Job, Prepared } from './request';
+import { errorOf, Refusal } from './issues';
+import { errorAt } from './parse/paths';
+import { PipelineRequest } from './request';
+import { RowStates } from './result/row-states';
 import { runPipeline } from './run';
+import { explain } from './write/explain';
 
-/** What a caller gets to see of the engine's own errors. */
+/** What a caller gets to see of the library's own errors. */
 export function publicError(error: unknown): unknown {
-  // An expression that fails outside a batch, as a row policy does, was given no input.
-  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isFromInput) {
+  // An expression that fails outside a logged statement, as a row policy does, was given no input.
+  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isFromInput)
     return error.cause;
-  }
-  // A deferred constraint fails at the commit, where no row can be blamed.
+  // A deferred constraint fails at the commit, where no row can be named.
   if (error instanceof StatementFailure) return errorOf([explain(error)]);
-  if (error instanceof Conflict) return errorAt(undefined, faults.conflict(), error.cause);
+  if (error instanceof Conflict) return errorAt('', faults.conflict(), error.cause);
   return error instanceof Refusal ? errorOf(error.issues) : error;
 }
 
-/** Runs a job in one transaction, with retries. The result is built before the commit, so a failure there undoes it too. */
-export async function runJob<Result>(
+/** Runs the pipeline in one transaction, with retries. The result is built before the commit, so a failure there undoes it too. */
+export async function transact<Result>(
   manager: EntityManager,
-  job: Job,
-  finish: (prepared: Prepared) => Result,
+  request: PipelineRequest,
+  finish: (states: RowStates) => Result,
 ): Promise<Result> {
-  const payload = new Payload(job);
-  // Read before a connection is taken, so that input past a limit costs the database nothing.
-  await payload.readAhead();
+  const { options } = request;
   try {
-    return await withSession(manager, job.options, (session) =>
-      retrying(session, job.options, async (unit) => {
-        if (job.options.retries !== 0) session.startPreparing();
-        return finish(await runPipeline(session, unit, job, payload));
-      }),
+    return await withSession(manager, options, (session) =>
+      retrying(session, options, async (transaction) => finish(await runPipeline(session, transaction, request))),
     );
   } catch (error) {
     throw publicError(error);

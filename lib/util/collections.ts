@@ -76,3 +76,12 @@ export function toArray<Item>(value: Item | readonly Item[] | undefined): readon
 export function sameItems<Item>(a: readonly Item[], b: readonly Item[]): boolean {
   return a.length === b.length && a.every((item) => b.includes(item));
 }
+
+/** Cuts a flat list into parts as long as each of `lists`. */
+export function splitLike<Item>(lists: readonly (readonly unknown[])[], items: readonly Item[]): Item[][] {
+  let end = 0;
+  return lists.map(({ length }) => {
+    end += length;
+    return items.slice(end - length, end);
+  });
+}

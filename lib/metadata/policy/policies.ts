@@ -1,12 +1,12 @@
 import { checkOptions, GRAPH_RULES, POLICY_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import type { GraphOptions } from '../../api/options';
-import type { Entity } from '../entity';
-import { clearableColumns } from '../foreign-key';
-import type { Relation } from '../relation';
+import { GraphOptions } from '../../api/options';
 import { getOrAdd, newMap, sameItems } from '../../util/collections';
+import { Entity } from '../entity';
+import { clearableColumns } from '../foreign-key';
+import { Relation } from '../relation';
+import { Policy, PolicySource, RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
-import { Policy, type PolicySource } from './policy';
 
 type Override = boolean | GraphOptions | undefined;
 
@@ -15,19 +15,26 @@ const ATTACH: GraphOptions = { strategy: 'attach' };
 const overridesOf = (policy: Policy, name: string): Override[] =>
   policy.source.layers.map((layer) => (layer?.relations as Record<string, Override> | undefined)?.[name]);
 
+/** Puts the options of the entity's class under the others. */
+function withDeclared<Source extends PolicySource>(source: Source): Source {
+  const { declared, name } = source.entity;
+  checkOptions(declared, POLICY_RULES, `@Syncable on ${name}`);
+  return { ...source, layers: [declared, ...source.layers] };
+}
+
 /**
  * One call's policies. Places with the same options share one `Policy`, and rows that share a policy are read in one
  * statement.
  */
 export class Policies {
-  private readonly byRelation = new Map<Relation, { overrides: GraphOptions[]; variants: Policy[] }[]>();
-  private readonly byParent = new Map<Policy, Map<Relation, readonly Policy[]>>();
+  private readonly byRelation = new Map<Relation, { overrides: GraphOptions[]; variants: RelationPolicy[] }[]>();
+  private readonly byParent = new Map<Policy, Map<Relation, readonly RelationPolicy[]>>();
   private readonly pivots = new Map<Entity, Policy>();
-  private readonly removals = new Map<Policy, Policy[]>();
+  private readonly removals = new Map<Policy, RelationPolicy[]>();
   private readonly checked = new Set<Policy>();
 
   root(entity: Entity, ...layers: (GraphOptions | undefined)[]): Policy {
-    const policy = this.build({ entity, layers, where: entity.name });
+    const policy = new Policy(withDeclared({ entity, layers, where: entity.name }));
     this.check(policy);
     for (const relation of entity.relations) this.below(policy, relation);
     return policy;
@@ -41,27 +48,26 @@ export class Policies {
   }
 
   /** Reading needs no opting in. */
-  forReading(parent: Policy, relation: Relation): readonly Policy[] {
+  forReading(parent: Policy, relation: Relation): readonly RelationPolicy[] {
     const variants = this.below(parent, relation);
     if (variants.length) return variants;
     const plain = relation.targets.map((entity) =>
-      this.build({ entity, relation, layers: [ATTACH], where: entity.name }),
+      relationPolicy(withDeclared({ entity, relation, layers: [ATTACH], where: entity.name })),
     );
-    this.byParent.get(parent)!.set(relation, plain);
+    this.byParent.get(parent)?.set(relation, plain);
     return plain;
   }
 
   /** A relation's policy for each of its targets; none if it is not opted in. */
-  below(parent: Policy, relation: Relation): readonly Policy[] {
-    const known = getOrAdd(this.byParent, parent, newMap<Relation, readonly Policy[]>);
-    if (!known.has(relation)) known.set(relation, this.resolve(parent, relation));
-    return known.get(relation)!;
+  below(parent: Policy, relation: Relation): readonly RelationPolicy[] {
+    const known = getOrAdd(this.byParent, parent, newMap<Relation, readonly RelationPolicy[]>);
+    return known.get(relation) ?? getOrAdd(known, relation, () => this.resolve(parent, relation));
   }
 
   pivot(junction: Entity): Policy {
     return getOrAdd(this.pivots, junction, () => {
       const layers = [{ strategy: 'add', create: true, update: true } as const];
-      return this.build({ entity: junction, layers, where: junction.name });
+      return new Policy(withDeclared({ entity: junction, layers, where: junction.name }));
     });
   }
 
@@ -77,11 +83,11 @@ export class Policies {
   }
 
   /** What a row's removal reaches: what it owns, the morph rows that nothing else would remove, and its links. */
-  removedWith(parent: Policy): readonly Policy[] {
+  removedWith(parent: Policy): readonly RelationPolicy[] {
     return getOrAdd(this.removals, parent, () => {
       const { entity } = parent;
-      const reach = (relation: Relation, options: GraphOptions): Policy =>
-        new Policy({
+      const reach = (relation: Relation, options: GraphOptions): RelationPolicy =>
+        relationPolicy({
           entity: relation.targets[0],
           relation,
           layers: [options],
@@ -89,14 +95,14 @@ export class Policies {
         });
       const policies = entity.junctions.map((relation) => reach(relation, {}));
       for (const relation of entity.relations) {
-        const { edge } = relation;
+        const { pivot, memberKey } = relation;
         const [policy] = this.below(parent, relation);
-        if (edge.kind === 'junction' && edge.hasPivot) policies.push(reach(relation, {}));
+        if (pivot) policies.push(reach(relation, {}));
         else if (relation.owned && policy?.strategy === 'replace') policies.push(policy);
-        else if (edge.kind === 'child' && edge.key.type) {
+        else if (memberKey?.type && !relation.through) {
           const detaches =
             (policy?.strategy === 'attach' || policy?.options.orphans === 'detach') &&
-            clearableColumns(edge.key).length;
+            clearableColumns(memberKey).length;
           policies.push(
             reach(relation, { ...policy?.options, strategy: 'replace', ...(detaches && { orphans: 'detach' }) }),
           );
@@ -106,9 +112,9 @@ export class Policies {
     });
   }
 
-  private resolve(parent: Policy, relation: Relation): readonly Policy[] {
-    const edge = parent.relation?.edge;
-    if (edge?.kind === 'through' && edge.middle.name === relation.name) {
+  private resolve(parent: Policy, relation: Relation): readonly RelationPolicy[] {
+    const edge = parent.relation?.through;
+    if (edge?.middle.name === relation.name) {
       return [this.middle(parent, relation, edge.via)];
     }
     const given = overridesOf(parent, relation.name);
@@ -128,21 +134,23 @@ export class Policies {
     if (!relation.many && layers.some((layer) => layer?.position)) {
       throw new SyncConfigError(`${where}: only a list has positions.`);
     }
-    const variants = relation.targets.map((entity) => this.build({ entity, relation, layers, where }));
+    const variants = relation.targets.map((entity) =>
+      relationPolicy(withDeclared({ entity, relation, layers, where })),
+    );
     known.push({ overrides, variants });
     for (const variant of variants) this.check(variant);
     return variants;
   }
 
   /** The middle row of a has-through is only named: by the keys, and within the scope, that it has under the parent. */
-  private middle(far: Policy, relation: Relation, via: Relation): Policy {
+  private middle(far: Policy, relation: Relation, via: Relation): RelationPolicy {
     const [entity] = relation.targets;
     const layers = [entity.declared, via.declared].map(({ uniqueBy, orUniqueBy, scope } = {}) => ({
       uniqueBy,
       orUniqueBy,
       scope,
     }));
-    return new Policy({
+    return relationPolicy({
       entity,
       relation: { ...relation, owned: false },
       layers: [...layers, ATTACH],
@@ -153,12 +161,6 @@ export class Policies {
   /** Naming a to-one in `uniqueBy` opts it in as a link, since no row could be named without it. */
   private isInNaturalKey({ options }: Policy, { name }: Relation): boolean {
     return [options.uniqueBy, options.orUniqueBy].flat(2).includes(name);
-  }
-
-  private build(source: PolicySource): Policy {
-    const { declared, name } = source.entity;
-    checkOptions(declared, POLICY_RULES, `@Syncable on ${name}`);
-    return new Policy({ ...source, layers: [declared, ...source.layers] });
   }
 
   /** Mistakes under `relations` show at once, whether or not the payload goes there. */

@@ -1,14 +1,15 @@
 import { mergeOptions } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
-import type { Column } from '../column';
-import type { Entity } from '../entity';
-import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
-import { keyOnTarget, type Relation } from '../relation';
+import { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
+import { Column } from '../column';
+import { Entity } from '../entity';
+import { clearableColumns, columnsOf, ForeignKey } from '../foreign-key';
+import { Relation } from '../relation';
+import { propertyAt } from '../shape';
+import { operationsOf, Permissions, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
-import { operationsOf, type Permissions, permissionsOf } from './permissions';
-import { readScopes, type Scope } from './scope';
+import { readScopes, Scope } from './scope';
 
 export interface NaturalKey {
   readonly columns: readonly Column[];
@@ -35,6 +36,12 @@ export class Policy {
   readonly parentKeys: readonly ForeignKey[];
   /** The key by which the parent, or a junction, points at the rows. */
   readonly pointingKey: ForeignKey | undefined;
+  /** `pointingKey`, where the parent itself holds it. */
+  readonly heldKey: ForeignKey | undefined;
+  /** The key to clear when a row is unlinked; none where a junction row goes instead. */
+  readonly linkKey: ForeignKey | undefined;
+  /** Whether a to-one relation is part of one of its keys. */
+  readonly hasKeyParts: boolean;
   readonly options: PolicyOptions;
   readonly owned: boolean;
   readonly strategy: Strategy;
@@ -47,7 +54,7 @@ export class Policy {
   readonly keyColumns: ReadonlySet<Column>;
   readonly scope: Scope;
   readonly trashed: NonNullable<PolicyOptions['trashed']>;
-  /** The columns, and by name the relations, that a payload may set. */
+  /** The columns, and by name the relations and other properties, that a payload may set. */
   readonly fields: ReadonlySet<Column | string> | undefined;
   /** Properties hidden with `relations: { name: false }`. A hidden relation's policy still holds for its key columns. */
   readonly ignored: ReadonlySet<string>;
@@ -59,20 +66,17 @@ export class Policy {
   constructor(readonly source: PolicySource) {
     const { entity, relation, layers, where } = source;
     const options = mergeOptions<PolicyOptions>(...layers);
-    const edge = relation?.edge;
+
     const columns = (option: 'updateOnly' | 'updateExcept' | 'ifChanged'): Column[] | undefined =>
       options[option] === undefined ? undefined : columnsNamed(entity, options[option], `${where}, ${option}`);
 
     this.entity = entity;
     this.relation = relation;
-    this.parentKey = edge?.kind === 'child' ? edge.key : undefined;
+    this.parentKey = relation?.through ? undefined : relation?.memberKey;
     this.parentKeys = toArray(this.parentKey);
-    this.pointingKey =
-      edge?.kind === 'parent'
-        ? edge.keys.find((key) => key.target === entity)
-        : edge?.kind === 'junction'
-          ? edge.onward
-          : undefined;
+    this.pointingKey = relation?.keysToMember.find((key) => key.target === entity);
+    this.heldKey = relation?.heldKey && this.pointingKey;
+    this.linkKey = this.heldKey ?? relation?.memberKey;
     this.options = options;
     this.owned = relation?.owned ?? true;
     this.strategy = options.strategy ?? (relation ? 'replace' : 'add');
@@ -81,6 +85,7 @@ export class Policy {
     this.naturalKeys = [options.uniqueBy, ...toArray(options.orUniqueBy)].flatMap((names) => this.naturalKey(names));
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
+    this.hasKeyParts = entity.relations.some((other) => this.isKeyPart(other));
     this.scope = readScopes(
       entity,
       layers.map((layer) => layer?.scope),
@@ -99,23 +104,14 @@ export class Policy {
     if (relation) this.checkAgainst(relation);
   }
 
-  /** The key to clear when a row is unlinked; none where a junction row goes instead. */
-  get linkKey(): ForeignKey | undefined {
-    return this.relation?.edge.kind === 'parent' ? this.pointingKey : this.relation && keyOnTarget(this.relation);
-  }
-
   /** Whether a payload may set a column, or a relation by its name. */
   permits(field: Column | string): boolean {
     return this.fields?.has(field) ?? true;
   }
 
-  get hasKeyParts(): boolean {
-    return this.entity.relations.some((relation) => this.isKeyPart(relation));
-  }
-
   /** Whether a relation of the entity is part of one of its keys. */
-  isKeyPart({ edge }: Relation): boolean {
-    return edge.kind === 'parent' && edge.keys[0].columns.some((column) => this.keyColumns.has(column));
+  isKeyPart({ heldKey }: Relation): boolean {
+    return heldKey?.columns.some((column) => this.keyColumns.has(column)) ?? false;
   }
 
   private naturalKey(names: PolicyOptions['uniqueBy']): NaturalKey[] {
@@ -141,14 +137,15 @@ export class Policy {
       names.filter((name) => !isExtra(name)),
       `${this.source.where}, fields`,
     );
+    const setters = names.filter((name) => propertyAt(entity.shape, name.split('.'))?.kind === 'setter');
     const relations = properties.flatMap((property) => (property.kind === 'relation' ? [property.relation.name] : []));
-    return new Set([...properties.flatMap(columnsBehind), ...relations, ...names.filter(isExtra)]);
+    return new Set([...properties.flatMap(columnsBehind), ...relations, ...names.filter(isExtra), ...setters]);
   }
 
   private readPosition(): Column | undefined {
     const { relation, options, source } = this;
     if (options.position === undefined || !relation?.many) return undefined;
-    const holder = relation.edge.kind === 'junction' ? relation.edge.junction : this.entity;
+    const holder = relation.junction?.junction ?? this.entity;
     const column = holder.column(options.position, `${source.where}, position`);
     if (column.primary || !['integer', 'bigint', 'decimal', 'float'].includes(column.codec.family)) {
       throw new SyncConfigError(
@@ -158,18 +155,31 @@ export class Policy {
     return column;
   }
 
-  private checkAgainst({ owned, edge }: Relation): void {
+  private checkAgainst({ owned, heldKey }: Relation): void {
     const { options, linkKey } = this;
     const refuse = (fault: string): never => {
       throw new SyncConfigError(`${this.source.where}: ${fault}`);
     };
     const granted = options.operations === 'all' ? [] : (options.operations ?? []);
-    if (owned && edge.kind === 'parent' && !options.strategy) {
+    if (owned && heldKey && !options.strategy) {
       refuse("state a strategy, because 'replace' on this side of a one-to-one deletes the row that it points at.");
     }
     if (!owned && granted.includes('delete')) refuse('shared rows are never deleted, so "delete" cannot be granted.');
-    if (owned && (options.orphans === 'detach' || granted.includes('detach')) && !clearableColumns(linkKey!).length) {
+    const detaches = options.orphans === 'detach' || granted.includes('detach');
+    if (owned && detaches && linkKey && !clearableColumns(linkKey).length) {
       refuse(`${this.entity.name} rows cannot be detached, because their key is required. Make it nullable.`);
     }
   }
+}
+
+/** The policy of rows that are reached through a relation. */
+export type RelationPolicy = Policy & { readonly relation: Relation };
+
+/** The policy of a to-one whose key the parent holds. */
+export type HeldPolicy = RelationPolicy & { readonly heldKey: ForeignKey };
+
+export const isHeld = (policy: Policy): policy is HeldPolicy => policy.heldKey !== undefined;
+
+export function relationPolicy(source: PolicySource & { readonly relation: Relation }): RelationPolicy {
+  return new Policy(source) as RelationPolicy;
 }

@@ -1,10 +1,10 @@
 import { SyncConfigError } from '../../api/errors';
-import type { Column } from '../column';
-import type { Entity } from '../entity';
-import { columnsOf } from '../foreign-key';
-import { propertiesWithin, type Property, propertyAt } from '../shape';
 import { toArray } from '../../util/collections';
 import { suggestion } from '../../util/suggestion';
+import { Column } from '../column';
+import { Entity } from '../entity';
+import { columnsOf } from '../foreign-key';
+import { propertiesWithin, Property, propertyAt } from '../shape';
 
 type Names = string | readonly string[] | undefined;
 
@@ -22,8 +22,7 @@ export function propertiesNamed(entity: Entity, names: Names, where: string): Pr
 /** The columns behind a property: for a relation, the key columns that this entity holds. */
 export function columnsBehind(property: Property): readonly Column[] {
   if (property.kind === 'column') return [property.column];
-  if (property.kind !== 'relation' || property.relation.edge.kind !== 'parent') return [];
-  return columnsOf(property.relation.edge.keys[0]);
+  return property.kind === 'relation' && property.relation.heldKey ? columnsOf(property.relation.heldKey) : [];
 }
 
 export function columnsNamed(entity: Entity, names: Names, where: string): Column[] {
@@ -35,4 +34,11 @@ export function columnsNamed(entity: Entity, names: Names, where: string): Colum
     return behind;
   });
   return [...new Set(columns)];
+}
+
+export function noSuchRelation(entity: Entity, name: string): string {
+  return `${entity.name} has no relation "${name}".${suggestion(
+    String(name),
+    entity.relations.map((other) => other.name),
+  )}`;
 }

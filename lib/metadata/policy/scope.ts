@@ -1,15 +1,15 @@
 import { type FindOperator, InstanceChecker, IsNull } from 'typeorm';
 import { SyncConfigError } from '../../api/errors';
-import type { PolicyOptions } from '../../api/options';
-import { tryParseCell } from '../cells';
-import type { Column } from '../column';
-import type { Entity } from '../entity';
-import type { Relation } from '../relation';
-import type { Shape } from '../shape';
+import { PolicyOptions } from '../../api/options';
 import { toArray } from '../../util/collections';
-import { getPath, isRecord, type Properties } from '../../util/objects';
+import { getPath, isRecord, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
+import { tryParseCell } from '../cells';
+import { Column } from '../column';
+import { Entity } from '../entity';
+import { Relation } from '../relation';
+import { Shape } from '../shape';
 
 /** The rows that a policy may see. */
 export interface Scope {
@@ -42,7 +42,7 @@ function holdsUndefined(value: unknown): boolean {
 const canBeEquated = ({ codec, metadata, driver }: Column): boolean =>
   codec.family !== 'json' || (driver.options.type === 'postgres' && metadata.type === 'jsonb');
 
-/** Reads one where object. TypeORM can drop a condition that it does not like, and here that would widen a fence. */
+/** Reads one where object. TypeORM can drop a condition that it does not like, and here that would widen the scope. */
 class WhereReader {
   readonly equalities: [Column, Cell][] = [];
   isPlain = true;
@@ -79,8 +79,7 @@ class WhereReader {
     return value ?? IsNull();
   }
 
-  private related({ edge, targets, name }: Relation, value: unknown, isOwn: boolean): unknown {
-    const key = edge.kind === 'parent' ? edge.keys[0] : undefined;
+  private related({ heldKey: key, targets, name }: Relation, value: unknown, isOwn: boolean): unknown {
     if (value === null || isOperator(value) || (!isRecord(value) && !Array.isArray(value))) {
       if (!key) return this.refuse(`needs conditions on the columns of "${name}"`);
       if (!isOwn || !key.columns.every((column) => this.equate(column, value))) this.isPlain = false;

@@ -1,25 +1,26 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import type { Change } from '../../api/changes';
-import { CALL_RULES, checkOptions, mergeOptions, type Rules, without } from '../../api/check-options';
+import { Change } from '../../api/changes';
+import { CALL_RULES, checkOptions, mergeOptions, Rules, without } from '../../api/check-options';
 import { SyncError } from '../../api/errors';
-import type { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
-import type { Prepared } from '../../pipeline/request';
-import { runJob } from '../../pipeline/transact';
-import { rowLabel } from '../../pipeline/load/row-ids';
-import type { Row } from '../../pipeline/load/row';
-import { type AnyOptions, Call } from '../call';
-import { rootRows } from '../sync';
-import type { Entity } from '../../metadata/entity';
+import { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
+import { Entity } from '../../metadata/entity';
 import { Policies } from '../../metadata/policy/policies';
-import type { Policy } from '../../metadata/policy/policy';
-import { changesOf } from '../../pipeline/result/changes';
+import { Policy } from '../../metadata/policy/policy';
+import { hasRow } from '../../pipeline/load/matches';
+import { Row } from '../../pipeline/load/row';
+import { rowId } from '../../pipeline/load/row-ids';
+import { InputNode } from '../../pipeline/parse/input-node';
+import { parse } from '../../pipeline/parse/parser';
+import { reportOf } from '../../pipeline/result/changes';
 import { ResultGraph } from '../../pipeline/result/graph';
-import { Membership } from '../../pipeline/result/membership';
+import { RowStates } from '../../pipeline/result/row-states';
+import { transact } from '../../pipeline/transact';
 import { append, getOrAdd } from '../../util/collections';
 import { snapshotOf } from '../../util/objects';
 import { untilAborted } from '../../util/until-aborted';
-import { type Fill, FillsJob, type Known } from './fills';
+import { AnyOptions, Call } from '../call';
+import { Fill, FillsRequest, lastFillOf, TrackedEntities } from './fills-request';
 import { Tracked } from './tracked';
 
 const AT_FLUSH = ['listeners', 'data', 'retries', 'isolation'];
@@ -27,10 +28,11 @@ const FILL_RULES = without(CALL_RULES, ...AT_FLUSH);
 const FLUSH_RULES: Rules = Object.fromEntries([...AT_FLUSH, 'signal'].map((option) => [option, CALL_RULES[option]]));
 
 /** What has been filled since the last flush. */
-class State implements Known {
+class State implements TrackedEntities {
   readonly fills: Fill[] = [];
   readonly byInstance = new Map<unknown, Tracked>();
-  readonly byLabel = new Map<string, Tracked>();
+  readonly byRowId = new Map<string, Tracked>();
+  readonly byNode = new Map<InputNode, Tracked>();
   /** The fills that write each row. */
   readonly writers = new Map<string | Tracked, Fill[]>();
   readonly policies = new Policies();
@@ -38,7 +40,7 @@ class State implements Known {
   readonly rootPolicies = new Map<Entity, { given: unknown; policy: Policy }[]>();
 }
 
-/** Keeps the payloads, not a plan: each fill is a dry run, and the flush plans them all again against what is stored by then. */
+/** Keeps the parsed payloads, not a plan: each fill is a dry run, and the flush plans them all again against what is stored by then. */
 export class Work implements UnitOfWork {
   private state = new State();
   private last: Promise<unknown> = Promise.resolve();
@@ -50,14 +52,14 @@ export class Work implements UnitOfWork {
 
   fill(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: FillOptions): Promise<never> {
     const snapshot = snapshotOf(payload, (object) => this.state.byInstance.has(object));
-    return this.inTurn(options, () => this.fillNow(target, snapshot, options)) as Promise<never>;
+    return this.enqueue(options, () => this.fillNow(target, snapshot, options)) as Promise<never>;
   }
 
   flush(options?: FlushOptions): Promise<Change[]> {
-    return this.inTurn(options, () => this.flushNow(options));
+    return this.enqueue(options, () => this.flushNow(options));
   }
 
-  private inTurn<Result>(options: { signal?: unknown } | undefined, work: () => Promise<Result>): Promise<Result> {
+  private enqueue<Result>(options: { signal?: unknown } | undefined, work: () => Promise<Result>): Promise<Result> {
     // The options have not been checked yet.
     const signal = options?.signal ?? this.defaults?.signal;
     const result = untilAborted(this.last, signal instanceof AbortSignal ? signal : undefined).then(work);
@@ -74,38 +76,37 @@ export class Work implements UnitOfWork {
       FILL_RULES,
       state.policies,
     );
-    const fill: Fill = {
-      policy: this.policyFor(call),
-      payload,
-      options: call.options,
-      created: new Map(),
-      bases: new Set(),
-    };
-    const plan = async (job: FillsJob): Promise<[FillsJob, Prepared] | SyncError> =>
-      runJob(call.manager, job, (prepared): [FillsJob, Prepared] => [job, prepared]).catch((error: unknown) => {
+    const policy = this.policyFor(call);
+    const roots = await parse(state.policies, call.options, (parser) => parser.parseRoots(policy, payload));
+    const fill: Fill = { roots: { ...roots, options: call.options }, bases: new Set() };
+    const planWith = async (
+      bases: readonly Fill[],
+    ): Promise<{ request: FillsRequest; outcome: RowStates | SyncError }> => {
+      const request = new FillsRequest(state.policies, { ...call.options, dryRun: true }, [...bases, fill], state);
+      const outcome = await transact(call.manager, request, (states) => states).catch((error: unknown) => {
         if (error instanceof SyncError) return error;
         throw error;
       });
-    const jobWith = (bases: readonly Fill[]): FillsJob =>
-      new FillsJob(state.policies, { ...call.options, dryRun: true }, [...bases, fill], state);
+      return { request, outcome };
+    };
     for (const tracked of new Set(state.byInstance.values())) tracked.findEdits();
 
     // Planned alone first, and then only with the fills that it turns out to build on, so that many fills stay cheap.
-    const alone = jobWith([]);
-    let outcome = await plan(alone);
-    for (const name of alone.named) {
+    const alone = await planWith([]);
+    for (const name of alone.request.named) {
       for (const base of state.writers.get(name) ?? []) for (const one of [base, ...base.bases]) fill.bases.add(one);
     }
-    if (fill.bases.size) outcome = await plan(jobWith(state.fills.filter((other) => fill.bases.has(other))));
+    let { request, outcome } = fill.bases.size
+      ? await planWith(state.fills.filter((other) => fill.bases.has(other)))
+      : alone;
     if (outcome instanceof SyncError && outcome.code === 'not_found' && fill.bases.size < state.fills.length) {
       for (const other of state.fills) fill.bases.add(other);
-      outcome = await plan(jobWith(state.fills));
+      ({ request, outcome } = await planWith(state.fills));
     }
     if (outcome instanceof SyncError) throw outcome;
-
     state.fills.push(fill);
-    for (const name of new Set([...alone.written, ...outcome[0].written])) append(state.writers, name, fill);
-    return this.entitiesOf(fill, call.manager, ...outcome);
+    for (const name of new Set([...alone.request.written, ...request.written])) append(state.writers, name, fill);
+    return this.entitiesOf(fill, call.manager, request, outcome);
   }
 
   private policyFor(call: Call): Policy {
@@ -117,33 +118,35 @@ export class Work implements UnitOfWork {
     return policy;
   }
 
-  private entitiesOf(fill: Fill, { queryRunner }: EntityManager, job: FillsJob, { plan, roots }: Prepared): unknown {
+  private entitiesOf(fill: Fill, { queryRunner }: EntityManager, request: FillsRequest, states: RowStates): unknown {
     const { state } = this;
+    const { plan } = states;
     const made = new Map<Row, Tracked>();
     const track = (row: Row): Tracked => {
-      const tracked = job.trackedFor(row) ?? getOrAdd(made, row, () => new Tracked(row, queryRunner));
-      tracked.show(row);
+      const tracked = request.tracked.get(row) ?? getOrAdd(made, row, () => new Tracked(states, row, queryRunner));
+      tracked.show(states, row);
       state.byInstance.set(tracked.instance, tracked);
-      if (row.stored) state.byLabel.set((tracked.label = rowLabel(row)!), tracked);
+      if (row.isStored()) {
+        tracked.rowId = rowId(row);
+        state.byRowId.set(tracked.rowId, tracked);
+      }
       return tracked;
     };
-    job.mentions.at(-1)!.forEach(({ row }, at) => {
-      if (row?.fate !== 'insert') return;
-      const isOwn = !job.trackedFor(row);
+    for (const { row, node } of lastFillOf(plan).filter(hasRow)) {
+      if (plan.of(row).action !== 'insert') continue;
       const tracked = track(row);
-      fill.created.set(at, tracked);
-      if (isOwn) for (const name of [tracked, rowLabel(row) ?? tracked]) append(state.writers, name, fill);
-    });
-    const list = roots.at(-1)!;
-    const graph = new ResultGraph(new Membership(plan), {
+      state.byNode.set(node, tracked);
+      if (!request.tracked.has(row))
+        for (const name of [tracked, states.idOf(row) ?? tracked]) append(state.writers, name, fill);
+    }
+    const graph = new ResultGraph(states, {
       instantiate: (row) => track(row).instance,
       onCopy(row, copy) {
         track(row).watch(copy, row);
         state.byInstance.set(copy, track(row));
       },
     });
-    const entities = rootRows(list).map((row) => graph.entityOf(row));
-    return list.form === 'list' ? entities : (entities[0] ?? null);
+    return graph.roots(plan.roots[plan.roots.length - 1]);
   }
 
   private async flushNow(given: FlushOptions | undefined): Promise<Change[]> {
@@ -151,10 +154,15 @@ export class Work implements UnitOfWork {
     const { state } = this;
     if (!state.fills.length) return [];
     for (const tracked of new Set(state.byInstance.values())) tracked.findEdits();
-    const job = new FillsJob(state.policies, mergeOptions<AnyOptions>(this.defaults, given), state.fills, state);
-    const { plan } = await runJob(this.manager(), job, (prepared) => prepared);
-    for (const row of plan.rows) if (!row.removed) job.trackedFor(row)?.show(row);
+    const request = new FillsRequest(
+      state.policies,
+      mergeOptions<AnyOptions>(this.defaults, given),
+      state.fills,
+      state,
+    );
+    const states = await transact(this.manager(), request, (done) => done);
+    for (const { row, removed } of states.plan.changeSets) if (!removed) request.tracked.get(row)?.show(states, row);
     this.state = new State();
-    return changesOf(plan).map(({ change }) => change);
+    return reportOf(states);
   }
 }

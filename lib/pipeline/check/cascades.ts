@@ -1,12 +1,12 @@
-import type { Row } from '../load/row';
-import { cellsPointingAt, changesKey } from '../load/row';
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
+import { KeyId, keyId } from '../../metadata/cells';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Table } from '../../metadata/table';
+import { referenceCells } from '../../relations/keys';
 import { append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { holdersOf } from '../load/follow-keys';
-import type { Store } from '../load/store';
+import { Row, StoredRow } from '../load/row';
+import { Store } from '../load/store';
+import { changesKey } from '../plan/change-set';
+import { Plan } from '../plan/plan';
 
 const isCascade = ({ onDelete }: ForeignKey): boolean => onDelete === 'CASCADE';
 
@@ -19,7 +19,7 @@ export function tablesAbove(tables: Iterable<Table>): Set<Table> {
 
 /** A stored row points at one that goes. */
 export interface Reference {
-  readonly holder: Row;
+  readonly holder: StoredRow;
   readonly key: ForeignKey;
   readonly target: Row;
 }
@@ -32,10 +32,11 @@ export class Cascades {
   readonly references: Reference[] = [];
   /** For each row in `causes`, the rows that it goes with. */
   private readonly targets = new Map<Row, Row[]>();
-  private readonly indexes = new Map<ForeignKey, Map<KeyId, Row[]>>();
+  private readonly indexes = new Map<ForeignKey, Map<KeyId, StoredRow[]>>();
 
   constructor(
     private readonly store: Store,
+    private readonly plan: Plan,
     /** Whether all of a key's holders are read. Otherwise only those count that the call has read already. */
     private readonly reads: (key: ForeignKey) => boolean,
   ) {}
@@ -68,24 +69,23 @@ export class Cascades {
   /** Returns whether this is the first cascade to reach the holder. */
   private enter(reference: Reference): boolean {
     const { holder, key, target } = reference;
+    const change = this.plan.of(holder);
     this.references.push(reference);
-    if (!isCascade(key) || holder.fate === 'remove' || changesKey(holder, key)) return false;
+    if (!isCascade(key) || change.action === 'remove' || changesKey(change, key)) return false;
     append(this.targets, holder, target);
     if (this.causes.has(holder)) return false;
     this.causes.set(holder, this.causeOf(target));
     return true;
   }
 
-  private async holdersOf(key: ForeignKey, targets: readonly Row[]): Promise<(readonly Row[])[]> {
-    if (this.reads(key)) return holdersOf(this.store, key.holder.entity, key, targets);
-    const index = getOrAdd(this.indexes, key, () => {
-      const rows = [...this.store.rows.rowsOf(key.holder).values()];
-      return groupBy(rows, (row) => row.storedId(key.columns));
-    });
-    return targets.map((row) =>
-      row.storedCells(key.references).includes(null)
-        ? NONE
-        : (index.get(keyId(key.columns, cellsPointingAt(key, row))) ?? NONE),
+  private async holdersOf(key: ForeignKey, targets: readonly Row[]): Promise<(readonly StoredRow[])[]> {
+    if (this.reads(key)) return this.store.holdersOf(key.holder.entity, key, targets);
+    const index = getOrAdd(this.indexes, key, () =>
+      groupBy(this.store.rows.rowsOf(key.holder).values(), (row) => row.storedId(key.columns)),
     );
+    return targets.map((row) => {
+      const cells = referenceCells(key, row);
+      return cells.includes(null) ? NONE : (index.get(keyId(key.columns, cells)) ?? NONE);
+    });
   }
 }

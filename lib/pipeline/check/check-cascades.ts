@@ -1,29 +1,25 @@
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
-import type { Issue } from '../issues';
-import { Refusal } from '../issues';
-import type { Row } from '../load/row';
-import { cellsPointingAt, changesKey } from '../load/row';
-import type { Wanted } from '../load/matches';
-import type { Reference } from './cascades';
-import { Cascades, tablesAbove } from './cascades';
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { changesHolders, clearableColumns } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
-import type { Plan } from '../plan/plan';
+import { Fault, faults } from '../../api/messages';
+import { KeyId, keyId } from '../../metadata/cells';
+import { changesHolders, clearableColumns, ForeignKey } from '../../metadata/foreign-key';
+import { Table } from '../../metadata/table';
+import { referenceCells } from '../../relations/keys';
 import { addNew, getOrAdd, groupBy, NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Job, Prepared } from '../request';
+import { Cell } from '../../values/codec';
+import { Issue, issueAt, refuseIfAny } from '../issues';
+import { Match, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
+import { Store } from '../load/store';
+import { ChangeSet, changesKey } from '../plan/change-set';
+import { CascadeEffects, Plan } from '../plan/plan';
+import { Feed, PipelineRequest } from '../request';
+import { Cascades, Reference, tablesAbove } from './cascades';
 
 /** Reads no further than to the rows that the call has at hand or a feed can list, unless all are to be counted. */
-function readsFor({ store, plan }: Prepared, { feed, countsCascades }: Job): (key: ForeignKey) => boolean {
+function readsFor(store: Store, plan: Plan, { feed, countsCascades }: PipelineRequest): (key: ForeignKey) => boolean {
   const atHand = store.rows.tables().filter((table) => store.rows.rowsOf(table).size);
   const listable = feed?.tables ?? new Set<Table>();
-  const above = tablesAbove([...atHand, ...plan.tables, ...listable]);
-  return (key) => {
-    const { holder, onDelete } = key;
+  const above = tablesAbove(new Set([...atHand, ...plan.changeSets.map(({ row }) => row.table), ...listable]));
+  return ({ holder, onDelete }) => {
     if (listable.has(holder)) return changesHolders(onDelete);
     const isCounted = Boolean(countsCascades) && !holder.metadata.isClosureJunction;
     return onDelete === 'CASCADE' && (isCounted || above.has(holder));
@@ -33,43 +29,46 @@ function readsFor({ store, plan }: Prepared, { feed, countsCascades }: Job): (ke
 /** Holds what the `ON DELETE` actions would do against what the call asks for. */
 class CascadeCheck {
   readonly issues: Issue[] = [];
-
-  private readonly mentions: Map<Row, Wanted[]>;
-  private readonly detached: Set<Row>;
-  private readonly reported = new Set<Wanted | undefined>();
+  readonly dependencies: CascadeEffects['dependencies'][number][] = [];
+  updatesRows = false;
+  private kept: Map<Row, RowMatch[]> | undefined;
+  private readonly relinked: Set<Row>;
+  private readonly reported = new Set<Match | undefined>();
   private readonly takenOver = new Map<ForeignKey, Set<KeyId>>();
   private readonly allCauses = new Map<Row, Row[]>();
 
   constructor(
     private readonly plan: Plan,
-    private readonly job: Job,
+    private readonly feed: Feed | undefined,
     private readonly cascades: Cascades,
   ) {
-    this.mentions = groupBy(this.plan.mentions, ({ row }) => row!);
-    this.detached = new Set(this.plan.links.map(({ row }) => row));
+    this.relinked = new Set(plan.relations.links.map(({ row }) => row));
   }
 
   checkStored(reference: Reference): void {
     const { holder, key, target } = reference;
-    if (holder.fate === 'remove' || changesKey(holder, key)) return this.writeFirst(reference);
+    const change = this.plan.of(holder);
+    if (change.action === 'remove' || changesKey(change, key)) return this.writeFirst(reference);
     if (!changesHolders(key.onDelete) || holder.table.metadata.isJunction) return;
-    const fault = this.faultOf(holder, key) ?? this.job.feed?.protects(holder, key);
+    const fault = this.faultOf(holder, key) ?? this.feed?.cascadeFault(holder, key);
     if (fault) this.report(holder, target, fault);
-    else if (key.onDelete !== 'CASCADE' && target.fate !== 'remove') this.plan.hasIndirectUpdates = true;
+    else if (key.onDelete !== 'CASCADE' && this.plan.of(target).action !== 'remove') this.updatesRows = true;
   }
 
   /** For the keys that the call is about to write. */
   checkWritten(gone: readonly Row[]): void {
+    const { plan } = this;
     const written = groupBy(
-      this.plan.rows.filter((row) => row.changes && row.fate !== 'remove'),
-      (row) => row.table,
+      plan.changes.filter(({ action }) => action !== 'remove'),
+      ({ row }) => row.table,
     );
     for (const [{ entity }, targets] of groupBy(gone, (row) => row.table)) {
       for (const key of entity.incomingKeys) {
-        if (!changesHolders(key.onDelete) || key.holder.metadata.isJunction || !written.has(key.holder)) continue;
-        const byKey = new Map(targets.map((row) => [keyId(key.columns, cellsPointingAt(key, row)), row]));
-        for (const row of written.get(key.holder)!) {
-          const cells = !row.stored || changesKey(row, key) ? row.cells(key.columns) : undefined;
+        const holders = written.get(key.holder);
+        if (!holders || !changesHolders(key.onDelete) || key.holder.metadata.isJunction) continue;
+        const byKey = new Map(targets.map((row) => [keyId(key.columns, referenceCells(key, row)), row]));
+        for (const { row } of holders) {
+          const cells = plan.setsKey(row, key) ? plan.cells(row, key.columns) : undefined;
           const target = cells && !cells.includes(null) && byKey.get(keyId(key.columns, cells));
           if (!target || this.isTakenOver(key, cells)) continue;
           const fault = key.onDelete === 'CASCADE' ? faults.removedAndListed : faults.removedAndPointedAt;
@@ -81,81 +80,73 @@ class CascadeCheck {
 
   /** Whether a row that stays gets the value that the key refers to, from the one that goes. */
   private isTakenOver(key: ForeignKey, cells: readonly Cell[]): boolean {
+    const { plan } = this;
     const { references, target } = key;
-    const taken = getOrAdd(this.takenOver, key, () => {
-      const rows = this.plan.rows.filter((row) => row.table === target.table && row.changes && !row.removed);
-      const arriving = rows.filter((row) => !row.stored || references.some((column) => row.changed.includes(column)));
-      return new Set(
-        arriving.map((row) =>
-          keyId(
-            references,
-            references.map((column) => row.cell(column) ?? null),
-          ),
-        ),
+    const isArriving = ({ row, removed, changed }: ChangeSet): boolean =>
+      row.table === target.table && !removed && (!row.stored || references.some((column) => changed.includes(column)));
+    const idOf = ({ row }: ChangeSet): KeyId =>
+      keyId(
+        references,
+        references.map((column) => plan.cell(row, column) ?? null),
       );
-    });
-    return taken.has(keyId(references, cells));
+    return getOrAdd(this.takenOver, key, () => new Set(plan.changes.filter(isArriving).map(idOf))).has(
+      keyId(references, cells),
+    );
+  }
+
+  private keptAs(row: Row): readonly RowMatch[] {
+    this.kept ??= groupBy(this.plan.relations.kept, (match) => match.row);
+    return this.kept.get(row) ?? NONE;
   }
 
   private faultOf(row: Row, key: ForeignKey): Fault | undefined {
     const { name } = row.entity;
-    const mentions = this.mentions.get(row) ?? [];
+    const { removed, skipped, changes } = this.plan.of(row);
+    const kept = this.keptAs(row);
     if (key.onDelete !== 'CASCADE') {
-      const givesKey = ({ writes, cells }: Wanted): boolean =>
+      const sendsKey = ({ writes, cells }: Match): boolean =>
         writes && clearableColumns(key).some(({ index }) => cells[index] !== undefined);
-      return !row.removed && mentions.some(givesKey) ? faults.removedAndPointedAt(name) : undefined;
+      return !removed && kept.some(sendsKey) ? faults.removedAndPointedAt(name) : undefined;
     }
-    if (mentions.length || row.listedBy) return faults.removedAndListed(name);
-    return row.removed || row.skipped || (row.changes && this.detached.has(row))
-      ? faults.cascadesToKept(name)
-      : undefined;
+    if (kept.length || this.plan.relations.listedBy(row)) return faults.removedAndListed(name);
+    return removed || skipped || (changes && this.relinked.has(row)) ? faults.cascadesToKept(name) : undefined;
   }
 
-  /** A feed gives up the removal, and keeps the row that it lists. */
+  /** A feed gives up the removal, and keeps the row that it lists, so there the issue is the removal's. */
   private report(row: Row, target: Row, fault: Fault): void {
-    const own = this.job.feed ? undefined : (this.mentions.get(row)?.[0] ?? row.listedBy ?? row.origin);
-    const wanted = own ?? this.cascades.causeOf(target).origin;
-    if (addNew(this.reported, wanted)) this.issues.push({ wanted, key: '', fault });
+    const { plan } = this;
+    const own = this.feed
+      ? undefined
+      : (this.keptAs(row).at(0) ?? plan.relations.listedBy(row) ?? plan.changeSetOf(row)?.origin);
+    const match = own ?? plan.changeSetOf(this.cascades.causeOf(target))?.origin;
+    if (addNew(this.reported, match)) this.issues.push(issueAt(match, fault));
   }
 
   /** A row that moves away, or is deleted, is written before any deletion that would reach it. */
   private writeFirst({ holder, key, target }: Reference): void {
-    if (target.fate === 'remove') return;
-    const causes = getOrAdd(this.allCauses, target, () => this.cascades.allCausesOf(target));
-    holder.precedes = holder.precedes.concat(
-      causes.filter((row) => row !== holder).map((deleted) => ({ deleted, key })),
-    );
+    if (this.plan.of(target).action === 'remove') return;
+    for (const later of getOrAdd(this.allCauses, target, () => this.cascades.allCausesOf(target))) {
+      if (later !== holder) this.dependencies.push({ first: holder, later, key });
+    }
   }
 }
 
 /**
  * Refuses a plan whose deletions would, through the declared `ON DELETE` actions, undo what it asks for. Otherwise it
- * marks the rows that go along. It runs again after hooks, which may change keys and skip rows.
+ * returns the plan with what they will do. It runs again after hooks, which may change keys and skip rows.
  */
-export async function checkCascades(prepared: Prepared, job: Job): Promise<void> {
-  const { plan, store } = prepared;
-  const deleted = plan.rows.filter(({ fate, entity }) => fate === 'remove' && entity.incomingKeys.length);
-  if (!deleted.length) return;
-  const cascades = new Cascades(store, readsFor(prepared, job));
+export async function checkCascades(store: Store, plan: Plan, request: PipelineRequest): Promise<Plan> {
+  const deleted = plan.changes
+    .filter(({ action, row }) => action === 'remove' && row.entity.incomingKeys.length)
+    .map(({ row }) => row);
+  if (!deleted.length) return plan;
+  const cascades = new Cascades(store, plan, readsFor(store, plan, request));
   await cascades.follow(deleted);
-
-  const check = new CascadeCheck(plan, job, cascades);
+  const check = new CascadeCheck(plan, request.feed, cascades);
   for (const reference of cascades.references) check.checkStored(reference);
   check.checkWritten([...deleted, ...cascades.causes.keys()]);
-  if (check.issues.length) throw new Refusal(check.issues);
-
-  for (const [row, cause] of cascades.causes) {
-    row.cascaded = true;
-    if (!job.countsCascades) continue;
-    const counts = getOrAdd(plan.cascades, cause, (): Record<string, number> => ({}));
-    counts[row.entity.name] = (counts[row.entity.name] ?? 0) + 1;
-  }
-}
-
-/** Clears what `checkCascades` has marked on the rows, so that it can run again after hooks. */
-export function forgetCascades({ store }: Prepared): void {
-  for (const row of store.rows.all()) {
-    row.cascaded = false;
-    row.precedes = NONE;
-  }
+  refuseIfAny(check.issues);
+  const effects = { deleted: cascades.causes, dependencies: check.dependencies, updatesRows: check.updatesRows };
+  // A new position, or a touch, is nothing to a row that the database deletes.
+  return plan.withoutUpdates(({ row }) => cascades.causes.has(row), effects);
 }

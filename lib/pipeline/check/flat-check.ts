@@ -1,20 +1,18 @@
-import type { CallOptions } from '../../api/options';
-import type { Entity } from '../../metadata/entity';
+import { CallOptions } from '../../api/options';
+import { Entity } from '../../metadata/entity';
 import { setColumn } from '../result/instances';
-import { type Sent, sentValue } from '../result/sent-values';
+import { Sent, sentValue } from '../result/sent-values';
 import { ruledShapes, validatorOptions } from './rules';
 
 /** Whether a stored row's validators surely find nothing wrong with what was sent for it. */
 export type FlatCheck = (sent: Sent) => boolean;
 
-const PASSES: FlatCheck = () => true;
-
-/** For rows that have nothing but the entity's own columns. None if a rule may look at more than what was sent. */
+/** Validates rows of nothing but the entity's own columns without their stored records. None if a rule may need those. */
 export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): FlatCheck | undefined {
-  const ruled = ruledShapes(entity).find(({ shape }) => shape === entity.shape);
-  if (!validate || !ruled) return PASSES;
-  const { checkValues } = ruled;
-  if (!checkValues) return undefined;
+  const ruled = ruledShapes(entity);
+  if (!validate || !ruled.length) return () => true;
+  const [{ checkValues }] = ruled;
+  if (!checkValues || ruled.some(({ shape }) => shape !== entity.shape)) return undefined;
   const options = validatorOptions(validate);
   const columns = entity.columns.filter(({ virtual }) => !virtual);
   return (sent) => {
@@ -24,7 +22,7 @@ export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): F
     try {
       return !checkValues(instance, options).some((error) => given.some(({ property }) => property === error.property));
     } catch {
-      // A rule's message may read a column that was not sent. The engine has the whole row.
+      // A rule's message may read a column that was not sent. The pipeline has the whole row.
       return false;
     }
   };

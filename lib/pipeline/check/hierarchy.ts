@@ -1,10 +1,11 @@
-import { changesKey, isRef, type Row } from '../load/row';
-import { holdersOf } from '../load/follow-keys';
-import type { Store } from '../load/store';
-import { keyId, type KeyId } from '../../metadata/cells';
-import type { Entity } from '../../metadata/entity';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Cell } from '../../values/codec';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Cell } from '../../values/codec';
+import { Row } from '../load/row';
+import { Store } from '../load/store';
+import { changesKey, isRef } from '../plan/change-set';
+import { Plan } from '../plan/plan';
 
 /** The parents that the rows of one self-referencing table will have once the call is written. */
 export class Hierarchy {
@@ -13,6 +14,7 @@ export class Hierarchy {
 
   constructor(
     private readonly store: Store,
+    private readonly plan: Plan,
     readonly entity: Entity,
     readonly key: ForeignKey,
     changed: readonly Row[],
@@ -32,7 +34,7 @@ export class Hierarchy {
   }
 
   isMoved(row: Row): boolean {
-    return row.fate !== 'remove' && changesKey(row, this.key);
+    return !this.isDeleted(row) && changesKey(this.plan.of(row), this.key);
   }
 
   /** They are locked, so that two moves that are each harmless cannot make a cycle together. */
@@ -43,20 +45,14 @@ export class Hierarchy {
       const unknown = keys.filter(
         (key): key is Cell[] => Array.isArray(key) && !this.byKey.has(keyId(references, key)),
       );
-      const distinct = [...new Map(unknown.map((key) => [keyId(references, key), key]))];
-      const found = distinct.length
-        ? await this.store.find(
-            this.entity,
-            references,
-            distinct.map(([, key]) => key),
-            true,
-          )
-        : [];
-      distinct.forEach(([id], at) => found[at] && this.byKey.set(id, found[at][0]));
+      const found = await this.store.findEach(this.entity, references, unknown, true);
+      unknown.forEach((key, at) => {
+        if (found[at].length) this.byKey.set(keyId(references, key), found[at][0]);
+      });
       level.forEach((row, at) => {
         const key = keys[at];
         const parent = Array.isArray(key) ? this.byKey.get(keyId(references, key)) : key;
-        this.parents.set(row, parent?.fate === 'remove' ? null : (parent ?? null));
+        this.parents.set(row, parent && !this.isDeleted(parent) ? parent : null);
       });
       level = [...new Set(level.map((row) => this.parentOf(row)))].filter(
         (row): row is Row => row !== null && !this.parents.has(row),
@@ -69,8 +65,8 @@ export class Hierarchy {
     const seen = new Set<Row>();
     for (let level = rows; level.length;) {
       for (const row of level) this.remember(row);
-      const children = (await holdersOf(this.store, this.entity, this.key, level)).flat();
-      level = children.filter((row) => row.fate !== 'remove' && !this.isMoved(row) && !seen.has(row));
+      const children = (await this.store.holdersOf(this.entity, this.key, level)).flat();
+      level = children.filter((row) => !this.isDeleted(row) && !this.isMoved(row) && !seen.has(row));
       for (const row of level) seen.add(row);
     }
     return [...seen];
@@ -90,15 +86,19 @@ export class Hierarchy {
     });
   }
 
+  private isDeleted(row: Row): boolean {
+    return this.plan.of(row).action === 'remove';
+  }
+
   private remember(row: Row): void {
-    const cells = row.cells(this.key.references);
+    const cells = this.plan.cells(row, this.key.references);
     if (cells) this.byKey.set(keyId(this.key.references, cells), row);
   }
 
   private parentKeyOf(row: Row): Row | Cell[] | null {
-    const ref = this.key.columns.map(({ index }) => row.values?.[index]).find(isRef);
+    const ref = this.key.columns.map(({ index }) => this.plan.of(row).values[index]).find(isRef);
     if (ref?.row.table === row.table) return ref.row;
-    const cells = row.cells(this.key.columns);
+    const cells = this.plan.cells(row, this.key.columns);
     return cells && !cells.includes(null) ? cells : null;
   }
 }

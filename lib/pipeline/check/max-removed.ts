@@ -1,8 +1,9 @@
 import { faults } from '../../api/messages';
-import type { CallOptions } from '../../api/options';
-import { errorAt } from '../issues';
-import type { WantedList } from '../load/matches';
+import { CallOptions } from '../../api/options';
 import { isEverything } from '../../metadata/policy/scope';
+import { MatchedList } from '../load/matches';
+import { errorAt } from '../parse/paths';
+import { Plan } from '../plan/plan';
 
 export interface RemovalSize {
   removed: number;
@@ -14,14 +15,19 @@ export interface RemovalSize {
 
 export function checkMaxRemoved(limit: CallOptions['maxRemoved'], { removed, stored, suspect }: RemovalSize): void {
   if (limit === undefined) {
-    if (suspect && removed) throw errorAt(undefined, faults.emptyInput());
+    if (suspect && removed) throw errorAt('', faults.emptyInput());
   } else if (typeof limit === 'number' ? removed > limit : removed * 100 > parseFloat(limit) * stored) {
-    throw errorAt(undefined, faults.tooManyRemoved(removed, limit));
+    throw errorAt('', faults.tooManyRemoved(removed, limit));
   }
 }
 
-export function checkRemovedRoots({ members, items, listed, policy }: WantedList, { maxRemoved }: CallOptions): void {
-  const live = members.filter((row) => !row.trashed);
-  const suspect = !listed?.length && (items.length > 0 || isEverything(policy.scope));
-  checkMaxRemoved(maxRemoved, { removed: live.filter((row) => row.removed).length, stored: live.length, suspect });
+export function checkRemovedRoots(plan: Plan, roots: MatchedList, { maxRemoved }: CallOptions): void {
+  const live = roots.members.rows.filter((row) => !row.trashed);
+  const suspect =
+    !plan.relations.listedIn(roots).length && (roots.items.length > 0 || isEverything(roots.policy.scope));
+  checkMaxRemoved(maxRemoved, {
+    removed: live.filter((row) => plan.of(row).removed).length,
+    stored: live.length,
+    suspect,
+  });
 }

@@ -1,7 +1,7 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassValidator from 'class-validator';
-import type { Entity } from '../../metadata/entity';
-import type { Shape } from '../../metadata/shape';
+import { Entity } from '../../metadata/entity';
+import { Shape } from '../../metadata/shape';
 import { getOrAdd } from '../../util/collections';
 import { lineage } from '../../util/objects';
 import { optional } from '../../util/optional';

@@ -1,105 +1,146 @@
 import { faults } from '../../api/messages';
-import type { CallOptions } from '../../api/options';
-import type { Wanted, WantedList } from '../load/matches';
-import { transformsOf } from '../parse/transforms';
-import type { Entity } from '../../metadata/entity';
-import type { Shape } from '../../metadata/shape';
-import type { Plan } from '../plan/plan';
-import { instanceOf, setColumn, setRelation } from '../result/instances';
+import { CallOptions } from '../../api/options';
+import { Shape } from '../../metadata/shape';
+import { groupBy } from '../../util/collections';
+import { getPath, isRecord, Properties } from '../../util/objects';
+import { Issue, issueAt } from '../issues';
+import { Match, rootOf, RowMatch } from '../load/matches';
+import { ChangeSet } from '../plan/change-set';
+import { Plan } from '../plan/plan';
+import { embeddedIn, instanceAt, setColumn, setRelation } from '../result/instances';
+import { RowStates } from '../result/row-states';
 import { givenValue, sentValue } from '../result/sent-values';
-import { getPath, isRecord, type Properties } from '../../util/objects';
-import { isChecked } from './validated-properties';
-import { type Ruled, ruledShapes, type ValidationError, validatorOptions } from './rules';
+import { Ruled, ruledShapes, ValidationError, validatorOptions } from './rules';
+import { mentionsOfProperty } from './validated-properties';
 
-/** Related rows are checked on their own, so here they stand as plain objects that nested validation does not enter. */
-function relationValue({ items, policy }: WantedList): unknown {
-  const values = items.map(({ input }) => (isRecord(input) ? { ...input, constructor: Object } : { id: input }));
-  return policy.relation!.many ? values : (values[0] ?? null);
+/** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */
+function standInFor({ node: { source } }: Match): object {
+  return isRecord(source) ? { ...source, constructor: Object } : { id: source };
 }
 
-function instanceFor(wanted: Wanted): Properties {
-  const instance = Object.assign(instanceOf(wanted.row!, 'draft'), wanted.extras);
-  for (const column of wanted.row!.entity.columns) {
-    if (wanted.cells[column.index] !== undefined && !column.virtual) {
-      setColumn(instance, column, sentValue(wanted, column));
-    }
+/** The row with all that its mentions sent, each value as it was sent. */
+function instanceFor(states: RowStates, changeSet: ChangeSet): Properties {
+  const { row, mentions } = changeSet;
+  const instance = instanceAt(states, row, 'draft');
+  for (const column of row.entity.columns) {
+    const source = column.virtual ? undefined : changeSet.sourceOf(column);
+    if (source) setColumn(instance, column, sentValue(source, column));
   }
-  for (const list of wanted.lists) {
-    if (list.form !== 'operations') setRelation(instance, list.policy.relation!, relationValue(list));
+  // A rule on a setter is about the value that it was given. Defining a property runs no setter.
+  const setters = mentions.flatMap(({ node }) => node.setters).map(({ path, value }) => [path, value] as const);
+  const extras = [...(changeSet.extras ?? [])].map(([name, value]) => [name.split('.'), value] as const);
+  for (const [path, value] of [...extras, ...setters]) {
+    const holder = embeddedIn(instance, row.entity, path.slice(0, -1));
+    Object.defineProperty(holder, path[path.length - 1], {
+      value,
+      enumerable: true,
+      writable: true,
+      configurable: true,
+    });
+  }
+  const lists = mentions
+    .flatMap((match) => match.lists)
+    .filter(({ form, isRepeat }) => form !== 'operations' && !isRepeat);
+  for (const own of groupBy(lists, ({ policy }) => policy.relation.name).values()) {
+    const { relation } = own[0].policy;
+    const counted = own.slice(
+      Math.max(
+        own.findLastIndex(({ replaces }) => replaces),
+        0,
+      ),
+    );
+    const values = counted.flatMap(({ items }) => items).map(standInFor);
+    setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
   }
   return instance;
 }
 
 /** A date that came as text passes a rule that either the date or the text passes, since both kinds of rule are common. */
 async function withDatesAsSent(
-  wanted: Wanted,
+  changeSet: ChangeSet,
   { shape, check }: Ruled,
   object: Properties,
   errors: ValidationError[],
   options: object,
 ): Promise<ValidationError[]> {
-  const dates = errors.filter(({ property: name }) => {
+  const texts = new Map<string, string>();
+  for (const { property: name } of errors) {
     const property = shape.properties.get(name);
-    if (property?.kind !== 'column' || !['date', 'timestamp'].includes(property.column.codec.family)) return false;
-    const given = givenValue(wanted, property.column);
-    if (typeof given !== 'string' || !wanted.cells[property.column.index] || given === object[name]) return false;
-    object[name] = given;
-    return true;
-  });
-  const again = dates.length ? await check(object, options) : [];
-  for (const error of dates) {
-    const failed = again.find(({ property }) => property === error.property)?.constraints ?? {};
-    error.constraints = Object.fromEntries(Object.entries(error.constraints ?? {}).filter(([rule]) => rule in failed));
+    if (property?.kind !== 'column' || !['date', 'timestamp'].includes(property.column.codec.family)) continue;
+    const source = changeSet.sourceOf(property.column);
+    const given = source?.cells[property.column.index] ? givenValue(source, property.column) : undefined;
+    if (typeof given === 'string' && given !== object[name]) texts.set(name, given);
   }
-  return errors;
+  const again = texts.size ? await check(Object.assign(object, Object.fromEntries(texts)), options) : [];
+  return errors.map((error) => {
+    if (!texts.has(error.property)) return error;
+    const failed = again.find(({ property }) => property === error.property)?.constraints ?? {};
+    return {
+      ...error,
+      constraints: Object.fromEntries(Object.entries(error.constraints ?? {}).filter(([rule]) => rule in failed)),
+    };
+  });
 }
 
-function report(plan: Plan, wanted: Wanted, shape: Shape, top: ValidationError): void {
+function issuesOf(match: Match, shape: Shape, top: ValidationError): Issue[] {
   const property = shape.properties.get(top.property);
+  const column = property?.kind === 'column' ? property.column : undefined;
   // An embedded object and a related row report their own faults.
-  const isLeaf = !property || property.kind === 'column';
-  const isSecret = property?.kind === 'column' && property.column.secret;
-  const source = getPath(wanted.input, shape.path);
-  const sentAs = [...(transformsOf(shape)?.renamed ?? [])].find(
-    ([key, name]) => name === top.property && isRecord(source) && key in source,
-  );
-  const errors: [ValidationError, string][] = [[top, [...shape.path, sentAs?.[0] ?? top.property].join('.')]];
+  const isLeaf = property?.kind !== 'embedded' && property?.kind !== 'relation';
+  const sentAs = match.node.sentAs?.get([...shape.path, top.property].join('.')) ?? top.property;
+  const setter = column && match.setBy?.get(column);
+  const errors: [ValidationError, string][] = [[top, setter?.key ?? [...shape.path, sentAs].join('.')]];
+  const issues: Issue[] = [];
   for (const [{ constraints = {}, children = [], value }, key] of errors) {
     for (const [rule, message] of Object.entries(constraints)) {
       if (rule === 'whitelistValidation' || (!isLeaf && rule === 'nestedValidation')) continue;
-      const leaks = isSecret && value !== undefined && value !== '' && message.includes(String(value));
-      plan.report(wanted, faults.invalidValue(leaks ? `${key} fails the rule "${rule}".` : message), key);
+      const leaks = column?.secret && value !== undefined && value !== '' && message.includes(String(value));
+      issues.push(issueAt(match, faults.invalidValue(leaks ? `${key} fails the rule "${rule}".` : message), key));
     }
     for (const child of isLeaf ? children : []) {
       errors.push([child, /^\d+$/.test(child.property) ? `${key}[${child.property}]` : `${key}.${child.property}`]);
     }
   }
+  return issues;
 }
 
-async function validateMention(plan: Plan, wanted: Wanted, given: true | object): Promise<void> {
-  const options = validatorOptions(given);
-  const instance = instanceFor(wanted);
-  for (const ruled of ruledShapes(wanted.row!.entity)) {
+/** `mentions` are those of the row's that ask for these options. */
+async function validateRow(
+  states: RowStates,
+  changeSet: ChangeSet,
+  mentions: readonly RowMatch[],
+  options: object,
+): Promise<Issue[]> {
+  const { row } = changeSet;
+  const instance = instanceFor(states, changeSet);
+  const issues: Issue[] = [];
+  for (const ruled of ruledShapes(row.entity)) {
     const { shape, check } = ruled;
     const object: unknown =
       getPath(instance, shape.path) ??
-      (wanted.row!.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
+      (row.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
     if (!isRecord(object)) continue;
-    const errors = (await check(object, options)).filter(({ property }) => isChecked(wanted, shape, property));
-    for (const error of errors.length ? await withDatesAsSent(wanted, ruled, object, errors, options) : []) {
-      report(plan, wanted, shape, error);
+    const atFault = ({ property }: ValidationError): RowMatch[] =>
+      mentionsOfProperty(changeSet, shape, property).filter((match) => mentions.includes(match));
+    const errors = (await check(object, options)).filter((error) => atFault(error).length);
+    for (const error of errors.length ? await withDatesAsSent(changeSet, ruled, object, errors, options) : []) {
+      for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error));
     }
   }
+  return issues;
 }
 
-/** Runs class-validator on the rows that the payload writes. */
-export async function validate(plan: Plan, optionsAt: (wanted: Wanted) => CallOptions): Promise<void> {
-  const isRuled = (entity: Entity): boolean => ruledShapes(entity).length > 0;
-  for (const wanted of plan.mentionsUnder(({ entity }) => entity.table.entities.some(isRuled))) {
-    if (!isRuled(wanted.row!.entity)) continue;
-    const { validate: given = true } = optionsAt(wanted);
-    if (given && wanted.writes && (wanted.row!.stored || wanted.row!.origin === wanted)) {
-      await validateMention(plan, wanted, given);
+/** Runs class-validator once on each row that the payload sends values for, whether or not they differ. */
+export async function validate(plan: Plan, options: CallOptions): Promise<Issue[]> {
+  const states = new RowStates(plan);
+  const settingOf = (match: Match): boolean | object => (rootOf(match).list.input.options ?? options).validate ?? true;
+  const issues: Issue[] = [];
+  for (const changeSet of plan.changeSets) {
+    if (!changeSet.mentions.length || !ruledShapes(changeSet.row.entity).length) continue;
+    for (const [setting, mentions] of groupBy(changeSet.mentions, settingOf)) {
+      for (const issue of setting ? await validateRow(states, changeSet, mentions, validatorOptions(setting)) : [])
+        issues.push(issue);
     }
   }
+  return issues;
 }

@@ -1,48 +1,69 @@
-import type { Wanted } from '../load/matches';
-import { type Column, hasDefault } from '../../metadata/column';
+import { sameCell } from '../../metadata/cells';
+import { Column, hasDefault } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
-import type { Relation } from '../../metadata/relation';
-import { propertiesWithin, type Shape } from '../../metadata/shape';
+import { Relation } from '../../metadata/relation';
+import { propertiesWithin, Shape } from '../../metadata/shape';
+import { NONE } from '../../util/collections';
+import { Match, RelationList, RowMatch } from '../load/matches';
+import { ChangeSet } from '../plan/change-set';
 
-function isSupplied(wanted: Wanted, column: Column): boolean {
-  return column === wanted.position || isInAny(wanted.nestingKeys, column);
-}
+const isSupplied = (match: Match, column: Column): boolean =>
+  column === match.position || isInAny(match.nestingKeys, column);
 
-function isColumnChecked(wanted: Wanted, column: Column): boolean {
-  const { row, policy, cells, lists, faults } = wanted;
-  const isNew = !row!.stored;
-  if (column.role || isSupplied(wanted, column) || faults?.some((fault) => fault.column === column)) return false;
-  if (cells[column.index] !== undefined) {
-    return isNew ? column.insertable : !column.primary && !policy.insertOnly.has(column);
+function mentionsOfColumn(changeSet: ChangeSet, column: Column): readonly RowMatch[] {
+  const { row, mentions, values } = changeSet;
+  if (column.role || mentions.some((match) => match.faults.some((fault) => fault.column === column))) return NONE;
+  const own = mentions.filter((match) => !isSupplied(match, column));
+  const cell = changeSet.sourceOf(column)?.cells[column.index];
+  if (cell !== undefined) {
+    const isWritten = ({ policy }: Match): boolean =>
+      row.stored ? !column.primary && !policy.insertOnly.has(column) : column.insertable;
+    return own.filter((match) => isWritten(match) && sameCell(column, match.cells[column.index], cell));
   }
-  const over = lists.filter(
-    ({ policy: below }) => below.relation!.edge.kind === 'parent' && columnsOf(below.pointingKey!).includes(column),
-  );
-  if (over.length) return over.some(({ form, label }) => form === 'key' && label === column.property);
-  return isNew && !hasDefault(column) && row!.values?.[column.index] === undefined;
+  const isOver = ({ policy: { heldKey } }: RelationList): boolean =>
+    heldKey !== undefined && columnsOf(heldKey).includes(column);
+  if (own.some(({ lists }) => lists.some(isOver))) {
+    return own.filter(({ lists }) => lists.some(({ form, label }) => form === 'key' && label === column.property));
+  }
+  const isLacking =
+    !row.stored && own.length === mentions.length && !hasDefault(column) && values[column.index] === undefined;
+  return isLacking ? mentions.slice(0, 1) : NONE;
 }
 
-function isRelationChecked(wanted: Wanted, { edge, name }: Relation): boolean {
-  const { row, policy, lists, faults } = wanted;
-  const list = lists.find((candidate) => candidate.policy.relation!.name === name);
-  if (list) return list.form === 'list' || list.form === 'one';
-  if (row!.stored || faults?.some(({ key }) => key.startsWith(name)) || name === policy.relation?.inverse) return false;
-  const hasKey = (column: Column): boolean => isSupplied(wanted, column) || row!.values?.[column.index] !== undefined;
-  return edge.kind !== 'parent' || !edge.keys[0].columns.some(hasKey);
+function mentionsOfRelation({ row, mentions, values }: ChangeSet, { heldKey, name }: Relation): readonly RowMatch[] {
+  const listOf = ({ lists }: Match): RelationList | undefined =>
+    lists.find(({ policy }) => policy.relation.name === name);
+  if (mentions.some(listOf)) return mentions.filter((match) => ['list', 'one'].includes(listOf(match)?.form ?? ''));
+  const isExplained = (match: Match): boolean =>
+    match.faults.some(({ key }) => key.startsWith(name)) ||
+    name === match.policy.relation?.inverse ||
+    (heldKey?.columns.some((column) => isSupplied(match, column) || values[column.index] !== undefined) ?? false);
+  return row.stored || mentions.some(isExplained) ? NONE : mentions.slice(0, 1);
 }
 
-/** A new row is checked whole, but for what is supplied for it. A stored row is checked on what was sent. */
-export function isChecked(wanted: Wanted, shape: Shape, name: string): boolean {
+/**
+ * The mentions that answer for a property if it fails a rule; none if it is not checked. A stored row is checked on what
+ * was sent. A new row is checked whole, but for what is supplied for it, and its first mention answers for what is missing.
+ */
+export function mentionsOfProperty(changeSet: ChangeSet, shape: Shape, name: string): readonly RowMatch[] {
+  const { row, mentions } = changeSet;
   const property = shape.properties.get(name);
-  const isNew = !wanted.row!.stored;
-  if (!property) return isNew || (wanted.extras !== undefined && name in wanted.extras);
-  if (property.kind === 'derived') return false;
-  if (property.kind === 'column') return isColumnChecked(wanted, property.column);
-  if (property.kind === 'relation') return isRelationChecked(wanted, property.relation);
-  return (
-    isNew ||
-    propertiesWithin(property).some(
-      (inner) => inner.kind === 'column' && wanted.cells[inner.column.index] !== undefined,
-    )
-  );
+  const path = [...shape.path, name].join('.');
+  const orFirstIfNew = (senders: readonly RowMatch[]): readonly RowMatch[] =>
+    senders.length || row.stored ? senders : mentions.slice(0, 1);
+  if (!property) return orFirstIfNew(mentions.filter(({ extras }) => extras?.has(path)).slice(-1));
+  switch (property.kind) {
+    case 'derived':
+      return NONE;
+    case 'setter':
+      return mentions.filter(({ node }) => node.setters.some((setter) => setter.path.join('.') === path)).slice(-1);
+    case 'column':
+      return mentionsOfColumn(changeSet, property.column);
+    case 'relation':
+      return mentionsOfRelation(changeSet, property.relation);
+    case 'embedded': {
+      const columns = propertiesWithin(property).flatMap((inner) => (inner.kind === 'column' ? [inner.column] : []));
+      return orFirstIfNew(mentions.filter(({ cells }) => columns.some(({ index }) => cells[index] !== undefined)));
+    }
+  }
 }

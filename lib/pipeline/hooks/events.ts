@@ -1,39 +1,67 @@
-import type { BeforeSyncEvent, SyncEventChange } from '../../api/changes';
-import { type CallOptions, HOOKS } from '../../api/options';
-import type { Row } from '../load/row';
-import type { Entity } from '../../metadata/entity';
-import type { Plan } from '../plan/plan';
-import { changesOf, type Described } from '../result/changes';
-import { instanceOf } from '../result/instances';
-import type { Session } from '../../database/session';
+import { BeforeSyncEvent, SyncEventChange } from '../../api/changes';
+import { CallOptions } from '../../api/options';
+import { Session } from '../../database/session';
 import { nestedCallsEnded } from '../../database/transactions/mutex';
+import { Entity } from '../../metadata/entity';
 import { groupBy } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import { Drafts } from './hook-entities';
+import { getPath, Properties } from '../../util/objects';
+import { checkChanges } from '../check/check-changes';
+import { refuseIfAny } from '../issues';
+import { Row } from '../load/row';
+import { ChangeSet } from '../plan/change-set';
+import { isHeldBack } from '../plan/columns';
+import { Plan } from '../plan/plan';
+import { revise, Revision } from '../plan/revise';
+import { describeChanges, DescribedChange } from '../result/changes';
+import { storedInstance } from '../result/instances';
+import { RowStates } from '../result/row-states';
+import { isSameValue } from '../result/sent-values';
 import { HookCalls } from './hook-calls';
-import { Hooks, type Subscriber, subscribersOf } from './hooks';
-import { skip } from './skipped-rows';
+import { HookEntities } from './hook-entities';
+import { Hooks, Subscriber, subscribersOf } from './hooks';
+import { withDependents } from './skipped-rows';
 
-type Action = 'Insert' | 'Update' | 'Remove' | 'SoftRemove' | 'Recover';
+/** TypeORM's name for each action, in the order in which `save()` tells of them. */
+const EVENTS = {
+  insert: 'Insert',
+  update: 'Update',
+  remove: 'Remove',
+  softRemove: 'SoftRemove',
+  restore: 'Recover',
+} as const;
 
-/** In the order in which `save()` tells of them. */
-const ACTIONS: Action[] = ['Insert', 'Update', 'Remove', 'SoftRemove', 'Recover'];
-const FATES = { Insert: 'insert', Remove: 'remove', SoftRemove: 'softRemove', Recover: 'restore' };
+type RowEvent = (typeof EVENTS)[keyof typeof EVENTS];
 
-function undergoes(row: Row, action: Action): boolean {
-  if (action !== 'Update') return row.fate === FATES[action];
-  return row.fate === 'keep' ? row.changes : row.fate === 'restore' && row.changed.length > 0;
+function undergoes({ action, changed }: ChangeSet, event: RowEvent): boolean {
+  return (
+    action !== 'none' &&
+    (EVENTS[action] === event || (event === 'Update' && action === 'restore' && changed.length > 0))
+  );
 }
 
-/** Fires subscribers and entity listeners for one plan. Rows that nobody listens to cost nothing. */
+/** Whether a stored row that would not be updated was sent a property that is no column, such as a password to hash. */
+function hasOnlyExtras(changeSet: ChangeSet): boolean {
+  const { row, action, extras, skipped, changed, mentions } = changeSet;
+  if (!extras || !row.stored || skipped || changed.length || (action !== 'none' && action !== 'restore')) return false;
+  return mentions.some((match) => match.extras && match.policy.options.updateOnly === undefined && !isHeldBack(match));
+}
+
+/** A plan with what hooks have changed, which the rules on changes bind as they do the payload. */
+function revisedByHooks(plan: Plan, revision: Revision): Plan {
+  const revised = revise(plan, revision);
+  refuseIfAny([...revised.issues, ...checkChanges(revised)]);
+  return revised;
+}
+
+/** The hooks stage: fires subscribers and entity listeners. Rows that nobody listens to cost nothing. */
 export class Events {
-  readonly hooks: Hooks;
-  private drafts: Drafts | undefined;
+  private readonly hooks: Hooks;
   private readonly calls: HookCalls;
+  /** The same instances serve a row's hooks before and after its write. */
+  private entities: HookEntities | undefined;
 
   constructor(
     private readonly session: Session,
-    private readonly plan: Plan,
     options: CallOptions,
   ) {
     this.hooks = new Hooks(options);
@@ -45,66 +73,69 @@ export class Events {
     return this.calls.sentStatements;
   }
 
-  /** `resettle` is called whenever hooks may have changed the plan. Returns whether any fired. */
-  async fireBefore(resettle: () => void): Promise<boolean> {
-    const skipped: Row[] = [];
-    const firedBatches = await this.calls.during(() => this.fireBatches('beforeSync', skipped));
-    if (firedBatches) {
-      this.drafts!.readBack();
-      if (skipped.length) skip(this.plan, skipped);
-      this.drafts = undefined;
-      resettle();
-    }
-    const firedRows = await this.calls.during(() => this.fireRows('before'));
-    if (firedRows) {
-      this.drafts!.readBack();
-      resettle();
-    }
-    // Where a failure ends the transaction, the first write shows it.
-    const fired = firedBatches || firedRows;
-    if (fired && !this.session.dialect.failureEndsTransaction) await this.session.checkAlive();
-    return fired;
+  watches(entity: Entity): boolean {
+    return this.hooks.of(entity).size > 0;
   }
 
-  async fireAfter(): Promise<void> {
-    this.drafts?.refresh();
+  /** Returns the plan with what the hooks have edited or skipped; the same plan if none fired. */
+  async fireBefore(given: Plan): Promise<Plan> {
+    let plan = given;
+    const skipped: Row[] = [];
+    if (await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), skipped))) {
+      plan = revisedByHooks(plan, { ...this.entities?.edits(), skipped: withDependents(plan, skipped) });
+      this.entities = undefined;
+    }
+    if (await this.calls.during(() => this.fireRows('before', new RowStates(plan)))) {
+      plan = revisedByHooks(plan, { ...this.entities?.edits() });
+    }
+    // A hook may have swallowed a failure. Where that ends the transaction, the first write shows it.
+    const writeWillShow = this.session.dialect.failureEndsTransaction && plan.changes.length > 0;
+    if (plan !== given && !writeWillShow) await this.session.checkAlive();
+    return plan;
+  }
+
+  async fireAfter(states: RowStates): Promise<void> {
+    this.entities?.refresh(states);
     const fired = await this.calls.during(async () => [
-      await this.fireRows('after'),
-      await this.fireBatches('afterSync', []),
+      await this.fireRows('after', states),
+      await this.fireBatches('afterSync', states, []),
     ]);
     if (fired.includes(true)) await this.session.checkAlive();
   }
 
-  private draftOf(row: Row): Properties {
-    return this.allDrafts().of(row);
-  }
-
-  private allDrafts(): Drafts {
-    return (this.drafts ??= new Drafts(this.plan, this.session.runner));
-  }
-
-  private watchesLoads(entity: Entity): boolean {
-    return entity.metadata.afterLoadListeners.length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
+  private entitiesFor(states: RowStates): HookEntities {
+    this.entities ??= new HookEntities(states, this.session.runner);
+    return this.entities;
   }
 
   /** One row at a time, so that no hook is still running when another's error rolls the transaction back. */
-  private async fireRows(when: 'before' | 'after'): Promise<boolean> {
+  private async fireRows(when: 'before' | 'after', states: RowStates): Promise<boolean> {
     const { runner } = this.session;
-    if (!this.hooks.watchAnyOf(this.plan.tables)) return false;
-    const rows = this.plan.rows.filter((row) => row.changes && this.hooks.watch(row.entity));
-    if (rows.length) this.session.stopPreparing();
-    if (rows.length && this.hooks.allowed === HOOKS) {
-      const loaded = rows.filter(({ entity }) => this.watchesLoads(entity));
-      if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => this.allDrafts().load(loaded));
-    }
+    const mayChange = (one: ChangeSet): boolean =>
+      when === 'before' && hasOnlyExtras(one) && this.hooks.of(one.row.entity).has('beforeUpdate');
+    const changes = states.plan.changeSets.filter((one) =>
+      one.changes ? this.watches(one.row.entity) : mayChange(one),
+    );
+    if (!changes.length) return false;
+    const entities = this.entitiesFor(states);
+    const loaded = changes.map(({ row }) => row).filter(({ entity }) => this.hooks.watchesLoads(entity));
+    if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => entities.load(loaded));
+    // What was loaded and sent back is no news.
+    const hasNews = (one: ChangeSet): boolean =>
+      mayChange(one) &&
+      [...(one.extras ?? [])].some(
+        ([name, value]) => !isSameValue(getPath(entities.databaseEntity(one.row), name.split('.')), value),
+      );
     let fired = false;
-    for (const action of rows.length ? ACTIONS : []) {
-      const event = `${when === 'before' ? 'Before' : 'After'}${action}` as 'BeforeUpdate';
-      for (const row of rows) {
-        if (!undergoes(row, action) || !this.hooks.of(row.entity).has(`${when}${action}`)) continue;
-        const given = this.argumentsFor(row, action) as [Properties];
-        await this.calls.run(`${when}${action}`, row.entity, () =>
-          runner.broadcaster.broadcast(event, row.entity.metadata, ...given),
+    for (const event of Object.values(EVENTS)) {
+      const name = `${when === 'before' ? 'Before' : 'After'}${event}` as 'BeforeUpdate';
+      for (const changeSet of changes) {
+        const { entity } = changeSet.row;
+        const isDue = undergoes(changeSet, event) || (event === 'Update' && hasNews(changeSet));
+        if (!isDue || !this.hooks.of(entity).has(`${when}${event}`)) continue;
+        const given = argumentsFor(entities, changeSet, event) as [Properties];
+        await this.calls.run(`${when}${event}`, entity, () =>
+          runner.broadcaster.broadcast(name, entity.metadata, ...given),
         );
         fired = true;
       }
@@ -113,36 +144,24 @@ export class Events {
     return fired;
   }
 
-  private argumentsFor(row: Row, action: Action): unknown[] {
-    const draft = this.draftOf(row);
-    if (action === 'Insert') return [draft, draft];
-    const stored = this.drafts!.databaseEntity(row);
-    if (action !== 'Update') return [draft, stored, stored];
-    const columns = row.changed.map(({ metadata }) => metadata);
-    const relations = row.entity.metadata.relationsWithJoinColumns.filter(({ joinColumns }) =>
-      joinColumns.some((column) => row.changed.includes(row.table.column(column))),
-    );
-    return [draft, stored, columns.filter(({ isVirtual }) => !isVirtual), relations];
-  }
-
-  private async fireBatches(hook: 'beforeSync' | 'afterSync', skipped: Row[]): Promise<boolean> {
+  private async fireBatches(hook: 'beforeSync' | 'afterSync', states: RowStates, skipped: Row[]): Promise<boolean> {
     const { runner } = this.session;
-    const subscribers: Subscriber[] = this.plan.rows[0]?.entity.schema.dataSource.subscribers ?? [];
+    const subscribers: Subscriber[] = states.plan.changes[0]?.row.entity.schema.dataSource.subscribers ?? [];
     if (!this.hooks.allowed.includes(hook) || !subscribers.some((subscriber) => subscriber[hook])) return false;
     let fired = false;
-    for (const [entity, described] of groupBy(changesOf(this.plan), (change) => change.entity)) {
+    for (const [entity, described] of groupBy(describeChanges(states), (change) => change.entity)) {
       if (!this.hooks.of(entity).has(hook)) continue;
-      this.session.stopPreparing();
-      const rows = new Map(described.map((one) => [this.eventChange(one), one.row]));
-      const skipOne = (change: SyncEventChange): void => {
-        if (!rows.has(change)) throw new TypeError("skip() takes one of the event's own changes.");
-        skipped.push(rows.get(change)!);
+      const rows = new Map(described.map((one) => [eventChange(this.entitiesFor(states), one), one.row]));
+      const skip = (change: SyncEventChange): void => {
+        const row = rows.get(change);
+        if (!row) throw new TypeError("skip() takes one of the event's own changes.");
+        skipped.push(row);
       };
       const event = {
         metadata: entity.metadata,
         manager: runner.manager,
         queryRunner: runner,
-        ...(hook === 'beforeSync' && { skip: skipOne }),
+        ...(hook === 'beforeSync' && { skip }),
       };
       for (const subscriber of subscribersOf(entity)) {
         await this.calls.run(hook, entity, () =>
@@ -154,12 +173,24 @@ export class Events {
     if (fired) await nestedCallsEnded(runner);
     return fired;
   }
+}
 
-  private eventChange({ change, row, wanted, entity }: Described): SyncEventChange {
-    const subject = row.table === entity.table ? row : wanted.row!;
-    this.draftOf(row);
-    // The far ends of a removed row's links are not read.
-    const instance = subject.table === entity.table ? this.draftOf(subject) : instanceOf(subject, 'stored');
-    return { ...change, entity: instance, input: wanted.input };
-  }
+/** What TypeORM's broadcaster takes for each event. */
+function argumentsFor(entities: HookEntities, { row, changed }: ChangeSet, event: RowEvent): unknown[] {
+  const instance = entities.of(row);
+  if (event === 'Insert') return [instance, instance];
+  const stored = entities.databaseEntity(row);
+  if (event !== 'Update') return [instance, stored, stored];
+  const columns = changed.map(({ metadata }) => metadata).filter(({ isVirtual }) => !isVirtual);
+  const relations = row.entity.metadata.relationsWithJoinColumns.filter(({ joinColumns }) =>
+    joinColumns.some((column) => changed.includes(row.table.column(column))),
+  );
+  return [instance, stored, columns, relations];
+}
+
+function eventChange(entities: HookEntities, { change, row, match, entity }: DescribedChange): SyncEventChange {
+  // A link's change shows the row that it leads to. The far ends of a removed row's links are not read.
+  const subject = row.table === entity.table ? row : (match.row ?? row);
+  const instance = subject.table === entity.table ? entities.of(subject) : storedInstance(subject);
+  return { ...change, entity: instance, input: match.node.source };
 }

@@ -1,7 +1,7 @@
-import type { Entity } from '../../metadata/entity';
-import type { Schema } from '../../metadata/schema';
+import { Session } from '../../database/session';
 import { interceptStatements } from '../../database/transactions/intercept';
-import type { Session } from '../../database/session';
+import { Entity } from '../../metadata/entity';
+import { Schema } from '../../metadata/schema';
 import { subscribersOf } from './hooks';
 
 /** A hook that takes this long is more likely to be waiting for the call than to be working. */
@@ -54,13 +54,16 @@ export class HookCalls {
     } finally {
       clearTimeout(this.timer);
       this.unwatch?.();
-      this.timer = this.unwatch = undefined;
+      this.timer = undefined;
+      this.unwatch = undefined;
     }
   }
 
   async run(hook: string, entity: Entity, call: () => unknown): Promise<void> {
     this.session.signal?.throwIfAborted();
-    this.unwatch ??= interceptStatements(this.session.runner, () => (this.sentStatements = true));
+    this.unwatch ??= interceptStatements(this.session.runner, () => {
+      this.sentStatements = true;
+    });
     this.running = { hook, entity };
     this.timer = this.timer?.refresh() ?? setTimeout(this.onSlow, WARN_AFTER_MS).unref();
     await this.session.runCallback(call);

@@ -1,180 +1,216 @@
 import type { QueryRunner } from 'typeorm';
-import type { Row } from '../load/row';
-import type { Wanted } from '../load/matches';
-import type { Entity } from '../../metadata/entity';
-import type { ParentEdge, Relation } from '../../metadata/relation';
-import { amend } from '../plan/revise';
-import type { Plan } from '../plan/plan';
-import { fillColumns, instanceOf, keyOnly, type Moment, setColumn, setRelation, valueAt } from '../result/instances';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Relation } from '../../metadata/relation';
+import { pointsAt } from '../../relations/keys';
+import { getOrAdd, groupBy, NONE } from '../../util/collections';
+import { copyOf, getPath, isRecord, Properties } from '../../util/objects';
+import { Match } from '../load/matches';
+import { Row } from '../load/row';
+import { Edits } from '../plan/revise';
+import { EditTracker } from '../result/edit-tracker';
+import {
+  embeddedIn,
+  fillColumns,
+  instanceAt,
+  keyOnly,
+  setColumn,
+  setProperty,
+  setRelation,
+  storedInstance,
+  storedValue,
+  valueAt,
+} from '../result/instances';
 import { Membership } from '../result/membership';
+import { RowStates } from '../result/row-states';
 import { sentValue } from '../result/sent-values';
-import { Shown } from '../result/edit-tracker';
-import { getOrAdd, groupBy } from '../../util/collections';
-import { getPath, isRecord, type Properties } from '../../util/objects';
 
-type HeldRelation = Relation & { edge: ParentEdge };
+interface ToOne {
+  readonly relation: Relation;
+  readonly key: ForeignKey;
+}
 
-const held = new WeakMap<Entity, HeldRelation[]>();
+const toOnes = new WeakMap<Entity, ToOne[]>();
 
 /** TypeORM's to-one relations whose key the entity holds. */
-function heldRelations({ entity }: Row): HeldRelation[] {
-  const isHeld = (relation: Relation): relation is HeldRelation =>
-    relation.edge.kind === 'parent' && relation.metadata !== undefined;
-  return getOrAdd(held, entity, () => entity.relations.filter(isHeld).filter((relation) => entity.has(relation)));
+function toOnesOf({ entity }: Row): ToOne[] {
+  return getOrAdd(toOnes, entity, () =>
+    entity.relations.flatMap((relation) =>
+      relation.heldKey && relation.metadata && entity.has(relation) ? [{ relation, key: relation.heldKey }] : [],
+    ),
+  );
 }
 
 /** As under `save()`, a key with no property of its own shows as an object with only that key. */
-function keyObject(row: Row, { edge }: HeldRelation, moment: Moment): Properties | null | undefined {
-  const [{ columns, references, target }] = edge.keys;
-  const values = columns.map((column) => valueAt(row, column, moment));
+function keyObject(
+  { columns, references, target }: ForeignKey,
+  valueOf: (column: Column) => unknown,
+): Properties | null | undefined {
+  const values = columns.map(valueOf);
   if (values.includes(undefined)) return undefined;
   return values.includes(null) ? null : keyOnly(target, references, values);
 }
 
-interface Draft {
+interface HookEntity {
   readonly instance: Properties;
-  readonly shown: Shown;
+  readonly tracker: EditTracker;
   /** What each to-one was set to, to tell whether a hook has replaced it. */
-  readonly targets: Map<Relation, unknown>;
+  readonly targets: Map<string, unknown>;
 }
 
-/** The instances that hooks are given, and the way back from what hooks do to them. */
-export class Drafts {
-  private readonly drafts = new Map<Row, Draft>();
+/** The instances that hooks are given, built from the change sets, and the way back from what hooks do to them. */
+export class HookEntities {
+  private readonly entities = new Map<Row, HookEntity>();
   private readonly rows = new Map<unknown, Row>();
-  /** For each stored row that after-load hooks have seen: the instance for its draft, and its `databaseEntity`. */
+  /** For each stored row that after-load hooks have seen: the instance for its `entity`, and for its `databaseEntity`. */
   private readonly loaded = new Map<Row, Properties[]>();
   private readonly databaseEntities = new Map<Row, Properties>();
-  private readonly membership: Membership;
+  private membership: Membership;
 
   constructor(
-    private readonly plan: Plan,
+    private states: RowStates,
     private readonly runner: QueryRunner,
   ) {
-    this.membership = new Membership(plan);
+    this.membership = new Membership(states);
   }
 
   /** Listeners often compare with what they noted after loading, so a stored row is loaded first and edited then. */
   async load(rows: readonly Row[]): Promise<void> {
-    const unloaded = rows.filter((row) => row.stored && !this.drafts.has(row) && !this.loaded.has(row));
+    const unloaded = rows.filter((row) => row.stored && !this.entities.has(row) && !this.loaded.has(row));
     for (const [{ metadata }, own] of groupBy(unloaded, (row) => row.entity)) {
-      for (const row of own) {
-        this.loaded.set(row, [instanceOf(row, 'stored', this.runner), instanceOf(row, 'stored', this.runner)]);
-      }
-      await this.runner.broadcaster.broadcast(
-        'Load',
-        metadata,
-        own.flatMap((row) => this.loaded.get(row)!),
-      );
+      const pairs = own.map((row) => [storedInstance(row, this.runner), storedInstance(row, this.runner)]);
+      own.forEach((row, at) => this.loaded.set(row, pairs[at]));
+      await this.runner.broadcaster.broadcast('Load', metadata, pairs.flat());
     }
   }
 
   databaseEntity(row: Row): Properties {
     return getOrAdd(this.databaseEntities, row, () => {
-      const instance = this.loaded.get(row)?.[1] ?? instanceOf(row, 'stored', this.runner);
-      for (const relation of heldRelations(row)) setRelation(instance, relation, keyObject(row, relation, 'stored'));
+      const instance = this.loaded.get(row)?.[1] ?? storedInstance(row, this.runner);
+      for (const { relation, key } of toOnesOf(row))
+        setRelation(
+          instance,
+          relation,
+          keyObject(key, (column) => storedValue(row, column)),
+        );
       return instance;
     });
   }
 
+  /** A row's instance, with those of all the rows that its relations lead to. */
   of(root: Row): Properties {
-    const unwired: Row[] = [];
+    const unwired: [Row, HookEntity][] = [];
     const instanceFor = (row: Row): Properties => {
-      if (!this.drafts.has(row)) {
-        const instance = this.build(row);
-        this.drafts.set(row, { instance, shown: new Shown(instance, row.entity.columns), targets: new Map() });
-        this.rows.set(instance, row);
-        unwired.push(row);
-      }
-      return this.drafts.get(row)!.instance;
+      const known = this.entities.get(row);
+      if (known) return known.instance;
+      const instance = this.build(row);
+      const entity = { instance, tracker: new EditTracker(instance, row.entity.columns), targets: new Map() };
+      this.entities.set(row, entity);
+      this.rows.set(instance, row);
+      unwired.push([row, entity]);
+      return instance;
     };
     const instance = instanceFor(root);
-    for (const row of unwired) this.wire(row, instanceFor);
+    for (const [row, entity] of unwired) this.wire(row, entity, instanceFor);
     return instance;
   }
 
-  /** Stores what hooks have changed: columns, and to-one relations whose key the row holds. */
-  readBack(): void {
-    for (const [row, { instance, shown, targets }] of this.drafts) {
-      if (row.fate === 'remove' || (!row.stored && row.fate !== 'insert')) continue;
-      for (const [column, value] of shown.edits()) amend(this.plan, this.mentionOf(row), row, column, value);
-      for (const relation of heldRelations(row)) {
+  /** What hooks have changed: columns, and to-one relations whose key the row holds. */
+  edits(): Edits {
+    const { plan } = this.states;
+    const edits = new Edits();
+    for (const [row, { instance, tracker, targets }] of this.entities) {
+      const { action } = plan.of(row);
+      if (action === 'remove' || (!row.stored && action !== 'insert')) continue;
+      // A hook can also edit a related row that the payload does not write.
+      const match = plan.changeSetOf(row)?.origin ?? plan.relations.listedBy(row) ?? plan.changeSets[0].origin;
+      for (const [column, value] of tracker.edits()) edits.add(match, row, column, value);
+      for (const { relation, key } of toOnesOf(row)) {
         const value = getPath(instance, relation.path);
-        if (value !== undefined && value !== targets.get(relation)) this.point(row, relation, value);
+        if (value !== undefined && value !== targets.get(relation.name)) this.point(edits, match, row, key, value);
       }
     }
+    return edits;
   }
 
   /** Gives the instances what the database now holds. */
-  refresh(): void {
-    for (const [row, { instance }] of this.drafts) if (row.written) fillColumns(instance, row, 'draft');
+  refresh(states: RowStates): void {
+    this.states = states;
+    this.membership = new Membership(states);
+    for (const [row, { instance }] of this.entities) {
+      if (states.written(row)) fillColumns(instance, row.entity, (column) => valueAt(states, row, column, 'draft'));
+    }
   }
 
   private build(row: Row): Properties {
+    const { states } = this;
+    const changeSet = states.plan.changeSetOf(row);
     const loaded = this.loaded.get(row)?.[0];
-    const instance = loaded ?? instanceOf(row, 'draft', this.runner);
-    const wanted = row.origin?.row === row ? row.origin : undefined;
+    const isWritten = states.written(row) !== undefined;
+    const instance = loaded ?? instanceAt(states, row, 'draft', this.runner);
+    for (const { path } of changeSet?.mentions.flatMap(({ node }) => node.embedded) ?? NONE)
+      embeddedIn(instance, row.entity, path);
     for (const column of row.entity.columns) {
-      const value = row.values?.[column.index];
-      if (column.virtual || (value === undefined && !(loaded && row.written))) continue;
-      if (wanted && !row.written && wanted.cells[column.index] === value) {
-        setColumn(instance, column, sentValue(wanted, column));
-      } else if (loaded && (value !== undefined || column.role)) {
-        setColumn(instance, column, valueAt(row, column, 'draft'));
-      }
+      const value = changeSet?.values[column.index];
+      if (column.virtual || (value === undefined && !(loaded && isWritten))) continue;
+      const source = isWritten ? undefined : changeSet?.sourceOf(column);
+      if (source && source.cells[column.index] === value) setColumn(instance, column, sentValue(source, column));
+      else if (loaded && (value !== undefined || column.role))
+        setColumn(instance, column, valueAt(states, row, column, 'draft'));
     }
-    return Object.assign(instance, wanted?.extras);
+    for (const [name, value] of changeSet?.extras ?? NONE)
+      setProperty(instance, row.entity, name.split('.'), copyOf(value));
+    return instance;
   }
 
-  private wire(row: Row, instanceFor: (row: Row) => Properties): void {
-    const { instance, targets } = this.drafts.get(row)!;
+  private wire(row: Row, { instance, targets }: HookEntity, instanceFor: (row: Row) => Properties): void {
     const set = (relation: Relation, value: unknown): void => {
       setRelation(instance, relation, value);
-      targets.set(row.entity.relation(relation.name) ?? relation, value);
+      targets.set(relation.name, value);
     };
     for (const { relation, members } of this.membership.relationsOf(row)) {
       const values = members.map((member) => instanceFor(member.row));
       set(relation, relation.many ? values : (values[0] ?? null));
     }
-    for (const relation of heldRelations(row)) {
-      if (targets.has(relation)) continue;
-      const [key] = relation.edge.keys;
-      const parent = row.removed ? undefined : this.plan.placed(key.id).get(row);
+    for (const { relation, key } of toOnesOf(row)) {
+      if (targets.has(relation.name)) continue;
+      const parent = this.parentOf(row, key);
       if (parent) {
         set(relation, instanceFor(parent));
         // Hidden, so that a subscriber can still turn the entity into JSON.
-        Object.defineProperty(getPath(instance, relation.path.slice(0, -1)), relation.path.at(-1)!, {
-          enumerable: false,
-        });
+        const { path } = relation;
+        Object.defineProperty(getPath(instance, path.slice(0, -1)), path[path.length - 1], { enumerable: false });
       } else if (key.columns.some(({ virtual }) => virtual)) {
-        const value = keyObject(row, relation, 'draft');
+        const value = keyObject(key, (column) => valueAt(this.states, row, column, 'draft'));
         if (value !== undefined) set(relation, value);
       }
     }
   }
 
-  private point(row: Row, { edge }: HeldRelation, value: unknown): void {
-    const [{ columns, references }] = edge.keys;
-    const wanted = this.mentionOf(row);
-    const target = this.rows.get(value);
-    this.plan.include(row, wanted);
-    columns.forEach((column, at) => {
-      if (target) row.set(column, { row: target, column: references[at] });
-      else if (value !== null || column.nullable || columns.length === 1) {
-        amend(
-          this.plan,
-          wanted,
-          row,
-          column,
-          isRecord(value) ? getPath(value, references[at].path) : value,
-          references[at],
-        );
-      }
-    });
+  /** The row that the call points a key at, or for a row that is removed, the one that it was found under. */
+  private parentOf(row: Row, key: ForeignKey): Row | null | undefined {
+    const { plan } = this.states;
+    const changeSet = plan.changeSetOf(row);
+    if (!changeSet?.removed) return plan.relations.placed(key.id).get(row);
+    const around = [changeSet.origin, ...changeSet.others].flatMap(({ list, row: own }) => [
+      list.owner?.row,
+      own,
+      ...(list.members.middles ?? NONE),
+    ]);
+    return around.find(
+      (other) => other && other !== row && other.table === key.target.table && pointsAt(row, key, other),
+    );
   }
 
-  /** A hook can also edit a related row that the payload does not write. */
-  private mentionOf(row: Row): Wanted {
-    return row.origin ?? row.listedBy ?? this.plan.rows[0].origin!;
+  private point(edits: Edits, match: Match, row: Row, { columns, references }: ForeignKey, value: unknown): void {
+    const target = this.rows.get(value);
+    columns.forEach((column, at) => {
+      const reference = references[at];
+      if (target) edits.edits.push({ row, column, value: { row: target, column: reference }, match });
+      else if (value !== null || column.nullable || columns.length === 1) {
+        edits.add(match, row, column, isRecord(value) ? getPath(value, reference.path) : value, reference);
+      }
+    });
   }
 }

@@ -1,8 +1,7 @@
 import type { EntitySubscriberInterface } from 'typeorm';
-import type { BeforeSyncEvent } from '../../api/changes';
-import { type CallOptions, type Hook, HOOKS } from '../../api/options';
-import type { Entity } from '../../metadata/entity';
-import type { Table } from '../../metadata/table';
+import { BeforeSyncEvent } from '../../api/changes';
+import { CallOptions, Hook, HOOKS } from '../../api/options';
+import { Entity } from '../../metadata/entity';
 import { getOrAdd } from '../../util/collections';
 import { extendsClass } from '../../util/objects';
 
@@ -29,13 +28,10 @@ export class Hooks {
     return getOrAdd(this.byEntity, entity, this.find);
   }
 
-  /** Whether anything wants to see an entity's rows. */
-  watch(entity: Entity): boolean {
-    return this.of(entity).size > 0;
-  }
-
-  watchAnyOf(tables: Iterable<Table>): boolean {
-    return [...tables].some(({ entities }) => entities.some((entity) => this.watch(entity)));
+  /** After-load hooks run only in a call that allows every hook. */
+  watchesLoads(entity: Entity): boolean {
+    if (this.allowed !== HOOKS) return false;
+    return entity.metadata.afterLoadListeners.length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
   }
 
   private readonly find = (entity: Entity): Set<Hook> => {

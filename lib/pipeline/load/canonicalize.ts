@@ -1,9 +1,16 @@
 import { isUnreadableText } from '../../database/postgres/errors';
-import type { Input } from '../parse/parser';
 import { StatementFailure } from '../../database/session';
+import { Column } from '../../metadata/column';
 import { groupBy } from '../../util/collections';
 import { getPath } from '../../util/objects';
-import type { Store } from './store';
+import { setCell } from './build-matches';
+import { Match } from './matches';
+import { Store } from './store';
+
+export interface SentCell {
+  readonly match: Match;
+  readonly column: Column;
+}
 
 /** The statement does nothing but read the texts, so they are at fault in whichever way their type refuses them. */
 function asUnreadable(error: unknown): unknown {
@@ -13,22 +20,19 @@ function asUnreadable(error: unknown): unknown {
     : error;
 }
 
-/** Has the database spell intervals, ranges and the like as it would print them, so that they can be compared. */
-export async function spell({ session, journal }: Store, unspelled: Input['unspelled']): Promise<void> {
+/** Has the database write intervals, ranges and the like as it would print them, so that they can be compared. */
+export async function canonicalize({ session, log }: Store, cells: readonly SentCell[]): Promise<void> {
   const { dialect, run } = session;
-  for (const [column, cells] of groupBy(unspelled, (cell) => cell.column)) {
-    await journal.read({
-      items: cells.map(({ wanted }) => wanted),
-      blame: (wanted) => ({ wanted, table: wanted.policy.entity.table, key: column.property }),
-      async send(mentions) {
+  for (const [column, own] of groupBy(cells, (cell) => cell.column)) {
+    await log.read({
+      items: own.map(({ match }) => match),
+      sourceOf: (match) => ({ match, table: match.policy.entity.table, key: column.property }),
+      async send(matches) {
+        const sent = matches.map((match) => match.cells[column.index] as string);
         const texts = await dialect
-          .canonicalize(
-            run,
-            column,
-            mentions.map((wanted) => wanted.cells[column.index] as string),
-          )
+          .canonicalize(run, column, sent)
           .catch((error: unknown) => Promise.reject(asUnreadable(error)));
-        mentions.forEach((wanted, at) => (wanted.cells[column.index] = texts[at]));
+        matches.forEach((match, at) => setCell(match, column, texts[at]));
       },
     });
   }

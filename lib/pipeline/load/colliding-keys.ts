@@ -1,50 +1,48 @@
 import { faults } from '../../api/messages';
-import type { Issue } from '../issues';
-import type { Row } from './row';
-import { mentionsWithin, type WantedList } from './matches';
 import { exactId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
 import { gather } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Store } from './store';
+import { Issue, issueAt } from '../issues';
+import { Plan } from '../plan/plan';
+import { hasRow, matchesWithin } from './matches';
+import { Row } from './row';
+import { Store } from './store';
 
 /** The rows at hand that a foreign key's cells cannot tell from another row, which the call need not have read. */
 async function sharingKey(store: Store, table: Table, columns: readonly Column[]): Promise<Row[]> {
-  const rows: Row[] = [];
-  const keys: Cell[][] = [];
-  for (const row of store.rows.rowsOf(table).values()) {
-    const key = row.storedCells(columns);
-    if (key.includes(null)) continue;
-    rows.push(row);
-    keys.push(key);
-  }
-  if (!rows.length) return [];
-  const { records } = await store.findUnadopted(table.entity, columns, keys, false);
+  const rows = [...store.rows.rowsOf(table).values()];
+  const found = await store.emptyCopy().findEach(
+    table.entity,
+    columns,
+    rows.map((row) => row.storedCells(columns)),
+    false,
+  );
   return rows.filter(({ stored }, at) =>
-    records[at]?.some((record) => exactId(columns, record) !== exactId(columns, stored!)),
+    found[at].some((other) => exactId(columns, other.stored) !== exactId(columns, stored)),
   );
 }
 
 /**
- * Stored keys can differ by less than their cells hold. A payload cannot say which of two such rows it means, and where
- * others point at them, each would be given the children of both. Rows that are only returned or removed are no fault.
+ * Stored keys can differ by less than their cells hold, as two timestamps do within a millisecond. A payload cannot say
+ * which of two such rows it means, and where others point at them, each would be given the children of both. Rows that
+ * are only returned or removed are no fault.
  */
-export async function lookAlikeIssues(store: Store, roots: readonly WantedList[]): Promise<Issue[]> {
+export async function collidingKeyIssues(store: Store, plan: Plan): Promise<Issue[]> {
   const parents = new Set<Row>();
   for (const table of store.rows.tables()) {
     for (const columns of table.roundedReferences) {
       for (const row of await sharingKey(store, table, columns)) parents.add(row);
     }
   }
-  const { lookAlikes } = store.rows;
-  if (!parents.size && !lookAlikes.size) return [];
-  const named = mentionsWithin(gather(roots, ({ items }) => items)).filter(
-    ({ row, exactKey }) => parents.has(row!) || (lookAlikes.has(row!) && !exactKey),
-  );
-  for (const { row } of named) parents.delete(row!);
+  const { colliding } = store.rows;
+  if (!parents.size && !colliding.size) return [];
+  const named = matchesWithin(gather(plan.roots, ({ items }) => items))
+    .filter(hasRow)
+    .filter(({ row, node }) => parents.has(row) || (colliding.has(row) && !node.exactKey));
+  for (const { row } of named) parents.delete(row);
   return [
-    ...named.map((wanted) => ({ wanted, key: '', fault: faults.keysAlike(wanted.row!.entity.name) })),
-    ...[...parents].map(({ origin, entity }) => ({ wanted: origin, key: '', fault: faults.keysAlike(entity.name) })),
+    ...named.map((match) => issueAt(match, faults.keysAlike(match.row.entity.name))),
+    ...[...parents].map((row) => issueAt(plan.changeSetOf(row)?.origin, faults.keysAlike(row.entity.name))),
   ];
 }

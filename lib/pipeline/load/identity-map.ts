@@ -1,34 +1,38 @@
-import { exactId, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
-import type { Entity } from '../../metadata/entity';
-import type { Table } from '../../metadata/table';
-import { getOrAdd } from '../../util/collections';
-import { Row } from './row';
+import { exactId, KeyId, recordId, StoredRecord } from '../../metadata/cells';
+import { Entity } from '../../metadata/entity';
+import { Policy } from '../../metadata/policy/policy';
+import { Table } from '../../metadata/table';
+import { getOrAdd, newMap } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { Row, StoredRow } from './row';
 
-/** Identity is table and primary key, across the whole call. */
+/** Makes sure that a call has one `Row` for each table and primary key. */
 export class IdentityMap {
   /** Rows whose primary keys differ, though their cells do not. The cells find only the one that was read first. */
-  readonly lookAlikes = new Set<Row>();
-  private readonly byTable = new Map<Table, Map<KeyId, Row>>();
-  private serial = 0;
+  readonly colliding = new Set<Row>();
+  private readonly byTable = new Map<Table, Map<KeyId, StoredRow>>();
+  private count = 0;
 
-  rowsOf(table: Table): Map<KeyId, Row> {
-    return getOrAdd(this.byTable, table, () => new Map<KeyId, Row>());
+  rowsOf(table: Table): ReadonlyMap<KeyId, StoredRow> {
+    return this.mapOf(table);
   }
 
   /** The row for a record. A locking read is current, so it takes the place of an earlier plain one. */
-  adopt(entity: Entity, record: StoredRecord, locked: boolean): Row {
-    const { table } = entity;
-    const rows = this.byTable.get(table) ?? this.rowsOf(table);
-    let id = recordId(table.primary, record);
-    const first = rows.get(id);
-    let row = first;
-    if (first && table.hasRoundedKey && exactId(table.primary, first.stored!) !== exactId(table.primary, record)) {
-      row = rows.get((id = exactId(table.primary, record)));
-    }
-    if (!row) rows.set(id, (row = new Row(this.serial++, typeOf(entity, record), record)));
-    else if (locked && !row.locked) row.stored = record;
-    if (first && first !== row) this.lookAlikes.add(first).add(row);
+  adopt(entity: Entity, record: StoredRecord, locked: boolean, policy?: Policy): StoredRow {
+    const { primary, hasRoundedKey } = entity.table;
+    const rows = this.mapOf(entity.table);
+    const cellsId = recordId(primary, record);
+    const first = rows.get(cellsId);
+    const collides = first && hasRoundedKey && exactId(primary, first.stored) !== exactId(primary, record);
+    const id = collides ? exactId(primary, record) : cellsId;
+    let row: Mutable<StoredRow> | undefined = collides ? rows.get(id) : first;
+    if (!row) {
+      row = new Row(this.count++, subtypeIn(entity, record), record) as StoredRow;
+      rows.set(id, row);
+    } else if (locked && !row.locked) row.stored = record;
     row.locked ||= locked;
+    row.foundUnder = policy ?? row.foundUnder;
+    if (collides) this.colliding.add(first).add(row);
     return row;
   }
 
@@ -36,21 +40,22 @@ export class IdentityMap {
     return [...this.byTable.keys()];
   }
 
-  *all(): Generator<Row> {
+  *all(): Generator<StoredRow> {
     for (const rows of this.byTable.values()) yield* rows.values();
   }
 
   create(entity: Entity): Row {
-    return new Row(this.serial++, entity, undefined);
+    return new Row(this.count++, entity, undefined);
+  }
+
+  private mapOf(table: Table): Map<KeyId, StoredRow> {
+    return getOrAdd(this.byTable, table, newMap<KeyId, StoredRow>);
   }
 }
 
-function typeOf(entity: Entity, record: StoredRecord): Entity {
+function subtypeIn(entity: Entity, record: StoredRecord): Entity {
   const { discriminator } = entity.table;
   if (!discriminator) return entity;
-  return (
-    entity.subtypes.find(
-      ({ metadata }) => String(metadata.discriminatorValue) === String(record[discriminator.alias]),
-    ) ?? entity
-  );
+  const name = String(record[discriminator.alias]);
+  return entity.subtypes.find(({ metadata }) => String(metadata.discriminatorValue) === name) ?? entity;
 }

@@ -1,95 +1,96 @@
 import { faults } from '../../api/messages';
-import { Wanted, WantedList } from './matches';
-import { faultOf } from '../parse/value-faults';
-import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Policy } from '../../metadata/policy/policy';
+import { Policies } from '../../metadata/policy/policies';
+import { HeldPolicy, isHeld, Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import type { Cell } from '../../values/codec';
-import { keyPart } from './key-values';
+import { NONE } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { Cell } from '../../values/codec';
+import { emptyNode, InputNode } from '../parse/input-node';
+import { morphTypesOf } from '../parse/parse-relation';
+import { valueFault } from '../parse/value-faults';
+import { isUnchanged } from '../plan/compute-changes';
+import { addFault, listOf, setCell } from './build-matches';
+import { isCell, keyPart } from './key-values';
+import { ActiveList, Match, pathOf, RowMatch } from './matches';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
-export function relationsWithKeyColumns(policies: Policies, policy: Policy): (readonly Policy[])[] {
+export function relationsWithKeyColumns(policies: Policies, policy: Policy): HeldPolicy[][] {
   return policy.entity.relations
-    .filter(({ edge }) => edge.kind === 'parent' && edge.keys[0].columns.some((column) => !column.virtual))
-    .map((relation) => policies.below(policy, relation))
+    .filter(({ heldKey }) => heldKey?.columns.some((column) => !column.virtual))
+    .map((relation) => policies.below(policy, relation).filter(isHeld))
     .filter((variants) => variants.length);
 }
 
-function listFor(wanted: Wanted, variants: readonly Policy[], cells: Cell[], sent: Column[]): WantedList | undefined {
-  const label = sent[0].property;
-  const list = new WantedList(wanted, variants[0], 'key', label);
-  list.replaces = true;
-  list.frozen = sent.some((column) => !wanted.policy.permits(column) || wanted.excluded?.includes(column));
-  const { columns, type } = variants[0].pointingKey!;
-  if (cells.slice(0, columns.length).includes(null)) return list;
-
-  const policy = type ? variants.find(({ pointingKey }) => pointingKey!.type!.value === cells.at(-1)) : variants[0];
-  if (!policy) {
-    return void wanted.addFault(
-      type!.column.property,
-      faults.unknownType(variants.map(({ pointingKey }) => pointingKey!.type!.value)),
-    );
-  }
-  const item = new Wanted(list, policy, policy.strategy, 0, undefined, wanted.order);
-  item.cells = new Array<undefined>(policy.entity.table.columns.length);
+/** The to-one's row as a node, as a list of at most one. None if the cells name no row that could exist. */
+function targetNodes(
+  match: Match,
+  variants: readonly HeldPolicy[],
+  cells: Cell[],
+  sent: Column,
+): InputNode[] | undefined {
+  const { columns, type } = variants[0].heldKey;
+  if (cells.slice(0, columns.length).includes(null)) return [];
+  const policy = variants.find(({ heldKey }) => !type || heldKey.type?.value === cells.at(-1));
+  if (!policy) return void addFault(match, faults.unknownType(morphTypesOf(variants)), type?.column.property);
+  const key = new Array<Cell | undefined>(policy.entity.table.columns.length);
   try {
-    policy.pointingKey!.references.forEach(({ index, codec }, at) => {
-      item.cells[index] = codec.family === columns[at].codec.family ? cells[at] : codec.parse(cells[at], 0);
+    policy.heldKey.references.forEach(({ index, codec }, at) => {
+      key[index] = codec.family === columns[at].codec.family ? cells[at] : codec.parse(cells[at], 0);
     });
   } catch (thrown) {
-    return void wanted.addFault(label, faultOf(thrown, wanted, label, cells[0], sent[0].secret));
+    return void addFault(
+      match,
+      valueFault(thrown, () => pathOf(match, sent.property), cells[0], sent.secret),
+      sent.property,
+    );
   }
-  list.items.push(item);
-  return list;
+  return [{ ...emptyNode(policy, policy.strategy, 0), cells: key }];
 }
 
-/** Turns `authorId: 7` into a mention of author 7, so that a key column obeys its relation's policy. */
-export function readKeyColumns(wanted: Wanted, relations: readonly (readonly Policy[])[]): void {
-  const row = wanted.row!;
-  const spent: Column[] = [];
-  for (const variants of relations) {
-    const key = variants[0].pointingKey!;
-    const columns = columnsOf(key);
-    const sent = columns.filter(({ index }) => wanted.cells[index] !== undefined);
-    if (!sent.length || wanted.nestingKeys.some(({ id: slot }) => slot === key.id)) continue;
-    const rival = wanted.lists.find(({ policy }) => policy.relation!.name === variants[0].relation!.name);
-    // A required part of a composite key, such as a tenant, is the row's own value too.
-    const own = sent.filter((column) => !column.primary && (column.nullable || key.columns.length === 1));
-    if (row.stored && sent.every((column) => sameCell(column, wanted.cells[column.index], row.storedCell(column)))) {
-      if (rival) spent.push(...own);
-      if (rival && !rival.items.length) {
-        rival.mayBeUnseen = variants.some(({ entity, scope }) => entity.table.deleteDate || !isEverything(scope));
-      }
-      continue;
+/** Returns the columns whose cells the relation now speaks for. */
+function listKey(match: Mutable<RowMatch>, variants: readonly HeldPolicy[]): readonly Column[] {
+  const { row } = match;
+  const [policy] = variants;
+  const { heldKey: key, relation } = policy;
+  const columns = columnsOf(key);
+  const sent = columns.filter(({ index }) => match.cells[index] !== undefined);
+  if (!sent.length || match.nestingKeys.some(({ id }) => id === key.id)) return NONE;
+  const sentRelation = match.lists.find((list): list is ActiveList => list.policy.relation.name === relation.name);
+  // A required part of a composite key, such as a tenant, is the row's own value too.
+  const own = sent.filter((column) => !column.primary && (column.nullable || key.columns.length === 1));
+
+  if (row.stored && sent.every((column) => isUnchanged(row, column, match.cells[column.index]))) {
+    if (sentRelation && !sentRelation.items.length) {
+      const mayBeUnseen = variants.some(({ entity, scope }) => entity.table.deleteDate || !isEverything(scope));
+      Object.assign(sentRelation, { mayBeUnseen });
     }
-    const cells = columns.map((column) =>
-      sent.includes(column)
-        ? wanted.cells[column.index]
-        : row.stored
-          ? row.storedCell(column)
-          : keyPart(wanted, column),
-    );
-    if (!own.length && key.columns.length > 1 && rival) continue;
-    if (cells.some((cell) => cell === undefined || (typeof cell === 'object' && cell !== null))) {
-      const type = key.type && wanted.cells[key.type.column.index];
-      const types = variants.map(({ pointingKey }) => pointingKey!.type?.value);
-      if (key.type && type !== null && !types.includes(type as string)) {
-        wanted.addFault(key.type.column.property, faults.unknownType(types as string[]));
-      }
-      continue;
-    }
-    const list = listFor(wanted, variants, cells as Cell[], own.length ? own : sent);
-    if (!list) continue;
-    list.rival = rival;
-    wanted.addList(list);
-    spent.push(
-      ...(list.items.length
-        ? own
-        : own.filter((column) => clearableColumns(key).includes(column) || key.columns.length === 1)),
-    );
+    return sentRelation ? own : NONE;
   }
-  for (const { index } of spent) wanted.cells[index] = undefined;
+  if (!own.length && key.columns.length > 1 && sentRelation) return NONE;
+
+  const parts = columns.map((column) => {
+    if (sent.includes(column)) return match.cells[column.index];
+    return row.stored ? row.storedCell(column) : keyPart(match, column);
+  });
+  if (!parts.every(isCell)) {
+    const type = key.type && match.cells[key.type.column.index];
+    const types = morphTypesOf(variants);
+    if (key.type && type !== null && !types.includes(type as string))
+      addFault(match, faults.unknownType(types), key.type.column.property);
+    return NONE;
+  }
+  const named = own.length ? own : sent;
+  const items = targetNodes(match, variants, parts, named[0]);
+  if (!items) return NONE;
+  const frozen = named.some((column) => !match.maySet(column));
+  const list = listOf({ policy, form: 'key', label: named[0].property, replaces: true, frozen, items }, match);
+  match.lists = [...match.lists, Object.assign(list, { sentRelation })];
+  return own.filter((column) => items.length || key.columns.length === 1 || clearableColumns(key).includes(column));
+}
+
+/** Turns `authorId: 7` into a list that names author 7, so that a key column obeys its relation's policy. */
+export function listKeyColumns(match: RowMatch, relations: readonly (readonly HeldPolicy[])[]): void {
+  for (const column of relations.flatMap((variants) => listKey(match, variants))) setCell(match, column, undefined);
 }

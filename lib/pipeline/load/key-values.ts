@@ -1,80 +1,85 @@
-import { labelOf, rowLabel } from './row-ids';
-import { cellsPointingAt, convert, type Row } from './row';
-import type { Wanted } from './matches';
-import { keyId, type KeyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
-import type { NaturalKey } from '../../metadata/policy/policy';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { columnsOf, ForeignKey, isInAny } from '../../metadata/foreign-key';
+import { NaturalKey } from '../../metadata/policy/policy';
 import { scopedCell } from '../../metadata/policy/scope';
-import type { Cell } from '../../values/codec';
+import { cellsPointingAt, convert } from '../../relations/keys';
+import { Cell } from '../../values/codec';
+import { Match } from './matches';
+import { Row } from './row';
 
-/** A mention's value for one key. */
-export interface Name {
-  readonly wanted: Wanted;
+/** A match's value for one of its policy's keys. */
+export interface KeyValue {
+  readonly match: Match;
   readonly cells: Cell[];
-  /** Equal for mentions of the same row. */
+  /** Equal for matches of the same row. */
   readonly id: KeyId;
-  /** A part points at a row that is not stored, so no stored row can have this name. */
+  /** A part points at a row that is not stored, so no stored row can have this value. */
   readonly isNew: boolean;
-  /** Stands for the parts that are not known yet. */
+  /** Stands for those parts in `id`. */
   readonly prefix: string;
 }
 
-function partFrom(key: ForeignKey, column: Column, target: Row): Cell | Row {
+/** A row stands for the key that it has yet to get. */
+export type KeyPart = Cell | Row | undefined;
+
+export const isCell = (part: KeyPart): part is Cell => part !== undefined && !(part instanceof Row);
+
+type RowOf = (match: Match) => Row | undefined;
+
+const matchedRow: RowOf = ({ row }) => row;
+
+function partFrom(key: ForeignKey | undefined, column: Column, target: Row | undefined): KeyPart {
+  if (!key || !target) return undefined;
   const index = columnsOf(key).indexOf(column);
   if (target.stored) return cellsPointingAt(key, target)[index];
   if (column === key.type?.column) return key.type.value;
   const reference = key.references[index];
-  const cell = reference.generated === 'increment' ? undefined : target.first?.cells[reference.index];
+  const cell = reference.generated === 'increment' ? undefined : target.firstMatch?.cells[reference.index];
   return cell === undefined ? target : convert(cell, reference, column);
 }
 
-/** A key column's value: from the enclosing parent, the payload, a to-one or the scope. A row stands for its future key. */
-export function keyPart(wanted: Wanted, column: Column): Cell | Row | undefined {
-  const { parentKey, scope } = wanted.policy;
-  if (parentKey && (parentKey.columns.includes(column) || parentKey.type?.column === column)) {
-    return partFrom(parentKey, column, wanted.list.owner!.row!);
-  }
-  const cell = wanted.match?.[column.index] === undefined ? wanted.cells[column.index] : wanted.match[column.index];
+/** A key column's value: from the enclosing parent, the payload, a to-one or the scope. */
+export function keyPart(match: Match, column: Column, rowOf = matchedRow): KeyPart {
+  const { parentKey, parentKeys, scope } = match.policy;
+  if (isInAny(parentKeys, column)) return partFrom(parentKey, column, match.list.owner?.row);
+  const lookedUp = match.node.lookUpCells?.[column.index];
+  const cell = lookedUp === undefined ? match.cells[column.index] : lookedUp;
   if (cell !== undefined) return cell;
-  for (const { policy, items } of wanted.lists) {
-    if (policy.relation!.edge.kind !== 'parent' || !columnsOf(policy.pointingKey!).includes(column)) continue;
-    const [item] = items;
-    if (!item) return null;
-    return item.row && partFrom(item.policy.pointingKey!, column, item.row);
+  for (const { policy, items } of match.lists) {
+    if (!policy.heldKey || !columnsOf(policy.heldKey).includes(column)) continue;
+    return items.length ? partFrom(items[0].policy.heldKey, column, rowOf(items[0])) : null;
   }
   return scopedCell(scope, column);
 }
 
+/** For a key that names a row only among one parent's. */
 export function idWithin(parent: Row | undefined, id: KeyId, prefix = ''): KeyId {
   return parent || prefix ? `${parent?.serial ?? ''}/${prefix}/${id}` : id;
 }
 
-/** `null` where the key is whole, but is nothing but NULLs and so names no row. */
-export function nameOf(wanted: Wanted, { columns, local }: NaturalKey): Name | null | undefined {
-  let cells: Cell[] | undefined;
+/** `undefined` where a part is missing, and `null` where the key is nothing but NULLs and so names no row. */
+export function keyValueOf(
+  match: Match,
+  { columns, local }: NaturalKey,
+  rowOf = matchedRow,
+): KeyValue | null | undefined {
+  const cells = new Array<Cell>(columns.length);
   let prefix = '';
   let isVoid = true;
   for (let at = 0; at < columns.length; at++) {
-    const part = keyPart(wanted, columns[at]);
+    const part = keyPart(match, columns[at], rowOf);
     if (part === undefined) return undefined;
     isVoid &&= part === null;
-    if (typeof part === 'object' && part !== null) prefix += `#${part.serial}`;
-    (cells ??= new Array<Cell>(columns.length))[at] = typeof part === 'object' ? null : part;
+    if (part instanceof Row) prefix += `#${part.serial}`;
+    cells[at] = part instanceof Row ? null : part;
   }
-  if (!cells || isVoid) return null;
-  const id = idWithin(local ? wanted.list.owner!.row : undefined, keyId(columns, cells), prefix);
-  return { wanted, cells, id, prefix, isNew: prefix !== '' };
+  if (isVoid) return null;
+  const id = idWithin(local ? match.list.owner?.row : undefined, keyId(columns, cells), prefix);
+  return { match, cells, id, prefix, isNew: prefix !== '' };
 }
 
-/** The labels by which another pass would know the same row: a stored row's key, or every key of one that is not. */
-export function labelsOf(wanted: Wanted): string[] {
-  const { row, candidates, policy } = wanted;
-  if (row?.stored || candidates) return (candidates ?? [row!]).map((one) => rowLabel(one)!);
-  if (!row) return [];
-  const { table } = policy.entity;
-  return policy.keys.flatMap((key) => {
-    const name = key.local ? undefined : nameOf(wanted, key);
-    return name && !name.isNew ? [labelOf(table, key.columns, name.cells)] : [];
-  });
+/** The rows of the to-ones that are part of a match's keys. */
+export function keyPartsOf({ lists, policy }: Match): Match[] {
+  return lists.filter((list) => policy.isKeyPart(list.policy.relation)).flatMap(({ items }) => items);
 }

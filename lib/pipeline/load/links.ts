@@ -1,35 +1,32 @@
-import { cellsPointingAt, isLive, type Row } from './row';
-import type { Wanted, WantedList } from './matches';
-import { keyId } from '../../metadata/cells';
-import type { JunctionEdge } from '../../metadata/relation';
+import { KeyId, keyId } from '../../metadata/cells';
+import { JunctionEdge } from '../../metadata/relation';
+import { referenceCells } from '../../relations/keys';
 import { getOrAdd } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Store } from './store';
-import { itemsBelow } from './through';
+import { Mutable } from '../../util/mutable';
+import { isCell } from './key-values';
+import { ActiveList, hasRow, isActive, Match, MatchedList } from './matches';
+import { Row } from './row';
+import { Store } from './store';
 
-/** Finds the junction row between a parent and each row that it lists. */
-export class Links {
+/** Finds the junction row between a parent and each row that it lists, or makes a new one. */
+export class LinkFinder {
   /** A new one is the same row from either side. */
   private readonly created = new Map<string, Row>();
-  private readonly listed = new Map<WantedList, Map<unknown, Row>>();
+  private readonly listedPivots = new Map<MatchedList, Map<Row | KeyId, Row>>();
 
   constructor(private readonly store: Store) {}
 
-  findAll({ items }: WantedList): void {
-    for (const wanted of items) this.find(wanted);
-  }
-
-  find(wanted: Wanted): void {
-    const { list, row, pivot } = wanted;
-    const edge = list.policy.relation?.edge;
-    if (!row || edge?.kind !== 'junction') return;
-    const stored = list.links?.get(row);
-    wanted.link =
-      stored?.find(isLive) ??
+  find(match: Mutable<Match>): void {
+    const { list, row, pivot } = match;
+    const edge = list.policy.relation?.junction;
+    if (!row || !edge || !isActive(list)) return;
+    const stored = list.members.links?.get(row);
+    match.link =
+      stored?.find(({ trashed }) => !trashed) ??
       stored?.[0] ??
       this.listedBeside(list, edge, row) ??
-      this.create(edge, list.owner!.row!, row);
-    if (pivot) Object.assign(pivot, { row: wanted.link, creates: true, keyed: true });
+      this.create(edge, list.owner.row, row);
+    if (pivot) Object.assign(pivot, { row: match.link, creates: true, keyed: true });
   }
 
   private create({ key, onward, junction }: JunctionEdge, parent: Row, target: Row): Row {
@@ -37,25 +34,21 @@ export class Links {
     return getOrAdd(this.created, near < far ? near + far : far + near, () => this.store.rows.create(junction));
   }
 
-  /** A new pivot row that the parent also lists as a row of its own. */
-  private listedBeside(list: WantedList, { key, onward, hasPivot }: JunctionEdge, target: Row): Row | undefined {
+  /** A new pivot row that the parent also lists as a row of its own, as under `measures` beside `ingredients`. */
+  private listedBeside(list: ActiveList, { key, onward, hasPivot }: JunctionEdge, target: Row): Row | undefined {
     if (!hasPivot) return undefined;
-    const byTarget = getOrAdd(this.listed, list, () => {
-      const index = new Map<unknown, Row>();
-      for (const { row, creates, lists, cells } of itemsBelow([list.owner!], key.id)) {
+    const byTarget = getOrAdd(this.listedPivots, list, () => {
+      const index = new Map<Row | KeyId, Row>();
+      for (const { row, creates, lists, cells } of list.owner.itemsUnder(key).filter(hasRow)) {
         const named = lists.find(({ policy }) => policy.pointingKey?.id === onward.id)?.items[0]?.row;
         const held = onward.columns.map(({ index: at }) => cells[at]);
-        if (creates && (named || !held.includes(undefined))) {
-          index.set(named ?? keyId(onward.columns, held as Cell[]), row!);
-        }
+        if (creates && named) index.set(named, row);
+        else if (creates && held.every(isCell)) index.set(keyId(onward.columns, held), row);
       }
       return index;
     });
-    if (!byTarget.size) return undefined;
     return (
-      byTarget.get(target) ??
-      (target.stored &&
-        byTarget.get(keyId(onward.columns, cellsPointingAt(onward, target).slice(0, onward.columns.length))))
+      byTarget.get(target) ?? (target.stored && byTarget.get(keyId(onward.columns, referenceCells(onward, target))))
     );
   }
 }

@@ -1,160 +1,154 @@
-import { cellsPointingAt, type Row } from './row';
-import type { Wanted, WantedList } from './matches';
-import type { Key, KeyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { columnsOf } from '../../metadata/foreign-key';
-import type { NaturalKey, Policy } from '../../metadata/policy/policy';
-import { addNew, append, getOrAdd, groupBy } from '../../util/collections';
-import type { Cell } from '../../values/codec';
+import { Key, KeyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
+import { NaturalKey, Policy } from '../../metadata/policy/policy';
+import { addNew, append, getOrAdd, groupBy, NONE } from '../../util/collections';
+import { Cell } from '../../values/codec';
 import { lookOf } from '../../values/text';
-import { idWithin, type Name } from './key-values';
-import type { Store } from './store';
+import { idWithin, isCell, keyPart, KeyValue } from './key-values';
+import { Match, MatchedList } from './matches';
+import { Row, StoredRow } from './row';
+import { Store } from './store';
 
 /** A shared row is locked only where more than its own columns depend on what is read. */
-export function needsLock({ policy, power, lists, cells }: Wanted): boolean {
+function needsLock({ policy, permissions, lists, cells }: Match): boolean {
   const { version } = policy.entity.table;
   return (
-    policy.owned || (power.edits && (lists.length > 0 || (version !== undefined && cells[version.index] !== undefined)))
+    policy.owned ||
+    (permissions.edits && (lists.length > 0 || (version !== undefined && cells[version.index] !== undefined)))
   );
 }
 
-/** Finds the stored rows for one key of one policy's mentions: among the rows at hand, or else in one statement. */
+/** Finds the stored rows for values of one key of one policy: among the rows at hand, or else in one statement. */
 export class LookUp {
-  private readonly found: (readonly Row[] | undefined)[] = [];
-  private readonly looks = new Map<WantedList, Set<string>>();
+  private readonly found = new Map<KeyValue, readonly StoredRow[]>();
+  private readonly roughMembers = new Map<MatchedList, Set<string>>();
   private readonly isPrimary: boolean;
-  private readonly isLoose: boolean;
   private readonly lock: boolean;
 
   constructor(
     private readonly store: Store,
     private readonly policy: Policy,
     private readonly key: NaturalKey,
-    private readonly names: readonly Name[],
+    private readonly values: readonly KeyValue[],
   ) {
     this.isPrimary = key.columns === policy.entity.table.primary;
-    this.isLoose = key.columns.some((column) => column.collated);
-    this.lock = store.locks && names.some(({ wanted }) => needsLock(wanted));
+    this.lock = store.locks && values.some(({ match }) => needsLock(match));
   }
 
-  /** The rows for each name. */
-  async run(): Promise<(readonly Row[] | undefined)[]> {
-    const { names, key, policy, found } = this;
-    const { parentKey } = policy;
-    const open = this.amongKnown();
-    const exact = this.isPrimary ? [...names.keys()].filter((index) => names[index].wanted.exactKey) : [];
-    await this.read(
-      exact.map((index) => [index]),
-      key.columns,
-      (index) => names[index].wanted.exactKey!,
-    );
-    const parentOf = (index: number): Row => names[index].wanted.list.owner!.row!;
-    if (!key.local) await this.query(open, [], () => []);
-    else if (parentKey) {
-      const columns = columnsOf(parentKey);
-      await this.query(open, columns, (index) => cellsPointingAt(parentKey, parentOf(index)));
-      // A row that is to be attached is not under the parent yet.
-      const loose = [...names.keys()].filter(
-        (index) => !found[index] && ['attach', 'toggle'].includes(names[index].wanted.intent),
-      );
-      if (!key.columns.some((column) => columns.includes(column))) {
-        await this.query(
-          loose.filter((index) => !names[index].isNew),
-          [parentKey.columns[0]],
-          () => [null],
-        );
-      }
-    } else {
-      await this.query(open, [], () => []);
-      const members = new Map<WantedList, Set<Row>>();
-      for (const index of open) {
-        const { list } = names[index].wanted;
-        found[index] = found[index]?.filter((row) => getOrAdd(members, list, () => new Set(list.members)).has(row));
-      }
-    }
-    return found;
+  /** The rows for each value. */
+  async run(): Promise<(readonly StoredRow[])[]> {
+    const { values, key, policy, found } = this;
+    const known = this.amongKnown();
+    const open = values.filter((value, at) => !known[at] && !this.exactKeyOf(value));
+    const exact = values.filter((value) => this.exactKeyOf(value)).map((value) => [value]);
+    await this.read(exact, key.columns, (value) => this.exactKeyOf(value) ?? value.cells);
+    if (key.local && policy.parentKey) await this.queryUnderParents(open, policy.parentKey, known);
+    else await this.query(open, [], () => []);
+    if (key.local && !policy.parentKey) this.keepMembers(open);
+    return values.map((value, at) => (found.size ? found.get(value) : undefined) ?? known[at] ?? NONE);
   }
 
-  /** Answers what it can without a statement, and returns the indexes of the other names. */
-  private amongKnown(): number[] {
-    const { names, key, policy, store, found } = this;
+  private exactKeyOf({ match }: KeyValue): Key | undefined {
+    return this.isPrimary ? match.node.exactKey : undefined;
+  }
+
+  /** The answers that need no statement; `undefined` for the other values. */
+  private amongKnown(): (readonly StoredRow[] | undefined)[] {
+    const { values, key, policy, store, isPrimary } = this;
     const { table } = policy.entity;
     const isUnique = table.isUnique(key.columns);
-    const identities = store.rows.rowsOf(table);
-    const members = this.isPrimary ? undefined : this.indexMembers();
+    const isCollated = key.columns.some((column) => column.collated);
+    const byPrimaryKey = store.rows.rowsOf(table);
+    const members = isPrimary ? undefined : this.indexMembers();
     const holdsParent =
       key.local || (policy.parentKey?.columns.every((column) => key.columns.includes(column)) ?? false);
-    const open: number[] = [];
-    names.forEach(({ wanted: { list, exactKey }, id, isNew }, index) => {
-      if (exactKey || isNew || (holdsParent && !list.owner!.row!.stored)) return;
-      const row = members ? undefined : identities.get(id);
-      const known = members ? members.get(id) : row && store.admits(policy, row) ? [row] : undefined;
-      const isExhaustive =
-        list.complete &&
-        !this.isLoose &&
-        (holdsParent || !list.owner) &&
-        (known || !this.resemblesMember(names[index]));
-      const isCertain =
-        isUnique && known?.some((one) => (this.isPrimary || !one.trashed) && (one.locked || !this.lock));
-      if (isExhaustive || isCertain) found[index] = known;
-      else open.push(index);
+    const isCurrent = (row: Row): boolean => (isPrimary || !row.trashed) && (row.locked || !this.lock);
+    return values.map((value) => {
+      const { list, node } = value.match;
+      if (node.exactKey || value.isNew || (holdsParent && !list.owner?.row?.stored)) return NONE;
+      const row = members ? undefined : byPrimaryKey.get(value.id);
+      const rows = row && store.isInScope(policy, row) ? [row] : members?.get(value.id);
+      if (isUnique && rows?.some(isCurrent)) return rows;
+      // A list that was read whole has every row that such a key can name.
+      if (!list.complete || isCollated || !(holdsParent || !list.owner)) return undefined;
+      return rows ?? (this.resemblesMember(value) ? undefined : NONE);
     });
-    return open;
   }
 
-  /** The table may compare text loosely without the entity saying so, and only the database can settle a near miss. */
-  private resemblesMember({ wanted: { list }, cells }: Name): boolean {
+  /** The table may have a collation that the entity does not declare, so only the database can settle a near miss. */
+  private resemblesMember({ match: { list }, cells }: KeyValue): boolean {
     const { columns } = this.key;
-    if (!list.members.length || !columns.some(({ codec }) => codec.family === 'text')) return false;
-    const looks = getOrAdd(
-      this.looks,
+    const { rows } = list.members;
+    if (!rows.length || !columns.some(({ codec }) => codec.family === 'text')) return false;
+    const rough = getOrAdd(
+      this.roughMembers,
       list,
-      () => new Set(list.members.map((row) => lookOf(row.storedCells(columns).join()))),
+      () => new Set(rows.map((row) => lookOf(row.storedCells(columns).join()))),
     );
-    return looks.has(lookOf(cells.join()));
+    return rough.has(lookOf(cells.join()));
   }
 
-  private indexMembers(): Map<KeyId, Row[]> {
+  private indexMembers(): Map<KeyId, StoredRow[]> {
     const { columns, local } = this.key;
-    const index = new Map<KeyId, Row[]>();
+    const index = new Map<KeyId, StoredRow[]>();
     const seen = new Set<Row>();
-    for (const list of new Set(this.names.map(({ wanted }) => wanted.list))) {
-      for (const row of list.members) {
-        if (!addNew(seen, row)) continue;
-        append(index, idWithin(local ? list.owner!.row : undefined, row.storedId(columns)), row);
+    for (const { members, owner } of new Set(this.values.map(({ match }) => match.list))) {
+      for (const row of members.rows) {
+        if (addNew(seen, row)) append(index, idWithin(local ? owner?.row : undefined, row.storedId(columns)), row);
       }
     }
     return index;
   }
 
-  private async query(
-    indexes: number[],
-    before: readonly Column[],
-    cellsBefore: (index: number) => Cell[],
+  private async queryUnderParents(
+    open: readonly KeyValue[],
+    parentKey: ForeignKey,
+    known: readonly (readonly StoredRow[] | undefined)[],
   ): Promise<void> {
-    const { names } = this;
-    const groups = [...groupBy(indexes, (index) => names[index].id).values()];
-    await this.read(groups, [...before, ...this.key.columns], (index) =>
-      before.length ? [...cellsBefore(index), ...names[index].cells] : names[index].cells,
-    );
+    const columns = columnsOf(parentKey);
+    await this.query(open, columns, ({ match }) => columns.map((column) => keyPart(match, column)).filter(isCell));
+    if (this.key.columns.some((column) => columns.includes(column))) return;
+    // A row that is to be attached is not under any parent yet.
+    const isUnfound = (value: KeyValue, at: number): boolean => !(this.found.get(value) ?? known[at])?.length;
+    const attached = this.values
+      .filter(isUnfound)
+      .filter(({ match, isNew }) => !isNew && ['attach', 'toggle'].includes(match.operation));
+    await this.query(attached, [parentKey.columns[0]], () => [null]);
   }
 
-  /** The names in each group share the key of its first. */
-  private async read(groups: number[][], columns: readonly Column[], keyOf: (index: number) => Key): Promise<void> {
+  /** For a key that holds within one parent, where the row itself does not say whose it is. */
+  private keepMembers(values: readonly KeyValue[]): void {
+    for (const [list, own] of groupBy(values, ({ match }) => match.list)) {
+      const members = new Set(list.members.rows);
+      for (const value of own) this.found.set(value, this.found.get(value)?.filter((row) => members.has(row)) ?? NONE);
+    }
+  }
+
+  private query(
+    values: readonly KeyValue[],
+    before: readonly Column[],
+    cellsBefore: (value: KeyValue) => Cell[],
+  ): Promise<void> {
+    const groups = [...groupBy(values, ({ id }) => id).values()];
+    return this.read(groups, [...before, ...this.key.columns], (value) => cellsBefore(value).concat(value.cells));
+  }
+
+  /** The values in each group are equal. */
+  private async read(groups: KeyValue[][], columns: readonly Column[], keyOf: (value: KeyValue) => Key): Promise<void> {
     if (!groups.length) return;
-    const { names } = this;
-    // The table may have another type or character set than the entity says, and refuse a key.
-    await this.store.journal.read({
+    // Logged, since the table may have another type or character set than the entity says, and refuse a key.
+    await this.store.log.read({
       items: groups,
-      blame: ([index]) => ({ wanted: names[index].wanted, table: this.policy.entity.table }),
+      sourceOf: ([{ match }]) => ({ match, table: this.policy.entity.table }),
       send: async (some) => {
         const rows = await this.store.find(
           this.policy,
           columns,
-          some.map(([index]) => keyOf(index)),
+          some.map(([first]) => keyOf(first)),
           this.lock,
         );
-        some.forEach((group, at) => group.forEach((index) => (this.found[index] = rows[at])));
+        some.forEach((group, at) => group.forEach((value) => this.found.set(value, rows[at])));
       },
     });
   }

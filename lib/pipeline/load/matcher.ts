@@ -1,185 +1,218 @@
-import { faults } from '../../api/messages';
-import type { Row } from './row';
-import { pathOf, type Wanted } from './matches';
-import { describeColumns, hasDefault } from '../../metadata/column';
-import type { NaturalKey, Policy } from '../../metadata/policy/policy';
+import { Fault, faults } from '../../api/messages';
+import { Column, describeColumns, hasDefault } from '../../metadata/column';
+import { NaturalKey, Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import { groupBy } from '../../util/collections';
-import { joinsElsewhere, KnownRows } from './known-rows';
+import { Table } from '../../metadata/table';
+import { groupBy, NONE, sameItems } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { hasZeroId } from '../parse/input-node';
+import { RefusedMoves } from '../plan/moves';
+import { addFault, setCell } from './build-matches';
+import { keyPart, keyPartsOf, KeyValue, keyValueOf } from './key-values';
 import { LookUp } from './look-up';
-import { keyPart, type Name, nameOf } from './key-values';
-import { NewRows, type Unmatched } from './new-rows';
-import type { Store } from './store';
+import { hasRow, Match, RowMatch } from './matches';
+import { NewRows, Unmatched } from './new-rows';
+import { Row, StoredRow } from './row';
+import { RowFinder } from './row-finder';
+import { Store } from './store';
 
-const isByKey = (wanted: Wanted): boolean => wanted.list.form === 'key';
+const isByKey = (match: Match): boolean => match.list.form === 'key';
 
-/** The columns that a key-column mention gives, if they are not the primary key. Otherwise all of the policy's keys. */
-function keysOf(policy: Policy, mentions: readonly Wanted[]): readonly NaturalKey[] {
-  const byReference = joinsElsewhere(policy) && isByKey(mentions[0]);
-  return byReference ? [{ columns: policy.pointingKey!.references, local: false }] : policy.keys;
+/** The key that a relation is joined on, if that is not the primary key. */
+function joinKeyOf({ entity, pointingKey }: Policy): NaturalKey | undefined {
+  if (!pointingKey || sameItems(pointingKey.references, entity.table.primary)) return undefined;
+  return { columns: pointingKey.references, local: false };
 }
 
 /** A key and nothing else makes a new row only where the entity needs nothing else. */
-function isBareLink(wanted: Wanted): boolean {
-  const { policy, lists, cells, list } = wanted;
+function isBareLink(match: Match): boolean {
+  const { policy, lists, cells, list, node } = match;
   const { columns, table } = policy.entity;
+  const isSent = ({ index }: Column): boolean => cells[index] !== undefined;
   if (
     !list.owner ||
     lists.length ||
-    table.columns.some(({ index, primary }) => !primary && cells[index] !== undefined)
-  ) {
+    node.setters.length ||
+    table.columns.some((column) => !column.primary && isSent(column))
+  )
     return false;
-  }
-  const isRequired = columns.some(
-    (column) => !column.nullable && !hasDefault(column) && keyPart(wanted, column) === undefined,
-  );
-  return isRequired && table.primary.some(({ index }) => cells[index] !== undefined);
+  const isLacking = (column: Column): boolean =>
+    !column.nullable && !hasDefault(column) && keyPart(match, column) === undefined;
+  return table.primary.some(isSent) && columns.some(isLacking);
 }
 
-/** Decides which row each mention names. */
+function refuseMatch(match: Mutable<Match>, fault: Fault): void {
+  addFault(match, fault);
+  match.unreadable = true;
+}
+
+/** Decides which row each node names: by its primary key, then by each natural key, and otherwise a new one. */
 export class Matcher {
-  readonly newRows: NewRows;
-  /** Mentions of a row that is not stored, which they may not create themselves. */
-  readonly unresolved: Wanted[] = [];
-  private readonly done = new Set<Wanted>();
+  private readonly newRows: NewRows;
+  private readonly creators: RowMatch[] = [];
+  /** Matches of a row that is not stored, which they may not create themselves. */
+  private readonly unresolved: RowMatch[] = [];
+  private readonly done = new Set<Match>();
 
   constructor(
     private readonly store: Store,
-    /** The paths of mentions that an earlier pass found to name another parent's row. */
-    private readonly foreignPaths: ReadonlySet<string>,
+    sameObjects: ReadonlyMap<Match, object>,
+    private readonly refusedMoves: RefusedMoves,
   ) {
-    this.newRows = new NewRows(store);
+    this.newRows = new NewRows(store, sameObjects);
   }
 
-  async match(mentions: readonly Wanted[]): Promise<void> {
-    const known = this.foreignPaths.size ? undefined : new KnownRows(this.store);
-    const open = mentions.filter((wanted) => {
-      if (wanted.unreadable || wanted.row || (this.done.size && this.done.has(wanted))) return false;
-      wanted.row = known?.namedBy(wanted);
-      return !wanted.row;
-    });
-    for (const [policy, group] of groupBy(open, (wanted) => wanted.policy)) {
-      await this.matchKeyParts(policy, group);
-      const parts = joinsElsewhere(policy) ? groupBy(group, isByKey).values() : [group];
-      for (const part of parts) await this.matchGroup(policy, part);
+  async match(matches: readonly Match[]): Promise<void> {
+    const open = matches.filter((match) => !match.unreadable && !match.row && !this.done.has(match));
+    for (const [policy, group] of groupBy(open, (match) => match.policy)) {
+      if (policy.hasKeyParts) await this.matchKeyParts(group);
+      const joinKey = joinKeyOf(policy);
+      if (!joinKey) await this.matchGroup(policy, policy.keys, group);
+      else
+        for (const [byKey, part] of groupBy(group, isByKey))
+          await this.matchGroup(policy, byKey ? [joinKey] : policy.keys, part);
     }
   }
 
+  /** A link may name a row that the call creates elsewhere, under a policy that knows it by another key. Returns such links. */
+  matchAmongNewRows(): Match[] {
+    const open = this.unresolved.filter(({ row }) => !row.creatable);
+    const creators = groupBy(open.length ? this.creators : NONE, ({ row }) => row.table);
+    for (const [table, matches] of groupBy<Table, Mutable<RowMatch>>(open, ({ row }) => row.table)) {
+      const finder = new RowFinder(creators.get(table) ?? []);
+      for (const match of matches) match.row = finder.find(match) ?? match.row;
+    }
+    return open;
+  }
+
   /** A key that holds a to-one can only be read once that relation's row is known. */
-  private async matchKeyParts(policy: Policy, mentions: readonly Wanted[]): Promise<void> {
-    if (!policy.hasKeyParts) return;
-    const lists = mentions.flatMap((wanted) => wanted.lists.filter((list) => policy.isKeyPart(list.policy.relation!)));
-    const parts = lists.flatMap((list) => list.items);
+  private async matchKeyParts(matches: readonly Match[]): Promise<void> {
+    const parts = matches.flatMap(keyPartsOf);
     await this.match(parts);
     for (const part of parts) this.done.add(part);
   }
 
-  private async matchGroup(policy: Policy, mentions: readonly Wanted[]): Promise<void> {
-    const keys = keysOf(policy, mentions);
-    const nameUnder = (wanted: Wanted, key: NaturalKey): Name | null | undefined =>
-      wanted.match && key === keys[0] ? undefined : nameOf(wanted, key);
-    let pending = mentions;
+  private async matchGroup(policy: Policy, keys: readonly NaturalKey[], matches: readonly Match[]): Promise<void> {
+    const valueUnder = (match: Match, key: NaturalKey): KeyValue | null | undefined =>
+      match.node.lookUpCells && key === keys[0] ? undefined : keyValueOf(match, key);
+    let pending = matches;
     for (const key of keys) {
-      const names = pending.map((wanted) => nameUnder(wanted, key)).filter((name): name is Name => Boolean(name));
-      if (!names.length) continue;
-      const found = await new LookUp(this.store, policy, key, names).run();
-      names.forEach(({ wanted }, index) => {
-        this.choose(wanted, key, found[index]);
-        const primary = key !== keys[0] && wanted.row && nameUnder(wanted, keys[0]);
+      const values = pending
+        .map((match) => valueUnder(match, key))
+        .filter((value) => value !== null && value !== undefined);
+      if (!values.length) continue;
+      const found = await new LookUp(this.store, policy, key, values).run();
+      values.forEach(({ match }, at) => {
+        if (found[at].length) this.choose(match, key, found[at]);
+        const primary = key !== keys[0] && match.row && valueUnder(match, keys[0]);
         if (primary) this.newRows.alias(primary);
       });
       // A live row wins over a soft-removed one, whichever key finds it.
-      pending = pending.filter(({ row, unreadable, foreign }) => !unreadable && !foreign && (!row || row.trashed));
+      pending = pending.filter(
+        ({ row, unreadable, isKeyTaken }) => !unreadable && !isKeyTaken && (!row || row.trashed),
+      );
     }
-    let open: Unmatched[] = pending
-      .filter(({ row }) => !row)
-      .map((wanted) => ({ wanted, names: keys.map((key) => nameUnder(wanted, key)) }))
-      .filter((mention) => this.isNamed(mention));
+    const { increment } = policy.entity.table;
+    const unmatched = pending.filter(({ row }) => !row);
+    for (const match of unmatched)
+      if (increment && hasZeroId(policy, match.cells)) setCell(match, increment, undefined);
+    const open = unmatched
+      .map((match) => ({ match, values: keys.map((key) => valueUnder(match, key)) }))
+      .filter((one) => this.needsOwnRow(one));
     await this.findTakenKeys(policy, open);
-    open = open.filter(({ wanted }) => !wanted.foreign);
-    await this.newRows.assign(keys, open);
-    open.forEach(({ wanted, names }) => {
-      if (!wanted.row!.stored) this.decideCreation(wanted, names);
-    });
-    mentions.forEach(({ twin, row }) => {
-      if (twin) twin.row ??= row;
-    });
+    const free = open.filter(({ match }) => !match.isKeyTaken);
+    await this.newRows.assign(keys, free);
+    for (const { match, values } of free)
+      if (hasRow(match) && !match.row.stored) this.decideCreation(match, values.some(Boolean));
+    this.newRows.noteSameObjects(matches);
   }
 
-  private choose(wanted: Wanted, { columns }: NaturalKey, rows: readonly Row[] | undefined): void {
-    if (!rows?.length) return;
-    const { entity, trashed, options } = wanted.policy;
+  /** Picks among the rows that have the match's value for a key. */
+  private choose(match: Mutable<Match>, { columns }: NaturalKey, rows: readonly StoredRow[]): void {
+    const { entity, trashed, options } = match.policy;
     let candidates = rows;
     if (entity.table.deleteDate) {
       const live = rows.filter((row) => !row.trashed);
-      if (live.length || wanted.row || (trashed === 'ignore' && !options.force)) candidates = live;
-      else if (trashed === 'refuse') candidates = rows.slice(0, 1);
+      const ignoresTrashed = trashed === 'ignore' && !options.force && match.operation !== 'detach';
+      if (live.length || match.row || ignoresTrashed) candidates = live;
+      else if (trashed === 'refuse' || match.operation === 'detach') candidates = rows.slice(0, 1);
     }
-    const row = candidates[0];
+    const [row] = candidates;
     if (!row) return;
     if (candidates.length > 1) {
-      wanted.row = undefined;
-      wanted.candidates = [...candidates];
-      return wanted.refuse(faults.ambiguous(entity.name, describeColumns(columns)));
+      match.row = undefined;
+      match.candidates = candidates;
+      return refuseMatch(match, faults.ambiguous(entity.name, describeColumns(columns)));
     }
-    if (this.foreignPaths.size && this.foreignPaths.has(pathOf(wanted)) && !wanted.list.members.includes(row)) {
+    if (this.refusedMoves.has(match) && !match.list.members.rows.includes(row)) {
       // An auto-increment key can be dropped, as an unknown one is. Any other key would collide.
-      wanted.candidates = [row];
-      wanted.foreign = !(columns === entity.table.primary && entity.table.increment);
+      match.candidates = [row];
+      match.isKeyTaken = !(columns === entity.table.primary && entity.table.increment);
       return;
     }
-    wanted.row = row;
+    match.row = row;
+    // Under a collation, the key keeps its stored spelling.
     for (const column of columns) {
-      if (column.collated && wanted.match?.[column.index] === undefined && wanted.cells[column.index] !== undefined) {
-        wanted.cells[column.index] = row.storedCell(column);
-      }
+      const isSent = match.node.lookUpCells?.[column.index] === undefined && match.cells[column.index] !== undefined;
+      if (column.collated && isSent) setCell(match, column, row.storedCell(column));
     }
   }
 
-  /** Whether an unmatched mention stands for a row of its own. If not, it is given the row that is there, or refused. */
-  private isNamed({ wanted, names }: Unmatched): boolean {
-    const { policy, list, intent, twin } = wanted;
-    const { entity, relation, naturalKeys, keyColumns } = policy;
-    if (wanted.faults?.some(({ column }) => column && keyColumns.has(column))) return !(wanted.unreadable = true);
-    if (names.some(Boolean) || twin?.row) return true;
+  /** Whether a node that found no row stands for one of its own. If not, it is given the row that is there, or refused. */
+  private needsOwnRow({ match, values }: Unmatched): boolean {
+    const { policy, list, operation } = match;
+    const { entity, relation, naturalKeys, keyColumns, parentKey } = policy;
+    if (match.faults.some(({ column }) => column && keyColumns.has(column))) {
+      match.unreadable = true;
+      return false;
+    }
+    if (values.some(Boolean) || this.newRows.rowOfSameObject(match)) return true;
     if (relation?.owned && !relation.many) {
       // A soft-removed row still holds a one-to-one's key, so no new row could take its place.
-      const isHeld =
-        policy.parentKey && entity.table.isUnique(policy.parentKey.columns) && policy.trashed === 'restore';
-      wanted.row = list.members.find((row) => !row.trashed) ?? (isHeld ? list.members[0] : undefined);
-      if (wanted.row) return false;
+      const holdsKey = parentKey && entity.table.isUnique(parentKey.columns) && policy.trashed === 'restore';
+      match.row = list.members.rows.find((row) => !row.trashed) ?? (holdsKey ? list.members.rows[0] : undefined);
+      if (match.row) return false;
     }
-    const needsKey = naturalKeys.length ? !names.slice(1).includes(null) : intent === 'detach' || intent === 'delete';
+    const needsKey = naturalKeys.length
+      ? !values.slice(1).includes(null)
+      : operation === 'detach' || operation === 'delete';
     if (!needsKey) return true;
-    const keys = policy.keys.map(({ columns }) => columns);
-    wanted.refuse(faults.noKey(entity.name, [...new Set(keys.map(describeColumns))].join(', or ')));
+    const keys = new Set(policy.keys.map(({ columns }) => describeColumns(columns)));
+    refuseMatch(match, faults.noKey(entity.name, [...keys].join(', or ')));
     return false;
   }
 
   /** A primary key that exists out of scope must not look like a new row's. */
-  private async findTakenKeys({ entity, scope }: Policy, mentions: readonly Unmatched[]): Promise<void> {
+  private async findTakenKeys({ entity, scope }: Policy, unmatched: readonly Unmatched[]): Promise<void> {
     const { table } = entity;
     if (table.increment || (isEverything(scope) && entity.metadata === table.metadata)) return;
-    const isAssigned = (name: Name | null | undefined): name is Name =>
-      Boolean(name && !name.isNew && name.wanted.power.creates);
-    const names = mentions.map(({ names: [primary] }) => primary).filter(isAssigned);
-    if (!names.length || names[0].cells.length !== table.primary.length) return;
+    const assigned = unmatched.flatMap(({ match, values: [primary] }) =>
+      primary?.cells.length === table.primary.length && !primary.isNew && match.permissions.creates
+        ? [{ match, key: primary.cells }]
+        : [],
+    );
     const found = await this.store.find(
-      entity.schema.entity(table.metadata),
+      table.entity,
       table.primary,
-      names.map(({ cells }) => cells),
+      assigned.map(({ key }) => key),
       false,
     );
-    names.forEach(({ wanted }, index) => (wanted.foreign = found[index] !== undefined));
+    assigned.forEach(({ match }, at) => {
+      match.isKeyTaken = found[at].length > 0;
+    });
   }
 
-  private decideCreation(wanted: Wanted, names: Unmatched['names']): void {
-    const { entity, options } = wanted.policy;
+  private decideCreation(match: Mutable<RowMatch>, keyed: boolean): void {
+    const { entity, options } = match.policy;
     const { increment } = entity.table;
-    const isUnknownKey = increment !== undefined && keyPart(wanted, increment) !== undefined;
-    wanted.keyed = names.some(Boolean);
-    wanted.creates = wanted.power.creates && (options.onMissing === 'create' || (!isUnknownKey && !isBareLink(wanted)));
-    wanted.row!.creatable ||= wanted.creates;
-    (wanted.creates ? this.newRows.creators : this.unresolved).push(wanted);
+    const { subtype } = match.node;
+    const row: Mutable<Row> = match.row;
+    const isUnknownKey = increment !== undefined && keyPart(match, increment) !== undefined;
+    match.keyed = keyed;
+    match.creates =
+      match.permissions.creates && (options.onMissing === 'create' || (!isUnknownKey && !isBareLink(match)));
+    row.creatable ||= match.creates;
+    if (match.creates && subtype && row.entity.subtypes.includes(subtype)) row.entity = subtype;
+    (match.creates ? this.creators : this.unresolved).push(match);
   }
 }

@@ -1,110 +1,120 @@
-import type { Row } from './row';
-import type { Wanted } from './matches';
-import { keyId, type KeyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { NaturalKey } from '../../metadata/policy/policy';
-import { getOrAdd, objectList } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import { idWithin, type Name } from './key-values';
-import type { Store } from './store';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { NaturalKey } from '../../metadata/policy/policy';
+import { Table } from '../../metadata/table';
+import { getOrAdd, newMap, NONE } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { Cell } from '../../values/codec';
+import { setCell } from './build-matches';
+import { idWithin, KeyValue } from './key-values';
+import { Match } from './matches';
+import { Row } from './row';
+import { Store } from './store';
 
-/** A mention that matched no stored row, with its name under each key. */
+/** A match that found no stored row, with its value for each key. */
 export interface Unmatched {
-  readonly wanted: Wanted;
-  readonly names: (Name | null | undefined)[];
+  readonly match: Mutable<Match>;
+  readonly values: readonly (KeyValue | null | undefined)[];
 }
 
-/** Makes one row of all the mentions of a row that is not stored. */
+/** Makes one row of all the nodes that name the same row which is not stored. */
 export class NewRows {
-  /** Every mention that creates a row. */
-  readonly creators = objectList<Wanted>();
   private readonly byKey = new Map<string, Map<KeyId, Row>>();
-  /** For each text of a loose column, the first text that the database finds equal. */
+  private readonly bySameObject = new Map<object | undefined, Row>();
+  /** For each text of a collated column, the first text that the database finds equal. */
   private readonly spellings = new Map<Column, Map<Cell, Cell>>();
 
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    private readonly sameObjects: ReadonlyMap<Match, object>,
+  ) {}
 
   /** A fresh UUID that lost to a natural key still names that row in the rest of the call. */
-  alias({ wanted, id }: Name): void {
-    const { table } = wanted.policy.entity;
-    if (!table.increment) this.index(table, { columns: table.primary, local: false }).set(id, wanted.row!);
+  alias({ match: { policy, row }, id }: KeyValue): void {
+    const { table } = policy.entity;
+    if (row && !table.increment) this.index(table, policy.keys[0]).set(id, row);
   }
 
-  async assign(keys: readonly NaturalKey[], mentions: readonly Unmatched[]): Promise<void> {
-    if (!mentions.length) return;
-    const { policy } = mentions[0].wanted;
+  /** The row of an earlier node that was parsed from the same object. */
+  rowOfSameObject(match: Match): Row | undefined {
+    return this.bySameObject.get(this.sameObjects.get(match));
+  }
+
+  noteSameObjects(matches: readonly Match[]): void {
+    for (const match of this.sameObjects.size ? matches : NONE) {
+      const object = this.sameObjects.get(match);
+      if (object && match.row && !this.bySameObject.has(object)) this.bySameObject.set(object, match.row);
+    }
+  }
+
+  /** The matches share a policy. */
+  async assign(keys: readonly NaturalKey[], unmatched: readonly Unmatched[]): Promise<void> {
+    if (!unmatched.length) return;
+    const { policy } = unmatched[0].match;
     const { entity } = policy;
     const indexes = keys.map((key) => this.index(entity.table, key));
-    for (const [at, key] of keys.entries()) {
+    for (const [at, key] of keys.entries())
       await this.learnSpellings(
         entity.table,
         key,
-        mentions.map(({ names }) => names[at]),
+        unmatched.map(({ values }) => values[at]),
       );
+    // Those with the most keys go first, since they tie together those that each have only one of them.
+    const count = ({ values }: Unmatched): number => values.filter(Boolean).length;
+    for (const { match, values } of keys.length > 1 ? unmatched.toSorted((a, b) => count(b) - count(a)) : unmatched) {
+      const ids = values.map((value, at) => (value ? this.idOf(keys[at], value) : undefined));
+      const rows = ids.map((id, at) => (id === undefined ? undefined : indexes[at].get(id)));
+      const known = this.rowOfSameObject(match) ?? rows.find(Boolean);
+      const isUsable = known && (!known.stored || this.store.isInScope(policy, known));
+      const row = isUsable ? known : this.create(match);
+      if (isUsable) keys.forEach((key, at) => keepFirstKey(match, row, key, rows[at] === row));
+      ids.forEach((id, at) => {
+        if (id !== undefined && !rows[at]) indexes[at].set(id, row);
+      });
+      match.row = row;
+      const object = this.sameObjects.get(match);
+      if (object) this.bySameObject.set(object, row);
     }
+  }
 
-    // Mentions with the most keys go first, since they tie together those that each have only one of them.
-    const count = ({ names }: Unmatched): number => names.filter(Boolean).length;
-    for (const { wanted, names } of keys.length > 1 ? mentions.toSorted((a, b) => count(b) - count(a)) : mentions) {
-      const ids = names.map((name, at) => (name ? this.idOf(keys[at], name) : undefined));
-      let row = wanted.twin?.row;
-      for (let at = 0; !row && at < ids.length; at++) if (ids[at] !== undefined) row = indexes[at].get(ids[at]!);
-      if (row?.stored && !this.store.admits(policy, row)) row = undefined;
-      if (row) this.agreeOnKeys(wanted, row, keys, ids, indexes);
-      else (row = this.store.rows.create(entity)).first = wanted;
-      for (let at = 0; at < ids.length; at++) {
-        if (ids[at] !== undefined && !indexes[at].has(ids[at]!)) indexes[at].set(ids[at]!, row);
-      }
-      wanted.row = row;
-      if (wanted.twin) wanted.twin.row = row;
-    }
+  private create(match: Match): Row {
+    const row: Mutable<Row> = this.store.rows.create(match.policy.entity);
+    row.firstMatch = match;
+    return row;
   }
 
   private index({ metadata }: Table, { columns, local }: NaturalKey): Map<KeyId, Row> {
     const signature = `${metadata.tablePath} ${columns.map(({ index }) => index).join()} ${local}`;
-    return getOrAdd(this.byKey, signature, () => new Map<KeyId, Row>());
+    return getOrAdd(this.byKey, signature, newMap<KeyId, Row>);
   }
 
-  /** As with a stored row, a match changes neither a generated key nor the spelling of the key that matched. */
-  private agreeOnKeys(
-    wanted: Wanted,
-    row: Row,
-    keys: readonly NaturalKey[],
-    ids: (KeyId | undefined)[],
-    indexes: Map<KeyId, Row>[],
-  ): void {
-    const first = row.first?.cells;
-    if (!first) return;
-    keys.forEach(({ columns }, at) => {
-      const isSame = ids[at] !== undefined && indexes[at].get(ids[at]) === row;
-      for (const { index, primary, generated, collated } of columns) {
-        const keepsFirst = (collated && isSame) || (primary && generated);
-        if (keepsFirst && wanted.cells[index] !== undefined && first[index] !== undefined) {
-          wanted.cells[index] = first[index];
-        }
-      }
-    });
-  }
-
-  private idOf({ columns, local }: NaturalKey, { wanted, cells, id, prefix }: Name): KeyId {
+  private idOf({ columns, local }: NaturalKey, { match, cells, id, prefix }: KeyValue): KeyId {
     if (!this.spellings.size || !columns.some(({ collated }) => collated)) return id;
-    const spelled = cells.map((cell, at) => this.spellings.get(columns[at])?.get(cell) ?? cell);
-    return idWithin(local ? wanted.list.owner!.row : undefined, keyId(columns, spelled), prefix);
+    const first = cells.map((cell, at) => this.spellings.get(columns[at])?.get(cell) ?? cell);
+    return idWithin(local ? match.list.owner?.row : undefined, keyId(columns, first), prefix);
   }
 
-  private async learnSpellings(table: Table, { columns }: NaturalKey, names: Unmatched['names']): Promise<void> {
+  private async learnSpellings(table: Table, { columns }: NaturalKey, values: Unmatched['values']): Promise<void> {
     const { dialect, run } = this.store.session;
     for (const [at, column] of columns.entries()) {
       if (!column.collated) continue;
-      const known = getOrAdd(this.spellings, column, () => new Map<Cell, Cell>());
+      const known = getOrAdd(this.spellings, column, newMap<Cell, Cell>);
       const fresh = new Set(
-        names.map((name) => name?.cells[at] ?? null).filter((cell) => cell !== null && !known.has(cell)),
+        values.map((value) => value?.cells[at] ?? null).filter((cell) => cell !== null && !known.has(cell)),
       );
       if (!fresh.size) continue;
       const texts = [...new Set(known.values()), ...fresh];
       const first = texts.length > 1 ? await dialect.firstEqual(run, table, column, texts as string[]) : [0];
       texts.forEach((text, index) => known.set(text, texts[first[index]]));
     }
+  }
+}
+
+/** As with a stored row, a later match changes neither a generated key nor the spelling of the key that found the row. */
+function keepFirstKey(match: Match, { firstMatch }: Row, { columns }: NaturalKey, foundRow: boolean): void {
+  for (const column of columns) {
+    const first = firstMatch?.cells[column.index];
+    const isKept = (column.collated && foundRow) || (column.primary && column.generated);
+    if (isKept && first !== undefined && match.cells[column.index] !== undefined) setCell(match, column, first);
   }
 }

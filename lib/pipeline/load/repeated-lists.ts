@@ -1,43 +1,38 @@
+import { addNew, getOrAdd, NONE } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { visitSignature } from '../parse/signature';
+import { ActiveList, rootOf } from './matches';
 import { RowMap } from './row-map';
-import { rootOf, type Wanted, type WantedList } from './matches';
-import { sameCell } from '../../metadata/cells';
-import { NONE, plus } from '../../util/collections';
 
-function sameMention(a: Wanted, b: Wanted): boolean {
-  if (a.intent !== b.intent || a.policy.entity !== b.policy.entity || a.type !== b.type || a.faults || b.faults) {
-    return false;
-  }
-  if (a.pivot && b.pivot && !sameMention(a.pivot, b.pivot)) return false;
-  if (
-    !a.policy.entity.table.columns.every((column) => sameCell(column, a.cells[column.index], b.cells[column.index]))
-  ) {
-    return false;
-  }
-  return a.lists.length === b.lists.length && a.lists.every((list) => b.lists.some((other) => sameList(list, other)));
+/** A text that is equal for lists that say the same; none for a list with a fault. */
+function signatureOf({ input }: ActiveList): string | undefined {
+  const parts: unknown[] = [input.form, input.replaces, input.frozen, input.items.length];
+  return visitSignature(input.items, (part) => parts.push(part === undefined ? [] : part))
+    ? JSON.stringify(parts)
+    : undefined;
 }
-
-function sameList(a: WantedList, b: WantedList): boolean {
-  if (a.policy.relation!.name !== b.policy.relation!.name || a.form !== b.form || a.frozen !== b.frozen) return false;
-  // What is left of a sifted list says nothing about the whole.
-  return (
-    !a.takenOut &&
-    a.replaces === b.replaces &&
-    a.items.length === b.items.length &&
-    a.items.every((item, at) => sameMention(item, b.items[at]))
-  );
-}
-
-const inOnePayload = (a: WantedList, b: WantedList): boolean => rootOf(a.owner!).list === rootOf(b.owner!).list;
 
 /** A row that is named twice, with the same keyless children, must get them once. */
-export class SameLists {
-  private readonly byRow = new RowMap<WantedList[]>();
+export class RepeatedLists {
+  private readonly firstLists = new RowMap<readonly ActiveList[]>();
+  /** By the first list of a row's relation. Most rows are named once, and need none. */
+  private readonly signatures = new Map<ActiveList, Set<string | undefined>>();
 
-  isRepeat(list: WantedList): boolean {
-    const earlier: readonly WantedList[] = this.byRow.get(list.owner!.row!) ?? NONE;
-    list.redundant = list.form !== 'key' && earlier.some((other) => inOnePayload(other, list) && sameList(other, list));
-    // A few are enough to compare with, and keep the work linear.
-    if (!list.redundant && earlier.length < 32) this.byRow.set(list.owner!.row!, plus(earlier, list));
-    return list.redundant;
+  markIfRepeat(list: Mutable<ActiveList>): boolean {
+    if (list.form === 'key') return false;
+    const { owner, policy } = list;
+    const earlier = this.firstLists.get(owner.row) ?? NONE;
+    // Each fill of a unit of work is a payload of its own, and adds its children again.
+    const first = earlier.find(
+      (other) => other.policy.relation.name === policy.relation.name && rootOf(other.owner).list === rootOf(owner).list,
+    );
+    if (!first) {
+      this.firstLists.set(owner.row, [...earlier, list]);
+      return false;
+    }
+    const seen = getOrAdd(this.signatures, first, () => new Set([signatureOf(first)]));
+    const signature = signatureOf(list);
+    list.isRepeat = signature !== undefined && !addNew(seen, signature);
+    return list.isRepeat;
   }
 }

@@ -1,26 +1,25 @@
-import type { Row } from './row';
-import type { Wanted } from './matches';
-import { keyId, type KeyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
 import { getOrAdd } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import { keyPart } from './key-values';
+import { isCell, KeyPart, keyPart } from './key-values';
+import { Match } from './matches';
+import { Row } from './row';
 
-/** A few rows, stored or new, that a mention may mean although it names them by another key than they were found by. */
-export class Shortlist {
+/** Finds a row among a few, stored or new, for a node that may name it by another key than the one it was found by. */
+export class RowFinder {
   private readonly indexes = new Map<readonly Column[], Map<KeyId, Set<Row>>>();
 
   constructor(
-    private readonly mentions: readonly Wanted[],
+    private readonly matches: readonly Match[],
     private readonly stored: readonly Row[] = [],
   ) {}
 
-  /** The one row with the first of the mention's keys that any has. */
-  find(wanted: Wanted): Row | undefined {
-    const { entity, keys } = wanted.policy;
+  /** The one row with the first of the node's keys that any has. */
+  find(match: Match): Row | undefined {
+    const { entity, keys } = match.policy;
     for (const { columns } of keys) {
-      const id = idOf(columns, (column) => keyPart(wanted, column));
-      const rows = id === undefined ? undefined : this.index(columns).get(id);
+      const id = idOfParts(columns, (column) => keyPart(match, column));
+      const rows = id === undefined ? undefined : getOrAdd(this.indexes, columns, () => this.index(columns)).get(id);
       if (rows) return rows.size === 1 ? [...rows][0] : undefined;
       if (id !== undefined && columns === entity.table.primary) return undefined;
     }
@@ -28,38 +27,25 @@ export class Shortlist {
   }
 
   private index(columns: readonly Column[]): Map<KeyId, Set<Row>> {
-    return getOrAdd(this.indexes, columns, () => {
-      const index = new Map<KeyId, Set<Row>>();
-      const add = (row: Row, id: KeyId | undefined): void => {
-        if (id !== undefined) getOrAdd(index, id, () => new Set<Row>()).add(row);
-      };
-      for (const row of this.stored) {
-        add(
-          row,
-          idOf(columns, (column) => row.storedCell(column)),
-        );
-      }
-      for (const wanted of this.mentions) {
-        const { row } = wanted;
-        if (row) {
-          add(
-            row,
-            idOf(
-              columns,
-              (column) =>
-                (column.primary && row.stored ? undefined : keyPart(wanted, column)) ?? row.storedCell(column),
-            ),
-          );
-        }
-      }
-      return index;
-    });
+    const index = new Map<KeyId, Set<Row>>();
+    const add = (row: Row, match?: Match): void => {
+      const sent = (column: Column): KeyPart =>
+        !match || (column.primary && row.stored) ? undefined : keyPart(match, column);
+      const id = idOfParts(columns, (column) => sent(column) ?? row.storedCell(column));
+      if (id !== undefined) getOrAdd(index, id, () => new Set<Row>()).add(row);
+    };
+    for (const row of this.stored) add(row);
+    for (const match of this.matches) if (match.row) add(match.row, match);
+    return index;
   }
 }
 
-function idOf(columns: readonly Column[], partOf: (column: Column) => Cell | Row | undefined): KeyId | undefined {
+function idOfParts(columns: readonly Column[], partOf: (column: Column) => KeyPart): KeyId | undefined {
   const parts = columns.map(partOf);
   if (parts.includes(undefined) || parts.every((part) => part === null)) return undefined;
-  const cells = parts.map((part) => (typeof part === 'object' ? null : part!));
-  return `${parts.map((part) => (typeof part === 'object' ? part?.serial : '')).join()}/${keyId(columns, cells)}`;
+  const newRows = parts.map((part) => (part instanceof Row ? part.serial : ''));
+  return `${newRows.join()}/${keyId(
+    columns,
+    parts.map((part) => (isCell(part) ? part : null)),
+  )}`;
 }

@@ -1,29 +1,33 @@
-import type { StoredRecord } from '../../metadata/cells';
-import { exactId, keyId, readCells } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { Cell } from '../../values/codec';
-import type { Row } from './row';
+import { exactId, keyId, recordId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
+import { Cell } from '../../values/codec';
+import { keyValueOf } from './key-values';
+import { Match } from './matches';
+import { StoredRow } from './row';
 
-const indexesOf = (columns: readonly Column[]): string => columns.map(({ index }) => index).join();
+// A `Row` lasts for one run of the pipeline. Feeds and units of work, which run it many times, know rows by these texts.
 
-/** A text for a key's value that, unlike a `Row`, outlasts one pass of the engine. */
-export function labelOf(table: Table, columns: readonly Column[], cells: readonly Cell[]): string {
-  const key = columns === table.primary ? '' : indexesOf(columns);
+/** The id of the row whose columns hold these cells. */
+export function keyValueId(table: Table, columns: readonly Column[], cells: readonly Cell[]): string {
+  const key = columns === table.primary ? '' : columns.map(({ index }) => index).join();
   return `${table.serial}/${key}/${keyId(columns, cells)}`;
 }
 
-/** A stored row's label. Keys that JavaScript reads as one, such as two within a millisecond, get different labels. */
-export function recordLabel(table: Table, record: StoredRecord): string {
+/** Keys that JavaScript reads as one, such as two within a millisecond, get different ids. */
+export function rowId({ table, stored }: Pick<StoredRow, 'table' | 'stored'>): string {
   const { primary, hasRoundedKey, serial } = table;
-  return hasRoundedKey ? `${serial}//${exactId(primary, record)}` : labelOf(table, primary, readCells(primary, record));
+  return `${serial}//${hasRoundedKey ? exactId(primary, stored) : recordId(primary, stored)}`;
 }
 
-/** None until the row's primary key is known. */
-export function rowLabel(row: Row): string | undefined {
-  const { table } = row;
-  const record = row.stored ?? row.written;
-  if (record) return recordLabel(table, record);
-  const cells = row.cells(table.primary);
-  return cells && labelOf(table, table.primary, cells);
+/** The ids by which another run would know a match's row: a stored row's own, or one for each key of a new row. */
+export function rowIdsOf(match: Match): string[] {
+  const { row, candidates, policy } = match;
+  if (candidates) return candidates.map(rowId);
+  if (!row) return [];
+  if (row.isStored()) return [rowId(row)];
+  return policy.keys.flatMap((key) => {
+    const value = key.local ? undefined : keyValueOf(match, key);
+    return value && !value.isNew ? [keyValueId(policy.entity.table, key.columns, value.cells)] : [];
+  });
 }

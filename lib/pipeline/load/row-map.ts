@@ -1,14 +1,11 @@
-import type { Row } from './row';
+import { Row } from './row';
 
-const PAGE_BITS = 7;
-const PAGE_SIZE = 1 << PAGE_BITS;
-
-/** A map for rows of one identity map, several times as fast as a `Map`. It grows by pages, and so copies nothing. */
+/** A map for the rows of one call. Their numbers are dense, so an array serves, and is much cheaper than a `Map`. */
 export class RowMap<Value> {
-  private readonly pages: ((Value | undefined)[] | undefined)[] = [];
+  constructor(private readonly values: (Value | undefined)[] = []) {}
 
   get({ serial }: Row): Value | undefined {
-    return this.pages[serial >> PAGE_BITS]?.[serial % PAGE_SIZE];
+    return this.values[serial];
   }
 
   has(row: Row): boolean {
@@ -16,6 +13,11 @@ export class RowMap<Value> {
   }
 
   set({ serial }: Row, value: Value | undefined): void {
-    (this.pages[serial >> PAGE_BITS] ??= new Array<undefined>(PAGE_SIZE).fill(undefined))[serial % PAGE_SIZE] = value;
+    while (this.values.length < serial) this.values.push(undefined);
+    this.values[serial] = value;
+  }
+
+  copy(): RowMap<Value> {
+    return new RowMap([...this.values]);
   }
 }

@@ -1,28 +1,23 @@
-import type { Found, Linked, Selection } from '../../database/statement';
-import { IdentityMap } from './identity-map';
-import type { Row } from './row';
-import type { Key, StoredRecord } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { Table } from '../../metadata/table';
-import type { Policy } from '../../metadata/policy/policy';
+import { Session } from '../../database/session';
+import { Linked, Selection } from '../../database/statement';
+import { Key, KeyId, keyId, StoredRecord } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
+import { Policy } from '../../metadata/policy/policy';
 import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
-import { Journal } from '../statement-log';
-import type { Session } from '../../database/session';
-import { groupBy } from '../../util/collections';
-import type { Cell } from '../../values/codec';
+import { Table } from '../../metadata/table';
+import { cellsPointedAt, cellsPointingAt, Keyed } from '../../relations/keys';
+import { getOrAdd, groupBy } from '../../util/collections';
+import { Cell } from '../../values/codec';
+import { StatementLog } from '../statement-log';
+import { IdentityMap } from './identity-map';
+import { Row, StoredRow } from './row';
 
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;
 
-/** Records that are no rows until they are adopted. */
-export interface Unadopted {
-  /** For each key. */
-  readonly records: (Found[] | undefined)[];
-  adopt(record: StoredRecord): Row;
-}
-
-/** Reads rows into the identity map. */
+/** Reads rows into the identity map. Each method takes one statement for any number of keys. */
 export class Store {
   readonly rows = new IdentityMap();
   /** Whether the transaction reads from a snapshot, once a parent has been locked. */
@@ -32,13 +27,18 @@ export class Store {
     readonly session: Session,
     /** False where nothing will be written. */
     readonly locks: boolean,
-    private readonly tablesWithSecrets: ReadonlySet<Table> = new Set(),
-    readonly journal = new Journal(session),
+    readonly log = new StatementLog(session),
+    /** The tables whose `select: false` columns are all read, because the payload has a value to compare with one. */
+    readonly tablesWithSecrets = new Set<Table>(),
   ) {}
+
+  get canFindLinked(): boolean {
+    return this.session.dialect.findLinked !== undefined;
+  }
 
   /** For reading the same rows afresh. */
   emptyCopy(): Store {
-    return new Store(this.session, this.locks, this.tablesWithSecrets);
+    return new Store(this.session, this.locks, undefined, this.tablesWithSecrets);
   }
 
   columnsOf(table: Table): readonly Column[] {
@@ -46,63 +46,83 @@ export class Store {
   }
 
   /** For each key, the rows that have it. NULL equals NULL. */
-  async find(within: Within, columns: readonly Column[], keys: Key[], lock: boolean): Promise<(Row[] | undefined)[]> {
-    const found = new Array<Row[] | undefined>(keys.length);
+  async find(within: Within, columns: readonly Column[], keys: Key[], lock: boolean): Promise<StoredRow[][]> {
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);
-    const add = (index: number, record: StoredRecord): void => {
-      const row = this.adopt(within, selection, record);
-      if (found[index]) found[index].push(row);
-      else found[index] = [row];
-    };
-    if (!keys.some((key) => key.includes(null))) {
-      for (const record of await dialect.find(run, selection, columns, keys)) {
-        add(record.n, record);
-      }
-      return found;
-    }
+    const found = keys.map((): StoredRow[] => []);
     // A comparison that takes NULL for a value could use no index, so keys are grouped by where their NULLs are.
-    for (const indexes of groupBy(keys.keys(), (index) => keys[index].map((cell) => cell === null).join()).values()) {
+    const nullsOf = (index: number): string =>
+      keys[index].includes(null) ? keys[index].map((cell) => cell === null).join() : '';
+    for (const [nulls, indexes] of groupBy(keys.keys(), nullsOf)) {
       const isNull = keys[indexes[0]].map((cell) => cell === null);
-      const nulls = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
-      const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...nulls] };
       const filled = columns.filter((_, at) => !isNull[at]);
-      const rest = indexes.map((index) => keys[index].filter((cell) => cell !== null));
+      const equalities = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
+      const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...equalities] };
+      const rest = indexes.map((index) => (nulls ? keys[index].filter((cell) => cell !== null) : keys[index]));
       for (const record of filled.length ? await dialect.find(run, { ...selection, scope }, filled, rest) : []) {
-        add(indexes[record.n], record);
+        found[indexes[record.n]].push(this.adopt(within, selection, record));
       }
     }
     return found;
   }
 
-  /** As `find`, for keys without a NULL. */
-  async findUnadopted(within: Within, columns: readonly Column[], keys: Cell[][], lock: boolean): Promise<Unadopted> {
-    const { dialect, run } = this.session;
-    const selection = this.selection(within, lock);
-    const records = new Array<Found[] | undefined>(keys.length);
-    (await dialect.find(run, selection, columns, keys)).forEach((record) => (records[record.n] ??= []).push(record));
-    return { records, adopt: (record) => this.adopt(within, selection, record) };
+  /** As `find`, but it looks each distinct key up once, and a key with a NULL finds nothing. */
+  async findEach(
+    within: Within,
+    columns: readonly Column[],
+    keys: readonly (Cell[] | undefined)[],
+    lock: boolean,
+  ): Promise<StoredRow[][]> {
+    const distinct: Cell[][] = [];
+    const places = new Map<KeyId, number>();
+    const indexes = keys.map((key) => {
+      if (!key || key.includes(null)) return undefined;
+      return getOrAdd(places, keyId(columns, key), () => distinct.push(key) - 1);
+    });
+    const found = await this.find(within, columns, distinct, lock);
+    return indexes.map((index) => (index === undefined ? [] : found[index]));
   }
 
-  /** Only where the dialect can. */
-  async findLinked(policy: Policy, linked: Linked): Promise<Row[]> {
-    const { dialect, run } = this.session;
-    const selection = this.selection(policy, false);
-    return (await dialect.findLinked!(run, selection, linked)).map((record) => this.adopt(policy, selection, record));
-  }
-
-  /** Every row in scope. */
-  async scan(policy: Policy): Promise<Row[]> {
-    const selection = this.selection(policy, true);
-    if (this.locks) await this.session.lockScope(policy);
-    return (await this.session.dialect.scan(this.session.run, selection)).map((record) =>
-      this.adopt(policy, selection, record),
+  /** For each stored row, the rows that point at it. */
+  holdersOf(within: Within, key: ForeignKey, rows: readonly Keyed[], lock = true): Promise<StoredRow[][]> {
+    return this.findEach(
+      within,
+      columnsOf(key),
+      rows.map((row) => cellsPointingAt(key, row)),
+      lock,
     );
   }
 
-  /** Whether a row that was read earlier is known to be one that the policy may see. */
-  admits(policy: Policy, row: Row): boolean {
-    return row.admitted === policy || (isEverything(policy.scope) && policy.entity.subtypes.includes(row.entity));
+  /** For each stored row, the row that it points at, as a list of at most one. `also` are more keys to read meanwhile. */
+  targetsOf(
+    within: Within,
+    key: ForeignKey,
+    rows: readonly Keyed[],
+    lock: boolean,
+    also: Cell[][] = [],
+  ): Promise<StoredRow[][]> {
+    return this.findEach(within, key.references, rows.map((row) => cellsPointedAt(key, row)).concat(also), lock);
+  }
+
+  /** The rows that some parents' links lead to, without waiting for the links. Only if `canFindLinked`. */
+  async findLinked(policy: Policy, linked: Linked): Promise<StoredRow[]> {
+    const { dialect, run } = this.session;
+    const selection = this.selection(policy, false);
+    const records = (await dialect.findLinked?.(run, selection, linked)) ?? [];
+    return records.map((record) => this.adopt(policy, selection, record));
+  }
+
+  /** Every row in scope. */
+  async scan(policy: Policy): Promise<StoredRow[]> {
+    const { dialect, run } = this.session;
+    const selection = this.selection(policy, true);
+    if (this.locks) await this.session.lockScope(policy);
+    return (await dialect.scan(run, selection)).map((record) => this.adopt(policy, selection, record));
+  }
+
+  /** Whether a row that was read earlier is known to be in a policy's scope. */
+  isInScope(policy: Policy, row: Row): boolean {
+    return row.foundUnder === policy || (isEverything(policy.scope) && policy.entity.subtypes.includes(row.entity));
   }
 
   private selection(within: Within, lock: boolean): Selection {
@@ -113,10 +133,8 @@ export class Store {
     return { entity, scope, columns, lock: 'update', probesSnapshot: isParent && this.isSnapshot === undefined };
   }
 
-  private adopt(within: Within, { entity, lock, probesSnapshot }: Selection, record: StoredRecord): Row {
-    const row = this.rows.adopt(entity, record, lock === 'update');
+  private adopt(within: Within, { entity, lock, probesSnapshot }: Selection, record: StoredRecord): StoredRow {
     if (probesSnapshot) this.isSnapshot = Boolean(record.snapshot);
-    if ('scope' in within) row.admitted = within;
-    return row;
+    return this.rows.adopt(entity, record, lock === 'update', 'scope' in within ? within : undefined);
   }
 }

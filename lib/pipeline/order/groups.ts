@@ -1,9 +1,9 @@
-import type { Row } from '../load/row';
-import type { Table } from '../../metadata/table';
-import type { StepKind } from './steps';
+import { Table } from '../../metadata/table';
+import { ChangeSet } from '../plan/change-set';
+import { StepKind } from './steps';
 
 /** The tasks that could share a statement. */
-export interface Group {
+export interface TaskGroup {
   readonly kind: StepKind;
   readonly table: Table;
 }
@@ -11,14 +11,29 @@ export interface Group {
 /** Rows make room before others take it, which also suits unique indexes that the entities do not declare. */
 const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
 
-export const kindOf = ({ fate }: Row): StepKind =>
-  fate === 'insert' ? 'insert' : fate === 'remove' ? 'delete' : 'update';
+export function stepKindOf({ action }: ChangeSet): StepKind {
+  if (action === 'insert') return 'insert';
+  return action === 'remove' ? 'delete' : 'update';
+}
 
-export const byInputOrder = (a: Row, b: Row): number => (a.origin?.order ?? 0) - (b.origin?.order ?? 0);
+export const byInputOrder = (a: ChangeSet, b: ChangeSet): number => a.origin.order - b.origin.order;
 
-export const byPriority = (a: Group, b: Group): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);
+export const byPriority = (a: TaskGroup, b: TaskGroup): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);
 
 /** Which of the groups that wait for nothing goes first. Both lists are in order of priority. */
-export function nextGroup<One extends Group>(ready: readonly One[], open: readonly One[]): One | undefined {
+export function nextGroup<One extends TaskGroup>(ready: readonly One[], open: readonly One[]): One | undefined {
   return ready.find((group) => open.find(({ table }) => table === group.table) === group) ?? ready[0];
+}
+
+/** The group for a table and kind of write, which `create` adds if there is none yet. */
+export function groupIn<One extends TaskGroup>(
+  groups: One[],
+  kind: StepKind,
+  table: Table,
+  create: (group: TaskGroup) => One,
+): One {
+  for (const group of groups) if (group.kind === kind && group.table === table) return group;
+  const group = create({ kind, table });
+  groups.push(group);
+  return group;
 }

@@ -1,46 +1,43 @@
-import type { Row } from '../load/row';
-import { NONE, objectList } from '../../util/collections';
-import { visitDependencies } from './dependencies';
-import { byInputOrder, byPriority, type Group, kindOf, nextGroup } from './groups';
+import { NONE } from '../../util/collections';
+import { ChangeSet } from '../plan/change-set';
+import { Plan } from '../plan/plan';
+import { dependenciesOf, Dependency } from './dependencies';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
 import { Scheduler } from './scheduler';
-import type { Step, Task } from './steps';
+import { Step, Task } from './steps';
 
-interface Whole extends Group {
+interface WholeGroup extends TaskGroup {
   readonly tasks: Task[];
-  readonly waitsFor: Set<Whole>;
+  readonly waitsFor: Set<WholeGroup>;
 }
 
-function groupOf(open: Whole[], row: Row): Whole {
-  const kind = kindOf(row);
-  const { table } = row;
-  for (const group of open) if (group.kind === kind && group.table === table) return group;
-  return open[open.push({ kind, table, tasks: [], waitsFor: new Set() }) - 1];
-}
+const emptyGroup = (group: TaskGroup): WholeGroup => ({ ...group, tasks: [], waitsFor: new Set() });
 
 /** One statement for each table and kind of write, which is enough unless such groups wait for each other in a circle. */
-function inWholeGroups(rows: readonly Row[]): Step[] | undefined {
-  const open = objectList<Whole>();
-  rows.forEach((row) => {
-    const group = groupOf(open, row);
-    group.tasks.push({ kind: group.kind, row, columns: NONE });
-  });
-  visitDependencies(rows, ({ first, later }) => groupOf(open, later).waitsFor.add(groupOf(open, first)));
-
+function inWholeGroups(changes: readonly ChangeSet[], dependencies: readonly Dependency[]): Step[] | undefined {
+  const open: WholeGroup[] = [];
+  const groupOf = (changeSet: ChangeSet): WholeGroup =>
+    groupIn(open, stepKindOf(changeSet), changeSet.row.table, emptyGroup);
+  for (const changeSet of changes)
+    groupOf(changeSet).tasks.push({ kind: stepKindOf(changeSet), changeSet, columns: NONE });
+  for (const { first, later } of dependencies) groupOf(later).waitsFor.add(groupOf(first));
+  open.sort(byPriority);
   const steps: Step[] = [];
-  for (open.sort(byPriority); open.length;) {
+  while (open.length) {
     const group = nextGroup(
       open.filter(({ waitsFor }) => !open.some((other) => waitsFor.has(other))),
       open,
     );
     if (!group) return undefined;
-    const { kind, table, tasks } = open.splice(open.indexOf(group), 1)[0];
-    steps.push({ kind, table, tasks });
+    open.splice(open.indexOf(group), 1);
+    steps.push(group);
   }
   return steps;
 }
 
-/** The statements that write the changed rows. */
-export function orderSteps(changed: readonly Row[], checksPerStatement: boolean): Step[] {
-  const rows = changed.toSorted(byInputOrder);
-  return inWholeGroups(rows) ?? new Scheduler(rows, checksPerStatement).run();
+/** The order stage: the statements that write a plan's changes. */
+export function orderSteps(plan: Plan, checksPerStatement: boolean): Step[] {
+  const changes = plan.changes.toSorted(byInputOrder);
+  const dependencies = dependenciesOf(plan, changes);
+  return inWholeGroups(changes, dependencies) ?? new Scheduler(plan, changes, dependencies, checksPerStatement).run();
 }

@@ -1,13 +1,14 @@
-import type { Row } from '../load/row';
-import type { Column } from '../../metadata/column';
-import type { UniqueIndex } from '../../metadata/unique-index';
+import { Column } from '../../metadata/column';
+import { UniqueIndex } from '../../metadata/unique-index';
+import { Row } from '../load/row';
+import { ChangeSet } from '../plan/change-set';
 
 const WITH_SPARE_VALUES = ['integer', 'bigint', 'decimal', 'float', 'text', 'uuid', 'date', 'timestamp', 'time'];
 
 const hasSpare = ({ codec, metadata }: Column): boolean =>
   WITH_SPARE_VALUES.includes(codec.family) && !metadata.referencedColumn;
 
-/** A passing value could break a check, so rows that can simply go one after another should. */
+/** Whether a check constraint names the column, and so might refuse a temporary value. */
 export function isChecked({ table }: Row, column: Column): boolean {
   return table.metadata.checks.some(({ expression }) => expression.includes(column.name));
 }
@@ -22,12 +23,12 @@ export function needsSpare(row: Row, column: Column): boolean {
 }
 
 /** The column to move so that a row lets go of its entry in a unique index, if any has a value to spare. */
-export function parkingColumn(row: Row, { columns }: UniqueIndex): Column | undefined {
+export function parkingColumn({ row, changed }: ChangeSet, { columns }: UniqueIndex): Column | undefined {
   const { metadatas } = row.entity.schema;
   const isReferenced = (column: Column): boolean =>
     metadatas.some(({ foreignKeys }) => foreignKeys.some((key) => key.referencedColumns.includes(column.metadata)));
   const movable = columns.filter((column) => !column.primary && column.role === undefined && !isReferenced(column));
-  return [...movable.filter((column) => row.changed.includes(column)), ...movable].find(
+  return [...movable.filter((column) => changed.includes(column)), ...movable].find(
     (column) => column.nullable || hasSpare(column),
   );
 }

@@ -1,94 +1,98 @@
 import { faults } from '../../api/messages';
-import { Refusal } from '../issues';
-import type { Row } from '../load/row';
-import type { WantedList } from '../load/matches';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { clearableColumns } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
-import { getOrAdd } from '../../util/collections';
-import { dependenciesOf, type Dependency } from './dependencies';
-import { byInputOrder, byPriority, type Group, kindOf, nextGroup } from './groups';
+import { Table } from '../../metadata/table';
+import { getOrAdd, newMap } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { issueAt, Refusal } from '../issues';
+import { MatchedList } from '../load/matches';
+import { ChangeSet } from '../plan/change-set';
+import { Plan } from '../plan/plan';
+import { Dependency } from './dependencies';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import type { Step, StepKind, Task } from './steps';
+import { Step, StepKind, Task } from './steps';
 
-interface Node extends Task {
-  readonly group: Queue;
+interface PendingTask extends Mutable<Task> {
+  readonly group: TaskQueue;
   readonly waitedOnBy: Wait[];
   waiting: number;
   done: boolean;
   /** The new row before it in its list, whose auto-increment id has to be lower. */
-  sibling?: Node;
-  park?: Node;
-  finish?: Node;
+  sibling?: PendingTask;
+  park?: PendingTask;
+  finish?: PendingTask;
 }
 
 interface Wait {
-  readonly first: Node;
-  readonly later: Node;
+  readonly first: PendingTask;
+  readonly later: PendingTask;
   readonly reason?: Dependency;
   over: boolean;
 }
 
-interface Queue extends Group {
-  ready: Node[];
+interface TaskQueue extends TaskGroup {
+  ready: PendingTask[];
   pending: number;
   statements: number;
 }
 
 /** A chain of rows that wait for each other gets this many statements before it is cut. */
-const PATIENCE: Partial<Record<StepKind, number>> = { update: 2, insert: 16, delete: 16 };
+const STATEMENTS_PER_CHAIN: Partial<Record<StepKind, number>> = { update: 2, insert: 16, delete: 16 };
 
 /** Sorts rows, given in input order, into as few statements as their dependencies allow, and adds tasks to break cycles. */
 export class Scheduler {
-  private readonly groups: Queue[] = [];
-  private readonly nodes = new Map<Row, Node>();
+  private readonly groups: TaskQueue[] = [];
   private waits: Wait[] = [];
 
   constructor(
-    rows: readonly Row[],
+    private readonly plan: Plan,
+    changes: readonly ChangeSet[],
+    dependencies: readonly Dependency[],
     private readonly checksPerStatement: boolean,
   ) {
-    const lastNew = new Map<WantedList | undefined, Map<Table, Node>>();
-    for (const row of rows) {
-      const node = this.add(kindOf(row), row);
-      this.nodes.set(row, node);
-
-      if (node.kind !== 'insert' || !row.table.increment) continue;
-      const last = getOrAdd(lastNew, row.origin?.list, () => new Map<Table, Node>());
-      node.sibling = last.get(row.table);
-      last.set(row.table, node);
+    const tasks = new Map(changes.map((changeSet) => [changeSet, this.add(stepKindOf(changeSet), changeSet)]));
+    const lastNew = new Map<MatchedList, Map<Table, PendingTask>>();
+    for (const [{ row, origin }, task] of tasks) {
+      if (task.kind !== 'insert' || !row.table.increment) continue;
+      const last = getOrAdd(lastNew, origin.list, newMap<Table, PendingTask>);
+      task.sibling = last.get(row.table);
+      last.set(row.table, task);
     }
-    for (const reason of dependenciesOf(rows)) {
-      // In a dry run, the first may be a row that an earlier batch would have written.
-      const first = this.nodes.get(reason.first);
-      if (first) this.wait(first, this.nodes.get(reason.later)!, reason);
+    for (const reason of dependencies) {
+      const [first, later] = [tasks.get(reason.first), tasks.get(reason.later)];
+      if (first && later) this.wait(first, later, reason);
     }
   }
 
   run(): Step[] {
     const steps: Step[] = [];
-    for (let open; (open = this.groups.filter(({ pending }) => pending)).length;) {
-      open.sort(byPriority);
+    for (;;) {
+      const open = this.groups.filter(({ pending }) => pending).sort(byPriority);
+      if (!open.length) return steps;
       for (const group of open) group.ready = group.ready.filter(({ waiting }) => !waiting);
       const whole = open.filter(({ ready, pending }) => ready.length === pending);
       const group = nextGroup(whole, open) ?? open.find(({ ready }) => ready.length);
-      const tasks = group ? this.take(group) : this.breakCycles();
-      if (tasks.length) steps.push({ kind: group!.kind, table: group!.table, tasks });
+      const tasks = group ? this.take(group) : [];
+      if (!group) this.breakCycles();
+      else if (tasks.length) steps.push({ kind: group.kind, table: group.table, tasks });
     }
-    return steps;
   }
 
-  private add(kind: StepKind, row: Row): Node {
-    const { table } = row;
-    let group = this.groups.find((other) => other.kind === kind && other.table === table);
-    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0 }));
-    const node: Node = { kind, row, columns: [], group, waitedOnBy: [], waiting: 0, done: false };
+  private add(kind: StepKind, changeSet: ChangeSet): PendingTask {
+    const group = groupIn(this.groups, kind, changeSet.row.table, (empty) => ({
+      ...empty,
+      ready: [],
+      pending: 0,
+      statements: 0,
+    }));
+    const task: PendingTask = { kind, changeSet, columns: [], group, waitedOnBy: [], waiting: 0, done: false };
     group.pending++;
-    group.ready.push(node);
-    return node;
+    group.ready.push(task);
+    return task;
   }
 
-  private wait(first: Node, later: Node, reason?: Dependency): void {
+  private wait(first: PendingTask, later: PendingTask, reason?: Dependency): void {
     const wait = { first, later, reason, over: false };
     first.waitedOnBy.push(wait);
     later.waiting++;
@@ -98,30 +102,33 @@ export class Scheduler {
   private end(wait: Wait): void {
     if (wait.over) return;
     wait.over = true;
-    if (--wait.later.waiting === 0) wait.later.group.ready.push(wait.later);
+    wait.later.waiting--;
+    if (!wait.later.waiting) wait.later.group.ready.push(wait.later);
   }
 
   /** The group's next statement; none if it had to be rearranged first. */
-  private take(group: Queue): Node[] {
+  private take(group: TaskQueue): PendingTask[] {
     const { kind, table } = group;
-    let tasks = [...new Set(group.ready)].sort((a, b) => byInputOrder(a.row, b.row));
+    let tasks = [...new Set(group.ready)].sort((a, b) => byInputOrder(a.changeSet, b.changeSet));
     if (tasks.length < group.pending) {
-      if (group.statements === PATIENCE[kind] && this.cutChains(group)) return [];
-      const inOrder = new Set<Node>();
-      for (const node of tasks) if (!node.sibling || node.sibling.done || inOrder.has(node.sibling)) inOrder.add(node);
+      if (group.statements === STATEMENTS_PER_CHAIN[kind] && this.cutChains(group)) return [];
+      const inOrder = new Set<PendingTask>();
+      for (const task of tasks) if (!task.sibling || task.sibling.done || inOrder.has(task.sibling)) inOrder.add(task);
       if (inOrder.size) tasks = [...inOrder];
       else if (this.cutChains(group)) return [];
     }
     const taken = new Set(tasks);
-    group.ready = group.ready.filter((node) => !taken.has(node));
+    group.ready = group.ready.filter((task) => !taken.has(task));
     const chains = this.sharesStatement(group);
-    for (const node of tasks) {
-      node.done = true;
+    for (const task of tasks) {
+      task.done = true;
       group.pending--;
-      for (const wait of node.waitedOnBy) this.end(wait);
+      for (const wait of task.waitedOnBy) this.end(wait);
       if (!chains || !group.ready.length) continue;
-      const isKnown = ({ row }: Node): boolean =>
-        table.columns.every((column) => row.values?.[column.index] === undefined || row.cell(column) !== undefined);
+      const isKnown = ({ changeSet: { row, values } }: PendingTask): boolean =>
+        table.columns.every(
+          (column) => values[column.index] === undefined || this.plan.cell(row, column) !== undefined,
+        );
       if (group.ready.every(isKnown)) for (const next of group.ready.splice(0)) tasks.push(next);
     }
     group.statements++;
@@ -129,7 +136,7 @@ export class Scheduler {
   }
 
   /** Whether rows of one table that point at each other can share a statement, as long as they stand in order. */
-  private sharesStatement({ kind, table }: Queue): boolean {
+  private sharesStatement({ kind, table }: TaskQueue): boolean {
     if (kind !== 'delete') return kind === 'insert' && !table.increment;
     const actsAtOnce = table.entity.keys.some(
       ({ target, onDelete }) => target.table === table && onDelete !== 'NO ACTION',
@@ -138,37 +145,39 @@ export class Scheduler {
   }
 
   private openWaits(): Wait[] {
-    return (this.waits = this.waits.filter(({ over }) => !over));
+    this.waits = this.waits.filter(({ over }) => !over);
+    return this.waits;
   }
 
-  private cutChains(group: Queue): boolean {
+  /** Frees a group's rows from each other, where a long chain would otherwise take a statement for each. Returns whether it could. */
+  private cutChains(group: TaskQueue): boolean {
     const within = this.openWaits().filter(({ first, later }) => first.group === group && later.group === group);
     // Where keys are checked row by row, no two rows of a chain can be deleted together until they have let go.
-    const unhooks = group.kind === 'delete' && !this.checksPerStatement;
+    const clearsKeys = group.kind === 'delete' && !this.checksPerStatement;
     const cut = (wait: Wait): boolean =>
-      unhooks ? this.unhook(wait, true) : this.park(wait, true) || this.defer(wait, true);
+      clearsKeys ? this.clearHolder(wait, true) : this.park(wait, true) || this.defer(wait, true);
     return within.filter(cut).length > 0;
   }
 
-  private breakCycles(): never[] {
+  /** For when every row that is left waits for another. */
+  private breakCycles(): void {
     const waits = this.openWaits();
     const remedies = [
       (wait: Wait) => this.defer(wait, false),
       (wait: Wait) => this.park(wait, false),
-      (wait: Wait) => this.unhook(wait, false),
+      (wait: Wait) => this.clearHolder(wait, false),
     ];
     const onCycles = trimmed(waits);
-    if (remedies.some((remedy) => onCycles.filter(remedy).length)) return [];
+    if (remedies.some((remedy) => onCycles.filter(remedy).length)) return;
     // No order is safe. A constraint that is checked at the end of the statement or transaction may still allow it.
     const isKnown = ({ later, reason }: Wait): boolean =>
-      reason?.kind !== 'target' || later.row.cells(reason.columns) !== undefined;
+      reason?.kind !== 'target' || this.plan.cells(later.changeSet.row, reason.columns) !== undefined;
     const forced = onCycles.filter((wait) => wait.reason && isKnown(wait));
     if (!forced.length) {
-      const { row } = onCycles[0].later;
-      throw new Refusal([{ wanted: row.origin, key: '', fault: faults.noOrder(row.entity.name) }]);
+      const { row, origin } = onCycles[0].later.changeSet;
+      throw new Refusal([issueAt(origin, faults.noOrder(row.entity.name))]);
     }
     for (const wait of forced) this.end(wait);
-    return [];
   }
 
   /** The later row is written with a NULL key, and finished once its target is there. */
@@ -176,9 +185,14 @@ export class Scheduler {
     const { first, later, reason } = wait;
     if (wait.over || reason?.kind !== 'target' || later.kind === 'finish') return false;
     const columns = reason.columns.filter(({ nullable }) => nullable);
-    if (!columns.length || (isOptional && columns.some((column) => isChecked(later.row, column)))) return false;
-    if (!later.finish) this.wait(later, (later.finish = this.add('finish', later.row)));
-    later.finish.columns = later.columns = [...new Set([...later.columns, ...columns])];
+    if (!columns.length || (isOptional && columns.some((column) => isChecked(later.changeSet.row, column))))
+      return false;
+    if (!later.finish) {
+      later.finish = this.add('finish', later.changeSet);
+      this.wait(later, later.finish);
+    }
+    later.columns = [...new Set([...later.columns, ...columns])];
+    later.finish.columns = later.columns;
     if (first !== later) this.wait(first, later.finish);
     this.end(wait);
     return true;
@@ -188,21 +202,24 @@ export class Scheduler {
   private park(wait: Wait, isOptional: boolean): boolean {
     const { first, reason } = wait;
     if (wait.over || reason?.kind !== 'unique') return false;
-    const column = parkingColumn(first.row, reason.index);
-    if (!column || (isOptional && isChecked(first.row, column))) return false;
-    return this.parkColumns(wait, [column], needsSpare(first.row, column));
+    const column = parkingColumn(first.changeSet, reason.index);
+    if (!column || (isOptional && isChecked(first.changeSet.row, column))) return false;
+    return this.parkColumns(wait, [column], needsSpare(first.changeSet.row, column));
   }
 
   /** The first row lets go of the row that is to be deleted, ahead of its own write. */
-  private unhook(wait: Wait, isOptional: boolean): boolean {
+  private clearHolder(wait: Wait, isOptional: boolean): boolean {
     const columns = !wait.over && wait.reason?.kind === 'holder' ? clearableColumns(wait.reason.key) : [];
-    if (isOptional && columns.some((column) => isChecked(wait.first.row, column))) return false;
+    if (isOptional && columns.some((column) => isChecked(wait.first.changeSet.row, column))) return false;
     return columns.length > 0 && this.parkColumns(wait, columns, false);
   }
 
   private parkColumns(wait: Wait, columns: readonly Column[], isSpare: boolean): true {
     const { first, later } = wait;
-    if (!first.park || first.park.done) this.wait((first.park = this.add('park', first.row)), first);
+    if (!first.park || first.park.done) {
+      first.park = this.add('park', first.changeSet);
+      this.wait(first.park, first);
+    }
     first.park.columns = [...new Set([...first.park.columns, ...columns])];
     if (isSpare) first.park.spare = [...new Set([...(first.park.spare ?? []), ...columns])];
     first.parked = [...(first.parked ?? []), ...columns];
@@ -214,16 +231,16 @@ export class Scheduler {
 
 /** Without the waits that only trail behind a cycle. */
 function trimmed(waits: readonly Wait[]): Wait[] {
-  const leaving = new Map<Node, number>();
-  const arriving = new Map<Node, Wait[]>();
+  const leaving = new Map<PendingTask, number>();
+  const arriving = new Map<PendingTask, Wait[]>();
   for (const wait of waits) {
     leaving.set(wait.first, (leaving.get(wait.first) ?? 0) + 1);
     getOrAdd(arriving, wait.later, () => []).push(wait);
   }
-  const ends = [...arriving.keys()].filter((node) => !leaving.has(node));
+  const ends = [...arriving.keys()].filter((task) => !leaving.has(task));
   for (const end of ends) {
     for (const { first } of arriving.get(end) ?? []) {
-      leaving.set(first, leaving.get(first)! - 1);
+      leaving.set(first, (leaving.get(first) ?? 0) - 1);
       if (!leaving.get(first)) ends.push(first);
     }
   }

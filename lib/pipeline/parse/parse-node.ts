@@ -1,274 +1,320 @@
 import { types } from 'node:util';
-import { faults } from '../../api/messages';
-import { errorAt } from '../issues';
-import { joinPath, type Wanted, WantedList } from '../load/matches';
-import { parseCell } from '../../metadata/cells';
-import { type Column, describeColumns } from '../../metadata/column';
-import type { Relation } from '../../metadata/relation';
-import { propertiesWithin, type Shape } from '../../metadata/shape';
+import { SyncConfigError } from '../../api/errors';
+import { Fault, faults } from '../../api/messages';
+import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
+import { Column, describeColumns } from '../../metadata/column';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { scopedCell } from '../../metadata/policy/scope';
+import { Relation } from '../../metadata/relation';
+import { propertiesWithin, Property, Shape } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
-import { extendsClass, isPlain, isRecord, type Properties } from '../../util/objects';
+import { Mutable } from '../../util/mutable';
+import { copyOf, extendsClass, getPath, isPlain, isRecord, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { ValueFault } from '../../values/codec';
-import type { Input } from './parser';
-import { readList } from './parse-relation';
-import type { Visit } from './same-objects';
+import { Cell, DepthFault, ValueFault } from '../../values/codec';
+import {
+  emptyNode,
+  hasZeroId,
+  InputNode,
+  ListInput,
+  listInput,
+  nestingKeysOf,
+  permissionsOfNode,
+  RelationInput,
+} from './input-node';
+import { parseRelation } from './parse-relation';
+import { Parser, RowCount } from './parser';
+import { errorAt, joinPath, pathStep } from './paths';
+import { ObjectVisit } from './same-objects';
 import { transformsOf } from './transforms';
-import { faultOf } from './value-faults';
+import { valueFault } from './value-faults';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
-function valuesOf(shape: Shape, source: Properties, own: Properties): Properties {
-  const values = { ...own };
+function valuesOf(shape: Shape, instance: Properties, isEntity: boolean): Properties {
+  const values = { ...instance };
   for (const [name, property] of shape.properties) {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
-      const promise = source[`__promise_${name}__`];
+      const promise = instance[`__promise_${name}__`];
       if (types.isPromise(promise)) values[name] = promise;
-    } else if (property.kind !== 'derived' && !Object.hasOwn(source, name) && name in source) {
-      values[name] = source[name];
-    }
+    } else if (property.kind === 'derived' || (property.kind === 'setter' && isEntity)) continue;
+    else if (!Object.hasOwn(instance, name) && name in instance) values[name] = instance[name];
   }
   return values;
 }
 
-/** Reads one mention: its columns into cells, and its relations into lists. */
-export class RowReader {
-  /** The row is never written from here, so only what names it is read. */
+const isRow = (value: unknown): value is Properties =>
+  isRecord(value) && (isPlain(value) || !(types.isPromise(value) || types.isMap(value) || types.isSet(value)));
+
+/** Parses one node: its columns into cells, and its relations into lists, whose items it queues. */
+export class NodeParser {
+  /** The row is never written from here, so only what names it is parsed. */
   private readonly keysOnly: boolean;
-  private visit: Visit | undefined;
+  private readonly cells: (Cell | undefined)[];
+  private given: unknown[] | undefined;
+  private visit: ObjectVisit | undefined;
 
   constructor(
-    private readonly input: Input,
-    private readonly wanted: Wanted,
-    private readonly transforms: boolean,
+    readonly parser: Parser,
+    readonly node: Mutable<InputNode>,
+    private readonly list: ListInput,
+    readonly parent: NodeParser | undefined,
+    readonly count: RowCount,
+    readonly depth = 0,
   ) {
-    const { creates, edits } = wanted.power;
+    const { creates, edits } = permissionsOfNode(node);
     this.keysOnly = !creates && !edits;
+    this.cells = new Array<undefined>(node.policy.entity.table.columns.length);
+    node.cells = this.cells;
   }
 
-  read(): void {
-    const { wanted, input } = this;
-    const { entity, relation } = wanted.policy;
-    const source = wanted.input;
-    wanted.cells = new Array<undefined>(entity.table.columns.length);
-    if (relation?.edge.kind === 'junction' && relation.edge.hasPivot) {
-      const list = new WantedList(wanted, input.policies.pivot(relation.edge.junction), 'one', 'pivot');
-      const pivot = isRecord(source) ? input.copies.property(source, 'pivot') : undefined;
-      wanted.pivot = input.add(list, list.policy, 'add', 0, pivot ?? {});
+  parse(): void {
+    const { node } = this;
+    const { source, policy } = node;
+    const { entity, relation } = policy;
+    if (relation?.pivot) {
+      const list = listInput(this.parser.policies.pivot(relation.pivot), 'one', 'pivot');
+      const pivot = isRecord(source) ? source.pivot : undefined;
+      node.pivot = this.enqueue(emptyNode(list.policy, 'add', 0, pivot ?? {}), list);
     }
-    if (
-      !isRecord(source) ||
-      (!isPlain(source) && (types.isPromise(source) || types.isMap(source) || types.isSet(source)))
-    ) {
-      return this.bareKey(source);
-    }
-
-    if (entity.table.discriminator) wanted.type = entity.subtypeOf(source);
+    if (!isRow(source)) return this.bareKey(source);
+    if (entity.table.discriminator) node.subtype = entity.subtypeOf(source);
     this.object(entity.shape, source, '', false);
     // An object with a key is one row wherever it stands, so it need be noted only if it leads further.
     const { primary } = entity.table;
-    const hasKey = primary.length === 1 && wanted.cells[primary[0].index] !== undefined;
+    const hasKey = primary.length === 1 && this.cells[primary[0].index] !== undefined && !hasZeroId(policy, this.cells);
     if (!hasKey && (relation || entity.relations.length)) this.isRepeat();
   }
 
+  path(key = ''): string {
+    let path = joinPath(pathStep(this.list, this.node), key);
+    for (let at = this.parent; at; at = at.parent) path = joinPath(pathStep(at.list, at.node), path);
+    return path;
+  }
+
+  /** Queues a node below this one. A pivot is on the level of the row that it links. */
+  enqueue(node: InputNode, list: ListInput): InputNode {
+    const depth = node.policy.relation ? this.depth + 1 : this.depth;
+    return this.parser.enqueue(new NodeParser(this.parser, node, list, this, this.count, depth));
+  }
+
+  addFault(key: string, fault: Fault, column?: Column): void {
+    this.node.faults = [...this.node.faults, { key, fault, column }];
+  }
+
+  addRelation(list: RelationInput): void {
+    this.node.relations = [...this.node.relations, list];
+  }
+
+  private get nestingKeys(): readonly ForeignKey[] {
+    return nestingKeysOf(this.node.policy, this.parent?.node.policy);
+  }
+
+  /** For a fault that hides which row is meant. */
+  private refuse(fault: Fault, key = ''): void {
+    this.addFault(key, fault);
+    this.node.unreadable = true;
+  }
+
+  private refuseValue(thrown: unknown, key: string, value: unknown, column: Column | undefined): void {
+    this.addFault(
+      key,
+      valueFault(thrown, () => this.path(key), value, column?.secret ?? false),
+      column,
+    );
+    this.node.unreadable ||= column?.primary ?? false;
+  }
+
   private isRepeat(): boolean {
-    const { wanted, input } = this;
-    this.visit ??= input.repeats.visit(wanted);
-    if (this.visit === 'endless') throw errorAt(wanted, faults.tooDeep(input.maxDepth));
+    this.visit ??= this.parser.sameObjects.visit(this);
+    if (this.visit === 'endless') throw errorAt(this.path(), faults.tooDeep(this.parser.maxDepth));
     return this.visit === 'again';
   }
 
   private bareKey(source: unknown): void {
-    const { wanted } = this;
-    const { entity, relation } = wanted.policy;
+    const { entity, relation, scope } = this.node.policy;
     const isKey =
       ['string', 'number', 'bigint'].includes(typeof source) || types.isDate(source) || types.isUint8Array(source);
-    if (!relation && wanted.list.owner) return wanted.refuse(faults.notAnObject());
-    if (!isKey || source === '') return wanted.refuse(faults.notARow(entity.name));
+    if (!relation && this.parent) return this.refuse(faults.notAnObject());
+    if (!isKey || source === '') return this.refuse(faults.notARow(entity.name));
     const { primary } = entity.table;
-    const supplied = [
-      ...wanted.nestingKeys.flatMap((key) => key.columns),
-      ...wanted.policy.scope.equalities.map(([column]) => column),
-    ];
-    const open = primary.length === 1 ? primary : primary.filter((column) => !supplied.includes(column));
-    if (open.length !== 1) return wanted.refuse(faults.bareCompositeKey(entity.name, describeColumns(primary)));
+    const isOpen = (column: Column): boolean =>
+      !this.nestingKeys.some((key) => key.columns.includes(column)) && scopedCell(scope, column) === undefined;
+    const open = primary.length === 1 ? primary : primary.filter(isOpen);
+    if (open.length !== 1) return this.refuse(faults.bareCompositeKey(entity.name, describeColumns(primary)));
     this.column(open[0], source, '', false);
   }
 
+  /** The row itself, or one of its embedded objects. */
   private object(shape: Shape, source: Properties, prefix: string, isOuterExcluded: boolean): void {
-    const { wanted, input } = this;
+    const { node, parser } = this;
     const isData = isPlain(source);
-    const isInstance = !isData && extendsClass(source.constructor, shape.classes[0]);
-    const transforms = this.transforms && !isInstance ? transformsOf(shape) : undefined;
-    const { ignored } = wanted.policy;
-
-    const own = input.copies.ofObject(source);
-    const values = isData ? own : valuesOf(shape, source, own);
-    for (const key in values) {
-      const sent = Object.prototype.hasOwnProperty.call(values, key) ? values[key] : undefined;
-      if (sent === undefined) continue;
+    const isEntity = !isData && extendsClass(source.constructor, shape.classes[0]);
+    const transforms =
+      parser.options.transform !== false && this.depth >= 0 && !isEntity ? transformsOf(shape) : undefined;
+    const values = isData ? source : valuesOf(shape, source, isEntity);
+    for (const key of Object.keys(values)) {
+      const sent = values[key];
       const name = transforms?.renamed.get(key) ?? key;
       const property = shape.properties.get(name);
-      const at = prefix ? joinPath(prefix, key) : key;
-      if (
-        ignored.size &&
-        ignored.has(property?.kind === 'relation' ? property.relation.name : [...shape.path, name].join('.'))
-      ) {
-        continue;
-      }
-      if (!prefix && this.isOfLink(key, sent, isInstance)) continue;
+      if (sent === undefined || (!prefix && this.isOfLink(key, sent, isEntity))) continue;
+      if (this.isIgnored(shape, name, property)) continue;
+      const at = joinPath(prefix, key);
       const isExcluded = isOuterExcluded || (transforms?.excluded.has(name) ?? false);
-      if (!property) {
-        if (!this.keysOnly) this.other(shape, name, sent, at, isInstance, isExcluded);
-        continue;
-      }
-      if (
-        property.kind === 'derived' ||
-        (this.keysOnly && property.kind === 'column' && !this.namesRow(property.column))
-      ) {
-        continue;
-      }
-
+      if (key !== name) node.sentAs = new Map(node.sentAs).set([...shape.path, name].join('.'), key);
       let value: unknown = sent;
       try {
-        for (const step of (isData && transforms?.steps.get(name)) || NONE) {
-          value = step(value, source, input.maxDepth);
-        }
+        for (const step of (isData && transforms?.steps.get(name)) || NONE)
+          value = step(value, source, parser.maxDepth);
       } catch (thrown) {
-        const fault =
-          thrown instanceof Error || types.isNativeError(thrown) ? new ValueFault('could not be transformed') : thrown;
-        const column = property.kind === 'column' ? property.column : undefined;
-        wanted.addFault(at, faultOf(fault, wanted, at, sent, column?.secret ?? false), column);
-        wanted.unreadable ||= column?.primary ?? false;
+        const isFault = thrown instanceof ValueFault || thrown instanceof DepthFault || !types.isNativeError(thrown);
+        const column = property?.kind === 'column' ? property.column : undefined;
+        this.refuseValue(isFault ? thrown : new ValueFault('could not be transformed'), at, sent, column);
         continue;
       }
       if (value === undefined) continue;
-      if (property.kind === 'column') {
-        this.column(property.column, value, at, isExcluded, value !== sent || key !== name);
-      } else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
-      else if (isRecord(value)) this.object(property.shape, value, at, isExcluded);
-      else if (value !== null) wanted.addFault(at, faults.notAnObject());
-      else {
-        for (const inner of propertiesWithin(property)) {
-          if (inner.kind === 'column' && !inner.column.primary && !inner.column.role) {
-            this.column(inner.column, null, at, isExcluded);
-          } else if (inner.kind === 'relation' && !inner.relation.many && this.variantsOf(inner.relation).length) {
-            this.relation(inner.relation, null, at, isExcluded);
-          }
-        }
-      }
+      if (!property) this.extra(shape, name, value, at, isEntity, isExcluded);
+      else if (property.kind === 'column') this.column(property.column, value, at, isExcluded, value !== sent);
+      else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
+      else if (property.kind === 'embedded') this.embedded(property, value, at, isExcluded);
+      else this.setter([...shape.path, name], value, at, isExcluded);
     }
   }
 
+  /** Whether a property is known to say nothing: it is derived, hidden by the options, or of a row that is only named. */
+  private isIgnored(shape: Shape, name: string, property: Property | undefined): boolean {
+    const { ignored } = this.node.policy;
+    if (property?.kind === 'derived') return true;
+    if (
+      ignored.size &&
+      ignored.has(property?.kind === 'relation' ? property.relation.name : [...shape.path, name].join('.'))
+    )
+      return true;
+    return this.keysOnly && (!property || (property.kind === 'column' && !this.namesRow(property.column)));
+  }
+
   /** Keys that describe the link, not the row: `pivot`, and a morph-to's `type` and `id`. */
-  private isOfLink(key: string, value: unknown, isInstance: boolean): boolean {
-    const { pivot, policy } = this.wanted;
+  private isOfLink(key: string, value: unknown, isEntity: boolean): boolean {
+    const { pivot, policy } = this.node;
     if (key === 'pivot') return pivot !== undefined;
-    if ((key !== 'type' && key !== 'id') || policy.relation?.edge.kind !== 'parent' || !policy.pointingKey!.type) {
-      return false;
-    }
-    if (policy.entity.shape.properties.has(key) && (isInstance || key === 'id')) return false;
+    if (!policy.heldKey?.type || (key !== 'type' && key !== 'id')) return false;
+    if (policy.entity.shape.properties.has(key) && (isEntity || key === 'id')) return false;
     if (key === 'id') this.column(policy.entity.table.primary[0], value, key, false);
     return true;
   }
 
   private namesRow(column: Column): boolean {
-    const { keyColumns, relation } = this.wanted.policy;
-    if (column.role === 'version') return this.wanted.intent === 'delete';
-    return (
-      keyColumns.has(column) || (relation?.edge.kind === 'through' && relation.edge.onward.columns.includes(column))
-    );
+    const { keyColumns, relation } = this.node.policy;
+    if (column.role === 'version') return this.node.operation === 'delete';
+    return keyColumns.has(column) || (relation?.through?.onward.columns.includes(column) ?? false);
   }
 
-  /** A property that is no column, such as a password for a hook to hash, is passed on. */
-  private other(
-    shape: Shape,
-    name: string,
-    value: unknown,
-    at: string,
-    isInstance: boolean,
-    isExcluded: boolean,
-  ): void {
-    const { wanted } = this;
-    const { policy } = wanted;
-    if (!isInstance && !policy.entity.declares(shape, name)) {
+  /** A property that the entity does not map. One that its class declares, such as a password to hash, is passed on. */
+  private extra(shape: Shape, name: string, value: unknown, at: string, isEntity: boolean, isExcluded: boolean): void {
+    const { node } = this;
+    const { policy } = node;
+    const path = [...shape.path, name];
+    if (!isEntity && !policy.entity.declares(shape, name)) {
+      if (this.parser.options.unknown === 'ignore') return;
       const names = [...shape.properties].filter(([, { kind }]) => kind !== 'derived').map(([known]) => known);
-      if (this.input.refusesUnknown) {
-        wanted.addFault(at, faults.unknownField(policy.entity.name, suggestion(name, names)));
+      return this.addFault(at, faults.unknownField(policy.entity.name, suggestion(name, names)));
+    }
+    const isMethod = name === '__proto__' || typeof getPath(policy.entity.sample, path) === 'function';
+    if (isMethod || isExcluded || !policy.permits(path.join('.'))) return;
+    node.extras = new Map(node.extras).set(path.join('.'), copyOf(value));
+  }
+
+  private setter(path: readonly string[], value: unknown, key: string, isExcluded: boolean): void {
+    const { node } = this;
+    const isPermitted = node.policy.permits(path.join('.'));
+    node.setters = [...node.setters, { path, key, value: copyOf(value), isPermitted, isExcluded }];
+  }
+
+  private embedded(property: Property & { kind: 'embedded' }, value: unknown, at: string, isExcluded: boolean): void {
+    if (isRecord(value)) {
+      this.node.embedded = [...this.node.embedded, property.shape];
+      return this.object(property.shape, value, at, isExcluded);
+    }
+    if (value !== null) return this.addFault(at, faults.notAnObject());
+    for (const inner of propertiesWithin(property)) {
+      if (inner.kind === 'column' && !inner.column.primary && !inner.column.role) {
+        this.column(inner.column, null, at, isExcluded);
+      } else if (inner.kind === 'relation' && !inner.relation.many && this.variantsOf(inner.relation).length) {
+        this.relation(inner.relation, null, at, isExcluded);
       }
-    } else if (
-      !shape.path.length &&
-      policy.permits(name) &&
-      !isExcluded &&
-      typeof policy.entity.sample[name] !== 'function' &&
-      name !== '__proto__'
-    ) {
-      (wanted.extras ??= {})[name] = value;
     }
   }
 
   private column(column: Column, value: unknown, at: string, isExcluded: boolean, isTransformed = false): void {
-    const { wanted, input } = this;
+    const { node } = this;
     const { role } = column;
     if (role === 'discriminator') return this.discriminator(value, at);
-    if (role && role !== 'version' && !(role === 'deleteDate' && wanted.policy.fields?.has(column))) return;
+    if (role && role !== 'version' && !(role === 'deleteDate' && node.policy.fields?.has(column))) return;
     if (column.primary && (value === null || value === '')) return;
+    let cell: Cell;
     try {
-      const cell = parseCell(column, value, input.maxDepth);
-      if (cell === null && column.primary) return;
-      wanted.cells[column.index] = cell;
+      cell = parseCell(column, value, this.parser.maxDepth);
     } catch (thrown) {
-      wanted.addFault(at, faultOf(thrown, wanted, at, value, column.secret), column);
-      wanted.unreadable ||= column.primary;
-      return;
+      return this.refuseValue(thrown, at, value, column);
     }
-    if (column.transformers.length || isTransformed) (wanted.given ??= new Map()).set(column, value);
-    if (isExcluded) (wanted.excluded ??= []).push(column);
-    if (column.secret) input.tablesWithSecrets.add(wanted.policy.entity.table);
-    if (column.codec.canonicalType && wanted.cells[column.index] !== null) input.unspelled.push({ wanted, column });
+    if (cell === null && column.primary) return;
+    this.cells[column.index] = cell;
+    if (isExcluded) node.excluded = [...node.excluded, column];
+    const isTransformers = column.transformers.length > 0;
+    if (isTransformers && node.policy.keyColumns.has(column)) checkRepeatable(node.policy, column, value, cell);
+    const saysMore =
+      value !== cell && column.codec.family !== 'json' && (typeof value !== 'object' || types.isDate(value));
+    if (!isTransformers && !isTransformed && !saysMore) return;
+    this.given ??= new Array<unknown>(this.cells.length);
+    this.given[column.index] = copyOf(value);
+    node.given = this.given;
   }
 
   private discriminator(value: unknown, at: string): void {
-    const { subtypes } = this.wanted.policy.entity;
+    const { subtypes } = this.node.policy.entity;
     const names = subtypes.map(({ metadata }) => String(metadata.discriminatorValue));
     if (value === null || value === '') return;
-    const type = ['string', 'number'].includes(typeof value) ? subtypes[names.indexOf(String(value))] : undefined;
-    if (type) this.wanted.type = type;
-    else this.wanted.refuse(faults.unknownType(names), at);
+    const subtype = ['string', 'number'].includes(typeof value) ? subtypes[names.indexOf(String(value))] : undefined;
+    if (subtype) this.node.subtype = subtype;
+    else this.refuse(faults.unknownType(names), at);
   }
 
-  private variantsOf(relation: Relation): ReturnType<Input['policies']['below']> {
-    return this.input.policies.below(this.wanted.policy, relation);
+  private variantsOf(relation: Relation): readonly RelationPolicy[] {
+    return this.parser.policies.below(this.node.policy, relation);
   }
 
-  private relation(relation: Relation, sent: unknown, at: string, isExcluded: boolean): void {
-    const { wanted, input } = this;
-    const { policy } = wanted;
-    const { edge } = relation;
-    const namesRow = edge.kind === 'parent' && edge.keys[0].columns.some((column) => this.namesRow(column));
+  private relation(relation: Relation, value: unknown, at: string, isExcluded: boolean): void {
+    const { node, parser } = this;
+    const isLazy = relation.metadata?.isLazy;
+    const namesRow = relation.heldKey?.columns.some((column) => this.namesRow(column));
     if ((this.isRepeat() || this.keysOnly) && !namesRow) return;
-    const value = relation.metadata?.isLazy && types.isPromise(sent) ? input.settled(sent) : sent;
+    if (isLazy && types.isPromise(value)) {
+      return parser.whenSettled(value, (settled) => this.relation(relation, settled, at, isExcluded));
+    }
     if (value === undefined || this.isBackReference(relation, value)) return;
     const variants = this.variantsOf(relation);
     if (!variants.length) {
-      if (input.refusesUnknown) wanted.addFault(at, faults.notOptedIn(policy.entity.name));
+      if (parser.options.unknown !== 'ignore') this.addFault(at, faults.notOptedIn(node.policy.entity.name));
       return;
     }
-    // A lazy relation can stand under two keys.
-    if (wanted.lists.some((list) => list.policy.relation!.name === relation.name)) return;
-    const list = readList(
-      input,
-      wanted,
-      variants,
-      relation.metadata?.isLazy ? at.replace(/__(\w+)__$/, '$1') : at,
-      value,
-    );
-    if (list) list.frozen = isExcluded || !policy.permits(relation.name);
+    // A lazy relation can stand under two keys: `posts` and `__posts__`.
+    if (node.relations.some(({ policy }) => policy.relation.name === relation.name)) return;
+    const label = isLazy ? at.replace(/__(\w+)__$/, '$1') : at;
+    parseRelation(this, variants, label, value, isExcluded || !node.policy.permits(relation.name));
   }
 
-  private isBackReference({ edge, name }: Relation, value: unknown): boolean {
-    const { policy, list, nestingKeys } = this.wanted;
-    if (edge.kind === 'parent') return nestingKeys.some((key) => key.id === edge.keys[0].id);
-    if (name !== policy.relation?.inverse) return false;
-    return policy.relation.owned || (Array.isArray(value) && value.includes(list.owner!.input));
+  private isBackReference({ heldKey, name }: Relation, value: unknown): boolean {
+    const { relation } = this.node.policy;
+    if (heldKey) return this.nestingKeys.some((key) => key.id === heldKey.id);
+    if (!relation || name !== relation.inverse) return false;
+    return relation.owned || (Array.isArray(value) && value.includes(this.parent?.node.source));
   }
+}
+
+/** A transformer that encrypts with a random IV gives a key that finds no row, so each call would insert a new one. */
+function checkRepeatable({ source, entity }: Policy, column: Column, value: unknown, cell: Cell): void {
+  if (sameCell(column, cell, tryParseCell(column, value))) return;
+  throw new SyncConfigError(
+    `${source.where}: the transformer of ${entity.name}.${column.property} gives another result each time, so no row can be found by it. Use a column with a stable value, such as a hash, as the key.`,
+  );
 }

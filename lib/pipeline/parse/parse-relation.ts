@@ -1,43 +1,74 @@
+import { types } from 'node:util';
 import { faults } from '../../api/messages';
-import { type Operation, OPERATIONS } from '../../api/options';
-import { type Intent, joinPath, type Wanted, WantedList } from '../load/matches';
-import type { Policy } from '../../metadata/policy/policy';
-import { extendsClass, isPlain, isRecord } from '../../util/objects';
+import { Operation, OPERATIONS } from '../../api/options';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Mutable } from '../../util/mutable';
+import { extendsClass, isPlain, isRecord, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import type { Input } from './parser';
+import { emptyNode, InputNode, RelationInput } from './input-node';
+import { NodeParser } from './parse-node';
+import { joinPath } from './paths';
 
-function addItems(input: Input, list: WantedList, intent: Intent, values: readonly unknown[]): void {
-  for (let index = 0; index < values.length; index++) input.add(list, list.policy, intent, index, values[index]);
+type OpenList = Mutable<RelationInput> & { items: InputNode[] };
+
+function addItems(
+  parent: NodeParser,
+  list: OpenList,
+  policy: Policy,
+  operation: Operation,
+  values: readonly unknown[],
+): void {
+  parent.parser.count(parent.count, values.length);
+  for (let index = 0; index < values.length; index++) {
+    list.items.push(parent.enqueue(emptyNode(policy, operation, index, values[index]), list));
+  }
 }
 
-function toMany(input: Input, owner: Wanted, policy: Policy, label: string, value: unknown): WantedList | undefined {
+/** The operations in `{ add: […] }`, or in a DTO of that shape. None for one row or a collection in a list's place. */
+function operationsIn(value: unknown, { entity }: Policy): Properties | undefined {
+  if (!isRecord(value)) return undefined;
+  if (isPlain(value)) return value;
+  if (Symbol.iterator in value || types.isPromise(value) || extendsClass(value.constructor, entity.metadata.target))
+    return undefined;
+  const behindGetters = OPERATIONS.filter((name) => name in value && typeof value[name] !== 'function');
+  return { ...value, ...Object.fromEntries(behindGetters.map((name) => [name, value[name]])) };
+}
+
+function fillToMany(parent: NodeParser, list: OpenList, value: unknown): boolean {
+  const { policy, label } = list;
   if (Array.isArray(value)) {
-    const list = new WantedList(owner, policy, 'list', label);
     list.replaces = policy.strategy === 'replace';
-    const values = input.itemsOf(value);
-    if (!input.addPacked(list, values)) addItems(input, list, policy.strategy, values);
-    return list;
+    addItems(parent, list, policy, policy.strategy, value);
+    return true;
   }
-  if (!isPlain(value)) return void owner.addFault(label, faults.notAList());
-  const list = new WantedList(owner, policy, 'operations', label);
-  for (const [name, values] of Object.entries(input.copies.ofObject(value as object))) {
+  const operations = operationsIn(value, policy);
+  if (!operations) {
+    parent.addFault(label, faults.notAList());
+    return false;
+  }
+  list.form = 'operations';
+  for (const [name, values] of Object.entries(operations)) {
     const operation = name as Operation;
     const key = joinPath(label, name);
     if (values === undefined) continue;
-    if (!OPERATIONS.includes(operation)) owner.addFault(key, faults.unknownOperation(suggestion(name, OPERATIONS)));
+    if (!OPERATIONS.includes(operation)) parent.addFault(key, faults.unknownOperation(suggestion(name, OPERATIONS)));
     else if (!policy.operations.includes(operation)) {
-      owner.addFault(key, faults.operation(policy.operations.map((allowed) => `"${allowed}"`)));
-    } else if (!Array.isArray(values)) owner.addFault(key, faults.notAList());
+      parent.addFault(key, faults.operation(policy.operations.map((allowed) => `"${allowed}"`)));
+    } else if (!Array.isArray(values)) parent.addFault(key, faults.notAList());
     else {
       list.replaces ||= operation === 'replace';
-      addItems(input, list, operation, input.itemsOf(values));
+      addItems(parent, list, policy, operation, values);
     }
   }
-  return list;
+  return true;
 }
 
+/** The type names of a morph-to's targets. */
+export const morphTypesOf = (variants: readonly Policy[]): string[] =>
+  variants.flatMap(({ heldKey }) => heldKey?.type?.value ?? []);
+
 /** An instance has its class's type. Other input names it, as `type`. */
-function morphVariant(input: Input, variants: readonly Policy[], value: unknown): Policy | undefined {
+function morphVariant(variants: readonly Policy[], value: unknown): Policy | undefined {
   if (!isRecord(value)) return undefined;
   const ofClass = (test: (target: unknown) => boolean): Policy | undefined =>
     variants.find(({ entity }) => test(entity.metadata.target));
@@ -45,53 +76,33 @@ function morphVariant(input: Input, variants: readonly Policy[], value: unknown)
     ? undefined
     : (ofClass((target) => target === value.constructor) ??
       ofClass((target) => extendsClass(value.constructor, target)));
-  const type = input.copies.property(value, 'type');
-  return byClass ?? variants.find(({ pointingKey }) => pointingKey!.type!.value === type);
+  return byClass ?? variants.find(({ heldKey }) => heldKey?.type?.value === value.type);
 }
 
-function toOne(
-  input: Input,
-  owner: Wanted,
-  variants: readonly Policy[],
-  label: string,
-  value: unknown,
-): WantedList | undefined {
-  const list = new WantedList(owner, variants[0], 'one', label);
+function fillToOne(parent: NodeParser, list: OpenList, variants: readonly Policy[], value: unknown): boolean {
+  list.form = 'one';
   list.replaces = true;
-  if (value === null || value === '') return list;
-  const isMorph = list.policy.relation!.edge.kind === 'parent' && list.policy.pointingKey!.type !== undefined;
-  const policy = isMorph ? morphVariant(input, variants, value) : list.policy;
-  if (!policy) {
-    const types = variants.map(({ pointingKey }) => pointingKey!.type!.value);
-    return void owner.addFault(isRecord(value) ? joinPath(label, 'type') : label, faults.unknownType(types));
-  }
-  input.add(list, policy, policy.strategy, 0, value);
-  return list;
+  if (value === null || value === '') return true;
+  const policy = list.policy.heldKey?.type ? morphVariant(variants, value) : list.policy;
+  if (policy) addItems(parent, list, policy, policy.strategy, [value]);
+  else
+    parent.addFault(
+      isRecord(value) ? joinPath(list.label, 'type') : list.label,
+      faults.unknownType(morphTypesOf(variants)),
+    );
+  return policy !== undefined;
 }
 
-/** Reads what a payload has for one relation. Its rows are queued, not read. */
-export function readList(
-  input: Input,
-  owner: Wanted,
-  variants: readonly Policy[],
+/** Adds what a payload has for one relation to the parent's node. `variants` has a policy for each of its targets. */
+export function parseRelation(
+  parent: NodeParser,
+  variants: readonly RelationPolicy[],
   label: string,
   value: unknown,
-): WantedList | undefined {
+  frozen: boolean,
+): void {
   const [policy] = variants;
-  for (const variant of variants) input.listed.add(variant);
-  const list = policy.relation!.many
-    ? toMany(input, owner, policy, label, value)
-    : toOne(input, owner, variants, label, value);
-  if (list) owner.addList(list);
-  return list;
-}
-
-export function addRoots(input: Input, policy: Policy, payload: unknown): WantedList {
-  const isList = Array.isArray(payload);
-  const list = new WantedList(undefined, policy, isList ? 'list' : 'one', '');
-  list.replaces = policy.strategy === 'replace';
-  addItems(input, list, policy.strategy, isList ? input.itemsOf(payload) : [payload]);
-  input.roots.push(list);
-  input.listed.add(policy);
-  return list;
+  const list: OpenList = { policy, form: 'list', label, replaces: false, frozen, items: [] };
+  const isReadable = policy.relation.many ? fillToMany(parent, list, value) : fillToOne(parent, list, variants, value);
+  if (isReadable) parent.addRelation(list);
 }

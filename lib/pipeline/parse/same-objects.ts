@@ -1,47 +1,49 @@
-import type { Wanted } from '../load/matches';
-import type { Policy } from '../../metadata/policy/policy';
-import { getOrAdd } from '../../util/collections';
+import { Policy } from '../../metadata/policy/policy';
+import { Mutable } from '../../util/mutable';
+import { InputNode } from './input-node';
+import { NodeParser } from './parse-node';
 
-/** `first` is read whole, `again` without its relations, and `endless` owns itself. */
-export type Visit = 'first' | 'again' | 'endless';
+/** `first` is parsed whole, `again` without its relations, and `endless` owns itself. */
+export type ObjectVisit = 'first' | 'again' | 'endless';
 
 /** A template object listed under two parents is two rows, as it would be in JSON. */
 function areSeparate({ relation: a }: Policy, { relation: b }: Policy): boolean {
-  return (
-    Boolean(a?.owned && b?.owned && (a === b || (a.edge.kind === 'parent' && b.edge.kind === 'parent'))) || (!a && !b)
-  );
+  if (!a || !b) return !a && !b;
+  return a.owned && b.owned && (a === b || Boolean(a.heldKey && b.heldKey));
+}
+
+const inOneTable = (a: InputNode, b: InputNode): boolean => a.policy.entity.table === b.policy.entity.table;
+
+function tie(node: Mutable<InputNode>, earlier: Mutable<InputNode>): void {
+  earlier.sameObject ??= {};
+  node.sameObject = earlier.sameObject;
 }
 
 /** Notices an object that is reached more than once, as happens in a graph of entities. */
-export class Repeats {
-  private readonly first = new Map<unknown, Wanted>();
-  /** For an object that was met again: its mentions that were read whole. */
-  private readonly read = new Map<unknown, Wanted[]>();
+export class SameObjects {
+  /** For each object, its nodes that were parsed whole. */
+  private readonly parsed = new Map<unknown, InputNode[]>();
 
-  visit(wanted: Wanted): Visit {
-    const first = this.first.get(wanted.input);
-    if (first) return this.revisit(wanted, first);
-    this.first.set(wanted.input, wanted);
-    return 'first';
-  }
-
-  private revisit(wanted: Wanted, first: Wanted): Visit {
-    const { input, policy } = wanted;
-    const earlier = getOrAdd(this.read, input, () => [first]);
+  visit(at: NodeParser): ObjectVisit {
+    const { node } = at;
+    const earlier = this.parsed.get(node.source);
+    if (!earlier) {
+      this.parsed.set(node.source, [node]);
+      return 'first';
+    }
     let ownsAll = true;
-    for (let at = wanted; at.list.owner; at = at.list.owner) {
-      ownsAll &&= at.policy.parentKey !== undefined;
-      if (at.list.owner.input !== input) continue;
+    for (let below = at; below.parent; below = below.parent) {
+      const above = below.parent.node;
+      ownsAll &&= below.node.policy.parentKey !== undefined;
+      if (above.source !== node.source) continue;
       if (ownsAll) return 'endless';
-      if (at.list.owner.policy.entity.table === policy.entity.table) wanted.twin = at.list.owner.twin ??= {};
+      if (inOneTable(above, node)) tie(node, above);
       return 'again';
     }
-    const twin = earlier.find(
-      (other) => other.policy.entity.table === policy.entity.table && !areSeparate(other.policy, policy),
-    );
-    if (twin) wanted.twin = twin.twin ??= {};
-    const isRead = earlier.some((other) => other.policy === policy && other.intent === wanted.intent);
-    if (!isRead) earlier.push(wanted);
-    return isRead && twin ? 'again' : 'first';
+    const same = earlier.find((other) => inOneTable(other, node) && !areSeparate(other.policy, node.policy));
+    if (same) tie(node, same);
+    const isParsed = earlier.some((other) => other.policy === node.policy && other.operation === node.operation);
+    if (!isParsed) earlier.push(node);
+    return isParsed && same ? 'again' : 'first';
   }
 }

@@ -1,9 +1,9 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
-import type { Shape } from '../../metadata/shape';
+import { Shape } from '../../metadata/shape';
 import { getOrAdd } from '../../util/collections';
-import { type Class, isRecord, lineage, type Properties } from '../../util/objects';
+import { Class, isRecord, lineage, Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
 import { coerceTo, spelledDate } from '../../values/coerce';
 import { checkDepth } from '../../values/json';

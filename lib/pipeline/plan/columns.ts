@@ -1,160 +1,160 @@
+import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../../api/messages';
-import { cellsPointingAt, pointsAt, type Row } from '../load/row';
-import type { Wanted, WantedList } from '../load/matches';
 import { defaultCell, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
+import { scopedCell } from '../../metadata/policy/scope';
 import { asDeclared } from '../../metadata/transformed';
+import { cellsPointingAt, pointsAt } from '../../relations/keys';
+import { NONE } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
 import { getPath, sameData } from '../../util/objects';
-import type { Cell } from '../../values/codec';
-import type { Plan } from './plan';
+import { Cell } from '../../values/codec';
+import { ActiveList, hasRow, isActive, Match, RowMatch } from '../load/matches';
+import { isEntityNode } from '../parse/input-node';
+import { RowDraft } from './change-set';
+import { isUnchanged } from './compute-changes';
+import { Planner } from './planner';
 
-function reportFaults(plan: Plan, wanted: Wanted): void {
-  if (wanted.faults) for (const { key, fault } of wanted.faults) plan.report(wanted, fault, key);
-}
-
-/** For a mention that cannot be planned: what is wrong at or below it is still worth telling. */
-export function reportAllFaults(plan: Plan, top: Wanted): void {
-  const stack = [top];
-  for (let wanted; (wanted = stack.pop());) {
-    reportFaults(plan, wanted);
-    if (wanted.pivot) stack.push(wanted.pivot);
-    for (const list of wanted.lists) {
-      for (const item of list.items) if (item.power.edits || item.unreadable) stack.push(item);
-    }
+/** For a node that cannot be planned: what is wrong at or below it is still worth telling. */
+export function reportAllFaults(planner: Planner, top: Match): void {
+  const matches = [top];
+  for (const match of matches) {
+    for (const { key, fault } of match.faults) planner.report(match, fault, key);
+    if (match.pivot) matches.push(match.pivot);
+    for (const { items } of match.lists)
+      for (const item of items) if (item.permissions.edits || item.unreadable) matches.push(item);
   }
 }
 
-function isStored(wanted: Wanted, row: Row, column: Column, cell: Cell): boolean {
+/**
+ * The cell to assign for a value that was sent. A transformer that encrypts gives another cell each time, so a value
+ * that equals the stored one as the entity has it stands for the stored cell.
+ */
+function cellFor({ row, given }: RowMatch, column: Column, cell: Cell): Cell {
+  if (!column.transformers.length || given[column.index] === undefined || !row.stored) return cell;
   const stored = row.storedCell(column);
-  if (sameCell(column, cell, stored)) return true;
-  // A transformer that encrypts gives another cell each time, so its values are compared as the entity has them.
-  if (!column.transformers.length || !wanted.given?.has(column) || stored === undefined || stored === null) {
-    return false;
-  }
-  return sameData(asDeclared(column, wanted.given.get(column)), hydrate(column, row.stored!, false));
+  if (stored === undefined || stored === null || isUnchanged(row, column, cell)) return cell;
+  return sameData(asDeclared(column, given[column.index]), hydrate(column, row.stored, false)) ? stored : cell;
 }
 
-/** Whether a to-one that the row holds the key to says what is stored. */
-export function pointsAsStored({ owner, policy, items: [item] }: WantedList): boolean {
-  const holder = owner!.row!;
-  if (item) return item.row !== undefined && pointsAt(holder, item.policy.pointingKey!, item.row);
-  return holder.stored !== undefined && holder.storedCells(policy.pointingKey!.columns).includes(null);
+/** Whether a to-one whose key the parent holds says what is stored. */
+export function pointsAsStored({ owner, policy, items: [item] }: ActiveList): boolean {
+  const key = (item?.policy ?? policy).heldKey;
+  if (!key || !owner.row.stored) return false;
+  return item ? hasRow(item) && pointsAt(owner.row, key, item.row) : owner.row.storedCells(key.columns).includes(null);
 }
 
 /** `ifChanged` lets a row be updated only if one of its columns differs. */
-export function isHeldBack(wanted: Wanted): boolean {
-  const { ifChanged } = wanted.policy;
-  const row = wanted.row!;
-  if (!ifChanged || !row.stored) return false;
-  return ifChanged.every((column) => {
-    const cell = wanted.cells[column.index];
-    if (cell !== undefined) return isStored(wanted, row, column, cell);
-    return wanted.lists.every(
-      (list) =>
-        list.policy.relation!.edge.kind !== 'parent' ||
-        !list.policy.pointingKey!.columns.includes(column) ||
-        pointsAsStored(list),
-    );
+export function isHeldBack(match: RowMatch): boolean {
+  const { row, cells, policy } = match;
+  if (!policy.ifChanged || !row.stored) return false;
+  return policy.ifChanged.every((column) => {
+    const cell = cells[column.index];
+    if (cell !== undefined) return isUnchanged(row, column, cellFor(match, column, cell));
+    return match.activeLists.every((list) => !list.policy.heldKey?.columns.includes(column) || pointsAsStored(list));
   });
 }
 
 /** Outside `fields`, a value is ignored if it changes nothing. Whether a hidden one would must not be given away. */
-function isHarmless(wanted: Wanted, row: Row, column: Column, cell: Cell): boolean {
+function isHarmless(match: RowMatch, column: Column, cell: Cell): boolean {
+  const { row, policy } = match;
   if (column.secret) return false;
-  if (row.stored) return isStored(wanted, row, column, cell);
-  const scoped = wanted.policy.scope.equalities.find(([other]) => other === column);
+  if (row.stored) return isUnchanged(row, column, cellFor(match, column, cell));
+  const scoped = scopedCell(policy.scope, column);
+  if (scoped !== undefined) return sameCell(column, cell, scoped);
   const initial = getPath(row.entity.sample, column.path);
-  return sameCell(
-    column,
-    cell,
-    scoped ? scoped[1] : initial === undefined ? defaultCell(column) : tryParseCell(column, initial),
-  );
+  return sameCell(column, cell, initial === undefined ? defaultCell(column) : tryParseCell(column, initial));
 }
 
-function isPermitted({ policy, excluded, list }: Wanted, row: Row, column: Column, cell: Cell): boolean {
-  if (column.secret && (list.frozen || list.guard)) return false;
-  if (policy.permits(column) && !excluded?.includes(column)) return true;
+function isPermitted(match: RowMatch, column: Column, cell: Cell): boolean {
+  const { row, policy, list } = match;
+  if (column.secret && list.isWithinFrozen) return false;
+  if (match.maySet(column)) return true;
   // A new row gets the key that it was looked for by.
-  return (
-    policy.keyColumns.has(column) && (!row.stored || (column.secret && sameCell(column, cell, row.storedCell(column))))
-  );
+  return policy.keyColumns.has(column) && (!row.stored || (column.secret && isUnchanged(row, column, cell)));
 }
 
 /** A key column never moves a row out of the parent that lists it, and a new row's must name that parent. */
-function checkNestingKey(plan: Plan, wanted: Wanted, row: Row, column: Column, cell: Cell): void {
-  const key = wanted.policy.parentKey;
-  if (!key) return;
-  const parent = wanted.list.owner!.row!;
+function checkNestingKey(planner: Planner, match: RowMatch, column: Column, cell: Cell): void {
+  const { row, list } = match;
+  const key = match.policy.parentKey;
+  if (!key || !isActive(list) || cell === null) return;
+  const parent = list.owner.row;
   const at = columnsOf(key).indexOf(column);
-  const expected = parent.stored
-    ? cellsPointingAt(key, parent)[at]
-    : column === key.type?.column
-      ? key.type.value
-      : parent.cell(key.references[at]);
-  if (cell === null || sameCell(column, cell, expected) || String(cell) === String(expected)) return;
-  const isSettled =
-    row.stored && !column.primary && (pointsAt(row, key, parent) || sameCell(column, cell, row.storedCell(column)));
+  const reference = key.references.at(at);
+  const expected = parent.stored || !reference ? cellsPointingAt(key, parent)[at] : planner.cell(parent, reference);
+  if (sameCell(column, cell, expected) || String(cell) === String(expected)) return;
+  const isStale = row.stored && !column.primary && (pointsAt(row, key, parent) || isUnchanged(row, column, cell));
   // A parent whose unknown key was dropped is a copy, and so are its children.
-  const isCopy = !parent.stored && String(wanted.list.owner!.cells[key.references[at]?.index]) === String(cell);
-  if (!isSettled && !isCopy) plan.report(wanted, faults.keyOfOtherParent(), column.property);
+  const isCopy = !parent.stored && reference && String(list.owner.node.cells[reference.index]) === String(cell);
+  if (!isStale && !isCopy) planner.report(match, faults.keyOfOtherParent(), column.property);
 }
 
-function checkType(plan: Plan, wanted: Wanted, row: Row): void {
-  const { type, policy, input } = wanted;
-  if (!type || type === row.entity) return;
-  const column = row.table.discriminator!;
-  if (row.stored) plan.report(wanted, faults.typeChange(row.entity.name), column.property);
+function checkSubtype(planner: Planner, match: RowMatch): void {
+  const { row, policy, node } = match;
+  const { subtype, source } = node;
+  const column = row.table.discriminator;
+  if (!subtype || !column) return;
   // The class of an instance is the program's choice, not the client's.
-  else if (!policy.permits(column) && (input as object).constructor !== type.metadata.target) {
-    plan.report(wanted, faults.field(), column.property);
-  } else if (row.entity.subtypes.includes(type)) row.entity = type;
-  else plan.disagree(row, undefined, wanted);
+  const isChosen = subtype !== policy.entity && getPath(source, ['constructor']) !== subtype.metadata.target;
+  if (row.stored && subtype !== row.entity) planner.report(match, faults.typeChange(row.entity.name), column.property);
+  else if (!row.stored && isChosen && !policy.permits(column)) planner.report(match, faults.field(), column.property);
+  else if (subtype !== row.entity) planner.disagree(row, undefined, match);
 }
 
 /** A version in the payload is a condition. */
-export function checkVersion(plan: Plan, wanted: Wanted): void {
-  const { stored, table, entity } = wanted.row!;
-  const cell = table.version && wanted.cells[table.version.index];
-  if (!stored || cell === undefined || cell === null) return;
-  if (!sameCell(table.version!, cell, wanted.row!.storedCell(table.version!))) {
-    plan.report(wanted, faults.stale(entity.name));
-  }
+export function checkVersion(planner: Planner, match: RowMatch): void {
+  const { row, cells, list } = match;
+  const { version } = row.table;
+  const cell = version && cells[version.index];
+  if (!version || !row.stored || cell === undefined || cell === null || isUnchanged(row, version, cell)) return;
+  // A row that a feed repeats carries the version from before its first mention was written.
+  const isRepeat =
+    !list.owner && cell === Number(row.storedCell(version)) - 1 && planner.request.feed?.hasUpdated(match);
+  if (!isRepeat) planner.report(match, faults.stale(row.entity.name));
 }
 
-/** Says the column values of one mention. */
-export function planColumns(plan: Plan, wanted: Wanted, refusesUnknown: boolean): void {
-  const { policy, cells, nestingKeys, position } = wanted;
-  const row = wanted.row!;
+function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch): void {
+  const { row, extras, node } = match;
+  // Two loaded entities can differ in what `@AfterLoad` gave them.
+  const mayDiffer = planner.overrides(draft, match) || (row.stored && isEntityNode(node));
+  for (const [name, value] of mayDiffer ? NONE : (extras ?? NONE)) {
+    const earlier = draft.extras?.get(name);
+    if (earlier !== undefined && !isDeepStrictEqual(earlier, value))
+      planner.report(match, faults.disagreement(row.entity.name), name);
+  }
+  draft.extras = new Map([...(draft.extras ?? []), ...(extras ?? [])]);
+}
+
+/** Merges the values of one mention into its row's draft, as far as its policy lets it write them. */
+export function assignColumns(planner: Planner, match: RowMatch): void {
+  const { row, policy, cells, nestingKeys, position } = match;
   const { table } = row;
-  plan.include(row, wanted);
-  reportFaults(plan, wanted);
-  checkType(plan, wanted, row);
-  const isUpdated = !isHeldBack(wanted);
+  const draft = planner.include(row, match);
+  if (draft.mentions.length) (draft.mentions as RowMatch[]).push(match);
+  else draft.mentions = [match];
+  for (const { key, fault } of match.faults) planner.report(match, fault, key);
+  checkSubtype(planner, match);
+  const isUpdated = !isHeldBack(match);
+  if (match.extras) mergeExtras(planner, draft, match);
 
   for (const column of table.columns) {
     const cell = cells[column.index];
     if (cell === undefined || column === position) continue;
-    if (column === table.version) checkVersion(plan, wanted);
-    else if (isInAny(nestingKeys, column)) {
-      checkNestingKey(plan, wanted, row, column, cell);
-    } else if (row.stored ? column.primary : column === table.increment) {
-      // A match never changes a primary key, and the database counts up its own.
-    } else if (table.discriminator && !row.entity.columns.includes(column)) {
-      if (cell !== null && refusesUnknown) {
-        plan.report(wanted, faults.unknownField(row.entity.name, ''), column.property);
-      }
-    } else if (!isPermitted(wanted, row, column, cell)) {
-      if (!isHarmless(wanted, row, column, cell)) plan.report(wanted, faults.field(), column.property);
-    } else if (!row.stored) {
-      if (column.insertable) plan.say(row, column, cell, wanted);
-    } else if (isUpdated && column !== table.deleteDate && !policy.insertOnly.has(column)) {
-      plan.say(
-        row,
-        column,
-        wanted.given && isStored(wanted, row, column, cell) ? row.storedCell(column)! : cell,
-        wanted,
-      );
+    if (column === table.version) checkVersion(planner, match);
+    else if (isInAny(nestingKeys, column)) checkNestingKey(planner, match, column, cell);
+    // A match never changes a primary key, and the database counts up its own.
+    else if (row.stored ? column.primary : column === table.increment) continue;
+    else if (table.discriminator && !row.entity.columns.includes(column)) {
+      const isRefused = cell !== null && planner.request.options.unknown !== 'ignore';
+      if (isRefused) planner.report(match, faults.unknownField(row.entity.name, ''), column.property);
+    } else if (!isPermitted(match, column, cell)) {
+      if (!isHarmless(match, column, cell)) planner.report(match, faults.field(), match.keyOf(column));
+    } else if (
+      row.stored ? isUpdated && column !== table.deleteDate && !policy.insertOnly.has(column) : column.insertable
+    ) {
+      planner.assign(row, column, cellFor(match, column, cell), match);
     }
   }
 }

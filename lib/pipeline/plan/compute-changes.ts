@@ -1,96 +1,92 @@
-import { faults } from '../../api/messages';
-import { resolve, type Row } from '../load/row';
-import type { Wanted, WantedList } from '../load/matches';
 import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { NONE, plus } from '../../util/collections';
-import type { Plan } from './plan';
+import { Column } from '../../metadata/column';
+import { NONE } from '../../util/collections';
+import { Cell } from '../../values/codec';
+import { Issue } from '../issues';
+import { Match, MatchedList } from '../load/matches';
+import { Row } from '../load/row';
+import { ChangeSet, emptyDraft, RowDraft } from './change-set';
+import { Plan, PlannedRelations } from './plan';
+import { AssignedValues, RowValues } from './row-values';
 
-function diff(row: Row): void {
-  const { values } = row;
-  if (!values) return;
-  let changed: readonly Column[] = NONE;
-  for (const column of row.table.columns) {
-    const value = values[column.index];
-    if (value === undefined) continue;
-    const cell = resolve(value, column);
-    if (cell === undefined || !sameCell(column, cell, row.storedCell(column))) changed = plus(changed, column);
-    else values[column.index] = undefined;
-  }
-  row.changed = changed;
+/** The one test of "unchanged": `sameCell` between a value and what the row stores. A value not known yet differs. */
+export function isUnchanged(row: Row, column: Column, cell: Cell | undefined): boolean {
+  return cell !== undefined && sameCell(column, cell, row.storedCell(column));
+}
+
+function diff(draft: RowDraft, assigned: RowValues): ChangeSet {
+  const { row, values } = draft;
+  const action = draft.action === 'update' ? 'none' : draft.action;
+  if (!row.stored) return new ChangeSet(draft, action, values, NONE);
+  const differs = (column: Column): boolean =>
+    values[column.index] !== undefined && !isUnchanged(row, column, assigned.resolve(values[column.index], column));
+  if (!row.table.columns.some(differs)) return new ChangeSet(draft, action, NONE, NONE);
+  const changed = row.table.columns.filter(differs);
+  const written = row.table.columns.map((column) => (changed.includes(column) ? values[column.index] : undefined));
+  return new ChangeSet(draft, action === 'none' ? 'update' : action, written, changed);
 }
 
 /** The lists in or below which something changes. */
-export function changedLists(plan: Plan): Set<WantedList> {
-  const lists = new Set<WantedList>();
-  const mark = (wanted: Wanted | undefined): void => {
-    for (let at = wanted; at && !lists.has(at.list); at = at.list.owner) lists.add(at.list);
+export function changedLists(plan: Plan): Set<MatchedList> {
+  const lists = new Set<MatchedList>();
+  const mark = (match: Match): void => {
+    for (let at: Match | undefined = match; at && !lists.has(at.list); at = at.list.owner) lists.add(at.list);
   };
-  for (const row of plan.rows) {
-    if (!row.changes) continue;
-    mark(row.origin);
-    row.others?.forEach(mark);
+  for (const { action, changed, origin, others } of plan.changes) {
+    // A touch follows from another change, and is none of its own.
+    if (action === 'update' && !changed.length) continue;
+    mark(origin);
+    others.forEach(mark);
   }
-  for (const { wanted, row } of plan.moved) if (!row.skipped) mark(wanted);
-  for (const { wanted } of plan.postponed) mark(wanted);
-  for (const { wanted, row } of plan.links) if (row.changes) mark(wanted);
+  const { moved, postponed, links } = plan.relations;
+  for (const { match, row } of moved) if (!plan.of(row).skipped) mark(match);
+  for (const { match } of postponed) mark(match);
+  for (const { match, row } of links) if (plan.of(row).changes) mark(match);
   return lists;
 }
 
-function movesKey({ owner, policy }: WantedList): boolean {
-  const holder = owner!.row!;
-  if (policy.relation?.edge.kind !== 'parent') return false;
-  return policy.pointingKey!.columns.some((column) =>
-    holder.stored
-      ? holder.changed.includes(column)
-      : holder.values?.[column.index] !== null && !isScoped(owner!, column) && !owner!.policy.keyColumns.has(column),
+/** A change in or below a list moves its parent's version and update date, if the parent has a version or `touch` says so. */
+function touchParents(plan: Plan): Plan {
+  const touched = new Map<Row, Match>();
+  const touch = (row: Row, match: Match): void => {
+    const { removed, skipped } = plan.of(row);
+    const isTouchable = row.stored && !removed && skipped !== 'all' && (row.table.version ?? row.table.updateDate);
+    if (isTouchable && !touched.has(row)) touched.set(row, match);
+  };
+  // A feed touched the parent of a pending removal when it gave the row up.
+  const lists = plan.relations.lists.filter(
+    ({ owner, policy, form }) => form !== 'pending' && (policy.options.touch ?? owner.row.table.version),
   );
-}
-
-const isScoped = ({ policy }: Wanted, column: Column): boolean =>
-  policy.scope.equalities.some(([scoped]) => scoped === column);
-
-function canBeTouched({ stored, removed, skipped, table }: Row): boolean {
-  return stored !== undefined && !removed && skipped !== 'all' && (table.version ?? table.updateDate) !== undefined;
-}
-
-function checkScope(plan: Plan, wanted: Wanted): void {
-  const row = wanted.row!;
-  for (const [column, cell] of wanted.policy.scope.equalities) {
-    if (row.stored ? !row.changed.includes(column) : row.fate !== 'insert') continue;
-    if (sameCell(column, row.cell(column), cell)) continue;
-    return plan.report(
-      wanted,
-      faults.outOfScope(row.entity.name),
-      wanted.cells[column.index] === undefined ? '' : column.property,
-    );
+  const changed = lists.length ? changedLists(plan) : undefined;
+  for (const list of lists) if (changed?.has(list)) touch(list.owner.row, list.owner);
+  for (const { parent, row } of plan.relations.formerParents) {
+    const moved = plan.changeSetOf(row);
+    if (moved?.changes) touch(parent, moved.origin);
   }
+  if (!touched.size) return plan;
+  const added = [...touched]
+    .filter(([row]) => !plan.changeSetOf(row))
+    .map(([row, match]) => new ChangeSet(emptyDraft(row, match), 'update', NONE, NONE, true));
+  return plan.withChangeSets([
+    ...plan.changeSets.map((one) => (touched.has(one.row) ? one.asTouched() : one)),
+    ...added,
+  ]);
 }
 
-/**
- * Works out which columns differ and which parents are touched, and checks what depends on that. It runs again after
- * hooks have had their say.
- */
-export function settle(plan: Plan, touches: (list: WantedList) => boolean = () => true): void {
-  plan.rows.forEach((row) => {
-    row.touched = false;
-    if (row.stored) diff(row);
-  });
-  for (const wanted of plan.mentionsUnder(({ scope }) => scope.equalities.length)) checkScope(plan, wanted);
-
-  for (const { parent, row } of plan.losers) parent.touched ||= row.changes && canBeTouched(parent);
-
-  const isWatched = ({ frozen, owner, policy }: WantedList): boolean =>
-    frozen || Boolean(owner && policy.relation && (policy.options.touch ?? owner.row!.table.version));
-  const watched = plan.lists.filter(isWatched);
-  if (!watched.length) return;
-  const changed = changedLists(plan);
-  for (const list of watched) {
-    const parent = list.owner!.row!;
-    if (list.frozen && (changed.has(list) || movesKey(list))) plan.report(list.owner, faults.field(), list.label);
-    else if (changed.has(list) && canBeTouched(parent) && touches(list)) {
-      parent.touched = true;
-      plan.include(parent, list.owner!);
-    }
-  }
+/** Turns drafts into change sets: which columns differ, which rows are therefore updated, and which parents touched. */
+export function computeChanges(
+  roots: readonly MatchedList[],
+  relations: PlannedRelations,
+  drafts: readonly RowDraft[],
+  issues: readonly Issue[],
+): Plan {
+  const assigned = new AssignedValues(drafts);
+  return touchParents(
+    new Plan(
+      roots,
+      relations,
+      drafts.map((draft) => diff(draft, assigned)),
+      issues,
+    ),
+  );
 }

@@ -1,44 +1,33 @@
-import { v4, v7 } from 'uuid';
-import type { CallOptions } from '../../api/options';
-import type { Wanted, WantedList } from '../load/matches';
-import type { Policies } from '../../metadata/policy/policies';
-import { settleClaims } from './moves';
+import { handlerOf } from '../../relations/handler-of';
+import { MemberRequest, Members } from '../../relations/members';
+import { Match, MatchedList } from '../load/matches';
+import { PipelineRequest } from '../request';
+import { computeChanges } from './compute-changes';
 import { ListPlanner } from './lists';
+import { decideMoves } from './moves';
 import { completeNewRows } from './new-rows';
 import { Plan } from './plan';
-import { type Feed, Removals } from './removals';
-import { placeThroughRows } from './through';
+import { Planner } from './planner';
+import { Removals } from './removals';
 
-export interface Planning {
-  readonly policies: Policies;
-  readonly options: CallOptions;
-  readonly feed?: Feed;
-  /** Leaves generated UUIDs for a later `save()` to make. */
-  readonly withoutUuids?: boolean;
-}
+export type MemberReader = (requests: readonly MemberRequest[]) => Promise<Members[][]>;
 
 /**
- * Diffs the wanted lists against their stored members. What a removal reaches is not known until the diff is done, so
- * this yields lists whose members it needs, and carries on once they are read.
+ * The plan stage: diffs each list against its stored members, and makes one change set for each row from all its
+ * mentions. Its only I/O is `readMembers`, since what a removal reaches is not known until the diff is done.
  */
-export function* makePlan(
-  roots: readonly WantedList[],
-  planning: Planning,
-): Generator<WantedList[], { plan: Plan; foreign: Wanted[] }> {
-  const plan = new Plan(planning.feed !== undefined);
-  const lists = new ListPlanner(plan, planning.options.unknown !== 'ignore');
-  for (const root of roots) lists.run(root);
-  placeThroughRows(plan);
-
-  const removals = new Removals(plan, planning.policies, planning.feed);
-  for (const wanted of lists.trashed) removals.trash(wanted);
-  for (let reached; (reached = removals.decide()).length; removals.releaseAll(reached)) yield reached;
-
-  const foreign = settleClaims(plan);
-  completeNewRows(
-    plan,
-    planning.withoutUuids ? () => undefined : planning.options.uuid === 'v7' ? () => v7() : () => v4(),
-  );
-
-  return { plan, foreign };
+export async function makePlan(
+  roots: readonly MatchedList[],
+  request: PipelineRequest,
+  readMembers: MemberReader,
+): Promise<{ plan: Plan; refusedMoves: Match[] }> {
+  const planner = new Planner(request);
+  const removals = new Removals(planner);
+  new ListPlanner(planner, removals, roots).run();
+  for (const list of planner.lists) handlerOf(list.policy).finish(planner, list);
+  await removals.decideAll(readMembers);
+  const refusedMoves = decideMoves(planner);
+  completeNewRows(planner);
+  planner.compareReferences();
+  return { plan: computeChanges(roots, planner.relations(), planner.drafts, planner.issues), refusedMoves };
 }

@@ -1,152 +1,133 @@
-import { type Fault, faults } from '../../api/messages';
-import type { Issue } from '../issues';
-import { isRef, type Row, type Value } from '../load/row';
+import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
+import { Relation } from '../../metadata/relation';
+import { append, getOrAdd, NONE } from '../../util/collections';
+import { Issue } from '../issues';
+import { ActiveList, MatchedList, RowMatch, StoredMatch } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
 import { RowMap } from '../load/row-map';
-import { rootOf, type Wanted, type WantedList } from '../load/matches';
-import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
-import type { Policy } from '../../metadata/policy/policy';
-import { getOrAdd, objectList } from '../../util/collections';
+import { ChangeSet, NO_CHANGE, RowChange } from './change-set';
+import { AssignedValues } from './row-values';
 
-/** A stored row is listed under a parent that does not have it. */
-export interface Claim {
-  readonly wanted: Wanted;
-  readonly slot: string;
-  readonly hasParent: boolean;
+export type ReleaseOutcome = 'unlink' | 'remove' | 'refuse';
+
+/** A list gives up a stored row. What becomes of it depends on whether anything else in the call takes it. */
+export interface RowRelease {
+  readonly row: StoredRow;
+  /** The payload's `detach`, `toggle` or `delete`, or an implied match for a row that was left out. */
+  readonly match: StoredMatch;
+  /** The foreign key by which it was a member; none for a root. */
+  readonly keyId: string | undefined;
+  readonly outcome: ReleaseOutcome;
+  /** Whether the row has left the list without needing a write, asked once every list is planned. */
+  readonly staysLinked?: () => boolean;
 }
 
-/** A parent gives up a stored row. What becomes of it depends on whether anything else in the call takes it. */
-export interface Release {
-  readonly row: Row;
-  /** The payload's `detach`, `toggle` or `delete`, or a stand-in for a row that was left out. */
-  readonly wanted: Wanted;
-  readonly slot: string;
-  readonly outcome: 'unlink' | 'remove' | 'refuse';
-}
-
-/** A link that was made or broken, as it is reported. `row` is the one that holds the key. */
+/** A link that is made or broken, as it is reported. `row` is the one that holds `key`. */
 export interface LinkChange {
   readonly kind: 'attach' | 'detach';
-  readonly wanted: Wanted;
+  readonly match: RowMatch;
   readonly row: Row;
+  readonly key: ForeignKey;
+  readonly relation: Relation;
 }
 
-/** The slot of a row that its parent points at, as opposed to the slot of the key on that parent. */
-export const targetSlot = (key: ForeignKey): string => `${key.id}>`;
-
-const newPlacements = (): RowMap<Row | null> => new RowMap();
-
-/** What a call will do. The rules that fill it in are in the files beside this one, and none of them does any I/O. */
-export class Plan {
-  /** Every row that might be written. */
-  readonly rows = objectList<Row>();
-  /** Those of them that are not stored, and the tables of all. */
-  readonly newRows = objectList<Row>();
-  readonly tables = new Set<Table>();
-  readonly lists = objectList<WantedList>();
-  /** The mentions whose rows will be there afterwards. */
-  readonly mentions = objectList<Wanted>();
-  /** Those of them whose rows are not stored. */
-  readonly newMentions = objectList<Wanted>();
-  readonly issues: Issue[] = [];
-  readonly claims = objectList<Claim>();
-  readonly links = objectList<LinkChange>();
-  /** Releases that are still to be decided. */
-  releases = objectList<Release>();
+/** What planning has found out about lists and links, as opposed to the values of single rows. */
+export interface PlannedRelations {
+  readonly lists: readonly ActiveList[];
+  /** The matches whose rows will be there afterwards. */
+  readonly kept: readonly RowMatch[];
+  readonly links: readonly LinkChange[];
   /** Releases of rows that another parent has taken. */
-  readonly moved: Release[] = [];
+  readonly moved: readonly RowRelease[];
   /** Parents that a `transfer` takes a row from. */
-  readonly losers: { parent: Row; row: Row }[] = [];
+  readonly formerParents: readonly { readonly parent: Row; readonly row: Row }[];
   /** Releases that wait for the rest of a feed. */
-  readonly postponed: Release[] = [];
-  /** In a dry run: for each deletion, how many rows of each entity `ON DELETE CASCADE` would take along. */
-  readonly cascades = new Map<Row, Record<string, number>>();
-  /** A cascade will have the database clear a key of a row that the call has read. */
-  hasIndirectUpdates = false;
-  /** Values that can be compared only once the rows that they point at are planned. */
-  readonly agreements: { row: Row; column: Column; value: Value; wanted: Wanted }[] = [];
-  private readonly policies = new Set<Policy>();
-  private readonly placements = new Map<string, RowMap<Row | null>>();
-  private readonly givenUp = new Map<string, Set<Row>>();
+  readonly postponed: readonly RowRelease[];
+  /** The rows that a list names and keeps, each once, in input order. */
+  listedIn(list: MatchedList): readonly RowMatch[];
+  /** A match that expects a row to be there afterwards: a nested one, if there is any. */
+  listedBy(row: Row): RowMatch | undefined;
+  /** For one foreign key: which row, or none, the call puts at the other end of each row's link. */
+  placed(keyId: string): Pick<RowMap<Row | null>, 'get' | 'has'>;
+}
+
+/** What the declared `ON DELETE` actions will do by themselves. */
+export interface CascadeEffects {
+  /** Each row that the database deletes, with the nearest deletion of the call's that leads to it. */
+  readonly deleted: ReadonlyMap<Row, Row>;
+  /** Rows that must be written before a deletion cascades to a row which they point at now. */
+  readonly dependencies: readonly { readonly first: Row; readonly later: Row; readonly key: ForeignKey }[];
+  /** A cascade clears a key of a row that the call has read. */
+  readonly updatesRows: boolean;
+}
+
+export const NO_CASCADES: CascadeEffects = { deleted: new Map(), dependencies: NONE, updatesRows: false };
+
+/** What a call will do. It does not change: `revise` and the `with` methods return another. */
+export class Plan extends AssignedValues<ChangeSet> {
+  /** The change sets that need a statement. */
+  readonly changes: readonly ChangeSet[];
+  private readonly arrivals = new Map<string, Map<Row, Row[]>>();
 
   constructor(
-    /** A batch of a feed has several root lists too, but they are one input. */
-    private readonly isOneInput = false,
-  ) {}
-
-  report(wanted: Wanted | undefined, fault: Fault, key = '', mendable = false): void {
-    this.issues.push({ wanted, key, fault, mendable });
+    readonly roots: readonly MatchedList[],
+    readonly relations: PlannedRelations,
+    /** One for each row that the input could have changed, whether or not it does. */
+    readonly changeSets: readonly ChangeSet[],
+    readonly issues: readonly Issue[],
+    readonly cascades = NO_CASCADES,
+  ) {
+    super(changeSets);
+    this.changes = changeSets.filter(({ changes }) => changes);
   }
 
-  mention(wanted: Wanted): void {
-    this.mentions.push(wanted);
-    this.policies.add(wanted.policy);
-    if (!wanted.row!.stored) this.newMentions.push(wanted);
+  changeSetOf(row: Row): ChangeSet | undefined {
+    return this.byRow.get(row);
   }
 
-  /** For rules that few policies have: where none does, no mention is looked at. */
-  mentionsUnder(hasRule: (policy: Policy) => unknown): Wanted[] {
-    const ruled = new Set([...this.policies].filter(hasRule));
-    return ruled.size ? this.mentions.filter(({ policy }) => ruled.has(policy)) : [];
+  of(row: Row): RowChange {
+    return this.byRow.get(row) ?? NO_CHANGE;
   }
 
-  /** Notes that a mention writes a row. */
-  include(row: Row, wanted: Wanted): void {
-    if (!row.origin) {
-      row.origin = wanted;
-      this.rows.push(row);
-      this.tables.add(row.table);
-      if (!row.stored) this.newRows.push(row);
-    } else if (row.origin !== wanted && row.others?.at(-1) !== wanted) (row.others ??= []).push(wanted);
+  /** Whether a row is there afterwards, and not soft-removed. */
+  isLive(row: Row): boolean {
+    const { action, removed } = this.of(row);
+    if (!row.stored) return action === 'insert';
+    return !removed && !this.cascades.deleted.has(row) && (!row.trashed || action === 'restore');
   }
 
-  /** Says what a column should hold. Saying two different things is a fault of the input, unless a later root list does. */
-  say(row: Row, column: Column, value: Value, wanted: Wanted): void {
-    const earlier = row.said(column);
-    if (earlier === undefined) return row.setFirst(column, value);
-    if (this.overrides(row, wanted)) return row.set(column, value);
-    if (isRef(earlier) || isRef(value)) {
-      if (!isRef(value)) row.set(column, value);
-      this.agreements.push({ row, column, value: isRef(value) ? value : earlier, wanted });
-    } else if (!sameCell(column, earlier, value) && !this.sameGiven(row, column, wanted)) {
-      this.disagree(row, column, wanted);
-    }
+  /** Whether a row's foreign key is new, or changes. */
+  setsKey(row: Row, key: ForeignKey): boolean {
+    return !row.stored || this.of(row).changed.some((column) => columnsOf(key).includes(column));
   }
 
-  disagree(row: Row, column: Column | undefined, wanted: Wanted): void {
-    const key = column && wanted.row === row && wanted.cells[column.index] !== undefined ? column.property : '';
-    const last = this.issues.at(-1);
-    const isRepeat = last?.wanted === wanted && last.key === key && last.fault.code === 'duplicate_input';
-    if (!isRepeat) this.report(wanted, faults.disagreement(row.entity.name), key);
+  /** The rows whose foreign key the call points at a parent. */
+  arrivalsAt(key: ForeignKey, parent: Row): readonly Row[] {
+    const byParent = getOrAdd(this.arrivals, key.id, () => {
+      const placed = this.relations.placed(key.id);
+      const index = new Map<Row, Row[]>();
+      for (const { row } of this.changes) {
+        const other = placed.get(row);
+        if (other && this.setsKey(row, key)) append(index, other, row);
+      }
+      return index;
+    });
+    return byParent.get(parent) ?? NONE;
   }
 
-  /** Notes which row, or none, is at the other end of one of a row's links. */
-  place(slot: string, row: Row, other: Row | null): void {
-    this.placed(slot).set(row, other);
+  withChangeSets(changeSets: readonly ChangeSet[], cascades = this.cascades): Plan {
+    return new Plan(this.roots, this.relations, changeSets, this.issues, cascades);
   }
 
-  placed(slot: string): RowMap<Row | null> {
-    return getOrAdd(this.placements, slot, newPlacements);
+  withIssues(issues: readonly Issue[]): Plan {
+    return issues.length
+      ? new Plan(this.roots, this.relations, this.changeSets, [...this.issues, ...issues], this.cascades)
+      : this;
   }
 
-  release(release: Release): void {
-    this.releases.push(release);
-    getOrAdd(this.givenUp, release.slot, () => new Set<Row>()).add(release.row);
-  }
-
-  isGivenUp(slot: string, row: Row): boolean {
-    return this.givenUp.get(slot)?.has(row) ?? false;
-  }
-
-  /** Each of a unit of work's fills is a root list, and builds on those before it. */
-  overrides(row: Row, wanted: Wanted): boolean {
-    return !this.isOneInput && row.origin !== undefined && rootOf(row.origin).list !== rootOf(wanted).list;
-  }
-
-  /** A transformer that encrypts gives another cell each time. */
-  private sameGiven({ origin }: Row, column: Column, { given }: Wanted): boolean {
-    return Boolean(given?.has(column) && origin?.given?.get(column) === given.get(column));
+  /** For rows whose updates turn out to be of no use. */
+  withoutUpdates(isDropped: (changeSet: ChangeSet) => boolean, cascades = this.cascades): Plan {
+    const drop = (one: ChangeSet): ChangeSet => (isDropped(one) ? one.withoutUpdate() : one);
+    return this.withChangeSets(this.changeSets.map(drop), cascades);
   }
 }

@@ -1,175 +1,188 @@
-import type { Fault } from '../../api/messages';
 import { faults } from '../../api/messages';
-import type { Value } from '../load/row';
-import { isRef, pointsAt, type Row } from '../load/row';
-import { type Wanted, WantedList } from '../load/matches';
-import { sameCell } from '../../metadata/cells';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { clearableColumns } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Policy } from '../../metadata/policy/policy';
-import { addNew, getOrAdd, objectList } from '../../util/collections';
-import { clearKey, release, ROOT_SLOT } from './edges';
-import { leftOut, orphanOutcome } from './lists';
-import type { Plan, Release } from './plan';
+import { clearableColumns, ForeignKey } from '../../metadata/foreign-key';
+import { Policies } from '../../metadata/policy/policies';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Relation } from '../../metadata/relation';
+import { handlerOf } from '../../relations/handler-of';
+import { clearKey } from '../../relations/keys';
+import { addNew, groupBy } from '../../util/collections';
+import { impliedMatch, listOf, removalList } from '../load/build-matches';
+import { ActiveList, isActive, Match, MatchedList, StoredMatch } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
+import { emptyNode, listInput } from '../parse/input-node';
+import { Feed } from '../request';
+import { isRef, Value } from './change-set';
+import { isUnchanged } from './compute-changes';
+import { MemberReader } from './make-plan';
+import { ReleaseOutcome, RowRelease } from './plan';
+import { Planner } from './planner';
 
 /** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
-type Mode = 'force' | 'hard' | 'soft';
+type RemovalMode = 'force' | 'hard' | 'soft';
 
-/** What the rest of a feed has to say about the rows of one batch. */
-export interface Feed {
-  /** Whether a release has to wait, because other input could take the row. */
-  postpones(release: Release): boolean;
-  /** Whether another batch listed a row, and where. */
-  listing(row: Row): 'root' | 'below' | undefined;
-  /** Whether a rejected row names it, so that what it owns has to stay too. */
-  isSpared(row: Row): boolean;
-  /** Whether another batch gave the value that a row's foreign key holds. */
-  gaveKey(row: Row, key: ForeignKey): boolean;
-  /** Why the `ON DELETE` action of one of its keys must not reach a row, if other batches have a reason. */
-  protects(row: Row, key: ForeignKey): Fault | undefined;
-  /** The tables whose rows it can list. */
-  readonly tables: ReadonlySet<Table>;
+const ORPHANS = { delete: 'remove', detach: 'unlink', refuse: 'refuse' } as const;
+
+/** What becomes of a member that a list leaves out. A to-one that does not replace only lets go of its row. */
+function orphanOutcome({ policy, form }: MatchedList): ReleaseOutcome {
+  const isToOne = policy.relation !== undefined && !policy.relation.many;
+  if (isToOne && policy.strategy !== 'replace' && form !== 'removal') return 'unlink';
+  return ORPHANS[policy.options.orphans ?? 'delete'];
 }
 
-/** Whether the call points a row at another parent by its key columns alone, with no relation to place it. */
-function movesByColumns({ row, wanted }: Release): boolean {
-  const columns = wanted.policy.parentKey?.columns ?? [];
-  const said = columns.map((column) => row.said(column));
-  const differs = (value: Value | undefined, at: number): boolean =>
-    value !== undefined && (isRef(value) || !sameCell(columns[at], value, row.storedCell(columns[at])));
-  return wanted.intent === 'release' && !said.includes(null) && said.some(differs);
-}
+export const leftOut = (list: MatchedList, row: StoredRow): StoredMatch =>
+  impliedMatch(list, emptyNode(list.policy, 'release'), row);
 
-/** Decides what becomes of the rows that were given up, and of what they own, a level at a time. */
+/** Decides what becomes of the rows that lists give up, and of what those own, a level at a time. */
 export class Removals {
-  /** How each removed row passes its removal on, by the mention that removed it. */
-  private readonly modes = new Map<Wanted, Mode>();
+  /** Rows that the payload soft-removes by sending their delete date. */
+  readonly byDeleteDate: StoredMatch[] = [];
+  /** How each removed row passes its removal on, by the match that removed it. */
+  private readonly modes = new Map<Match | undefined, RemovalMode>();
   private readonly reached = new Set<Row>();
-  private readonly leavingMiddles = new Map<WantedList, Row[]>();
-  private next: WantedList[] = [];
+  /** The relations of removed rows that are still to be read. */
+  private readonly unread: { readonly owner: StoredMatch; readonly policy: RelationPolicy }[] = [];
+  private readonly policies: Policies;
+  private readonly feed: Feed | undefined;
 
-  constructor(
-    private readonly plan: Plan,
-    private readonly policies: Policies,
-    private readonly feed: Feed | undefined,
-  ) {}
-
-  /** For a row that the payload soft-removes by its delete date. */
-  trash(wanted: Wanted): void {
-    const row = wanted.row!;
-    const column = row.table.deleteDate!;
-    row.fate = 'softRemove';
-    row.set(column, wanted.cells[column.index]);
-    this.reach(wanted, 'soft');
+  constructor(private readonly planner: Planner) {
+    this.policies = planner.request.policies;
+    this.feed = planner.request.feed;
   }
 
-  /** Returns the lists that these removals reach. Their members are to be read, and given to `releaseAll`. */
-  decide(): WantedList[] {
-    const { plan } = this;
-    const { releases } = plan;
-    plan.releases = objectList();
-    for (const given of releases) {
-      const { row, slot, wanted } = given;
-      if (slot === ROOT_SLOT ? row.listedBy : plan.placed(slot).has(row)) {
-        if (slot !== ROOT_SLOT && plan.placed(slot).get(row) !== wanted.list.owner!.row) plan.moved.push(given);
-        continue;
-      }
-      if (this.leavesWithMiddle(given)) continue;
-      if (movesByColumns(given)) plan.moved.push(given);
-      else if (this.feed?.postpones(given)) plan.postponed.push(given);
-      else this.carryOut(given);
-    }
-    const lists = this.next;
-    this.next = [];
-    return lists;
+  /** Gives up a stored member of the match's list. */
+  release(match: StoredMatch, decision: ReleaseOutcome | 'orphan'): void {
+    const { list, row } = match;
+    const outcome = decision === 'orphan' ? orphanOutcome(list) : decision;
+    if (isActive(list)) handlerOf(list.policy).unlink(this.planner, list, match, outcome);
+    else this.planner.release({ row, match, keyId: undefined, outcome });
   }
 
-  releaseAll(lists: readonly WantedList[]): void {
-    for (const list of lists) {
-      const mode = this.modes.get(list.owner!);
-      const outcome = orphanOutcome(list);
-      if (mode === 'soft' && outcome === 'unlink') continue;
-      for (const row of list.members) {
-        if (row.trashed && mode === 'soft') continue;
-        release(this.plan, leftOut(list, row), row, row.trashed && outcome === 'refuse' ? 'remove' : outcome);
-      }
+  /** Once every list is planned, and so has taken what it will. */
+  async decideAll(readMembers: MemberReader): Promise<void> {
+    for (const match of this.byDeleteDate) this.softRemoveAsSent(match);
+    for (;;) {
+      for (const release of this.planner.releases.splice(0)) this.decide(release);
+      if (!this.unread.length) return;
+      const groups = [...groupBy(this.unread.splice(0), ({ policy }) => policy)];
+      const members = await readMembers(
+        groups.map(([policy, own]) => ({
+          policy,
+          variants: [policy],
+          parents: own.map(({ owner }) => owner.row),
+          isRemoval: true,
+        })),
+      );
+      groups.forEach(([policy, own], at) =>
+        own.forEach(({ owner }, place) => this.releaseAll(removalList(owner, policy, members[at][place]))),
+      );
     }
   }
 
-  /** A has-through's row goes where its middle row goes. */
-  private leavesWithMiddle({ row, wanted: { list } }: Release): boolean {
-    const edge = list.policy.relation?.edge;
-    if (edge?.kind !== 'through') return false;
-    const placed = this.plan.placed(edge.key.id);
-    const leaving = getOrAdd(this.leavingMiddles, list, () =>
-      list.middles.filter((middle) => placed.has(middle) && placed.get(middle) !== list.owner!.row),
-    );
-    return leaving.some((middle) => pointsAt(row, edge.onward, middle));
+  private softRemoveAsSent(match: StoredMatch): void {
+    const { deleteDate } = match.row.table;
+    const draft = this.planner.include(match.row, match);
+    draft.action = 'softRemove';
+    if (deleteDate) draft.values[deleteDate.index] = match.cells[deleteDate.index];
+    this.reach(match, 'soft');
   }
 
-  private carryOut({ row, wanted, outcome }: Release): void {
-    const { plan } = this;
-    const { relation, linkKey } = wanted.policy;
-    const holdsKey = relation !== undefined && (relation.edge.kind === 'child' || relation.edge.kind === 'through');
-    const inherited = wanted.list.form === 'removal' ? this.modes.get(wanted.list.owner!) : undefined;
+  private releaseAll(list: ActiveList): void {
+    const isSoft = this.modes.get(list.owner) === 'soft';
+    const outcome = orphanOutcome(list);
+    if (isSoft && outcome === 'unlink') return;
+    for (const row of list.members.rows) {
+      if (!(row.trashed && isSoft))
+        this.release(leftOut(list, row), row.trashed && outcome === 'refuse' ? 'remove' : outcome);
+    }
+  }
+
+  /** A row that some list has taken is not removed. If that list is another parent's, the row has moved. */
+  private decide(release: RowRelease): void {
+    const { planner } = this;
+    const { row, keyId, match } = release;
+    const placed = keyId === undefined ? undefined : planner.placed(keyId);
+    if (placed ? placed.has(row) : planner.listedBy(row)) {
+      if (placed && placed.get(row) !== match.list.owner?.row) planner.moved.push(release);
+    } else if (release.staysLinked?.()) return;
+    else if (this.movesByColumns(release)) planner.moved.push(release);
+    else if (this.feed?.postpones(release)) planner.postponed.push(release);
+    else this.carryOut(release);
+  }
+
+  /** Whether the call points a row at another parent by its key columns alone, with no relation to place it. */
+  private movesByColumns({ row, match }: RowRelease): boolean {
+    const columns = match.policy.parentKey?.columns ?? [];
+    const values = columns.map((column) => this.planner.assigned(row, column));
+    const differs = (value: Value | undefined, at: number): boolean =>
+      value !== undefined && (isRef(value) || !isUnchanged(row, columns[at], value));
+    return match.operation === 'release' && !values.includes(null) && values.some(differs);
+  }
+
+  private carryOut({ row, match, outcome }: RowRelease): void {
+    const { planner, feed } = this;
+    const { relation, entity } = match.policy;
+    const key = relation?.memberKey;
+    const inherited = match.list.form === 'removal' ? this.modes.get(match.list.owner) : undefined;
+    const lister = planner.listedBy(row);
+    const listing = lister ? (lister.list.owner ? 'below' : 'root') : feed?.listing(row);
+    const isKeyGiven = key && feed?.gaveKey(row, key);
     // A node that its parent leaves out, and that the call lists as a root, has become one.
-    const listing = row.listedBy ? (row.listedBy.list.owner ? 'below' : 'root') : this.feed?.listing(row);
-    const isKeyGiven = holdsKey && this.feed?.gaveKey(row, linkKey!);
-    const isPromoted = holdsKey && listing === 'root' && !isKeyGiven && clearableColumns(linkKey!).length > 0;
+    const isPromoted = key && listing === 'root' && !isKeyGiven && clearableColumns(key).length > 0;
     if (outcome === 'unlink' || (isPromoted && inherited !== 'soft')) {
-      if (isKeyGiven) plan.report(wanted, faults.removedAndPointedAt(row.entity.name));
-      else if (holdsKey) this.detach(row, wanted);
+      if (isKeyGiven) planner.report(match, faults.removedAndPointedAt(row.entity.name));
+      else if (key) this.detach(row, match, key, relation);
     } else if (outcome === 'refuse') {
-      plan.report(wanted, faults.orphan((relation?.edge.kind === 'junction' ? wanted.policy : row).entity.name));
-    } else if (inherited === 'soft' && !row.table.deleteDate && !this.feed?.isSpared(row)) this.reach(wanted, 'soft');
-    // A feed gives up the removal, and keeps the row that it lists.
-    else if (listing) {
-      plan.report(this.feed ? wanted : (row.listedBy ?? wanted), faults.removedAndListed(row.entity.name));
-    } else {
-      const isForced = inherited === 'force' || (inherited !== 'soft' && wanted.policy.options.force === true);
-      const key = relation?.edge.kind === 'junction' ? relation.edge.key : holdsKey ? linkKey : undefined;
-      const outlives = inherited === 'hard' && !isForced && row.table.deleteDate && key !== undefined && !key.type;
-      const canLetGo = outlives && clearableColumns(key).length > 0;
-      // A required key that cascades leaves no row to hold the delete date.
-      const isSoft = row.table.deleteDate && !(outlives && !canLetGo && key.onDelete === 'CASCADE');
-      this.remove(row, wanted, isForced ? 'force' : isSoft ? 'soft' : 'hard');
-      // It stays in the table, and so must let go of a parent that does not.
-      if (canLetGo) clearKey(plan, row, key, wanted);
-    }
+      planner.report(match, faults.orphan((relation?.junction ? entity : row.entity).name));
+    } else if (inherited === 'soft' && !row.table.deleteDate && !feed?.isProtected(row)) {
+      this.reach(match, 'soft');
+    } else if (listing) {
+      // A feed gives up the removal, and keeps the row that it lists.
+      planner.report(feed ? match : (lister ?? match), faults.removedAndListed(row.entity.name));
+    } else this.removeAs(row, match, inherited);
   }
 
-  private detach(row: Row, wanted: Wanted): void {
-    const key = wanted.policy.linkKey!;
-    this.plan.include(row, wanted);
-    this.plan.place(key.id, row, null);
-    if (clearKey(this.plan, row, key, wanted)) this.plan.links.push({ kind: 'detach', wanted, row });
+  private detach(row: Row, match: StoredMatch, key: ForeignKey, relation: Relation): void {
+    const { planner } = this;
+    planner.include(row, match);
+    planner.place(key.id, row, null);
+    if (clearKey(planner, row, key, match)) planner.links.push({ kind: 'detach', match, row, key, relation });
   }
 
-  private remove(row: Row, wanted: Wanted, mode: Mode): void {
-    const { plan } = this;
-    const isLink = wanted.policy.relation?.edge.kind === 'junction';
-    plan.include(row, wanted);
-    if (row.fate === 'remove' || (mode === 'soft' && (row.removed || row.trashed))) return;
-    if (isLink && !row.removed) plan.links.push({ kind: 'detach', wanted, row });
-    if (row.removed) this.reached.delete(row);
-    row.fate = mode === 'soft' ? 'softRemove' : 'remove';
-    if (!isLink) return this.reach(wanted, mode);
-    if (row.entity.metadata.isJunction) return;
-    const pivot = leftOut(new WantedList(wanted, this.policies.pivot(row.entity), 'removal', ''), row);
-    this.reach(pivot, mode);
+  /** Chooses between a deletion and a soft removal, given how the row's owner goes, if it does. */
+  private removeAs(row: StoredRow, match: StoredMatch, inherited: RemovalMode | undefined): void {
+    const { relation, options } = match.policy;
+    if (inherited === 'force' || (inherited !== 'soft' && options.force)) return this.remove(row, match, 'force');
+    if (!row.table.deleteDate) return this.remove(row, match, 'hard');
+    // A soft-removed row stays in its table, and so must let go of a parent that does not.
+    const key = inherited === 'hard' ? (relation?.memberKey ?? relation?.keyToParent) : undefined;
+    const outlivesParent = key !== undefined && !key.type;
+    const canLetGo = outlivesParent && clearableColumns(key).length > 0;
+    // A required key that cascades leaves no row to hold the delete date.
+    this.remove(row, match, outlivesParent && !canLetGo && key.onDelete === 'CASCADE' ? 'hard' : 'soft');
+    if (canLetGo) clearKey(this.planner, row, key, match);
   }
 
-  private reach(wanted: Wanted, mode: Mode): void {
-    const row = wanted.row!;
-    const policies = this.policies.removedWith(wanted.policy);
-    if (!policies.length || this.reached.has(row)) return;
-    this.reached.add(row);
-    this.modes.set(wanted, mode);
+  private remove(row: StoredRow, match: StoredMatch, mode: RemovalMode): void {
+    const { relation } = match.policy;
+    const draft = this.planner.include(row, match);
+    const wasSoft = draft.action === 'softRemove';
+    if (draft.action === 'remove' || (mode === 'soft' && (wasSoft || row.trashed))) return;
+    if (wasSoft) this.reached.delete(row);
+    draft.action = mode === 'soft' ? 'softRemove' : 'remove';
+    if (!relation?.junction) return this.reach(match, mode);
+    if (!wasSoft) this.planner.links.push({ kind: 'detach', match, row, key: relation.junction.key, relation });
+    // A pivot row can own rows too.
+    if (relation.pivot)
+      this.reach(leftOut(listOf(listInput(this.policies.pivot(row.entity), 'removal', ''), match), row), mode);
+  }
+
+  /** Queues the relations that a row's removal reaches. */
+  private reach(owner: StoredMatch, mode: RemovalMode): void {
+    const policies = this.policies.removedWith(owner.policy);
+    if (!policies.length || !addNew(this.reached, owner.row)) return;
+    this.modes.set(owner, mode);
     for (const policy of policies) {
-      if (mode === 'soft' && !this.holdsSoftRows(policy, new Set())) continue;
-      this.next.push(new WantedList(wanted, policy, 'removal', policy.relation!.name));
+      if (mode !== 'soft' || this.holdsSoftRows(policy, new Set())) this.unread.push({ owner, policy });
     }
   }
 

@@ -1,31 +1,89 @@
-import type { Row } from '../load/row';
-import type { Wanted } from '../load/matches';
-import { faultOf } from '../parse/value-faults';
 import { parseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Cell } from '../../values/codec';
-import type { Plan } from './plan';
+import { Column } from '../../metadata/column';
+import { NONE } from '../../util/collections';
+import { Cell } from '../../values/codec';
+import { Issue, issueAt } from '../issues';
+import { Match, pathOf, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
+import { valueFault } from '../parse/value-faults';
+import { emptyDraft, RowDraft, Value } from './change-set';
+import { computeChanges } from './compute-changes';
+import { Plan, PlannedRelations } from './plan';
 
-/** Stores what the program, not the payload, has set on a row's instance. `fields` and the like do not bind it. */
-export function amend(
-  plan: Plan,
-  wanted: Wanted,
-  row: Row,
-  column: Column,
-  value: unknown,
-  readAs = column,
-): Cell | undefined {
-  const isFixed = row.stored
-    ? column.primary || !column.updatable
-    : !column.insertable || column === row.table.increment;
-  if (isFixed || value === undefined || column.role === 'discriminator') return undefined;
-  plan.include(row, wanted);
-  try {
-    const cell = parseCell(readAs, value);
-    row.set(column, cell);
-    return cell;
-  } catch (thrown) {
-    plan.report(wanted, faultOf(thrown, wanted, column.property, value, column.secret), column.property);
-    return undefined;
+/** A value that the program, not the payload, gives a column. `fields` and the like do not bind it. */
+export interface Edit {
+  readonly row: Row;
+  readonly column: Column;
+  readonly value: Value;
+  /** Where it is reported, if nothing else writes the row. */
+  readonly match: Match;
+}
+
+export interface Revision {
+  readonly edits?: readonly Edit[];
+  /** Matches that hold edits as cells, which validators and the scope then take for sent. Each replaces any of the same node. */
+  readonly mentions?: readonly RowMatch[];
+  /** Rows that are to be left as they are. */
+  readonly skipped?: Iterable<Row>;
+  readonly issues?: readonly Issue[];
+}
+
+/** Collects a revision from the values of an entity's properties. */
+export class Edits implements Revision {
+  readonly edits: Edit[] = [];
+  readonly issues: Issue[] = [];
+
+  /** Returns the cell, unless the column cannot be written or cannot hold the value. */
+  add(match: Match, row: Row, column: Column, value: unknown, parsedAs = column): Cell | undefined {
+    const isFixed = row.stored
+      ? column.primary || !column.updatable
+      : !column.insertable || column === row.table.increment;
+    if (isFixed || value === undefined || column.role === 'discriminator') return undefined;
+    try {
+      const cell = parseCell(parsedAs, value);
+      this.edits.push({ row, column, value: cell, match });
+      return cell;
+    } catch (thrown) {
+      const fault = valueFault(thrown, () => pathOf(match, column.property), value, column.secret);
+      this.issues.push(issueAt(match, fault, column.property));
+      return undefined;
+    }
   }
+}
+
+/** The one way to alter a plan, which hooks and units of work share. The change sets are computed again. */
+export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], issues = [] }: Revision): Plan {
+  const drafts = new Map<Row, RowDraft>(plan.changeSets.map((changeSet) => [changeSet.row, changeSet]));
+  const change = (row: Row, match: Match, parts: (draft: RowDraft) => Partial<RowDraft>): void => {
+    const draft = drafts.get(row) ?? emptyDraft(row, match);
+    drafts.set(row, { ...draft, ...parts(draft) });
+  };
+  for (const { row, column, value, match } of edits) {
+    change(row, match, ({ values }) => ({ values: Object.assign([...values], { [column.index]: value }) }));
+  }
+  for (const match of mentions)
+    change(match.row, match, (draft) => ({
+      mentions: [...draft.mentions.filter(({ node }) => node !== match.node), match],
+    }));
+  for (const row of skipped) {
+    const changeSet = plan.changeSetOf(row);
+    if (!changeSet) continue;
+    change(row, changeSet.origin, () => ({
+      action: 'none',
+      values: NONE,
+      skipped: changeSet.changed.length ? 'columns' : 'all',
+    }));
+  }
+  return computeChanges(
+    plan.roots,
+    withKept(plan.relations, mentions),
+    [...drafts.values()],
+    [...plan.issues, ...issues],
+  );
+}
+
+function withKept(relations: PlannedRelations, mentions: readonly RowMatch[]): PlannedRelations {
+  if (!mentions.length) return relations;
+  const nodes = new Set(mentions.map(({ node }) => node));
+  return { ...relations, kept: [...relations.kept.filter(({ node }) => !nodes.has(node)), ...mentions] };
 }

@@ -1,51 +1,56 @@
-import type { Row } from '../load/row';
-import type { Wanted, WantedList } from '../load/matches';
-import { append } from '../../util/collections';
+import { append, NONE } from '../../util/collections';
+import { ActiveList, Match, MatchedList, matchesWithin } from '../load/matches';
+import { Row } from '../load/row';
+import { ListView } from './lists';
 
-const givesUp = ({ intent }: Wanted): boolean => intent === 'delete' || intent === 'detach' || intent === 'toggle';
+const givesUp = ({ operation }: Match): boolean =>
+  operation === 'delete' || operation === 'detach' || operation === 'toggle';
 
-function keepOnly({ items }: WantedList, stays: (wanted: Wanted) => boolean): void {
-  let count = 0;
-  for (const wanted of items) if (stays(wanted)) items[count++] = wanted;
-  items.length = count;
-}
+const rowsOf = (matches: readonly Match[]): Set<Row | undefined> => new Set(matches.map(({ row }) => row));
 
 /** A later list has the last word on which rows belong. What the earlier one said of the rows that stay still holds. */
-function supersede(earlier: WantedList, later: WantedList): void {
-  const listed = new Set(later.items.filter((wanted) => !givesUp(wanted)).map(({ row }) => row));
-  const given = new Set(later.items.filter(givesUp).map(({ row }) => row));
-  const isOverruled = (wanted: Wanted): boolean =>
-    givesUp(wanted)
-      ? later.replaces || listed.has(wanted.row)
-      : given.has(wanted.row) || (later.replaces && !listed.has(wanted.row));
-  const added = new Set(
-    earlier.items.filter((wanted) => !givesUp(wanted) && !earlier.members.includes(wanted.row!)).map(({ row }) => row),
-  );
-
+function supersede(earlier: ListView, later: ListView): [ListView, ListView] {
+  const listed = rowsOf(later.items.filter((match) => !givesUp(match)));
+  const given = rowsOf(later.items.filter(givesUp));
+  const isOverruled = (match: Match): boolean =>
+    givesUp(match)
+      ? later.replaces || listed.has(match.row)
+      : given.has(match.row) || (later.replaces && !listed.has(match.row));
   // A toggle of a row that only the earlier list linked, or toggled, undoes that and has nothing left to do.
-  const toggled = new Set(earlier.items.filter(({ intent }) => intent === 'toggle').map(({ row }) => row));
-  const undone = new Set(
-    later.items
-      .filter(({ intent, row }) => intent === 'toggle' && (added.has(row) || toggled.has(row)))
-      .map(({ row }) => row),
+  const members = new Set<Row | undefined>(earlier.members.rows);
+  const flipped = rowsOf(
+    earlier.items.filter((match) => match.operation === 'toggle' || (!givesUp(match) && !members.has(match.row))),
   );
-  keepOnly(earlier, (wanted) => !isOverruled(wanted) && !undone.has(wanted.row));
-  keepOnly(later, ({ row }) => !undone.has(row));
-  if (later.replaces) Object.assign(earlier, { replaces: false, redundant: !earlier.items.length });
-  // The later list says what becomes of the rows that it gives up, so the earlier one must not take them for orphans.
-  else earlier.members = earlier.members.filter((row) => !given.has(row));
+  const undone = rowsOf(later.items.filter(({ operation, row }) => operation === 'toggle' && flipped.has(row)));
+  return [
+    {
+      items: earlier.items.filter((match) => !isOverruled(match) && !undone.has(match.row)),
+      replaces: earlier.replaces && !later.replaces,
+      // The later list says what becomes of the rows that it gives up, so the earlier one must not take them for orphans.
+      members: later.replaces
+        ? earlier.members
+        : { ...earlier.members, rows: earlier.members.rows.filter((row) => !given.has(row)) },
+    },
+    { items: later.items.filter(({ row }) => !undone.has(row)), replaces: later.replaces, members: later.members },
+  ];
 }
 
-/** Lets each fill's lists overrule those of earlier fills for the same row and relation. */
-export function supersedeEarlierLists(fills: readonly (readonly Wanted[])[]): void {
-  const lists = new Map<Row, WantedList[]>();
-  for (const mentions of fills) {
-    const own = mentions.flatMap((wanted) => wanted.activeLists).filter(({ redundant }) => !redundant);
+/** Each fill of a unit of work is a root list. Its lists overrule those of earlier fills for the same row and relation. */
+export function overruleEarlierFills(fills: readonly MatchedList[]): Map<MatchedList, ListView> {
+  const views = new Map<MatchedList, ListView>();
+  const byParent = new Map<Row, ActiveList[]>();
+  for (const { items } of fills) {
+    const own = matchesWithin(items)
+      .flatMap((match) => match.activeLists)
+      .filter(({ isRepeat }) => !isRepeat);
     for (const later of own) {
-      for (const earlier of lists.get(later.owner!.row!) ?? []) {
-        if (earlier.policy.relation!.name === later.policy.relation!.name) supersede(earlier, later);
+      for (const earlier of byParent.get(later.owner.row) ?? NONE) {
+        if (earlier.policy.relation.name !== later.policy.relation.name) continue;
+        const [first, second] = supersede(views.get(earlier) ?? earlier, views.get(later) ?? later);
+        views.set(earlier, first).set(later, second);
       }
     }
-    for (const list of own) append(lists, list.owner!.row!, list);
+    for (const list of own) append(byParent, list.owner.row, list);
   }
+  return views;
 }

@@ -1,20 +1,23 @@
-import type { Change, ChangeKind } from '../../api/changes';
-import type { Row } from '../load/row';
-import { pathOf, type Wanted } from '../load/matches';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import { columnsOf } from '../../metadata/foreign-key';
+import { Change, ChangeKind } from '../../api/changes';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { isInAny } from '../../metadata/foreign-key';
 import { valueOf } from '../../metadata/transformed';
-import type { LinkChange, Plan } from '../plan/plan';
-import type { Properties } from '../../util/objects';
-import { setColumn, valueAt } from './instances';
+import { getOrAdd, NONE, toArray } from '../../util/collections';
+import { Properties } from '../../util/objects';
+import { Match, pathOf } from '../load/matches';
+import { Row } from '../load/row';
+import { ChangeSet, RowChange } from '../plan/change-set';
+import { LinkChange } from '../plan/plan';
+import { setColumn, storedValue, valueAt } from './instances';
+import { RowStates } from './row-states';
 
 /** A change, with what it came from. `row` is the one that is written, which for a link can be a junction row. */
-export interface Described {
+export interface DescribedChange {
   readonly change: Change;
   readonly entity: Entity;
   readonly row: Row;
-  readonly wanted: Wanted;
+  readonly match: Match;
 }
 
 function idFrom(columns: readonly Column[], values: readonly unknown[]): unknown {
@@ -24,113 +27,115 @@ function idFrom(columns: readonly Column[], values: readonly unknown[]): unknown
   return id;
 }
 
-const idOf = (row: Row): unknown =>
-  idFrom(
-    row.table.primary,
-    row.table.primary.map((column) => valueAt(row, column, 'final')),
+function finalId(states: RowStates, row: Row): unknown {
+  const { primary } = row.table;
+  return idFrom(
+    primary,
+    primary.map((column) => valueAt(states, row, column, 'final')),
   );
+}
 
 /** The columns of a composite key with no properties are told apart by what they reference. */
-const labelOf = ({ property, metadata, virtual }: Column): string =>
+const fieldNameOf = ({ property, metadata, virtual }: Column): string =>
   virtual && (metadata.relationMetadata?.joinColumns.length ?? 1) > 1 ? metadata.propertyPath : property;
 
-function fieldsOf(row: Row, columns: readonly Column[]): NonNullable<Change['fields']> {
+function fieldsOf(states: RowStates, row: Row, columns: readonly Column[]): Change['fields'] {
   const shown = columns.filter(({ secret }) => !secret);
   return Object.fromEntries(
     shown.map((column) => [
-      labelOf(column),
-      { from: row.stored && valueAt(row, column, 'stored'), to: valueAt(row, column, 'final') },
+      fieldNameOf(column),
+      { from: storedValue(row, column), to: valueAt(states, row, column, 'final') },
     ]),
   );
 }
 
-const writtenColumns = (row: Row): readonly Column[] =>
-  row.stored
-    ? row.changed
-    : row.table.columns.filter(
-        ({ index, role, generated }) => row.values?.[index] !== undefined && !role && !generated,
-      );
+function writtenColumns(row: Row, { changed, values }: RowChange): readonly Column[] {
+  return row.stored
+    ? changed
+    : row.table.columns.filter(({ index, role, generated }) => values[index] !== undefined && !role && !generated);
+}
 
 function describe(
   kind: ChangeKind,
   row: Row,
-  wanted: Wanted,
+  match: Match,
   entity: Entity,
   id: unknown,
   fields?: Change['fields'],
-): Described {
-  const relation = (wanted.policy.relation ?? wanted.list.owner?.policy.relation)?.name;
+): DescribedChange {
+  const relation = (match.policy.relation ?? match.list.owner?.policy.relation)?.name;
   const change = {
     kind,
     entityName: entity.name,
     id,
-    path: pathOf(wanted),
+    path: pathOf(match),
     ...(relation && { relation }),
     ...(fields && { fields }),
   };
-  return { change, entity, row, wanted };
+  return { change, entity, row, match };
 }
 
-function describeLink({ kind, row, wanted }: LinkChange): Described {
-  const { edge } = wanted.policy.relation!;
-  if (edge.kind !== 'junction') {
-    const keys = columnsOf(wanted.policy.linkKey!);
-    return describe(
-      kind,
+function describeLink(states: RowStates, { kind, row, match, key, relation }: LinkChange): DescribedChange {
+  const written = writtenColumns(row, states.plan.of(row));
+  if (!relation.junction) {
+    const fields = fieldsOf(
+      states,
       row,
-      wanted,
-      row.entity,
-      idOf(row),
-      fieldsOf(
-        row,
-        row.changed.filter((column) => keys.includes(column)),
-      ),
+      written.filter((column) => isInAny([key], column)),
     );
+    return describe(kind, row, match, row.entity, finalId(states, row), fields);
   }
-  const { key, onward } = edge;
-  const target = wanted.row === row ? undefined : wanted.row!;
-  const id = target
-    ? idOf(target)
-    : idFrom(
-        onward.references,
-        onward.references.map((column, at) => valueOf(column, row.storedCell(onward.columns[at])!)),
-      );
-  const pivot =
-    kind === 'attach'
-      ? writtenColumns(row).filter((column) => ![...columnsOf(key), ...columnsOf(onward)].includes(column))
-      : [];
+  const { onward } = relation.junction;
+  // The far end of a removed row's link is not read, so it is known only by what the link holds.
+  const target = match.row === row ? undefined : match.row;
+  const held = (): unknown[] => row.storedCells(onward.columns).map((cell, at) => valueOf(onward.references[at], cell));
+  const id = target ? finalId(states, target) : idFrom(onward.references, held());
+  const pivot = kind === 'attach' ? written.filter((column) => !isInAny([key, onward], column)) : [];
   return describe(
     kind,
     row,
-    wanted,
+    match,
     target?.entity ?? onward.target,
     id,
-    pivot.length ? fieldsOf(row, pivot) : undefined,
+    pivot.length ? fieldsOf(states, row, pivot) : undefined,
   );
 }
 
-/** Every change, in the order of the input. */
-export function changesOf(plan: Plan): Described[] {
-  const links = plan.links.filter(({ row }) => row.changes);
-  const linkOf = new Map(links.map((link) => [link.row, link]));
-  const described: Described[] = [];
-  for (const row of plan.rows) {
-    const { fate, entity, table } = row;
-    const link = linkOf.get(row)?.wanted.policy;
-    if (!row.changes || link?.relation!.edge.kind === 'junction') continue;
-    const wanted =
-      (row.removed && row.others?.find(({ intent }) => intent === 'release' || intent === 'delete')) || row.origin!;
-    const columns = writtenColumns(row).filter((column) => !link || !columnsOf(link.linkKey!).includes(column));
-    if (row.removed) described.push(describe(fate as ChangeKind, row, wanted, entity, idOf(row)));
-    else if (fate !== 'keep') described.push(describe(fate, row, wanted, entity, idOf(row), fieldsOf(row, columns)));
-    else if (columns.length) described.push(describe('update', row, wanted, entity, idOf(row), fieldsOf(row, columns)));
-    else if (row.touched) {
-      described.push(
-        describe('update', row, wanted, entity, idOf(row), fieldsOf(row, [table.version ?? table.updateDate!])),
-      );
-    }
+/** None where the row's link says all that there is to say. */
+function describeRow(states: RowStates, changeSet: ChangeSet, link: LinkChange | undefined): DescribedChange[] {
+  const { row, action, origin, others, touched } = changeSet;
+  const { entity, table } = row;
+  if (action === 'none' || link?.relation.junction) return [];
+  const id = finalId(states, row);
+  if (changeSet.removed) {
+    const match = others.find(({ operation }) => operation === 'release' || operation === 'delete') ?? origin;
+    return [describe(action, row, match, entity, id)];
   }
-  for (const link of links) described.push(describeLink(link));
-  for (const { change, row } of described) if (plan.cascades.has(row)) change.cascades = plan.cascades.get(row);
-  return described.sort((a, b) => a.wanted.order - b.wanted.order);
+  const own = writtenColumns(row, changeSet).filter((column) => !link || !isInAny([link.key], column));
+  if (action === 'update' && !own.length && !touched) return [];
+  const moved = toArray(table.version ?? table.updateDate);
+  return [
+    describe(action, row, origin, entity, id, fieldsOf(states, row, action === 'update' && !own.length ? moved : own)),
+  ];
+}
+
+/** Every change, in the order of the input. */
+export function describeChanges(states: RowStates): DescribedChange[] {
+  const { plan } = states;
+  const links = plan.relations.links.filter(({ row }) => plan.of(row).changes);
+  const linkOf = new Map(links.map((link) => [link.row, link]));
+  const rows = plan.changes.flatMap((changeSet) => describeRow(states, changeSet, linkOf.get(changeSet.row)));
+  return [...rows, ...links.map((link) => describeLink(states, link))].sort((a, b) => a.match.order - b.match.order);
+}
+
+/** The changes of a report. `countsCascades` is for a run that has followed every cascade to its end. */
+export function reportOf(states: RowStates, countsCascades = false): Change[] {
+  const counts = new Map<Row, Record<string, number>>();
+  for (const [{ entity }, cause] of countsCascades ? states.plan.cascades.deleted : NONE) {
+    const own = getOrAdd(counts, cause, (): Record<string, number> => ({}));
+    own[entity.name] = (own[entity.name] ?? 0) + 1;
+  }
+  return describeChanges(states).map(({ change, row }) =>
+    counts.has(row) ? { ...change, cascades: counts.get(row) } : change,
+  );
 }

@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
 import { sameCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { getPath, type Properties } from '../../util/objects';
-import type { Cell } from '../../values/codec';
+import { Column } from '../../metadata/column';
+import { getPath, Properties } from '../../util/objects';
+import { Cell } from '../../values/codec';
 
 const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
 const print = (value: unknown): string => inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null });
@@ -20,7 +20,7 @@ function watch(column: Column, value: unknown): (now: unknown) => boolean {
 }
 
 /** An instance's columns at the moment it is handed to other code, to tell later what that code has changed. */
-export class Shown {
+export class EditTracker {
   private readonly watched: (readonly [Column, (now: unknown) => boolean])[];
 
   constructor(

@@ -1,156 +1,124 @@
 import type { QueryRunner } from 'typeorm';
+import { keyTo } from '../../metadata/extra-relations';
+import { Relation } from '../../metadata/relation';
+import { Member } from '../../relations/members';
+import { getPath, Properties } from '../../util/objects';
+import { hasRow, MatchedList } from '../load/matches';
 import { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
-import { Wanted, type WantedList } from '../load/matches';
-import type { Entity } from '../../metadata/entity';
-import { keyTo } from '../../metadata/extra-relations';
-import type { Relation } from '../../metadata/relation';
-import type { Plan } from '../plan/plan';
-import { getOrAdd } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import { copyOfInstance, instanceOf, keyOnly, setRelation, valueAt } from './instances';
-import type { Member, Membership, Named } from './membership';
+import { copyOfInstance, instanceAt, keyOnly, setRelation, valueAt } from './instances';
+import { Membership, NamedRelation } from './membership';
+import { RowStates } from './row-states';
 
 /** What stands in a relation for a row. One that carries something of the link is a copy, since the link is one parent's. */
 export function memberValue(
-  { edge }: Relation,
+  relation: Relation,
   { row, link }: Member,
-  instance: Properties,
-  pivotOf: (link: Row) => Properties,
+  instanceOf: (row: Row) => Properties,
 ): Properties {
-  if (edge.kind === 'junction' && edge.hasPivot) {
-    return Object.assign(copyOfInstance(instance), { pivot: pivotOf(link!) });
-  }
-  const type = edge.kind === 'parent' ? keyTo(edge.keys, row.entity)?.type?.value : undefined;
+  const instance = instanceOf(row);
+  if (relation.pivot && link) return Object.assign(copyOfInstance(instance), { pivot: instanceOf(link) });
+  const type = relation.heldKey?.type && keyTo(relation.keysToMember, row.entity)?.type?.value;
   if (type === undefined) return instance;
   if (!row.entity.shape.properties.has('type')) return Object.assign(copyOfInstance(instance), { type });
   // The entity has a `type` of its own, which must not be overwritten, so only its JSON is the morph's value.
-  const toJSON = (): Properties => ({ type, id: valueAt(row, row.table.primary[0], 'final') });
-  return Object.defineProperty(copyOfInstance(instance), 'toJSON', { value: toJSON });
+  const id = getPath(instance, row.table.primary[0].path);
+  return Object.defineProperty(copyOfInstance(instance), 'toJSON', { value: () => ({ type, id }) });
 }
 
 /** Where a graph's objects come from. */
-export interface Maker {
+export interface EntityFactory {
   instantiate(row: Row): Properties;
   onCopy?(row: Row, copy: Properties): void;
 }
 
 /** Entities as they are once the call is done. */
-export const finalEntities = (runner: QueryRunner | undefined): Maker => ({
-  instantiate: (row) => instanceOf(row, 'final', runner),
+export const finalEntities = (states: RowStates, runner: QueryRunner | undefined): EntityFactory => ({
+  instantiate: (row) => instanceAt(states, row, 'final', runner),
 });
-
-/** Whether the database leaves its rows alone when others change. */
-const isSteady = ({ keys }: Entity): boolean =>
-  !keys.some(({ onDelete, onUpdate }) => onDelete === 'SET NULL' || onUpdate === 'CASCADE');
-
-/** Puts the values of a sifted list's members into the gaps between the items that were taken out. */
-function filledIn(slots: (Properties | undefined)[], members: readonly Member[], values: Properties[]): Properties[] {
-  for (let at = 0; at < values.length; at++) {
-    const member = members[at];
-    slots[member instanceof Wanted ? member.index : slots.length] = values[at];
-  }
-  return (slots.includes(undefined) ? slots.filter((slot) => slot !== undefined) : slots) as Properties[];
-}
 
 interface Frame {
   readonly row: Row;
-  readonly relations: readonly Named[];
+  readonly relations: readonly NamedRelation[];
   /** The rows that it leads to and that are still to be visited, last first. */
   readonly next: Row[];
 }
 
 /** Builds the entities that a call returns: one object for each row, and a key-only object where a cycle would close. */
 export class ResultGraph {
+  readonly membership: Membership;
   private readonly built = new RowMap<Properties>();
   private readonly open = new RowMap<true>();
-  private readonly foreseen = new Map<WantedList, (Properties | undefined)[]>();
 
   constructor(
-    private readonly membership: Membership,
-    private readonly maker: Maker,
-  ) {}
-
-  /** Does what the writes that are under way cannot change. */
-  foresee({ mentions, lists }: Plan): void {
-    const { membership, built } = this;
-    const steady = new Map<Entity, boolean>();
-    mentions.forEach((mention) => {
-      const row = mention.row!;
-      if (membership.namesRelations(row)) membership.foresee(row);
-      else if (row.stored && !row.changes && !built.has(row) && getOrAdd(steady, row.entity, isSteady)) {
-        built.set(row, this.maker.instantiate(row));
-      }
-    });
-    lists.forEach((list) => {
-      if (list.takenOut && list.policy.owned) this.foreseen.set(list, this.takenOutOf(list));
-    });
+    private readonly states: RowStates,
+    private readonly factory: EntityFactory,
+  ) {
+    this.membership = new Membership(states);
   }
 
-  /** Depth first with a stack of its own, since rows can form a chain of any length. */
-  entityOf(root: Row): Properties {
-    const stack: Frame[] = [];
-    for (let row: Row | undefined = root; row || stack.length; row = stack.at(-1)?.next.pop()) {
-      if (!row) this.close(stack.pop()!);
-      else if (!this.built.has(row) && !this.open.has(row)) {
-        const relations = this.membership.relationsOf(row);
-        if (!relations.length) this.built.set(row, this.maker.instantiate(row));
-        else stack.push(this.enter(row, relations));
-      }
-    }
-    return this.built.get(root)!;
+  /** The entity of each root, in input order and in the payload's form, without those that were ignored or skipped. */
+  roots(list: MatchedList): Properties[] | Properties | null {
+    const { plan } = this.states;
+    const kept = new Set<Row>(plan.relations.listedIn(list).map(({ row }) => row));
+    const matches = list.items.filter(hasRow).filter(({ row }) => kept.has(row) && (row.stored || plan.isLive(row)));
+    const entities = matches.map(({ row }) => this.entityOf(row));
+    return list.form === 'list' ? entities : (entities[0] ?? null);
   }
 
-  valueOf(relation: Relation, members: readonly Member[]): Properties[] {
-    return members.map((member) => {
-      const instance = this.objectFor(member.row);
-      const value = memberValue(relation, member, instance, this.objectFor);
-      if (value !== instance && !this.open.has(member.row)) this.maker.onCopy?.(member.row, value);
+  /** The value of a relation's property. */
+  valueOf(relation: Relation, members: readonly Member[]): Properties[] | Properties | null {
+    const values = members.map((member) => {
+      const value = memberValue(relation, member, this.entityOf);
+      if (!this.open.has(member.row) && value !== this.built.get(member.row)) this.factory.onCopy?.(member.row, value);
       return value;
     });
+    return relation.many ? values : (values[0] ?? null);
   }
 
-  private readonly objectFor = (row: Row): Properties => {
-    if (!this.open.has(row)) return this.built.get(row) ?? this.entityOf(row);
-    const { primary } = row.table;
-    return keyOnly(
-      row.entity,
-      primary,
-      primary.map((column) => valueAt(row, column, 'final')),
+  private readonly entityOf = (row: Row): Properties => {
+    if (!this.built.has(row) && !this.open.has(row)) this.build(row);
+    const { entity, table } = row;
+    return (
+      this.built.get(row) ??
+      keyOnly(
+        entity,
+        table.primary,
+        table.primary.map((column) => valueAt(this.states, row, column, 'final')),
+      )
     );
   };
 
-  private takenOutOf({ takenOut, policy }: WantedList): (Properties | undefined)[] {
-    // One row stands for each record in turn, and is in no map.
-    const row = new Row(-1, policy.entity, undefined);
-    return takenOut!.map((item) => {
-      if (item instanceof Wanted) return this.objectFor(item.row!);
-      row.stored = item;
-      return item && this.maker.instantiate(row);
-    });
+  /** Depth first with a stack of its own, since rows can form a chain of any length. */
+  private build(root: Row): void {
+    const stack: Frame[] = [];
+    this.enter(root, stack);
+    for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
+      const row = frame.next.pop();
+      if (!row) this.leave(frame, stack);
+      else if (!this.built.has(row) && !this.open.has(row)) this.enter(row, stack);
+    }
   }
 
-  private enter(row: Row, relations: readonly Named[]): Frame {
+  private enter(row: Row, stack: Frame[]): void {
+    const relations = this.membership.relationsOf(row);
+    if (!relations.length) return this.built.set(row, this.factory.instantiate(row));
     const next: Row[] = [];
     for (const { members, relation } of relations) {
-      const hasPivot = relation.edge.kind === 'junction' && relation.edge.hasPivot;
       for (const member of members) {
-        if (!this.built.has(member.row)) next.push(member.row);
-        if (hasPivot) next.push(member.link!);
+        next.push(member.row);
+        if (relation.pivot && member.link) next.push(member.link);
       }
     }
     this.open.set(row, true);
-    return { row, relations, next: next.reverse() };
+    stack.push({ row, relations, next: next.reverse() });
   }
 
-  private close({ row, relations }: Frame): void {
-    const instance = this.maker.instantiate(row);
-    for (const { relation, members, list } of relations) {
-      let values = this.valueOf(relation, members);
-      if (list.takenOut) values = filledIn(this.foreseen.get(list) ?? this.takenOutOf(list), members, values);
-      setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
-    }
+  private leave({ row, relations }: Frame, stack: Frame[]): void {
+    const instance = this.factory.instantiate(row);
+    for (const { relation, members } of relations) setRelation(instance, relation, this.valueOf(relation, members));
     this.open.set(row, undefined);
     this.built.set(row, instance);
+    stack.pop();
   }
 }

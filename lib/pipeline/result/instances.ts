@@ -1,56 +1,78 @@
 import type { QueryRunner } from 'typeorm';
-import type { EmbeddedMetadata } from 'typeorm/metadata/EmbeddedMetadata';
-import { resolve, type Row } from '../load/row';
 import { defaultCell, hydrate } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { Relation } from '../../metadata/relation';
 import { valueOf } from '../../metadata/transformed';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { Relation } from '../../metadata/relation';
 import { getOrAdd } from '../../util/collections';
-import { getPath, type Properties } from '../../util/objects';
+import { getPath, Properties } from '../../util/objects';
+import { Cell } from '../../values/codec';
+import { Row } from '../load/row';
+import { RowStates } from './row-states';
 
 /**
- * `stored` is the row before the call. `draft` adds what the call says, secrets too, and is for validators and hooks.
- * `final` is what the row holds afterwards, or would, and `copy` is the same in values that nothing else shares.
+ * `draft` is the row with what the call assigns, secrets too, and is for validators and hooks. `final` is what it holds
+ * afterwards, or would, and `copy` is the same in values that nothing else shares.
  */
-export type Moment = 'stored' | 'draft' | 'final' | 'copy';
+export type Moment = 'draft' | 'final' | 'copy';
 
-function holderOf(instance: Properties, embedded: EmbeddedMetadata | undefined): Properties {
+/** The embedded object at a path, which is made if it is not there. The empty path is the instance itself. */
+export function embeddedIn(
+  instance: Properties,
+  { metadata }: Pick<Entity, 'metadata'>,
+  path: readonly string[],
+): Properties {
   let holder = instance;
-  for (const level of embedded?.embeddedMetadataTree ?? []) {
-    holder = (holder[level.propertyName] ??= level.create({ fromDeserializer: true })) as Properties;
+  let { embeddeds } = metadata;
+  for (const name of path) {
+    const embedded = embeddeds.find(({ propertyName }) => propertyName === name);
+    holder[name] ??= embedded?.create({ fromDeserializer: true }) ?? {};
+    holder = holder[name] as Properties;
+    embeddeds = embedded?.embeddeds ?? [];
   }
   return holder;
 }
 
+export function setProperty(
+  instance: Properties,
+  entity: Pick<Entity, 'metadata'>,
+  path: readonly string[],
+  value: unknown,
+): void {
+  embeddedIn(instance, entity, path.slice(0, -1))[path[path.length - 1]] = value;
+}
+
 export function setColumn(instance: Properties, { path, metadata }: Column, value: unknown): void {
   if (path.length === 1) instance[path[0]] = value;
-  else holderOf(instance, metadata.embeddedMetadata)[path.at(-1)!] = value;
+  else setProperty(instance, { metadata: metadata.entityMetadata }, path, value);
 }
 
 export function setRelation(instance: Properties, { path, metadata }: Relation, value: unknown): void {
-  const holder = holderOf(instance, metadata?.embeddedMetadata);
-  holder[path.at(-1)!] = value;
+  const holder = metadata ? embeddedIn(instance, { metadata: metadata.entityMetadata }, path.slice(0, -1)) : instance;
+  holder[path[path.length - 1]] = value;
   if (metadata?.isLazy) delete holder[`__promise_${metadata.propertyName}__`];
 }
 
+/** A column's value before the call; `undefined` where it was not read, or is not to be shown. */
+export function storedValue({ stored }: Row, column: Column): unknown {
+  return stored && !column.secret && column.alias in stored ? hydrate(column, stored, true) : undefined;
+}
+
 /** A column's value at a moment; `undefined` where it is not known, or not to be shown. */
-export function valueAt(row: Row, column: Column, moment: Moment): unknown {
-  const { stored, written } = row;
-  const isFinal = moment === 'final' || moment === 'copy';
-  const said = moment === 'stored' ? undefined : row.values?.[column.index];
-  if (column.secret && (moment !== 'draft' || said === undefined)) return undefined;
-  if (moment !== 'stored' && written && column.alias in written) return hydrate(column, written, moment !== 'final');
-  if (said !== undefined) {
-    const cell = resolve(said, column);
-    return cell === undefined ? undefined : valueOf(column, cell);
-  }
-  if (isFinal && stored && row.changes) {
-    if (column.role === 'version') return Number(row.storedCell(column)) + 1;
-    if (column.role === 'deleteDate' && row.fate === 'restore') return null;
-  }
-  if (stored) return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
-  const cell = isFinal ? (column.role === 'deleteDate' ? null : defaultCell(column)) : undefined;
+export function valueAt(states: RowStates, row: Row, column: Column, moment: Moment): unknown {
+  const { values, action } = states.plan.of(row);
+  const assigned = values[column.index];
+  if (column.secret && (moment !== 'draft' || assigned === undefined)) return undefined;
+  const written = states.written(row);
+  if (written && column.alias in written) return hydrate(column, written, moment !== 'final');
+  const stored = states.stored(row);
+  let cell: Cell | undefined;
+  if (assigned !== undefined) cell = states.resolve(assigned, column);
+  else if (stored) {
+    if (moment !== 'draft' && column.role === 'version' && action !== 'none') return Number(row.storedCell(column)) + 1;
+    if (moment !== 'draft' && column.role === 'deleteDate' && action === 'restore') return null;
+    return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
+  } else if (moment !== 'draft') cell = column.role === 'deleteDate' ? null : defaultCell(column);
   return cell === undefined ? undefined : valueOf(column, cell);
 }
 
@@ -78,25 +100,31 @@ function buildLayout(entity: Entity): Layout {
   };
 }
 
-const layoutOf = (entity: Entity): Layout => getOrAdd(layouts, entity, buildLayout);
-
-export function fillColumns(instance: Properties, row: Row, moment: Moment): void {
-  const { columns, relationIds } = layoutOf(row.entity);
+export function fillColumns(instance: Properties, entity: Entity, valueOf: (column: Column) => unknown): void {
+  const { columns, relationIds } = getOrAdd(layouts, entity, buildLayout);
   for (const column of columns) {
-    const value = valueAt(row, column, moment);
+    const value = valueOf(column);
     if (value !== undefined) setColumn(instance, column, value);
   }
-  for (const [name, column] of relationIds) instance[name] = valueAt(row, column, moment);
+  for (const [name, column] of relationIds) instance[name] = valueOf(column);
 }
 
-/** An instance of the row's class, with its columns and no relations. */
-export function instanceOf(row: Row, moment: Moment, runner?: QueryRunner): Properties {
-  const instance = row.entity.instantiate(runner);
-  for (const path of layoutOf(row.entity).initialized) {
-    delete (getPath(instance, path.slice(0, -1)) as Properties)[path.at(-1)!];
+/** An instance of the entity's class, with its columns and no relations. */
+function instanceOf(entity: Entity, valueOf: (column: Column) => unknown, runner: QueryRunner | undefined): Properties {
+  const instance = entity.instantiate(runner);
+  for (const path of getOrAdd(layouts, entity, buildLayout).initialized) {
+    delete (getPath(instance, path.slice(0, -1)) as Properties)[path[path.length - 1]];
   }
-  fillColumns(instance, row, moment);
+  fillColumns(instance, entity, valueOf);
   return instance;
+}
+
+export function storedInstance(row: Row, runner?: QueryRunner): Properties {
+  return instanceOf(row.entity, (column) => storedValue(row, column), runner);
+}
+
+export function instanceAt(states: RowStates, row: Row, moment: Moment, runner?: QueryRunner): Properties {
+  return instanceOf(row.entity, (column) => valueAt(states, row, column, moment), runner);
 }
 
 /** An object of an entity's class that holds nothing but some columns. */
@@ -104,11 +132,13 @@ export function keyOnly({ metadata }: Entity, columns: readonly Column[], values
   const instance = (
     typeof metadata.target === 'function' ? Object.create(metadata.target.prototype) : {}
   ) as Properties;
-  columns.forEach((column, at) => values[at] === undefined || setColumn(instance, column, values[at]));
+  columns.forEach((column, at) => {
+    if (values[at] !== undefined) setColumn(instance, column, values[at]);
+  });
   return instance;
 }
 
 /** With the same class, and with a lazy relation's accessors. */
-export function copyOfInstance(instance: Properties): Properties {
-  return Object.create(Object.getPrototypeOf(instance), Object.getOwnPropertyDescriptors(instance)) as Properties;
+export function copyOfInstance<Instance extends object>(instance: Instance): Instance {
+  return Object.create(Object.getPrototypeOf(instance), Object.getOwnPropertyDescriptors(instance)) as Instance;
 }

@@ -1,128 +1,121 @@
 import { faults } from '../../api/messages';
-import type { Issue } from '../issues';
-import type { Row } from '../load/row';
-import { isLive } from '../load/row';
-import { Wanted, WantedList } from '../load/matches';
-import { Members } from '../load/members';
-import type { Store } from '../load/store';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Policy } from '../../metadata/policy/policy';
-import type { Member } from './membership';
-import { groupBy } from '../../util/collections';
-import type { Prepared } from '../request';
-
-/** The rows that a list names, in input order. Those that a sieve took out become rows of the call again. */
-function sentRows(store: Store, list: WantedList): Row[] {
-  const { takenOut, listed, policy } = list;
-  if (!takenOut) return listed!.map(({ row }) => row!);
-  const rows = takenOut.map((item) =>
-    item instanceof Wanted ? item.row : item && store.rows.adopt(policy.entity, item, true),
-  );
-  for (const { index, row } of listed!) rows[index] = row;
-  return rows.filter((row) => row !== undefined);
-}
+import { StoredRecord } from '../../metadata/cells';
+import { Policies } from '../../metadata/policy/policies';
+import { liveMembers, Member } from '../../relations/members';
+import { groupBy, toArray } from '../../util/collections';
+import { Issue, issueAt } from '../issues';
+import { ActiveList, MatchedList } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
+import { RowMap } from '../load/row-map';
+import { Store } from '../load/store';
+import { readMembers } from '../read/read-members';
+import { RowStates } from './row-states';
 
 /** Reads the call's rows and lists as they are now, where the replies to its own statements may not show that. */
-class Rereading {
+class Rereader {
+  readonly written: RowMap<StoredRecord>;
+  readonly members = new Map<MatchedList, readonly Member[]>();
   private readonly fresh: Store;
   /** Each of the call's rows that is there, as it was read now, and the other way round. */
-  private readonly current = new Map<Row, Row>();
-  private readonly originals = new Map<Row, Row>();
+  private readonly current = new Map<Row, StoredRow>();
+  private readonly originals = new Map<Row | undefined, Row>();
 
   constructor(
-    private readonly prepared: Prepared,
-    private readonly policies: Policies,
+    private readonly store: Store,
+    private readonly states: RowStates,
   ) {
-    this.fresh = prepared.store.emptyCopy();
+    this.fresh = store.emptyCopy();
+    this.written = states.records.written.copy();
   }
 
-  async run(): Promise<void> {
-    const { plan, store } = this.prepared;
-    const lists = plan.lists.filter(
-      ({ owner, policy, complete }) =>
-        owner && policy.relation!.edge.kind !== 'parent' && (complete || !owner.row!.stored),
-    );
-    const sent = new Map<WantedList, Row[]>();
-    // Several mentions of a parent can each list rows of one relation.
-    for (const same of groupBy(
-      lists,
-      ({ owner, policy }) => `${owner!.row!.serial} ${policy.relation!.name}`,
-    ).values()) {
-      const rows = same.flatMap((list) => sentRows(store, list));
-      for (const list of same) sent.set(list, rows);
-    }
+  async readRows(): Promise<void> {
+    const { states } = this;
+    const { plan } = states;
+    const inserted = plan.changes.map(({ row }) => row).filter((row) => !row.stored && states.written(row));
     // New rows come last, as SQLite can give one the id of a row that was deleted.
-    await this.readRows([...store.rows.all(), ...plan.newRows.filter(({ written }) => written)]);
-    const readable = lists.filter(({ owner }) => this.current.has(owner!.row!));
-    for (const [policy, own] of groupBy(readable, (list) => list.policy)) await this.readLists(policy, own, sent);
-  }
-
-  /** The rows that are not as the call has reported: listed and gone, or deleted and still there. */
-  undone(): Issue[] {
-    const { plan } = this.prepared;
-    const gone = plan.mentions.filter(
-      ({ row }) => (row!.stored ?? row!.written) && row!.fate !== 'remove' && !this.current.has(row!),
-    );
-    const kept = plan.rows.filter((row) => row.fate === 'remove' && this.originals.get(this.current.get(row)!) === row);
-    return [
-      ...gone.map((wanted) => ({ wanted, key: '', fault: faults.notWritten(wanted.row!.entity.name) })),
-      ...kept.map(({ origin, entity }) => ({ wanted: origin, key: '', fault: faults.notWritten(entity.name) })),
-    ];
-  }
-
-  private async readRows(rows: readonly Row[]): Promise<void> {
-    for (const [{ entity, primary, metadata }, own] of groupBy(rows, (row) => row.table)) {
+    for (const [{ entity, primary, metadata }, rows] of groupBy(
+      [...this.store.rows.all(), ...inserted],
+      (row) => row.table,
+    )) {
       if (metadata.isJunction) continue;
       const found = await this.fresh.find(
         entity,
         primary,
-        own.map((row) => row.exactKey),
+        rows.map((row) => states.exactKey(row)),
         false,
       );
-      own.forEach((row, at) => {
-        const [now] = found[at] ?? [];
+      rows.forEach((row, at) => {
+        const [now] = found[at];
         if (!now) return;
         this.current.set(row, now);
         this.originals.set(now, row);
-        if (row.fate !== 'remove') row.written = now.stored;
+        if (plan.of(row).action !== 'remove') this.written.set(row, now.stored);
       });
     }
   }
 
-  private async readLists(policy: Policy, lists: readonly WantedList[], sent: Map<WantedList, Row[]>): Promise<void> {
-    const copies = lists.map(({ owner, label }) => {
-      const parent = new Wanted(owner!.list, owner!.policy, 'attach', -1, undefined, 0);
-      parent.row = this.current.get(owner!.row!);
-      return new WantedList(parent, policy, 'list', label);
-    });
-    await new Members(this.fresh, this.policies).readAll(policy, copies);
-    lists.forEach((list, at) => {
-      const { members, links } = copies[at];
-      const live = members.filter((row) => !row.trashed && (!links || links.get(row)!.some(isLive)));
-      const places = new Map(
-        sent
-          .get(list)!
-          .map((row, place) => [row, place] as const)
-          .reverse(),
-      );
-      const placeOf = ({ row }: Member): number => places.get(row) ?? Number.MAX_SAFE_INTEGER;
-      list.reread = live
-        .map((row) => ({ row: this.originalOf(row), link: links && this.originalOf(links.get(row)!.find(isLive)!) }))
-        .sort((a, b) => placeOf(a) - placeOf(b));
-      list.takenOut = undefined;
-    });
+  async readLists(policies: Policies): Promise<void> {
+    const { relations } = this.states.plan;
+    const whole = relations.lists.filter(
+      ({ owner, policy, complete }) => !policy.heldKey && (complete || !owner.row.stored),
+    );
+    // Several mentions of a parent can each list rows of one relation.
+    const nameOf = ({ owner, policy }: ActiveList): string => `${owner.row.serial} ${policy.relation.name}`;
+    const byRelation = groupBy(whole, nameOf);
+    const readable = whole.flatMap((list) =>
+      toArray(this.current.get(list.owner.row)).map((parent) => ({ list, parent })),
+    );
+    for (const [policy, own] of groupBy(readable, ({ list }) => list.policy)) {
+      const [found] = await readMembers(this.fresh, policies, [
+        { policy, variants: [policy], parents: own.map(({ parent }) => parent) },
+      ]);
+      own.forEach(({ list }, at) => {
+        const listed = (byRelation.get(nameOf(list)) ?? []).flatMap((one) => relations.listedIn(one));
+        const places = new Map(listed.map(({ row }, place) => [row, place] as const).reverse());
+        const placeOf = ({ row }: Member): number => places.get(row) ?? Number.MAX_SAFE_INTEGER;
+        const members = liveMembers(found[at]).map(({ row, link }) => ({
+          row: this.originalOf(row),
+          link: link && this.originalOf(link),
+        }));
+        this.members.set(
+          list,
+          members.sort((a, b) => placeOf(a) - placeOf(b)),
+        );
+      });
+    }
+  }
+
+  /** The rows that are not as the call has reported: listed and gone, or deleted and still there. */
+  undone(): Issue[] {
+    const { states } = this;
+    const { plan } = states;
+    const gone = plan.relations.kept.filter(
+      ({ row }) => states.keyRecord(row) && plan.of(row).action !== 'remove' && !this.current.has(row),
+    );
+    const left = plan.changes.filter(
+      ({ row, action }) => action === 'remove' && this.originals.get(this.current.get(row)) === row,
+    );
+    return [
+      ...gone.map((match) => issueAt(match, faults.notWritten(match.row.entity.name))),
+      ...left.map(({ origin, row }) => issueAt(origin, faults.notWritten(row.entity.name))),
+    ];
   }
 
   /** A row that is new to the call joins its rows. */
   private originalOf(row: Row): Row {
-    return this.originals.get(row) ?? this.prepared.store.rows.adopt(row.entity, row.stored!, false);
+    return this.originals.get(row) ?? this.store.rows.adopt(row.entity, row.stored ?? {}, false);
   }
 }
 
-/** Brings the rows that the call returns up to date. Returns what the database has undone of its changes. */
-export async function reread(prepared: Prepared, policies: Policies): Promise<Issue[]> {
-  const rereading = new Rereading(prepared, policies);
-  await rereading.run();
-  prepared.wasReread = true;
-  return rereading.undone();
+/** The rows as they are stored now, and what the database has undone of the call's changes. */
+export async function reread(
+  store: Store,
+  states: RowStates,
+  policies: Policies,
+): Promise<{ states: RowStates; undone: Issue[] }> {
+  const rereader = new Rereader(store, states);
+  await rereader.readRows();
+  await rereader.readLists(policies);
+  const { written, members } = rereader;
+  return { states: new RowStates(states.plan, { ...states.records, written, members }), undone: rereader.undone() };
 }

@@ -1,49 +1,46 @@
-import { types } from 'node:util';
-import type { Wanted } from '../load/matches';
-import type { Column } from '../../metadata/column';
+import { isDeepStrictEqual, types } from 'node:util';
+import { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
-import { getPath } from '../../util/objects';
+import { sameData } from '../../util/objects';
+import { InputNode } from '../parse/input-node';
 
-export type Sent = Pick<Wanted, 'cells' | 'given' | 'input'>;
+export type Sent = Pick<InputNode, 'cells' | 'given'>;
 
 /** The value after class-transformer, and before the column has read it. */
-export function givenValue({ given, input }: Sent, column: Column): unknown {
-  return given?.has(column) ? given.get(column) : getPath(input, column.path);
+export function givenValue({ given, cells }: Sent, { index }: Column): unknown {
+  return given[index] ?? cells[index];
+}
+
+/** Whether a value that was sent is the one that an entity holds, also after a trip through JSON. */
+export function isSameValue(held: unknown, sent: unknown): boolean {
+  return sameData(held, sent) || isDeepStrictEqual(held, sent) || (types.isDate(held) && held.toJSON() === sent);
+}
+
+/** For the types that a driver reads as text, though an application may hold them as numbers. */
+function asSent(column: Column, given: unknown, read: unknown): unknown {
+  const { declaredType, codec } = column;
+  if (declaredType === 'Date' || (codec.family === 'timestamp' && declaredType !== 'String')) return read;
+  const isNumber = declaredType === 'Number' || (declaredType !== 'String' && typeof given === 'number');
+  if (isNumber) return Math.abs(Number(given)) <= Number.MAX_SAFE_INTEGER ? Number(given) : read;
+  if (typeof given === 'string' || typeof given === 'number') return String(given).trim();
+  return typeof given === 'bigint' ? given : read;
 }
 
 /**
  * A value of the payload as validators and hooks expect it: as it was sent, in the property's declared type. The
  * database's form would turn a number into a string, and hide a password behind its hash.
  */
-export function sentValue(wanted: Sent, column: Column): unknown {
-  const cell = wanted.cells[column.index]!;
+export function sentValue(sent: Sent, column: Column): unknown {
+  const cell = sent.cells[column.index] ?? null;
   const { declaredType, transformers, codec } = column;
   const read = valueOf(column, cell);
-  const given = givenValue(wanted, column);
-  if (cell === null || given === undefined) return read;
-  if (transformers.length) {
+  const given = givenValue(sent, column);
+  if (cell === null) return read;
+  if (transformers.length)
     return typeof read === typeof given && typeof given !== 'object' ? asDeclared(column, given) : read;
-  }
-
   const { family } = codec;
-  // Only class-transformer's copy is safe to hand out, since the payload itself must not change.
-  if (family === 'json') {
-    return wanted.given?.has(column) && given !== getPath(wanted.input, column.path) ? given : read;
-  }
-  if (family === 'date' && (declaredType === 'Date' || types.isDate(given))) {
+  if (family === 'json') return sent.given[column.index] ?? read;
+  if (family === 'date' && (declaredType === 'Date' || types.isDate(given)))
     return new Date(types.isDate(given) ? given : `${cell}T00:00`);
-  }
-  if (!['decimal', 'bigint', 'time', 'timestamp'].includes(family) || declaredType === 'Date') return read;
-  const isNumber = declaredType === 'Number' || (declaredType !== 'String' && typeof given === 'number');
-  if (isNumber && family !== 'timestamp') {
-    return Math.abs(Number(given)) <= Number.MAX_SAFE_INTEGER ? Number(given) : read;
-  }
-  if (family === 'timestamp' && declaredType !== 'String') return read;
-  return typeof given === 'string'
-    ? given.trim()
-    : typeof given === 'number'
-      ? String(given)
-      : typeof given === 'bigint'
-        ? given
-        : read;
+  return ['decimal', 'bigint', 'time', 'timestamp'].includes(family) ? asSent(column, given, read) : read;
 }

@@ -1,9 +1,9 @@
-import { type Fault, faults } from '../../api/messages';
-import type { Issue } from '../issues';
-import type { Table } from '../../metadata/table';
-import type { Blame } from '../statement-log';
-import type { StatementFailure } from '../../database/session';
+import { Fault, faults } from '../../api/messages';
+import { StatementFailure } from '../../database/session';
+import { Table } from '../../metadata/table';
 import { isRecord } from '../../util/objects';
+import { Issue } from '../issues';
+import { ItemSource } from '../statement-log';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
@@ -27,8 +27,8 @@ export function withoutParameters(error: unknown, table: Table): unknown {
   return error;
 }
 
-function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Blame | undefined): Fault {
-  const entity = blame?.row?.entity.name ?? 'row';
+function faultOf({ failure: { kind, constraint } }: StatementFailure, source: ItemSource | undefined): Fault {
+  const entity = source?.changeSet?.row.entity.name ?? 'row';
   const name = constraint ?? (kind === 'foreignKey' ? 'a foreign key' : `a ${kind} constraint`);
   if (kind === 'skipped') return faults.notWritten(entity);
   if (kind === 'excess') return faults.keyNotUnique(entity);
@@ -36,19 +36,21 @@ function faultOf({ failure: { kind, constraint } }: StatementFailure, blame: Bla
   if (kind === 'notNull') return faults.notNull(entity, name);
   if (kind === 'check') return faults.check(entity, name);
   if (kind === 'foreignKey') {
-    return blame?.row?.fate === 'remove' ? faults.stillReferenced(entity, name) : faults.missingTarget(entity, name);
+    return source?.changeSet?.action === 'remove'
+      ? faults.stillReferenced(entity, name)
+      : faults.missingTarget(entity, name);
   }
   return faults.unreadable();
 }
 
 /** A database's refusal, as a fault of the input. */
-export function explain(failure: StatementFailure, blame?: Blame): Issue {
+export function explain(failure: StatementFailure, source?: ItemSource): Issue {
   const { kind } = failure.failure;
   return {
-    wanted: blame?.wanted,
-    key: blame?.key ?? '',
-    fault: faultOf(failure, blame),
-    cause: withoutValues(failure, blame?.table),
+    match: source?.match,
+    key: source?.key ?? '',
+    fault: faultOf(failure, source),
+    cause: withoutValues(failure, source?.table),
     failure: kind,
     mendable: kind === 'unique' || kind === 'foreignKey',
   };

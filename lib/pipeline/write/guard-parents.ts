@@ -1,30 +1,30 @@
 import { SyncConfigError } from '../../api/errors';
-import type { Row } from '../load/row';
-import { Store } from '../load/store';
-import { keyId, type KeyId, recordId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { keyOver } from '../../metadata/native-relations';
-import type { Table } from '../../metadata/table';
-import { isChecked } from '../order/parking';
-import type { Plan } from '../plan/plan';
-import { changedLists } from '../plan/compute-changes';
+import { Session, StatementFailure } from '../../database/session';
 import { atomically } from '../../database/transactions/atomically';
 import { isContention } from '../../database/transactions/retrying';
-import { type Session, StatementFailure } from '../../database/session';
+import { exactCell, KeyId, keyId, recordId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { keyOver } from '../../metadata/native-relations';
+import { Table } from '../../metadata/table';
 import { getOrAdd, sameItems } from '../../util/collections';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
+import { Row, StoredRow } from '../load/row';
+import { Store } from '../load/store';
+import { isChecked } from '../order/parking';
+import { changedLists } from '../plan/compute-changes';
+import { Plan } from '../plan/plan';
 import { skipped } from './row-counts';
 import { spareValues } from './spare-values';
 import { rewrite } from './update';
 
 /** The key of the node that a row is put under. Whoever moves that node's branch has to learn of the newcomer. */
-function newTreeParentOf(row: Row): Cell[] | undefined {
+function newTreeParentOf(plan: Plan, row: Row): Cell[] | undefined {
   const { entity, table } = row;
   const relation = entity.metadata.treeParentRelation;
-  if (!relation || !row.changes) return undefined;
-  const { columns, references } = keyOver(entity, relation.joinColumns, entity);
-  const isPlaced = row.fate === 'insert' || columns.some((column) => row.changed.includes(column));
-  const key = isPlaced && sameItems(references, table.primary) ? row.cells(columns) : undefined;
+  if (!relation) return undefined;
+  const parentKey = keyOver(entity, relation.joinColumns, entity);
+  const isPlaced = plan.setsKey(row, parentKey) && sameItems(parentKey.references, table.primary);
+  const key = isPlaced ? plan.cells(row, parentKey.columns) : undefined;
   return key?.includes(null) ? undefined : key;
 }
 
@@ -46,19 +46,19 @@ function changeableColumns(row: Row): Column[] {
 }
 
 /** Gives the rows another value, and then their own again. It fails unless that leaves them as they were. */
-async function changeAndRestore(session: Session, rows: readonly Row[], column: Column): Promise<void> {
+async function changeAndRestore(session: Session, rows: readonly StoredRow[], column: Column): Promise<void> {
   const { table } = rows[0];
   const own = rows.map((row) => row.storedCell(column) ?? null);
   const others =
     column.codec.family === 'boolean'
       ? own.map((cell) => !cell)
-      : await spareValues(session, { column, rows, wanted: own });
+      : await spareValues(session, { column, rows, upcoming: own });
   if (!others) throw skipped();
   // A trigger may move the update date or the version, as it does in any rewrite.
   const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
   const before = new Set(rows.map((row) => row.storedId(returning)));
   for (const cells of [others, own]) {
-    const values = rows.map((row, at) => [...row.exactKey, cells[at]]);
+    const values = rows.map((row, at) => [...table.primary.map((key) => exactCell(key, row.stored)), cells[at]]);
     const { count, records } = await session.dialect.update(session.run, {
       table,
       columns: [column],
@@ -72,7 +72,7 @@ async function changeAndRestore(session: Session, rows: readonly Row[], column: 
 }
 
 /** For a table with a trigger that suppresses redundant updates. Checks and other triggers may rule some columns out. */
-async function forceUpdate(session: Session, rows: readonly Row[]): Promise<void> {
+async function forceUpdate(session: Session, rows: readonly StoredRow[]): Promise<void> {
   const { table } = rows[0];
   for (const column of changeableColumns(rows[0])) {
     try {
@@ -97,17 +97,16 @@ export async function guardParents(session: Session, plan: Plan): Promise<void> 
   };
   for (const { owner } of changedLists(plan)) {
     const row = owner?.row;
-    if (row?.stored && !row.changes && !row.cascaded) add(row.table, row.storedCells(row.table.primary));
+    if (row?.stored && !plan.of(row).changes && !plan.cascades.deleted.has(row))
+      add(row.table, row.storedCells(row.table.primary));
   }
-  for (const row of plan.rows) add(row.table, newTreeParentOf(row));
+  for (const { row } of plan.changes) add(row.table, newTreeParentOf(plan, row));
   for (const [table, byId] of parents) {
     const keys = [...byId.values()];
     const { count } = await rewrite(session, table, keys);
     if (count === keys.length) continue;
     // A node's parent may be one that is not stored yet.
-    const rows = (await new Store(session, false).find(table.entity, table.primary, keys, false)).flatMap(
-      (found) => found ?? [],
-    );
+    const rows = (await new Store(session, false).find(table.entity, table.primary, keys, false)).flat();
     if (count < rows.length) await forceUpdate(session, rows);
   }
 }

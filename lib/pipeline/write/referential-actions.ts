@@ -1,59 +1,70 @@
-import type { IdentityMap } from '../load/identity-map';
-import { changesKey, type Row } from '../load/row';
-import { recordId, type StoredRecord } from '../../metadata/cells';
-import { changesHolders, type ForeignKey } from '../../metadata/foreign-key';
-import type { Step } from '../order/steps';
+import { KeyId, recordId, StoredRecord } from '../../metadata/cells';
+import { changesHolders, ForeignKey } from '../../metadata/foreign-key';
+import { Table } from '../../metadata/table';
+import { IdentityMap } from '../load/identity-map';
+import { Step } from '../order/steps';
+import { changesKey } from '../plan/change-set';
+import { RowStates } from '../result/row-states';
+import { changesIdentity } from './round-trips';
 
 const ALIASES = ['alias', 'cellAlias', 'exactAlias'] as const;
 
+/** `targets` has, by its old key, the new record of each row that the key refers to; `null` for one that was deleted. */
 function follow(
   record: StoredRecord | undefined,
   { columns, references }: ForeignKey,
-  targets: Map<unknown, Row>,
+  targets: Map<KeyId, StoredRecord | null>,
 ): StoredRecord | undefined {
   const target = record && targets.get(recordId(columns, record));
-  if (!target) return record;
-  const now = (alias = ''): unknown => (target.fate === 'remove' ? null : target.written![alias]);
+  if (target === undefined) return record;
   const moved = columns.flatMap((column, at) =>
-    ALIASES.filter((name) => column[name]).map((name) => [column[name], now(references[at][name])]),
+    ALIASES.filter((name) => column[name]).map((name) => [column[name], target && target[references[at][name] ?? '']]),
   );
   return { ...record, ...(Object.fromEntries(moved) as StoredRecord) };
 }
 
-/** Does to the rows at hand what `ON DELETE SET NULL` and `ON UPDATE CASCADE` have just done in the database. */
-export function mirrorReferentialActions(rows: IdentityMap, { kind, table, tasks }: Step): void {
-  for (const holder of kind === 'delete' || kind === 'update' ? rows.tables() : []) {
-    for (const key of holder.entity.keys) {
-      if (
-        key.target.table !== table ||
-        (kind === 'delete' ? key.onDelete !== 'SET NULL' : key.onUpdate !== 'CASCADE')
-      ) {
-        continue;
-      }
-      const moved = tasks.filter(
-        ({ row }) =>
-          kind === 'delete' || (row.written && key.references.some((column) => row.changed.includes(column))),
-      );
-      const targets = new Map<unknown, Row>(moved.map(({ row }) => [row.storedId(key.references), row]));
-      for (const row of targets.size ? rows.rowsOf(holder).values() : []) {
-        // A row that is moving has a key of its own to write, and its old one to report.
-        if (changesKey(row, key) || (row.fate === 'remove' && kind === 'delete')) {
-          continue;
-        }
-        row.stored = follow(row.stored, key, targets);
-        row.written = follow(row.written, key, targets);
-      }
+/** Does to the records at hand what `ON DELETE SET NULL` and `ON UPDATE CASCADE` have just done in the database. */
+export function followReferentialActions(rows: IdentityMap, states: RowStates, { kind, table, tasks }: Step): void {
+  const acts = ({ onDelete, onUpdate }: ForeignKey): boolean =>
+    kind === 'delete' ? onDelete === 'SET NULL' : kind === 'update' && onUpdate === 'CASCADE';
+  const keys = rows.tables().flatMap(({ entity }) => entity.keys);
+  for (const key of keys.filter((one) => one.target.table === table && acts(one))) {
+    const targets = new Map<KeyId, StoredRecord | null>();
+    for (const { row, changed } of tasks.map(({ changeSet }) => changeSet)) {
+      const now =
+        kind === 'delete' ? null : key.references.some((column) => changed.includes(column)) && states.written(row);
+      if (now || now === null) targets.set(recordId(key.references, states.stored(row) ?? {}), now);
+    }
+    for (const row of targets.size ? rows.rowsOf(key.holder).values() : []) {
+      const change = states.plan.of(row);
+      // A row that is moving has a key of its own to write, and its old one to report.
+      if (changesKey(change, key) || (change.action === 'remove' && kind === 'delete')) continue;
+      states.records.followed.set(row, follow(states.stored(row), key, targets));
+      states.records.written.set(row, follow(states.written(row), key, targets));
     }
   }
 }
 
-/** Whether a step's `ON UPDATE` actions go further than `mirrorReferentialActions` follows: to NULL, or on to a third table. */
+/** Whether a step's `ON UPDATE` actions go further than `followReferentialActions` does: to NULL, or on to a third table. */
 export function updatesIndirectly({ kind, table, tasks }: Step): boolean {
   const acts = ({ onUpdate }: ForeignKey): boolean => changesHolders(onUpdate);
   const isChanged = ({ references }: ForeignKey): boolean =>
-    tasks.some(({ row }) => references.some((column) => row.changed.includes(column)));
+    tasks.some(({ changeSet }) => references.some((column) => changeSet.changed.includes(column)));
   const goesFurther = ({ onUpdate, holder, columns }: ForeignKey): boolean =>
     onUpdate !== 'CASCADE' ||
     holder.entity.incomingKeys.some((next) => acts(next) && next.references.some((column) => columns.includes(column)));
   return kind === 'update' && table.entity.incomingKeys.some((key) => acts(key) && goesFurther(key) && isChanged(key));
+}
+
+/** The tables that some steps write, by their own statements or through the actions of foreign keys. */
+export function tablesWrittenBy(steps: readonly Step[]): Table[] {
+  const reached = new Set(
+    steps.filter((step) => step.kind === 'delete' || changesIdentity(step)).map(({ table }) => table),
+  );
+  for (const { entity } of reached) {
+    for (const { holder, onDelete, onUpdate } of entity.incomingKeys) {
+      if (changesHolders(onDelete) || changesHolders(onUpdate)) reached.add(holder);
+    }
+  }
+  return [...new Set([...steps.map(({ table }) => table), ...reached])];
 }

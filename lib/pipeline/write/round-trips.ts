@@ -1,36 +1,38 @@
-import { isRef, type Value } from '../load/row';
-import type { Step } from '../order/steps';
+import { Step } from '../order/steps';
+import { isRef, Value } from '../plan/change-set';
+import { RowStates } from '../result/row-states';
 
 /** Whether a step changes columns that other rows may point at. */
 export const changesIdentity = ({ table, tasks }: Step): boolean =>
-  tasks.some(({ row }) => row.changed.some((column) => table.identifying.includes(column)));
+  tasks.some(({ changeSet }) => changeSet.changed.some((column) => table.identifying.includes(column)));
 
 /**
- * Parking reads first, a parked key may have been cleared since, finishing needs generated keys, and a key that only the
- * database knows is fetched or read back.
+ * These steps read before or after they write, so they share no round trip: parking looks for spare values, finishing
+ * needs generated keys, and a key that only the database knows is fetched or read back.
  */
 function goesAlone({ kind, table, tasks }: Step): boolean {
   if (kind !== 'insert') return kind === 'park' || kind === 'finish' || tasks.some(({ parked }) => parked);
   return (
-    !table.increment && tasks.some(({ row }) => table.primary.some(({ index }) => row.values?.[index] === undefined))
+    !table.increment &&
+    tasks.some(({ changeSet }) => table.primary.some(({ index }) => changeSet.values[index] === undefined))
   );
 }
 
-function needsReplies({ tasks }: Step, wave: readonly Step[]): boolean {
+function needsReplies(states: RowStates, { tasks }: Step, earlier: readonly Step[]): boolean {
   const isOpen = (value: Value | undefined): boolean =>
-    isRef(value) && (!value.row.written || wave.some(({ table }) => table === value.row.table));
-  return tasks.some(({ row }) => row.values?.some(isOpen));
+    isRef(value) && (!states.written(value.row) || earlier.some(({ table }) => table === value.row.table));
+  return tasks.some(({ changeSet }) => changeSet.values.some(isOpen));
 }
 
 /** Runs of steps that need none of each other's replies. Each is worked out once the one before it has been written. */
-export function* wavesOf(steps: readonly Step[]): Generator<Step[]> {
-  const wave: Step[] = [];
+export function* roundTripsOf(states: RowStates, steps: readonly Step[]): Generator<Step[]> {
+  const run: Step[] = [];
   for (const step of steps) {
     const isAlone = goesAlone(step);
-    if (wave.length && (isAlone || needsReplies(step, wave))) yield wave.splice(0);
-    wave.push(step);
+    if (run.length && (isAlone || needsReplies(states, step, run))) yield run.splice(0);
+    run.push(step);
     // A cascade may change the keys by which later steps find their rows.
-    if (isAlone || (step.kind === 'update' && changesIdentity(step))) yield wave.splice(0);
+    if (isAlone || (step.kind === 'update' && changesIdentity(step))) yield run.splice(0);
   }
-  if (wave.length) yield wave;
+  if (run.length) yield run;
 }

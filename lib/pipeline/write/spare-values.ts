@@ -1,18 +1,18 @@
 import { randomBytes, randomUUID } from 'node:crypto';
-import type { Row } from '../load/row';
+import { Session } from '../../database/session';
 import { readCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import type { Session } from '../../database/session';
-import { type Cell, ValueFault } from '../../values/codec';
+import { Cell, ValueFault } from '../../values/codec';
+import { Row } from '../load/row';
 
 const DAY = 86_400_000;
 
 /** Rows that each need a spare value for a column, and the values that are about to be written to it. */
-interface Need {
+interface SpareNeed {
   readonly column: Column;
   readonly rows: readonly Row[];
-  readonly wanted: readonly Cell[];
+  readonly upcoming: readonly Cell[];
 }
 
 /** The value `steps` after a cell, as input. */
@@ -20,12 +20,15 @@ function beyond({ codec: { family } }: Column, cell: Cell, steps: number): unkno
   if (family === 'timestamp') return new Date((cell as number) + steps * 1000);
   if (family === 'date') return new Date(Date.parse(cell as string) + steps * DAY);
   if (family === 'time') return new Date(Date.parse(`1970-01-02T${cell as string}`) + steps * 1000);
-  return family === 'bigint' ? BigInt(cell!) + BigInt(steps) : Math.trunc(Number(cell)) + steps;
+  return family === 'bigint' ? BigInt(cell ?? 0) + BigInt(steps) : Math.trunc(Number(cell)) + steps;
 }
 
-async function outsideRange({ dialect, run }: Session, { column, rows, wanted }: Need): Promise<Cell[] | undefined> {
+async function outsideRange(
+  { dialect, run }: Session,
+  { column, rows, upcoming }: SpareNeed,
+): Promise<Cell[] | undefined> {
   const { table } = rows[0];
-  const taken = [...wanted];
+  const taken = [...upcoming];
   for (const { columns } of table.uniques.filter((index) => index.columns.includes(column))) {
     const others = columns.filter((other) => other !== column);
     const keys = new Map(rows.map((row) => [row.storedId(others), row.storedCells(others)]));
@@ -40,7 +43,7 @@ async function outsideRange({ dialect, run }: Session, { column, rows, wanted }:
   for (const direction of [1, -1]) {
     try {
       return rows.map((_, at) =>
-        column.codec.parse(beyond(column, sorted.at(direction > 0 ? -1 : 0)!, direction * (at + 1)), 0),
+        column.codec.parse(beyond(column, sorted[direction > 0 ? sorted.length - 1 : 0], direction * (at + 1)), 0),
       );
     } catch (fault) {
       if (!(fault instanceof ValueFault)) throw fault;
@@ -49,16 +52,19 @@ async function outsideRange({ dialect, run }: Session, { column, rows, wanted }:
   return undefined;
 }
 
-async function unusedText({ dialect, run }: Session, { column, rows, wanted }: Need): Promise<Cell[] | undefined> {
+async function unusedText(
+  { dialect, run }: Session,
+  { column, rows, upcoming }: SpareNeed,
+): Promise<Cell[] | undefined> {
   const length = Number(column.metadata.length) || (/^char(acter)?$/.test(String(column.metadata.type)) ? 1 : 255);
   // The old text stays in it, so that a check such as "has an @" still holds.
   const prefixed = (row: Row): string =>
     [...`${randomBytes(6).toString('hex')}${row.storedCell(column)}`].slice(0, length).join('');
   if (length >= 12) return rows.map(prefixed);
 
-  const count = Math.min(rows.length * 2 + wanted.length + 100, 36 ** length);
+  const count = Math.min(rows.length * 2 + upcoming.length + 100, 36 ** length);
   const offset = Math.floor(Math.random() * 36 ** Math.min(length, 8));
-  const used = new Set(wanted.map((cell) => String(cell).toLowerCase()));
+  const used = new Set(upcoming.map((cell) => String(cell).toLowerCase()));
   const texts = Array.from({ length: count }, (_, at) =>
     ((offset + at) % 36 ** length).toString(36).padStart(length, '0'),
   );
@@ -75,7 +81,7 @@ async function unusedText({ dialect, run }: Session, { column, rows, wanted }: N
 }
 
 /** A value for each row that neither a stored row has, nor one that is about to be written. */
-export function spareValues(session: Session, need: Need): Promise<Cell[] | undefined> {
+export function spareValues(session: Session, need: SpareNeed): Promise<Cell[] | undefined> {
   const { family } = need.column.codec;
   if (family === 'uuid') return Promise.resolve(need.rows.map(() => randomUUID()));
   return family === 'text' ? unusedText(session, need) : outsideRange(session, need);

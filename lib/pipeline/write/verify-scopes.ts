@@ -1,22 +1,26 @@
 import { faults } from '../../api/messages';
-import { type Issue, Refusal } from '../issues';
-import type { Plan } from '../plan/plan';
-import type { Session } from '../../database/session';
 import { groupBy } from '../../util/collections';
+import { issueAt, refuseIfAny } from '../issues';
+import { Match } from '../load/matches';
+import { Writer } from './writer';
 
 /** Only the database can tell whether a row meets more than equalities, so written rows are looked for again. */
-export async function verifyScopes({ dialect, run }: Session, plan: Plan): Promise<void> {
-  const written = plan.mentionsUnder(({ scope }) => scope.conditions.length).filter(({ row }) => row!.changes);
-  const issues: Issue[] = [];
-  for (const [{ entity, scope }, mentions] of groupBy(written, (wanted) => wanted.policy)) {
+export async function verifyScopes({ session: { dialect, run }, states }: Writer): Promise<void> {
+  const { plan } = states;
+  const written = plan.relations.kept.filter(
+    ({ policy, row }) => policy.scope.conditions.length && plan.of(row).changes,
+  );
+  let outside: Match[] = [];
+  for (const [{ entity, scope }, matches] of groupBy(written, (match) => match.policy)) {
     const { primary } = entity.table;
-    const keys = mentions.map(({ row }) => (entity.table.hasRoundedKey ? row!.exactKey : row!.cells(primary)!));
-    const inside = new Set(
-      (await dialect.find(run, { entity, scope, columns: primary }, primary, keys)).map(({ n }) => n),
+    const found = await dialect.find(
+      run,
+      { entity, scope, columns: primary },
+      primary,
+      matches.map(({ row }) => states.exactKey(row)),
     );
-    mentions.forEach(
-      (wanted, at) => inside.has(at) || issues.push({ wanted, key: '', fault: faults.outOfScope(entity.name) }),
-    );
+    const inside = new Set(found.map(({ n }) => n));
+    outside = outside.concat(matches.filter((_, at) => !inside.has(at)));
   }
-  if (issues.length) throw new Refusal(issues);
+  refuseIfAny(outside.map((match) => issueAt(match, faults.outOfScope(match.policy.entity.name))));
 }

@@ -1,136 +1,115 @@
-import type { Written } from '../../database/statement';
-import type { Row } from '../load/row';
-import type { Store } from '../load/store';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { Step, Task } from '../order/steps';
-import type { Batch } from '../statement-log';
-import type { FollowUp, Session } from '../../database/session';
+import { FollowUp } from '../../database/session';
+import { Assignment } from '../../database/statement';
+import { Key } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
 import { groupBy } from '../../util/collections';
-import { during } from '../../util/during';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
+import { Store } from '../load/store';
+import { Step, Task } from '../order/steps';
+import { LoggedStatement } from '../statement-log';
 import { withoutParameters } from './explain';
-import { fetchDefaultKeys, insert } from './insert';
-import { mirrorReferentialActions } from './referential-actions';
-import type { Replies } from './replies';
-import { tablesWrittenBy } from './replies';
+import { insert, withDefaultKeys } from './insert';
+import { followReferentialActions, tablesWrittenBy } from './referential-actions';
+import { changesIdentity, roundTripsOf } from './round-trips';
 import { confirmDeleted, isShort } from './row-counts';
 import { spareValues } from './spare-values';
 import { assignmentOf, rewrite, update } from './update';
-import { changesIdentity, wavesOf } from './round-trips';
+import { WriteOrder } from './write';
+import { Replies, Writer } from './writer';
 
-type Parking = Map<Row, Map<Column, Cell | undefined>>;
+type Parking = Map<Task, Map<Column, Cell | undefined>>;
 
 /** What each parked column is set to. A column with no value to spare keeps its own, and the database has the last word. */
-async function parkingValues(session: Session, { table, tasks }: Step, all: readonly Step[]): Promise<Parking> {
-  const values: Parking = new Map(
-    tasks.map(({ row, columns }) => [row, new Map(columns.map((column) => [column, null]))]),
-  );
-  const needs = tasks.flatMap(({ row, spare = [] }) => spare.map((column) => ({ row, column })));
+async function parkingValues(
+  { session, states }: Writer,
+  { table, tasks }: Step,
+  all: readonly Step[],
+): Promise<Parking> {
+  const values: Parking = new Map(tasks.map((task) => [task, new Map(task.columns.map((column) => [column, null]))]));
+  const needs = tasks.flatMap((task) => (task.spare ?? []).map((column) => ({ task, column })));
+  const written = all.flatMap((step) => (step.table === table ? step.tasks : []));
   for (const [column, own] of groupBy(needs, (need) => need.column)) {
-    const rows = own.map(({ row }) => row);
-    const wanted = all.flatMap((step) =>
-      step.table === table ? step.tasks.map(({ row }) => row.cell(column) ?? null) : [],
-    );
-    const spare = await spareValues(session, { column, rows, wanted });
-    rows.forEach((row, at) => values.get(row)!.set(column, spare?.[at]));
+    const rows = own.map(({ task }) => task.changeSet.row);
+    const upcoming = written.map(({ changeSet }) => states.cell(changeSet.row, column) ?? null);
+    const spare = await spareValues(session, { column, rows, upcoming });
+    own.forEach(({ task }, at) => values.get(task)?.set(column, spare?.[at]));
   }
   return values;
 }
 
 /** What to read back of a step's rows. They are read whole only for someone who will look at them. */
-function returningOf(step: Step, store: Store, isWatched: boolean): readonly Column[] {
-  const { kind, table } = step;
-  if (table.metadata.isJunction) return [];
-  if (isWatched) return store.columnsOf(table);
+function returningOf(step: Step, store: Store, { returnsRows, isWatched }: WriteOrder): readonly Column[] {
+  const { kind, table, tasks } = step;
+  if (table.metadata.isJunction || kind === 'park') return [];
+  if (returnsRows || tasks.some(({ changeSet }) => isWatched(changeSet.row.entity))) return store.columnsOf(table);
   // Other rows may point at these columns.
   return kind === 'insert' || changesIdentity(step) ? table.identifying : [];
 }
 
-async function deleteRows(session: Session, table: Table, tasks: readonly Task[]): Promise<FollowUp | void> {
-  const keys = tasks.map(({ row }) => row.exactKey);
+const keysOf = ({ states }: Writer, tasks: readonly Task[]): Key[] =>
+  tasks.map(({ changeSet }) => states.exactKey(changeSet.row));
+
+async function deleteRows(writer: Writer, table: Table, tasks: readonly Task[]): Promise<FollowUp | void> {
+  const { session } = writer;
+  const keys = keysOf(writer, tasks);
   const written = await session.dialect.delete(session.run, table, keys);
   if (isShort(written, keys.length, table)) return () => confirmDeleted(session, table, keys);
 }
 
 /** A row of nothing but defaults, or an update that sets a column to itself. A delete has no values to leave out. */
-function sendBlank({ dialect, run }: Session, { kind, table, tasks }: Step): Promise<unknown> {
-  if (kind === 'delete') {
-    return dialect.delete(
-      run,
-      table,
-      tasks.map(({ row }) => row.exactKey),
-    );
-  }
-  if (kind === 'insert') {
-    return dialect.insert(run, {
-      table,
-      columns: [table.increment ?? table.primary[0]],
-      rows: [[undefined]],
-      returning: [],
-    });
-  }
-  return rewrite({ dialect, run }, table, [tasks[0].row.exactKey]);
+function sendBlank(writer: Writer, { kind, table, tasks }: Step): Promise<unknown> {
+  const { dialect, run } = writer.session;
+  if (kind === 'delete') return dialect.delete(run, table, keysOf(writer, tasks));
+  if (kind !== 'insert') return rewrite(writer.session, table, keysOf(writer, tasks.slice(0, 1)));
+  return dialect.insert(run, {
+    table,
+    columns: [table.increment ?? table.primary[0]],
+    rows: [[undefined]],
+    returning: [],
+  });
 }
 
-async function batchOf(session: Session, step: Step, all: readonly Step[], replies: Replies): Promise<Batch<Task>> {
+async function statementOf(
+  writer: Writer,
+  step: Step,
+  all: readonly Step[],
+  replies: Replies,
+): Promise<LoggedStatement<Task>> {
   const { kind, table } = step;
-  const parking = kind === 'park' ? await parkingValues(session, step, all) : undefined;
-  if (kind === 'insert') await fetchDefaultKeys(session, table, step.tasks);
+  const parking = kind === 'park' ? await parkingValues(writer, step, all) : undefined;
+  const assign = (task: Task, column: Column): Assignment =>
+    parking ? parking.get(task)?.get(column) : assignmentOf(writer, task, column);
   const send = (tasks: readonly Task[]): Promise<FollowUp | void> => {
-    if (kind === 'insert') return insert(session, table, tasks, replies);
-    if (kind === 'delete') return deleteRows(session, table, tasks);
-    if (parking) {
-      return update(session, table, tasks, ({ row }, column) => parking.get(row)!.get(column), {
-        ...replies,
-        returning: [],
-      });
-    }
-    return update(session, table, tasks, assignmentOf, replies);
+    if (kind === 'insert') return insert(writer, table, tasks, replies);
+    return kind === 'delete' ? deleteRows(writer, table, tasks) : update(writer, table, tasks, assign, replies);
   };
   return {
-    items: step.tasks,
+    items: kind === 'insert' ? await withDefaultKeys(writer.session, table, step.tasks) : step.tasks,
     send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(withoutParameters(error, table))),
-    sendBlank: () => sendBlank(session, step),
-    blame: ({ row }) => ({ wanted: row.origin, table, row }),
+    sendBlank: () => sendBlank(writer, step),
+    sourceOf: ({ changeSet }) => ({ match: changeSet.origin, table, changeSet }),
   };
 }
 
-export interface Writing {
-  /** Whether the caller gets the rows, and so has to know of triggers. */
-  readonly returnsRows: boolean;
-  /** Whether a hook will look at a step's rows. */
-  isWatched(step: Step): boolean;
-  /** Called once, while the database does the last of the steps. */
-  meanwhile(): void;
-}
-
-/** Sends the steps in order. Returns whether triggers may have changed rows that are returned. */
-export async function writeSteps(
-  store: Store,
-  steps: readonly Step[],
-  { returnsRows, isWatched, meanwhile }: Writing,
-): Promise<boolean> {
-  const { session, journal } = store;
-  if (!steps.length) meanwhile();
+/** Sends the steps in order, as many in one round trip as need none of each other's replies. */
+export async function writeSteps(writer: Writer, store: Store, order: WriteOrder): Promise<void> {
+  const { session, states } = writer;
+  const { steps, returnsRows } = order;
   const probed = returnsRows && steps.length ? tablesWrittenBy(steps) : undefined;
-  // One step asks in passing. On MySQL only an insert with generated ids can, and a delete returns nothing to ask with.
+  // One statement also asks whether the tables have triggers. A delete returns nothing to ask with, and on MySQL only an
+  // insert with generated ids does.
   const asking =
     steps.find(({ kind, table }) => kind === 'insert' && table.increment) ??
     steps.find(({ kind }) => kind !== 'delete');
-  let hasTriggers: boolean | undefined;
-  const note = (written: Written): void => void (hasTriggers ??= written.hasTriggers);
-  for (const wave of wavesOf(steps)) {
-    const batches: Batch<Task>[] = [];
-    for (const step of wave) {
-      const returning = returningOf(step, store, returnsRows || isWatched(step));
-      batches.push(
-        await batchOf(session, step, steps, { returning, probed: step === asking ? probed : undefined, note }),
-      );
+  for (const roundTrip of roundTripsOf(states, steps)) {
+    const statements: LoggedStatement<Task>[] = [];
+    for (const step of roundTrip) {
+      const replies = { returning: returningOf(step, store, order), probed: step === asking ? probed : undefined };
+      statements.push(await statementOf(writer, step, steps, replies));
     }
-    const sending = journal.send(batches);
-    await (wave.at(-1) === steps.at(-1) ? during(sending, meanwhile) : sending);
-    for (const step of wave) mirrorReferentialActions(store.rows, step);
+    await store.log.send(statements);
+    for (const step of roundTrip) followReferentialActions(store.rows, states, step);
   }
-  return probed !== undefined && (hasTriggers ?? session.dialect.hasTriggers(session.run, probed));
+  if (probed) writer.hasTriggers ??= await session.dialect.hasTriggers(session.run, probed);
 }

@@ -1,21 +1,30 @@
-import type { Row } from '../load/row';
 import { keyId, readCells, recordId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { keyOver } from '../../metadata/native-relations';
-import { valueOf } from '../../metadata/transformed';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import type { Session } from '../../database/session';
-import type { Cell } from '../../values/codec';
+import { valueOf } from '../../metadata/transformed';
+import { Cell } from '../../values/codec';
+import { TreeWork } from '../check/check-trees';
+import { Row } from '../load/row';
+import { RowStates } from '../result/row-states';
 import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
-import type { TreeWork } from '../check/check-trees';
+import { Writer } from './writer';
+
+/** Every key is known once the rows are written. */
+const cellsOf = (states: RowStates, row: Row, columns: readonly Column[]): Cell[] =>
+  columns.map((column) => states.cell(row, column) ?? null);
 
 /** TypeORM's format: each node's key from the root down, its parts joined by `_`, and each ended by `.`. */
-async function writePaths(session: Session, { hierarchy, rows }: TreeWork): Promise<void> {
-  const { table, metadata } = hierarchy.entity;
-  const column = table.column(metadata.materializedPathColumn!);
+async function writePaths({ session, states }: Writer, { hierarchy, rows }: TreeWork): Promise<void> {
+  const { table } = hierarchy.entity;
+  const column = table.columns.find((one) => one.metadata.isMaterializedPath);
+  if (!column) return;
   const step = (row: Row): string =>
-    `${hierarchy.key.references.map((part) => valueOf(part, row.cell(part)!)).join('_')}.`;
-  const paths = rows.map((row) => [...row.cells(table.primary)!, hierarchy.lineOf(row).reverse().map(step).join('')]);
+    `${hierarchy.key.references.map((part) => valueOf(part, states.cell(row, part) ?? null)).join('_')}.`;
+  const paths = rows.map((row) => [
+    ...cellsOf(states, row, table.primary),
+    hierarchy.lineOf(row).reverse().map(step).join(''),
+  ]);
   const write = { table, columns: [column], rows: paths, returning: [] };
   if (isShort(await session.dialect.update(session.run, write), paths.length, table)) {
     await confirmUpdated(session, write);
@@ -23,7 +32,7 @@ async function writePaths(session: Session, { hierarchy, rows }: TreeWork): Prom
 }
 
 /** One row for each node and each of its ancestors, itself included. */
-async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Promise<void> {
+async function writeClosure({ session, states }: Writer, { hierarchy, rows }: TreeWork): Promise<void> {
   const { dialect, run } = session;
   const { entity } = hierarchy;
   const closure = entity.schema.entity(entity.metadata.closureJunctionTable);
@@ -37,11 +46,11 @@ async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Pr
   const missing = new Map<unknown, Cell[]>();
   for (const row of rows) {
     hierarchy.lineOf(row).forEach((ancestor, distance) => {
-      const pair = [...ancestor.cells(up.references)!, ...row.cells(down.references)!];
+      const pair = [...cellsOf(states, ancestor, up.references), ...cellsOf(states, row, down.references)];
       missing.set(keyId(columns, pair), [...pair, ...levels.map(() => distance + 1)]);
     });
   }
-  const keys = rows.filter(({ stored }) => stored).map((row) => row.cells(down.references)!);
+  const keys = rows.filter(({ stored }) => stored).map((row) => cellsOf(states, row, down.references));
   const stored = await dialect.find(
     run,
     { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
@@ -57,8 +66,8 @@ async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Pr
   if (isShort(await dialect.insert(run, write), missing.size, table)) await confirmInserted(session, write);
 }
 
-export async function writeTrees(session: Session, trees: readonly TreeWork[]): Promise<void> {
+export async function writeTrees(writer: Writer, trees: readonly TreeWork[]): Promise<void> {
   for (const work of trees) {
-    await (work.hierarchy.entity.metadata.treeType === 'closure-table' ? writeClosure : writePaths)(session, work);
+    await (work.hierarchy.entity.metadata.treeType === 'closure-table' ? writeClosure : writePaths)(writer, work);
   }
 }

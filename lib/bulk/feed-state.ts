@@ -1,0 +1,25 @@
+import { MassSyncOptions } from '../api/options';
+import { Policies } from '../metadata/policy/policies';
+import { Policy } from '../metadata/policy/policy';
+import { Deferral } from './deferral';
+import { PendingRemovals } from './pending-removals';
+import { SeenRows } from './seen-rows';
+
+/** While the feed is `reading`, nothing owned is removed. `removing` is for its pending removals, and `last` for all that was deferred. */
+export type FeedPhase = 'reading' | 'removing' | 'last';
+
+/** What the batches of one feed share. */
+export interface FeedState {
+  readonly policies: Policies;
+  readonly policy: Policy;
+  readonly options: MassSyncOptions;
+  /** It is a `massRemove`. */
+  readonly removes: boolean;
+  /** For the digests of its rows. */
+  readonly seed: number;
+  readonly seen: SeenRows;
+  readonly pending: PendingRemovals;
+  readonly deferral: Deferral;
+  /** Refuses the removal of roots by a mirror that has accepted no row, and has none left to try. */
+  readonly checkAccepted: (removed: number) => void;
+}

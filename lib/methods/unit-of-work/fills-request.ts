@@ -1,0 +1,139 @@
+import { faults } from '../../api/messages';
+import { Policies } from '../../metadata/policy/policies';
+import { Issue, issueAt } from '../../pipeline/issues';
+import { impliedMatch, listOf } from '../../pipeline/load/build-matches';
+import { IdentityMap } from '../../pipeline/load/identity-map';
+import { Match, matchesWithin, RowMatch } from '../../pipeline/load/matches';
+import { Row } from '../../pipeline/load/row';
+import { rowId, rowIdsOf } from '../../pipeline/load/row-ids';
+import { emptyNode, InputNode, ListInput, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
+import { Plan } from '../../pipeline/plan/plan';
+import { Edits, Revision } from '../../pipeline/plan/revise';
+import { PipelineRequest } from '../../pipeline/request';
+import { copyOfInstance } from '../../pipeline/result/instances';
+import { RowStates } from '../../pipeline/result/row-states';
+import { Tracked } from './tracked';
+
+export interface Fill {
+  readonly roots: ListInput;
+  /** The earlier fills that it builds on. */
+  readonly bases: Set<Fill>;
+}
+
+/** The entities that fills have returned. */
+export interface TrackedEntities {
+  readonly byInstance: Map<unknown, Tracked>;
+  /** Those of stored rows, by `rowId`. */
+  readonly byRowId: Map<string, Tracked>;
+  /** Those of new rows, by the nodes that name them. */
+  readonly byNode: Map<InputNode, Tracked>;
+}
+
+/** Several fills, and the caller's edits to their entities, as one run of the pipeline. */
+export class FillsRequest implements PipelineRequest {
+  readonly returns = 'graph';
+  readonly roots: readonly ListInput[];
+  /** What the last fill names, and of that what it writes: row ids, and the entities of new rows. */
+  readonly named = new Set<string | Tracked>();
+  readonly written = new Set<string>();
+  /** The entity of each row, in the latest plan. */
+  readonly tracked = new Map<Row, Tracked>();
+
+  constructor(
+    readonly policies: Policies,
+    readonly options: PipelineRequest['options'],
+    fills: readonly Fill[],
+    private readonly entities: TrackedEntities,
+  ) {
+    this.roots = fills.map(({ roots }) => roots);
+  }
+
+  /** A new row keeps the entity, and the generated key, that the caller has seen. */
+  readonly identify: PipelineRequest['identify'] = (node) => {
+    const tracked = this.entities.byNode.get(node) ?? this.entities.byInstance.get(node.source);
+    if (!tracked || tracked.rowId) return undefined;
+    const cells = permissionsOfNode(node).creates ? [...tracked.uuids].filter(([column]) => column.primary) : [];
+    return { sameObject: tracked, cells };
+  };
+
+  readonly revise = (plan: Plan, rows: IdentityMap): Revision => {
+    this.findTracked(plan, rows);
+    const edits = new Edits();
+    // An entity's key could not tell a later fill which of such rows it is.
+    for (const { entity } of rows.colliding) edits.issues.push(issueAt(undefined, faults.keysAlike(entity.name)));
+    if (this.options.dryRun) this.noteLastFill(plan);
+    else edits.issues.push(...this.lostEdits());
+    const mentions = [...this.tracked].flatMap(([row, tracked]) => this.editsOf(plan, row, tracked, edits));
+    return { ...edits, mentions };
+  };
+
+  private findTracked(plan: Plan, rows: IdentityMap): void {
+    this.tracked.clear();
+    for (const { node, row } of matchesWithin(plan.roots.flatMap(({ items }) => items))) {
+      const tracked = this.entities.byNode.get(node);
+      if (row && tracked) this.tracked.set(row, tracked);
+    }
+    for (const row of rows.all()) {
+      const tracked = this.entities.byRowId.get(rowId(row));
+      if (tracked) this.tracked.set(row, tracked);
+      if (tracked && this.roots.length === 1) this.named.add(rowId(row));
+    }
+  }
+
+  /** An edit must not vanish with a row that has been removed, or moved elsewhere, since it was filled. */
+  private lostEdits(): Issue[] {
+    const found = new Set(this.tracked.values());
+    const lost = [...this.entities.byRowId.values()].filter((tracked) => tracked.edits.size && !found.has(tracked));
+    return lost.map(({ entityName }) => issueAt(undefined, faults.notFound(entityName)));
+  }
+
+  private noteLastFill(plan: Plan): void {
+    for (const match of lastFillOf(plan)) {
+      const ids = rowIdsOf(match);
+      const tracked = this.entities.byInstance.get(match.node.source);
+      for (const name of tracked ? [...ids, tracked] : ids) this.named.add(name);
+      if (!match.row || !match.writes) continue;
+      for (const id of ids) this.written.add(id);
+      // What a later fill sends wins over an earlier edit.
+      const edits = tracked ? undefined : this.tracked.get(match.row)?.edits;
+      for (const column of edits?.keys() ?? []) if (match.cells[column.index] !== undefined) edits?.delete(column);
+    }
+    const states = new RowStates(plan);
+    for (const { row } of this.roots.length === 1 ? plan.changeSets : []) {
+      const id = states.idOf(row);
+      if (id) for (const names of [this.named, this.written]) names.add(id);
+    }
+  }
+
+  /** Adds an entity's edits. Returns a mention that holds them, so that they are validated and kept within the scope. */
+  private editsOf(plan: Plan, row: Row, tracked: Tracked, edits: Edits): RowMatch[] {
+    const { removed, action } = plan.of(row);
+    if (removed || (!row.stored && action !== 'insert') || (row.stored && !tracked.edits.size)) return [];
+    const match = plan.changeSetOf(row)?.mentions[0] ?? this.matchForEdits(plan, row);
+    for (const [column, value] of row.stored ? [] : tracked.uuids) edits.edits.push({ row, column, value, match });
+    if (!tracked.edits.size) return [];
+    const [cells, given] = [[...match.cells], [...match.given]];
+    for (const [column, value] of tracked.edits) {
+      const cell = edits.add(match, row, column, value);
+      if (cell === undefined) continue;
+      cells[column.index] = cell;
+      given[column.index] = value;
+    }
+    return [Object.assign(copyOfInstance(match), { cells, given })];
+  }
+
+  /** No payload writes this row, so its edits are held to the scope in which it was read. */
+  private matchForEdits(plan: Plan, row: Row): RowMatch {
+    const scopes = (row.foundUnder?.source.layers ?? []).map((layer) => ({ scope: layer?.scope }));
+    const policy = this.policies.parent(row.entity, ...scopes);
+    const listed = plan.relations.listedBy(row)?.list;
+    return impliedMatch(
+      listOf(listInput(policy, 'one', listed?.label ?? ''), listed?.owner),
+      emptyNode(policy, 'update'),
+      row,
+      0,
+    );
+  }
+}
+
+export const lastFillOf = ({ roots }: Plan): Match[] => matchesWithin(roots[roots.length - 1].items);

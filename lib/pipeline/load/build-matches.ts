@@ -1,0 +1,70 @@
+import { Fault } from '../../api/messages';
+import { Column } from '../../metadata/column';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Members } from '../../relations/members';
+import { Mutable } from '../../util/mutable';
+import { Cell } from '../../values/codec';
+import { InputNode, ListInput, listInput } from '../parse/input-node';
+import { ActiveList, Match, MatchedList, RowMatch } from './matches';
+import { Row } from './row';
+
+/** Gives lists of the input a match for each node, numbered in input order. None has a row yet. */
+export class MatchBuilder {
+  private order = 0;
+
+  constructor(private readonly onMatch?: (match: Mutable<Match>) => void) {}
+
+  build(input: ListInput, owner?: Match): MatchedList {
+    const top = listOf(input, owner);
+    const stack = top.items.toReversed();
+    for (let next = stack.pop(); next; next = stack.pop()) {
+      const match: Mutable<Match> = next;
+      const { relations, pivot } = match.node;
+      match.order = this.order++;
+      this.onMatch?.(match);
+      if (relations.length) match.lists = relations.map((relation) => listOf(relation, next));
+      for (const { items } of match.lists.toReversed()) for (const item of items.toReversed()) stack.push(item);
+      if (!pivot) continue;
+      [match.pivot] = listOf(listInput(pivot.policy, 'one', 'pivot', [pivot]), next).items;
+      stack.push(match.pivot);
+    }
+    return top;
+  }
+}
+
+/** One level, without what is below its items. */
+export function listOf<Owner extends Match | undefined, Own extends Policy>(
+  input: ListInput<Own>,
+  owner: Owner,
+): MatchedList<Owner, Own> {
+  const list: Mutable<MatchedList<Owner, Own>> = new MatchedList(input, owner);
+  list.items = input.items.map((node) => new Match(node, list, owner?.order ?? 0));
+  return list;
+}
+
+/** A match for a row that the payload does not name, such as a member that was left out, so that its changes have a path. */
+export function impliedMatch<Own extends Row>(
+  list: MatchedList,
+  node: InputNode,
+  row: Own,
+  order = list.owner?.order ?? 0,
+): Match & { readonly row: Own } {
+  return Object.assign(new Match(node, list, order), { row });
+}
+
+/** What a removed row owns under one policy. */
+export function removalList(owner: RowMatch, policy: RelationPolicy, members: Members): ActiveList {
+  return Object.assign(new MatchedList(listInput(policy, 'removal', policy.relation.name), owner), {
+    members,
+    complete: true,
+  });
+}
+
+/** Changes a match's cell, and leaves its node's alone. */
+export function setCell(match: Mutable<Match>, { index }: Column, cell: Cell | undefined): void {
+  if (match.cells[index] !== cell) match.cells = match.cells.with(index, cell);
+}
+
+export function addFault(match: Mutable<Match>, fault: Fault, key = '', column?: Column): void {
+  match.faults = [...match.faults, { key, fault, column }];
+}

@@ -1,0 +1,43 @@
+import { Column } from '../../metadata/column';
+import { columnsOf } from '../../metadata/foreign-key';
+import { Policies } from '../../metadata/policy/policies';
+import { RelationPolicy } from '../../metadata/policy/policy';
+import { isEverything } from '../../metadata/policy/scope';
+import { Mutable } from '../../util/mutable';
+import { ActiveList } from './matches';
+import { Store } from './store';
+
+/** Whether a list shows only some of the rows that point at its parent: those of a scope, a subclass or a morph type. */
+function isView(policies: Policies, { scope, entity, relation, pointingKey }: RelationPolicy): boolean {
+  const scopes = relation.pivot ? [scope, policies.pivot(relation.pivot).scope] : [scope];
+  return !scopes.every(isEverything) || entity.metadata !== entity.table.metadata || pointingKey?.type !== undefined;
+}
+
+/** Notes the positions of the rows that ordered lists do not show, so that none is given twice. The lists share a policy. */
+export async function readHiddenPositions(
+  store: Store,
+  policies: Policies,
+  lists: readonly Mutable<ActiveList>[],
+): Promise<void> {
+  const [{ policy }] = lists;
+  const { position, relation } = policy;
+  const key = relation.through ? undefined : relation.keyToParent;
+  if (!position || !key || !isView(policies, policy)) return;
+  const { primary, uniques, entity } = key.holder;
+  // An index such as (parent, kind, position) says that each view is numbered on its own.
+  const isOther = (column: Column): boolean => column !== position && !columnsOf(key).includes(column) && !column.role;
+  if (uniques.some(({ columns }) => columns.includes(position) && columns.some(isOther))) return;
+  // These rows may be out of scope, so they are kept apart from the call's own.
+  const holders = await store.emptyCopy().holdersOf(
+    entity,
+    key,
+    lists.map(({ owner }) => owner.row),
+    false,
+  );
+  lists.forEach((list, at) => {
+    const { rows, links } = list.members;
+    const shown = new Set((links ? [...links.values()].flat() : rows).map((row) => row.storedId(primary)));
+    const hidden = holders[at].filter((row) => !shown.has(row.storedId(primary)));
+    list.hiddenPositions = hidden.map((row) => Number(row.storedCell(position) ?? -1));
+  });
+}

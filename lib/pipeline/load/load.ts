@@ -1,0 +1,154 @@
+import { Policies } from '../../metadata/policy/policies';
+import { HeldPolicy, Policy } from '../../metadata/policy/policy';
+import { OtherParents } from '../../relations/edge-handler';
+import { handlerOf } from '../../relations/handler-of';
+import { Members } from '../../relations/members';
+import { gather, groupBy, NONE } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { RefusedMoves } from '../plan/moves';
+import { readMembers, requestFor } from '../read/read-members';
+import { PipelineRequest } from '../request';
+import { MatchBuilder, setCell } from './build-matches';
+import { canonicalize, SentCell } from './canonicalize';
+import { readHiddenPositions } from './hidden-positions';
+import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
+import { LinkFinder } from './links';
+import { Matcher } from './matcher';
+import { ActiveList, hasRow, Match, MatchedList, RelationList } from './matches';
+import { EarlyMembers, readWithRoots } from './read-with-roots';
+import { RepeatedLists } from './repeated-lists';
+import { applyKeySetters, applySetters } from './setters';
+import { Store } from './store';
+import { matchBesideThrough } from './through';
+
+/** The load stage: reads the stored graph level by level, and matches each input node to its row. */
+export async function load(store: Store, request: PipelineRequest, refusedMoves: RefusedMoves): Promise<MatchedList[]> {
+  const { policies, identify } = request;
+  const sameObjects = new Map<Match, object>();
+  const uncanonical: SentCell[] = [];
+  const builder = new MatchBuilder((match) => {
+    const known = identify?.(match.node);
+    const sameObject = known?.sameObject ?? match.node.sameObject;
+    if (sameObject) sameObjects.set(match, sameObject);
+    for (const [column, cell] of known?.cells ?? NONE) setCell(match, column, match.cells[column.index] ?? cell);
+    if (match.node.setters.length) applyKeySetters(match);
+    const { table } = match.policy.entity;
+    for (const column of table.columns) {
+      const cell = match.cells[column.index];
+      if (cell === undefined) continue;
+      if (column.secret) store.tablesWithSecrets.add(table);
+      if (column.codec.canonicalType && cell !== null) uncanonical.push({ match, column });
+    }
+  });
+  const roots = request.roots.map((input) => builder.build(input));
+  await canonicalize(store, uncanonical);
+  await new Loader(store, policies, request.returns, new Matcher(store, sameObjects, refusedMoves)).load(roots);
+  return roots;
+}
+
+class Loader {
+  private readonly links: LinkFinder;
+  private readonly repeats = new RepeatedLists();
+  private readonly keyRelations = new Map<Policy, (readonly HeldPolicy[])[]>();
+  private early = new Map<RelationList, EarlyMembers>();
+  /** The lists of the next level, and those that wait until no other is left. */
+  private readonly next: ActiveList[] = [];
+  private readonly waiting: ActiveList[] = [];
+
+  constructor(
+    private readonly store: Store,
+    private readonly policies: Policies,
+    private readonly returns: PipelineRequest['returns'],
+    private readonly matcher: Matcher,
+  ) {
+    this.links = new LinkFinder(store);
+  }
+
+  async load(roots: readonly MatchedList[]): Promise<void> {
+    if (roots.length === 1) this.early = await readWithRoots(this.store, this.policies, roots[0], this.needsAllMembers);
+    for (const lists of groupBy(roots, (list) => list.policy).values()) await this.loadRoots(lists);
+    while (this.next.length || this.waiting.length) {
+      const level = (this.next.length ? this.next : this.waiting).splice(0);
+      const groups = [...groupBy(level, (list) => list.policy).values()];
+      await this.readAllMembers(groups);
+      for (const lists of groups) await this.loadRelation(lists);
+    }
+    for (const match of this.matcher.matchAmongNewRows()) this.links.find(match);
+  }
+
+  private readonly needsAllMembers = (list: RelationList): boolean => {
+    const isNested = list.owner.list.owner !== undefined;
+    const isReturned = this.returns === 'graph' || (this.returns === 'listed' && isNested);
+    return handlerOf(list.policy).needsAllMembers(list, isReturned);
+  };
+
+  private async loadRoots(lists: readonly MatchedList[]): Promise<void> {
+    for (const list of lists) if (list.replaces) setMembers(list, { rows: await this.store.scan(list.policy) }, true);
+    const items = gather(lists, (list) => list.items);
+    await this.matcher.match(items);
+    for (const match of items) this.descend(match);
+  }
+
+  /** Each group shares a policy. */
+  private async readAllMembers(groups: readonly ActiveList[][]): Promise<void> {
+    const { store, policies } = this;
+    // A new parent has members only through a stored middle row that moves to it.
+    const isWhole = (list: ActiveList): boolean =>
+      Boolean(list.owner.row.stored || list.policy.relation.through) && this.needsAllMembers(list);
+    const whole = groups.map((lists) => lists.filter(isWhole)).filter((lists) => lists.length);
+    for (const list of gather(whole, (lists) => lists)) {
+      const early = this.early.get(list);
+      if (early?.parent === list.owner.row) setMembers(list, early.members, true);
+    }
+    const unread = whole.map((lists) => lists.filter(({ complete }) => !complete)).filter((lists) => lists.length);
+    const requests = unread.map((lists) =>
+      requestFor(
+        policies,
+        lists,
+        lists.map(({ owner }) => owner.row),
+      ),
+    );
+    const members = await readMembers(store, policies, requests);
+    unread.forEach((lists, at) => lists.forEach((list, place) => setMembers(list, members[at][place], true)));
+    for (const lists of whole) await readHiddenPositions(store, policies, lists);
+  }
+
+  /** The lists share a policy. */
+  private async loadRelation(lists: readonly ActiveList[]): Promise<void> {
+    const handler = handlerOf(lists[0].policy);
+    const items = gather(lists, (list) => list.items);
+    matchBesideThrough(lists);
+    await this.matcher.match(items);
+    for (const [match, parents] of await handler.readOtherParents(this.store, lists)) setOtherParents(match, parents);
+    const partial = lists.filter(({ owner, complete }) => owner.row.stored && !complete);
+    const members = await handler.readListedMembers(this.store, this.policies, partial);
+    partial.forEach((list, at) => setMembers(list, members[at], false));
+    for (const match of items) this.links.find(match);
+    for (const match of items) this.descend(match);
+  }
+
+  /** Completes a match now that its row is known, and queues its relations. */
+  private descend(match: Match): void {
+    if (!hasRow(match)) return;
+    const { policy, node, pivot } = match;
+    if (node.setters.length && match.writes) applySetters(match);
+    const relations = this.keyRelations.get(policy) ?? relationsWithKeyColumns(this.policies, policy);
+    this.keyRelations.set(policy, relations);
+    if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);
+    for (const list of match.activeLists) {
+      if (this.repeats.markIfRepeat(list)) continue;
+      (handlerOf(list.policy).waitsForOthers(list) ? this.waiting : this.next).push(list);
+    }
+    if (pivot) this.descend(pivot);
+  }
+}
+
+function setMembers(list: Mutable<MatchedList>, members: Members, complete: boolean): void {
+  list.members = members;
+  list.complete = complete;
+}
+
+function setOtherParents(match: Mutable<Match>, parents: OtherParents): void {
+  if (parents === 'hidden') Object.assign(match, { row: undefined, isKeyTaken: true });
+  else match.otherParents = parents;
+}

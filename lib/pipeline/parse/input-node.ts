@@ -1,0 +1,156 @@
+import { Fault } from '../../api/messages';
+import { CallOptions, Operation } from '../../api/options';
+import { cellOf, isExact, Key } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Permissions } from '../../metadata/policy/permissions';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Shape } from '../../metadata/shape';
+import { NONE } from '../../util/collections';
+import { extendsClass, isPlain, isRecord } from '../../util/objects';
+import { Cell } from '../../values/codec';
+
+/** `release` is never in a payload: it stands for a stored member that its list left out. */
+export type NodeOperation = Operation | 'release';
+
+/** What is wrong with one property of a node. */
+export interface PropertyFault {
+  readonly key: string;
+  readonly fault: Fault;
+  readonly column?: Column;
+}
+
+/** A value for a setter of the entity, or of one of its embedded objects. */
+export interface SetterValue {
+  readonly path: readonly string[];
+  /** Its key in the payload. */
+  readonly key: string;
+  readonly value: unknown;
+  /** `fields` names the setter, and so allows the columns that it writes. */
+  readonly isPermitted: boolean;
+  readonly isExcluded: boolean;
+}
+
+/** One mention of a row in a payload. Nothing changes it once it is parsed, so every retry sees the same. */
+export interface InputNode {
+  readonly policy: Policy;
+  readonly operation: NodeOperation;
+  /** Its place in its list; -1 if it has none. */
+  readonly index: number;
+  /** The caller's own object, which may have changed since. It is handed back to the caller, not read for values. */
+  readonly source: unknown;
+  /** By column index; `undefined` where nothing was sent. */
+  readonly cells: readonly (Cell | undefined)[];
+  /** By column index, the values as they were sent, where a cell does not show that: `1.5` for the cell `'1.50'`. */
+  readonly given: readonly unknown[];
+  readonly relations: readonly RelationInput[];
+  readonly pivot: InputNode | undefined;
+  /** They count only if the row is written, which for a shared row is not known until it is looked up. */
+  readonly faults: readonly PropertyFault[];
+  /** A fault hides which row is meant. */
+  readonly unreadable: boolean;
+  /** The single-table subclass that it names. */
+  readonly subtype: Entity | undefined;
+  /** Properties that are no columns, such as a password to hash, by dotted path. Validators and hooks see them. */
+  readonly extras: ReadonlyMap<string, unknown> | undefined;
+  readonly setters: readonly SetterValue[];
+  /** The embedded objects that were sent, whose listeners run even if they hold no value. */
+  readonly embedded: readonly Shape[];
+  /** The keys of the properties that were sent under another name, by dotted path. */
+  readonly sentAs: ReadonlyMap<string, string> | undefined;
+  /** Columns that class-transformer excludes. */
+  readonly excluded: readonly Column[];
+  /** For `firstOrCreate` and the like: it is found by its natural key alone, with these cells over its own. */
+  readonly lookUpCells: readonly (Cell | undefined)[] | undefined;
+  /** It means one stored row, whose primary key has more to it than its cells. */
+  readonly exactKey: Key | undefined;
+  /** Shared by the nodes that were parsed from the same object, which are one row even without a key. */
+  readonly sameObject: object | undefined;
+}
+
+/**
+ * How a list was written: as an array, as `{ add: […] }`, as one row, or, for `key`, as a to-one's key columns. Two forms
+ * are in no payload: `removal` is what a removed row owns, and `pending` a removal that waited for the end of a feed.
+ */
+export type ListForm = 'list' | 'operations' | 'one' | 'key' | 'removal' | 'pending';
+
+/** What a payload says about the roots, or about one relation of one row. A to-one is a list of at most one. */
+export interface ListInput<Own extends Policy = Policy> {
+  readonly policy: Own;
+  readonly form: ListForm;
+  /** Its key in the payload. */
+  readonly label: string;
+  /** Stored members that it does not list are given up. */
+  readonly replaces: boolean;
+  /** It is outside `fields`, and so must change nothing. */
+  readonly frozen: boolean;
+  readonly items: readonly InputNode[];
+  /** For roots that have options of their own, as each fill of a unit of work does. */
+  readonly options?: CallOptions;
+}
+
+export type RelationInput = ListInput<RelationPolicy>;
+
+export function emptyNode(policy: Policy, operation: NodeOperation, index = -1, source?: unknown): InputNode {
+  return {
+    policy,
+    operation,
+    index,
+    source,
+    cells: NONE,
+    given: NONE,
+    relations: NONE,
+    pivot: undefined,
+    faults: NONE,
+    unreadable: false,
+    subtype: undefined,
+    extras: undefined,
+    setters: NONE,
+    embedded: NONE,
+    sentAs: undefined,
+    excluded: NONE,
+    lookUpCells: undefined,
+    exactKey: undefined,
+    sameObject: undefined,
+  };
+}
+
+/** Names a stored row by its primary key. */
+export function keyNode(policy: Policy, operation: NodeOperation, index: number, key: Key): InputNode {
+  const { columns, primary } = policy.entity.table;
+  const cells = columns.map((column) => (column.primary ? cellOf(key[primary.indexOf(column)]) : undefined));
+  return { ...emptyNode(policy, operation, index), cells, exactKey: key.some(isExact) ? key : undefined };
+}
+
+/** A list that neither replaces nor is frozen. */
+export function listInput<Own extends Policy>(
+  policy: Own,
+  form: ListForm,
+  label: string,
+  items: readonly InputNode[] = NONE,
+): ListInput<Own> {
+  return { policy, form, label, replaces: false, frozen: false, items };
+}
+
+export function permissionsOfNode({ policy, operation }: InputNode): Permissions {
+  return policy.permissions[operation === 'release' ? 'delete' : operation];
+}
+
+/** Forms often send `id: 0` for every new row. Unless a stored row has that id, it names none. */
+export function hasZeroId({ entity, options }: Policy, cells: InputNode['cells']): boolean {
+  const { increment } = entity.table;
+  return options.onMissing === 'create' && increment !== undefined && String(cells[increment.index]) === '0';
+}
+
+/** The keys that a node's place under its parent supplies, so that the payload has no say in them. */
+export function nestingKeysOf(policy: Policy, parent: Policy | undefined): readonly ForeignKey[] {
+  if (policy.relation) return policy.parentKeys;
+  const junction = parent?.relation?.junction;
+  return junction ? [junction.key, junction.onward] : NONE;
+}
+
+/** Whether a node was parsed from an instance of its entity, whose other properties come from the program and not a client. */
+export function isEntityNode({ source, policy }: InputNode): boolean {
+  return isRecord(source) && !isPlain(source) && extendsClass(source.constructor, policy.entity.metadata.target);
+}

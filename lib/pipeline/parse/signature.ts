@@ -1,0 +1,40 @@
+import { inspect } from 'node:util';
+import { comparable } from '../../metadata/cells';
+import { Cell } from '../../values/codec';
+import { InputNode, isEntityNode, RelationInput } from './input-node';
+
+const byName = (a: RelationInput, b: RelationInput): number =>
+  a.policy.relation.name.localeCompare(b.policy.relation.name);
+
+/** What a node says besides columns and relations.  */
+function otherValuesOf(node: InputNode): string {
+  const { extras, setters } = node;
+  if (!extras && !setters.length) return '';
+  const values = [isEntityNode(node) ? undefined : extras, new Map(setters.map(({ key, value }) => [key, value]))];
+  return inspect(values, { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true });
+}
+
+/**
+ * Calls `add` with all that these nodes and those below them say, so that two inputs say the same exactly if `add`
+ * gets the same parts. Returns false for input with a fault, which is the same as no other.
+ */
+export function visitSignature(tops: readonly InputNode[], add: (part: Cell | undefined) => void): boolean {
+  const nodes = [...tops];
+  for (const node of nodes) {
+    const { policy, cells, relations, pivot } = node;
+    if (node.faults.length) return false;
+    add(node.operation);
+    add((node.subtype ?? policy.entity).name);
+    add(otherValuesOf(node));
+    for (const column of policy.entity.table.columns) {
+      const cell = cells[column.index];
+      add(cell === undefined ? cell : comparable(column, cell));
+    }
+    if (pivot) nodes.push(pivot);
+    for (const list of relations.length > 1 ? relations.toSorted(byName) : relations) {
+      add(`${list.policy.relation.name} ${list.form} ${list.replaces} ${list.frozen} ${list.items.length}`);
+      for (const item of list.items) nodes.push(item);
+    }
+  }
+  return true;
+}

@@ -1,0 +1,116 @@
+import { Column } from '../../metadata/column';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { NONE } from '../../util/collections';
+import { Cell } from '../../values/codec';
+import { Match, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
+import { InputNode } from '../parse/input-node';
+
+export type Action = 'none' | 'insert' | 'update' | 'remove' | 'softRemove' | 'restore';
+
+/** Whatever another row's column holds once that row is written, such as the id of a new parent. */
+export interface Ref {
+  readonly row: Row;
+  readonly column: Column;
+}
+
+export type Value = Cell | Ref;
+
+export const isRef = (value: Value | undefined): value is Ref => typeof value === 'object' && value !== null;
+
+/** What the call has assigned to one row, before that is compared with what is stored. */
+export interface RowDraft {
+  readonly row: Row;
+  /** Whether a row that stays is updated is decided by `computeChanges`. */
+  readonly action: Action;
+  /** By column index, merged from all its mentions. */
+  readonly values: readonly (Value | undefined)[];
+  /** The nodes that sent it values, in the order in which they were merged. */
+  readonly mentions: readonly RowMatch[];
+  /** The first match that has it written, whose path its change is reported at, and any others. */
+  readonly origin: Match;
+  readonly others: readonly Match[];
+  /** Properties that are no columns, merged from all its mentions. */
+  readonly extras: InputNode['extras'];
+  /** A batch hook took its change out. If that was to its columns, what changes below it still touches it. */
+  readonly skipped: 'columns' | 'all' | undefined;
+}
+
+/** All that a call does to one row. Validators, hooks, writes, reports and results read this. */
+export class ChangeSet implements RowDraft {
+  readonly row: Row;
+  readonly mentions: readonly RowMatch[];
+  readonly origin: Match;
+  readonly others: readonly Match[];
+  readonly extras: InputNode['extras'];
+  readonly skipped: RowDraft['skipped'];
+
+  constructor(
+    draft: RowDraft,
+    readonly action: Action,
+    /** By column index, what is to be written: for a stored row, only the values that differ. */
+    readonly values: RowDraft['values'],
+    /** The columns of a stored row that differ. */
+    readonly changed: readonly Column[],
+    /** Its version and update date move because something below it changed, whether or not a column does. */
+    readonly touched = false,
+  ) {
+    this.row = draft.row;
+    this.mentions = draft.mentions;
+    this.origin = draft.origin;
+    this.others = draft.others;
+    this.extras = draft.extras;
+    this.skipped = draft.skipped;
+  }
+
+  get changes(): boolean {
+    return this.action !== 'none';
+  }
+
+  get removed(): boolean {
+    return this.action === 'remove' || this.action === 'softRemove';
+  }
+
+  /** The mention that a column's value came from. If nothing is written to it, the last that sent a value all the same. */
+  sourceOf({ index }: Column): RowMatch | undefined {
+    const senders = this.mentions.filter(({ cells }) => cells[index] !== undefined);
+    return senders.findLast(({ cells }) => cells[index] === this.values[index]) ?? senders.at(-1);
+  }
+
+  asTouched(): ChangeSet {
+    return new ChangeSet(this, this.action === 'none' ? 'update' : this.action, this.values, this.changed, true);
+  }
+
+  withoutUpdate(): ChangeSet {
+    return this.action === 'update' ? new ChangeSet(this, 'none', this.values, this.changed) : this;
+  }
+}
+
+/** The part of a change set that every row has, also one that the call only reads. */
+export type RowChange = Pick<ChangeSet, 'action' | 'values' | 'changed' | 'skipped' | 'changes' | 'removed'>;
+
+export const NO_CHANGE: RowChange = {
+  action: 'none',
+  values: NONE,
+  changed: NONE,
+  skipped: undefined,
+  changes: false,
+  removed: false,
+};
+
+export function emptyDraft(row: Row, origin: Match): RowDraft {
+  return {
+    row,
+    action: 'none',
+    values: NONE,
+    mentions: NONE,
+    origin,
+    others: NONE,
+    extras: undefined,
+    skipped: undefined,
+  };
+}
+
+/** Whether the call points a stored row's foreign key elsewhere, or clears it. */
+export const changesKey = ({ changed }: RowChange, { columns }: ForeignKey): boolean =>
+  columns.some((column) => changed.includes(column));

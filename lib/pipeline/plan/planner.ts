@@ -1,0 +1,181 @@
+import { Fault, faults } from '../../api/messages';
+import { sameCell } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { getOrAdd, NONE } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
+import { sameData } from '../../util/objects';
+import { Issue, issueAt } from '../issues';
+import { ActiveList, isActive, Match, MatchedList, rootOf, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
+import { RowMap } from '../load/row-map';
+import { PipelineRequest } from '../request';
+import { Action, emptyDraft, isRef, RowDraft, Value } from './change-set';
+import { LinkChange, PlannedRelations, RowRelease } from './plan';
+import { AssignedValues } from './row-values';
+
+/** A list names a stored row that is not its member. */
+export interface Claim {
+  readonly match: RowMatch;
+  /** The foreign key by which it would be one. */
+  readonly keyId: string;
+  readonly hasParent: boolean;
+}
+
+type OpenDraft = Mutable<RowDraft> & { values: (Value | undefined)[] };
+
+export const notFound = (match: Match): Issue => ({
+  ...issueAt(match, faults.notFound(match.policy.entity.name)),
+  mendable: true,
+});
+
+/** The working state of the plan stage, which the files beside this one and the edge handlers write to. */
+export class Planner extends AssignedValues<OpenDraft> {
+  readonly drafts: OpenDraft[] = [];
+  readonly issues: Issue[] = [];
+  readonly lists: ActiveList[] = [];
+  readonly kept: RowMatch[] = [];
+  readonly links: LinkChange[] = [];
+  readonly claims: Claim[] = [];
+  /** Those that are still to be decided. */
+  readonly releases: RowRelease[] = [];
+  readonly moved: RowRelease[] = [];
+  readonly formerParents: { parent: Row; row: Row }[] = [];
+  readonly postponed: RowRelease[] = [];
+  /** Second values for a column, which can be compared with the first only once the rows that they refer to are planned. */
+  private readonly uncompared: { row: Row; column: Column; value: Value; match: Match }[] = [];
+  private readonly listed = new Map<MatchedList, readonly RowMatch[]>();
+  private readonly listers = new RowMap<RowMatch>();
+  private readonly placements = new Map<string, RowMap<Row | null>>();
+  private readonly released = new Map<string | undefined, Set<Row>>();
+
+  constructor(readonly request: PipelineRequest) {
+    super([]);
+  }
+
+  report(match: Match | undefined, fault: Fault, key = ''): void {
+    this.issues.push(issueAt(match, fault, key));
+  }
+
+  /** Notes that a match has a row written, if anything about the row differs. */
+  include(row: Row, match: Match): OpenDraft {
+    const draft = this.draftOf(row, match);
+    if (draft.origin === match || draft.others.at(-1) === match) return draft;
+    if (draft.others.length) (draft.others as Match[]).push(match);
+    else draft.others = [match];
+    return draft;
+  }
+
+  actionOf(row: Row): Action {
+    return this.byRow.get(row)?.action ?? 'none';
+  }
+
+  /** Merges one mention's value for a column into its row. Two that differ are a fault, unless a later fill sends the second. */
+  assign(row: Row, column: Column, value: Value, match: Match): void {
+    const draft = this.draftOf(row, match);
+    const earlier = draft.values[column.index];
+    if (earlier === undefined || this.overrides(draft, match)) {
+      draft.values[column.index] = value;
+    } else if (isRef(earlier) || isRef(value)) {
+      if (!isRef(value)) draft.values[column.index] = value;
+      this.uncompared.push({ row, column, value: isRef(value) ? value : earlier, match });
+    } else if (
+      !sameCell(column, earlier, value) &&
+      !draft.mentions.some((other) => other !== match && sentAlike(other, match, column))
+    ) {
+      this.disagree(row, column, match);
+    }
+  }
+
+  /** Each fill of a unit of work is a root list, and builds on those before it. A feed's root lists are one input. */
+  overrides({ origin }: RowDraft, match: Match): boolean {
+    return !this.request.feed && rootOf(origin).list !== rootOf(match).list;
+  }
+
+  /** Once every row has all its values. */
+  compareReferences(): void {
+    for (const { row, column, value, match } of this.uncompared) {
+      const held = this.assigned(row, column);
+      const cell = this.resolve(value, column);
+      const isSameRef = isRef(held) && isRef(value) && held.row === value.row;
+      if (!isSameRef && (cell === undefined || !sameCell(column, this.cell(row, column), cell)))
+        this.disagree(row, column, match);
+    }
+  }
+
+  disagree(row: Row, column: Column | undefined, match: Match): void {
+    const key = column && match.row === row && match.cells[column.index] !== undefined ? match.keyOf(column) : '';
+    const last = this.issues.at(-1);
+    const isRepeat = last?.match === match && last.key === key && last.fault.code === 'duplicate_input';
+    if (!isRepeat) this.report(match, faults.disagreement(row.entity.name), key);
+  }
+
+  noteList(list: MatchedList, listed: readonly RowMatch[]): void {
+    this.listed.set(list, listed);
+    if (isActive(list)) this.lists.push(list);
+  }
+
+  listedIn(list: MatchedList): readonly RowMatch[] {
+    return this.listed.get(list) ?? NONE;
+  }
+
+  noteListed(match: RowMatch): void {
+    if (!this.listers.get(match.row)?.list.owner) this.listers.set(match.row, match);
+  }
+
+  listedBy(row: Row): RowMatch | undefined {
+    return this.listers.get(row);
+  }
+
+  place(keyId: string, row: Row, other: Row | null): void {
+    this.placed(keyId).set(row, other);
+  }
+
+  placed(keyId: string): RowMap<Row | null> {
+    return this.placements.get(keyId) ?? getOrAdd(this.placements, keyId, () => new RowMap());
+  }
+
+  release(release: RowRelease): void {
+    this.releases.push(release);
+    getOrAdd(this.released, release.keyId, () => new Set<Row>()).add(release.row);
+  }
+
+  isReleased(keyId: string, row: Row): boolean {
+    return this.released.get(keyId)?.has(row) ?? false;
+  }
+
+  /** Without the drafts, which the change sets take the place of. */
+  relations(): PlannedRelations {
+    const { lists, kept, links, moved, formerParents, postponed, listed, listers, placements } = this;
+    return {
+      lists,
+      kept,
+      links,
+      moved,
+      formerParents,
+      postponed,
+      listedIn: (list) => listed.get(list) ?? NONE,
+      listedBy: (row) => listers.get(row),
+      placed: (keyId) => placements.get(keyId) ?? new RowMap(),
+    };
+  }
+
+  private draftOf(row: Row, match: Match): OpenDraft {
+    const known = this.byRow.get(row);
+    if (known) return known;
+    const draft = Object.assign(emptyDraft(row, match), {
+      values: new Array<Value | undefined>(row.table.columns.length),
+    });
+    this.byRow.set(row, draft);
+    this.drafts.push(draft);
+    return draft;
+  }
+}
+
+/** A transformer that encrypts gives another cell each time, so what counts is the value that it was given. */
+function sentAlike(a: Match, b: Match, { index, transformers }: Column): boolean {
+  return (
+    transformers.length > 0 &&
+    b.given[index] !== undefined &&
+    (a.given[index] === b.given[index] || sameData(a.given[index], b.given[index]))
+  );
+}

@@ -1,0 +1,64 @@
+import { Column } from '../metadata/column';
+import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import { RelationList } from '../pipeline/load/matches';
+import { Row, StoredRow } from '../pipeline/load/row';
+import { NONE } from '../util/collections';
+import { Cell } from '../values/codec';
+import { Keyed } from './keys';
+
+/** The stored members of one relation of one row, within its policy's scope. */
+export interface Members {
+  /** Soft-removed ones too. */
+  readonly rows: readonly StoredRow[];
+  /** The junction rows to each member. */
+  readonly links?: ReadonlyMap<Row, readonly StoredRow[]>;
+  /** The middle rows of a has-through. */
+  readonly middles?: readonly StoredRow[];
+}
+
+export const NO_MEMBERS: Members = { rows: NONE };
+
+/** A row in a relation, with the junction row that puts it there. */
+export interface Member {
+  readonly row: Row;
+  readonly link?: Row;
+}
+
+/** Asks for the members of one relation of many parents. */
+export interface MemberRequest {
+  readonly policy: RelationPolicy;
+  /** The policy for each of the relation's targets, of which only a morph-to has several. */
+  readonly variants: readonly RelationPolicy[];
+  readonly parents: readonly Keyed[];
+  /** The payload's list for each parent, whose rows can be read on the way. */
+  readonly lists?: readonly RelationList[];
+  /** The parents are being removed. */
+  readonly isRemoval?: boolean;
+}
+
+/** A read of members, in two parts so that the first statements of many relations can share a round trip. */
+export interface MemberRead {
+  /** Statements that need nothing but the parents' keys. */
+  readonly first: readonly (() => Promise<unknown>)[];
+  /** Whether those wait for row locks. */
+  readonly locks?: boolean;
+  /** The members of each parent. */
+  finish(): Promise<Members[]> | Members[];
+}
+
+/** The members that are not soft-removed, each with a link that is not either. */
+export function liveMembers({ rows, links }: Members): Member[] {
+  const members = rows.map((row) => ({ row, link: links?.get(row)?.find(({ trashed }) => !trashed) }));
+  return members.filter(({ row, link }) => !row.trashed && (link || !links));
+}
+
+/** Sorts members by their `position` column, if the policy has one. */
+export function inPositionOrder(
+  { position }: Policy,
+  members: Member[],
+  cellOf: (row: Row, column: Column) => Cell | undefined,
+): Member[] {
+  if (!position) return members;
+  const rank = ({ row, link }: Member): number => Number(cellOf(link ?? row, position) ?? Number.MAX_VALUE);
+  return members.sort((a, b) => rank(a) - rank(b));
+}
