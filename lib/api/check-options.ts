@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { isRecord } from '../util/objects';
+import { isPlain, isRecord } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { SyncConfigError } from './errors';
 import { HOOKS, ISOLATION_LEVELS, OPERATIONS, type PolicyOptions } from './options';
@@ -80,6 +80,21 @@ export const DEFAULTS_RULES: Rules = {
 
 export const MASS_RULES: Rules = { ...DEFAULTS_RULES, dryRun: flag };
 
+/** class-validator's options, and then those that NestJS's `ValidationPipe` adds, since one object often serves both. */
+const VALIDATOR_OPTIONS =
+  `always dismissDefaultMessages enableDebugMessages forbidNonWhitelisted forbidUnknownValues groups
+  skipMissingProperties skipNullProperties skipUndefinedProperties stopAtFirstError strictGroups validationError whitelist
+  disableErrorMessages errorFormat errorHttpStatusCode exceptionFactory expectedType transform transformOptions
+  transformerPackage validateCustomDecorators validatorPackage`.split(/\s+/);
+
+/** class-validator passes over what it does not know, so another library's schema would check nothing. */
+function checkValidatorOptions(options: object, where: string): void {
+  const unknown = Object.keys(options).find((key) => !VALIDATOR_OPTIONS.includes(key));
+  if (unknown === undefined && (isPlain(options) || Object.keys(options).length)) return;
+  const detail = unknown ? ` It has no option "${unknown}".${suggestion(unknown, VALIDATOR_OPTIONS)}` : '';
+  throw new SyncConfigError(`${where}: "validate" takes class-validator's options, and not a schema.${detail}`);
+}
+
 export function without(rules: Rules, ...options: string[]): Rules {
   return Object.fromEntries(Object.entries(rules).filter(([option]) => !options.includes(option)));
 }
@@ -95,6 +110,7 @@ export function checkOptions(options: unknown, rules: Rules, where: string): voi
     if (value !== undefined && !rules[option].test(value)) {
       throw new SyncConfigError(`${where}: "${option}" must be ${rules[option].expected}, not ${inspect(value)}.`);
     }
+    if (option === 'validate' && isRecord(value)) checkValidatorOptions(value, where);
   }
 }
 

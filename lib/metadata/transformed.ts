@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isPlain, isRecord } from '../util/objects';
+import { copyWithClasses, isInstance, isPlain, isRecord, snapshotOf } from '../util/objects';
 import { type Cell, DepthFault, refuse } from '../values/codec';
 import { coerceTo } from '../values/coerce';
 import { checkDepth } from '../values/json';
@@ -17,10 +17,17 @@ export function valueOf(column: Column, cell: Cell): unknown {
   return column.transformers.reduceRight((at, transformer) => transformer.from(at) as unknown, value);
 }
 
+/** A copy for code that may edit its argument in place. Outside JSON an instance is kept: its identity may count. */
+export const copyFor = ({ codec }: Column, value: unknown): unknown =>
+  codec.family === 'json' ? copyWithClasses(value) : snapshotOf(value, isInstance);
+
 function transform(column: Column, value: unknown, maxDepth: number): Cell {
   let transformed: unknown;
   try {
-    transformed = column.transformers.reduce((at, transformer) => transformer.to(at) as unknown, value);
+    transformed = column.transformers.reduce(
+      (at, transformer) => transformer.to(at) as unknown,
+      copyFor(column, value),
+    );
   } catch {
     refuse("was refused by the column's transformer");
   }

@@ -17,6 +17,8 @@ export function isPlain(value: unknown): boolean {
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+export const isInstance = (value: unknown): value is Properties => isRecord(value) && !isPlain(value);
+
 export function getPath(object: unknown, path: readonly string[]): unknown {
   let value = object;
   for (const name of path) value = (value as Properties | null | undefined)?.[name];
@@ -61,16 +63,30 @@ export function snapshotOf(payload: unknown, keeps: (object: object) => boolean)
     if (copies.has(value)) return copies.get(value);
     const made = (Array.isArray(value) ? [] : Object.create(Object.getPrototypeOf(value))) as object;
     copies.set(value, made);
-    for (const [key, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(value))) {
-      Object.defineProperty(
-        made,
-        key,
-        'value' in descriptor ? { ...descriptor, value: copy(descriptor.value, depth + 1) } : descriptor,
-      );
+    for (const [key, held] of Object.entries(Object.getOwnPropertyDescriptors(value))) {
+      // The copy of a frozen object can be edited.
+      const editable = { writable: true, configurable: !(key === 'length' && Array.isArray(value)) };
+      const descriptor = 'value' in held ? { ...held, ...editable, value: copy(held.value, depth + 1) } : held;
+      Object.defineProperty(made, key, descriptor);
     }
     return made;
   })(payload, 0);
 }
+
+/** Whether a copy of an instance would be broken, because its getters or methods read `#private` fields. */
+export function hidesState(value: unknown): boolean {
+  if (!isInstance(value)) return false;
+  const copy = Object.setPrototypeOf({ ...value }, Object.getPrototypeOf(value)) as { toJSON?(): unknown };
+  try {
+    for (const name of Object.getOwnPropertyNames(Object.getPrototypeOf(value))) Reflect.get(copy, name);
+    copy.toJSON?.();
+    return /this\.#/.test(String(value.constructor));
+  } catch (error) {
+    return /private|receiver/i.test(String(error));
+  }
+}
+
+export const copyWithClasses = (value: unknown): unknown => snapshotOf(value, hidesState);
 
 /** A class and its superclasses, nearest first. */
 export function lineage(target: unknown): Class[] {

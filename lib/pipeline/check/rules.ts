@@ -1,9 +1,10 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassValidator from 'class-validator';
+import type { ValidationMetadata } from 'class-validator/types/metadata/ValidationMetadata';
 import type { Entity } from '../../metadata/entity';
 import type { Shape } from '../../metadata/shape';
 import { getOrAdd } from '../../util/collections';
-import { lineage } from '../../util/objects';
+import { isRecord, lineage } from '../../util/objects';
 import { optional } from '../../util/optional';
 
 const validator = optional<typeof ClassValidator>(() => require('class-validator'));
@@ -20,10 +21,25 @@ export interface Ruled {
   readonly checkValues: Check<ValidationError[]> | undefined;
 }
 
-export const validatorOptions = (given: true | object): ClassValidator.ValidatorOptions => ({
-  forbidUnknownValues: false,
-  ...(given === true ? {} : given),
-});
+// Its decorators create this, so an application that uses none never loads the library.
+const globals = globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage };
+
+export const asOptions = (given: unknown): ClassValidator.ValidatorOptions => (isRecord(given) ? given : {});
+
+/** `whitelist` is passed on only to report. `nestedValue` has done its stripping, and here it would strip columns. */
+export function validatorOptions(given: true | object): ClassValidator.ValidatorOptions {
+  const options = asOptions(given);
+  return { forbidUnknownValues: false, ...options, whitelist: options.whitelist && options.forbidNonWhitelisted };
+}
+
+/** The rules of a class that hold under these options. */
+export function rulesOf(target: unknown, options: ClassValidator.ValidatorOptions): ValidationMetadata[] {
+  const { always = false, strictGroups = false, groups } = options;
+  if (typeof target !== 'function') return [];
+  return (
+    globals.classValidatorMetadataStorage?.getTargetValidationMetadatas(target, '', always, strictGroups, groups) ?? []
+  );
+}
 
 function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[] {
   // A class's rule hides its parent's on the same property, but not from a call that asks for another group.
@@ -43,14 +59,13 @@ function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[]
 }
 
 function findRuledShapes(entity: Entity): Ruled[] {
-  // Its decorators create this, so an application that uses none never loads the library.
-  const storage = (globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage })
-    .classValidatorMetadataStorage;
-  const shapes = storage ? [entity.shape] : [];
+  const storage = globals.classValidatorMetadataStorage;
+  if (!storage) return [];
+  const shapes = [entity.shape];
   for (const { properties } of shapes) {
     for (const property of properties.values()) if (property.kind === 'embedded') shapes.push(property.shape);
   }
-  return shapes.flatMap((shape) => ruledOf(shape, storage!));
+  return shapes.flatMap((shape) => ruledOf(shape, storage));
 }
 
 const ruled = new WeakMap<Entity, Ruled[]>();

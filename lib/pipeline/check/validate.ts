@@ -64,9 +64,10 @@ function report(plan: Plan, wanted: Wanted, shape: Shape, top: ValidationError):
     ([key, name]) => name === top.property && isRecord(source) && key in source,
   );
   const errors: [ValidationError, string][] = [[top, [...shape.path, sentAs?.[0] ?? top.property].join('.')]];
-  for (const [{ constraints = {}, children = [], value }, key] of errors) {
+  for (const [error, key] of errors) {
+    const { constraints = {}, children = [], value } = error;
     for (const [rule, message] of Object.entries(constraints)) {
-      if (rule === 'whitelistValidation' || (!isLeaf && rule === 'nestedValidation')) continue;
+      if ((error === top && rule === 'whitelistValidation') || (!isLeaf && rule === 'nestedValidation')) continue;
       const leaks = isSecret && value !== undefined && value !== '' && message.includes(String(value));
       plan.report(wanted, faults.invalidValue(leaks ? `${key} fails the rule "${rule}".` : message), key);
     }

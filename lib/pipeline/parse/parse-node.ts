@@ -10,10 +10,11 @@ import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { ValueFault } from '../../values/codec';
+import { nestedValue } from './nested-values';
 import type { Input } from './parser';
 import { readList } from './parse-relation';
 import type { Visit } from './same-objects';
-import { transformsOf } from './transforms';
+import { checkTransformsReadable, transformsOf } from './transforms';
 import { faultOf } from './value-faults';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
@@ -98,6 +99,7 @@ export class RowReader {
     const { wanted, input } = this;
     const isData = isPlain(source);
     const isInstance = !isData && extendsClass(source.constructor, shape.classes[0]);
+    if (this.transforms) checkTransformsReadable();
     const transforms = this.transforms && !isInstance ? transformsOf(shape) : undefined;
     const { ignored } = wanted.policy;
 
@@ -130,9 +132,10 @@ export class RowReader {
 
       let value: unknown = sent;
       try {
-        for (const step of (isData && transforms?.steps.get(name)) || NONE) {
+        for (const step of transforms?.steps.get(name) ?? NONE) {
           value = step(value, source, input.maxDepth);
         }
+        if (property.kind === 'column') value = nestedValue(shape, source, name, value, input.options);
       } catch (thrown) {
         const fault =
           thrown instanceof Error || types.isNativeError(thrown) ? new ValueFault('could not be transformed') : thrown;

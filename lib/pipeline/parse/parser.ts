@@ -41,7 +41,7 @@ export class Input {
 
   constructor(
     readonly policies: Policies,
-    private options: CallOptions,
+    public options: CallOptions,
     readonly copies: Copies,
     private readonly packer?: Packer,
   ) {

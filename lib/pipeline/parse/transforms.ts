@@ -1,15 +1,36 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
-import type { Shape } from '../../metadata/shape';
+import { SyncConfigError } from '../../api/errors';
+import type { Column } from '../../metadata/column';
+import type { Property, Shape } from '../../metadata/shape';
+import { copyFor } from '../../metadata/transformed';
 import { getOrAdd } from '../../util/collections';
-import { type Class, isRecord, lineage, type Properties } from '../../util/objects';
+import { type Class, isPlain, isRecord, lineage, type Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
 import { coerceTo, spelledDate } from '../../values/coerce';
 import { checkDepth } from '../../values/json';
 
 const transformer = optional<typeof ClassTransformer>(() => require('class-transformer'));
-const storage = optional<{ defaultMetadataStorage: MetadataStorage }>(() => require('class-transformer/cjs/storage'));
+const storage = optional<MetadataStorage>(findStorage);
+
+/** A bundler may give the application class-transformer's ES modules. A decorated class shows which copy is in use. */
+function findStorage(): MetadataStorage | undefined {
+  class Probe {}
+  transformer()?.Exclude()(Probe);
+  const ifUsed = ({ defaultMetadataStorage: found }: { defaultMetadataStorage: MetadataStorage }) =>
+    found.getStrategy(Probe) === 'excludeAll' ? found : undefined;
+  try {
+    return ifUsed(require('class-transformer/cjs/storage')) ?? ifUsed(require('class-transformer/esm5/storage'));
+  } catch {
+    return undefined;
+  }
+}
+
+export function checkTransformsReadable(): void {
+  if (storage() || !transformer()) return;
+  throw new SyncConfigError('class-transformer is loaded twice. Keep it out of the bundle, or set "transform: false".');
+}
 
 const PLAIN_TO_CLASS = 0;
 
@@ -31,25 +52,39 @@ const cache = new WeakMap<Shape, Transforms | null>();
 const isOneWayOut = (options: { toPlainOnly?: boolean; toClassOnly?: boolean } | undefined): boolean =>
   Boolean(options?.toPlainOnly && !options.toClassOnly);
 
-function typeStep(metadata: MetadataStorage, target: Class, name: string): Step[] {
-  const declared = metadata.findTypeMetadata(target, name);
-  if (!declared?.typeFunction) return [];
-  return [
-    (value, object, maxDepth) => {
-      const type = declared.typeFunction({
-        newObject: {},
-        object,
-        property: name,
-      }) as ClassTransformer.ClassConstructor<object>;
-      const convert = (item: unknown): unknown => {
-        if (isRecord(item)) return transformer()!.plainToInstance(type, item);
-        if (type.name === 'String' && typeof item === 'number') return String(item);
-        return (type.name === 'Date' && spelledDate(item)) || coerceTo(type.name, item);
-      };
-      checkDepth(value, maxDepth);
-      return Array.isArray(value) ? value.map(convert) : convert(value);
-    },
-  ];
+/** The class that a property's `@Type` gives one of its values: the discriminator's choice, or else the declared one. */
+export function declaredClass(target: unknown, name: string, object: Properties, item: unknown): Class | undefined {
+  const declared = storage()?.findTypeMetadata(target as Class, name);
+  const { property = '', subTypes = [] } = declared?.options.discriminator ?? {};
+  const chosen = subTypes.find((subType) => isRecord(item) && subType.name === item[property]);
+  return chosen?.value ?? (declared?.typeFunction?.({ newObject: {}, object, property: name }) as Class | undefined);
+}
+
+function typeStep(metadata: MetadataStorage, target: Class, name: string, column: Column): Step[] {
+  const { options, typeFunction }: Partial<ClassTransformer.TypeMetadata> =
+    metadata.findTypeMetadata(target, name) ?? {};
+  const convert: Step = (item, object, maxDepth) => {
+    checkDepth(item, maxDepth);
+    if (Array.isArray(item)) return item.map((inner) => convert(inner, object, maxDepth));
+    const type = declaredClass(target, name, object, item) as ClassTransformer.ClassConstructor<object>;
+    if (type.name === 'String' && typeof item === 'number') return String(item);
+    if (!isRecord(item)) return (type.name === 'Date' && spelledDate(item)) || coerceTo(type.name, item);
+    // class-transformer deletes discriminators from the objects that it is given.
+    const copy = copyFor(column, item) as Properties;
+    // What cannot be copied, such as a decimal, cannot be built again from its properties either.
+    if (copy === item && item instanceof type) return item;
+    const dropped = !options?.keepDiscriminatorProperty && options?.discriminator?.property;
+    if (dropped && copy !== item) delete copy[dropped];
+    return transformer()?.plainToInstance(type, copy);
+  };
+  return typeFunction ? [convert] : [];
+}
+
+/** A `@Transform` may edit its argument in place. Related rows are not copied, since each object is one row. */
+function argumentFor(property: Property | undefined, value: unknown): unknown {
+  if (property?.kind === 'column') return copyFor(property.column, value);
+  if (property?.kind === 'embedded' && isPlain(value)) return { ...(value as object) };
+  return Array.isArray(value) ? [...value] : value;
 }
 
 function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
@@ -58,20 +93,22 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
   const excluded = new Set<string>();
   for (const target of shape.classes.flatMap((at) => lineage(at).slice(0, 1))) {
     const exposed = metadata.getExposedMetadatas(target).filter(({ options }) => !isOneWayOut(options));
-    for (const { options, propertyName } of exposed) if (options?.name) renamed.set(options.name, propertyName!);
+    for (const { options, propertyName = '' } of exposed) if (options?.name) renamed.set(options.name, propertyName);
     for (const name of metadata.getExcludedProperties(target, PLAIN_TO_CLASS)) excluded.add(name);
     const classRule = metadata.findExcludeMetadata(target, undefined as never);
     const excludesAll = metadata.getStrategy(target) === 'excludeAll' && !isOneWayOut(classRule.options);
 
-    for (const name of new Set([...shape.properties.keys(), ...renamed.values()])) {
-      const exposure = exposed.find(({ propertyName }) => propertyName === name);
+    for (const name of new Set([...shape.properties.keys(), ...exposed.flatMap((one) => one.propertyName ?? [])])) {
+      const property = shape.properties.get(name);
+      const nearest = metadata.findExposeMetadata(target, name);
+      const exposure = exposed.includes(nearest) ? nearest : exposed.find(({ propertyName }) => propertyName === name);
       // With no group asked for, class-transformer leaves out what is exposed only to groups.
       if (exposure ? exposure.options?.groups?.length : excludesAll) excluded.add(name);
-      const own: Step[] = shape.properties.get(name)?.kind === 'column' ? typeStep(metadata, target, name) : [];
+      const own: Step[] = property?.kind === 'column' ? typeStep(metadata, target, name, property.column) : [];
       for (const { transformFn, options } of metadata.findTransformMetadatas(target, name, PLAIN_TO_CLASS)) {
-        if (!options?.groups?.length) {
-          own.push((value, obj) => transformFn({ value, key: name, obj, type: PLAIN_TO_CLASS, options: {} }));
-        }
+        if (options?.groups?.length) continue;
+        const context = { key: name, type: PLAIN_TO_CLASS, options: {} };
+        own.push((value, obj) => transformFn({ ...context, obj, value: argumentFor(property, value) }));
       }
       if (own.length && !steps.has(name)) steps.set(name, own);
     }
@@ -80,7 +117,7 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
 }
 
 function findTransforms(shape: Shape): Transforms | null {
-  const metadata = storage()?.defaultMetadataStorage;
+  const metadata = storage();
   return (metadata && read(shape, metadata)) ?? null;
 }
 

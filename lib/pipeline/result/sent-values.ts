@@ -2,9 +2,11 @@ import { types } from 'node:util';
 import type { Wanted } from '../load/matches';
 import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
-import { getPath } from '../../util/objects';
+import { copyWithClasses, getPath, isInstance, isRecord } from '../../util/objects';
 
 export type Sent = Pick<Wanted, 'cells' | 'given' | 'input'>;
+
+const hasClass = (value: unknown): boolean => (Array.isArray(value) ? value.some(hasClass) : isInstance(value));
 
 /** The value after class-transformer, and before the column has read it. */
 export function givenValue({ given, input }: Sent, column: Column): unknown {
@@ -21,6 +23,8 @@ export function sentValue(wanted: Sent, column: Column): unknown {
   const read = valueOf(column, cell);
   const given = givenValue(wanted, column);
   if (cell === null || given === undefined) return read;
+  // Nested rules go by an object's class, which JSON has lost.
+  if (hasClass(given) && !hasClass(read) && (isRecord(read) || Array.isArray(read))) return copyWithClasses(given);
   if (transformers.length) {
     return typeof read === typeof given && typeof given !== 'object' ? asDeclared(column, given) : read;
   }
