@@ -2,6 +2,7 @@ import { Exclude, Expose, plainToInstance, Transform, Type } from 'class-transfo
 import { Allow, IsDate, IsOptional, Length, Max, ValidateIf, ValidateNested } from 'class-validator';
 import { Column, Entity, EntitySchema, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { Syncable, SyncConfigError } from 'typeorm-syncable';
+import { inOneBatch } from '../../fixtures/calls';
 import { faults, useDatabase } from '../../fixtures/harness';
 import { json, refused, table } from '../../fixtures/shapes/checks';
 
@@ -141,20 +142,11 @@ const shops = (): any => db.repo(Shop);
 const stored = async (column: string) => (await db.rows(Shop, column)).map((row) => JSON.parse(row[column]));
 const faultsOf = async (call: () => Promise<unknown>) => faults(await refused(db, call));
 
-const calls: [string, (payload: object, options?: object) => Promise<unknown>][] = [
-  ['sync', (payload, options) => shops().sync([payload], options)],
-  ['massSync', (payload, options) => shops().massSync([payload], options)],
-  [
-    'a fill',
-    async (payload, options) => {
-      const work = db.syncer.unitOfWork();
-      await work.fill(Shop, [payload], options);
-      await work.flush();
-    },
-  ],
-];
+const calls = inOneBatch(db);
 
-describe.each(calls)('in %s', (_, send) => {
+describe.each(calls)('in %s', (_, call) => {
+  const send = (payload: object, options?: object) => call(Shop, [payload], options);
+
   it.each<[string, string, () => object]>([
     ['plain JSON', 'login', () => ({ token: 'a' })],
     ['frozen JSON', 'login', () => frozen({ token: 'a' })],
@@ -303,7 +295,7 @@ describe('the option validate', () => {
     ['an instance that shows no state', new Map()],
     ['a misspelt option', { group: ['admin'] }],
   ])('refuses %s, in a call and in the defaults', async (_, validate) => {
-    for (const [, send] of calls) await expect(send({}, { validate })).rejects.toThrow(SyncConfigError);
+    for (const [, call] of calls) await expect(call(Shop, [{}], { validate })).rejects.toThrow(SyncConfigError);
     await expect((async () => db.repo(Shop, { validate }).sync({}))()).rejects.toThrow(SyncConfigError);
 
     expect(await db.rows(Shop)).toEqual([]);

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { SyncConfigError } from 'typeorm-syncable';
 import { faults, inTimeZone, refusal, useDatabase } from '../../fixtures/harness';
 
 class Money {
@@ -123,6 +124,19 @@ describe('east of UTC', () => {
 describe('an encrypted column', () => {
   it('refuses an object for a string', async () => {
     expect(faults(await refusal(sync({ iban: { $ne: '' } })))).toEqual(['invalid_value at iban']);
+  });
+
+  it.each<[string, () => Promise<unknown>]>([
+    ['uniqueBy', () => sync({ iban: 'DE1' }, { uniqueBy: 'iban' })],
+    ['a part of uniqueBy', () => sync({ name: 'Mill', pin: 1234 }, { uniqueBy: ['name', 'pin'] })],
+    ['orUniqueBy', () => sync({ name: 'Other', iban: 'DE1' }, { uniqueBy: 'name', orUniqueBy: ['iban'] })],
+    ['the key of a feed', () => db.repo(Supplier).massSync([{ iban: 'DE1' }], { uniqueBy: 'iban' })],
+    ['the match of firstOrCreate', () => db.repo(Supplier).firstOrCreate({ iban: 'DE1' })],
+  ])('cannot be %s, since it is stored differently each time', async (_, call) => {
+    await sync({ name: 'Mill', iban: 'DE1', pin: 1234 });
+
+    await expect(call()).rejects.toThrow(SyncConfigError);
+    expect(await db.rows(Supplier, 'name')).toEqual([{ name: 'Mill' }]);
   });
 
   it('writes nothing for the same value from a form', async () => {

@@ -61,8 +61,7 @@ export function declaredClass(target: unknown, name: string, object: Properties,
 }
 
 function typeStep(metadata: MetadataStorage, target: Class, name: string, column: Column): Step[] {
-  const { options, typeFunction }: Partial<ClassTransformer.TypeMetadata> =
-    metadata.findTypeMetadata(target, name) ?? {};
+  const declared: Partial<ClassTransformer.TypeMetadata> = metadata.findTypeMetadata(target, name) ?? {};
   const convert: Step = (item, object, maxDepth) => {
     checkDepth(item, maxDepth);
     if (Array.isArray(item)) return item.map((inner) => convert(inner, object, maxDepth));
@@ -73,11 +72,11 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string, column
     const copy = copyFor(column, item) as Properties;
     // What cannot be copied, such as a decimal, cannot be built again from its properties either.
     if (copy === item && item instanceof type) return item;
-    const dropped = !options?.keepDiscriminatorProperty && options?.discriminator?.property;
+    const dropped = !declared.options?.keepDiscriminatorProperty && declared.options?.discriminator?.property;
     if (dropped && copy !== item) delete copy[dropped];
     return transformer()?.plainToInstance(type, copy);
   };
-  return typeFunction ? [convert] : [];
+  return declared.typeFunction === undefined ? [] : [convert];
 }
 
 /** A `@Transform` may edit its argument in place. Related rows are not copied, since each object is one row. */
