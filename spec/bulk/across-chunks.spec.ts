@@ -38,13 +38,13 @@ describe.each([1, 100])('in chunks of %i', (chunkSize) => {
     it.each([
       ['toys', 'inserted'],
       ['tools', 'updated'],
-    ])('is one row with the values of both: %s is %s once', async (code, fate) => {
+    ])('is one row with the values of both: %s is %s once', async (code, outcome) => {
       const result = await massSync([
         { code, rank: 1 },
         { code, rank: '1', slug: 'new' },
       ]);
 
-      expect(result).toEqual(counts({ [fate]: 1 }));
+      expect(result).toEqual(counts({ [outcome]: 1 }));
       expect(await db.manager.findBy(Category, { code })).toMatchObject([{ rank: 1, slug: 'new' }]);
     });
 

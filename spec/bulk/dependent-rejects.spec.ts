@@ -9,7 +9,7 @@ describe.each([1, 2, 100])('in chunks of %i', (chunkSize) => {
     ['a stored row', { code: 'tools', slug: 'new' }, 'updated'],
     ['a stored row that takes a child', { code: 'tools', slug: 'new', products: [{ sku: 'RAKE' }] }, 'updated'],
     ['a new row that takes a child', { code: 'games', slug: 'new', products: [{ sku: 'RAKE' }] }, 'inserted'],
-  ])('a unique value goes to the first that asks for it, when that is %s', async (_, first, fate) => {
+  ])('a unique value goes to the first that asks for it, when that is %s', async (_, first, outcome) => {
     await db.repo(Category).sync([{ code: 'tools' }, { code: 'garden', products: [{ sku: 'RAKE' }] }]);
     const { onReject, faults } = rejections();
     const rows = [first, { code: 'toys', slug: 'new' }, { code: 'garden', products: [] }];
@@ -17,7 +17,7 @@ describe.each([1, 2, 100])('in chunks of %i', (chunkSize) => {
     const result = await db.repo(Category).massSync(rows, { chunkSize, onReject });
 
     expect(faults()).toEqual([expect.stringContaining('constraint at [1]')]);
-    expect(result).toEqual(counts({ [fate]: 1, unchanged: 1, rejected: 1 }));
+    expect(result).toEqual(counts({ [outcome]: 1, unchanged: 1, rejected: 1 }));
     expect(await slugs()).toEqual({ tools: null, garden: null, [first.code]: 'new' });
   });
 });

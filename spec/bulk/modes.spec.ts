@@ -179,12 +179,12 @@ describe('dryRun', () => {
       db.subscribe({ beforeInsert: hook, beforeUpdate: hook, beforeRemove: hook, afterSync: hook });
       const before = await db.snapshot();
 
-      const foreseen = await massSync(rows, { ...mirror, commit, dryRun: true });
+      const planned = await massSync(rows, { ...mirror, commit, dryRun: true });
 
-      expect(foreseen).toEqual(counts({ inserted: 2, updated: 1, unchanged: 1, removed: 1 }));
+      expect(planned).toEqual(counts({ inserted: 2, updated: 1, unchanged: 1, removed: 1 }));
       expect(await db.snapshot()).toEqual(before);
       expect(hook).not.toHaveBeenCalled();
-      expect(await massSync(rows, { ...mirror, commit })).toEqual(foreseen);
+      expect(await massSync(rows, { ...mirror, commit })).toEqual(planned);
     },
   );
 

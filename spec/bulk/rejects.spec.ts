@@ -22,7 +22,7 @@ describe.each([1, 2, 100])('in chunks of %i', (chunkSize) => {
     expect(await storedPrices(db)).toEqual(initial);
   });
 
-  it('onReject gets each invalid row, and its stored twin is kept', async () => {
+  it('onReject gets each invalid row, and its stored row is kept', async () => {
     const { onReject, faults } = rejections();
     const rows = [...prices({ A: 1, D: 4, B: 'lots', E: 1.5 }), { sku: 'F', cents: 6, colour: 'red' }];
 

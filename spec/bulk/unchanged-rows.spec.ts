@@ -30,7 +30,7 @@ describe.each([
     expect(await db.rows(Price)).toHaveLength(300);
   });
 
-  it('does not take a row of another scope for its twin', async () => {
+  it('does not match a row of another scope', async () => {
     const options = { ...mirror, uniqueBy: 'sku', scope: { supplierId: 2 } };
     await run(manyPrices(160), options);
 
@@ -59,7 +59,7 @@ describe.each([
     expect(await run(rows, { ...mirror, dryRun: true })).toEqual(counts({ unchanged: 300 }));
   });
 
-  it('still reports a bad value and an unknown key, and keeps their twins', async () => {
+  it('still reports a bad value and an unknown key, and keeps their stored rows', async () => {
     const { onReject, faults } = rejections();
 
     const result = await run(edited({ 203: { cents: 'free' }, 250: { colour: 'red' } }), { ...mirror, onReject });

@@ -75,7 +75,7 @@ describe.each(['once', 'chunk'] as const)('the unchanged rows of a validated fee
   const run = (target: any, feed: object[], options = {}) =>
     db.repo<any>(target).massSync(feed, { ...mirrorAll, uniqueBy: 'code', chunkSize: 150, commit, ...options });
 
-  it('are checked on what was sent, and keep their twins if they fail', async () => {
+  it('are checked on what was sent, and keep their stored rows if they fail', async () => {
     const feed = rows({ 210: { weight: '600.00' }, 220: { contact: 'nobody' }, 230: { contact: null } });
     await run(Part, feed, { validate: false });
     await db.manager.update(Part, { code: 'P-240' }, { contact: 'not sent' });

@@ -63,7 +63,7 @@ describeOn('postgres', 'mysql')('a server that cannot make a new row', () => {
     },
   );
 
-  itOn('postgres')('still blames the row whose own value an expression fails on', async () => {
+  itOn('postgres')('still reports the row whose own value an expression fails on', async () => {
     await db.manager.query('ALTER TABLE project ADD number int GENERATED ALWAYS AS (name::int) STORED');
     expect(faults(await refusal(db.repo(Project).sync(named('1', 'two', '3'))))).toEqual(['invalid_value at [1]']);
     expect(await db.rows(Project)).toEqual([]);

@@ -17,7 +17,7 @@ beforeEach(async () => {
 
 describeOn('postgres', 'mysql')('a process that is killed', () => {
   it('leaves the old rows, and its locks pass to the next writer', async () => {
-    const child = fork(require.resolve('../../fixtures/concurrency/doomed-writer'), {
+    const child = fork(require.resolve('../../fixtures/concurrency/killed-writer'), {
       execArgv: ['-r', '@swc-node/register'],
     });
     const exited = once(child, 'exit');

@@ -112,7 +112,7 @@ describe.each([1, 3])('an employee who owns the team of others, %i teams up,', (
       expect([await db.rows(Employee, 'id', 'teamId'), await ids(Team)]).toEqual([moved, [9]]);
     });
 
-    it('is not removed while a listed row is said to point at the team', async () => {
+    it('is not removed while a listed row points at the team in the input', async () => {
       await db.manager.insert(Employee, { id: 7, guestOfId: depth });
       expect((await refusedWhole(() => replace([{ id: 7, guestOfId: depth }]))).code).toBe('duplicate_input');
     });

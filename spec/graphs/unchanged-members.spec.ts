@@ -98,7 +98,7 @@ class Encore {
 
 const db = useDatabase([Genre, Album, Track, Disc, Credit, Review, Playlist, Show, Talk, Concert, Encore]);
 
-/** Enough for the last albums' lists to be sifted. */
+/** Enough for a call of several hundred rows. */
 const ALBUMS = 50;
 const times = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
 const idsOf = (rows: any[]) => rows.map(({ id }) => id);

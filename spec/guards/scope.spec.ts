@@ -104,7 +104,7 @@ describe('a scope of plain equalities on a root', () => {
     ]);
   });
 
-  it('accepts its own value in the payload, loose or not', async () => {
+  it('accepts its own value in the payload, as a number or as text', async () => {
     await sync(
       [
         { code: 'C', tenantId: '1' },

@@ -159,7 +159,7 @@ export async function galera() {
     'with a version and wsrep_sync_wait, writers on all nodes take turns, though a node is killed midway',
     async () => {
       const midway = () => nodes[2].stop().then(() => formed(survivors));
-      const result = await soak({ ...common, syncs: 1500, families: ['versioned'], doomed: workers[2], midway });
+      const result = await soak({ ...common, syncs: 1500, families: ['versioned'], interrupted: workers[2], midway });
       const faults = new Faults();
       await audit(await open(nodes[1]), 'versioned', result.outcomes, faults);
       assertSound(result);

@@ -48,16 +48,16 @@ export async function save(dataSource: DataSource, job: Job): Promise<Answer[]> 
     const [boards, labels] = ['board', 'label'].map((name) => manager.getRepository<any>(`${job.family}_${name}`));
     const answers: Answer[] = [];
     for (const edit of job.edits.toSorted((a, b) => a.board.localeCompare(b.board))) {
-      const wanted = payloadOf(job, edit);
+      const payload = payloadOf(job, edit);
       const stored = await boards.findOne({ where: { name: edit.board }, relations: { cards: true, receipts: true } });
       const receipts = stored?.receipts ?? [];
       const linked = [];
-      for (const label of wanted.labels) linked.push((await labels.findOneBy(label)) ?? (await labels.save(label)));
+      for (const label of payload.labels) linked.push((await labels.findOneBy(label)) ?? (await labels.save(label)));
       const board = await boards.save({
-        ...wanted,
+        ...payload,
         ...vote,
         id: stored?.id,
-        cards: wanted.cards.map((card, position) => {
+        cards: payload.cards.map((card, position) => {
           return { ...card, position, id: stored?.cards.find(({ slot }: any) => slot === card.slot)?.id };
         }),
         receipts: [...receipts, { job: job.number, position: receipts.length }],

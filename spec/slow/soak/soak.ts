@@ -23,13 +23,13 @@ export interface SoakOptions {
   /** Started once half the jobs are handed out. */
   midway?: () => Promise<unknown>;
   /** A worker whose server is going to stop. Each of its writers gives up at its first error. */
-  doomed?: Worker;
+  interrupted?: Worker;
 }
 
 export interface SoakResult {
   outcomes: Outcome[];
   faults: Faults;
-  /** Errors that are neither `stale` nor `conflict`, nor the doomed worker's. */
+  /** Errors that are neither `stale` nor `conflict`, nor the interrupted worker's. */
   surprises: string[];
   acknowledged: number;
   /** Jobs that began while another process was at work on one of their boards. */
@@ -69,7 +69,7 @@ export async function soak(options: SoakOptions): Promise<SoakResult> {
         if (!(error instanceof TaskError)) throw error;
         Object.assign(outcome, { refusal: error.refusal, error: error.message });
         if (error.refusal === 'conflict' || (error.refusal === 'stale' && job.votes)) continue;
-        if (midway && worker === options.doomed && !error.refusal) return;
+        if (midway && worker === options.interrupted && !error.refusal) return;
         surprises.push(`job ${job.number}: ${error.refusal ?? 'error'}: ${error.message}`);
       } finally {
         running.delete(own);

@@ -38,7 +38,7 @@ describe('a mirror that drops a row which others cascade from', () => {
     ]);
   });
 
-  it('keeps it if one of them is the twin of a rejected row', async () => {
+  it('keeps it if one of them is the stored row of a rejected one', async () => {
     const { onReject } = rejections();
     await db.repo(Folder).massSync([{ code: 'sub', size: 'large' }] as any, { ...mirrorAll, onReject });
 

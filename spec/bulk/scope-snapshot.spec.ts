@@ -156,17 +156,20 @@ describe('a mirror compares with what it read at its start', () => {
     expect((await db.rows(Price, 'id', 'supplierId')).slice(length)).toEqual([{ id: length + 2, supplierId: 2 }]);
   });
 
-  itOn('postgres')('reads a page as rows where a stored text is too long to be packed with the others', async () => {
-    const rows = times(150, (at) => ({ id: `P${1000 + at}`, text: 'short' }));
-    await db.repo(Phrase).massSync(rows.with(7, { id: 'P1007', text: 'long'.repeat(5000) }));
-    let result;
+  itOn('postgres')(
+    'reads a page as rows where a stored text is too long to be read in one array with the others',
+    async () => {
+      const rows = times(150, (at) => ({ id: `P${1000 + at}`, text: 'short' }));
+      await db.repo(Phrase).massSync(rows.with(7, { id: 'P1007', text: 'long'.repeat(5000) }));
+      let result;
 
-    const statements = await db.statements(async () => (result = await db.repo(Phrase).massSync(rows, mirrorAll)));
+      const statements = await db.statements(async () => (result = await db.repo(Phrase).massSync(rows, mirrorAll)));
 
-    expect(result).toEqual(counts({ updated: 1, unchanged: 149 }));
-    expect(statements.filter((sql) => sql.includes('LIMIT 5000'))).toHaveLength(2);
-    expect(await db.rows(Phrase, 'id', 'text')).toEqual(rows);
-  });
+      expect(result).toEqual(counts({ updated: 1, unchanged: 149 }));
+      expect(statements.filter((sql) => sql.includes('LIMIT 5000'))).toHaveLength(2);
+      expect(await db.rows(Phrase, 'id', 'text')).toEqual(rows);
+    },
+  );
 
   itOn('postgres')("knows its rows by a key whose type in the table is not the entity's", async () => {
     const rows = times(150, (at) => ({ id: `P${1000 + at}` }));
