@@ -295,8 +295,9 @@ it('reports and counts what a hook makes of a property that is no column', async
 
 it('gives the hooks the value of the later fill', async () => {
   const work = db.syncer.unitOfWork();
-  for (const values of [{}, { password: 'one' }, { password: 'two' }])
+  for (const values of [{}, { password: 'one' }, { password: 'two' }]) {
     await work.fill(Member, { name: 'b', ...values });
+  }
 
   await work.flush();
 

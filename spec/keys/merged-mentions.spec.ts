@@ -122,8 +122,9 @@ describe.each(['new', 'stored'])('a %s row that is named twice', (state) => {
         [[{ code: 'a', tags: [1, { id: 1, pivot: { discount: 99 } }] }], '[0].tags[1].pivot.discount'],
       ];
 
-      for (const [rows, path] of cases)
+      for (const [rows, path] of cases) {
         expect(await faultsOf(() => call(Hotel, rows))).toEqual([`invalid_value at ${path}`]);
+      }
     });
 
     it('is refused for a bad value in a list that is otherwise sent again', async () => {
