@@ -6,6 +6,8 @@ import { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
 
+const hasClass = (value: unknown): boolean => (Array.isArray(value) ? value.some(hasClass) : isInstance(value));
+
 /** The value after class-transformer, and before the column has read it. */
 export function givenValue({ given, cells }: Sent, { index }: Column): unknown {
   return given[index] ?? cells[index];
