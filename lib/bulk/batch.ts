@@ -3,7 +3,7 @@ import { clearableColumns, ForeignKey } from '../metadata/foreign-key';
 import { Policy } from '../metadata/policy/policy';
 import { Table } from '../metadata/table';
 import { Issue, issueAt, refuseIfAny } from '../pipeline/issues';
-import { hasRow, isStoredMatch, Match, MatchedList, RowMatch } from '../pipeline/load/matches';
+import { ActiveList, hasRow, isStoredMatch, Match, MatchedList, RowMatch } from '../pipeline/load/matches';
 import { Row, StoredRow } from '../pipeline/load/row';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { InputNode, ListInput, listInput } from '../pipeline/parse/input-node';
@@ -14,7 +14,7 @@ import { Feed, PipelineRequest } from '../pipeline/request';
 import { getOrAdd, groupBy, toArray } from '../util/collections';
 import { FeedRow } from './chunks';
 import { deferralOf, NOT_YET } from './deferral';
-import { digestOf, disagreeingKey } from './duplicates';
+import { digestOf, disagreeingKey, listIdsOf } from './duplicates';
 import { FeedPhase, FeedState } from './feed-state';
 import { PendingRemoval } from './pending-removals';
 import { Mark, SeenRow } from './seen-rows';
@@ -98,6 +98,11 @@ export class Batch implements Feed {
   isRepeat(root: Match): boolean {
     const digest = this.earlier.get(root)?.digest;
     return Boolean(digest) && digest === this.digestOf(root);
+  }
+
+  isRepeatedList(list: ActiveList): boolean {
+    if (list.replaces || !this.entryOf(list.owner)) return false;
+    return listIdsOf(list, rowIdsOf(list.owner)).some((id) => this.feed.seen.entry(id));
   }
 
   hasUpdated(root: Match): boolean {

@@ -7,7 +7,7 @@ import { Plan } from '../pipeline/plan/plan';
 import { RowStates } from '../pipeline/result/row-states';
 import { NONE } from '../util/collections';
 import { Batch, pendingRootsOf } from './batch';
-import { extraDigests, sentBy } from './duplicates';
+import { extraDigests, listIdsOf, sentBy } from './duplicates';
 import { FeedPhase, FeedState } from './feed-state';
 import { Mark, outranks, RootOutcome } from './seen-rows';
 
@@ -52,7 +52,7 @@ export class Counters {
   record(batch: Batch, states: RowStates, phase: FeedPhase): void {
     const { plan } = states;
     const { kept, postponed } = plan.relations;
-    const { pending, removes } = this.feed;
+    const { pending, removes, seen } = this.feed;
     const roots = plan.roots[0].items.filter((root) => !batch.isRepeat(root));
     if (removes) for (const root of roots) this.recordToRemove(states, root, phase);
     else {
@@ -66,6 +66,11 @@ export class Counters {
       const marks =
         (match.policy.relation ? Mark.listedBelow : 0) | (plan.of(match.row).action === 'insert' ? Mark.inserted : 0);
       this.note(states, match, marks, match.writes);
+    }
+    for (const list of removes
+      ? NONE
+      : plan.relations.lists.filter(({ replaces, form }) => !replaces && form !== 'pending')) {
+      for (const id of listIdsOf(list, this.idsOf(states, list.owner))) seen.note(id, 0);
     }
     for (const changeSet of plan.changeSets) this.markWritten(states, changeSet);
     const staying = new Set<Row | undefined>(postponed.map(({ row }) => row));

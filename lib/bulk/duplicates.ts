@@ -4,7 +4,7 @@ import { ActiveList, isStoredMatch, Match, RowMatch, StoredMatch } from '../pipe
 import { Row } from '../pipeline/load/row';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { InputNode, isEntityNode } from '../pipeline/parse/input-node';
-import { visitSignature } from '../pipeline/parse/signature';
+import { signatureOf, visitSignature } from '../pipeline/parse/signature';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
 import { Plan } from '../pipeline/plan/plan';
 import { NONE } from '../util/collections';
@@ -29,6 +29,12 @@ export function extraDigests(match: Match, id: string, seed: number): { name: st
     id: `${id} ${name}`,
     digest: hashText(inspect(value, { depth: null, sorted: true }), seed) || 1,
   }));
+}
+
+/** A list that replaces nothing would add its keyless rows again, so it is remembered under an id of its own. */
+export function listIdsOf({ input, replaces }: ActiveList, parentIds: readonly string[]): string[] {
+  const signature = replaces || !input.items.length ? undefined : signatureOf(input);
+  return signature === undefined ? [] : parentIds.map((id) => `${id} ${signature}`);
 }
 
 export function sentBy({ cells, lists, policy, position, list: own }: Match): SentProperties {

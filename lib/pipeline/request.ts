@@ -7,7 +7,7 @@ import { Table } from '../metadata/table';
 import { Cell } from '../values/codec';
 import { Issue } from './issues';
 import { IdentityMap } from './load/identity-map';
-import { Match, MatchedList } from './load/matches';
+import { ActiveList, Match, MatchedList } from './load/matches';
 import { StoredRow } from './load/row';
 import { InputNode, ListInput } from './parse/input-node';
 import { Plan, RowRelease } from './plan/plan';
@@ -44,6 +44,8 @@ export interface Feed {
   checkMatches(roots: readonly MatchedList[]): Issue[];
   /** Whether a root says just what one in an earlier batch said. */
   isRepeat(root: Match): boolean;
+  /** Whether an earlier batch gave the same row the same list of additions or operations. */
+  isRepeatedList(list: ActiveList): boolean;
   /** Whether an earlier batch has updated a root's row, and so has moved its version by one. */
   hasUpdated(root: Match): boolean;
   /** In a dry run: whether an earlier batch would have inserted the row. */

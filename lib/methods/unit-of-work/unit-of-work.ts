@@ -10,7 +10,7 @@ import { Policy } from '../../metadata/policy/policy';
 import { hasRow } from '../../pipeline/load/matches';
 import { Row } from '../../pipeline/load/row';
 import { rowId } from '../../pipeline/load/row-ids';
-import { InputNode } from '../../pipeline/parse/input-node';
+import { InputNode, ListInput } from '../../pipeline/parse/input-node';
 import { parse } from '../../pipeline/parse/parser';
 import { reportOf } from '../../pipeline/result/changes';
 import { ResultGraph } from '../../pipeline/result/graph';
@@ -35,14 +35,28 @@ class State implements TrackedEntities {
   readonly byNode = new Map<InputNode, Tracked>();
   /** The fills that write each row. */
   readonly writers = new Map<string | Tracked, Fill[]>();
+}
+
+/** Fills with the same options share a policy, and so their statements. */
+class FillPolicies {
   readonly policies = new Policies();
-  /** Fills with the same options share a policy, and so their statements. */
-  readonly rootPolicies = new Map<Entity, { given: unknown; policy: Policy }[]>();
+  private readonly roots = new Map<Entity, { given: unknown; policy: Policy }[]>();
+
+  rootFor(call: Call): Policy {
+    const known = getOrAdd(this.roots, call.entity, () => []);
+    // Only the latest few are compared, so that many fills with different options stay cheap.
+    const same = known.slice(-8).find(({ given }) => isDeepStrictEqual(given, call.given));
+    if (same) return same.policy;
+    const policy = call.rootPolicy();
+    known.push({ given: snapshotOf(call.given, () => false), policy });
+    return policy;
+  }
 }
 
 /** Keeps the parsed payloads, not a plan: each fill is a dry run, and the flush plans them all again against what is stored by then. */
 export class Work implements UnitOfWork {
   private state = new State();
+  private shared = new FillPolicies();
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -50,39 +64,39 @@ export class Work implements UnitOfWork {
     private readonly defaults: AnyOptions | undefined,
   ) {}
 
-  fill(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: FillOptions): Promise<never> {
-    const snapshot = snapshotOf(payload, (object) => this.state.byInstance.has(object));
-    return this.enqueue(options, () => this.fillNow(target, snapshot, options)) as Promise<never>;
+  async fill(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: FillOptions): Promise<never> {
+    const context = { manager: this.manager(), target, defaults: this.defaults };
+    const call = new Call(context, 'fill', options, FILL_RULES, this.shared.policies);
+    // Parsed now, since the caller may change the payload while earlier fills are still running.
+    const parsing = parse(call.policies, call.options, (parser) =>
+      parser.parseRoots(this.shared.rootFor(call), payload),
+    );
+    parsing.catch(() => {});
+    return this.enqueue(call.options, async () => this.fillNow(call, await parsing)) as Promise<never>;
   }
 
-  flush(options?: FlushOptions): Promise<Change[]> {
-    return this.enqueue(options, () => this.flushNow(options));
+  async flush(options?: FlushOptions): Promise<Change[]> {
+    checkOptions(options, FLUSH_RULES, 'flush');
+    const { policies } = this.shared;
+    const merged = mergeOptions<AnyOptions>(this.defaults, options);
+    this.shared = new FillPolicies();
+    return this.enqueue(merged, () => this.flushNow(policies, merged));
   }
 
-  private enqueue<Result>(options: { signal?: unknown } | undefined, work: () => Promise<Result>): Promise<Result> {
-    // The options have not been checked yet.
-    const signal = options?.signal ?? this.defaults?.signal;
-    const result = untilAborted(this.last, signal instanceof AbortSignal ? signal : undefined).then(work);
+  /** Fills and flushes run one at a time, in the order in which they were called. */
+  private enqueue<Result>({ signal }: AnyOptions, work: () => Promise<Result>): Promise<Result> {
+    const result = untilAborted(this.last, signal).then(work);
     this.last = Promise.allSettled([this.last, result]).then(() => {});
     return result;
   }
 
-  private async fillNow(target: EntityTarget<ObjectLiteral>, payload: unknown, given: unknown): Promise<unknown> {
+  private async fillNow(call: Call, roots: ListInput): Promise<unknown> {
     const { state } = this;
-    const call = new Call(
-      { manager: this.manager(), target, defaults: this.defaults },
-      'fill',
-      given,
-      FILL_RULES,
-      state.policies,
-    );
-    const policy = this.policyFor(call);
-    const roots = await parse(state.policies, call.options, (parser) => parser.parseRoots(policy, payload));
     const fill: Fill = { roots: { ...roots, options: call.options }, bases: new Set() };
     const planWith = async (
       bases: readonly Fill[],
     ): Promise<{ request: FillsRequest; outcome: RowStates | SyncError }> => {
-      const request = new FillsRequest(state.policies, { ...call.options, dryRun: true }, [...bases, fill], state);
+      const request = new FillsRequest(call.policies, { ...call.options, dryRun: true }, [...bases, fill], state);
       const outcome = await transact(call.manager, request, (states) => states).catch((error: unknown) => {
         if (error instanceof SyncError) return error;
         throw error;
@@ -107,15 +121,6 @@ export class Work implements UnitOfWork {
     state.fills.push(fill);
     for (const name of new Set([...alone.request.written, ...request.written])) append(state.writers, name, fill);
     return this.entitiesOf(fill, call.manager, request, outcome);
-  }
-
-  private policyFor(call: Call): Policy {
-    const known = getOrAdd(this.state.rootPolicies, call.entity, () => []);
-    const same = known.slice(-8).find(({ given }) => isDeepStrictEqual(given, call.given));
-    if (same) return same.policy;
-    const policy = call.rootPolicy();
-    known.push({ given: snapshotOf(call.given, () => false), policy });
-    return policy;
   }
 
   private entitiesOf(fill: Fill, { queryRunner }: EntityManager, request: FillsRequest, states: RowStates): unknown {
@@ -149,17 +154,11 @@ export class Work implements UnitOfWork {
     return graph.roots(plan.roots[plan.roots.length - 1]);
   }
 
-  private async flushNow(given: FlushOptions | undefined): Promise<Change[]> {
-    checkOptions(given, FLUSH_RULES, 'flush');
+  private async flushNow(policies: Policies, options: AnyOptions): Promise<Change[]> {
     const { state } = this;
     if (!state.fills.length) return [];
     for (const tracked of new Set(state.byInstance.values())) tracked.findEdits();
-    const request = new FillsRequest(
-      state.policies,
-      mergeOptions<AnyOptions>(this.defaults, given),
-      state.fills,
-      state,
-    );
+    const request = new FillsRequest(policies, options, state.fills, state);
     const states = await transact(this.manager(), request, (done) => done);
     for (const { row, removed } of states.plan.changeSets) if (!removed) request.tracked.get(row)?.show(states, row);
     this.state = new State();

@@ -1,5 +1,6 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassValidator from 'class-validator';
+import type { ValidationMetadata } from 'class-validator/types/metadata/ValidationMetadata';
 import { Entity } from '../../metadata/entity';
 import { Shape } from '../../metadata/shape';
 import { getOrAdd } from '../../util/collections';

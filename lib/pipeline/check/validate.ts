@@ -91,9 +91,10 @@ function issuesOf(match: Match, shape: Shape, top: ValidationError): Issue[] {
   const setter = column && match.setBy?.get(column);
   const errors: [ValidationError, string][] = [[top, setter?.key ?? [...shape.path, sentAs].join('.')]];
   const issues: Issue[] = [];
-  for (const [{ constraints = {}, children = [], value }, key] of errors) {
+  for (const [error, key] of errors) {
+    const { constraints = {}, children = [], value } = error;
     for (const [rule, message] of Object.entries(constraints)) {
-      if (rule === 'whitelistValidation' || (!isLeaf && rule === 'nestedValidation')) continue;
+      if ((error === top && rule === 'whitelistValidation') || (!isLeaf && rule === 'nestedValidation')) continue;
       const leaks = column?.secret && value !== undefined && value !== '' && message.includes(String(value));
       issues.push(issueAt(match, faults.invalidValue(leaks ? `${key} fails the rule "${rule}".` : message), key));
     }

@@ -1,16 +1,8 @@
 import { addNew, getOrAdd, NONE } from '../../util/collections';
 import { Mutable } from '../../util/mutable';
-import { visitSignature } from '../parse/signature';
+import { signatureOf } from '../parse/signature';
 import { ActiveList, rootOf } from './matches';
 import { RowMap } from './row-map';
-
-/** A text that is equal for lists that say the same; none for a list with a fault. */
-function signatureOf({ input }: ActiveList): string | undefined {
-  const parts: unknown[] = [input.form, input.replaces, input.frozen, input.items.length];
-  return visitSignature(input.items, (part) => parts.push(part === undefined ? [] : part))
-    ? JSON.stringify(parts)
-    : undefined;
-}
 
 /** A row that is named twice, with the same keyless children, must get them once. */
 export class RepeatedLists {
@@ -30,8 +22,8 @@ export class RepeatedLists {
       this.firstLists.set(owner.row, [...earlier, list]);
       return false;
     }
-    const seen = getOrAdd(this.signatures, first, () => new Set([signatureOf(first)]));
-    const signature = signatureOf(list);
+    const seen = getOrAdd(this.signatures, first, () => new Set([signatureOf(first.input)]));
+    const signature = signatureOf(list.input);
     list.isRepeat = signature !== undefined && !addNew(seen, signature);
     return list.isRepeat;
   }

@@ -8,6 +8,7 @@ import { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { scopedCell } from '../../metadata/policy/scope';
 import { Relation } from '../../metadata/relation';
 import { propertiesWithin, Property, Shape } from '../../metadata/shape';
+import { copyFor } from '../../metadata/transformed';
 import { NONE } from '../../util/collections';
 import { Mutable } from '../../util/mutable';
 import { copyOf, extendsClass, getPath, isPlain, isRecord, Properties } from '../../util/objects';
@@ -23,6 +24,7 @@ import {
   permissionsOfNode,
   RelationInput,
 } from './input-node';
+import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
 import { Parser, RowCount } from './parser';
 import { errorAt, joinPath, pathStep } from './paths';
@@ -164,8 +166,8 @@ export class NodeParser {
       if (key !== name) node.sentAs = new Map(node.sentAs).set([...shape.path, name].join('.'), key);
       let value: unknown = sent;
       try {
-        for (const step of (isData && transforms?.steps.get(name)) || NONE)
-          value = step(value, source, parser.maxDepth);
+        for (const step of transforms?.steps.get(name) ?? NONE) value = step(value, source, parser.maxDepth);
+        if (property?.kind === 'column') value = nestedValue(shape, source, name, value, parser.options);
       } catch (thrown) {
         const isFault = thrown instanceof ValueFault || thrown instanceof DepthFault || !types.isNativeError(thrown);
         const column = property?.kind === 'column' ? property.column : undefined;
@@ -266,7 +268,7 @@ export class NodeParser {
       value !== cell && column.codec.family !== 'json' && (typeof value !== 'object' || types.isDate(value));
     if (!isTransformers && !isTransformed && !saysMore) return;
     this.given ??= new Array<unknown>(this.cells.length);
-    this.given[column.index] = copyOf(value);
+    this.given[column.index] = copyFor(column, value);
     node.given = this.given;
   }
 

@@ -8,6 +8,7 @@ import { NodeParser } from './parse-node';
 import { parseRelation } from './parse-relation';
 import { errorAt } from './paths';
 import { SameObjects } from './same-objects';
+import { checkTransformsReadable } from './transforms';
 
 export const DEFAULT_MAX_DEPTH = 100;
 export const DEFAULT_MAX_ROWS = 500_000;
@@ -32,6 +33,7 @@ export class Parser {
     readonly policies: Policies,
     readonly options: CallOptions,
   ) {
+    if (options.transform !== false) checkTransformsReadable();
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
     this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
   }

@@ -38,3 +38,11 @@ export function visitSignature(tops: readonly InputNode[], add: (part: Cell | un
   }
   return true;
 }
+
+/** A text that is equal for a relation's lists that say the same; none for a list with a fault. */
+export function signatureOf({ policy, form, replaces, frozen, items }: RelationInput): string | undefined {
+  const parts: unknown[] = [policy.relation.name, form, replaces, frozen, items.length];
+  return visitSignature(items, (part) => parts.push(part === undefined ? [] : part))
+    ? JSON.stringify(parts)
+    : undefined;
+}

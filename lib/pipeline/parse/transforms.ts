@@ -1,9 +1,12 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
-import { Shape } from '../../metadata/shape';
+import { SyncConfigError } from '../../api/errors';
+import { Column } from '../../metadata/column';
+import { Property, Shape } from '../../metadata/shape';
+import { copyFor } from '../../metadata/transformed';
 import { getOrAdd } from '../../util/collections';
-import { Class, isRecord, lineage, Properties } from '../../util/objects';
+import { Class, isPlain, isRecord, lineage, Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
 import { coerceTo, spelledDate } from '../../values/coerce';
 import { checkDepth } from '../../values/json';

@@ -146,8 +146,9 @@ export class ListPlanner {
     for (const list of activeLists) {
       const view = this.overruled.get(list);
       const isSuperseded = view && list.replaces && !view.replaces && !view.items.length;
+      const isRepeat = list.isRepeat || planner.request.feed?.isRepeatedList(list);
       // Where a to-one was also given by its key columns, their list speaks for both.
-      if (list.isRepeat || isSuperseded || activeLists.some(({ sentRelation }) => sentRelation === list)) continue;
+      if (isRepeat || isSuperseded || activeLists.some(({ sentRelation }) => sentRelation === list)) continue;
       if (!row.entity.has(list.policy.relation)) {
         const isRefused = list.items.length && planner.request.options.unknown !== 'ignore';
         if (isRefused) planner.report(match, faults.unknownField(row.entity.name, ''), list.label);

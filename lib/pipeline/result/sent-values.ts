@@ -1,7 +1,7 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
-import { sameData } from '../../util/objects';
+import { copyWithClasses, isInstance, isRecord, sameData } from '../../util/objects';
 import { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
@@ -38,10 +38,12 @@ export function sentValue(sent: Sent, column: Column): unknown {
   const read = valueOf(column, cell);
   const given = givenValue(sent, column);
   if (cell === null) return read;
+  // Nested rules go by an object's class, which JSON has lost.
+  if (hasClass(given) && !hasClass(read) && (isRecord(read) || Array.isArray(read))) return copyWithClasses(given);
   if (transformers.length)
     return typeof read === typeof given && typeof given !== 'object' ? asDeclared(column, given) : read;
   const { family } = codec;
-  if (family === 'json') return sent.given[column.index] ?? read;
+  if (family === 'json') return copyWithClasses(sent.given[column.index]) ?? read;
   if (family === 'date' && (declaredType === 'Date' || types.isDate(given)))
     return new Date(types.isDate(given) ? given : `${cell}T00:00`);
   return ['decimal', 'bigint', 'time', 'timestamp'].includes(family) ? asSent(column, given, read) : read;
