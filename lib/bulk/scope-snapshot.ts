@@ -75,7 +75,7 @@ export class Stock {
       if (unnamed.length < BATCH_ROWS && page !== this.keys.at(-1)) continue;
       const batch = unnamed.splice(0);
       const found =
-        isOld && (await session.dialect.find(session.run, this.selection(session, primary), primary, batch));
+        isOld && (await session.dialect.reads.find(session.run, this.selection(session, primary), primary, batch));
       for (const key of found ? found.map(({ n }) => batch[n]) : batch) {
         census.unnamed++;
         onUnnamed?.(key);
@@ -101,7 +101,8 @@ export class Stock {
   ): Promise<void> {
     const { primary } = this.shared.policy.entity.table;
     const selection = this.selection(session, columns);
-    const read = (after?: Key): Promise<PageRead> => session.dialect.page(session.run, selection, { after, size });
+    const read = (after?: Key): Promise<PageRead> =>
+      session.dialect.reads.page(session.run, selection, { after, size });
     for (let page = await read(); ;) {
       const { cellsOf, records } = page;
       const keys = primary.map((column) => records?.map((record) => exactCell(column, record)) ?? cellsOf(column));

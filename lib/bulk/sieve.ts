@@ -65,7 +65,7 @@ export class Sieve {
     const lock = options.dryRun ? undefined : strategy === 'replace' ? session.plainRead : 'update';
     const twins = new Array<Twin>(keys.length);
     const selection = { entity, scope, columns, lock, inAnyOrder: true };
-    for (const record of await session.dialect.find(session.run, selection, key, keys)) {
+    for (const record of await session.dialect.reads.find(session.run, selection, key, keys)) {
       if (!isTrashed(entity.table, record)) {
         twins[record.n] = twins[record.n] === undefined ? record : null;
       }

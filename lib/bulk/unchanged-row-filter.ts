@@ -1,7 +1,7 @@
 import { defaultCell, comparable } from '../metadata/cells';
 import type { Column } from '../metadata/column';
 import type { Cell } from '../values/codec';
-import { lookOf } from '../values/text';
+import { roughCollationKey } from '../values/text';
 import type { Shared } from './batch';
 import type { FeedRow } from './chunks';
 import { type Cells, FlatRows } from './flat-rows';
@@ -124,7 +124,7 @@ export class Fingerprints {
     const hash = this.hash.start();
     for (let at = 0; at < cells.length; at++) {
       const cell = comparable(this.key[at], cells[at]);
-      hash.add(this.key[at].collated && cell !== null ? lookOf(cell as string) : cell);
+      hash.add(this.key[at].collated && cell !== null ? roughCollationKey(cell as string) : cell);
     }
     return hash;
   }

@@ -1,14 +1,38 @@
-import type { Schema } from '../metadata/schema';
+import type { DataSource, Driver, EntityManager } from 'typeorm';
+import { SyncConfigError } from '../api/errors';
+import { Schema } from '../metadata/schema';
 import { getOrAdd } from '../util/collections';
 import type { Dialect } from './dialect';
-import { MysqlDialect } from './mysql/dialect';
-import { PostgresDialect } from './postgres/dialect';
-import { SqliteDialect } from './sqlite/dialect';
+import { mysqlDialect } from './mysql/dialect';
+import { postgresDialect } from './postgres/dialect';
+import { betterSqliteTypes, sqljsTypes } from './sqlite/column-types';
+import { sqliteDialect } from './sqlite/dialect';
 
-const DIALECTS = { postgres: PostgresDialect, sqlite: SqliteDialect, mysql: MysqlDialect };
+/** By the `type` in a DataSource's options. */
+const DIALECTS: Record<string, ((driver: Driver) => Dialect) | undefined> = {
+  postgres: postgresDialect,
+  mysql: mysqlDialect,
+  mariadb: mysqlDialect,
+  'better-sqlite3': (driver) => sqliteDialect(driver, betterSqliteTypes),
+  sqljs: (driver) => sqliteDialect(driver, sqljsTypes),
+};
 
-const dialects = new WeakMap<Schema, Dialect>();
+// Both are kept by the DataSource's metadata, which is made anew when it is initialized again.
+const dialects = new WeakMap<object, Dialect>();
+const schemas = new WeakMap<object, Schema>();
 
-export function dialectFor(schema: Schema): Dialect {
-  return getOrAdd(dialects, schema, () => new DIALECTS[schema.flavor](schema.dataSource.driver));
+export function dialectFor({ entityMetadatasMap, options: { type }, driver }: DataSource): Dialect {
+  const create = DIALECTS[type];
+  if (!create)
+    {throw new SyncConfigError(`The "${type}" driver is not supported. Use ${Object.keys(DIALECTS).join(', ')}.`);}
+  return getOrAdd(dialects, entityMetadatasMap, () => create(driver));
+}
+
+/** `connection` is the only name for the DataSource that every TypeORM version has. */
+export function schemaOf({ connection }: EntityManager): Schema {
+  return getOrAdd(
+    schemas,
+    connection.entityMetadatasMap,
+    () => new Schema(connection, dialectFor(connection).columnTypes),
+  );
 }

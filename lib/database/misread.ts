@@ -21,7 +21,7 @@ function skippedTimeOf(instant: number): number | undefined {
   return Date.parse(textOf(wallClock).replace(' ', 'T')) === instant ? wallClock : undefined;
 }
 
-/** For a column that holds local time. */
+/** Conditions for the skipped times that are read as one of these instants, in a column that holds local time. */
 export function inSkippedHours(field: string, cells: readonly Cell[]): string[] {
   const skipped = cells.flatMap((cell) => skippedTimeOf(cell as number) ?? []);
   return [...groupBy(skipped, (time) => Math.floor(time / DAY)).values()].map((times) => {
@@ -30,14 +30,14 @@ export function inSkippedHours(field: string, cells: readonly Cell[]): string[] 
   });
 }
 
-/** Within some days of these instants, whatever time zone a value was written in. */
+/** A condition for the values within two days of these instants, whatever time zone a value was written in. */
 export function withinDays(field: string, cells: readonly Cell[]): string {
   const [least, most] = rangeOf(cells);
   const last = Date.parse('9999-12-31T23:59:59Z');
   return `${field} BETWEEN '${textOf(least - 2 * DAY)}' AND '${textOf(Math.min(most + 2 * DAY, last))}'`;
 }
 
-/** Near enough to these numbers to be rounded to one of them. */
+/** A condition for the values near enough to these numbers to be rounded to one of them. */
 export function nearNumbers(field: string, cells: readonly Cell[]): string {
   const [least, most] = rangeOf(cells);
   const margin = (value: number): number => 1 + Math.abs(value) / 1e5;

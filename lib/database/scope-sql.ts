@@ -4,7 +4,7 @@ import type { Parameters } from './statement';
 
 /** Has TypeORM compile a where, so that every operator and relation means what it does in `find()`. */
 export function conditionSql(entity: Entity, where: Properties[], parameters: Parameters): string {
-  const { dataSource, flavor } = entity.schema;
+  const { dataSource } = entity.schema;
   const { driver } = dataSource;
   const builder = dataSource
     .createQueryBuilder(entity.metadata.target, 's')
@@ -15,10 +15,5 @@ export function conditionSql(entity: Entity, where: Properties[], parameters: Pa
   for (const { name } of entity.table.primary) {
     builder.andWhere(`${driver.escape('s')}.${driver.escape(name)} = t.${driver.escape(name)}`);
   }
-  const [sql, values] = builder.getQueryAndParameters();
-  const offset = parameters.values.length;
-  for (const value of values as unknown[]) parameters.add(value);
-  if (flavor !== 'postgres') return `EXISTS (${sql})`;
-  const renumber = (text: string, number?: string): string => (number ? `$${Number(number) + offset}` : text);
-  return `EXISTS (${sql.replace(/'[^']*'|"[^"]*"|\$(\d+)/g, renumber)})`;
+  return `EXISTS (${parameters.embed(...builder.getQueryAndParameters())})`;
 }

@@ -6,62 +6,32 @@ import type { Table } from '../metadata/table';
 import type { Scope } from '../metadata/policy/scope';
 import type { Cell } from '../values/codec';
 
-export interface Outcome {
+export interface QueryReply {
   records: StoredRecord[];
   affected?: number;
   raw?: unknown;
 }
 
-/** All the tables that a statement names, and what it does with their rows. */
-export interface Access {
-  readonly tables: readonly Table[];
-  readonly mode: 'read' | 'lock' | 'write';
-}
-
-/** What prepared statements rely on, as far as one transaction has made sure of it. */
-export type Checked = Set<object>;
-
 /**
- * `isLast` says that the work which sends this statement will send no other, so the next work's may travel with it.
- * `access` is given only if it may be prepared.
+ * Sends a statement. `isLast` says that the task which sends it will send no other, so that in `Session.pipeline` the
+ * next task's statements may share its round trip.
  */
-export type Run = (sql: string, parameters?: unknown[], isLast?: boolean, access?: Access) => Promise<Outcome>;
+export type Run = (sql: string, parameters?: unknown[], isLast?: boolean) => Promise<QueryReply>;
 
-/** For statements that the same work will follow with others, and that so cannot wait for a shared round trip. */
+/** A `Run` for statements whose replies the task needs before it sends its last one. */
 export const notLast =
   (run: Run): Run =>
   (sql, parameters) =>
     run(sql, parameters);
 
-/** The dialect has learnt what it needed from the start, such as that a table has row security. Uses up no retry. */
+/** The dialect has learnt something that changes its SQL, such as that a table has row security. Uses up no retry. */
 export class StartAgain extends Error {}
 
-/** A statement may have gone wrong only because it was prepared. None will be from now on. */
-export class StaleStatement extends StartAgain {
-  constructor(cause: Error) {
-    super(`A prepared statement is out of date, so the call starts again without: ${cause.message}`, { cause });
-  }
-}
-
-/** A round trip that carries several statements. They run in order, and none runs after one that fails. */
-export interface Trip {
-  /** For a statement with parameters. `onAboard` is called once the statement has its place. */
-  add(sql: string, parameters: unknown[], onAboard: () => void, access?: Access, checked?: Checked): Promise<Outcome>;
-  /** Sends what is aboard, and waits for the replies. It never fails itself, and can take more statements afterwards. */
-  leave(): Promise<void>;
-}
-
-/** `current` only makes sure of the latest committed rows, which some databases need no lock for. */
+/** `current` asks only for the latest committed rows. MySQL takes a shared lock for that, and the others none. */
 export type Lock = 'update' | 'current';
 
 /** A record, with the index of the key that found it. */
 export type Found = StoredRecord & { n: number };
-
-export interface ScopeLock {
-  /** The statement that gives it back, unless the end of the transaction does. */
-  readonly release?: [sql: string, parameters: unknown[]];
-  readonly failure?: FailureKind;
-}
 
 /** Which rows a read may see, and how it reads them. */
 export interface Selection {
@@ -69,12 +39,13 @@ export interface Selection {
   readonly scope: Scope;
   readonly columns: readonly Column[];
   readonly lock?: Lock;
+  /** Also selects `snapshot`: whether the transaction sees only what was committed before it began. */
   readonly probesSnapshot?: boolean;
   /** Unsorted rows can be taken in while the database still looks for more. */
   readonly inAnyOrder?: boolean;
 }
 
-/** The rows that some parents' links lead to, and others by their key. Both of the edge's keys have one column. */
+/** The rows that the links of `parents` lead to, and those with a key in `also`. Each key has one column. */
 export interface Linked {
   readonly edge: JunctionEdge;
   readonly parents: readonly Cell[];
@@ -92,7 +63,7 @@ export type CellsOf = (column: Column) => Cell[];
 
 export interface PageRead {
   readonly cellsOf: CellsOf;
-  /** None where every cell is exact. */
+  /** Left out where the page came as arrays, which only happens if no cell is rounded. */
   readonly records?: readonly StoredRecord[];
 }
 
@@ -151,7 +122,7 @@ export interface Failure {
   readonly isFromInput?: boolean;
 }
 
-/** Values for one statement, added in the order of its text. */
+/** The values of one statement, added in the order of its text. Placeholders are `?`, or if `numbered`, `$1`, `$2`, … */
 export class Parameters {
   readonly values: unknown[] = [];
 
@@ -161,8 +132,17 @@ export class Parameters {
     this.values.push(value);
     return this.numbered ? `$${this.values.length}` : '?';
   }
+
+  /** Adds the values of a subquery that was compiled on its own, and returns it with its placeholders renumbered. */
+  embed(sql: string, values: readonly unknown[]): string {
+    const offset = this.values.length;
+    for (const value of values) this.add(value);
+    const renumber = (text: string, number?: string): string => (number ? `$${Number(number) + offset}` : text);
+    return this.numbered ? sql.replace(/'[^']*'|"[^"]*"|\$(\d+)/g, renumber) : sql;
+  }
 }
 
+/** What the driver is given for a value. */
 export function bound(column: Column, cell: Assignment): unknown {
   if (cell === null || cell === undefined || cell === AUTO) return null;
   if (isExact(cell)) return cell.exact;

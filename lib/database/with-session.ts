@@ -1,14 +1,10 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import type { CallOptions } from '../api/options';
-import { dialectFor } from './dialect-for';
-import { Schema } from '../metadata/schema';
+import { dialectFor, schemaOf } from './dialect-for';
 import { untilAborted } from '../util/until-aborted';
 import { Callback } from './transactions/callback';
 import { Session } from './session';
-import { inTurn } from './transactions/mutex';
-
-/** `connection` is the name that every TypeORM version has. */
-export const dataSourceOf = (manager: EntityManager): DataSource => manager.connection;
+import { withMutex } from './transactions/mutex';
 
 /** A data source's manager is read at each call, since transaction libraries replace it as they go. */
 export const managerOf = (source: EntityManager | DataSource): EntityManager =>
@@ -36,17 +32,19 @@ export async function withSession<Result>(
   work: (session: Session) => Promise<Result>,
 ): Promise<Result> {
   own?.throwIfAborted();
-  const schema = Schema.of(dataSourceOf(manager));
-  const dialect = dialectFor(schema);
+  const { dataSource } = schemaOf(manager);
+  const dialect = dialectFor(dataSource);
+  const { hasOneConnection } = dialect.adapter;
   const given = manager.queryRunner;
-  const runner = given ?? schema.dataSource.createQueryRunner('master');
+  const runner = given ?? dataSource.createQueryRunner('master');
 
+  // A call that a hook makes is aborted with the call that fired the hook.
   const outer = Callback.signalFor(runner);
   outer?.throwIfAborted();
   const signal = own && outer ? AbortSignal.any([own, outer]) : (own ?? outer);
 
   async function use(): Promise<Result> {
-    if (signal && !dialect.hasOneConnection && !runner.isReleased) await connect(runner, signal, !given);
+    if (signal && !hasOneConnection && !runner.isReleased) await connect(runner, signal, !given);
     const session = new Session(runner, dialect, signal, given !== undefined);
     const outerData = runner.data;
     if (data !== undefined) runner.data = data as typeof outerData;
@@ -56,9 +54,9 @@ export async function withSession<Result>(
       runner.data = outerData;
       await session.end();
       // sql.js saves its file on release, which would end a transaction that is still open.
-      if (!given && !(dialect.hasOneConnection && runner.isTransactionActive)) await runner.release();
+      if (!given && !(hasOneConnection && runner.isTransactionActive)) await runner.release();
     }
   }
 
-  return Callback.outside(() => (given || dialect.hasOneConnection ? inTurn(runner, signal, use) : use()));
+  return Callback.outside(() => (given || hasOneConnection ? withMutex(runner, signal, use) : use()));
 }

@@ -26,7 +26,7 @@ export function defaultCell(column: Column): Cell | undefined {
   if (value === undefined) return column.nullable && !column.role && !column.generated ? null : undefined;
   if (typeof value === 'function') return undefined;
   try {
-    if (column.codec.family === 'json' && typeof value === 'string') return value;
+    if (column.codec.defaultIsCell && typeof value === 'string') return value;
     return parsePlain(column, value, Infinity);
   } catch {
     return undefined;
@@ -40,44 +40,38 @@ export function readCell(column: Column, record: StoredRecord): Cell | undefined
 }
 
 export function readCells(columns: readonly Column[], record: StoredRecord): Cell[] {
-  const cells = new Array<Cell>(columns.length);
-  for (let at = 0; at < cells.length; at++) cells[at] = readCell(columns[at], record) ?? null;
-  return cells;
+  return columns.map((column) => readCell(column, record) ?? null);
 }
 
-/** A stored value in the database's own form, which is good only for sending back, beside its cell. */
+/** A stored value whose cell may be rounded. `exact` is in the database's own form, and is only ever sent back. */
 export interface Exact {
   readonly exact: unknown;
   readonly cell: Cell;
 }
 
-/** A key to look for: from input, or one that means a single stored row. */
+/** The values to find a row by: cells from input, or `Exact` values from a stored row. */
 export type Key = (Cell | Exact)[];
 
 export const isExact = (value: unknown): value is Exact => typeof value === 'object' && value !== null;
 
 export const cellOf = (part: Cell | Exact): Cell => (isExact(part) ? part.cell : part);
 
-/** What to send so as to mean just the value that a record has. Its cell could find another row, or none. */
+/** What to send to find just the value that a record has. A rounded cell could find another row, or none. */
 export function exactCell(column: Column, record: StoredRecord): Cell | Exact {
   const cell = readCell(column, record) ?? null;
   const exact = column.exactAlias && record[column.exactAlias];
   return exact === undefined || exact === null ? cell : { exact, cell };
 }
 
-const READ_AS_GIVEN = new Set(['text', 'uuid', 'float', 'decimal']);
-
 /** What `find()` gives for a record. `isShared` asks for a value that can be changed without changing the record. */
 export function hydrate(column: Column, record: StoredRecord, isShared: boolean): unknown {
   const raw = record[column.alias];
-  const { family, readsText } = column.codec;
-  const isAsGiven = family === 'integer' ? typeof raw === 'number' : READ_AS_GIVEN.has(family);
-  const isLarge = typeof raw === 'number' && Math.abs(raw) > Number.MAX_SAFE_INTEGER;
-  const isRounded = readsText && isLarge && (family === 'bigint' || family === 'decimal');
+  const { hydratesFrom, readsText, isNumber } = column.codec;
+  // The driver may have rounded a large number. Its cell is read from text, and has every digit.
+  const isRounded = readsText && isNumber && typeof raw === 'number' && Math.abs(raw) > Number.MAX_SAFE_INTEGER;
+  const isAsGiven = hydratesFrom === 'driver' || (hydratesFrom === 'driverNumber' && typeof raw === 'number');
   if (isAsGiven && !isRounded && !column.transformers.length) return raw;
-  // The driver may have rounded a large number, and TypeORM would cut a list at a quoted comma.
-  const isLossy = isRounded || (family === 'array' && column.metadata.enum);
-  if (column.virtual || isLossy) return valueOf(column, readCell(column, record) ?? null);
+  if (column.virtual || isRounded || hydratesFrom === 'cell') return valueOf(column, readCell(column, record) ?? null);
   return column.driver.prepareHydratedValue(isShared ? copyOf(raw) : raw, column.metadata);
 }
 
@@ -115,7 +109,7 @@ export function recordId(columns: readonly Column[], record: StoredRecord): KeyI
   return id;
 }
 
-/** Unlike `recordId`, it differs for keys that differ by less than their cells hold. */
+/** Unlike `recordId`, it tells apart keys that have the same cells, such as two times within one millisecond. */
 export function exactId(columns: readonly Column[], record: StoredRecord): string {
   return JSON.stringify([
     String(recordId(columns, record)),

@@ -1,9 +1,10 @@
 import type { Driver, ValueTransformer } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { toArray } from '../util/collections';
-import type { Codec, Family, Flavor } from '../values/codec';
-import { codecFor } from '../values/codec-for';
+import type { Codec } from '../values/codec';
+import { codecFor } from '../values/column-types';
 import { keyCodec, refusingMisreadText } from '../values/key-codec';
+import type { Schema } from './schema';
 
 /** Columns that the library or the database keeps, and a payload does not set. */
 export type Role = 'createDate' | 'updateDate' | 'deleteDate' | 'version' | 'discriminator' | 'tree' | 'computed';
@@ -11,14 +12,14 @@ export type Role = 'createDate' | 'updateDate' | 'deleteDate' | 'version' | 'dis
 export interface Column {
   readonly index: number;
   readonly name: string;
-  /** Where a selected record holds the driver's value, and the value that cells are read from. */
+  /** The names in a selected record of the driver's value, and of the value that cells are read from. */
   readonly alias: string;
   readonly cellAlias: string;
-  /** Its cells can hold less than another program has stored. */
+  /** Its cells can hold less than another program has stored, such as a timestamp without its microseconds. */
   readonly mayBeRounded: boolean;
-  /** For a key whose cell may be rounded: where a record holds all that is stored. */
+  /** For a key whose cell may be rounded: the name in a record of the value as it is stored. */
   readonly exactAlias: string | undefined;
-  /** A key column with no property of its own has its relation's. */
+  /** The property's path, such as `address.city`. A foreign key with no property of its own has its relation's. */
   readonly property: string;
   readonly path: readonly string[];
   readonly metadata: ColumnMetadata;
@@ -37,16 +38,9 @@ export interface Column {
   readonly secret: boolean;
   readonly insertable: boolean;
   readonly updatable: boolean;
-  /** The database may find different texts equal. */
+  /** The database may find different texts equal, such as `a` and `A`. */
   readonly collated: boolean;
 }
-
-/** The types whose cells can hold less than another program has stored, such as a timestamp without its microseconds. */
-const ROUNDED: Record<Flavor, Family[]> = {
-  postgres: ['timestamp', 'json', 'array'],
-  mysql: ['timestamp', 'float'],
-  sqlite: ['timestamp', 'time', 'decimal'],
-};
 
 function roleOf(column: ColumnMetadata): Role | undefined {
   // In a primary key, as partitioned tables have it, the date is needed to name the row.
@@ -68,23 +62,24 @@ export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' |
   return [...(member.embeddedMetadata?.parentPropertyNames ?? []), member.propertyName];
 }
 
-/** `isKey` says that it is part of the primary key or a unique index, or that a relation points at it. */
+/** `isReferenced`: a relation points at the column. `isKey`: that, or it is in the primary key or a unique index. */
 export function buildColumn(
+  { dataSource: { driver }, columnTypes }: Schema,
   metadata: ColumnMetadata,
-  index: number,
-  { driver, flavor, isKey, isReferenced }: { driver: Driver; flavor: Flavor; isKey: boolean; isReferenced: boolean },
+  { index, isKey, isReferenced }: { index: number; isKey: boolean; isReferenced: boolean },
 ): Column {
   const path = propertyPathOf(metadata);
   const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;
   const typed =
     (virtual || metadata.referencedColumn?.type === 'uuid' ? metadata.referencedColumn : undefined) ?? metadata;
-  const plain = codecFor(typed, driver, flavor);
-  const keyed = isKey ? keyCodec(plain, metadata, driver) : plain;
-  const codec =
-    metadata.isPrimary || metadata.referencedColumn || isReferenced
-      ? refusingMisreadText(keyed, metadata, driver)
-      : keyed;
-  const mayBeRounded = ROUNDED[flavor].includes(codec.family);
+  const label = `${metadata.entityMetadata.name}.${metadata.propertyPath}`;
+  let codec = codecFor(typed, driver, columnTypes);
+  if (isKey) codec = keyCodec(codec, label, columnTypes);
+  const linksRows = metadata.isPrimary || metadata.referencedColumn || isReferenced;
+  if (linksRows && columnTypes.misreadTextAdvice && codec.isText && /char|text/.test(driver.normalizeType(metadata))) {
+    codec = refusingMisreadText(codec, label, columnTypes.misreadTextAdvice);
+  }
+  const mayBeRounded = columnTypes.rounded.includes(codec.family);
   const role = roleOf(metadata);
   const strategy = metadata.isGenerated ? metadata.generationStrategy : undefined;
   return {
@@ -109,7 +104,7 @@ export function buildColumn(
     secret: !metadata.isSelect,
     insertable: metadata.isInsert && role !== 'computed',
     updatable: metadata.isUpdate && role !== 'computed',
-    collated: codec.family === 'text' && (flavor === 'mysql' || typed.type === 'citext' || Boolean(typed.collation)),
+    collated: Boolean(codec.isText) && columnTypes.isCollated(typed),
   };
 }
 

@@ -51,15 +51,9 @@ export class Entity {
       .map((member) => this.schema.entity(member)));
   }
 
-  /** With those of its single-table subclasses, since a payload may hold any of them. */
+  /** Its relations and those of its single-table subclasses, since a payload may hold any of them. */
   get relations(): readonly Relation[] {
-    if (this.built.relations) return this.built.relations;
-    const extras = this.subtypes.flatMap(({ metadata }) => [...declaredRelations.of(metadata.target).keys()]);
-    const names = new Set([
-      ...this.metadata.relations.map((relation) => propertyPathOf(relation).join('.')),
-      ...extras,
-    ]);
-    return (this.built.relations = [...names].map((name) => this.relation(name)!));
+    return (this.built.relations ??= this.relationNames().flatMap((name) => this.relation(name) ?? []));
   }
 
   get shape(): Shape {
@@ -93,7 +87,7 @@ export class Entity {
     return (this.built.junctions ??= junctionsAt(this));
   }
 
-  /** What the constructor alone gives an instance. */
+  /** A new instance, which shows the properties that the constructor sets. */
   get sample(): Readonly<Properties> {
     return (this.built.sample ??= this.instantiate());
   }
@@ -143,6 +137,12 @@ export class Entity {
     const own = this.relation(relation.name);
     if (!own?.metadata) return declaredRelations.of(this.metadata.target).has(relation.name);
     return !this.isOfSubtype(own.metadata.target);
+  }
+
+  private relationNames(): string[] {
+    const native = this.metadata.relations.map((relation) => propertyPathOf(relation).join('.'));
+    const extras = this.subtypes.flatMap(({ metadata }) => [...declaredRelations.of(metadata.target).keys()]);
+    return [...new Set([...native, ...extras])];
   }
 
   private isOfSubtype(declaredOn: unknown): boolean {

@@ -1,3 +1,4 @@
+import { sharesCells } from '../values/codec';
 import type { Column } from './column';
 import type { Entity } from './entity';
 import type { Table } from './table';
@@ -29,22 +30,20 @@ export function foreignKey(key: Omit<ForeignKey, 'id'>): ForeignKey {
 /** Whether an `ON DELETE` or `ON UPDATE` action changes the rows that hold the key, as `CASCADE` and `SET NULL` do. */
 export const changesHolders = (action: string | undefined): boolean => /CASCADE|SET/.test(action ?? '');
 
-/** With a morph's type column. */
+/** A key's columns, with a morph's type column. */
 export function columnsOf(key: ForeignKey): readonly Column[] {
   return key.type ? [...key.columns, key.type.column] : key.columns;
 }
 
-/** One column that holds a primary key, and compares as that does in any database. */
+/** Whether a key is one column that holds its target's primary key, so that a plain join finds the right rows. */
 export function isPlainKey({ columns, references: [reference], target, type }: ForeignKey): boolean {
-  const { family } = reference.codec;
   const isPrimary = columns.length === 1 && reference.primary && target.table.primary.length === 1;
-  return isPrimary && !type && family === columns[0].codec.family && ['integer', 'bigint', 'uuid'].includes(family);
+  return isPrimary && !type && sharesCells(reference.codec, columns[0].codec) && Boolean(reference.codec.joinsExactly);
 }
 
 /** Whether a column is among the `columnsOf` one of these keys. */
 export function isInAny(keys: readonly ForeignKey[], column: Column): boolean {
-  for (const { columns, type } of keys) if (columns.includes(column) || type?.column === column) return true;
-  return false;
+  return keys.some(({ columns, type }) => columns.includes(column) || type?.column === column);
 }
 
 /** What to set to NULL to unlink a row. A composite key can share a column, such as a tenant, with other keys. */

@@ -6,6 +6,7 @@ import { propertyPathOf } from './column';
 import type { Entity } from './entity';
 import { type ForeignKey, foreignKey } from './foreign-key';
 import type { Edge, JunctionEdge, Relation } from './relation';
+import { lazyKeysOf } from '../util/typeorm-internals';
 
 export function keyOver(holder: Entity, joinColumns: readonly ColumnMetadata[], target: Entity): ForeignKey {
   return foreignKey({
@@ -43,7 +44,7 @@ export function nativeRelation(metadata: RelationMetadata, parent: Entity): Rela
   const declaredOn = (owner: unknown) => declaredPolicies.of(owner).get(propertyName);
   return {
     name: path.join('.'),
-    path: metadata.isLazy ? [...path.slice(0, -1), `__${propertyName}__`] : path,
+    path: metadata.isLazy ? [...path.slice(0, -1), lazyKeysOf(propertyName).value] : path,
     many: metadata.isOneToMany || metadata.isManyToMany,
     owned: metadata.isOneToMany || metadata.isOneToOne,
     targets: [target],

@@ -1,42 +1,23 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
 import { SyncConfigError } from '../api/errors';
 import { getOrAdd } from '../util/collections';
-import type { Flavor } from '../values/codec';
+import type { ColumnTypes } from '../values/column-types';
 import { Entity } from './entity';
 import { Table } from './table';
 
-const FLAVORS: Record<string, Flavor | undefined> = {
-  postgres: 'postgres',
-  mysql: 'mysql',
-  mariadb: 'mysql',
-  'better-sqlite3': 'sqlite',
-  sqljs: 'sqlite',
-};
-
-/** The model of one DataSource's entities. */
+/** The entities and tables of one DataSource. `schemaOf` in `database/dialect-for.ts` keeps one for each. */
 export class Schema {
-  // A DataSource that is initialized again has new metadata, and so gets a new model.
-  private static readonly cache = new WeakMap<object, Schema>();
-
-  readonly flavor: Flavor;
   readonly metadatas: readonly EntityMetadata[];
   private readonly entities = new Map<EntityMetadata, Entity>();
   private readonly tables = new Map<EntityMetadata, Table>();
 
-  static of(dataSource: DataSource): Schema {
-    return getOrAdd(Schema.cache, dataSource.entityMetadatasMap, () => new Schema(dataSource));
-  }
-
-  private constructor(readonly dataSource: DataSource) {
-    const { type } = dataSource.options;
-    const flavor = FLAVORS[type];
-    if (!flavor) {
-      throw new SyncConfigError(`The "${type}" driver is not supported. Use ${Object.keys(FLAVORS).join(', ')}.`);
-    }
+  constructor(
+    readonly dataSource: DataSource,
+    readonly columnTypes: ColumnTypes,
+  ) {
     if (!dataSource.entityMetadatas.length) {
       throw new SyncConfigError('The DataSource has no entities, or is not initialized.');
     }
-    this.flavor = flavor;
     this.metadatas = dataSource.entityMetadatas;
   }
 

@@ -5,6 +5,7 @@ import { lineage } from '../util/objects';
 import { type Column, propertyPathOf } from './column';
 import type { Entity } from './entity';
 import type { Relation } from './relation';
+import { lazyKeysOf } from '../util/typeorm-internals';
 
 export type Property =
   | { readonly kind: 'column'; readonly column: Column }
@@ -78,7 +79,8 @@ export function buildShape(entity: Entity): Shape {
     const path = relation.name.split('.');
     // A lazy relation's JSON has the keys under which TypeORM keeps its state.
     if (relation.metadata?.isLazy) {
-      for (const state of ['has', 'promise']) place([...path.slice(0, -1), `__${state}_${path.at(-1)}__`], DERIVED);
+      const { isLoaded, promise } = lazyKeysOf(relation.metadata.propertyName);
+      for (const key of [isLoaded, promise]) place([...path.slice(0, -1), key], DERIVED);
       place(relation.path, { kind: 'relation', relation });
     }
     place(path, { kind: 'relation', relation });

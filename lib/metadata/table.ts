@@ -28,7 +28,7 @@ export class Table {
   readonly columns: readonly Column[];
   readonly primary: readonly Column[];
   readonly uniques: readonly UniqueIndex[];
-  /** The part of the primary key that the database counts up. */
+  /** The auto-increment column of the primary key. */
   readonly increment: Column | undefined;
   readonly version: Column | undefined;
   readonly updateDate: Column | undefined;
@@ -36,12 +36,13 @@ export class Table {
   readonly discriminator: Column | undefined;
   /** Every column that can be read. */
   readonly readable: readonly Column[];
-  /** Without hidden columns that may be large, which are read only to compare them with a payload. */
+  /** `readable` without the `select: false` columns that may be large, which are read only to compare them with a payload. */
   readonly usuallyRead: readonly Column[];
   /** The columns that other rows can point at. */
   readonly identifying: readonly Column[];
-  /** Whether the cells of the primary key can hold less than is stored, and the referenced keys of which that is so. */
+  /** The cells of the primary key can hold less than is stored. */
   readonly hasRoundedKey: boolean;
+  /** The keys that relations point at whose cells can hold less than is stored. */
   readonly roundedReferences: readonly (readonly Column[])[];
   private readonly byName = new Map<string, Column>();
 
@@ -53,10 +54,6 @@ export class Table {
       metadata,
       ...metadata.childEntityMetadatas.filter((child) => child.parentEntityMetadata === metadata),
     ];
-    const {
-      flavor,
-      dataSource: { driver },
-    } = schema;
     const unique = this.family
       .flatMap(declaredUniques)
       .flatMap(({ columns }) => columns.map(({ databaseName }) => databaseName));
@@ -70,7 +67,7 @@ export class Table {
       const isReferenced = referenced.has(column.databaseName);
       this.byName.set(
         column.databaseName,
-        buildColumn(column, this.byName.size, { driver, flavor, isKey, isReferenced }),
+        buildColumn(schema, column, { index: this.byName.size, isKey, isReferenced }),
       );
     }
     this.columns = [...this.byName.values()];
@@ -81,10 +78,12 @@ export class Table {
     this.updateDate = this.withRole('updateDate');
     this.deleteDate = this.withRole('deleteDate');
     this.discriminator = this.withRole('discriminator');
-    this.readable = this.columns.filter(({ codec }) => codec.family !== 'unsupported');
+    this.readable = this.columns.filter(({ codec }) => !codec.isUnsupported);
     this.identifying = this.readable.filter(({ name }) => keys.has(name));
     this.hasRoundedKey = isRounded(this.primary);
-    this.roundedReferences = references.map((names) => names.map((name) => this.byName.get(name)!)).filter(isRounded);
+    this.roundedReferences = references
+      .map((names) => names.flatMap((name) => this.byName.get(name) ?? []))
+      .filter(isRounded);
     this.usuallyRead = this.readable.filter((column) => !column.secret || !this.mayBeLarge(column));
   }
 
@@ -102,24 +101,13 @@ export class Table {
     return this.byName.get(metadata.databaseName)!;
   }
 
-  /** Whether no two live rows can share these columns' values. */
+  /** Whether no two rows, soft-removed ones apart, can share these columns' values. */
   isUnique(columns: readonly Column[]): boolean {
     const within = (key: readonly Column[]): boolean => key.every((column) => columns.includes(column));
     const coversLiveRows = ({ partial, terms }: UniqueIndex): boolean =>
       !partial ||
       (terms.length > 0 && terms.every(({ column }) => column === this.deleteDate || columns.includes(column)));
     return within(this.primary) || this.uniques.some((index) => coversLiveRows(index) && within(index.columns));
-  }
-
-  /** Whether an index that the entities declare starts with one of these columns. MySQL indexes foreign keys itself. */
-  isIndexed(columns: readonly Column[]): boolean {
-    const indexes = this.family.flatMap(({ indices, uniques, foreignKeys }) => [
-      ...indices,
-      ...uniques,
-      ...foreignKeys,
-    ]);
-    const firsts = [this.primary[0].name, ...indexes.map((index) => index.columns[0]?.databaseName)];
-    return columns.some(({ name }) => firsts.includes(name));
   }
 
   private withRole(role: Role): Column | undefined {
@@ -129,7 +117,6 @@ export class Table {
   private mayBeLarge(column: Column): boolean {
     const { codec, metadata } = column;
     if (metadata.referencedColumn || this.identifying.includes(column)) return false;
-    const isText = codec.family === 'text' && /text|clob/.test(String(metadata.type));
-    return isText || ['json', 'binary', 'list', 'array', 'opaque'].includes(codec.family);
+    return codec.isText ? /text|clob/.test(String(metadata.type)) : Boolean(codec.mayBeLarge);
   }
 }

@@ -37,8 +37,8 @@ function readTerm(text: string, columns: readonly Column[]): Term[] {
   );
   const negated = Boolean(not) !== /not|<>|!=/i.test(operator);
   if (literals[0] === null) return [{ column, holds: (cell) => (cell === null) !== negated }];
-  const spell = (cell: Cell): string => String(typeof cell === 'boolean' ? Number(cell) : cell);
-  return [{ column, holds: (cell) => cell !== null && literals.includes(spell(cell)) !== negated }];
+  const asLiteral = (cell: Cell): string => String(typeof cell === 'boolean' ? Number(cell) : cell);
+  return [{ column, holds: (cell) => cell !== null && literals.includes(asLiteral(cell)) !== negated }];
 }
 
 export const declaredUniques = ({ uniques, indices }: EntityMetadata): (UniqueMetadata | IndexMetadata)[] => [

@@ -3,10 +3,9 @@ import { checkOptions, mergeOptions, type Rules } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
 import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
 import type { Entity } from '../metadata/entity';
-import { Schema } from '../metadata/schema';
 import { Policies } from '../metadata/policy/policies';
 import type { Policy } from '../metadata/policy/policy';
-import { dataSourceOf } from '../database/with-session';
+import { schemaOf } from '../database/dialect-for';
 import { keepSpecimens } from './specimens';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
@@ -36,7 +35,7 @@ export class Call {
   ) {
     checkOptions(given, rules, method);
     this.manager = manager;
-    this.entity = Schema.of(dataSourceOf(manager)).entityOf(target);
+    this.entity = schemaOf(manager).entityOf(target);
     keepSpecimens(this.entity);
     this.defaults = defaults;
     this.given = (given ?? {}) as AnyOptions;

@@ -15,6 +15,7 @@ import { getOrAdd, groupBy, toArray } from '../util/collections';
 import { extendsClass, getPath, isRecord, type Properties } from '../util/objects';
 import { Call, type Context } from './call';
 import { relationNamed } from './sync-related';
+import { broadcasterOf } from '../util/typeorm-internals';
 
 /** `['a.b']` from any of the forms that `find()` takes for relations. */
 function pathsOf(relations: unknown): string[] {
@@ -100,7 +101,7 @@ class RelationReader {
       for (const one of hasPivot ? [row, link!] : [row]) build(one);
     }
     for (const [entity, own] of groupBy(built, ([row]) => row.entity)) {
-      await runner.broadcaster.broadcast(
+      await broadcasterOf(runner).broadcast(
         'Load',
         entity.metadata,
         own.map(([, instance]) => instance),

@@ -48,7 +48,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
 
   function atOnce(session: Session, first: FeedRow[]): Promise<SyncCounts> {
     return retrying(session, options, async ({ nested }) => {
-      const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.hasOneConnection);
+      const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.adapter.hasOneConnection);
       const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
       await takeTurn(session);
       try {

@@ -37,7 +37,7 @@ function isOnItsKey({ failure, wanted, table }: Culprit): boolean {
 async function wasRace({ session, unit, again }: Attempt, suspects: readonly Culprit[]): Promise<boolean> {
   await unit.rewind();
   // A savepoint keeps its transaction's snapshot, in which a second look shows nothing new.
-  if (unit.nested && suspects.some(isOnItsKey) && (await session.dialect.isSnapshot(session.run))) {
+  if (unit.nested && suspects.some(isOnItsKey) && (await session.isSnapshot())) {
     throw new StatementFailure({ kind: 'serialization' }, explain(suspects[0].failure, suspects[0]).cause);
   }
   const { plan } = await again();
@@ -66,7 +66,7 @@ async function missedLink({ session, unit }: Attempt, culprits: readonly Culprit
     );
   if (!culprits.some(isHeldByLink)) return false;
   await unit.rewind();
-  return session.dialect.isSnapshot(session.run);
+  return session.isSnapshot();
 }
 
 /** PostgreSQL keeps only the first 63 bytes of a name, and only whole characters. */

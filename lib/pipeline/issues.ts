@@ -33,6 +33,8 @@ export function errorAt(wanted: Wanted | undefined, fault: Fault, cause?: unknow
 }
 
 /** Issues on their way out of the engine. Unlike a `SyncError`, this cannot have come from a hook. */
-export class Refusal {
-  constructor(readonly issues: readonly Issue[]) {}
+export class Refusal extends Error {
+  constructor(readonly issues: readonly Issue[]) {
+    super('The input was refused.');
+  }
 }

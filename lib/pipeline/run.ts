@@ -47,7 +47,7 @@ export async function runPipeline(
     }
     const changed = plan.rows.filter((row) => row.changes);
     const trees = await checkTrees(store, plan, changed);
-    const steps = orderSteps(changed, session.dialect.checksPerStatement);
+    const steps = orderSteps(changed, session.dialect.adapter.checksPerStatement);
     if (job.options.dryRun) return prepared;
 
     if (store.isSnapshot) await guardParents(session, plan);
@@ -67,7 +67,6 @@ export async function runPipeline(
     if (job.returnsRows && events.sentStatements) await reread(prepared, job.policies);
     return prepared;
   } catch (error) {
-    session.stopPreparing();
     const again = (): Promise<Prepared> => prepare(session, new Journal(session), job, payload);
     throw await diagnose(error, { session, unit, journal, again }, job.blamesAll ? Infinity : undefined);
   }

@@ -33,7 +33,6 @@ export async function runJob<Result>(
   try {
     return await withSession(manager, job.options, (session) =>
       retrying(session, job.options, async (unit) => {
-        if (job.options.retries !== 0) session.startPreparing();
         return finish(await runPipeline(session, unit, job, payload));
       }),
     );

@@ -1,9 +1,8 @@
-export type Flavor = 'postgres' | 'sqlite' | 'mysql';
-
 /** A column's value on the database's side of any transformer, in a form that `===` can compare. */
 export type Cell = string | number | boolean | null;
 export type Filled = Exclude<Cell, null>;
 
+/** Each database chooses its SQL for a column by this. Other code asks for one of the codec's `Capabilities`. */
 export type Family =
   | 'integer'
   | 'bigint'
@@ -23,37 +22,82 @@ export type Family =
   | 'opaque'
   | 'unsupported';
 
+/** What can be done with the values of a type. A codec names only what applies to it. */
+interface Capabilities {
+  isNumber?: boolean;
+  /** Free text, which a collation may apply to. */
+  isText?: boolean;
+  /** JSON or an array, which cannot be a natural key. */
+  isComposite?: boolean;
+  /** It can be neither read nor written. */
+  isUnsupported?: boolean;
+  mayBeLarge?: boolean;
+  /** A cell holds all that is stored, so writing it back changes nothing. */
+  isLossless?: boolean;
+  /** Two columns of this type compare in SQL as their cells do, whatever their collation. */
+  joinsExactly?: boolean;
+  /** A plain `IN` list finds every stored value that is read as one of its cells. */
+  isFoundByList?: boolean;
+  /** The database's `=` is not reliable: JSON that is compared as text depends on the order of its keys. */
+  lacksEquality?: boolean;
+  /** `''` is a value, not a form's way to say NULL. */
+  keepsEmpty?: boolean;
+  /** A default that the entity declares as a string is already a cell. */
+  defaultIsCell?: boolean;
+  /** For an ordered type: input for the value that is `steps` after a cell. `rank` gives what cells are sorted by. */
+  order?: { step(cell: Filled, steps: number): unknown; rank(cell: Filled): string | number };
+  /** A new value that no row has. */
+  random?(): Filled;
+  /** For a type with two values. */
+  opposite?(cell: Cell): Filled;
+}
+
 /** How one column type is read, compared and written. NULL never reaches a codec. */
-export interface Codec {
+export interface Codec extends Capabilities {
   family: Family;
-  /** From input. Throws a `ValueFault`. */
+  /** From input to a cell. Throws a `ValueFault`. */
   parse(input: unknown, maxDepth: number): Filled;
-  /** From the driver. */
+  /** From the driver's value to a cell. */
   read(raw: unknown): Cell;
   /** What the driver is given, where that is not the cell. */
   bind?(cell: Filled): unknown;
   /** What `find()` would give, where that is not the cell. */
   value?(cell: Filled): unknown;
-  /** One form for cells that differ but mean the same. */
+  /** One form for cells that differ but mean the same, such as `1.50` and `1.5`. */
   normalize?(cell: Filled): Filled;
-  /** `''` is a value, not a form's way to say NULL. */
-  keepsEmpty?: boolean;
+  /** A property gets the driver's value as it is, the same if it is a number, or the cell's. Otherwise TypeORM converts. */
+  hydratesFrom?: 'driver' | 'driverNumber' | 'cell';
   /** Stored cells are selected as text, because the driver's own reading is lossy. */
   readsText?: boolean;
-  /** Only the database knows the usual spelling of a value; this is the type to ask it with. */
+  /** Only the database knows the canonical text of a value, such as `1 day` for `P1D`. This is the type to cast to. */
   canonicalType?: string;
 }
 
-/** A value does not fit its column. The cause never quotes the value, which may be a secret. */
-export class ValueFault {
-  constructor(readonly cause: string) {}
+/** A codec that also passes each parsed cell through `refine`, which may change it or refuse it. */
+export function refined<Parsed extends Filled>(codec: Codec, refine: (cell: Parsed) => Filled): Codec {
+  return { ...codec, parse: (input, maxDepth) => refine(codec.parse(input, maxDepth) as Parsed) };
 }
 
-/** A value nests deeper than `limit`. */
-export class DepthFault {
-  constructor(readonly limit: number) {}
+/** Whether a cell of one codec is also a cell of the other. */
+export const sharesCells = (a: Codec, b: Codec): boolean => a.family === b.family;
+
+/** Whether a value that no row has can be made up. */
+export const hasSpareValues = ({ order, random, isText }: Codec): boolean => Boolean(order ?? random ?? isText);
+
+/** A value does not fit its column. The message, such as "is not a number", never quotes it: it may be a secret. */
+export class ValueFault extends Error {}
+
+export class DepthFault extends Error {
+  constructor(readonly limit: number) {
+    super(`A value nests deeper than ${limit} levels.`);
+  }
 }
 
-export function refuse(cause: string): never {
-  throw new ValueFault(cause);
+/** Throws a `ValueFault`. It gets no stack trace, which nobody sees, and which a feed would pay for with each bad cell. */
+export function refuse(message: string): never {
+  const limit = Error.stackTraceLimit;
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  const fault = new ValueFault(message);
+  Reflect.set(Error, 'stackTraceLimit', limit);
+  throw fault;
 }

@@ -32,16 +32,26 @@ function sortKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value as Properties).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-/** `isStrict` is for PostgreSQL's `jsonb`, which holds only what its text can. */
-export function jsonCodec(readsText: boolean, isStrict: boolean): Codec {
+/** `comesAsText`: the driver does not parse it. `isStrict`: it refuses the characters that a text column would. */
+export function jsonCodec({
+  comesAsText = false,
+  isStrict = false,
+}: {
+  comesAsText?: boolean;
+  isStrict?: boolean;
+}): Codec {
   return {
     family: 'json',
+    isComposite: true,
+    mayBeLarge: true,
+    lacksEquality: true,
+    defaultIsCell: true,
     parse(input, maxDepth) {
       checkDepth(input, maxDepth, (value) => checkItem(value, isStrict));
       return JSON.stringify(input) ?? refuse('is not JSON');
     },
     // JSON's own null is read as NULL is, and so has to be the same when it is sent back.
-    read: (raw) => (!readsText ? JSON.stringify(raw) : raw === 'null' ? null : String(raw)),
+    read: (raw) => (!comesAsText ? JSON.stringify(raw) : raw === 'null' ? null : String(raw)),
     value: (cell) => JSON.parse(cell as string) as unknown,
     normalize(cell) {
       try {

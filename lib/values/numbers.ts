@@ -1,4 +1,4 @@
-import { type Codec, type Flavor, refuse } from './codec';
+import { type Codec, type Filled, refuse } from './codec';
 
 const WHOLE = /^[+-]?\d+(\.00?)?$/;
 const NUMBER = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,3}))?$/i;
@@ -26,9 +26,25 @@ function wholeOf(input: unknown): bigint {
   return BigInt(digits.split('.')[0]);
 }
 
-export function integerCodec(min: number, max: number, takesBooleans: boolean): Codec {
+const NUMERIC = {
+  isNumber: true,
+  order: { step: (cell: Filled, steps: number) => Math.trunc(Number(cell)) + steps, rank: Number },
+};
+const WHOLE_NUMBER = { ...NUMERIC, isLossless: true, joinsExactly: true, isFoundByList: true };
+
+const INTEGER_BITS: Record<string, number | undefined> = { tinyint: 8, smallint: 16, int2: 16, mediumint: 24 };
+
+/** The least and the greatest value of one of SQL's integer types. */
+export function integerRange(type: string, unsigned = false): [min: number, max: number] {
+  const size = 2 ** (INTEGER_BITS[type] ?? 32);
+  return unsigned ? [0, size - 1] : [-size / 2, size / 2 - 1];
+}
+
+export function integerCodec([min, max]: [number, number], takesBooleans = false): Codec {
   return {
+    ...WHOLE_NUMBER,
     family: 'integer',
+    hydratesFrom: 'driverNumber',
     parse(input) {
       const isExact = Number.isSafeInteger(input) || (takesBooleans && typeof input === 'boolean');
       const value = Number(isExact ? input : wholeOf(input));
@@ -39,19 +55,18 @@ export function integerCodec(min: number, max: number, takesBooleans: boolean): 
   };
 }
 
-export function bigintCodec(flavor: Flavor, unsigned: boolean): Codec {
+export function bigintCodec(unsigned = false): Codec {
   const [min, max] = unsigned ? [0n, 2n ** 64n - 1n] : [-(2n ** 63n), 2n ** 63n - 1n];
   return {
+    ...WHOLE_NUMBER,
     family: 'bigint',
+    order: { step: (cell, steps) => BigInt(cell) + BigInt(steps), rank: Number },
     parse(input) {
       const value = wholeOf(input);
       if (value < min || value > max) refuse(`is out of range: the column holds ${min} to ${max}`);
       return String(value);
     },
     read: String,
-    // `pg` can be set to parse it as a number, as TypeORM's `parseInt8` does.
-    readsText: flavor !== 'mysql',
-    value: (cell) => (flavor === 'sqlite' && Number.isSafeInteger(Number(cell)) ? Number(cell) : cell),
   };
 }
 
@@ -61,56 +76,55 @@ function toScale(digits: string, scale: number | undefined): string {
   if (!match) return digits;
   const [, sign, whole, fraction = '', exponent = '0'] = match;
   const places = fraction.length - Number(exponent);
-  const wanted = scale ?? Math.max(places, 0);
+  const kept = scale ?? Math.max(places, 0);
   let units = whole + fraction;
-  if (places <= wanted) units += '0'.repeat(wanted - places);
+  if (places <= kept) units += '0'.repeat(kept - places);
   else {
-    const divisor = 10n ** BigInt(places - wanted);
+    const divisor = 10n ** BigInt(places - kept);
     units = String((BigInt(units) + divisor / 2n) / divisor);
   }
   units = units.replace(/^0+/, '');
-  const padded = units.padStart(wanted + 1, '0');
-  const text = wanted ? `${padded.slice(0, -wanted)}.${padded.slice(-wanted)}` : padded;
+  const padded = units.padStart(kept + 1, '0');
+  const text = kept ? `${padded.slice(0, -kept)}.${padded.slice(-kept)}` : padded;
   return sign === '-' && units ? `-${text}` : text;
 }
 
-const withoutTrailingZeros = (text: string): string => (text.includes('.') ? text.replace(/\.?0*$/, '') : text);
+export const withoutTrailingZeros = (text: string): string => (text.includes('.') ? text.replace(/\.?0*$/, '') : text);
 
-export function decimalCodec(flavor: Flavor, precision: number | undefined, scale: number | undefined): Codec {
+export function decimalCodec(precision: number | undefined, scale: number | undefined): Codec {
   const usual = scale ? new RegExp(`^(?:0|-?[1-9]\\d*)\\.\\d{${scale}}$`) : undefined;
   const atScale = (text: string): string => (usual?.test(text) ? text : toScale(text, scale));
   const wholeDigits = precision === undefined ? Infinity : precision - (scale ?? 0);
   const shortEnough = Math.min(wholeDigits + 1 + (scale ?? 0), 15);
   return {
+    ...NUMERIC,
     family: 'decimal',
+    isLossless: true,
+    hydratesFrom: 'driver',
     parse(input) {
       if (typeof input === 'string' && input.length <= shortEnough && usual?.test(input)) return input;
       if (typeof input === 'number' && Math.abs(input) > Number.MAX_SAFE_INTEGER) wholeOf(input);
       const digits = digitsOf(input);
       if (digits.length > 2000) refuse('has too many digits');
       const cell = atScale(digits);
-      if (cell.length > wholeDigits && /^-?0?(\d*)/.exec(cell)![1].length > wholeDigits) {
+      if (cell.length > wholeDigits && cell.replace(/^-?0?|\..*/g, '').length > wholeDigits) {
         refuse(`is out of range: the column holds ${wholeDigits} digits before the point`);
-      }
-      if (flavor === 'sqlite' && cell.length > 15) {
-        const kept = withoutTrailingZeros(atScale(String(Number(cell))));
-        if (kept !== withoutTrailingZeros(cell)) refuse('has more digits than SQLite can hold in a decimal');
       }
       return cell;
     },
     read: (raw) => atScale(String(raw)),
-    // Either server's driver can be set to parse it as a number, which holds 15 digits.
-    readsText: flavor !== 'sqlite' && (precision ?? Infinity) > 15,
+    // A driver can be set to parse it as a number, which holds 15 digits.
+    readsText: (precision ?? Infinity) > 15,
     normalize: scale === undefined ? (cell) => withoutTrailingZeros(cell as string) : undefined,
-    bind: flavor === 'sqlite' ? Number : undefined,
-    value: flavor === 'sqlite' ? Number : undefined,
   };
 }
 
-/** `narrow` is what the column's width does to a number. */
+/** `narrow` rounds a number as a single-precision column does. */
 export function floatCodec(narrow?: (value: number) => number): Codec {
   return {
+    ...NUMERIC,
     family: 'float',
+    hydratesFrom: 'driver',
     parse(input) {
       const value = Number(typeof input === 'number' && Number.isFinite(input) ? input : digitsOf(input));
       const stored = narrow ? narrow(value) : value;
@@ -127,15 +141,16 @@ const TRUTHS = new Map<string, boolean>([
   ...['false', 'f', '0', 'off', 'no', 'n'].map((word) => [word, false] as const),
 ]);
 
-export function booleanCodec(flavor: Flavor): Codec {
+export function booleanCodec(): Codec {
   return {
     family: 'boolean',
+    isLossless: true,
+    opposite: (cell) => !cell,
     parse(input) {
       if (typeof input === 'boolean') return input;
       const word = typeof input === 'string' || typeof input === 'number' ? String(input).trim().toLowerCase() : '';
       return TRUTHS.get(word) ?? refuse('is not a boolean: send true or false');
     },
     read: Boolean,
-    bind: flavor === 'postgres' ? undefined : Number,
   };
 }

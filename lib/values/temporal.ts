@@ -1,33 +1,26 @@
 import { types } from 'node:util';
-import { type Codec, type Flavor, refuse } from './codec';
+import { type Codec, refuse } from './codec';
 
 const ISO =
   /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?(Z|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?$/i;
 const DAY = 86_400_000;
 
-const pad = (value: number, width = 2): string => String(value).padStart(width, '0');
+export const pad = (value: number, width = 2): string => String(value).padStart(width, '0');
 const localDay = (date: Date): string =>
   `${pad(date.getFullYear(), 4)}-${pad(date.getMonth() + 1)}-${pad(date.getDate())}`;
 const localTime = (date: Date): string => `${pad(date.getHours())}:${pad(date.getMinutes())}:${pad(date.getSeconds())}`;
-const localText = (date: Date): string => `${localDay(date)}T${localTime(date)}.${pad(date.getMilliseconds(), 3)}`;
+export const localText = (date: Date): string =>
+  `${localDay(date)}T${localTime(date)}.${pad(date.getMilliseconds(), 3)}`;
 const utcDay = (date: Date): string => date.toISOString().slice(0, 10);
 const isLocalMidnight = (date: Date): boolean => localDay(new Date(date.getTime() - 1)) !== localDay(date);
 
-/** As `pg` sends a date, which is right whether or not the column really has a time zone. */
-function localWithOffset(date: Date): string {
-  const text = localText(date);
-  const seconds = (Date.parse(`${text}Z`) - date.getTime()) / 1000;
-  const parts = [3600, 60, 1].map((unit) => pad(Math.floor(Math.abs(seconds) / unit) % 60));
-  return `${text}${seconds < 0 ? '-' : '+'}${parts.join(':').replace(/:00$/, '')}`;
-}
-
-interface Written {
+interface IsoParts {
   day: string;
   time: string;
   offset: string;
 }
 
-function readIso(input: unknown): Written {
+function readIso(input: unknown): IsoParts {
   const text = typeof input === 'string' ? input.trim() : '';
   const match = ISO.exec(text);
   if (!match) {
@@ -45,7 +38,7 @@ function readIso(input: unknown): Written {
 }
 
 /** With no offset, JavaScript reads local time. */
-const instantOf = ({ day, time, offset }: Written): Date => new Date(`${day}T${time}${offset}`);
+const instantOf = ({ day, time, offset }: IsoParts): Date => new Date(`${day}T${time}${offset}`);
 
 function checkYear(date: Date): Date {
   const years = [date.getUTCFullYear(), date.getFullYear()];
@@ -55,15 +48,17 @@ function checkYear(date: Date): Date {
 export function dateCodec(utc: boolean): Codec {
   return {
     family: 'date',
+    isLossless: true,
+    order: { step: (cell, steps) => new Date(Date.parse(cell as string) + steps * DAY), rank: String },
     parse(input) {
       // A day comes as a Date at midnight, either UTC or local, and neither may shift.
       if (types.isDate(input)) {
         const isUtc = checkYear(input).getTime() % DAY === 0 || (utc && !isLocalMidnight(input));
         return isUtc ? utcDay(input) : localDay(input);
       }
-      const written = readIso(input);
-      if (written.time === '00:00:00.000') return written.day;
-      const instant = instantOf(written);
+      const parts = readIso(input);
+      if (parts.time === '00:00:00.000') return parts.day;
+      const instant = instantOf(parts);
       if (isLocalMidnight(instant)) return localDay(checkYear(instant));
       return refuse('has a time of day, which a date column would lose: send the date alone');
     },
@@ -72,53 +67,38 @@ export function dateCodec(utc: boolean): Codec {
   };
 }
 
-/** As TypeORM reads it: unmarked text is UTC only with three decimals or none. Otherwise what was read would be a change. */
-function readSqlite(raw: unknown): number {
-  if (typeof raw !== 'string') return Number(raw);
-  return Date.parse(/^\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{3})?)?$/.test(raw) ? `${raw.replace(' ', 'T')}Z` : raw);
+interface TimestampType {
+  /** The digits after the seconds' point. */
+  precision: number;
+  holdsInfinity?: boolean;
+  /** What the driver is given, where that is not the `Date`. */
+  format?(date: Date): unknown;
 }
 
-/**
- * The cell is milliseconds since 1970. `zoned` is false where the database holds wall-clock time, which is local unless
- * `pg` `sendsUtc`.
- */
-export function timestampCodec(
-  flavor: Flavor,
-  precision: number,
-  zoned: boolean,
-  sendsUtc = (): boolean => false,
-): Codec {
+/** The cell is milliseconds since 1970. */
+export function timestampCodec({ precision, holdsInfinity, format = (date) => date }: TimestampType): Codec {
   const step = 10 ** Math.max(3 - precision, 0);
-  const isWallClock = flavor === 'postgres' && !zoned;
   return {
     family: 'timestamp',
+    order: { step: (cell, steps) => new Date((cell as number) + steps * 1000), rank: Number },
     parse(input) {
-      if (flavor === 'postgres' && (input === Infinity || input === -Infinity)) return input;
+      if (holdsInfinity && (input === Infinity || input === -Infinity)) return input;
       const instant = checkYear(types.isDate(input) ? input : instantOf(readIso(input)));
-      const rounded = Math.round(instant.getTime() / step) * step;
-      // The hour that repeats when clocks go back is stored as one hour.
-      return isWallClock && !sendsUtc() ? Date.parse(localText(new Date(rounded))) : rounded;
+      return Math.round(instant.getTime() / step) * step;
     },
-    read: flavor === 'sqlite' ? readSqlite : (raw) => (typeof raw === 'string' ? Date.parse(raw) : Number(raw)),
-    bind(cell) {
-      if (!Number.isFinite(cell)) return String(cell);
-      const date = new Date(cell as number);
-      if (flavor === 'mysql') return date;
-      if (flavor === 'sqlite') return date.toISOString().replace('T', ' ').slice(0, -1);
-      return sendsUtc() ? date.toISOString() : localWithOffset(date);
-    },
+    read: (raw) => (typeof raw === 'string' ? Date.parse(raw) : Number(raw)),
+    bind: (cell) => (Number.isFinite(cell) ? format(new Date(cell as number)) : String(cell)),
     value: (cell) => (Number.isFinite(cell) ? new Date(cell as number) : cell),
   };
 }
 
 const TIME = /^(-?)(\d{1,3}):([0-5]\d)(?::([0-5]\d)(?:\.(\d{1,9}))?)?$/;
 
-export function timeCodec(flavor: Flavor, precision: number): Codec {
+/** `least` and `most` are the column's range, in seconds. */
+export function timeCodec(precision: number, least = 0, most = 86_400): Codec {
   const scale = 10 ** precision;
-  // MySQL's time is a duration.
-  const [least, most] = flavor === 'mysql' ? [-3_020_399, 3_020_399] : [0, 86_400];
 
-  function spell(text: string): string | undefined {
+  function canonical(text: string): string | undefined {
     const match = TIME.exec(text);
     if (!match) return undefined;
     const [, sign, hours, minutes, seconds = '0', fraction = '0'] = match;
@@ -132,10 +112,11 @@ export function timeCodec(flavor: Flavor, precision: number): Codec {
 
   return {
     family: 'time',
+    order: { step: (cell, steps) => new Date(Date.parse(`1970-01-02T${cell}`) + steps * 1000), rank: String },
     parse(input) {
       const text = types.isDate(input) ? localTime(input) : typeof input === 'string' ? input.trim() : '';
-      return spell(text) ?? refuse('is not a time: write it as 09:30 or 09:30:00');
+      return canonical(text) ?? refuse('is not a time: write it as 09:30 or 09:30:00');
     },
-    read: (raw) => spell(String(raw)) ?? String(raw),
+    read: (raw) => canonical(String(raw)) ?? String(raw),
   };
 }

@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
 import { isRecord } from '../util/objects';
-import { type Codec, type Flavor, refuse } from './codec';
+import { type Codec, refuse } from './codec';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 
@@ -18,7 +19,7 @@ export function textOf(input: unknown, holdsNul: boolean): string {
   return String(input);
 }
 
-export interface TextType {
+interface TextType {
   holdsNul: boolean;
   length?: number;
   bytes?: number;
@@ -29,6 +30,10 @@ export interface TextType {
 export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextType): Codec {
   return {
     family: 'text',
+    isText: true,
+    isLossless: true,
+    isFoundByList: true,
+    hydratesFrom: 'driver',
     keepsEmpty: true,
     parse(input) {
       const text = textOf(input, holdsNul);
@@ -46,16 +51,20 @@ export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextTy
 
 const UUID = /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/;
 
-export function uuidCodec(flavor: Flavor): Codec {
+export function uuidCodec({ isStoredAsText }: { isStoredAsText: boolean }): Codec {
   return {
     family: 'uuid',
+    isLossless: true,
+    joinsExactly: true,
+    hydratesFrom: 'driver',
+    random: () => randomUUID(),
     parse(input) {
       const text = typeof input === 'string' ? input.trim().toLowerCase() : '';
       return UUID.test(text) ? text : refuse('is not a UUID');
     },
     // Where a UUID is stored as text, a key that points at it must keep its letter case.
     read: String,
-    normalize: flavor === 'postgres' ? undefined : (cell) => (cell as string).toLowerCase(),
+    normalize: isStoredAsText ? (cell) => (cell as string).toLowerCase() : undefined,
   };
 }
 
@@ -63,6 +72,7 @@ export function enumCodec(members: readonly (string | number)[]): Codec {
   const byText = new Map(members.map((member) => [String(member), member]));
   return {
     family: 'enum',
+    isFoundByList: true,
     keepsEmpty: byText.has(''),
     parse(input) {
       if (typeof input === 'string' || typeof input === 'number') {
@@ -80,6 +90,7 @@ export function listCodec(item: Codec, nullable: boolean, order?: readonly strin
   const split = (text: string): string[] => (text ? text.split(',') : []);
   return {
     family: 'list',
+    mayBeLarge: true,
     keepsEmpty: !nullable,
     parse(input, maxDepth) {
       const items: unknown = typeof input === 'string' ? split(input) : input;
@@ -111,40 +122,26 @@ function bytesOf(input: unknown): Buffer {
 }
 
 /** `fixed` pads with zeros to `length`, as MySQL's `binary` does. */
-export function binaryCodec(flavor: Flavor, length = Infinity, fixed = false): Codec {
+export function binaryCodec(length = Infinity, fixed = false): Codec {
   const toBuffer = (cell: unknown): Buffer => Buffer.from(cell as string, 'latin1');
   return {
     family: 'binary',
+    mayBeLarge: true,
     parse(input) {
       const cell = bytesOf(input).toString('latin1');
       if (cell.length > length) refuse(`is too long: the column's length is ${length} bytes`);
       return fixed ? cell.padEnd(length, '\0') : cell;
     },
     read: (raw) => (types.isUint8Array(raw) ? bytesOf(raw) : Buffer.from(String(raw))).toString('latin1'),
-    bind: flavor === 'postgres' ? (cell) => `\\x${toBuffer(cell).toString('hex')}` : toBuffer,
+    bind: toBuffer,
     value: toBuffer,
   };
 }
 
-/** The same for any two texts that a collation is likely to find equal. */
-export function lookOf(text: string): string {
+/** The same for any two texts that a collation is likely to find equal, such as `Café` and `cafe `. */
+export function roughCollationKey(text: string): string {
   return text
     .normalize('NFKD')
     .replace(/\p{M}|\s/gu, '')
     .toUpperCase();
-}
-
-/** MySQL's `bit`, which is read as bytes and often written as a number. */
-export function bitCodec(bits: number): Codec {
-  const size = Math.ceil(bits / 8);
-  const bytes = binaryCodec('mysql', size);
-  return {
-    ...bytes,
-    parse(input, maxDepth) {
-      const isNumber = typeof input === 'boolean' || (Number.isSafeInteger(input) && (input as number) >= 0);
-      const hex = isNumber ? Number(input).toString(16) : '';
-      const given = isNumber ? Buffer.from(hex.length % 2 ? `0${hex}` : hex, 'hex') : input;
-      return (bytes.parse(given, maxDepth) as string).padStart(size, '\0');
-    },
-  };
 }

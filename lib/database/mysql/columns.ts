@@ -18,19 +18,19 @@ export const isCollated = ({ codec, metadata }: Column): boolean =>
  * lose digits that way, and a timestamp in the hour that repeats when clocks go back moves to the other. It also keeps
  * the column's `ON UPDATE` from applying.
  */
-function isFragile(column: Column): boolean {
+function isAlteredByCopy(column: Column): boolean {
   const { onUpdate, scale } = column.metadata;
   const type = typeOf(column);
   const isRounded = type === 'float' || (type === 'double' && typeof scale === 'number');
   return isJson(column) || isRounded || type === 'timestamp' || Boolean(onUpdate);
 }
 
-/** Splits an update, so that no statement names a fragile column for a row that leaves it as it is. */
+/** Splits an update, so that no statement sets such a column for a row that leaves it as it is. */
 export function splitUpdate(write: Write): Write[] {
   const offset = write.table.primary.length;
-  const fragile = write.columns.flatMap((column, at) => (isFragile(column) ? [offset + at] : []));
-  if (!fragile.length) return [write];
-  const leftBy = (row: readonly Assignment[]): number[] => fragile.filter((at) => row[at] === undefined);
+  const risky = write.columns.flatMap((column, at) => (isAlteredByCopy(column) ? [offset + at] : []));
+  if (!risky.length) return [write];
+  const leftBy = (row: readonly Assignment[]): number[] => risky.filter((at) => row[at] === undefined);
   return [...groupBy(write.rows, (row) => leftBy(row).join()).values()].flatMap((rows) => {
     const left = leftBy(rows[0]);
     const columns = write.columns.filter((_, at) => !left.includes(offset + at));
@@ -39,7 +39,7 @@ export function splitUpdate(write: Write): Write[] {
   });
 }
 
-/** Ends the exact form of a `timestamp` whose text means another instant. */
+/** Marks the exact form of a `timestamp` in the second of two hours that have the same text, when clocks go back. */
 export const REPEATED = ' repeated';
 
 /** A value in a union of rows. */
@@ -62,17 +62,9 @@ export function literal(parameters: Parameters, column: Column, cell: Assignment
 export function comparable(column: Column, value: string): string {
   if (column.codec.family === 'time') return `CAST(${value} AS TIME(6))`;
   if (column.codec.family === 'bigint' && !value.startsWith('k.')) return `CAST(${value} AS DECIMAL(20))`;
-  // A float has a `fold` if it is of single precision.
+  // A float has a `normalize` if it is of single precision.
   if (column.codec.family === 'float' && column.codec.normalize) return `CAST(${value} AS FLOAT)`;
   return typeOf(column) === 'bit' ? `CAST(CONV(HEX(${value}), 16, 10) AS UNSIGNED)` : value;
-}
-
-export function equality(column: Column, field: string, value: string): string {
-  // A key's microseconds are lost in JavaScript.
-  if (column.codec.family === 'timestamp' && (column.metadata.precision ?? 0) > 3) {
-    return `${field} >= ${value} AND ${field} <= ${value} + INTERVAL 999 MICROSECOND`;
-  }
-  return `${field} = ${comparable(column, value)}`;
 }
 
 /** An enum or a set is sorted by the order of its members, but `>` compares its text. */

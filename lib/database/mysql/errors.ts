@@ -18,7 +18,7 @@ const NUMBERS: Partial<Record<FailureKind, number[]>> = {
   lockTimeout: [1205],
 };
 
-/** The rest of each message quotes values or SQL. */
+/** Where a message names the constraint. The rest of it quotes values or SQL, and must not be passed on. */
 const NAMES: Partial<Record<FailureKind, RegExp>> = {
   unique: /for key '(?:[^'.]*\.)?([^']*)'$/,
   foreignKey: /CONSTRAINT `([^`]*)`/,
@@ -33,14 +33,11 @@ const isLargestId = (digits: string | undefined): boolean =>
   [7n, 8n, 15n, 16n, 23n, 24n, 31n, 32n, 63n].some((bits) => String(2n ** bits - 1n) === digits);
 
 export function classifyMysql({ errno, message }: Record<string, unknown>): Failure | undefined {
-  const kind = (Object.keys(NUMBERS) as FailureKind[]).find((candidate) =>
-    NUMBERS[candidate]!.includes(errno as number),
-  );
-  const name = kind && NAMES[kind]?.exec(String(message))?.[1];
+  const kind = (Object.keys(NUMBERS) as FailureKind[]).find((one) => NUMBERS[one]?.includes(errno as number));
+  if (!kind) return undefined;
+  const name = NAMES[kind]?.exec(String(message))?.[1];
   const constraint = name && kind === 'notNull' ? `${name} NOT NULL` : name;
   const isPrimary = name === 'PRIMARY';
   const mayBeSequence = isPrimary && isLargestId(/'(\d+)'/.exec(String(message))?.[1]);
-  return (
-    kind && { kind, constraint, isPrimary, mayBeSequence, isFromInput: errno === ER_DIVISION_BY_ZERO || undefined }
-  );
+  return { kind, constraint, isPrimary, mayBeSequence, isFromInput: errno === ER_DIVISION_BY_ZERO || undefined };
 }

@@ -1,7 +1,7 @@
 import type { Column } from '../../metadata/column';
 import type { Cell } from '../../values/codec';
 import { MISREAD_TEXT } from '../../values/key-codec';
-import { clientOptions } from '../../values/mysql-types';
+import { clientOptions } from './column-types';
 import { inSkippedHours, nearNumbers, withinDays } from '../misread';
 import { REPEATED, typeOf } from './columns';
 

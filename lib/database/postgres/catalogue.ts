@@ -4,12 +4,14 @@ import { arrayLiteral } from './literals';
 import type { Run } from '../statement';
 
 /** A column as the server has it. */
-export interface Catalogued {
+interface Catalogued {
   /** Without a length. */
   readonly type: string;
   /** Its default. A view shows none, though it has those of its table. */
   readonly sql: string | null;
 }
+
+export const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'read %' AS snapshot";
 
 // The cast to `name` cuts a name to the 63 bytes that the server keeps.
 const COLUMNS = `SELECT k.n::int AS n, format_type(a.atttypid, -1) AS type,
@@ -27,8 +29,8 @@ export async function readCatalogue(run: Run, name: string, { columns }: Table):
 const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /**
- * Views and partitions count too, as their triggers are on other tables. A statement trigger counts if it has a transition
- * table, without which it does not know what was written.
+ * An expression that is 1 if one of the tables has a trigger. Views and partitioned tables count, as their triggers are
+ * on other tables. A statement trigger counts if it has a transition table, without which it cannot see the rows.
  */
 export function triggerProbe(names: readonly string[]): string {
   const tables = names.map((name) => `to_regclass(${quoted(name)})`).join(', ');

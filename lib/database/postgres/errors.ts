@@ -1,3 +1,5 @@
+import { getPath } from '../../util/objects';
+import { StatementFailure } from '../session';
 import type { Failure, FailureKind } from '../statement';
 
 const FAILURES: Record<string, FailureKind | undefined> = {
@@ -17,14 +19,21 @@ const FAILURES: Record<string, FailureKind | undefined> = {
 const IN_PARAMETER = /^[^\n]*\bportai?l\b[^\n]*\$\d/i;
 
 /** Besides the data exceptions, what the types' own parsers raise: `ltree` a syntax error, and `hstore` an internal one. */
-export const isUnreadableText = (code: unknown): boolean => /^(22...|54...|42601|42622|XX000)$/.test(String(code));
+const isUnreadableText = (code: unknown): boolean => /^(22...|54...|42601|42622|XX000)$/.test(String(code));
+
+/** For a statement that does nothing but parse texts, which are then at fault however their type refuses them. */
+export function throwUnreadable(error: unknown): never {
+  const cause = error instanceof StatementFailure ? error.cause : error;
+  if (!isUnreadableText(getPath(cause, ['driverError', 'code']))) throw error;
+  throw new StatementFailure({ kind: 'value', isFromInput: true }, cause);
+}
 
 /** As TypeORM and PostgreSQL name a primary key. */
 const PRIMARY_KEY = /^PK_|_pkey$/i;
 
 const DIVISION_BY_ZERO = '22012';
 
-/** A unique violation has them in its detail, as in "Key (id)=(7) already exists." */
+/** The columns at fault. A unique violation has them in its detail, as in "Key (id)=(7) already exists." */
 function columnsOf({ column, detail }: Record<string, unknown>): string[] | undefined {
   if (typeof column === 'string') return [column];
   return /\(([^()]*)\)=\(/
@@ -39,9 +48,9 @@ export function classifyPostgres(error: Record<string, unknown>): Failure | unde
   const kind = FAILURES[String(code)] ?? (/^22...$/.test(String(code)) ? 'value' : undefined);
   if (!kind) return undefined;
   const constraint = (error.constraint ?? (column && `${column as string} NOT NULL`)) as string | undefined;
-  // With a context, the statement that failed is a trigger's.
+  // `where` is set if the statement that failed is a trigger's.
   const isPrimary = !where && PRIMARY_KEY.test(constraint ?? '');
-  // A trigger that raises an error is judging the row, and a zero is no setting's doing.
+  // A trigger's `RAISE` and a division by zero come from the row's values, and not from a setting of the session.
   const isFromInput = routine === 'exec_stmt_raise' || code === DIVISION_BY_ZERO;
   return {
     kind,

@@ -2,7 +2,7 @@ import type { Column } from '../../metadata/column';
 import type { Table } from '../../metadata/table';
 import type { Scope } from '../../metadata/policy/scope';
 import type { Selection } from '../statement';
-import type { Source } from '../syntax';
+import type { ValueBatch } from '../syntax';
 
 /** For fewer rows, the planner finds the index by itself. */
 const LARGE_BATCH = 500;
@@ -16,13 +16,16 @@ const uniqueKeysOf = ({ primary, uniques }: Table): (readonly Column[])[] => [
  * Whether a batch's keys can also be given as a list. Not for a part of an index: the planner would then never probe
  * it, and scan the table wherever that part has few values or no statistics.
  */
-export function isListable({ table, rows }: Source, [column, ...others]: readonly Column[]): boolean {
+export function isListable({ table, rows }: ValueBatch, [column, ...others]: readonly Column[]): boolean {
   if (rows.length < LARGE_BATCH || others.length || column.codec.family === 'timestamp') return false;
   return uniqueKeysOf(table).some((key) => key.length === 1 && key[0] === column);
 }
 
-/** If a batch's keys are best looked up one by one in a unique index: the scope's values that complete them. */
-export function probeOf(source: Source, { scope, lock }: Selection): Scope['equalities'] | undefined {
+/**
+ * Whether a batch's keys are best looked up one by one in a unique index. If so, it returns the scope's values for the
+ * rest of that index, such as the supplier in `(supplierId, sku)`.
+ */
+export function probeOf(source: ValueBatch, { scope, lock }: Selection): Scope['equalities'] | undefined {
   const { table, columns, rows } = source;
   if (rows.length < LARGE_BATCH || isListable(source, columns)) return undefined;
   const given = scope.equalities.filter(([, cell]) => cell !== null);
@@ -34,8 +37,8 @@ export function probeOf(source: Source, { scope, lock }: Selection): Scope['equa
   // What the probe does not check comes after the lock, and rows out of scope must not be locked.
   if (lock === 'update' && (fixed.length < scope.equalities.length || scope.conditions.length)) return undefined;
   // With poor statistics, each probe could go through an index on the scope, and read all of it.
-  const hasRival = table.metadata.indices.some(
+  const hasScopeIndex = table.metadata.indices.some(
     ({ isUnique, columns: [first] }) => !isUnique && fixed.some(([{ name }]) => name === first?.databaseName),
   );
-  return hasRival ? undefined : fixed;
+  return hasScopeIndex ? undefined : fixed;
 }

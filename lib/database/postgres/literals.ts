@@ -9,17 +9,24 @@ export const arrayLiteral = (values: readonly unknown[]): string => `{${values.m
 /** The items of a flat array, as PostgreSQL prints it. */
 export function itemsOf(literal: string): (string | null)[] {
   const items: (string | null)[] = [];
-  for (let start = 1, end; start < literal.length - 1; start = end + 1) {
-    if (literal[start] === '"') {
-      for (end = start + 1; literal[end] !== '"'; end++) if (literal[end] === '\\') end++;
-      const text = literal.slice(start + 1, end++);
-      items.push(text.includes('\\') ? text.replace(/\\(.)/gs, '$1') : text);
-    } else {
-      const text = literal.slice(start, (end = literal.indexOf(',', start)));
-      items.push(text === 'NULL' ? null : text);
-      // The last item has no comma, and ends at the brace.
-      if (end < 0) break;
-    }
+  for (let start = 1; start < literal.length - 1;) {
+    const end = endOfItem(literal, start);
+    const isQuoted = literal[start] === '"';
+    const text = isQuoted ? literal.slice(start + 1, end - 1) : literal.slice(start, end);
+    if (isQuoted) items.push(text.includes('\\') ? text.replace(/\\(.)/gs, '$1') : text);
+    else items.push(text === 'NULL' ? null : text);
+    start = end + 1;
   }
   return items;
+}
+
+/** The index of the comma or brace after the item that begins at `start`. */
+function endOfItem(literal: string, start: number): number {
+  if (literal[start] !== '"') {
+    const comma = literal.indexOf(',', start);
+    return comma < 0 ? literal.length - 1 : comma;
+  }
+  let at = start + 1;
+  while (literal[at] !== '"') at += literal[at] === '\\' ? 2 : 1;
+  return at + 1;
 }

@@ -20,20 +20,20 @@ const MAX_BYTES = 32_000_000;
 export function asArrays(columns: readonly Column[], rows: number): string | undefined {
   if (!columns.every(({ codec }) => READ_FROM_TEXT.includes(codec.family))) return undefined;
   const fits = columns
-    .filter(({ codec }) => codec.family === 'text')
+    .filter(({ codec }) => codec.isText)
     .flatMap(({ alias, primary }) => [
       `COALESCE(octet_length(${alias}::text), 0) <= ${Math.floor(MAX_BYTES / rows)}`,
       ...(primary ? [`pg_typeof(${alias})::text IN (${TEXT_TYPES})`] : []),
     ]);
   const condition = fits.join(' AND ') || 'TRUE';
   const arrays = columns.map(({ alias, codec }) => {
-    const filter = codec.family === 'text' ? ` FILTER (WHERE ${condition})` : '';
+    const filter = codec.isText ? ` FILTER (WHERE ${condition})` : '';
     return `(array_agg(${alias})${filter})::text AS ${alias}`;
   });
   return `${arrays.join(', ')}, bool_and(${condition}) AS fits`;
 }
 
-/** None if a value did not fit, and the page has to be read as rows. */
+/** Unpacks what `asArrays` selected. None if a value did not fit, and the page has to be read as rows. */
 export function fromArrays(record: StoredRecord): CellsOf | undefined {
   if (record.fits === false) return undefined;
   return ({ alias, codec: { read } }) => {

@@ -1,8 +1,10 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
-import { interceptStatements } from './intercept';
+import { interceptStatements } from '../../util/typeorm-internals';
+
 const current = new AsyncLocalStorage<Callback | undefined>();
-const fenced = new WeakSet<QueryRunner>();
+/** The runners that refuse the statements of abandoned callbacks. */
+const guarded = new WeakSet<QueryRunner>();
 
 /** One run of the application's code, such as a hook, within a call that can be aborted. */
 export class Callback {
@@ -32,12 +34,12 @@ export class Callback {
     }
   }
 
-  /** The call rolls back without waiting for it, so what it still sends would be stored on its own, and is refused. */
+  /** Refuses what the callback still sends. The call rolls back without waiting, so that would be stored on its own. */
   abandon(): void {
     const { runner } = this;
     this.state = 'abandoned';
-    if (fenced.has(runner)) return;
-    fenced.add(runner);
+    if (guarded.has(runner)) return;
+    guarded.add(runner);
     interceptStatements(runner, () => {
       const callback = current.getStore();
       if (callback?.runner === runner && callback.state === 'abandoned') callback.signal.throwIfAborted();

@@ -3,50 +3,54 @@ import type { QueryRunner } from 'typeorm';
 import { getOrAdd } from '../../util/collections';
 import { untilAborted } from '../../util/until-aborted';
 
-interface Queue {
+interface Mutex {
+  /** Resolves when every call that has asked for the mutex has ended. */
   tail: Promise<unknown>;
 }
 
-/** A call that is running. Calls that its hooks make wait in its own queue, since they cannot wait for it to end. */
-interface Turn extends Queue {
+/** A call that holds a runner's mutex. It is itself the mutex for its hooks' calls, which cannot wait for it to end. */
+interface Holder extends Mutex {
   readonly runner: QueryRunner;
-  readonly outer: Turn | undefined;
-  open: boolean;
+  readonly outer: Holder | undefined;
+  isRunning: boolean;
 }
 
-const queues = new WeakMap<QueryRunner, Queue>();
-const current = new AsyncLocalStorage<Turn>();
+const mutexes = new WeakMap<QueryRunner, Mutex>();
+const current = new AsyncLocalStorage<Holder>();
 
-function queueFor(runner: QueryRunner): Queue {
-  for (let turn = current.getStore(); turn; turn = turn.outer) if (turn.runner === runner && turn.open) return turn;
-  return getOrAdd(queues, runner, () => ({ tail: Promise.resolve() }));
+function mutexFor(runner: QueryRunner): Mutex {
+  for (let holder = current.getStore(); holder; holder = holder.outer)
+    {if (holder.runner === runner && holder.isRunning) return holder;}
+  return getOrAdd(mutexes, runner, () => ({ tail: Promise.resolve() }));
 }
 
-/** Calls on one runner take turns, because interleaved savepoints would undo each other's rows. */
-export function inTurn<Result>(
+/** Runs the calls on one runner one at a time, because interleaved savepoints would undo each other's rows. */
+export function withMutex<Result>(
   runner: QueryRunner,
   signal: AbortSignal | undefined,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  const queue = queueFor(runner);
-  const turn: Turn = { runner, outer: current.getStore(), open: true, tail: Promise.resolve() };
-  const result = untilAborted(queue.tail, signal).then(async () => {
+  const mutex = mutexFor(runner);
+  const holder: Holder = { runner, outer: current.getStore(), isRunning: true, tail: Promise.resolve() };
+  const result = untilAborted(mutex.tail, signal).then(async () => {
     try {
-      return await current.run(turn, work);
+      return await current.run(holder, work);
     } finally {
-      turn.open = false;
-      await turn.tail;
+      holder.isRunning = false;
+      await holder.tail;
     }
   });
   // A call that gives up its wait does not let the next one past those before it.
-  queue.tail = Promise.allSettled([queue.tail, result]).then(ignore);
+  mutex.tail = Promise.allSettled([mutex.tail, result]).then(() => {});
   return result;
 }
 
 /** Waits for calls that a hook started and did not await. */
 export async function nestedCallsEnded(runner: QueryRunner): Promise<void> {
-  const queue = queueFor(runner);
-  for (let seen; seen !== queue.tail;) await (seen = queue.tail);
+  const mutex = mutexFor(runner);
+  let awaited;
+  while (awaited !== mutex.tail) {
+    awaited = mutex.tail;
+    await awaited;
+  }
 }
-
-function ignore(): void {}

@@ -6,21 +6,25 @@ import { TransactionLost } from './lost';
 import { type Session, StatementFailure } from '../session';
 
 /** Another writer got there first, and the same work would now succeed. */
-export class LostRace {
+export class LostRace extends Error {
+  /** Where the race is only a guess, `otherwise` is thrown if trying again does not bear it out. */
   constructor(
-    readonly cause: unknown,
-    /** Where the race is only a guess: what to throw if trying again does not bear it out. */
-    readonly otherwise?: unknown,
-  ) {}
+    cause: unknown,
+    readonly otherwise?: Error,
+  ) {
+    super('Another writer got there first.', { cause });
+  }
 }
 
-/** Trying again is used up, or would not help. */
-export class Conflict {
+/** The retries are used up, or would not help. */
+export class Conflict extends Error {
+  /** `isPassing` says that a new transaction might get through. */
   constructor(
-    readonly cause: unknown,
-    /** A new transaction might get through. */
+    cause: unknown,
     readonly isPassing: boolean,
-  ) {}
+  ) {
+    super('The call conflicts with another writer.', { cause });
+  }
 }
 
 const CONTENTION = ['deadlock', 'serialization', 'lockTimeout'];
@@ -30,7 +34,7 @@ export const isContention = (error: unknown): boolean =>
 
 function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean {
   if (error instanceof LostRace || error.failure.kind === 'deadlock') return true;
-  // A caller's snapshot stays as it is, and a caller who set a lock timeout does not want to wait longer.
+  // A savepoint would see the same snapshot again, and a caller who set a lock timeout does not want to wait longer.
   return error.failure.kind === 'serialization' && !nested;
 }
 
@@ -38,7 +42,7 @@ function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean 
 export async function retrying<Result>(
   session: Session,
   { retries = 3, isolation }: TransactionOptions,
-  work: (unit: TransactionScope) => Promise<Result>,
+  work: (scope: TransactionScope) => Promise<Result>,
 ): Promise<Result> {
   const nested = session.runner.isTransactionActive;
   for (let attempt = 0; ;) {
@@ -55,7 +59,8 @@ export async function retrying<Result>(
         throw new Conflict(error.cause, mayRetry(error, false));
       }
       // Random, so that writers that collided once do not collide again.
-      const pause = Math.min(10 * 4 ** attempt++, 2000) * (0.25 + Math.random());
+      const pause = Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random());
+      attempt++;
       // An abort cuts the pause short, and the next attempt throws its reason.
       await sleep(pause, undefined, { signal: session.signal }).catch(() => {});
     }

@@ -122,7 +122,7 @@ export class Policy {
     if (names === undefined) return [];
     if (!names.length) throw new SyncConfigError(`${this.source.where}, uniqueBy: a natural key needs a column.`);
     const columns = columnsNamed(this.entity, names, `${this.source.where}, uniqueBy`);
-    const unusable = columns.find(({ codec }) => codec.family === 'array' || codec.family === 'json');
+    const unusable = columns.find(({ codec }) => codec.isComposite);
     if (unusable) {
       throw new SyncConfigError(
         `${this.source.where}, uniqueBy: "${unusable.property}" is a list or JSON, and no key.`,
@@ -150,7 +150,7 @@ export class Policy {
     if (options.position === undefined || !relation?.many) return undefined;
     const holder = relation.edge.kind === 'junction' ? relation.edge.junction : this.entity;
     const column = holder.column(options.position, `${source.where}, position`);
-    if (column.primary || !['integer', 'bigint', 'decimal', 'float'].includes(column.codec.family)) {
+    if (column.primary || !column.codec.isNumber) {
       throw new SyncConfigError(
         `${source.where}, position: "${column.property}" must be a number, and no primary key.`,
       );

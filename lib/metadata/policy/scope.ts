@@ -38,10 +38,6 @@ function holdsUndefined(value: unknown): boolean {
   return value.child ? holdsUndefined(value.child) : value.useParameter && holdsUndefined(value.value);
 }
 
-/** Any other JSON may be compared as text, in which the order of keys counts and letter case may not. */
-const canBeEquated = ({ codec, metadata, driver }: Column): boolean =>
-  codec.family !== 'json' || (driver.options.type === 'postgres' && metadata.type === 'jsonb');
-
 /** Reads one where object. TypeORM can drop a condition that it does not like, and here that would widen a fence. */
 class WhereReader {
   readonly equalities: [Column, Cell][] = [];
@@ -112,7 +108,7 @@ class WhereReader {
     if (cell === undefined || (cell === null && value !== null)) {
       this.refuse(`has a value that "${column.property}" cannot hold`);
     }
-    if (cell !== null && !canBeEquated(column)) {
+    if (cell !== null && column.codec.lacksEquality) {
       this.refuse(`equates the JSON in "${column.property}", which this database cannot do reliably. Use Raw()`);
     }
     this.equalities.push([column, cell]);

@@ -13,6 +13,7 @@ import { Drafts } from './hook-entities';
 import { HookCalls } from './hook-calls';
 import { Hooks, type Subscriber, subscribersOf } from './hooks';
 import { skip } from './skipped-rows';
+import { broadcasterOf, listenersOf } from '../../util/typeorm-internals';
 
 type Action = 'Insert' | 'Update' | 'Remove' | 'SoftRemove' | 'Recover';
 
@@ -62,7 +63,7 @@ export class Events {
     }
     // Where a failure ends the transaction, the first write shows it.
     const fired = firedBatches || firedRows;
-    if (fired && !this.session.dialect.failureEndsTransaction) await this.session.checkAlive();
+    if (fired && !this.session.dialect.adapter.failureEndsTransaction) await this.session.checkAlive();
     return fired;
   }
 
@@ -84,7 +85,9 @@ export class Events {
   }
 
   private watchesLoads(entity: Entity): boolean {
-    return entity.metadata.afterLoadListeners.length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
+    return (
+      listenersOf(entity.metadata, 'afterLoad').length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad)
+    );
   }
 
   /** One row at a time, so that no hook is still running when another's error rolls the transaction back. */
@@ -92,7 +95,6 @@ export class Events {
     const { runner } = this.session;
     if (!this.hooks.watchAnyOf(this.plan.tables)) return false;
     const rows = this.plan.rows.filter((row) => row.changes && this.hooks.watch(row.entity));
-    if (rows.length) this.session.stopPreparing();
     if (rows.length && this.hooks.allowed === HOOKS) {
       const loaded = rows.filter(({ entity }) => this.watchesLoads(entity));
       if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => this.allDrafts().load(loaded));
@@ -104,7 +106,7 @@ export class Events {
         if (!undergoes(row, action) || !this.hooks.of(row.entity).has(`${when}${action}`)) continue;
         const given = this.argumentsFor(row, action) as [Properties];
         await this.calls.run(`${when}${action}`, row.entity, () =>
-          runner.broadcaster.broadcast(event, row.entity.metadata, ...given),
+          broadcasterOf(runner).broadcast(event, row.entity.metadata, ...given),
         );
         fired = true;
       }
@@ -132,7 +134,6 @@ export class Events {
     let fired = false;
     for (const [entity, described] of groupBy(changesOf(this.plan), (change) => change.entity)) {
       if (!this.hooks.of(entity).has(hook)) continue;
-      this.session.stopPreparing();
       const rows = new Map(described.map((one) => [this.eventChange(one), one.row]));
       const skipOne = (change: SyncEventChange): void => {
         if (!rows.has(change)) throw new TypeError("skip() takes one of the event's own changes.");

@@ -1,6 +1,6 @@
 import type { Entity } from '../../metadata/entity';
 import type { Schema } from '../../metadata/schema';
-import { interceptStatements } from '../../database/transactions/intercept';
+import { interceptStatements, listenersOf } from '../../util/typeorm-internals';
 import type { Session } from '../../database/session';
 import { subscribersOf } from './hooks';
 
@@ -11,10 +11,7 @@ const WARN_AFTER_MS = 2000;
 const warned = new WeakSet<Session>();
 
 function warningOf(hook: string, entity: Entity): string {
-  const { [`${hook}Listeners`]: listeners = [] } = entity.metadata as unknown as Record<
-    string,
-    { propertyName: string }[] | undefined
-  >;
+  const listeners = listenersOf(entity.metadata, hook);
   const decorator = `@${hook[0].toUpperCase()}${hook.slice(1)}`;
   const names = [
     ...listeners.map(({ propertyName }) => `${decorator} ${entity.name}.${propertyName}`),
@@ -70,7 +67,7 @@ export class HookCalls {
   private readonly onSlow = (): void => {
     const { running, session } = this;
     // With one connection, there is no other to wait on.
-    if (!running || session.dialect.hasOneConnection || warned.has(session)) return;
+    if (!running || session.dialect.adapter.hasOneConnection || warned.has(session)) return;
     warned.add(session);
     warn(running.entity.schema, warningOf(running.hook, running.entity));
   };

@@ -11,6 +11,7 @@ import { sentValue } from '../result/sent-values';
 import { Shown } from '../result/edit-tracker';
 import { getOrAdd, groupBy } from '../../util/collections';
 import { getPath, isRecord, type Properties } from '../../util/objects';
+import { broadcasterOf } from '../../util/typeorm-internals';
 
 type HeldRelation = Relation & { edge: ParentEdge };
 
@@ -61,7 +62,7 @@ export class Drafts {
       for (const row of own) {
         this.loaded.set(row, [instanceOf(row, 'stored', this.runner), instanceOf(row, 'stored', this.runner)]);
       }
-      await this.runner.broadcaster.broadcast(
+      await broadcasterOf(this.runner).broadcast(
         'Load',
         metadata,
         own.flatMap((row) => this.loaded.get(row)!),

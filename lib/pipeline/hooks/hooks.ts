@@ -5,6 +5,7 @@ import type { Entity } from '../../metadata/entity';
 import type { Table } from '../../metadata/table';
 import { getOrAdd } from '../../util/collections';
 import { extendsClass } from '../../util/objects';
+import { listenersOf } from '../../util/typeorm-internals';
 
 export type Subscriber = EntitySubscriberInterface &
   Partial<Record<'beforeSync' | 'afterSync', (event: BeforeSyncEvent) => unknown>>;
@@ -40,9 +41,8 @@ export class Hooks {
 
   private readonly find = (entity: Entity): Set<Hook> => {
     const subscribers = subscribersOf(entity);
-    const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
     const isHeard = (hook: Hook): unknown =>
-      listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]);
+      listenersOf(entity.metadata, hook).length || subscribers.some((subscriber) => subscriber[hook]);
     return new Set(this.allowed.filter(isHeard));
   };
 }

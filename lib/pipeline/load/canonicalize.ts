@@ -1,17 +1,6 @@
-import { isUnreadableText } from '../../database/postgres/errors';
 import type { Input } from '../parse/parser';
-import { StatementFailure } from '../../database/session';
 import { groupBy } from '../../util/collections';
-import { getPath } from '../../util/objects';
 import type { Store } from './store';
-
-/** The statement does nothing but read the texts, so they are at fault in whichever way their type refuses them. */
-function asUnreadable(error: unknown): unknown {
-  const cause = error instanceof StatementFailure ? error.cause : error;
-  return isUnreadableText(getPath(cause, ['driverError', 'code']))
-    ? new StatementFailure({ kind: 'value', isFromInput: true }, cause)
-    : error;
-}
 
 /** Has the database spell intervals, ranges and the like as it would print them, so that they can be compared. */
 export async function spell({ session, journal }: Store, unspelled: Input['unspelled']): Promise<void> {
@@ -21,13 +10,11 @@ export async function spell({ session, journal }: Store, unspelled: Input['unspe
       items: cells.map(({ wanted }) => wanted),
       blame: (wanted) => ({ wanted, table: wanted.policy.entity.table, key: column.property }),
       async send(mentions) {
-        const texts = await dialect
-          .canonicalize(
-            run,
-            column,
-            mentions.map((wanted) => wanted.cells[column.index] as string),
-          )
-          .catch((error: unknown) => Promise.reject(asUnreadable(error)));
+        const texts = await dialect.reads.canonicalize(
+          run,
+          column,
+          mentions.map((wanted) => wanted.cells[column.index] as string),
+        );
         mentions.forEach((wanted, at) => (wanted.cells[column.index] = texts[at]));
       },
     });

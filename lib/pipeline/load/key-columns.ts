@@ -7,7 +7,7 @@ import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
 import type { Policies } from '../../metadata/policy/policies';
 import type { Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import type { Cell } from '../../values/codec';
+import { type Cell, sharesCells } from '../../values/codec';
 import { keyPart } from './key-values';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
@@ -37,7 +37,7 @@ function listFor(wanted: Wanted, variants: readonly Policy[], cells: Cell[], sen
   item.cells = new Array<undefined>(policy.entity.table.columns.length);
   try {
     policy.pointingKey!.references.forEach(({ index, codec }, at) => {
-      item.cells[index] = codec.family === columns[at].codec.family ? cells[at] : codec.parse(cells[at], 0);
+      item.cells[index] = sharesCells(codec, columns[at].codec) ? cells[at] : codec.parse(cells[at], 0);
     });
   } catch (thrown) {
     return void wanted.addFault(label, faultOf(thrown, wanted, label, cells[0], sent[0].secret));

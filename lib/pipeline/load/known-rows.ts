@@ -14,7 +14,7 @@ export const joinsElsewhere = ({ entity, pointingKey }: Policy): boolean =>
 function hasPlainKey(policy: Policy): boolean {
   const [column, ...others] = policy.entity.table.primary;
   if (others.length || column.collated || column.codec.normalize || policy.parentKey?.columns.includes(column))
-    return false;
+    {return false;}
   return !joinsElsewhere(policy) && !policy.hasKeyParts;
 }
 

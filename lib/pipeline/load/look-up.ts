@@ -6,7 +6,7 @@ import { columnsOf } from '../../metadata/foreign-key';
 import type { NaturalKey, Policy } from '../../metadata/policy/policy';
 import { addNew, append, getOrAdd, groupBy } from '../../util/collections';
 import type { Cell } from '../../values/codec';
-import { lookOf } from '../../values/text';
+import { roughCollationKey } from '../../values/text';
 import { idWithin, type Name } from './key-values';
 import type { Store } from './store';
 
@@ -105,13 +105,13 @@ export class LookUp {
   /** The table may compare text loosely without the entity saying so, and only the database can settle a near miss. */
   private resemblesMember({ wanted: { list }, cells }: Name): boolean {
     const { columns } = this.key;
-    if (!list.members.length || !columns.some(({ codec }) => codec.family === 'text')) return false;
+    if (!list.members.length || !columns.some(({ codec }) => codec.isText)) return false;
     const looks = getOrAdd(
       this.looks,
       list,
-      () => new Set(list.members.map((row) => lookOf(row.storedCells(columns).join()))),
+      () => new Set(list.members.map((row) => roughCollationKey(row.storedCells(columns).join()))),
     );
-    return looks.has(lookOf(cells.join()));
+    return looks.has(roughCollationKey(cells.join()));
   }
 
   private indexMembers(): Map<KeyId, Row[]> {

@@ -103,7 +103,7 @@ export class NewRows {
       );
       if (!fresh.size) continue;
       const texts = [...new Set(known.values()), ...fresh];
-      const first = texts.length > 1 ? await dialect.firstEqual(run, table, column, texts as string[]) : [0];
+      const first = texts.length > 1 ? await dialect.reads.firstEqual(run, table, column, texts as string[]) : [0];
       texts.forEach((text, index) => known.set(text, texts[first[index]]));
     }
   }

@@ -64,7 +64,7 @@ export class ReadAhead {
     const { store } = this;
     const { table } = policy.entity;
     const { primary } = table;
-    if (!store.session.dialect.findLinked || replaces || !isEverything(policy.scope)) return;
+    if (!store.session.dialect.reads.findLinked || replaces || !isEverything(policy.scope)) return;
     const lists = gather(items, (wanted) => wanted.lists).filter((list) => {
       const edge = holdingEdge(list);
       return edge && isPlainKey(edge.key) && isWhole(list);
@@ -121,7 +121,7 @@ export class ReadAhead {
   }
 
   private canFollow({ key, onward }: JunctionEdge, lists: readonly WantedList[]): boolean {
-    if (!this.store.session.dialect.findLinked || lists[0].form === 'removal') return false;
+    if (!this.store.session.dialect.reads.findLinked || lists[0].form === 'removal') return false;
     return (
       isPlainKey(key) && isPlainKey(onward) && lists.reduce((rows, { items }) => rows + 1 + items.length, 0) <= FEW
     );

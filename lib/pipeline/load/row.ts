@@ -14,7 +14,7 @@ import type { ForeignKey } from '../../metadata/foreign-key';
 import type { Table } from '../../metadata/table';
 import type { Policy } from '../../metadata/policy/policy';
 import { NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
+import { type Cell, sharesCells } from '../../values/codec';
 import type { Wanted } from './matches';
 
 /** Whatever another row's column holds once that row is written. */
@@ -146,7 +146,7 @@ export const isLive = (row: Row): boolean => !row.trashed;
 
 /** A morph's id column need not have the type of the key that it holds. */
 export function convert(cell: Cell, from: Column, to: Column): Cell {
-  return cell === null || from.codec.family === to.codec.family ? cell : to.codec.read(cell);
+  return cell === null || sharesCells(from.codec, to.codec) ? cell : to.codec.read(cell);
 }
 
 /** Keys can be made of each other, in a circle. */

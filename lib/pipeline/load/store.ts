@@ -56,7 +56,7 @@ export class Store {
       else found[index] = [row];
     };
     if (!keys.some((key) => key.includes(null))) {
-      for (const record of await dialect.find(run, selection, columns, keys)) {
+      for (const record of await dialect.reads.find(run, selection, columns, keys)) {
         add(record.n, record);
       }
       return found;
@@ -68,7 +68,7 @@ export class Store {
       const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...nulls] };
       const filled = columns.filter((_, at) => !isNull[at]);
       const rest = indexes.map((index) => keys[index].filter((cell) => cell !== null));
-      for (const record of filled.length ? await dialect.find(run, { ...selection, scope }, filled, rest) : []) {
+      for (const record of filled.length ? await dialect.reads.find(run, { ...selection, scope }, filled, rest) : []) {
         add(indexes[record.n], record);
       }
     }
@@ -80,7 +80,9 @@ export class Store {
     const { dialect, run } = this.session;
     const selection = this.selection(within, lock);
     const records = new Array<Found[] | undefined>(keys.length);
-    (await dialect.find(run, selection, columns, keys)).forEach((record) => (records[record.n] ??= []).push(record));
+    (await dialect.reads.find(run, selection, columns, keys)).forEach((record) =>
+      (records[record.n] ??= []).push(record),
+    );
     return { records, adopt: (record) => this.adopt(within, selection, record) };
   }
 
@@ -88,14 +90,16 @@ export class Store {
   async findLinked(policy: Policy, linked: Linked): Promise<Row[]> {
     const { dialect, run } = this.session;
     const selection = this.selection(policy, false);
-    return (await dialect.findLinked!(run, selection, linked)).map((record) => this.adopt(policy, selection, record));
+    return (await dialect.reads.findLinked!(run, selection, linked)).map((record) =>
+      this.adopt(policy, selection, record),
+    );
   }
 
   /** Every row in scope. */
   async scan(policy: Policy): Promise<Row[]> {
     const selection = this.selection(policy, true);
     if (this.locks) await this.session.lockScope(policy);
-    return (await this.session.dialect.scan(this.session.run, selection)).map((record) =>
+    return (await this.session.dialect.reads.scan(this.session.run, selection)).map((record) =>
       this.adopt(policy, selection, record),
     );
   }

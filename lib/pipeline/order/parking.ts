@@ -1,11 +1,9 @@
 import type { Row } from '../load/row';
 import type { Column } from '../../metadata/column';
 import type { UniqueIndex } from '../../metadata/unique-index';
+import { hasSpareValues } from '../../values/codec';
 
-const WITH_SPARE_VALUES = ['integer', 'bigint', 'decimal', 'float', 'text', 'uuid', 'date', 'timestamp', 'time'];
-
-const hasSpare = ({ codec, metadata }: Column): boolean =>
-  WITH_SPARE_VALUES.includes(codec.family) && !metadata.referencedColumn;
+const hasSpare = ({ codec, metadata }: Column): boolean => hasSpareValues(codec) && !metadata.referencedColumn;
 
 /** A passing value could break a check, so rows that can simply go one after another should. */
 export function isChecked({ table }: Row, column: Column): boolean {

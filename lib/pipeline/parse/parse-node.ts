@@ -9,19 +9,20 @@ import { propertiesWithin, type Shape } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { ValueFault } from '../../values/codec';
+import { DepthFault, ValueFault } from '../../values/codec';
 import type { Input } from './parser';
 import { readList } from './parse-relation';
 import type { Visit } from './same-objects';
 import { transformsOf } from './transforms';
 import { faultOf } from './value-faults';
+import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
 function valuesOf(shape: Shape, source: Properties, own: Properties): Properties {
   const values = { ...own };
   for (const [name, property] of shape.properties) {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
-      const promise = source[`__promise_${name}__`];
+      const promise = source[lazyKeysOf(name).promise];
       if (types.isPromise(promise)) values[name] = promise;
     } else if (property.kind !== 'derived' && !Object.hasOwn(source, name) && name in source) {
       values[name] = source[name];
@@ -134,8 +135,11 @@ export class RowReader {
           value = step(value, source, input.maxDepth);
         }
       } catch (thrown) {
+        const isOwn = thrown instanceof ValueFault || thrown instanceof DepthFault;
         const fault =
-          thrown instanceof Error || types.isNativeError(thrown) ? new ValueFault('could not be transformed') : thrown;
+          !isOwn && (thrown instanceof Error || types.isNativeError(thrown))
+            ? new ValueFault('could not be transformed')
+            : thrown;
         const column = property.kind === 'column' ? property.column : undefined;
         wanted.addFault(at, faultOf(fault, wanted, at, sent, column?.secret ?? false), column);
         wanted.unreadable ||= column?.primary ?? false;
@@ -255,13 +259,7 @@ export class RowReader {
     }
     // A lazy relation can stand under two keys.
     if (wanted.lists.some((list) => list.policy.relation!.name === relation.name)) return;
-    const list = readList(
-      input,
-      wanted,
-      variants,
-      relation.metadata?.isLazy ? at.replace(/__(\w+)__$/, '$1') : at,
-      value,
-    );
+    const list = readList(input, wanted, variants, relation.metadata?.isLazy ? withoutLazyKey(at) : at, value);
     if (list) list.frozen = isExcluded || !policy.permits(relation.name);
   }
 

@@ -5,7 +5,7 @@ import type { Shape } from '../../metadata/shape';
 import { getOrAdd } from '../../util/collections';
 import { type Class, isRecord, lineage, type Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
-import { coerceTo, spelledDate } from '../../values/coerce';
+import { coerceTo, dateWithMonthName } from '../../values/coerce';
 import { checkDepth } from '../../values/json';
 
 const transformer = optional<typeof ClassTransformer>(() => require('class-transformer'));
@@ -44,7 +44,7 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string): Step[
       const convert = (item: unknown): unknown => {
         if (isRecord(item)) return transformer()!.plainToInstance(type, item);
         if (type.name === 'String' && typeof item === 'number') return String(item);
-        return (type.name === 'Date' && spelledDate(item)) || coerceTo(type.name, item);
+        return (type.name === 'Date' && dateWithMonthName(item)) || coerceTo(type.name, item);
       };
       checkDepth(value, maxDepth);
       return Array.isArray(value) ? value.map(convert) : convert(value);

@@ -12,5 +12,5 @@ function quoted(value: unknown): string {
 export function faultOf(thrown: unknown, wanted: Wanted, key: string, value: unknown, secret: boolean): Fault {
   if (thrown instanceof DepthFault) throw errorOf([{ wanted, key, fault: faults.tooDeep(thrown.limit) }]);
   if (!(thrown instanceof ValueFault)) throw thrown;
-  return faults.invalidValue(`${secret ? 'The value' : quoted(value)} ${thrown.cause}.`);
+  return faults.invalidValue(`${secret ? 'The value' : quoted(value)} ${thrown.message}.`);
 }

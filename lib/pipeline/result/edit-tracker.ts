@@ -27,7 +27,7 @@ export class Shown {
     private readonly instance: Properties,
     columns: readonly Column[],
   ) {
-    const own = columns.filter(({ virtual, codec }) => !virtual && codec.family !== 'unsupported');
+    const own = columns.filter(({ virtual, codec }) => !virtual && !codec.isUnsupported);
     this.watched = own.map((column) => [column, watch(column, getPath(instance, column.path))]);
   }
 

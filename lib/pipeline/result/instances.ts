@@ -8,6 +8,7 @@ import type { Entity } from '../../metadata/entity';
 import type { Relation } from '../../metadata/relation';
 import { getOrAdd } from '../../util/collections';
 import { getPath, type Properties } from '../../util/objects';
+import { lazyKeysOf } from '../../util/typeorm-internals';
 
 /**
  * `stored` is the row before the call. `draft` adds what the call says, secrets too, and is for validators and hooks.
@@ -31,7 +32,7 @@ export function setColumn(instance: Properties, { path, metadata }: Column, valu
 export function setRelation(instance: Properties, { path, metadata }: Relation, value: unknown): void {
   const holder = holderOf(instance, metadata?.embeddedMetadata);
   holder[path.at(-1)!] = value;
-  if (metadata?.isLazy) delete holder[`__promise_${metadata.propertyName}__`];
+  if (metadata?.isLazy) delete holder[lazyKeysOf(metadata.propertyName).promise];
 }
 
 /** A column's value at a moment; `undefined` where it is not known, or not to be shown. */

@@ -28,9 +28,6 @@ function newTreeParentOf(row: Row): Cell[] | undefined {
   return key?.includes(null) ? undefined : key;
 }
 
-/** The types whose cells hold all that is stored, and so can be put back. */
-const RESTORABLE = ['integer', 'bigint', 'decimal', 'boolean', 'text', 'uuid', 'date'];
-
 /** The columns that can briefly hold another value, those without a check first. */
 function changeableColumns(row: Row): Column[] {
   const { keys, incomingKeys } = row.table.entity;
@@ -41,7 +38,7 @@ function changeableColumns(row: Row): Column[] {
     column.updatable &&
     column.role !== 'discriminator' &&
     !inKeys.includes(column) &&
-    RESTORABLE.includes(column.codec.family);
+    Boolean(column.codec.isLossless);
   return row.table.usuallyRead.filter(isFree).sort((a, b) => Number(isChecked(row, a)) - Number(isChecked(row, b)));
 }
 
@@ -49,17 +46,15 @@ function changeableColumns(row: Row): Column[] {
 async function changeAndRestore(session: Session, rows: readonly Row[], column: Column): Promise<void> {
   const { table } = rows[0];
   const own = rows.map((row) => row.storedCell(column) ?? null);
-  const others =
-    column.codec.family === 'boolean'
-      ? own.map((cell) => !cell)
-      : await spareValues(session, { column, rows, wanted: own });
+  const { opposite } = column.codec;
+  const others = opposite ? own.map(opposite) : await spareValues(session, { column, rows, wanted: own });
   if (!others) throw skipped();
   // A trigger may move the update date or the version, as it does in any rewrite.
   const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
   const before = new Set(rows.map((row) => row.storedId(returning)));
   for (const cells of [others, own]) {
     const values = rows.map((row, at) => [...row.exactKey, cells[at]]);
-    const { count, records } = await session.dialect.update(session.run, {
+    const { count, records } = await session.dialect.writes.update(session.run, {
       table,
       columns: [column],
       rows: values,

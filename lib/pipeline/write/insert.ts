@@ -33,7 +33,7 @@ export async function fetchDefaultKeys({ dialect, run }: Session, table: Table, 
   for (const column of table.increment ? [] : table.primary) {
     const rows = tasks.map(({ row }) => row).filter((row) => row.values?.[column.index] === undefined);
     if (!rows.length) continue;
-    const records = await dialect.defaultValues(run, table, column, rows.length);
+    const records = await dialect.writes.defaultValues(run, table, column, rows.length);
     rows.forEach((row, at) => row.set(column, readCell(column, records[at]) ?? undefined));
   }
 }
@@ -62,7 +62,7 @@ async function findByOtherKeys(
     for (const { columns, scope } of otherKeysOf(own[0].row, policy)) {
       const keyOf = (task: Task): Cell[] => columns.map((column) => cellToWrite(task, column) ?? null);
       const open = own.filter((task) => !task.row.written && !keyOf(task).includes(null));
-      const found = await dialect.find(run, { entity, scope, columns: returning }, columns, open.map(keyOf));
+      const found = await dialect.reads.find(run, { entity, scope, columns: returning }, columns, open.map(keyOf));
       for (const [at, records] of groupBy(found, ({ n }) => n)) {
         if (records.length === 1) open[at].row.written = records[0];
       }
@@ -94,7 +94,7 @@ export async function insert(
   const columns = said.length ? said : [increment ?? primary[0]];
   const rows = tasks.map((task) => columns.map((column) => cellToWrite(task, column)));
   const write = { table, columns, rows, returning, probed };
-  const written = await session.dialect.insert(session.run, write);
+  const written = await session.dialect.writes.insert(session.run, write);
   replies.note(written);
   if (written.count < tasks.length) {
     return returning.length ? () => Promise.reject(skipped()) : () => confirmInserted(session, write);

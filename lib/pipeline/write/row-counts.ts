@@ -29,7 +29,7 @@ async function recordsOf(
 ): Promise<(StoredRecord | undefined)[]> {
   const selection = { entity: table.entity, scope: EVERYTHING, columns, lock: session.plainRead };
   const records = new Array<StoredRecord | undefined>(keys.length).fill(undefined);
-  for (const record of await session.dialect.find(session.run, selection, table.primary, keys)) {
+  for (const record of await session.dialect.reads.find(session.run, selection, table.primary, keys)) {
     records[record.n] = record;
   }
   return records;
@@ -38,8 +38,8 @@ async function recordsOf(
 /** Links are not locked, so another writer may have deleted one and made it again. Under a lock, a second try settles it. */
 export async function confirmDeleted({ dialect, run }: Session, table: Table, keys: Key[]): Promise<void> {
   const selection = { entity: table.entity, scope: EVERYTHING, columns: table.primary, lock: 'update' } as const;
-  const left = (await dialect.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
-  if (left.length && (await dialect.delete(run, table, left)).count < left.length) throw skipped();
+  const left = (await dialect.reads.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
+  if (left.length && (await dialect.writes.delete(run, table, left)).count < left.length) throw skipped();
 }
 
 /** For links, which are nothing but their keys. */

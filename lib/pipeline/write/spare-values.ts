@@ -1,12 +1,10 @@
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import type { Row } from '../load/row';
 import { readCell } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { EVERYTHING } from '../../metadata/policy/scope';
 import type { Session } from '../../database/session';
 import { type Cell, ValueFault } from '../../values/codec';
-
-const DAY = 86_400_000;
 
 /** Rows that each need a spare value for a column, and the values that are about to be written to it. */
 interface Need {
@@ -15,32 +13,24 @@ interface Need {
   readonly wanted: readonly Cell[];
 }
 
-/** The value `steps` after a cell, as input. */
-function beyond({ codec: { family } }: Column, cell: Cell, steps: number): unknown {
-  if (family === 'timestamp') return new Date((cell as number) + steps * 1000);
-  if (family === 'date') return new Date(Date.parse(cell as string) + steps * DAY);
-  if (family === 'time') return new Date(Date.parse(`1970-01-02T${cell as string}`) + steps * 1000);
-  return family === 'bigint' ? BigInt(cell!) + BigInt(steps) : Math.trunc(Number(cell)) + steps;
-}
-
 async function outsideRange({ dialect, run }: Session, { column, rows, wanted }: Need): Promise<Cell[] | undefined> {
+  const { order } = column.codec;
+  if (!order) return undefined;
   const { table } = rows[0];
   const taken = [...wanted];
   for (const { columns } of table.uniques.filter((index) => index.columns.includes(column))) {
     const others = columns.filter((other) => other !== column);
     const keys = new Map(rows.map((row) => [row.storedId(others), row.storedCells(others)]));
-    for (const record of await dialect.extremes(run, table, column, others, [...keys.values()])) {
+    for (const record of await dialect.reads.extremes(run, table, column, others, [...keys.values()])) {
       taken.push(readCell(column, record) ?? null);
     }
   }
-  const rank = (cell: Cell): string | number =>
-    ['date', 'time'].includes(column.codec.family) ? (cell as string) : Number(cell);
-  const sorted = taken.filter((cell) => cell !== null).sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
+  const sorted = taken.filter((cell) => cell !== null).sort((a, b) => (order.rank(a) < order.rank(b) ? -1 : 1));
   // Upwards first, because a check is more likely to set a floor than a ceiling.
   for (const direction of [1, -1]) {
     try {
       return rows.map((_, at) =>
-        column.codec.parse(beyond(column, sorted.at(direction > 0 ? -1 : 0)!, direction * (at + 1)), 0),
+        column.codec.parse(order.step(sorted.at(direction > 0 ? -1 : 0)!, direction * (at + 1)), 0),
       );
     } catch (fault) {
       if (!(fault instanceof ValueFault)) throw fault;
@@ -63,7 +53,7 @@ async function unusedText({ dialect, run }: Session, { column, rows, wanted }: N
     ((offset + at) % 36 ** length).toString(36).padStart(length, '0'),
   );
   const keys = texts.filter((text) => !used.has(text)).map((text) => [text]);
-  const found = await dialect.find(
+  const found = await dialect.reads.find(
     run,
     { entity: rows[0].table.entity, scope: EVERYTHING, columns: [column] },
     [column],
@@ -76,7 +66,7 @@ async function unusedText({ dialect, run }: Session, { column, rows, wanted }: N
 
 /** A value for each row that neither a stored row has, nor one that is about to be written. */
 export function spareValues(session: Session, need: Need): Promise<Cell[] | undefined> {
-  const { family } = need.column.codec;
-  if (family === 'uuid') return Promise.resolve(need.rows.map(() => randomUUID()));
-  return family === 'text' ? unusedText(session, need) : outsideRange(session, need);
+  const { random, isText } = need.column.codec;
+  if (random) return Promise.resolve(need.rows.map(random));
+  return isText ? unusedText(session, need) : outsideRange(session, need);
 }

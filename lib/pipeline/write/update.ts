@@ -54,7 +54,7 @@ export async function update(
     return row;
   });
   const write = { table, columns, rows, returning, probed };
-  const written = await session.dialect.update(session.run, write);
+  const written = await session.dialect.writes.update(session.run, write);
   replies.note(written);
   if (!isShort(written, tasks.length, table) && !returning.length) return;
 
@@ -87,5 +87,10 @@ export function rewrite(
   const column =
     table.columns.find(({ primary, role, generated }) => !primary && !generated && role !== 'computed') ??
     table.primary[0];
-  return dialect.update(run, { table, columns: [column], rows: keys.map((key) => [...key, undefined]), returning: [] });
+  return dialect.writes.update(run, {
+    table,
+    columns: [column],
+    rows: keys.map((key) => [...key, undefined]),
+    returning: [],
+  });
 }

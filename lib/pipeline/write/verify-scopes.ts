@@ -12,7 +12,7 @@ export async function verifyScopes({ dialect, run }: Session, plan: Plan): Promi
     const { primary } = entity.table;
     const keys = mentions.map(({ row }) => (entity.table.hasRoundedKey ? row!.exactKey : row!.cells(primary)!));
     const inside = new Set(
-      (await dialect.find(run, { entity, scope, columns: primary }, primary, keys)).map(({ n }) => n),
+      (await dialect.reads.find(run, { entity, scope, columns: primary }, primary, keys)).map(({ n }) => n),
     );
     mentions.forEach(
       (wanted, at) => inside.has(at) || issues.push({ wanted, key: '', fault: faults.outOfScope(entity.name) }),

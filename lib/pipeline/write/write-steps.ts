@@ -49,21 +49,21 @@ function returningOf(step: Step, store: Store, isWatched: boolean): readonly Col
 
 async function deleteRows(session: Session, table: Table, tasks: readonly Task[]): Promise<FollowUp | void> {
   const keys = tasks.map(({ row }) => row.exactKey);
-  const written = await session.dialect.delete(session.run, table, keys);
+  const written = await session.dialect.writes.delete(session.run, table, keys);
   if (isShort(written, keys.length, table)) return () => confirmDeleted(session, table, keys);
 }
 
 /** A row of nothing but defaults, or an update that sets a column to itself. A delete has no values to leave out. */
 function sendBlank({ dialect, run }: Session, { kind, table, tasks }: Step): Promise<unknown> {
   if (kind === 'delete') {
-    return dialect.delete(
+    return dialect.writes.delete(
       run,
       table,
       tasks.map(({ row }) => row.exactKey),
     );
   }
   if (kind === 'insert') {
-    return dialect.insert(run, {
+    return dialect.writes.insert(run, {
       table,
       columns: [table.increment ?? table.primary[0]],
       rows: [[undefined]],
@@ -132,5 +132,5 @@ export async function writeSteps(
     await (wave.at(-1) === steps.at(-1) ? during(sending, meanwhile) : sending);
     for (const step of wave) mirrorReferentialActions(store.rows, step);
   }
-  return probed !== undefined && (hasTriggers ?? session.dialect.hasTriggers(session.run, probed));
+  return probed !== undefined && (hasTriggers ?? session.dialect.writes.hasTriggers(session.run, probed));
 }

@@ -17,7 +17,7 @@ async function writePaths(session: Session, { hierarchy, rows }: TreeWork): Prom
     `${hierarchy.key.references.map((part) => valueOf(part, row.cell(part)!)).join('_')}.`;
   const paths = rows.map((row) => [...row.cells(table.primary)!, hierarchy.lineOf(row).reverse().map(step).join('')]);
   const write = { table, columns: [column], rows: paths, returning: [] };
-  if (isShort(await session.dialect.update(session.run, write), paths.length, table)) {
+  if (isShort(await session.dialect.writes.update(session.run, write), paths.length, table)) {
     await confirmUpdated(session, write);
   }
 }
@@ -42,7 +42,7 @@ async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Pr
     });
   }
   const keys = rows.filter(({ stored }) => stored).map((row) => row.cells(down.references)!);
-  const stored = await dialect.find(
+  const stored = await dialect.reads.find(
     run,
     { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
     down.columns,
@@ -50,11 +50,11 @@ async function writeClosure(session: Session, { hierarchy, rows }: TreeWork): Pr
   );
   const stale = stored.filter((record) => !missing.delete(recordId(columns, record)));
   const staleKeys = stale.map((record) => readCells(table.primary, record));
-  if (isShort(await dialect.delete(run, table, staleKeys), stale.length, table)) {
+  if (isShort(await dialect.writes.delete(run, table, staleKeys), stale.length, table)) {
     await confirmDeleted(session, table, staleKeys);
   }
   const write = { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] };
-  if (isShort(await dialect.insert(run, write), missing.size, table)) await confirmInserted(session, write);
+  if (isShort(await dialect.writes.insert(run, write), missing.size, table)) await confirmInserted(session, write);
 }
 
 export async function writeTrees(session: Session, trees: readonly TreeWork[]): Promise<void> {

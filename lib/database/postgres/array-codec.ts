@@ -1,11 +1,11 @@
-import { type Codec, type Filled, refuse } from './codec';
+import { type Codec, type Filled, refuse } from '../../values/codec';
 
 type Nested = (string | null | Nested)[];
 
 const MAX_DIMENSIONS = 6;
 
 /** Quotes exactly where PostgreSQL does, so that most arrays can be compared as text. */
-export function arrayItem(text: string, delimiter = ','): string {
+function arrayItem(text: string, delimiter: string): string {
   const isBare = text !== '' && !/[{}"\\ \t\n\r\v\f]|^null$/i.test(text) && !text.includes(delimiter);
   return isBare ? text : `"${text.replace(/["\\]/g, '\\$&')}"`;
 }
@@ -18,18 +18,21 @@ function readLiteral(literal: string, delimiter: string): Nested | undefined {
     const list = open.at(-1);
     if (!match || !list) return undefined;
     const [, mark, quoted, bare] = match;
-    if (mark === '{') open.push((list[list.length] = []));
-    else if (mark === '}') open.pop();
+    if (mark === '{') {
+      const inner: Nested = [];
+      list.push(inner);
+      open.push(inner);
+    } else if (mark === '}') open.pop();
     else if (quoted !== undefined) list.push(quoted.replace(/\\(.)/gs, '$1'));
     else if (bare !== undefined) list.push(/^null\s*$/i.test(bare) ? null : bare.trim());
   }
   return open.length === 1 && open[0].length === 1 && Array.isArray(open[0][0]) ? open[0][0] : undefined;
 }
 
-/** Families whose cells are spelt as PostgreSQL prints them. */
+/** Families whose cells are the very text that PostgreSQL prints. */
 const PRINTED_ALIKE = ['integer', 'bigint', 'boolean', 'text', 'uuid', 'enum', 'date', 'time'];
 
-/** The cell is the array's literal. */
+/** The cell is the array's literal, such as `{1,2}`. */
 export function arrayCodec(item: Codec, type: string): Codec {
   const delimiter = type === 'box' ? ';' : ',';
   const itemIsList = item.family === 'json' || type === 'cube';
@@ -55,6 +58,8 @@ export function arrayCodec(item: Codec, type: string): Codec {
 
   return {
     family: 'array',
+    isComposite: true,
+    mayBeLarge: true,
     parse(input, maxDepth) {
       const items = typeof input === 'string' && !itemIsList ? readLiteral(input.trim(), delimiter) : input;
       return Array.isArray(items) ? print(items, maxDepth, 1) : refuse('is not a list');

@@ -1,7 +1,8 @@
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
-import { isRecord, type Properties } from '../util/objects';
-import { type Codec, refuse } from './codec';
-import { checkCharacters, textOf } from './text';
+import { isRecord, type Properties } from '../../util/objects';
+import { type Codec, refuse } from '../../values/codec';
+import { lengthOf } from '../../values/column-types';
+import { checkCharacters, textOf } from '../../values/text';
 
 const INTERVAL_UNITS = ['years', 'months', 'days', 'hours', 'minutes', 'seconds', 'milliseconds'];
 
@@ -47,7 +48,7 @@ function toValue(type: string, column: ColumnMetadata, text: string): unknown {
 
 /** What PostgreSQL would accept, but by guessing or by cutting. */
 function checkText(type: string, column: ColumnMetadata, text: string): void {
-  const length = Number(column.length) || undefined;
+  const length = lengthOf(column);
   if (type === 'bit' && text.length !== (length ?? 1)) refuse(`must have ${length ?? 1} bits`);
   if (type === 'bit varying' && length && text.length > length) refuse(`is too long: the column holds ${length} bits`);
   if (type === 'money' && /^[+-]?\d+,(\d{1,2}|\d{4,})$/.test(text.trim())) {
@@ -58,12 +59,13 @@ function checkText(type: string, column: ColumnMetadata, text: string): void {
   }
 }
 
-/** Ranges, intervals, geometry, network addresses and the like, which only PostgreSQL can read and spell. */
-export function opaqueCodec(type: string, column: ColumnMetadata): Codec {
+/** Ranges, intervals, geometry, network addresses and the like, which only PostgreSQL can parse and print. */
+export function opaqueCodec(column: ColumnMetadata, type: string): Codec {
   const precision = column.precision ?? undefined;
   const withPrecision = type === 'time with time zone' ? `timetz(${precision})` : `${type}(${precision})`;
   return {
     family: 'opaque',
+    mayBeLarge: true,
     parse(input) {
       if (typeof input === 'string') {
         checkText(type, column, checkCharacters(input, false));

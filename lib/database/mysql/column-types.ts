@@ -1,0 +1,131 @@
+import { isIPv6 } from 'node:net';
+import type { Driver } from 'typeorm';
+import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { type Codec, refined, refuse } from '../../values/codec';
+import { type ColumnTypes, lengthOf } from '../../values/column-types';
+import { jsonCodec } from '../../values/json';
+import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
+import { timeCodec, timestampCodec } from '../../values/temporal';
+import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
+
+interface ClientOptions {
+  charset?: string;
+  timezone?: string;
+  dateStrings?: boolean | string[];
+  supportBigNumbers?: boolean;
+}
+
+export function clientOptions({ options }: Driver): ClientOptions {
+  return { ...(options as ClientOptions), ...(options.extra as ClientOptions | undefined) };
+}
+
+/** The offset that mysql2 reads and writes times in, unless that is local time. */
+export function offsetOf(driver: Driver): string | undefined {
+  const { timezone = '' } = clientOptions(driver);
+  // mysql2 takes a space for the plus that a URL lost, and anything else that it does not know for UTC.
+  if (/^[ +-]\d\d:\d\d$/.test(timezone)) return timezone.replace(' ', '+');
+  return timezone && timezone !== 'local' ? 'Z' : undefined;
+}
+
+export function readsDateStrings(driver: Driver, type: string): boolean {
+  const { dateStrings } = clientOptions(driver);
+  return Array.isArray(dateStrings) ? dateStrings.includes(type.toUpperCase()) : Boolean(dateStrings);
+}
+
+/** The server would take 24 for 2024. It keeps 0 for a year that is not known. */
+function yearCodec(): Codec {
+  const codec = integerCodec([1901, 2155]);
+  return { ...codec, parse: (input, maxDepth) => (input === 0 ? 0 : codec.parse(input, maxDepth)) };
+}
+
+/** The server rounds a tie to the even digit, and JavaScript away from zero. */
+function toSixDigits(value: number): number {
+  const single = Math.fround(value);
+  const seven = single.toExponential(6);
+  return Number(Number(seven) === single && /[02468]5e/.test(seven) ? seven.replace('5e', 'e') : single.toPrecision(6));
+}
+
+/** A declared scale rounds what is stored. Without one, a single-precision value is printed to six digits. */
+function floatingCodec({ precision, scale }: ColumnMetadata, type: string): Codec {
+  const isScaled = typeof precision === 'number' && typeof scale === 'number';
+  const isSingle = type === 'float' && (isScaled || (precision ?? 0) <= 24);
+  if (!isScaled) return floatCodec(isSingle ? toSixDigits : undefined);
+  const codec = refined(floatCodec(), (cell: number) => Number(cell.toFixed(scale)) + 0);
+  return isSingle ? { ...codec, normalize: (cell) => Math.fround(cell as number) } : codec;
+}
+
+/** In local time, the hour that repeats when clocks go back is stored as one hour. */
+const inLocalTime = (cell: number): number => new Date(cell).setHours(new Date(cell).getHours());
+
+/** One address can be written in many ways. */
+function inet6Codec(): Codec {
+  return {
+    ...textCodec({ holdsNul: true }),
+    keepsEmpty: false,
+    parse: (input) =>
+      typeof input === 'string' && isIPv6(input) && !input.includes('%') ? input : refuse('is not an IPv6 address'),
+    normalize: (cell) => new URL(`http://[${cell}]`).hostname,
+  };
+}
+
+/** A `bit` is read as bytes and often written as a number. */
+function bitCodec(bits: number): Codec {
+  const size = Math.ceil(bits / 8);
+  const bytes = binaryCodec(size);
+  return {
+    ...bytes,
+    parse(input, maxDepth) {
+      const isNumber = typeof input === 'boolean' || (Number.isSafeInteger(input) && (input as number) >= 0);
+      const hex = isNumber ? Number(input).toString(16) : '';
+      const given = isNumber ? Buffer.from(hex.length % 2 ? `0${hex}` : hex, 'hex') : input;
+      return (bytes.parse(given, maxDepth) as string).padStart(size, '\0');
+    },
+  };
+}
+
+const BYTES: Record<string, number | undefined> = { tiny: 255, '': 65_535, medium: 16_777_215, long: 4_294_967_295 };
+
+/** How many bytes a `text` or `blob` of some size holds. */
+const capacityOf = (type: string): number | undefined => BYTES[type.replace(/(text|blob)$/, '')];
+
+function stringCodec(column: ColumnMetadata, type: string): Codec {
+  const length = lengthOf(column);
+  if (type === 'varchar') return textCodec({ holdsNul: true, length: length ?? 255 });
+  if (type !== 'char') return textCodec({ holdsNul: true, length, bytes: capacityOf(type) });
+  // A `char` is stored without trailing spaces, which MySQL 8's collations do not pass over in a comparison.
+  const codec = textCodec({ holdsNul: true, length: length ?? 1, padded: true });
+  return { ...codec, bind: codec.normalize };
+}
+
+export const mysqlTypes = (driver: Driver): ColumnTypes => ({
+  codecs: {
+    boolean: () => ({ ...booleanCodec(), bind: Number }),
+    uuid: () => uuidCodec({ isStoredAsText: true }),
+    json: () => jsonCodec({ comesAsText: true }),
+    integer: ({ unsigned }, type) => integerCodec(integerRange(type, unsigned), type === 'tinyint'),
+    bigint: ({ unsigned }) => ({
+      ...bigintCodec(unsigned),
+      readsText: clientOptions(driver).supportBigNumbers === false,
+    }),
+    decimal: ({ precision, scale }) => decimalCodec(precision ?? 10, scale ?? 0),
+    float: floatingCodec,
+    // A `time` is a duration of up to 838:59:59.
+    time: ({ precision }) => timeCodec(precision ?? 0, -3_020_399, 3_020_399),
+    timestamp({ precision }) {
+      const codec = timestampCodec({ precision: precision ?? 0 });
+      return offsetOf(driver) ? codec : refined(codec, inLocalTime);
+    },
+    binary: (column, type) =>
+      type === 'binary' ? binaryCodec(lengthOf(column) ?? 1, true) : binaryCodec(lengthOf(column) ?? capacityOf(type)),
+    text: stringCodec,
+    other(column, type) {
+      if (type === 'year') return yearCodec();
+      if (type === 'bit') return bitCodec(column.precision ?? lengthOf(column) ?? 1);
+      return type === 'inet6' ? inet6Codec() : textCodec({ holdsNul: true });
+    },
+  },
+  holdsNul: true,
+  rounded: ['timestamp', 'float'],
+  isCollated: () => true,
+  misreadTextAdvice: 'Use utf8mb4 for the column and the connection',
+});

@@ -1,0 +1,69 @@
+import { cellOf, type Key } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
+import type { Cell } from '../../values/codec';
+import { Reads } from '../reads';
+import type { Found, Page, Parameters, Run, Selection } from '../statement';
+import type { ValueBatch } from '../syntax';
+import { comparable, isJson, literal, sortable } from './columns';
+import { misreadConditions } from './misread';
+import type { MysqlSyntax } from './syntax';
+
+/** MySQL sorts rows along with their JSON, and fails if one does not fit. It takes the memory only as it needs it. */
+const SORTS_JSON = 'SELECT /*+ SET_VAR(sort_buffer_size = 256M) */';
+
+const withRoomToSort = (sql: string, { columns }: Selection): string =>
+  columns.some(isJson) ? sql.replace('SELECT', SORTS_JSON) : sql;
+
+function compareKeys(a: Key, b: Key): number {
+  const at = a.findIndex((part, index) => cellOf(part) !== cellOf(b[index]));
+  return at < 0 ? 0 : (cellOf(a[at]) ?? 0) < (cellOf(b[at]) ?? 0) ? -1 : 1;
+}
+
+export class MysqlReads extends Reads<MysqlSyntax> {
+  protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
+
+  /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
+  protected override async findEqual(
+    run: Run,
+    selection: Selection,
+    columns: readonly Column[],
+    keys: Key[],
+  ): Promise<Found[]> {
+    if (!selection.lock || keys.length < 2)
+      {return super.findEqual(this.syntax.withinPacket(run), selection, columns, keys);}
+    const order = [...keys.keys()].sort((a, b) => compareKeys(keys[a], keys[b]));
+    const sorted = order.map((index) => keys[index]);
+    const found = await super.findEqual(this.syntax.withinPacket(run), selection, columns, sorted);
+    for (const record of found) record.n = order[record.n];
+    return found;
+  }
+
+  protected override findSql(parameters: Parameters, source: ValueBatch, selection: Selection): string {
+    return withRoomToSort(super.findSql(parameters, source, selection), selection);
+  }
+
+  protected override scanSql(parameters: Parameters, selection: Selection, page?: Page): string {
+    return withRoomToSort(super.scanSql(parameters, selection, page), selection);
+  }
+
+  protected override pageOrder({ primary }: Table): string {
+    return primary.map((column) => sortable(column, this.syntax.field(column))).join(', ');
+  }
+
+  /** `a > 1 OR a = 1 AND b > 2`, since MySQL would use no index for `(a, b) > (1, 2)`. */
+  protected override after(parameters: Parameters, { primary }: Table, key: Key): string {
+    const term = (at: number, operator: string): string => {
+      const column = primary[at];
+      return `${this.syntax.field(column)} ${operator} ${comparable(column, literal(parameters, column, key[at]))}`;
+    };
+    const alternatives = primary.map((_, last) =>
+      Array.from({ length: last + 1 }, (__, at) => term(at, at < last ? '=' : '>')).join(' AND '),
+    );
+    return `(${alternatives.join(' OR ')})`;
+  }
+
+  protected misread(column: Column, cells: readonly Cell[]): string[] {
+    return misreadConditions(column, this.syntax.field(column), cells);
+  }
+}

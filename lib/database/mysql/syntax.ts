@@ -1,0 +1,112 @@
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
+import { packageOf } from '../../util/typeorm-internals';
+import type { Parameters, Run } from '../statement';
+import { type ValueBatch, Syntax } from '../syntax';
+import { offsetOf, readsDateStrings } from './column-types';
+import { comparable, isCollated, literal } from './columns';
+import { exactForm, unlessMisread } from './misread';
+
+/** Each branch of a union holds some 6 KB of the server's memory, and in much longer unions each also takes longer. */
+const MAX_ROWS = 2000;
+/** Below this, `max_allowed_packet` is not worth asking for. */
+const SMALL_BYTES = 8000;
+
+const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
+  readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
+
+/** The most bytes that a row takes in a statement: every byte of it may need an escape. */
+function bytesOf(row: readonly unknown[]): number {
+  const lengthOf = (value: unknown): number =>
+    typeof value === 'string' || Buffer.isBuffer(value) ? Buffer.byteLength(value) : 0;
+  return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
+}
+
+/** Whether an index that the entities declare starts with one of these columns. MySQL indexes foreign keys itself. */
+function isIndexed({ family, primary }: Table, columns: readonly Column[]): boolean {
+  const indexes = family.flatMap(({ indices, uniques, foreignKeys }) => [...indices, ...uniques, ...foreignKeys]);
+  const firsts = [primary[0].name, ...indexes.map((index) => index.columns[0]?.databaseName)];
+  return columns.some(({ name }) => firsts.includes(name));
+}
+
+/** Sends a batch as a union of literal rows. */
+export class MysqlSyntax extends Syntax {
+  /** The server's `max_allowed_packet`, once it has been asked for. */
+  private packet: number | undefined;
+
+  source(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
+    const names = columns.map((column, at) => `${isCollated(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
+    // The first branch has no rows, and gives the values their columns' collations.
+    const head = `SELECT 0 AS n, ${names.join(', ')}${masks ? ", '' AS m" : ''} FROM ${this.name(table)} WHERE FALSE`;
+    const branches = rows.map((row, index) => {
+      const values = columns.map((column, at) => literal(parameters, column, row[at]));
+      return ` UNION ALL SELECT ${index + 1}, ${values.join(', ')}${masks ? `, '${masks[index]}'` : ''}`;
+    });
+    return `(${head}${branches.join('')}) AS k`;
+  }
+
+  /** Where an index can be used, the batch drives the join, so that no other row is scanned and locked. */
+  override joined(parameters: Parameters, source: ValueBatch, columns = source.columns): string {
+    const { table } = source;
+    const isPrimary = table.primary.every((column) => columns.includes(column));
+    const join = isIndexed(table, columns) ? 'STRAIGHT_JOIN' : 'JOIN';
+    return `${this.source(parameters, source)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(source, columns)}`;
+  }
+
+  override equals(column: Column, value: string): string {
+    const field = this.field(column);
+    // A key's microseconds are lost in JavaScript.
+    if (column.codec.family === 'timestamp' && (column.metadata.precision ?? 0) > 3) {
+      return `${field} >= ${value} AND ${field} <= ${value} + INTERVAL 999 MICROSECOND`;
+    }
+    return `${field} = ${comparable(column, value)}`;
+  }
+
+  override selected(column: Column, value: string): string {
+    const { alias, cellAlias, codec } = column;
+    // mysql2 makes a day into midnight in its `timezone`, which is another day here. Its `dateStrings` lack that zone.
+    const zone = codec.family === 'timestamp' ? zoneOfStrings(column) : undefined;
+    if (zone || codec.family === 'date') return `CONCAT(${value}, '${zone ?? ''}') AS ${alias}`;
+    if (codec.isText && codec.readsText) {
+      return `${value} AS ${alias}, ${unlessMisread(column, value)} AS ${cellAlias}`;
+    }
+    const text = `CONCAT(CAST(${value} AS CHAR), '')`;
+    // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
+    if (codec.family === 'json') return `${text} AS ${alias}`;
+    return alias === cellAlias ? `${value} AS ${alias}` : `${value} AS ${alias}, ${text} AS ${cellAlias}`;
+  }
+
+  exactly(column: Column, value: string): string {
+    return exactForm(column, value);
+  }
+
+  async batches<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
+    const sizes = rows.map(bytesOf);
+    if (sizes.reduce((sum, size) => sum + size, 0) < SMALL_BYTES) return rows.length ? [rows] : [];
+    this.packet ??= Number((await run('SELECT @@max_allowed_packet AS bytes')).records[0].bytes);
+    const room = Math.max(this.packet - SMALL_BYTES, this.packet / 2);
+    const batches: Row[][] = [];
+    let used = Infinity;
+    for (const [at, row] of rows.entries()) {
+      const last = batches.at(-1);
+      const fits = last && last.length < MAX_ROWS && used + sizes[at] <= room;
+      if (fits) last.push(row);
+      else batches.push([row]);
+      used = (fits ? used : 0) + sizes[at];
+    }
+    return batches;
+  }
+
+  /** Refuses a statement that is too large. A batch of one row can be, and the server would answer by ending the connection. */
+  withinPacket(run: Run): Run {
+    return (sql, values = []) => {
+      const { packet = Infinity } = this;
+      const mysql = packageOf<{ format(sql: string, values: unknown[]): string }>(this.driver, 'mysql');
+      const mayExceed = 3 * sql.length + bytesOf(values) > packet;
+      if (!mayExceed || Buffer.byteLength(mysql.format(sql, values)) + 1 < packet) return run(sql, values);
+      // The server's own "data too long" takes its place, and is traced to its row like any other refusal.
+      const message = `The statement is larger than the max_allowed_packet of ${packet} bytes.`;
+      return run(`SIGNAL SQLSTATE '22001' SET MYSQL_ERRNO = 1406, MESSAGE_TEXT = '${message}'`);
+    };
+  }
+}

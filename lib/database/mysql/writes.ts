@@ -1,0 +1,172 @@
+import { type Key, readCell, type StoredRecord } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import { EVERYTHING } from '../../metadata/policy/scope';
+import type { Table } from '../../metadata/table';
+import { chunked, groupBy } from '../../util/collections';
+import type { Cell } from '../../values/codec';
+import { type Found, type Parameters, type Run, StartAgain, type Write, type Written } from '../statement';
+import type { ValueBatch } from '../syntax';
+import { Writes } from '../writes';
+import { splitUpdate } from './columns';
+import type { MysqlReads } from './reads';
+import type { MysqlSyntax } from './syntax';
+
+const STEP = '@@auto_increment_increment';
+
+/** The ids that one insert was given. */
+interface IdRange {
+  first: bigint;
+  step: number;
+  count: number;
+}
+
+/** Counts an update by its "Rows matched: 2", since a client can be set to count only the rows whose values changed. */
+const countingMatches =
+  (run: Run): Run =>
+  async (...statement) => {
+    const reply = await run(...statement);
+    const matched = /\d+/.exec((reply.raw as { info?: string }).info ?? '');
+    return matched ? { ...reply, affected: Number(matched[0]) } : reply;
+  };
+
+/** Nothing has `RETURNING`, so written rows are read back. */
+export class MysqlWrites extends Writes<MysqlSyntax> {
+  /** The tables whose ids have been seen not to come from `AUTO_INCREMENT` alone. */
+  private readonly tablesWithOwnIds = new WeakSet<Table>();
+
+  constructor(
+    syntax: MysqlSyntax,
+    private readonly reads: MysqlReads,
+  ) {
+    super(syntax);
+  }
+
+  /**
+   * InnoDB gives consecutive ids to an insert whose row count is known, in every `innodb_autoinc_lock_mode`. That is
+   * why this is `VALUES`: an `INSERT … SELECT` would interleave with other writers.
+   */
+  override async insert(run: Run, write: Write): Promise<Written> {
+    const { syntax } = this;
+    const { table, columns, returning } = write;
+    const isOneByOne = this.tablesWithOwnIds.has(table) && returning.length > 0;
+    const needsIdRange = table.increment && returning.length && write.rows.length > 1 && !isOneByOne;
+    const { step, hasTriggers } = needsIdRange
+      ? await this.beforeInsert(run, write)
+      : { step: 1, hasTriggers: undefined };
+    let records: StoredRecord[] = [];
+    let count = 0;
+    const batches = await syntax.batches(run, write.rows);
+    for (const rows of isOneByOne ? chunked(write.rows, 1) : batches) {
+      const parameters = syntax.parameters();
+      const sql = `INSERT INTO ${syntax.name(table)} (${syntax.fields(columns, '')}) ${this.valuesSql(parameters, columns, rows)}`;
+      const { raw, affected = 0 } = await syntax.withinPacket(run)(sql, parameters.values);
+      count += affected;
+      if (!returning.length) continue;
+      // For one row, this is its id even if a trigger has set it.
+      const first = BigInt((raw as { insertId: number | string }).insertId);
+      records = records.concat(await this.readInserted(run, { ...write, rows }, { first, step, count: rows.length }));
+    }
+    return { count, records, hasTriggers };
+  }
+
+  override async update(run: Run, write: Write): Promise<Written> {
+    let count = write.rows.length;
+    for (const part of splitUpdate(write)) {
+      count += (await super.update(countingMatches(this.syntax.withinPacket(run)), part)).count - part.rows.length;
+    }
+    const keys = write.returning.length ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Key) : [];
+    return { count, records: await this.readBack(run, write, keys) };
+  }
+
+  protected override updateSql(
+    parameters: Parameters,
+    source: ValueBatch,
+    { table, columns }: Write,
+    values: string[],
+  ): string {
+    const sets = columns.map((column, index) => `${this.syntax.field(column)} = ${values[index]}`);
+    return `UPDATE ${this.syntax.joined(parameters, source, table.primary)} SET ${sets.join(', ')}`;
+  }
+
+  protected deleteSql(parameters: Parameters, source: ValueBatch): string {
+    return `DELETE t FROM ${this.syntax.joined(parameters, source)}`;
+  }
+
+  /** MySQL would round a finer time, perhaps into the future. */
+  protected now({ metadata }: Column): string {
+    return `CURRENT_TIMESTAMP(${metadata.precision ?? 0})`;
+  }
+
+  /** Only keys need their defaults beforehand, and the catalogues of MySQL and MariaDB quote them differently. */
+  protected defaults(_run: Run, { primary }: Table): Promise<Map<Column, string>> {
+    return Promise.resolve(
+      new Map(primary.map((column) => [column, this.syntax.driver.normalizeDefault(column.metadata) ?? 'NULL'])),
+    );
+  }
+
+  protected override returning(): string {
+    return '';
+  }
+
+  /** The catalogue hides triggers from an account without the `TRIGGER` privilege, so for that one it says 1. */
+  protected triggerProbe(tables: readonly Table[], parameters: Parameters): string {
+    const grantee = "CONCAT('''', REPLACE(CURRENT_USER(), '@', '''@'''), '''')";
+    const granted = (view: string, where = ''): string =>
+      `EXISTS (SELECT 1 FROM information_schema.${view} WHERE privilege_type = 'TRIGGER' AND grantee = ${grantee}${where})`;
+    const probes = [...groupBy(tables, ({ metadata }) => metadata.database)].map(([database, own]) => {
+      const schema = (): string => (database ? parameters.add(database) : 'DATABASE()');
+      const names = (): string => own.map(({ metadata }) => parameters.add(metadata.tableName)).join(', ');
+      const triggers = `SELECT 1 FROM information_schema.triggers WHERE event_object_schema = ${schema()} AND event_object_table IN (${names()})`;
+      return `EXISTS (${triggers}) OR NOT (${granted('user_privileges')} OR ${granted('schema_privileges', ` AND ${schema()} LIKE table_schema`)})`;
+    });
+    return `(${probes.join(' OR ')})`;
+  }
+
+  private readBack(run: Run, { table, returning }: Write, keys: Key[]): Promise<Found[]> {
+    return this.reads.find(run, { entity: table.entity, scope: EVERYTHING, columns: returning }, table.primary, keys);
+  }
+
+  /** Reads the step between ids, and clears `LAST_INSERT_ID()` to show afterwards whether any id was generated. */
+  private async beforeInsert(run: Run, { probed }: Write): Promise<{ step: number; hasTriggers: boolean | undefined }> {
+    const parameters = this.syntax.parameters();
+    const probe = probed ? `, ${this.triggerProbe(probed, parameters)} AS probe` : '';
+    const [record] = (await run(`SELECT ${STEP} AS step, LAST_INSERT_ID(0)${probe}`, parameters.values)).records;
+    return { step: Number(record.step), hasTriggers: probed && Boolean(Number(record.probe)) };
+  }
+
+  /** The records of one statement's rows, in their order. */
+  private async readInserted(run: Run, write: Write, ids: IdRange): Promise<StoredRecord[]> {
+    const { table, columns, rows } = write;
+    const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)] as Cell | undefined));
+    // A key that the entity does not declare as generated may be so all the same.
+    const counted = table.increment ?? table.primary.find((_, at) => keys[0][at] === undefined);
+    const records = new Array<StoredRecord>(rows.length);
+    if (!counted) {
+      for (const record of await this.readBack(run, write, keys as Cell[][])) records[record.n] = record;
+      return records;
+    }
+    const found = ids.first ? await this.readIdRange(run, write, counted, ids) : [];
+    if (found.length === rows.length) return found;
+    if (rows.length === 1) return records;
+    // Galera changes the step whenever a node joins or leaves, which is no reason to give up batches.
+    if (Number((await run(`SELECT ${STEP} AS step`)).records[0].step) === ids.step) this.tablesWithOwnIds.add(table);
+    throw new StartAgain(`The ids of new rows in ${this.syntax.name(table)} do not follow one another.`);
+  }
+
+  /** Reads the rows of one insert. If the step has changed or a trigger has set the ids, it finds too few, never others. */
+  private async readIdRange(
+    run: Run,
+    { table, returning }: Write,
+    column: Column,
+    { first, step, count }: IdRange,
+  ): Promise<StoredRecord[]> {
+    const { syntax } = this;
+    const id = syntax.field(column);
+    const inRange = `${id} BETWEEN ${first} AND ${first + BigInt((count - 1) * step)} AND MOD(${id}, ${step}) = ${first % BigInt(step)}`;
+    const where = count > 1 ? `${inRange} AND ${STEP} = ${step} AND LAST_INSERT_ID() = ${first}` : `${id} = ${first}`;
+    const sql = `SELECT ${syntax.selectList(returning)} FROM ${syntax.name(table)} AS t WHERE ${where}`;
+    // Sorted here, since the server sorts whole rows and may run out of room for their JSON.
+    const idOf = (record: StoredRecord): bigint => BigInt(readCell(column, record) ?? 0);
+    return (await run(sql)).records.sort((a, b) => (idOf(a) < idOf(b) ? -1 : 1));
+  }
+}

@@ -1,0 +1,56 @@
+import type { Driver } from 'typeorm';
+import { type Codec, refined } from '../../values/codec';
+import { type ColumnTypes, lengthOf } from '../../values/column-types';
+import { jsonCodec } from '../../values/json';
+import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
+import { localText, pad, timeCodec, timestampCodec } from '../../values/temporal';
+import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
+import { arrayCodec } from './array-codec';
+import { opaqueCodec } from './opaque-codec';
+import { sendsUtc } from './pg-internals';
+
+/** As `pg` sends a date, which is right whether or not the column really has a time zone. */
+function localWithOffset(date: Date): string {
+  const text = localText(date);
+  const seconds = (Date.parse(`${text}Z`) - date.getTime()) / 1000;
+  const parts = [3600, 60, 1].map((unit) => pad(Math.floor(Math.abs(seconds) / unit) % 60));
+  return `${text}${seconds < 0 ? '-' : '+'}${parts.join(':').replace(/:00$/, '')}`;
+}
+
+function postgresTimestamp(driver: Driver, precision: number, hasZone: boolean): Codec {
+  const format = (date: Date): string => (sendsUtc(driver) ? date.toISOString() : localWithOffset(date));
+  const codec = timestampCodec({ precision, holdsInfinity: true, format });
+  // Without a zone the column holds local time, in which the hour that repeats when clocks go back is one hour.
+  const asStored = (cell: number): number =>
+    Number.isFinite(cell) && !sendsUtc(driver) ? Date.parse(localText(new Date(cell))) : cell;
+  return hasZone ? codec : refined(codec, asStored);
+}
+
+export const postgresTypes = (driver: Driver): ColumnTypes => ({
+  codecs: {
+    boolean: booleanCodec,
+    uuid: () => uuidCodec({ isStoredAsText: false }),
+    json: (_, type) => (type === 'jsonb' ? { ...jsonCodec({ isStrict: true }), lacksEquality: false } : jsonCodec({})),
+    integer: (_, type) => integerCodec(integerRange(type)),
+    // `pg` can be set to parse it as a number, as TypeORM's `parseInt8` does.
+    bigint: () => ({ ...bigintCodec(), readsText: true }),
+    decimal: ({ precision, scale }) => decimalCodec(precision ?? undefined, scale ?? (precision ? 0 : undefined)),
+    float: (_, type) => floatCodec(type === 'real' ? Math.fround : undefined),
+    time: ({ precision }) => timeCodec(precision ?? 6),
+    timestamp: ({ precision }, type) => postgresTimestamp(driver, precision ?? 6, type.endsWith('with time zone')),
+    binary: () => ({ ...binaryCodec(), bind: (cell) => `\\x${Buffer.from(cell as string, 'latin1').toString('hex')}` }),
+    text(column, type) {
+      const padded = /^char(acter)?$/.test(type);
+      return textCodec({ holdsNul: false, padded, length: lengthOf(column) ?? (padded ? 1 : undefined) });
+    },
+    other: opaqueCodec,
+  },
+  holdsNul: false,
+  rounded: ['timestamp', 'json', 'array'],
+  isCollated: ({ type, collation }) => type === 'citext' || Boolean(collation),
+  arrayOf(item, column, type) {
+    const itemType = item.canonicalType ?? (type === 'character' ? `character(${column.length || 1})` : type);
+    // TypeORM would cut a list of enum members at a quoted comma.
+    return { ...arrayCodec(item, itemType), hydratesFrom: column.enum && 'cell' };
+  },
+});

@@ -1,0 +1,120 @@
+import type { Key, StoredRecord } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
+import type { Cell } from '../../values/codec';
+import { inSkippedHours } from '../misread';
+import { Reads } from '../reads';
+import { bound, notLast, StartAgain } from '../statement';
+import type { Found, Linked, Page, PageRead, Parameters, Run, Selection } from '../statement';
+import type { ValueBatch } from '../syntax';
+import { IS_SNAPSHOT, withRowSecurityProbe } from './catalogue';
+import { throwUnreadable } from './errors';
+import { probeOf } from './indexes';
+import { arrayLiteral } from './literals';
+import { asArrays, fromArrays } from './pages';
+import type { PostgresSyntax } from './syntax';
+
+export class PostgresReads extends Reads<PostgresSyntax> {
+  // Unlike FOR UPDATE, this does not block inserts of rows that point at the locked one.
+  protected readonly lockClauses = { update: ' FOR NO KEY UPDATE OF t', current: '' };
+  // `pg` would read a bigint as text.
+  protected override readonly keyNumber = 'k.n::int';
+  protected override readonly snapshotProbe = `, ${IS_SNAPSHOT}`;
+  /** The tables on which row security has been seen to apply. */
+  private readonly secured = new WeakSet<Table>();
+
+  override async canonicalize(run: Run, column: Column, texts: string[]): Promise<string[]> {
+    const sql = `SELECT v::${column.codec.canonicalType}::text AS v FROM unnest($1::text[]) WITH ORDINALITY AS k(v, n) ORDER BY n`;
+    const rows = texts.map((text) => [text]);
+    let canonical: string[] = [];
+    for (const batch of this.syntax.batches(run, rows)) {
+      const { records } = await run(sql, [arrayLiteral(batch.flat())]).catch(throwUnreadable);
+      canonical = canonical.concat(records.map(({ v }) => v as string));
+    }
+    return canonical;
+  }
+
+  override find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
+    return this.readVisible(run, selection, (own, selected) => super.find(own, selected, columns, keys));
+  }
+
+  override scan(run: Run, selection: Selection, page?: Page): Promise<StoredRecord[]> {
+    return this.readVisible(run, selection, (own, selected) => super.scan(own, selected, page));
+  }
+
+  override async findLinked(run: Run, selection: Selection, { edge, parents, also }: Linked): Promise<StoredRecord[]> {
+    const { syntax } = this;
+    const { key, onward } = edge;
+    const parameters = syntax.parameters();
+    const [near, far] = [key, onward].map(({ columns }) => syntax.field(columns[0], 'j.'));
+    const links = `${syntax.name(key.holder)} AS j WHERE ${near} = ANY (${parameters.add(arrayLiteral(parents))})`;
+    const keys = `ARRAY(SELECT ${far} FROM ${links}) || ${parameters.add(arrayLiteral(also))}`;
+    const sql = this.scanSql(parameters, selection, undefined, [
+      `${syntax.field(onward.references[0])} = ANY (${keys})`,
+    ]);
+    return (await run(sql, parameters.values, true)).records;
+  }
+
+  override async page(run: Run, selection: Selection, page: Page): Promise<PageRead> {
+    const arrays = asArrays(selection.columns, page.size);
+    if (!arrays) return super.page(run, selection, page);
+    const parameters = this.syntax.parameters();
+    const sql = `SELECT ${arrays} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
+    const cellsOf = fromArrays((await run(sql, parameters.values)).records[0]);
+    return cellsOf ? { cellsOf } : super.page(run, selection, page);
+  }
+
+  /**
+   * Under row security, a locking read passes over the rows that may be seen but not updated. So on such a table one
+   * statement locks what it can, and a second reads.
+   */
+  private async readVisible<Read>(
+    run: Run,
+    selection: Selection,
+    read: (run: Run, selection: Selection) => Promise<Read>,
+  ): Promise<Read> {
+    const { table } = selection.entity;
+    if (selection.lock !== 'update') return read(run, selection);
+    if (this.secured.has(table)) {
+      await read(notLast(run), selection);
+      return read(run, { ...selection, lock: undefined });
+    }
+    const probing: Run = async (sql, ...rest) => {
+      const outcome = await run(withRowSecurityProbe(sql, this.syntax.name(table)), ...rest);
+      if (!outcome.records.some(({ secured }) => secured)) return outcome;
+      this.secured.add(table);
+      throw new StartAgain(`${this.syntax.name(table)} has row security.`);
+    };
+    return read(probing, selection);
+  }
+
+  /** One key goes as plain parameters, since planning a join would take longer than the statement itself. */
+  protected override findSql(parameters: Parameters, source: ValueBatch, selection: Selection): string {
+    const { table, columns, rows } = source;
+    if (rows.length > 1) return super.findSql(parameters, source, selection);
+    const ending = this.ending(parameters, selection, [this.syntax.hasKey(parameters, columns, rows[0])]);
+    return `SELECT 1 AS n, ${this.selection(selection)} FROM ${this.syntax.name(table)} AS t${ending}`;
+  }
+
+  /** For a large batch the planner would rather hash the whole table than probe its index. `OFFSET` leaves it no choice. */
+  protected override lookUp(parameters: Parameters, source: ValueBatch, selection: Selection): string {
+    const { syntax } = this;
+    const { table, columns } = source;
+    const fixed = probeOf(source, selection);
+    if (!fixed) return syntax.joined(parameters, source);
+    const batch = syntax.source(parameters, source);
+    // The subquery hides the value from the planner. One that its statistics lack would make another index look as good.
+    const terms = fixed.map(([column, cell]) =>
+      syntax.equals(column, `(SELECT COALESCE(${parameters.add(bound(column, cell))}, ${syntax.none(table, column)}))`),
+    );
+    const where = [syntax.on(source, columns), ...terms].join(' AND ');
+    const probe = `CROSS JOIN LATERAL (SELECT * FROM ${syntax.name(table)} AS t WHERE ${where} OFFSET 0) AS t`;
+    if (selection.lock !== 'update') return `${batch} ${probe}`;
+    // Rows are locked as they are probed, so a first pass puts the batch in the order of the primary key.
+    return `(SELECT k.* FROM ${batch} ${probe} ORDER BY ${syntax.fields(table.primary)}) AS k ${probe}`;
+  }
+
+  protected misread(column: Column, cells: readonly Cell[]): string[] {
+    return column.codec.family === 'timestamp' ? inSkippedHours(this.syntax.field(column), cells) : [];
+  }
+}

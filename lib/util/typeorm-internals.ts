@@ -1,0 +1,71 @@
+// Every use of a private or undocumented member of TypeORM. Check these first when a new version breaks something.
+import type { Driver, EntityMetadata, QueryRunner } from 'typeorm';
+
+/** The package that a driver has loaded: `postgres` holds `pg`, and `mysql` holds `mysql2`. */
+export function packageOf<Package>(driver: Driver, name: 'postgres' | 'mysql'): Package {
+  return (driver as unknown as Record<typeof name, Package>)[name];
+}
+
+/** The methods of an entity that are decorated for a hook, as `@BeforeInsert()` is for `beforeInsert`. */
+export function listenersOf(metadata: EntityMetadata, hook: string): readonly { propertyName: string }[] {
+  return (metadata as unknown as Record<string, { propertyName: string }[] | undefined>)[`${hook}Listeners`] ?? [];
+}
+
+/** What calls the listeners and subscribers of an event. */
+export const broadcasterOf = (runner: QueryRunner): QueryRunner['broadcaster'] => runner.broadcaster;
+
+/** The properties in which an instance keeps a lazy relation's rows, its pending load, and whether it is loaded. */
+export function lazyKeysOf(property: string): Record<'value' | 'promise' | 'isLoaded', string> {
+  return { value: `__${property}__`, promise: `__promise_${property}__`, isLoaded: `__has_${property}__` };
+}
+
+/** Turns a path that ends in a lazy relation's `value` key, such as `meta.__tags__`, into `meta.tags`. */
+export const withoutLazyKey = (path: string): string => path.replace(/__(\w+)__$/, '$1');
+
+/** How many transactions a runner has begun and not ended, nested ones included. */
+export const transactionDepthOf = (runner: QueryRunner): number => Reflect.get(runner, 'transactionDepth') as number;
+
+/** Corrects a runner's record of its transactions, which it leaves half done when one of its own statements fails. */
+export function setTransactionDepth(runner: QueryRunner, depth: number): void {
+  Object.assign(runner, { transactionDepth: depth, isTransactionActive: depth > 0 });
+}
+
+type RunnerMethod = 'query' | 'commitTransaction' | 'rollbackTransaction' | 'release';
+
+/** Replaces a method of one runner. The returned function puts the old one back, unless other code has wrapped the new. */
+export function replaceMethod(
+  runner: QueryRunner,
+  name: RunnerMethod,
+  method: (...args: never[]) => Promise<unknown>,
+): () => void {
+  const own = Object.getOwnPropertyDescriptor(runner, name);
+  Object.assign(runner, { [name]: method });
+  return () => {
+    if (runner[name] !== method) return;
+    if (own) Object.defineProperty(runner, name, own);
+    else Reflect.deleteProperty(runner, name);
+  };
+}
+
+/** Has `before` see each statement of a runner, and refuse it by throwing, until the returned function is called. */
+export function interceptStatements(runner: QueryRunner, before: (sql: string) => void): () => void {
+  const query = runner.query as (...args: unknown[]) => Promise<unknown>;
+  let isActive = true;
+  const restore = replaceMethod(runner, 'query', async function (this: unknown, sql: string, ...rest: unknown[]) {
+    if (isActive) before(sql);
+    return query.call(this, sql, ...rest);
+  });
+  return () => {
+    isActive = false;
+    restore();
+  };
+}
+
+/** TypeORM's own runners inherit no `query`. A subclass may have private fields, which `withConnection` would lose. */
+export const isRunnerSubclass = (runner: QueryRunner): boolean =>
+  'query' in Object.getPrototypeOf(Object.getPrototypeOf(runner));
+
+/** A view of a runner that logs and wraps errors as usual, but hands its statements to another connection object. */
+export function withConnection(runner: QueryRunner, connection: object): QueryRunner {
+  return Object.create(runner, { connect: { value: () => connection } }) as QueryRunner;
+}
