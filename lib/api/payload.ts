@@ -29,7 +29,7 @@ type Carried<Value> = Value extends string
           : Uint8Array | string | { type: 'Buffer'; data: readonly number[] };
 
 /** A primary key on its own, as in `tags: [1, 2]`. */
-export type Key = Exclude<Scalar, boolean>;
+export type KeyValue = Exclude<Scalar, boolean>;
 
 /** A subclass's columns are not in its parent's type, so a row that names its subclass may hold anything more. */
 type OfSubclass<Entity, Sent> = Sent extends { type: string } | { kind: string }
@@ -44,8 +44,8 @@ export type Row<Entity, Sent = never, Link = unknown> =
   (Fields<Entity, Sent> & Link) | DeepPartial<Entity> | OfSubclass<Entity, Sent>;
 
 type Pivot<Entity> = 'pivot' extends keyof Entity ? unknown : { pivot?: object | null };
-type Member<Entity, Sent> = Entity extends unknown ? Key | Row<Entity, Sent, Pivot<Entity>> : never;
-type ToOne<Entity, Sent> = Key | Row<Entity, Sent, { type?: unknown }> | { type: string; id: Key };
+type Member<Entity, Sent> = Entity extends unknown ? KeyValue | Row<Entity, Sent, Pivot<Entity>> : never;
+type ToOne<Entity, Sent> = KeyValue | Row<Entity, Sent, { type?: unknown }> | { type: string; id: KeyValue };
 
 /**
  * Edits to a to-many relation, in place of a whole list.

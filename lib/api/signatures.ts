@@ -3,7 +3,7 @@ import type { SyncReport } from './changes';
 import type { Fixed, Untyped } from './inference';
 import type { Related, RelationName, RelationPath, ValueAt } from './names';
 import type { CallOptions, GraphOptions } from './options';
-import type { Key, PayloadValue, Row } from './payload';
+import type { KeyValue, PayloadValue, Row } from './payload';
 
 /** A root row. Its plain form stands beside the one that follows `Sent`, for generic callers. */
 export type Given<Entity, Sent> = Fixed<Sent, Row<Entity> | Row<Entity, Sent>>;
@@ -28,7 +28,7 @@ export type List<Entity, Sent> =
 export type OneOrList<Entity, Sent> = One<Entity, Sent> | List<Entity, Sent>;
 
 /** A stored row: the entity, its primary key, or an object with a composite one. */
-export type Parent<Entity, Sent> = Given<Entity, Sent> | Key;
+export type Parent<Entity, Sent> = Given<Entity, Sent> | KeyValue;
 
 /** An array, iterable, async iterable or stream. */
 export type Rows<Item> = Iterable<Item> | AsyncIterable<Item>;

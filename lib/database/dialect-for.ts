@@ -23,8 +23,9 @@ const schemas = new WeakMap<object, Schema>();
 
 export function dialectFor({ entityMetadatasMap, options: { type }, driver }: DataSource): Dialect {
   const create = DIALECTS[type];
-  if (!create)
-    {throw new SyncConfigError(`The "${type}" driver is not supported. Use ${Object.keys(DIALECTS).join(', ')}.`);}
+  if (!create) {
+    throw new SyncConfigError(`The "${type}" driver is not supported. Use ${Object.keys(DIALECTS).join(', ')}.`);
+  }
   return getOrAdd(dialects, entityMetadatasMap, () => create(driver));
 }
 

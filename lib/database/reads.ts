@@ -1,13 +1,5 @@
-import {
-  type Exact,
-  exactId,
-  isExact,
-  type Key,
-  keyId,
-  type KeyId,
-  readCell,
-  type StoredRecord,
-} from '../metadata/cells';
+import type { Exact, Key, KeyId, StoredRecord } from '../metadata/cells';
+import { exactId, isExact, keyId, readCell } from '../metadata/cells';
 import type { Column } from '../metadata/column';
 import type { Table } from '../metadata/table';
 import { append } from '../util/collections';
@@ -16,10 +8,13 @@ import { roughCollationKey } from '../values/text';
 import { conditionSql } from './scope-sql';
 import { bound, notLast } from './statement';
 import type { Found, Linked, Lock, Page, PageRead, Parameters, Run, Selection } from './statement';
-import type { ValueBatch, Syntax } from './syntax';
+import type { Syntax, ValueBatch } from './syntax';
 
 /** The most values in an `IN` list that only narrows a search. */
 const MAX_LISTED = 500;
+
+/** The keys to look for in some columns of a table. */
+export type KeyBatch = Omit<ValueBatch, 'rows'> & { readonly rows: Key[] };
 
 /** A stored key that is read as one of the keys looked for, after that one's index. */
 type Misread = [index: number, key: Key];
@@ -38,24 +33,24 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
   async find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
     const { table } = selection.entity;
     let others: Found[] = [];
-    for (const group of await this.misreadKeys(run, table, columns, keys)) {
-      const stored = group.map(([, key]) => key);
-      const found = await this.findEqual(notLast(run), selection, columns, stored);
+    for (const group of await this.misreadKeys(run, { table, columns, rows: keys })) {
+      const found = await this.findEqual(notLast(run), selection, {
+        table,
+        columns,
+        rows: group.map(([, key]) => key),
+      });
       others = others.concat(found.map((record) => ({ ...record, n: group[record.n][0] })));
     }
-    const found = await this.findEqual(run, selection, columns, keys);
+    const found = await this.findEqual(run, selection, { table, columns, rows: keys });
     if (!others.length) return found;
-    const byId = new Map(
-      [...found, ...others].map((record) => [`${record.n} ${exactId(table.primary, record)}`, record]),
-    );
-    return [...byId.values()];
+    const idOf = (record: Found): string => `${record.n} ${exactId(table.primary, record)}`;
+    return [...new Map([...found, ...others].map((record) => [idOf(record), record])).values()];
   }
 
-  protected async findEqual(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
-    const { table } = selection.entity;
-    const batches = await this.syntax.batches(run, keys);
+  protected async findEqual(run: Run, selection: Selection, keys: KeyBatch): Promise<Found[]> {
+    const batches = await this.syntax.split(run, keys.rows);
     const replies = await this.syntax.runEach(run, batches, (parameters, rows) =>
-      this.findSql(parameters, { table, columns, rows }, selection),
+      this.findSql(parameters, { ...keys, rows }, selection),
     );
     let found: Found[] = [];
     let start = 0;
@@ -94,14 +89,14 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
     const sorted = first.toSorted((a, b) => Number(rough[a] > rough[b]) - Number(rough[a] < rough[b]));
     const rowsOf = (indexes: number[]): string[][] => indexes.map((index) => [texts[index]]);
     let start = 0;
-    for (const batch of await syntax.batches(run, rowsOf(sorted))) {
-      let from = start;
-      while (from > 0 && start - from < 100 && rough[sorted[from - 1]] === rough[sorted[start]]) from--;
+    for (const batch of await syntax.split(run, rowsOf(sorted))) {
+      let low = start;
+      while (low > 0 && start - low < 100 && rough[sorted[low - 1]] === rough[sorted[start]]) low--;
       start += batch.length;
-      const indexes = sorted.slice(from, start).sort((a, b) => a - b);
+      const indexes = sorted.slice(low, start).sort((a, b) => a - b);
       const parameters = syntax.parameters();
-      const source = syntax.source(parameters, { table, columns: [column], rows: rowsOf(indexes) });
-      const sql = `SELECT k.n, MIN(k.n) OVER (PARTITION BY ${this.collated(column, 'k.v0')}) AS f FROM ${source}`;
+      const from = syntax.batchSql(parameters, { table, columns: [column], rows: rowsOf(indexes) });
+      const sql = `SELECT k.n, MIN(k.n) OVER (PARTITION BY ${this.collated(column, 'k.v0')}) AS f FROM ${from}`;
       for (const { n, f } of (await run(sql, parameters.values)).records) {
         first[indexes[Number(n) - 1]] = indexes[Number(f) - 1];
       }
@@ -119,7 +114,7 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
   ): Promise<StoredRecord[]> {
     const { syntax } = this;
     const records: StoredRecord[] = [];
-    for (const rows of columns.length ? await syntax.batches(run, keys) : [[]]) {
+    for (const rows of columns.length ? await syntax.split(run, keys) : [[]]) {
       for (const end of ['MIN', 'MAX']) {
         const parameters = syntax.parameters();
         const from = columns.length
@@ -137,8 +132,8 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
     return Promise.resolve(texts);
   }
 
-  protected findSql(parameters: Parameters, source: ValueBatch, selection: Selection): string {
-    const from = this.lookUp(parameters, source, selection);
+  protected findSql(parameters: Parameters, batch: ValueBatch, selection: Selection): string {
+    const from = this.lookUp(parameters, batch, selection);
     return `SELECT ${this.keyNumber}, ${this.selection(selection)} FROM ${from}${this.ending(parameters, selection)}`;
   }
 
@@ -150,24 +145,20 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
   }
 
   /** The `FROM` clause of `findSql`. */
-  protected lookUp(parameters: Parameters, source: ValueBatch, _selection: Selection): string {
-    return this.syntax.joined(parameters, source);
+  protected lookUp(parameters: Parameters, batch: ValueBatch, _selection: Selection): string {
+    return this.syntax.joined(parameters, batch);
   }
 
-  /** Conditions, any of which holds for a stored value that is read as one of these cells though `equals` does not find it. */
+  /** Conditions for the stored values that are read as one of these cells, but that `equals` misses. See `misread.ts`. */
   protected abstract misread(column: Column, cells: readonly Cell[]): string[];
 
   /** The stored keys that are misread as one of these. In each group the same columns have `Exact` values. */
-  private async misreadKeys(
-    run: Run,
-    table: Table,
-    columns: readonly Column[],
-    keys: readonly Key[],
-  ): Promise<Misread[][]> {
+  private async misreadKeys(run: Run, sought: KeyBatch): Promise<Misread[][]> {
+    const { columns, rows: keys } = sought;
     let groups: Misread[][] | undefined;
     for (const [at, column] of columns.entries()) {
       if (!column.mayBeRounded || !keys.length || isExact(keys[0][at])) continue;
-      const values = await this.misreadValues(run, table, columns, keys, at);
+      const values = await this.misreadValues(run, sought, at);
       if (!values.size) continue;
       const withValues = ([index, key]: Misread): Misread[] =>
         (values.get(keyId([column], [key[at] as Cell])) ?? []).map((value) => [index, key.with(at, value)]);
@@ -178,29 +169,23 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
   }
 
   /** The misread values in the column at index `at`, by the cell that they are read as. */
-  private async misreadValues(
-    run: Run,
-    table: Table,
-    columns: readonly Column[],
-    keys: readonly Key[],
-    at: number,
-  ): Promise<Map<KeyId, Exact[]>> {
+  private async misreadValues(run: Run, { table, columns, rows }: KeyBatch, at: number): Promise<Map<KeyId, Exact[]>> {
     const { syntax } = this;
     const column = columns[at];
     const values = new Map<KeyId, Exact[]>();
-    const sought = keys.map((key) => key[at] as Cell);
+    const sought = rows.map((key) => key[at] as Cell);
     const conditions = this.misread(column, sought);
     if (!conditions.length) return values;
     const parameters = syntax.parameters();
     const terms = [`(${conditions.join(' OR ')})`];
     // An index that starts with the key's other columns is of use only if they are given.
     columns.forEach((other, place) => {
-      const cells = [...new Set(keys.map((key) => key[place]))];
+      const cells = [...new Set(rows.map((key) => key[place]))];
       if (!other.codec.isFoundByList || cells.length > MAX_LISTED) return;
       terms.push(`${syntax.field(other)} IN (${cells.map((cell) => parameters.add(bound(other, cell))).join(', ')})`);
     });
     const field = syntax.field(column);
-    const sql = `SELECT DISTINCT ${syntax.selected(column, field)}, ${syntax.exactly(column, field)} AS x FROM ${syntax.name(table)} AS t WHERE ${terms.join(' AND ')}`;
+    const sql = `SELECT DISTINCT ${syntax.selected(column, field)}, ${syntax.exactForm(column, field)} AS x FROM ${syntax.name(table)} AS t WHERE ${terms.join(' AND ')}`;
     for (const record of (await run(sql, parameters.values)).records) {
       const cell = readCell(column, record) ?? null;
       append(values, keyId([column], [cell]), { exact: record.x, cell });

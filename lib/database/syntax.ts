@@ -25,10 +25,10 @@ export abstract class Syntax {
   constructor(readonly driver: Driver) {}
 
   /** A `FROM` item named `k`, with `n` counting from 1, the values as `v0`, `v1`, … and the masks as `m`. */
-  abstract source(parameters: Parameters, source: ValueBatch): string;
+  abstract batchSql(parameters: Parameters, batch: ValueBatch): string;
 
   /** Splits rows where one statement could not carry them. */
-  abstract batches<Row extends readonly unknown[]>(run: Run, rows: Row[]): Row[][] | Promise<Row[][]>;
+  abstract split<Row extends readonly unknown[]>(run: Run, rows: Row[]): Row[][] | Promise<Row[][]>;
 
   /** Sends one statement for each batch, one after another. */
   async runEach<Row>(
@@ -64,7 +64,7 @@ export abstract class Syntax {
   }
 
   /** A batch's value, as it is assigned to its column. */
-  sent(_column: Column, index: number): string {
+  batchValue(_column: Column, index: number): string {
     return `k.v${index}`;
   }
 
@@ -83,7 +83,7 @@ export abstract class Syntax {
     return columns.map((column, at) => this.holds(parameters, column, cells[at])).join(' AND ');
   }
 
-  /** The condition that a column holds a cell. It may name the value more than once, and each `?` needs a parameter of its own. */
+  /** The condition that a column holds a cell. Each time that it names the value, it adds a parameter. */
   holds(parameters: Parameters, column: Column, cell: Assignment): string {
     return this.comparison(column, cell, '\0').replace(/\0/g, () => parameters.add(bound(column, cell)));
   }
@@ -91,18 +91,18 @@ export abstract class Syntax {
   /** Compares each column with the batch's value. A batch's keys are all `Exact` or none is, so the first decides. */
   on({ rows: [key] }: ValueBatch, columns: readonly Column[]): string {
     return columns
-      .map((column, index) => this.comparison(column, key?.[index], this.sent(column, index)))
+      .map((column, index) => this.comparison(column, key?.[index], this.batchValue(column, index)))
       .join(' AND ');
   }
 
   /** The condition that joins a batch to its rows: `on`, and any hint for the planner. */
-  matches(_parameters: Parameters, source: ValueBatch, columns: readonly Column[]): string {
-    return this.on(source, columns);
+  matches(_parameters: Parameters, batch: ValueBatch, columns: readonly Column[]): string {
+    return this.on(batch, columns);
   }
 
   /** The table's rows that have the batch's keys. */
-  joined(parameters: Parameters, source: ValueBatch, columns = source.columns): string {
-    return `${this.source(parameters, source)} JOIN ${this.name(source.table)} AS t ON ${this.matches(parameters, source, columns)}`;
+  joined(parameters: Parameters, batch: ValueBatch, columns = batch.columns): string {
+    return `${this.batchSql(parameters, batch)} JOIN ${this.name(batch.table)} AS t ON ${this.matches(parameters, batch, columns)}`;
   }
 
   /** The select list's items for a value, under the column's aliases. */
@@ -113,13 +113,13 @@ export abstract class Syntax {
   }
 
   /** A stored value in a form that the driver leaves alone, and that the database reads back as the same. */
-  abstract exactly(column: Column, value: string): string;
+  abstract exactForm(column: Column, value: string): string;
 
   selectList(columns: readonly Column[], qualifier = 't.'): string {
     const lists = getOrAdd(this.selectLists, columns, () => new Map<string, string>());
     const item = (column: Column): string => {
       const field = this.field(column, qualifier);
-      const exact = column.exactAlias ? `, ${this.exactly(column, field)} AS ${column.exactAlias}` : '';
+      const exact = column.exactAlias ? `, ${this.exactForm(column, field)} AS ${column.exactAlias}` : '';
       return this.selected(column, field) + exact;
     };
     return getOrAdd(lists, qualifier, () => columns.map(item).join(', '));

@@ -4,7 +4,7 @@ import type { Table } from '../metadata/table';
 import type { Cell } from '../values/codec';
 import { AUTO, bound, notLast } from './statement';
 import type { Assignment, Parameters, QueryReply, Run, Write, Written } from './statement';
-import type { ValueBatch, Syntax } from './syntax';
+import type { Syntax, ValueBatch } from './syntax';
 
 /** What a row assigns to a column: a value, nothing, or `AUTO`. See `ValueBatch.masks`. */
 type Mark = 'v' | '-' | 'a';
@@ -47,25 +47,24 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
   /** The time now, for a column. */
   protected abstract now(column: Column): string;
 
-  protected abstract deleteSql(parameters: Parameters, source: ValueBatch): string;
+  protected abstract deleteSql(parameters: Parameters, batch: ValueBatch): string;
 
   /** Asks `triggerProbe` in a statement of its own, for a call none of whose writes could carry it. */
   async hasTriggers(run: Run, tables: readonly Table[]): Promise<boolean> {
     const parameters = this.syntax.parameters();
-    const [{ probe }] = (await run(`SELECT ${this.triggerProbe(tables, parameters)} AS probe`, parameters.values))
-      .records;
-    return Boolean(Number(probe));
+    const { records } = await run(`SELECT ${this.triggerProbe(tables, parameters)} AS probe`, parameters.values);
+    return Boolean(Number(records[0].probe));
   }
 
   /** Values from a column's default, for keys that must be known before their rows are inserted. */
   async defaultValues(run: Run, table: Table, column: Column, count: number): Promise<StoredRecord[]> {
     const { syntax } = this;
     const expression = (await this.defaults(run, table)).get(column) ?? 'NULL';
-    const batches = await syntax.batches(run, new Array<Cell[]>(count).fill([null]));
+    const batches = await syntax.split(run, new Array<Cell[]>(count).fill([null]));
     const replies = await syntax.runEach(notLast(run), batches, (parameters, rows) => {
-      const source = syntax.source(parameters, { table, columns: [column], rows });
+      const from = syntax.batchSql(parameters, { table, columns: [column], rows });
       // The limit keeps an optimizer from merging the subquery, and evaluating the default once for each use.
-      return `SELECT ${syntax.selected(column, 'd.v')} FROM (SELECT (${expression}) AS v FROM ${source} LIMIT ${rows.length}) AS d`;
+      return `SELECT ${syntax.selected(column, 'd.v')} FROM (SELECT (${expression}) AS v FROM ${from} LIMIT ${rows.length}) AS d`;
     });
     return recordsOf(replies);
   }
@@ -75,11 +74,11 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     const { table, columns, rows } = write;
     const defaults = rows.some((row) => row.includes(undefined)) ? await this.defaults(run, table) : undefined;
     const sent = await this.assigned(run, write, 0);
-    return this.inBatches(run, write, columns, (parameters, source, marks) => {
+    return this.inBatches(run, write, columns, (parameters, batch, marks) => {
       const values = columns.map((column, index) =>
         byMark(index, marks, { v: sent[index], '-': `(${defaults?.get(column) ?? 'NULL'})` }),
       );
-      const select = `SELECT ${values.join(', ')} FROM ${this.syntax.source(parameters, source)} ORDER BY k.n`;
+      const select = `SELECT ${values.join(', ')} FROM ${this.syntax.batchSql(parameters, batch)} ORDER BY k.n`;
       return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(parameters, write)}`;
     });
   }
@@ -89,18 +88,18 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     const { table, columns } = write;
     const offset = table.primary.length;
     const sent = await this.assigned(run, write, offset);
-    return this.inBatches(run, write, [...table.primary, ...columns], (parameters, source, marks) => {
+    return this.inBatches(run, write, [...table.primary, ...columns], (parameters, batch, marks) => {
       const values = columns.map((column, index) =>
         byMark(offset + index, marks, { v: sent[index], a: this.auto(column), '-': this.syntax.field(column) }),
       );
-      return this.updateSql(parameters, source, write, values);
+      return this.updateSql(parameters, batch, write, values);
     });
   }
 
   async delete(run: Run, table: Table, keys: Key[]): Promise<Written> {
     const sqlFor = (parameters: Parameters, rows: Key[]): string =>
       this.deleteSql(parameters, { table, columns: table.primary, rows });
-    return writtenBy(await this.syntax.runEach(run, await this.syntax.batches(run, keys), sqlFor));
+    return writtenBy(await this.syntax.runEach(run, await this.syntax.split(run, keys), sqlFor));
   }
 
   /** What `AUTO` stands for. */
@@ -110,7 +109,7 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
 
   /** The batch's value for each written column. */
   protected assigned(_run: Run, { columns }: Write, offset: number): string[] | Promise<string[]> {
-    return columns.map((column, index) => this.syntax.sent(column, offset + index));
+    return columns.map((column, index) => this.syntax.batchValue(column, offset + index));
   }
 
   /** A `VALUES` list, with `DEFAULT` where a row has nothing for a column. */
@@ -125,11 +124,11 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     return `${this.syntax.name(table)} AS t (${this.syntax.fields(columns, '')})`;
   }
 
-  protected updateSql(parameters: Parameters, source: ValueBatch, write: Write, values: string[]): string {
+  protected updateSql(parameters: Parameters, batch: ValueBatch, write: Write, values: string[]): string {
     const { syntax } = this;
     const { table, columns } = write;
     const sets = columns.map((column, index) => `${syntax.field(column, '')} = ${values[index]}`).join(', ');
-    const from = `FROM ${syntax.source(parameters, source)} WHERE ${syntax.matches(parameters, source, table.primary)}`;
+    const from = `FROM ${syntax.batchSql(parameters, batch)} WHERE ${syntax.matches(parameters, batch, table.primary)}`;
     return `UPDATE ${syntax.name(table)} AS t SET ${sets} ${from}${this.returningKeys(parameters, write)}`;
   }
 
@@ -147,9 +146,9 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     run: Run,
     { table, rows: all }: Write,
     columns: readonly Column[],
-    sqlFor: (parameters: Parameters, source: ValueBatch, marks: Marks) => string,
+    sqlFor: (parameters: Parameters, batch: ValueBatch, marks: Marks) => string,
   ): Promise<Written> {
-    const replies = await this.syntax.runEach(run, await this.syntax.batches(run, all), (parameters, rows) => {
+    const replies = await this.syntax.runEach(run, await this.syntax.split(run, all), (parameters, rows) => {
       const marks = columns.map((_, index) => new Set(rows.map((row) => markOf(row[index]))));
       const masks = marks.some(({ size }) => size > 1) ? rows.map((row) => row.map(markOf).join('')) : undefined;
       return sqlFor(parameters, { table, columns, rows, masks }, marks);

@@ -2,7 +2,7 @@ import { cellOf, type Key } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import type { Table } from '../../metadata/table';
 import type { Cell } from '../../values/codec';
-import { Reads } from '../reads';
+import { type KeyBatch, Reads } from '../reads';
 import type { Found, Page, Parameters, Run, Selection } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { comparable, isJson, literal, sortable } from './columns';
@@ -17,30 +17,25 @@ const withRoomToSort = (sql: string, { columns }: Selection): string =>
 
 function compareKeys(a: Key, b: Key): number {
   const at = a.findIndex((part, index) => cellOf(part) !== cellOf(b[index]));
-  return at < 0 ? 0 : (cellOf(a[at]) ?? 0) < (cellOf(b[at]) ?? 0) ? -1 : 1;
+  if (at < 0) return 0;
+  return (cellOf(a[at]) ?? 0) < (cellOf(b[at]) ?? 0) ? -1 : 1;
 }
 
 export class MysqlReads extends Reads<MysqlSyntax> {
   protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
 
   /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
-  protected override async findEqual(
-    run: Run,
-    selection: Selection,
-    columns: readonly Column[],
-    keys: Key[],
-  ): Promise<Found[]> {
-    if (!selection.lock || keys.length < 2)
-      {return super.findEqual(this.syntax.withinPacket(run), selection, columns, keys);}
-    const order = [...keys.keys()].sort((a, b) => compareKeys(keys[a], keys[b]));
-    const sorted = order.map((index) => keys[index]);
-    const found = await super.findEqual(this.syntax.withinPacket(run), selection, columns, sorted);
+  protected override async findEqual(run: Run, selection: Selection, keys: KeyBatch): Promise<Found[]> {
+    const order = [...keys.rows.keys()];
+    if (selection.lock) order.sort((a, b) => compareKeys(keys.rows[a], keys.rows[b]));
+    const rows = order.map((index) => keys.rows[index]);
+    const found = await super.findEqual(this.syntax.withinPacket(run), selection, { ...keys, rows });
     for (const record of found) record.n = order[record.n];
     return found;
   }
 
-  protected override findSql(parameters: Parameters, source: ValueBatch, selection: Selection): string {
-    return withRoomToSort(super.findSql(parameters, source, selection), selection);
+  protected override findSql(parameters: Parameters, batch: ValueBatch, selection: Selection): string {
+    return withRoomToSort(super.findSql(parameters, batch, selection), selection);
   }
 
   protected override scanSql(parameters: Parameters, selection: Selection, page?: Page): string {

@@ -2,7 +2,7 @@ import type { Column } from '../../metadata/column';
 import type { Table } from '../../metadata/table';
 import { packageOf } from '../../util/typeorm-internals';
 import type { Parameters, Run } from '../statement';
-import { type ValueBatch, Syntax } from '../syntax';
+import { Syntax, type ValueBatch } from '../syntax';
 import { offsetOf, readsDateStrings } from './column-types';
 import { comparable, isCollated, literal } from './columns';
 import { exactForm, unlessMisread } from './misread';
@@ -34,7 +34,7 @@ export class MysqlSyntax extends Syntax {
   /** The server's `max_allowed_packet`, once it has been asked for. */
   private packet: number | undefined;
 
-  source(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
+  batchSql(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
     const names = columns.map((column, at) => `${isCollated(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
     // The first branch has no rows, and gives the values their columns' collations.
     const head = `SELECT 0 AS n, ${names.join(', ')}${masks ? ", '' AS m" : ''} FROM ${this.name(table)} WHERE FALSE`;
@@ -46,11 +46,11 @@ export class MysqlSyntax extends Syntax {
   }
 
   /** Where an index can be used, the batch drives the join, so that no other row is scanned and locked. */
-  override joined(parameters: Parameters, source: ValueBatch, columns = source.columns): string {
-    const { table } = source;
+  override joined(parameters: Parameters, batch: ValueBatch, columns = batch.columns): string {
+    const { table } = batch;
     const isPrimary = table.primary.every((column) => columns.includes(column));
     const join = isIndexed(table, columns) ? 'STRAIGHT_JOIN' : 'JOIN';
-    return `${this.source(parameters, source)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(source, columns)}`;
+    return `${this.batchSql(parameters, batch)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(batch, columns)}`;
   }
 
   override equals(column: Column, value: string): string {
@@ -76,11 +76,11 @@ export class MysqlSyntax extends Syntax {
     return alias === cellAlias ? `${value} AS ${alias}` : `${value} AS ${alias}, ${text} AS ${cellAlias}`;
   }
 
-  exactly(column: Column, value: string): string {
+  exactForm(column: Column, value: string): string {
     return exactForm(column, value);
   }
 
-  async batches<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
+  async split<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
     const sizes = rows.map(bytesOf);
     if (sizes.reduce((sum, size) => sum + size, 0) < SMALL_BYTES) return rows.length ? [rows] : [];
     this.packet ??= Number((await run('SELECT @@max_allowed_packet AS bytes')).records[0].bytes);

@@ -55,7 +55,7 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
       : { step: 1, hasTriggers: undefined };
     let records: StoredRecord[] = [];
     let count = 0;
-    const batches = await syntax.batches(run, write.rows);
+    const batches = await syntax.split(run, write.rows);
     for (const rows of isOneByOne ? chunked(write.rows, 1) : batches) {
       const parameters = syntax.parameters();
       const sql = `INSERT INTO ${syntax.name(table)} (${syntax.fields(columns, '')}) ${this.valuesSql(parameters, columns, rows)}`;
@@ -78,18 +78,14 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
     return { count, records: await this.readBack(run, write, keys) };
   }
 
-  protected override updateSql(
-    parameters: Parameters,
-    source: ValueBatch,
-    { table, columns }: Write,
-    values: string[],
-  ): string {
+  protected override updateSql(parameters: Parameters, batch: ValueBatch, write: Write, values: string[]): string {
+    const { table, columns } = write;
     const sets = columns.map((column, index) => `${this.syntax.field(column)} = ${values[index]}`);
-    return `UPDATE ${this.syntax.joined(parameters, source, table.primary)} SET ${sets.join(', ')}`;
+    return `UPDATE ${this.syntax.joined(parameters, batch, table.primary)} SET ${sets.join(', ')}`;
   }
 
-  protected deleteSql(parameters: Parameters, source: ValueBatch): string {
-    return `DELETE t FROM ${this.syntax.joined(parameters, source)}`;
+  protected deleteSql(parameters: Parameters, batch: ValueBatch): string {
+    return `DELETE t FROM ${this.syntax.joined(parameters, batch)}`;
   }
 
   /** MySQL would round a finer time, perhaps into the future. */
@@ -99,9 +95,8 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
 
   /** Only keys need their defaults beforehand, and the catalogues of MySQL and MariaDB quote them differently. */
   protected defaults(_run: Run, { primary }: Table): Promise<Map<Column, string>> {
-    return Promise.resolve(
-      new Map(primary.map((column) => [column, this.syntax.driver.normalizeDefault(column.metadata) ?? 'NULL'])),
-    );
+    const sqlOf = ({ metadata }: Column): string => this.syntax.driver.normalizeDefault(metadata) ?? 'NULL';
+    return Promise.resolve(new Map(primary.map((column) => [column, sqlOf(column)])));
   }
 
   protected override returning(): string {
@@ -154,12 +149,9 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
   }
 
   /** Reads the rows of one insert. If the step has changed or a trigger has set the ids, it finds too few, never others. */
-  private async readIdRange(
-    run: Run,
-    { table, returning }: Write,
-    column: Column,
-    { first, step, count }: IdRange,
-  ): Promise<StoredRecord[]> {
+  private async readIdRange(run: Run, write: Write, column: Column, ids: IdRange): Promise<StoredRecord[]> {
+    const { table, returning } = write;
+    const { first, step, count } = ids;
     const { syntax } = this;
     const id = syntax.field(column);
     const inRange = `${id} BETWEEN ${first} AND ${first + BigInt((count - 1) * step)} AND MOD(${id}, ${step}) = ${first % BigInt(step)}`;

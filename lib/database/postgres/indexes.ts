@@ -25,9 +25,9 @@ export function isListable({ table, rows }: ValueBatch, [column, ...others]: rea
  * Whether a batch's keys are best looked up one by one in a unique index. If so, it returns the scope's values for the
  * rest of that index, such as the supplier in `(supplierId, sku)`.
  */
-export function probeOf(source: ValueBatch, { scope, lock }: Selection): Scope['equalities'] | undefined {
-  const { table, columns, rows } = source;
-  if (rows.length < LARGE_BATCH || isListable(source, columns)) return undefined;
+export function probeOf(batch: ValueBatch, { scope, lock }: Selection): Scope['equalities'] | undefined {
+  const { table, columns, rows } = batch;
+  if (rows.length < LARGE_BATCH || isListable(batch, columns)) return undefined;
   const given = scope.equalities.filter(([, cell]) => cell !== null);
   const key = uniqueKeysOf(table).find((own) =>
     own.every((column) => columns.includes(column) || given.some(([other]) => other === column)),

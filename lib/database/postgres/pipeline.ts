@@ -19,8 +19,9 @@ export async function postgresPipeline(runner: QueryRunner): Promise<Pipeline | 
       const query = (text: string, values?: unknown[]): Promise<unknown> => {
         calls++;
         // A wrapper of the runner has changed the statement or sent one of its own, which must keep its place in line.
-        if (calls > 1 || text !== sql || values !== parameters)
-          {return queue.send().then(() => client.query(text, values));}
+        if (calls > 1 || text !== sql || values !== parameters) {
+          return queue.send().then(() => client.query(text, values));
+        }
         onQueued();
         return queue.add(sql, parameters);
       };

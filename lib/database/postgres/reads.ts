@@ -27,7 +27,7 @@ export class PostgresReads extends Reads<PostgresSyntax> {
     const sql = `SELECT v::${column.codec.canonicalType}::text AS v FROM unnest($1::text[]) WITH ORDINALITY AS k(v, n) ORDER BY n`;
     const rows = texts.map((text) => [text]);
     let canonical: string[] = [];
-    for (const batch of this.syntax.batches(run, rows)) {
+    for (const batch of this.syntax.split(run, rows)) {
       const { records } = await run(sql, [arrayLiteral(batch.flat())]).catch(throwUnreadable);
       canonical = canonical.concat(records.map(({ v }) => v as string));
     }
@@ -49,9 +49,8 @@ export class PostgresReads extends Reads<PostgresSyntax> {
     const [near, far] = [key, onward].map(({ columns }) => syntax.field(columns[0], 'j.'));
     const links = `${syntax.name(key.holder)} AS j WHERE ${near} = ANY (${parameters.add(arrayLiteral(parents))})`;
     const keys = `ARRAY(SELECT ${far} FROM ${links}) || ${parameters.add(arrayLiteral(also))}`;
-    const sql = this.scanSql(parameters, selection, undefined, [
-      `${syntax.field(onward.references[0])} = ANY (${keys})`,
-    ]);
+    const isLinked = `${syntax.field(onward.references[0])} = ANY (${keys})`;
+    const sql = this.scanSql(parameters, selection, undefined, [isLinked]);
     return (await run(sql, parameters.values, true)).records;
   }
 
@@ -80,8 +79,8 @@ export class PostgresReads extends Reads<PostgresSyntax> {
       return read(run, { ...selection, lock: undefined });
     }
     const probing: Run = async (sql, ...rest) => {
-      const outcome = await run(withRowSecurityProbe(sql, this.syntax.name(table)), ...rest);
-      if (!outcome.records.some(({ secured }) => secured)) return outcome;
+      const reply = await run(withRowSecurityProbe(sql, this.syntax.name(table)), ...rest);
+      if (!reply.records.some(({ secured }) => secured)) return reply;
       this.secured.add(table);
       throw new StartAgain(`${this.syntax.name(table)} has row security.`);
     };
@@ -89,29 +88,32 @@ export class PostgresReads extends Reads<PostgresSyntax> {
   }
 
   /** One key goes as plain parameters, since planning a join would take longer than the statement itself. */
-  protected override findSql(parameters: Parameters, source: ValueBatch, selection: Selection): string {
-    const { table, columns, rows } = source;
-    if (rows.length > 1) return super.findSql(parameters, source, selection);
+  protected override findSql(parameters: Parameters, batch: ValueBatch, selection: Selection): string {
+    const { table, columns, rows } = batch;
+    if (rows.length > 1) return super.findSql(parameters, batch, selection);
     const ending = this.ending(parameters, selection, [this.syntax.hasKey(parameters, columns, rows[0])]);
     return `SELECT 1 AS n, ${this.selection(selection)} FROM ${this.syntax.name(table)} AS t${ending}`;
   }
 
   /** For a large batch the planner would rather hash the whole table than probe its index. `OFFSET` leaves it no choice. */
-  protected override lookUp(parameters: Parameters, source: ValueBatch, selection: Selection): string {
+  protected override lookUp(parameters: Parameters, batch: ValueBatch, selection: Selection): string {
     const { syntax } = this;
-    const { table, columns } = source;
-    const fixed = probeOf(source, selection);
-    if (!fixed) return syntax.joined(parameters, source);
-    const batch = syntax.source(parameters, source);
+    const { table, columns } = batch;
+    const fixed = probeOf(batch, selection);
+    if (!fixed) return syntax.joined(parameters, batch);
+    const keys = syntax.batchSql(parameters, batch);
     // The subquery hides the value from the planner. One that its statistics lack would make another index look as good.
     const terms = fixed.map(([column, cell]) =>
-      syntax.equals(column, `(SELECT COALESCE(${parameters.add(bound(column, cell))}, ${syntax.none(table, column)}))`),
+      syntax.equals(
+        column,
+        `(SELECT COALESCE(${parameters.add(bound(column, cell))}, ${syntax.typeHint(table, column)}))`,
+      ),
     );
-    const where = [syntax.on(source, columns), ...terms].join(' AND ');
+    const where = [syntax.on(batch, columns), ...terms].join(' AND ');
     const probe = `CROSS JOIN LATERAL (SELECT * FROM ${syntax.name(table)} AS t WHERE ${where} OFFSET 0) AS t`;
-    if (selection.lock !== 'update') return `${batch} ${probe}`;
+    if (selection.lock !== 'update') return `${keys} ${probe}`;
     // Rows are locked as they are probed, so a first pass puts the batch in the order of the primary key.
-    return `(SELECT k.* FROM ${batch} ${probe} ORDER BY ${syntax.fields(table.primary)}) AS k ${probe}`;
+    return `(SELECT k.* FROM ${keys} ${probe} ORDER BY ${syntax.fields(table.primary)}) AS k ${probe}`;
   }
 
   protected misread(column: Column, cells: readonly Cell[]): string[] {

@@ -2,7 +2,7 @@ import type { Column } from '../../metadata/column';
 import type { Table } from '../../metadata/table';
 import { chunked } from '../../util/collections';
 import { bound, Parameters, type Run } from '../statement';
-import { type ValueBatch, Syntax } from '../syntax';
+import { Syntax, type ValueBatch } from '../syntax';
 import { isListable } from './indexes';
 import { arrayLiteral } from './literals';
 
@@ -19,10 +19,12 @@ export class PostgresSyntax extends Syntax {
     return new Parameters(true);
   }
 
-  source(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
+  batchSql(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
     const arrays = columns.map((column, index) => {
       const parameter = parameters.add(arrayLiteral(rows.map((row) => bound(column, row[index]))));
-      return isSentAsText(column) ? `${parameter}::text[]` : `COALESCE(${parameter}, ARRAY${this.none(table, column)})`;
+      return isSentAsText(column)
+        ? `${parameter}::text[]`
+        : `COALESCE(${parameter}, ARRAY${this.typeHint(table, column)})`;
     });
     const names = columns.map((_, index) => `v${index}`);
     if (masks) {
@@ -33,16 +35,16 @@ export class PostgresSyntax extends Syntax {
   }
 
   /** An empty subquery. In a `COALESCE` with it, a parameter takes the column's real type, which may not be the entity's. */
-  none(table: Table, column: Column): string {
+  typeHint(table: Table, column: Column): string {
     return `(SELECT ${this.field(column, '')} FROM ${this.name(table)} LIMIT 0)`;
   }
 
   /** A large batch also lists the values of a unique column, so that the planner reads only their rows. */
-  override matches(parameters: Parameters, source: ValueBatch, columns: readonly Column[]): string {
+  override matches(parameters: Parameters, batch: ValueBatch, columns: readonly Column[]): string {
     const [column] = columns;
-    if (!isListable(source, columns) || isSentAsText(column)) return this.on(source, columns);
-    const values = arrayLiteral(source.rows.map(([cell]) => bound(column, cell)));
-    return `${this.on(source, columns)} AND ${this.field(column)} = ANY (${parameters.add(values)})`;
+    if (!isListable(batch, columns) || isSentAsText(column)) return this.on(batch, columns);
+    const values = arrayLiteral(batch.rows.map(([cell]) => bound(column, cell)));
+    return `${this.on(batch, columns)} AND ${this.field(column)} = ANY (${parameters.add(values)})`;
   }
 
   override equals(column: Column, value: string): string {
@@ -54,11 +56,11 @@ export class PostgresSyntax extends Syntax {
     return `date_trunc('milliseconds', ${field}) = ${value} AND ${field} BETWEEN ${value} AND ${value} + interval '1 ms'`;
   }
 
-  exactly(_column: Column, value: string): string {
+  exactForm(_column: Column, value: string): string {
     return `${value}::text`;
   }
 
-  batches<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {
+  split<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {
     let characters = 0;
     for (const row of rows) for (const value of row) characters += typeof value === 'string' ? value.length : 8;
     return chunked(rows, Math.ceil(rows.length / Math.max(characters / MAX_CHARACTERS, 1)));

@@ -17,7 +17,7 @@ export class PostgresWrites extends Writes<PostgresSyntax> {
     const { columns, rows } = write;
     if (rows.length !== 1 && !rows.some((row) => row.includes(undefined))) return super.insert(run, write);
     const size = Math.floor(MAX_PARAMETERS / columns.length);
-    const batches = this.syntax.batches(run, rows).flatMap((batch) => chunked(batch, size));
+    const batches = this.syntax.split(run, rows).flatMap((batch) => chunked(batch, size));
     const sqlFor = (parameters: Parameters, batch: Assignment[][]): string =>
       `INSERT INTO ${this.insertTarget(write)} ${this.valuesSql(parameters, columns, batch)}${this.returning(parameters, write)}`;
     return writtenBy(await this.syntax.runEach(run, batches, sqlFor));
@@ -39,12 +39,12 @@ export class PostgresWrites extends Writes<PostgresSyntax> {
     return writtenBy([await run(sql, parameters.values, true)]);
   }
 
-  protected deleteSql(parameters: Parameters, source: ValueBatch): string {
+  protected deleteSql(parameters: Parameters, batch: ValueBatch): string {
     const { syntax } = this;
-    const { table, columns, rows } = source;
+    const { table, columns, rows } = batch;
     const from = `DELETE FROM ${syntax.name(table)} AS t`;
     if (rows.length === 1) return `${from} WHERE ${syntax.hasKey(parameters, columns, rows[0])}`;
-    return `${from} USING ${syntax.source(parameters, source)} WHERE ${syntax.matches(parameters, source, columns)}`;
+    return `${from} USING ${syntax.batchSql(parameters, batch)} WHERE ${syntax.matches(parameters, batch, columns)}`;
   }
 
   /** What is sent as text is cast to its type in the catalogue, without the length: a cast would cut a long value. */

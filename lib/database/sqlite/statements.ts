@@ -5,9 +5,9 @@ import { chunked } from '../../util/collections';
 import type { Cell, Family } from '../../values/codec';
 import { MISREAD_TEXT } from '../../values/key-codec';
 import { nearNumbers, rangeOf, withinDays } from '../misread';
-import { Reads } from '../reads';
+import { type KeyBatch, Reads } from '../reads';
 import { bound, type Found, type Parameters, type Run, type Selection, type Write } from '../statement';
-import { type ValueBatch, Syntax } from '../syntax';
+import { Syntax, type ValueBatch } from '../syntax';
 import { Writes } from '../writes';
 
 /** SQLite takes 32,766, and a scope needs some. */
@@ -21,20 +21,19 @@ const OTHER_FORMS: Partial<Record<Family, (text: string) => string[]>> = {
 };
 
 function formsOf(columns: readonly Column[], key: Key): Key[] {
-  return columns.reduce<Key[]>(
-    (keys, column, at) => {
-      const others = !isExact(key[at]) && OTHER_FORMS[column.codec.family];
-      const text = bound(column, key[at]) as string;
-      const cells = others ? [...new Set([text, ...others(text)])] : [key[at]];
-      return keys.flatMap((start) => cells.map((cell) => [...start, cell]));
-    },
-    [[]],
-  );
+  let keys: Key[] = [[]];
+  for (const [at, column] of columns.entries()) {
+    const others = !isExact(key[at]) && OTHER_FORMS[column.codec.family];
+    const text = bound(column, key[at]) as string;
+    const cells = others ? [...new Set([text, ...others(text)])] : [key[at]];
+    keys = keys.flatMap((start) => cells.map((cell) => [...start, cell]));
+  }
+  return keys;
 }
 
 /** Sends a batch as a `VALUES` list. */
 export class SqliteSyntax extends Syntax {
-  source(parameters: Parameters, { columns, rows, masks }: ValueBatch): string {
+  batchSql(parameters: Parameters, { columns, rows, masks }: ValueBatch): string {
     const tuples = rows.map((row, at) => {
       const values = columns.map((column, index) => parameters.add(bound(column, row[index])));
       return `(${at + 1}, ${values.join(', ')}${masks ? `, '${masks[at]}'` : ''})`;
@@ -43,11 +42,11 @@ export class SqliteSyntax extends Syntax {
     return `(SELECT ${names.map((name, index) => `column${index + 1} AS ${name}`).join(', ')} FROM (VALUES ${tuples.join(', ')})) AS k`;
   }
 
-  batches<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {
+  split<Row extends readonly unknown[]>(_run: Run, rows: Row[]): Row[][] {
     return chunked(rows, Math.floor(MAX_PARAMETERS / (rows[0]?.length || 1)));
   }
 
-  override sent(column: Column, index: number): string {
+  override batchValue(column: Column, index: number): string {
     return column.metadata.type === 'jsonb' ? `jsonb(k.v${index})` : `k.v${index}`;
   }
 
@@ -73,7 +72,7 @@ export class SqliteSyntax extends Syntax {
   }
 
   /** A driver rounds a large integer. A numeric column reads its text as the same number. */
-  exactly({ codec }: Column, value: string): string {
+  exactForm({ codec }: Column, value: string): string {
     const isLarge = `typeof(${value}) = 'integer' AND ${value} NOT BETWEEN -9e15 AND 9e15`;
     return codec.family === 'decimal' ? `CASE WHEN ${isLarge} THEN CAST(${value} AS TEXT) ELSE ${value} END` : value;
   }
@@ -83,27 +82,21 @@ export class SqliteReads extends Reads {
   protected readonly lockClauses = { update: '', current: '' };
 
   /** Each form of a key is a key of its own, because SQLite builds a missing index on the fly only for a plain `=`. */
-  protected override async findEqual(
-    run: Run,
-    selection: Selection,
-    columns: readonly Column[],
-    keys: Key[],
-  ): Promise<Found[]> {
-    if (!columns.some(({ codec }) => codec.family in OTHER_FORMS))
-      {return super.findEqual(run, selection, columns, keys);}
-    const forms = keys.map((key) => formsOf(columns, key));
+  protected override async findEqual(run: Run, selection: Selection, keys: KeyBatch): Promise<Found[]> {
+    if (!keys.columns.some(({ codec }) => codec.family in OTHER_FORMS)) return super.findEqual(run, selection, keys);
+    const forms = keys.rows.map((key) => formsOf(keys.columns, key));
     const indexes = forms.flatMap((own, index) => own.map(() => index));
-    const found = await super.findEqual(run, selection, columns, forms.flat());
+    const found = await super.findEqual(run, selection, { ...keys, rows: forms.flat() });
     for (const record of found) record.n = indexes[record.n];
     return found;
   }
 
-  protected override lookUp(parameters: Parameters, source: ValueBatch): string {
+  protected override lookUp(parameters: Parameters, batch: ValueBatch): string {
     const { syntax } = this;
-    const on = source.columns
-      .map((column, index) => `${syntax.field(column)} = ${syntax.sent(column, index)}`)
+    const on = batch.columns
+      .map((column, index) => `${syntax.field(column)} = ${syntax.batchValue(column, index)}`)
       .join(' AND ');
-    return `${syntax.source(parameters, source)} JOIN ${syntax.name(source.table)} AS t ON ${on}`;
+    return `${syntax.batchSql(parameters, batch)} JOIN ${syntax.name(batch.table)} AS t ON ${on}`;
   }
 
   /** Values in other forms than those that `OTHER_FORMS` and TypeORM write. */
@@ -154,10 +147,10 @@ export class SqliteWrites extends Writes {
     return "strftime('%Y-%m-%d %H:%M:%f', 'now')";
   }
 
-  protected deleteSql(parameters: Parameters, source: ValueBatch): string {
+  protected deleteSql(parameters: Parameters, batch: ValueBatch): string {
     const { syntax } = this;
-    const { table, columns } = source;
-    const found = `SELECT ${syntax.fields(columns)} FROM ${syntax.joined(parameters, source)}`;
+    const { table, columns } = batch;
+    const found = `SELECT ${syntax.fields(columns)} FROM ${syntax.joined(parameters, batch)}`;
     return `DELETE FROM ${syntax.name(table)} WHERE (${syntax.fields(columns, '')}) IN (${found})`;
   }
 }

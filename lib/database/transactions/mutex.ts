@@ -19,8 +19,9 @@ const mutexes = new WeakMap<QueryRunner, Mutex>();
 const current = new AsyncLocalStorage<Holder>();
 
 function mutexFor(runner: QueryRunner): Mutex {
-  for (let holder = current.getStore(); holder; holder = holder.outer)
-    {if (holder.runner === runner && holder.isRunning) return holder;}
+  for (let holder = current.getStore(); holder; holder = holder.outer) {
+    if (holder.runner === runner && holder.isRunning) return holder;
+  }
   return getOrAdd(mutexes, runner, () => ({ tail: Promise.resolve() }));
 }
 

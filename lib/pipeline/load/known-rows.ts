@@ -13,8 +13,9 @@ export const joinsElsewhere = ({ entity, pointingKey }: Policy): boolean =>
 /** Whether the cell of a mention's primary key is the row's identity as it stands. */
 function hasPlainKey(policy: Policy): boolean {
   const [column, ...others] = policy.entity.table.primary;
-  if (others.length || column.collated || column.codec.normalize || policy.parentKey?.columns.includes(column))
-    {return false;}
+  if (others.length || column.collated || column.codec.normalize || policy.parentKey?.columns.includes(column)) {
+    return false;
+  }
   return !joinsElsewhere(policy) && !policy.hasKeyParts;
 }
 
