@@ -76,7 +76,7 @@ describe('calls that overlap on one connection', () => {
     expect(await names()).toEqual(['folk', 'jazz', 'punk', 'soul']);
   });
 
-  it("take turns within the caller's transaction", async () => {
+  it("run one at a time within the caller's transaction", async () => {
     const outcomes = await db.dataSource.transaction((manager) => mixed(new EntitySyncer(manager)));
 
     expect(outcomes).toEqual(['ok', 'constraint', 'ok']);

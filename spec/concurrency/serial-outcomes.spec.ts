@@ -111,7 +111,7 @@ describe.each(Object.entries(pairs))('%s', (_, [stage, first, second, secondOutc
     serial[1].outcomes.reverse();
   });
 
-  it.each(Object.entries(modes))('end as if run in turn, wherever the first is interrupted, %s', async (_, run) => {
+  it.each(Object.entries(modes))('end as if run one by one, wherever the first is interrupted, %s', async (_, run) => {
     expect(serial[0].outcomes).toEqual(['ok', secondOutcome]);
     await stage.reset(db);
     const statements = await db.statements(run(first));

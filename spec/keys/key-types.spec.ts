@@ -48,7 +48,7 @@ describe.each(TYPES.filter(([, databases]) => databases.includes(database)))('a 
     expect(await stored()).toEqual(['1: 20', '2: 31', '3: 22']);
   });
 
-  it.each([0, 1, 2])('fences in only its own row as a scope, with value %i', async (at) => {
+  it.each([0, 1, 2])('admits only its own row as a scope, with value %i', async (at) => {
     await db.repo(Lot).sync(lots(10));
     const others = (await stored()).toSpliced(at, 1);
 

@@ -185,7 +185,7 @@ describe('a key in a column that ignores letter case', () => {
     expect((await refusal(sync(Writer, { email: 'editor@example.com' }, byEmail))).code).toBe('ambiguous');
   });
 
-  it('folds letters outside ASCII only if the database does', async () => {
+  it('ignores the case of letters outside ASCII only if the database does', async () => {
     await db.manager.save(Writer, { email: 'école@example.com' });
     const sameToDatabase = await db.manager.existsBy(Writer, { email: 'ÉCOLE@example.com' });
 

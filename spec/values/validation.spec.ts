@@ -141,7 +141,7 @@ describe('class-validator', () => {
     expect(faults(await refusal(sync(Team, { id: 1, name: null })))).toEqual(['invalid_value at name']);
   });
 
-  it('sees loose values as the column’s type', async () => {
+  it('sees coerced values as the column’s type', async () => {
     await sync(Team, { name: 'Otters', players: [{ handle: 'keeper', shirt: ' 99 ' }] });
 
     expect(await db.rows(Player, 'shirt')).toEqual([{ shirt: 99 }]);

@@ -50,16 +50,16 @@ describe('values from forms and CSV', () => {
   const sync = (payload: any): Promise<any> => db.repo<any>(Booking).sync(payload);
   const find = (id: number): Promise<any> => db.manager.findOneByOrFail(Booking, { id });
 
-  /** The loose value must be stored just as TypeORM stores the strict one, and be no change to it. */
-  async function expectReadAs(column: string, loose: unknown, strict: unknown) {
-    await db.manager.save(Booking, { [column]: strict });
+  /** The sent value must be stored just as TypeORM stores the typed one, and be no change to it. */
+  async function expectReadAs(column: string, sent: unknown, typed: unknown) {
+    await db.manager.save(Booking, { [column]: typed });
     const expected = (await find(1))[column];
 
-    const result = await sync({ [column]: loose });
+    const result = await sync({ [column]: sent });
 
     expect((await find(2))[column]).toEqual(expected);
     expect(result[column]).toEqual(expected);
-    expect(await db.writes(() => sync({ id: 1, [column]: loose }))).toEqual([]);
+    expect(await db.writes(() => sync({ id: 1, [column]: sent }))).toEqual([]);
   }
 
   it.each<[string, unknown, unknown]>([
