@@ -1,15 +1,18 @@
-import { SyncCounts } from '../api/changes';
-import { Match } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
+import type { SyncCounts } from '../api/changes';
+import type { Match } from '../pipeline/load/matches';
+import type { Row } from '../pipeline/load/row';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
-import { ChangeSet, changesKey } from '../pipeline/plan/change-set';
-import { Plan } from '../pipeline/plan/plan';
-import { RowStates } from '../pipeline/result/row-states';
+import type { ChangeSet } from '../pipeline/plan/change-set';
+import { changesKey } from '../pipeline/plan/change-set';
+import type { Plan } from '../pipeline/plan/plan';
+import type { RowStates } from '../pipeline/result/row-states';
 import { NONE } from '../util/collections';
-import { Batch, pendingRootsOf } from './batch';
+import type { Batch } from './batch';
+import { pendingRootsOf } from './batch';
 import { extraDigests, listIdsOf, sentBy } from './duplicates';
-import { FeedPhase, FeedState } from './feed-state';
-import { Mark, outranks, RootOutcome } from './seen-rows';
+import type { FeedPhase, FeedState } from './feed-state';
+import type { RootOutcome } from './seen-rows';
+import { Mark, outranks } from './seen-rows';
 
 const OUTCOMES = {
   insert: 'inserted',
@@ -124,8 +127,9 @@ export class Counters {
     let earlier: RootOutcome | undefined;
     for (const id of this.idsOf(states, match)) {
       earlier = seen.note(id, marks, isWritten ? sentBy(match) : undefined, outcome, digest) ?? earlier;
-      for (const extra of isWritten && match.extras ? extraDigests(match, id, seed) : NONE)
+      for (const extra of isWritten && match.extras ? extraDigests(match, id, seed) : NONE) {
         seen.note(extra.id, 0, undefined, undefined, extra.digest);
+      }
     }
     return earlier;
   }

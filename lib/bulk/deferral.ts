@@ -1,12 +1,14 @@
 import { faults } from '../api/messages';
-import { Policy } from '../metadata/policy/policy';
-import { Table } from '../metadata/table';
-import { Issue, issueAt } from '../pipeline/issues';
-import { hasRow, Match } from '../pipeline/load/matches';
+import type { Policy } from '../metadata/policy/policy';
+import type { Table } from '../metadata/table';
+import type { Issue } from '../pipeline/issues';
+import { issueAt } from '../pipeline/issues';
+import type { Match } from '../pipeline/load/matches';
+import { hasRow } from '../pipeline/load/matches';
 import { dependenciesOf } from '../pipeline/order/dependencies';
 import { ChangeSet, emptyDraft } from '../pipeline/plan/change-set';
-import { Plan } from '../pipeline/plan/plan';
-import { Feed } from '../pipeline/request';
+import type { Plan } from '../pipeline/plan/plan';
+import type { Feed } from '../pipeline/request';
 import { NONE } from '../util/collections';
 import { PendingRemovals } from './pending-removals';
 

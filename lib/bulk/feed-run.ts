@@ -1,20 +1,22 @@
-import { SyncCounts } from '../api/changes';
-import { Session } from '../database/session';
-import { TransactionScope } from '../database/transactions/atomically';
+import type { SyncCounts } from '../api/changes';
+import type { Session } from '../database/session';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { Conflict, retrying } from '../database/transactions/retrying';
-import { Key } from '../metadata/cells';
+import type { Key } from '../metadata/cells';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
 import { Refusal } from '../pipeline/issues';
 import { runPipeline } from '../pipeline/run';
 import { untilAborted } from '../util/until-aborted';
 import { Batch } from './batch';
-import { Chunks, FeedRow } from './chunks';
+import type { Chunks, FeedRow } from './chunks';
 import { Counters } from './counters';
 import { Deferral } from './deferral';
-import { FeedPhase, FeedState } from './feed-state';
-import { BatchHandlers, FilteredBatches } from './filtered-batches';
+import type { FeedPhase, FeedState } from './feed-state';
+import type { BatchHandlers } from './filtered-batches';
+import { FilteredBatches } from './filtered-batches';
 import { randomSeed } from './hash';
-import { PendingRemoval, PendingRemovals } from './pending-removals';
+import type { PendingRemoval } from './pending-removals';
+import { PendingRemovals } from './pending-removals';
 import { Rejections } from './rejections';
 import { ScopeSnapshot } from './scope-snapshot';
 import { SeenRows } from './seen-rows';
@@ -145,8 +147,9 @@ export class FeedRun {
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */
   private checkAccepted(removed: number): void {
     const { maxRemoved } = this.feed.options;
-    if (!this.mirrors || maxRemoved !== undefined || this.counters.hasAccepted || this.rejections.deferredRows.length)
+    if (!this.mirrors || maxRemoved !== undefined || this.counters.hasAccepted || this.rejections.deferredRows.length) {
       return;
+    }
     checkMaxRemoved(maxRemoved, { removed, stored: removed, suspect: true });
   }
 

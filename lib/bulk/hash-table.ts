@@ -1,4 +1,4 @@
-import { Hashed } from './hash';
+import type { Hashed } from './hash';
 
 const MOST_FULL = 0.75;
 

@@ -1,13 +1,15 @@
 import { types } from 'node:util';
-import { Policies } from '../metadata/policy/policies';
-import { Table } from '../metadata/table';
+import type { Policies } from '../metadata/policy/policies';
+import type { Table } from '../metadata/table';
 import { MatchBuilder } from '../pipeline/load/build-matches';
-import { Match, matchesWithin } from '../pipeline/load/matches';
-import { ListInput, listInput } from '../pipeline/parse/input-node';
+import type { Match } from '../pipeline/load/matches';
+import { matchesWithin } from '../pipeline/load/matches';
+import type { ListInput } from '../pipeline/parse/input-node';
+import { listInput } from '../pipeline/parse/input-node';
 import { Parser } from '../pipeline/parse/parser';
 import { getPath, isRecord } from '../util/objects';
 import { suggestion } from '../util/suggestion';
-import { FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
 
 // A rejected row may hold rows where the parser could not read them, such as under `itmes`. They were still not left out.
 
@@ -29,8 +31,9 @@ interface Misplaced {
 
 function misplacedIn(match: Match, policies: Policies): Misplaced[] {
   const { policy, list, node } = match;
-  if (isList(node.source))
+  if (isList(node.source)) {
     return [{ value: node.source, list: listInput(policy, 'list', list.label), owner: list.owner }];
+  }
   const owned = policy.entity.relations.filter((relation) => relation.owned);
   return match.faults.flatMap(({ key, column }) => {
     const named = owned.filter(({ name }) => key === name || key.startsWith(`${name}.`));
@@ -63,9 +66,9 @@ export function misplacedRows(roots: readonly Match[], { policies, options }: Fe
 }
 
 /** The tables of owned rows that an unreadable part of a rejected root may have been moving, with no telling which. */
-export function tablesInDoubt(roots: readonly Match[], policies: Policies): Table[] {
-  return matchesWithin(roots).flatMap(({ unreadable, candidates, node: { source }, policy, faults }) => {
-    if (!unreadable || candidates || isList(source)) return [];
+export function tablesInDoubt(unfound: readonly Match[], policies: Policies): Table[] {
+  return unfound.flatMap(({ unreadable, node: { source }, policy, faults }) => {
+    if (!unreadable || isList(source)) return [];
     // A row that is text, say, could have held any list.
     const below = isRecord(source) ? [] : [...policies.reachableFrom(policy)].filter((other) => other !== policy);
     // A key that holds only under its parent moves nothing.

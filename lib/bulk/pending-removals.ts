@@ -1,20 +1,23 @@
 import { deserialize, serialize } from 'node:v8';
-import { Session } from '../database/session';
-import { Key } from '../metadata/cells';
-import { Entity } from '../metadata/entity';
-import { ForeignKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../metadata/policy/policy';
-import { isActive, MatchedList, pathOf, rootOf } from '../pipeline/load/matches';
-import { StoredRow } from '../pipeline/load/row';
+import type { Session } from '../database/session';
+import type { Key } from '../metadata/cells';
+import type { Entity } from '../metadata/entity';
+import type { ForeignKey } from '../metadata/foreign-key';
+import type { Policies } from '../metadata/policy/policies';
+import type { Policy, RelationPolicy } from '../metadata/policy/policy';
+import type { MatchedList } from '../pipeline/load/matches';
+import { isActive, pathOf, rootOf } from '../pipeline/load/matches';
+import type { StoredRow } from '../pipeline/load/row';
 import { rowId } from '../pipeline/load/row-ids';
 import { Store } from '../pipeline/load/store';
-import { InputNode, keyNode, listInput, NodeOperation } from '../pipeline/parse/input-node';
-import { RowRelease } from '../pipeline/plan/plan';
-import { RowStates } from '../pipeline/result/row-states';
+import type { InputNode, NodeOperation } from '../pipeline/parse/input-node';
+import { keyNode, listInput } from '../pipeline/parse/input-node';
+import type { RowRelease } from '../pipeline/plan/plan';
+import type { RowStates } from '../pipeline/result/row-states';
 import { getOrAdd, groupBy } from '../util/collections';
 import { BATCH_ROWS } from './chunks';
-import { Mark, SeenRows } from './seen-rows';
+import type { SeenRows } from './seen-rows';
+import { Mark } from './seen-rows';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
 export interface PendingRemoval {
@@ -71,8 +74,9 @@ export class PendingRemovals {
         continue;
       }
       const { owner, policy, label } = list;
-      if (!this.relations.some((known) => known.policy === policy))
+      if (!this.relations.some((known) => known.policy === policy)) {
         this.relations.push({ parent: owner.policy.entity, policy, key: list.policy.parentKey });
+      }
       const relation = this.relations.findIndex((known) => known.policy === policy);
       const below = {
         relation,

@@ -1,16 +1,20 @@
-import { Session, StatementFailure } from '../database/session';
+import type { Session } from '../database/session';
+import { StatementFailure } from '../database/session';
 import { atomically } from '../database/transactions/atomically';
-import { Column } from '../metadata/column';
-import { NaturalKey, Policy } from '../metadata/policy/policy';
-import { keyPartsOf, KeyValue, keyValueOf } from '../pipeline/load/key-values';
-import { isStoredMatch, Match, matchesWithin } from '../pipeline/load/matches';
-import { Row, StoredRow } from '../pipeline/load/row';
+import type { Column } from '../metadata/column';
+import type { NaturalKey, Policy } from '../metadata/policy/policy';
+import type { KeyValue } from '../pipeline/load/key-values';
+import { keyPartsOf, keyValueOf } from '../pipeline/load/key-values';
+import type { Match } from '../pipeline/load/matches';
+import { isStoredMatch, matchesWithin } from '../pipeline/load/matches';
+import type { Row, StoredRow } from '../pipeline/load/row';
 import { rowId } from '../pipeline/load/row-ids';
-import { Store, Within } from '../pipeline/load/store';
+import type { Within } from '../pipeline/load/store';
+import { Store } from '../pipeline/load/store';
 import { addNew, append, chunked, groupBy, NONE } from '../util/collections';
-import { Cell } from '../values/codec';
-import { FeedTransactions } from './feed-run';
-import { FeedState } from './feed-state';
+import type { Cell } from '../values/codec';
+import type { FeedTransactions } from './feed-run';
+import type { FeedState } from './feed-state';
 import { misplacedRows, tablesInDoubt } from './misplaced-rows';
 import { Mark } from './seen-rows';
 
@@ -38,13 +42,16 @@ export class ProtectedRows {
       (match) => !storedRowsOf(match).length && (!match.row || match.policy.hasKeyParts),
     );
     const found = new Map<Match, StoredRow[]>();
-    if (unmatched.length)
+    if (unmatched.length) {
       await this.withSession((session) => findRows(new Store(session, false), unmatched, (own) => own, found));
+    }
     const rowsOf = (match: Match): readonly StoredRow[] => [...storedRowsOf(match), ...(found.get(match) ?? NONE)];
     for (const row of matches.flatMap(rowsOf)) seen.note(rowId(row), Mark.protected);
-    for (const table of tablesInDoubt(roots, policies)) seen.tablesInDoubt.add(table);
-    for (const row of policy.entity.relations.length ? roots.flatMap(rowsOf) : NONE)
+    const unfound = matchesWithin(roots).filter((match) => !rowsOf(match).length);
+    for (const table of tablesInDoubt(unfound, policies)) seen.tablesInDoubt.add(table);
+    for (const row of policy.entity.relations.length ? roots.flatMap(rowsOf) : NONE) {
       this.rootKeys.push(row.storedCells(row.table.primary));
+    }
   }
 
   /** In a tree, the nodes below a rejected root are in scope too, and the root may not have got as far as naming them. */

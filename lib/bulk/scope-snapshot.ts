@@ -1,15 +1,16 @@
 import { deserialize, serialize } from 'node:v8';
-import { Session } from '../database/session';
-import { PageRead, Selection } from '../database/statement';
-import { cellOf, exactCell, Key } from '../metadata/cells';
-import { Column } from '../metadata/column';
+import type { Session } from '../database/session';
+import type { PageRead, Selection } from '../database/statement';
+import type { Key } from '../metadata/cells';
+import { cellOf, exactCell } from '../metadata/cells';
+import type { Column } from '../metadata/column';
 import { keyValueId, rowId } from '../pipeline/load/row-ids';
 import { during } from '../util/during';
 import { BATCH_ROWS } from './chunks';
-import { FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
 import { HashList } from './hash';
 import { Mark } from './seen-rows';
-import { UnchangedRowFilter } from './unchanged-row-filter';
+import type { UnchangedRowFilter } from './unchanged-row-filter';
 
 /** Rows in a page of keys. A page with other columns, which may be large, has no more than a batch. */
 const PAGE_ROWS = 20_000;
@@ -76,7 +77,7 @@ export class ScopeSnapshot {
       if (unnamed.length < BATCH_ROWS && page !== this.pages.at(-1)) continue;
       const batch = unnamed.splice(0);
       const found =
-        isOld && (await session.dialect.find(session.run, this.selection(session, primary), primary, batch));
+        isOld && (await session.dialect.reads.find(session.run, this.selection(session, primary), primary, batch));
       for (const key of found ? found.map(({ n }) => batch[n]) : batch) {
         counts.unnamed++;
         onUnnamed?.(key);
@@ -102,7 +103,8 @@ export class ScopeSnapshot {
   ): Promise<void> {
     const { primary } = this.feed.policy.entity.table;
     const selection = this.selection(session, columns);
-    const read = (after?: Key): Promise<PageRead> => session.dialect.page(session.run, selection, { after, size });
+    const read = (after?: Key): Promise<PageRead> =>
+      session.dialect.reads.page(session.run, selection, { after, size });
     for (let page = await read(); ;) {
       const { cellsOf, records } = page;
       const keys = primary.map((column) => records?.map((record) => exactCell(column, record)) ?? cellsOf(column));

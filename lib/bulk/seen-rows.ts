@@ -1,6 +1,7 @@
-import { Table } from '../metadata/table';
+import type { Table } from '../metadata/table';
 import { getOrAdd } from '../util/collections';
-import { Hash, Hashed } from './hash';
+import type { Hashed } from './hash';
+import { Hash } from './hash';
 import { HashTable } from './hash-table';
 
 /** What is known of a row, as bits. */

@@ -1,16 +1,19 @@
 import { comparable, defaultCell } from '../metadata/cells';
-import { Column } from '../metadata/column';
+import type { Column } from '../metadata/column';
 import { scopedCell } from '../metadata/policy/scope';
-import { FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
-import { InputNode, listInput } from '../pipeline/parse/input-node';
+import type { FlatCheck } from '../pipeline/check/flat-check';
+import { flatCheckOf } from '../pipeline/check/flat-check';
+import type { InputNode } from '../pipeline/parse/input-node';
+import { listInput } from '../pipeline/parse/input-node';
 import { Parser } from '../pipeline/parse/parser';
 import { isPlain } from '../util/objects';
-import { Cell } from '../values/codec';
-import { lookOf } from '../values/text';
-import { FeedRow } from './chunks';
-import { FeedState } from './feed-state';
+import type { Cell } from '../values/codec';
+import { roughCollationKey } from '../values/text';
+import type { FeedRow } from './chunks';
+import type { FeedState } from './feed-state';
 import { isSafeToFilter } from './filter-safety';
-import { Hash, Hashed, HashList } from './hash';
+import type { Hashed } from './hash';
+import { Hash, HashList } from './hash';
 import { HashTable } from './hash-table';
 import { Mark } from './seen-rows';
 
@@ -104,8 +107,9 @@ export class UnchangedRowFilter {
     const key = page.slice(0, this.key.length);
     for (let at = 0; at < page[0].length; at++) {
       this.keyHashes.push(this.hashKey(key.map((cells) => cells[at])));
-      for (let place = this.afterKey; place < page.length; place++)
+      for (let place = this.afterKey; place < page.length; place++) {
         this.hash.add(comparable(this.columns[place], page[place][at]));
+      }
       this.rowHashes.push(this.hash);
     }
   }
@@ -162,7 +166,7 @@ export class UnchangedRowFilter {
     const hash = this.hash.start();
     this.key.forEach((column, at) => {
       const cell = comparable(column, cells[at]);
-      hash.add(column.collated && typeof cell === 'string' ? lookOf(cell) : cell);
+      hash.add(column.collated && typeof cell === 'string' ? roughCollationKey(cell) : cell);
     });
     return hash;
   }

@@ -1,6 +1,7 @@
 import { isCell, keyPart } from '../pipeline/load/key-values';
-import { Match, matchesWithin } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
+import type { Match } from '../pipeline/load/matches';
+import { matchesWithin } from '../pipeline/load/matches';
+import type { Row } from '../pipeline/load/row';
 import { keyValueId } from '../pipeline/load/row-ids';
 
 /** The unique values that a graph asks for, by `keyValueId`, each with its row. Keys are left out, since equal keys are one row. */
@@ -12,8 +13,9 @@ export function uniqueValuesOf(root: Match): [id: string, row: Row][] {
     for (const { columns, partial } of entity.table.uniques) {
       if (partial || columns.every((column) => keyColumns.has(column))) continue;
       const cells = columns.map((column) => keyPart(match, column));
-      if (cells.every(isCell) && !cells.includes(null))
+      if (cells.every(isCell) && !cells.includes(null)) {
         values.push([keyValueId(entity.table, columns, cells), match.row]);
+      }
     }
   }
   return values;

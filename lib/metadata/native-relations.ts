@@ -2,10 +2,13 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
 import { declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
+import { lazyKeysOf } from '../util/typeorm-internals';
 import { propertyPathOf } from './column';
-import { Entity } from './entity';
-import { ForeignKey, foreignKey } from './foreign-key';
-import { Edge, JunctionEdge, keysOf, Relation } from './relation';
+import type { Entity } from './entity';
+import type { ForeignKey } from './foreign-key';
+import { foreignKey } from './foreign-key';
+import type { Edge, JunctionEdge, Relation } from './relation';
+import { keysOf } from './relation';
 
 export function keyOver(holder: Entity, joinColumns: readonly ColumnMetadata[], target: Entity): ForeignKey {
   return foreignKey({
@@ -45,7 +48,7 @@ export function nativeRelation(metadata: RelationMetadata, parent: Entity): Rela
   return {
     ...keysOf(edge),
     name: path.join('.'),
-    path: metadata.isLazy ? [...path.slice(0, -1), `__${propertyName}__`] : path,
+    path: metadata.isLazy ? [...path.slice(0, -1), lazyKeysOf(propertyName).value] : path,
     many: metadata.isOneToMany || metadata.isManyToMany,
     owned: metadata.isOneToMany || metadata.isOneToOne,
     targets: [target],

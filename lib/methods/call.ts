@@ -1,12 +1,12 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { checkOptions, mergeOptions, Rules } from '../api/check-options';
+import type { Rules } from '../api/check-options';
+import { checkOptions, mergeOptions } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
-import { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
-import { dataSourceOf } from '../database/with-session';
-import { Entity } from '../metadata/entity';
+import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
+import { schemaOf } from '../database/dialect-for';
+import type { Entity } from '../metadata/entity';
 import { Policies } from '../metadata/policy/policies';
-import { Policy } from '../metadata/policy/policy';
-import { Schema } from '../metadata/schema';
+import type { Policy } from '../metadata/policy/policy';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
 
@@ -35,7 +35,7 @@ export class Call {
   ) {
     checkOptions(given, rules, method);
     this.manager = manager;
-    this.entity = Schema.of(dataSourceOf(manager)).entityOf(target);
+    this.entity = schemaOf(manager).entityOf(target);
 
     this.defaults = defaults;
     this.given = (given ?? {}) as AnyOptions;

@@ -1,16 +1,18 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
-import { Shape } from '../metadata/shape';
-import { Row } from '../pipeline/load/row';
-import { InputNode } from '../pipeline/parse/input-node';
+import type { Shape } from '../metadata/shape';
+import type { Row } from '../pipeline/load/row';
+import type { InputNode } from '../pipeline/parse/input-node';
 import { parse } from '../pipeline/parse/parser';
 import { errorAt } from '../pipeline/parse/paths';
 import { ResultGraph } from '../pipeline/result/graph';
 import { instanceAt, storedInstance } from '../pipeline/result/instances';
-import { RowStates } from '../pipeline/result/row-states';
+import type { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import { isPlain, isRecord, Properties } from '../util/objects';
-import { Call, Context } from './call';
+import type { Properties } from '../util/objects';
+import { isPlain, isRecord } from '../util/objects';
+import type { Context } from './call';
+import { Call } from './call';
 import { rootEntities } from './sync';
 
 type Method = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
@@ -82,8 +84,9 @@ export async function firstOr(
     [payload, match].map((one) => parser.parseRoots(policy, one)),
   );
   const roots = [{ ...list, items: [foundBy(list.items[0], matched.items[0])] }];
-  if (method !== 'firstOrNew')
+  if (method !== 'firstOrNew') {
     return transact(manager, { policies, options, roots, returns: 'graph' }, (states) => rootEntities(call, states));
+  }
   const dry = { validate: false, ...options, dryRun: true };
   return transact(manager, { policies, options: dry, roots, returns: 'graph', leavesUnsaved: true }, (states) =>
     unsaved(call, states),

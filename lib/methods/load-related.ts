@@ -4,7 +4,8 @@ import { GraphReader } from '../pipeline/read/graph-reader';
 import { publicError } from '../pipeline/transact';
 import { toArray } from '../util/collections';
 import { isRecord } from '../util/objects';
-import { Call, Context } from './call';
+import type { Context } from './call';
+import { Call } from './call';
 
 /** `['a.b']` from any of the forms that `find()` takes for relations. */
 function pathsOf(relations: unknown): string[] {

@@ -1,14 +1,17 @@
-import { SyncCounts } from '../api/changes';
+import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, FeedRow, isFeedSource } from '../bulk/chunks';
-import { FeedRun, FeedTransactions } from '../bulk/feed-run';
+import type { FeedRow } from '../bulk/chunks';
+import { Chunks, isFeedSource } from '../bulk/chunks';
+import type { FeedTransactions } from '../bulk/feed-run';
+import { FeedRun } from '../bulk/feed-run';
 import { RowCopies } from '../bulk/row-copies';
-import { Session } from '../database/session';
+import type { Session } from '../database/session';
 import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
-import { Policy } from '../metadata/policy/policy';
+import type { Policy } from '../metadata/policy/policy';
 import { publicError } from '../pipeline/transact';
-import { Call, Context } from './call';
+import type { Context } from './call';
+import { Call } from './call';
 
 const REMOVE_RULES = without(
   MASS_RULES,
@@ -48,7 +51,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
 
   function atOnce(session: Session, first: FeedRow[]): Promise<SyncCounts> {
     return retrying(session, options, async ({ nested }) => {
-      const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.hasOneConnection);
+      const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.adapter.hasOneConnection);
       const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
       await lockScope(session);
       try {

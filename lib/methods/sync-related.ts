@@ -1,23 +1,25 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
-import { CallOptions, GraphOptions } from '../api/options';
-import { Column } from '../metadata/column';
-import { Entity } from '../metadata/entity';
-import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import type { CallOptions, GraphOptions } from '../api/options';
+import type { Column } from '../metadata/column';
+import type { Entity } from '../metadata/entity';
+import type { Policy, RelationPolicy } from '../metadata/policy/policy';
 import { noSuchRelation } from '../metadata/policy/property-names';
-import { Relation } from '../metadata/relation';
+import type { Relation } from '../metadata/relation';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
-import { ActiveList } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
+import type { ActiveList } from '../pipeline/load/matches';
+import type { Row } from '../pipeline/load/row';
 import { parse } from '../pipeline/parse/parser';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
-import { Plan } from '../pipeline/plan/plan';
-import { PipelineRequest } from '../pipeline/request';
+import type { Plan } from '../pipeline/plan/plan';
+import type { PipelineRequest } from '../pipeline/request';
 import { finalEntities, ResultGraph } from '../pipeline/result/graph';
 import { keyOnly, setColumn, setRelation, valueAt } from '../pipeline/result/instances';
-import { RowStates } from '../pipeline/result/row-states';
+import type { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import { getPath, isPlain, isRecord, Properties } from '../util/objects';
-import { Call, Context } from './call';
+import type { Properties } from '../util/objects';
+import { getPath, isPlain, isRecord } from '../util/objects';
+import type { Context } from './call';
+import { Call } from './call';
 import { withReport } from './sync';
 
 /** Of the defaults, only the scope is about the parent, whose own columns are not saved. */

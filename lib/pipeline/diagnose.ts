@@ -1,16 +1,17 @@
-import { Session, StatementFailure } from '../database/session';
+import type { Session } from '../database/session';
+import { StatementFailure } from '../database/session';
 import { StartAgain } from '../database/statement';
-import { TransactionScope } from '../database/transactions/atomically';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { isContention, LostRace } from '../database/transactions/retrying';
-import { Column } from '../metadata/column';
+import type { Column } from '../metadata/column';
 import { columnsOf } from '../metadata/foreign-key';
 import { isEverything } from '../metadata/policy/scope';
 import { sameItems } from '../util/collections';
 import { Refusal } from './issues';
-import { Planned } from './load-and-plan';
+import type { Planned } from './load-and-plan';
 import { isStoredMatch, matchesWithin, pathOf, rootOf } from './load/matches';
-import { ChangeSet } from './plan/change-set';
-import { FailedRow, ItemSource, StatementLog } from './statement-log';
+import type { ChangeSet } from './plan/change-set';
+import type { FailedRow, ItemSource, StatementLog } from './statement-log';
 import { explain, withoutParameters } from './write/explain';
 
 /** A run of the pipeline that has failed. */
@@ -40,7 +41,7 @@ function isOnItsKey({ failure, match, table }: FailedRow): boolean {
 async function wasRace({ session, transaction, planAgain }: Attempt, rows: readonly FailedRow[]): Promise<boolean> {
   await transaction.rewind();
   // A savepoint keeps its transaction's snapshot, in which a second look shows nothing new.
-  if (transaction.nested && rows.some(isOnItsKey) && (await session.dialect.isSnapshot(session.run))) {
+  if (transaction.nested && rows.some(isOnItsKey) && (await session.isSnapshot())) {
     throw new StatementFailure({ kind: 'serialization' }, explain(rows[0].failure, rows[0]).cause);
   }
   const { plan } = await planAgain();
@@ -72,7 +73,7 @@ async function missedLink({ session, transaction }: Attempt, rows: readonly Fail
     );
   if (!rows.some(isHeldByLink)) return false;
   await transaction.rewind();
-  return session.dialect.isSnapshot(session.run);
+  return session.isSnapshot();
 }
 
 /** PostgreSQL keeps only the first 63 bytes of a name, and only whole characters. */
@@ -133,11 +134,13 @@ async function diagnoseStatement(error: StatementFailure, attempt: Attempt, maxR
   // A link fails by itself or not at all, so a statement of links with none at fault met another writer's.
   if (!rows || (!rows.length && isLinkTaken(error, item))) return unrepeated(error, item);
   const racing = rows.filter(couldBeRace);
-  if (racing.length && ((await wasRace(attempt, racing)) || isLinkTaken(error, item)))
+  if (racing.length && ((await wasRace(attempt, racing)) || isLinkTaken(error, item))) {
     return new LostRace(explain(error, racing[0]).cause);
+  }
   if (await lostTarget(attempt, rows)) return new LostRace(explain(error, rows[0]).cause);
-  if (await missedLink(attempt, rows))
+  if (await missedLink(attempt, rows)) {
     return new StatementFailure({ kind: 'serialization' }, explain(error, rows[0]).cause);
+  }
   return new Refusal(rows.length ? rows.map((row) => explain(row.failure, row)) : [explain(error)]);
 }
 

@@ -1,16 +1,17 @@
 import { MAX_ISSUES } from '../api/errors';
-import { Session } from '../database/session';
-import { TransactionScope } from '../database/transactions/atomically';
+import type { Session } from '../database/session';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { checkCascades } from './check/check-cascades';
 import { checkPlan } from './check/check-plan';
 import { checkTrees } from './check/check-trees';
 import { diagnose } from './diagnose';
 import { Events } from './hooks/events';
 import { refuseIfAny } from './issues';
-import { loadAndPlan, Planned } from './load-and-plan';
+import type { Planned } from './load-and-plan';
+import { loadAndPlan } from './load-and-plan';
 import { orderSteps } from './order/order';
 import { revise } from './plan/revise';
-import { PipelineRequest } from './request';
+import type { PipelineRequest } from './request';
 import { reread } from './result/reread';
 import { RowStates } from './result/row-states';
 import { StatementLog } from './statement-log';
@@ -36,7 +37,7 @@ export async function runPipeline(
     const plan = hooked === checked ? checked : await checkCascades(store, hooked, request);
 
     const trees = await checkTrees(store, plan);
-    const steps = orderSteps(plan, session.dialect.checksPerStatement);
+    const steps = orderSteps(plan, session.dialect.adapter.checksPerStatement);
     if (request.options.dryRun) return new RowStates(plan);
 
     const returnsRows = request.returns !== 'nothing';

@@ -5,16 +5,17 @@ import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
 import { errorOf, Refusal } from './issues';
 import { errorAt } from './parse/paths';
-import { PipelineRequest } from './request';
-import { RowStates } from './result/row-states';
+import type { PipelineRequest } from './request';
+import type { RowStates } from './result/row-states';
 import { runPipeline } from './run';
 import { explain } from './write/explain';
 
 /** What a caller gets to see of the library's own errors. */
 export function publicError(error: unknown): unknown {
   // An expression that fails outside a logged statement, as a row policy does, was given no input.
-  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isFromInput)
+  if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isFromInput) {
     return error.cause;
+  }
   // A deferred constraint fails at the commit, where no row can be named.
   if (error instanceof StatementFailure) return errorOf([explain(error)]);
   if (error instanceof Conflict) return errorAt('', faults.conflict(), error.cause);

@@ -1,11 +1,13 @@
 import { faults } from '../api/messages';
 import { keyId, sameCell } from '../metadata/cells';
-import { Column } from '../metadata/column';
-import { clearableColumns, columnsOf, ForeignKey } from '../metadata/foreign-key';
-import { ActiveList, Match, RowMatch } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
-import { Planner } from '../pipeline/plan/planner';
-import { Cell, ValueFault } from '../values/codec';
+import type { Column } from '../metadata/column';
+import type { ForeignKey } from '../metadata/foreign-key';
+import { clearableColumns, columnsOf } from '../metadata/foreign-key';
+import type { ActiveList, Match, RowMatch } from '../pipeline/load/matches';
+import type { Row } from '../pipeline/load/row';
+import type { Planner } from '../pipeline/plan/planner';
+import type { Cell } from '../values/codec';
+import { sharesCells, ValueFault } from '../values/codec';
 
 /** A stored row, or as much of one as a key needs. */
 export interface Keyed {
@@ -14,7 +16,7 @@ export interface Keyed {
 
 /** A morph's id column need not have the type of the key that it holds. */
 export function convert(cell: Cell, from: Column, to: Column): Cell {
-  return cell === null || from.codec.family === to.codec.family ? cell : to.codec.read(cell);
+  return cell === null || sharesCells(from.codec, to.codec) ? cell : to.codec.read(cell);
 }
 
 /** What a key's own columns hold when it points at a stored row. */

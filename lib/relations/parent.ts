@@ -1,18 +1,22 @@
 import { faults } from '../api/messages';
 import { sameCell } from '../metadata/cells';
-import { clearableColumns, ForeignKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { Policy } from '../metadata/policy/policy';
-import { ParentEdge } from '../metadata/relation';
-import { ActiveList, isStoredMatch, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { Store } from '../pipeline/load/store';
-import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import { Planner } from '../pipeline/plan/planner';
-import { RowStates } from '../pipeline/result/row-states';
+import type { ForeignKey } from '../metadata/foreign-key';
+import { clearableColumns } from '../metadata/foreign-key';
+import type { Policies } from '../metadata/policy/policies';
+import type { Policy } from '../metadata/policy/policy';
+import type { ParentEdge } from '../metadata/relation';
+import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { isStoredMatch } from '../pipeline/load/matches';
+import type { Store } from '../pipeline/load/store';
+import type { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
+import type { Planner } from '../pipeline/plan/planner';
+import type { RowStates } from '../pipeline/result/row-states';
 import { groupBy } from '../util/collections';
-import { EdgeHandler, OtherParents } from './edge-handler';
+import type { OtherParents } from './edge-handler';
+import { EdgeHandler } from './edge-handler';
 import { convert, point, pointsAt } from './keys';
-import { Member, MemberRead, MemberRequest, Members, NO_MEMBERS } from './members';
+import type { Member, MemberRead, MemberRequest, Members } from './members';
+import { NO_MEMBERS } from './members';
 
 /** The parent holds the key: many-to-one, the owning side of a one-to-one, and morph-to. */
 export class ParentHandler extends EdgeHandler {
@@ -91,8 +95,9 @@ export class ParentHandler extends EdgeHandler {
     if (!policy.owned) return;
     if ((planner.placed(this.targetId).get(row) ?? owner.row) !== owner.row) planner.disagree(row, undefined, match);
     planner.place(this.targetId, row, owner.row);
-    if (row.stored && !isLinked)
+    if (row.stored && !isLinked) {
       planner.claims.push({ match, keyId: this.targetId, hasParent: otherParents.length > 0 });
+    }
   }
 
   /** A shared row is not given up: the parent only points elsewhere. */

@@ -1,8 +1,8 @@
 import type { Column } from '../../metadata/column';
 import type { Cell } from '../../values/codec';
 import { MISREAD_TEXT } from '../../values/key-codec';
-import { clientOptions } from '../../values/mysql-types';
 import { inSkippedHours, nearNumbers, withinDays } from '../misread';
+import { clientOptions } from './column-types';
 import { REPEATED, typeOf } from './columns';
 
 /** The character sets with characters that do not come back from Unicode as they were. */

@@ -1,4 +1,5 @@
-import { Operation, OPERATIONS, PolicyOptions, Strategy } from '../../api/options';
+import type { Operation, PolicyOptions, Strategy } from '../../api/options';
+import { OPERATIONS } from '../../api/options';
 
 /** What a payload may do to a row that it lists under one operation. */
 export interface Permissions {

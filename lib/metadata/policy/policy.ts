@@ -1,15 +1,18 @@
 import { mergeOptions } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
+import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
-import { Column } from '../column';
-import { Entity } from '../entity';
-import { clearableColumns, columnsOf, ForeignKey } from '../foreign-key';
-import { Relation } from '../relation';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
+import type { ForeignKey } from '../foreign-key';
+import { clearableColumns, columnsOf } from '../foreign-key';
+import type { Relation } from '../relation';
 import { propertyAt } from '../shape';
-import { operationsOf, Permissions, permissionsOf } from './permissions';
+import type { Permissions } from './permissions';
+import { operationsOf, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
-import { readScopes, Scope } from './scope';
+import type { Scope } from './scope';
+import { readScopes } from './scope';
 
 export interface NaturalKey {
   readonly columns: readonly Column[];
@@ -118,7 +121,7 @@ export class Policy {
     if (names === undefined) return [];
     if (!names.length) throw new SyncConfigError(`${this.source.where}, uniqueBy: a natural key needs a column.`);
     const columns = columnsNamed(this.entity, names, `${this.source.where}, uniqueBy`);
-    const unusable = columns.find(({ codec }) => codec.family === 'array' || codec.family === 'json');
+    const unusable = columns.find(({ codec }) => codec.isComposite);
     if (unusable) {
       throw new SyncConfigError(
         `${this.source.where}, uniqueBy: "${unusable.property}" is a list or JSON, and no key.`,
@@ -147,7 +150,7 @@ export class Policy {
     if (options.position === undefined || !relation?.many) return undefined;
     const holder = relation.junction?.junction ?? this.entity;
     const column = holder.column(options.position, `${source.where}, position`);
-    if (column.primary || !['integer', 'bigint', 'decimal', 'float'].includes(column.codec.family)) {
+    if (column.primary || !column.codec.isNumber) {
       throw new SyncConfigError(
         `${source.where}, position: "${column.property}" must be a number, and no primary key.`,
       );

@@ -1,10 +1,11 @@
 import { SyncConfigError } from '../../api/errors';
 import { toArray } from '../../util/collections';
 import { suggestion } from '../../util/suggestion';
-import { Column } from '../column';
-import { Entity } from '../entity';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
 import { columnsOf } from '../foreign-key';
-import { propertiesWithin, Property, propertyAt } from '../shape';
+import type { Property } from '../shape';
+import { propertiesWithin, propertyAt } from '../shape';
 
 type Names = string | readonly string[] | undefined;
 

@@ -1,15 +1,16 @@
 import { type FindOperator, InstanceChecker, IsNull } from 'typeorm';
 import { SyncConfigError } from '../../api/errors';
-import { PolicyOptions } from '../../api/options';
+import type { PolicyOptions } from '../../api/options';
 import { toArray } from '../../util/collections';
-import { getPath, isRecord, Properties } from '../../util/objects';
+import type { Properties } from '../../util/objects';
+import { getPath, isRecord } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { Cell } from '../../values/codec';
+import type { Cell } from '../../values/codec';
 import { tryParseCell } from '../cells';
-import { Column } from '../column';
-import { Entity } from '../entity';
-import { Relation } from '../relation';
-import { Shape } from '../shape';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
+import type { Relation } from '../relation';
+import type { Shape } from '../shape';
 
 /** The rows that a policy may see. */
 export interface Scope {
@@ -37,10 +38,6 @@ function holdsUndefined(value: unknown): boolean {
   if (value.type === 'raw') return Object.values(value.objectLiteralParameters ?? {}).some(holdsUndefined);
   return value.child ? holdsUndefined(value.child) : value.useParameter && holdsUndefined(value.value);
 }
-
-/** Any other JSON may be compared as text, in which the order of keys counts and letter case may not. */
-const canBeEquated = ({ codec, metadata, driver }: Column): boolean =>
-  codec.family !== 'json' || (driver.options.type === 'postgres' && metadata.type === 'jsonb');
 
 /** Reads one where object. TypeORM can drop a condition that it does not like, and here that would widen the scope. */
 class WhereReader {
@@ -111,7 +108,7 @@ class WhereReader {
     if (cell === undefined || (cell === null && value !== null)) {
       this.refuse(`has a value that "${column.property}" cannot hold`);
     }
-    if (cell !== null && !canBeEquated(column)) {
+    if (cell !== null && column.codec.lacksEquality) {
       this.refuse(`equates the JSON in "${column.property}", which this database cannot do reliably. Use Raw()`);
     }
     this.equalities.push([column, cell]);

@@ -1,11 +1,11 @@
 import type { QueryRunner } from 'typeorm';
-import { Column } from '../../metadata/column';
-import { Row } from '../../pipeline/load/row';
+import type { Column } from '../../metadata/column';
+import type { Row } from '../../pipeline/load/row';
 import { EditTracker } from '../../pipeline/result/edit-tracker';
 import { fillColumns, instanceAt, valueAt } from '../../pipeline/result/instances';
-import { RowStates } from '../../pipeline/result/row-states';
-import { Properties } from '../../util/objects';
-import { Cell } from '../../values/codec';
+import type { RowStates } from '../../pipeline/result/row-states';
+import type { Properties } from '../../util/objects';
+import type { Cell } from '../../values/codec';
 
 /** An entity that a fill returned, and what the caller has done to it since. */
 export class Tracked {

@@ -1,26 +1,29 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { Change } from '../../api/changes';
-import { CALL_RULES, checkOptions, mergeOptions, Rules, without } from '../../api/check-options';
+import type { Change } from '../../api/changes';
+import type { Rules } from '../../api/check-options';
+import { CALL_RULES, checkOptions, mergeOptions, without } from '../../api/check-options';
 import { SyncError } from '../../api/errors';
-import { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
-import { Entity } from '../../metadata/entity';
+import type { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
+import type { Entity } from '../../metadata/entity';
 import { Policies } from '../../metadata/policy/policies';
-import { Policy } from '../../metadata/policy/policy';
+import type { Policy } from '../../metadata/policy/policy';
 import { hasRow } from '../../pipeline/load/matches';
-import { Row } from '../../pipeline/load/row';
+import type { Row } from '../../pipeline/load/row';
 import { rowId } from '../../pipeline/load/row-ids';
-import { InputNode, ListInput } from '../../pipeline/parse/input-node';
+import type { InputNode, ListInput } from '../../pipeline/parse/input-node';
 import { parse } from '../../pipeline/parse/parser';
 import { reportOf } from '../../pipeline/result/changes';
 import { ResultGraph } from '../../pipeline/result/graph';
-import { RowStates } from '../../pipeline/result/row-states';
+import type { RowStates } from '../../pipeline/result/row-states';
 import { transact } from '../../pipeline/transact';
 import { append, getOrAdd } from '../../util/collections';
 import { snapshotOf } from '../../util/objects';
 import { untilAborted } from '../../util/until-aborted';
-import { AnyOptions, Call } from '../call';
-import { Fill, FillsRequest, lastFillOf, TrackedEntities } from './fills-request';
+import type { AnyOptions } from '../call';
+import { Call } from '../call';
+import type { Fill, TrackedEntities } from './fills-request';
+import { FillsRequest, lastFillOf } from './fills-request';
 import { Tracked } from './tracked';
 
 const AT_FLUSH = ['listeners', 'data', 'retries', 'isolation'];
@@ -141,8 +144,9 @@ export class Work implements UnitOfWork {
       if (plan.of(row).action !== 'insert') continue;
       const tracked = track(row);
       state.byNode.set(node, tracked);
-      if (!request.tracked.has(row))
+      if (!request.tracked.has(row)) {
         for (const name of [tracked, states.idOf(row) ?? tracked]) append(state.writers, name, fill);
+      }
     }
     const graph = new ResultGraph(states, {
       instantiate: (row) => track(row).instance,

@@ -1,11 +1,12 @@
 import { faults } from '../../api/messages';
 import { sameCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { scopedCell } from '../../metadata/policy/scope';
-import { Issue, issueAt } from '../issues';
-import { ActiveList, RowMatch } from '../load/matches';
+import type { Issue } from '../issues';
+import { issueAt } from '../issues';
+import type { ActiveList, RowMatch } from '../load/matches';
 import { changedLists } from '../plan/compute-changes';
-import { Plan } from '../plan/plan';
+import type { Plan } from '../plan/plan';
 
 /** A row must not leave its scope, nor be created outside it. */
 function scopeIssue(plan: Plan, match: RowMatch): Issue[] {

@@ -1,7 +1,8 @@
-import { CallOptions } from '../../api/options';
-import { Entity } from '../../metadata/entity';
+import type { CallOptions } from '../../api/options';
+import type { Entity } from '../../metadata/entity';
 import { setColumn } from '../result/instances';
-import { Sent, sentValue } from '../result/sent-values';
+import type { Sent } from '../result/sent-values';
+import { sentValue } from '../result/sent-values';
 import { ruledShapes, validatorOptions } from './rules';
 
 /** Whether a stored row's validators surely find nothing wrong with what was sent for it. */

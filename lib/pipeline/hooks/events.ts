@@ -1,24 +1,29 @@
-import { BeforeSyncEvent, SyncEventChange } from '../../api/changes';
-import { CallOptions } from '../../api/options';
-import { Session } from '../../database/session';
+import type { BeforeSyncEvent, SyncEventChange } from '../../api/changes';
+import type { CallOptions } from '../../api/options';
+import type { Session } from '../../database/session';
 import { nestedCallsEnded } from '../../database/transactions/mutex';
-import { Entity } from '../../metadata/entity';
+import type { Entity } from '../../metadata/entity';
 import { groupBy } from '../../util/collections';
-import { getPath, Properties } from '../../util/objects';
+import type { Properties } from '../../util/objects';
+import { getPath } from '../../util/objects';
+import { broadcasterOf } from '../../util/typeorm-internals';
 import { checkChanges } from '../check/check-changes';
 import { refuseIfAny } from '../issues';
-import { Row } from '../load/row';
-import { ChangeSet } from '../plan/change-set';
+import type { Row } from '../load/row';
+import type { ChangeSet } from '../plan/change-set';
 import { isHeldBack } from '../plan/columns';
-import { Plan } from '../plan/plan';
-import { revise, Revision } from '../plan/revise';
-import { describeChanges, DescribedChange } from '../result/changes';
+import type { Plan } from '../plan/plan';
+import type { Revision } from '../plan/revise';
+import { revise } from '../plan/revise';
+import type { DescribedChange } from '../result/changes';
+import { describeChanges } from '../result/changes';
 import { storedInstance } from '../result/instances';
 import { RowStates } from '../result/row-states';
 import { isSameValue } from '../result/sent-values';
 import { HookCalls } from './hook-calls';
 import { HookEntities } from './hook-entities';
-import { Hooks, Subscriber, subscribersOf } from './hooks';
+import type { Subscriber } from './hooks';
+import { Hooks, subscribersOf } from './hooks';
 import { withDependents } from './skipped-rows';
 
 /** TypeORM's name for each action, in the order in which `save()` tells of them. */
@@ -89,7 +94,7 @@ export class Events {
       plan = revisedByHooks(plan, { ...this.entities?.edits() });
     }
     // A hook may have swallowed a failure. Where that ends the transaction, the first write shows it.
-    const writeWillShow = this.session.dialect.failureEndsTransaction && plan.changes.length > 0;
+    const writeWillShow = this.session.dialect.adapter.failureEndsTransaction && plan.changes.length > 0;
     if (plan !== given && !writeWillShow) await this.session.checkAlive();
     return plan;
   }
@@ -135,7 +140,7 @@ export class Events {
         if (!isDue || !this.hooks.of(entity).has(`${when}${event}`)) continue;
         const given = argumentsFor(entities, changeSet, event) as [Properties];
         await this.calls.run(`${when}${event}`, entity, () =>
-          runner.broadcaster.broadcast(name, entity.metadata, ...given),
+          broadcasterOf(runner).broadcast(name, entity.metadata, ...given),
         );
         fired = true;
       }

@@ -1,13 +1,15 @@
 import type { QueryRunner } from 'typeorm';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Relation } from '../../metadata/relation';
+import type { Column } from '../../metadata/column';
+import type { Entity } from '../../metadata/entity';
+import type { ForeignKey } from '../../metadata/foreign-key';
+import type { Relation } from '../../metadata/relation';
 import { pointsAt } from '../../relations/keys';
 import { getOrAdd, groupBy, NONE } from '../../util/collections';
-import { copyOf, getPath, isRecord, Properties } from '../../util/objects';
-import { Match } from '../load/matches';
-import { Row } from '../load/row';
+import type { Properties } from '../../util/objects';
+import { copyOf, getPath, isRecord } from '../../util/objects';
+import { broadcasterOf } from '../../util/typeorm-internals';
+import type { Match } from '../load/matches';
+import type { Row } from '../load/row';
 import { Edits } from '../plan/revise';
 import { EditTracker } from '../result/edit-tracker';
 import {
@@ -23,7 +25,7 @@ import {
   valueAt,
 } from '../result/instances';
 import { Membership } from '../result/membership';
-import { RowStates } from '../result/row-states';
+import type { RowStates } from '../result/row-states';
 import { sentValue } from '../result/sent-values';
 
 interface ToOne {
@@ -81,19 +83,20 @@ export class HookEntities {
     for (const [{ metadata }, own] of groupBy(unloaded, (row) => row.entity)) {
       const pairs = own.map((row) => [storedInstance(row, this.runner), storedInstance(row, this.runner)]);
       own.forEach((row, at) => this.loaded.set(row, pairs[at]));
-      await this.runner.broadcaster.broadcast('Load', metadata, pairs.flat());
+      await broadcasterOf(this.runner).broadcast('Load', metadata, pairs.flat());
     }
   }
 
   databaseEntity(row: Row): Properties {
     return getOrAdd(this.databaseEntities, row, () => {
       const instance = this.loaded.get(row)?.[1] ?? storedInstance(row, this.runner);
-      for (const { relation, key } of toOnesOf(row))
+      for (const { relation, key } of toOnesOf(row)) {
         setRelation(
           instance,
           relation,
           keyObject(key, (column) => storedValue(row, column)),
         );
+      }
       return instance;
     });
   }
@@ -149,18 +152,21 @@ export class HookEntities {
     const loaded = this.loaded.get(row)?.[0];
     const isWritten = states.written(row) !== undefined;
     const instance = loaded ?? instanceAt(states, row, 'draft', this.runner);
-    for (const { path } of changeSet?.mentions.flatMap(({ node }) => node.embedded) ?? NONE)
+    for (const { path } of changeSet?.mentions.flatMap(({ node }) => node.embedded) ?? NONE) {
       embeddedIn(instance, row.entity, path);
+    }
     for (const column of row.entity.columns) {
       const value = changeSet?.values[column.index];
       if (column.virtual || (value === undefined && !(loaded && isWritten))) continue;
       const source = isWritten ? undefined : changeSet?.sourceOf(column);
       if (source && source.cells[column.index] === value) setColumn(instance, column, sentValue(source, column));
-      else if (loaded && (value !== undefined || column.role))
+      else if (loaded && (value !== undefined || column.role)) {
         setColumn(instance, column, valueAt(states, row, column, 'draft'));
+      }
     }
-    for (const [name, value] of changeSet?.extras ?? NONE)
+    for (const [name, value] of changeSet?.extras ?? NONE) {
       setProperty(instance, row.entity, name.split('.'), copyOf(value));
+    }
     return instance;
   }
 

@@ -1,9 +1,11 @@
 import type { EntitySubscriberInterface } from 'typeorm';
-import { BeforeSyncEvent } from '../../api/changes';
-import { CallOptions, Hook, HOOKS } from '../../api/options';
-import { Entity } from '../../metadata/entity';
+import type { BeforeSyncEvent } from '../../api/changes';
+import type { CallOptions, Hook } from '../../api/options';
+import { HOOKS } from '../../api/options';
+import type { Entity } from '../../metadata/entity';
 import { getOrAdd } from '../../util/collections';
 import { extendsClass } from '../../util/objects';
+import { listenersOf } from '../../util/typeorm-internals';
 
 export type Subscriber = EntitySubscriberInterface &
   Partial<Record<'beforeSync' | 'afterSync', (event: BeforeSyncEvent) => unknown>>;
@@ -31,14 +33,15 @@ export class Hooks {
   /** After-load hooks run only in a call that allows every hook. */
   watchesLoads(entity: Entity): boolean {
     if (this.allowed !== HOOKS) return false;
-    return entity.metadata.afterLoadListeners.length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
+    return (
+      listenersOf(entity.metadata, 'afterLoad').length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad)
+    );
   }
 
   private readonly find = (entity: Entity): Set<Hook> => {
     const subscribers = subscribersOf(entity);
-    const listeners = entity.metadata as unknown as Record<string, unknown[] | undefined>;
     const isHeard = (hook: Hook): unknown =>
-      listeners[`${hook}Listeners`]?.length || subscribers.some((subscriber) => subscriber[hook]);
+      listenersOf(entity.metadata, hook).length || subscribers.some((subscriber) => subscriber[hook]);
     return new Set(this.allowed.filter(isHeard));
   };
 }

@@ -1,7 +1,7 @@
 import { append, NONE } from '../../util/collections';
-import { Row } from '../load/row';
+import type { Row } from '../load/row';
 import { dependenciesOf } from '../order/dependencies';
-import { Plan } from '../plan/plan';
+import type { Plan } from '../plan/plan';
 
 /** For each changed row, the rows whose changes make no sense, or would lose data, without its own. */
 function dependentsOf(plan: Plan): Map<Row, Row[]> {
@@ -10,8 +10,9 @@ function dependentsOf(plan: Plan): Map<Row, Row[]> {
   for (const { row, origin, others } of plan.changes) {
     for (const { list } of [origin, ...others].filter(({ operation }) => operation === 'release')) {
       // What a row owns goes only if the row does, and the row is deleted only if that goes.
-      for (let at = list; at.form === 'removal' && at.owner?.row; at = at.owner.list)
+      for (let at = list; at.form === 'removal' && at.owner?.row; at = at.owner.list) {
         append(dependents, at.owner.row, row);
+      }
       const owner = list.form === 'removal' ? list.owner?.row : undefined;
       if (owner && plan.of(owner).action === 'remove') append(dependents, row, owner);
       // A to-one's old row goes only if the new one comes.

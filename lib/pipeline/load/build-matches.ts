@@ -1,12 +1,14 @@
-import { Fault } from '../../api/messages';
-import { Column } from '../../metadata/column';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Members } from '../../relations/members';
-import { Mutable } from '../../util/mutable';
-import { Cell } from '../../values/codec';
-import { InputNode, ListInput, listInput } from '../parse/input-node';
-import { ActiveList, Match, MatchedList, RowMatch } from './matches';
-import { Row } from './row';
+import type { Fault } from '../../api/messages';
+import type { Column } from '../../metadata/column';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Members } from '../../relations/members';
+import type { Mutable } from '../../util/mutable';
+import type { Cell } from '../../values/codec';
+import type { InputNode, ListInput } from '../parse/input-node';
+import { listInput } from '../parse/input-node';
+import type { ActiveList, RowMatch } from './matches';
+import { Match, MatchedList } from './matches';
+import type { Row } from './row';
 
 /** Gives lists of the input a match for each node, numbered in input order. None has a row yet. */
 export class MatchBuilder {

@@ -1,19 +1,23 @@
 import { faults } from '../../api/messages';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
-import { Policies } from '../../metadata/policy/policies';
-import { HeldPolicy, isHeld, Policy } from '../../metadata/policy/policy';
+import type { Policies } from '../../metadata/policy/policies';
+import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
+import { isHeld } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { Cell } from '../../values/codec';
-import { emptyNode, InputNode } from '../parse/input-node';
+import type { Mutable } from '../../util/mutable';
+import type { Cell } from '../../values/codec';
+import { sharesCells } from '../../values/codec';
+import type { InputNode } from '../parse/input-node';
+import { emptyNode } from '../parse/input-node';
 import { morphTypesOf } from '../parse/parse-relation';
 import { valueFault } from '../parse/value-faults';
 import { isUnchanged } from '../plan/compute-changes';
 import { addFault, listOf, setCell } from './build-matches';
 import { isCell, keyPart } from './key-values';
-import { ActiveList, Match, pathOf, RowMatch } from './matches';
+import type { ActiveList, Match, RowMatch } from './matches';
+import { pathOf } from './matches';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
 export function relationsWithKeyColumns(policies: Policies, policy: Policy): HeldPolicy[][] {
@@ -37,7 +41,7 @@ function targetNodes(
   const key = new Array<Cell | undefined>(policy.entity.table.columns.length);
   try {
     policy.heldKey.references.forEach(({ index, codec }, at) => {
-      key[index] = codec.family === columns[at].codec.family ? cells[at] : codec.parse(cells[at], 0);
+      key[index] = sharesCells(codec, columns[at].codec) ? cells[at] : codec.parse(cells[at], 0);
     });
   } catch (thrown) {
     return void addFault(
@@ -77,8 +81,9 @@ function listKey(match: Mutable<RowMatch>, variants: readonly HeldPolicy[]): rea
   if (!parts.every(isCell)) {
     const type = key.type && match.cells[key.type.column.index];
     const types = morphTypesOf(variants);
-    if (key.type && type !== null && !types.includes(type as string))
+    if (key.type && type !== null && !types.includes(type as string)) {
       addFault(match, faults.unknownType(types), key.type.column.property);
+    }
     return NONE;
   }
   const named = own.length ? own : sent;

@@ -1,12 +1,14 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { JunctionEdge } from '../../metadata/relation';
+import type { KeyId } from '../../metadata/cells';
+import { keyId } from '../../metadata/cells';
+import type { JunctionEdge } from '../../metadata/relation';
 import { referenceCells } from '../../relations/keys';
 import { getOrAdd } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { isCell } from './key-values';
-import { ActiveList, hasRow, isActive, Match, MatchedList } from './matches';
-import { Row } from './row';
-import { Store } from './store';
+import type { ActiveList, Match, MatchedList } from './matches';
+import { hasRow, isActive } from './matches';
+import type { Row } from './row';
+import type { Store } from './store';
 
 /** Finds the junction row between a parent and each row that it lists, or makes a new one. */
 export class LinkFinder {

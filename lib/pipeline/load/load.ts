@@ -1,24 +1,27 @@
-import { Policies } from '../../metadata/policy/policies';
-import { HeldPolicy, Policy } from '../../metadata/policy/policy';
-import { OtherParents } from '../../relations/edge-handler';
+import type { Policies } from '../../metadata/policy/policies';
+import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
+import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
-import { Members } from '../../relations/members';
+import type { Members } from '../../relations/members';
 import { gather, groupBy, NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { RefusedMoves } from '../plan/moves';
+import type { Mutable } from '../../util/mutable';
+import type { RefusedMoves } from '../plan/moves';
 import { readMembers, requestFor } from '../read/read-members';
-import { PipelineRequest } from '../request';
+import type { PipelineRequest } from '../request';
 import { MatchBuilder, setCell } from './build-matches';
-import { canonicalize, SentCell } from './canonicalize';
+import type { SentCell } from './canonicalize';
+import { canonicalize } from './canonicalize';
 import { readHiddenPositions } from './hidden-positions';
 import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
 import { Matcher } from './matcher';
-import { ActiveList, hasRow, Match, MatchedList, RelationList } from './matches';
-import { EarlyMembers, readWithRoots } from './read-with-roots';
+import type { ActiveList, Match, MatchedList, RelationList } from './matches';
+import { hasRow } from './matches';
+import type { EarlyMembers } from './read-with-roots';
+import { readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
 import { applyKeySetters, applySetters } from './setters';
-import { Store } from './store';
+import type { Store } from './store';
 import { matchBesideThrough } from './through';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */

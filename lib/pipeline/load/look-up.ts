@@ -1,14 +1,16 @@
-import { Key, KeyId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
-import { NaturalKey, Policy } from '../../metadata/policy/policy';
+import type { Key, KeyId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { ForeignKey } from '../../metadata/foreign-key';
+import { columnsOf } from '../../metadata/foreign-key';
+import type { NaturalKey, Policy } from '../../metadata/policy/policy';
 import { addNew, append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { lookOf } from '../../values/text';
-import { idWithin, isCell, keyPart, KeyValue } from './key-values';
-import { Match, MatchedList } from './matches';
-import { Row, StoredRow } from './row';
-import { Store } from './store';
+import type { Cell } from '../../values/codec';
+import { roughCollationKey } from '../../values/text';
+import type { KeyValue } from './key-values';
+import { idWithin, isCell, keyPart } from './key-values';
+import type { Match, MatchedList } from './matches';
+import type { Row, StoredRow } from './row';
+import type { Store } from './store';
 
 /** A shared row is locked only where more than its own columns depend on what is read. */
 function needsLock({ policy, permissions, lists, cells }: Match): boolean {
@@ -80,13 +82,13 @@ export class LookUp {
   private resemblesMember({ match: { list }, cells }: KeyValue): boolean {
     const { columns } = this.key;
     const { rows } = list.members;
-    if (!rows.length || !columns.some(({ codec }) => codec.family === 'text')) return false;
+    if (!rows.length || !columns.some(({ codec }) => codec.isText)) return false;
     const rough = getOrAdd(
       this.roughMembers,
       list,
-      () => new Set(rows.map((row) => lookOf(row.storedCells(columns).join()))),
+      () => new Set(rows.map((row) => roughCollationKey(row.storedCells(columns).join()))),
     );
-    return rough.has(lookOf(cells.join()));
+    return rough.has(roughCollationKey(cells.join()));
   }
 
   private indexMembers(): Map<KeyId, StoredRow[]> {

@@ -1,20 +1,25 @@
-import { Fault, faults } from '../../api/messages';
-import { Column, describeColumns, hasDefault } from '../../metadata/column';
-import { NaturalKey, Policy } from '../../metadata/policy/policy';
+import type { Fault } from '../../api/messages';
+import { faults } from '../../api/messages';
+import type { Column } from '../../metadata/column';
+import { describeColumns, hasDefault } from '../../metadata/column';
+import type { NaturalKey, Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
+import type { Table } from '../../metadata/table';
 import { groupBy, NONE, sameItems } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { hasZeroId } from '../parse/input-node';
-import { RefusedMoves } from '../plan/moves';
+import type { RefusedMoves } from '../plan/moves';
 import { addFault, setCell } from './build-matches';
-import { keyPart, keyPartsOf, KeyValue, keyValueOf } from './key-values';
+import type { KeyValue } from './key-values';
+import { keyPart, keyPartsOf, keyValueOf } from './key-values';
 import { LookUp } from './look-up';
-import { hasRow, Match, RowMatch } from './matches';
-import { NewRows, Unmatched } from './new-rows';
-import { Row, StoredRow } from './row';
+import type { Match, RowMatch } from './matches';
+import { hasRow } from './matches';
+import type { Unmatched } from './new-rows';
+import { NewRows } from './new-rows';
+import type { Row, StoredRow } from './row';
 import { RowFinder } from './row-finder';
-import { Store } from './store';
+import type { Store } from './store';
 
 const isByKey = (match: Match): boolean => match.list.form === 'key';
 
@@ -34,8 +39,9 @@ function isBareLink(match: Match): boolean {
     lists.length ||
     node.setters.length ||
     table.columns.some((column) => !column.primary && isSent(column))
-  )
+  ) {
     return false;
+  }
   const isLacking = (column: Column): boolean =>
     !column.nullable && !hasDefault(column) && keyPart(match, column) === undefined;
   return table.primary.some(isSent) && columns.some(isLacking);
@@ -68,9 +74,11 @@ export class Matcher {
       if (policy.hasKeyParts) await this.matchKeyParts(group);
       const joinKey = joinKeyOf(policy);
       if (!joinKey) await this.matchGroup(policy, policy.keys, group);
-      else
-        for (const [byKey, part] of groupBy(group, isByKey))
+      else {
+        for (const [byKey, part] of groupBy(group, isByKey)) {
           await this.matchGroup(policy, byKey ? [joinKey] : policy.keys, part);
+        }
+      }
     }
   }
 
@@ -114,16 +122,18 @@ export class Matcher {
     }
     const { increment } = policy.entity.table;
     const unmatched = pending.filter(({ row }) => !row);
-    for (const match of unmatched)
+    for (const match of unmatched) {
       if (increment && hasZeroId(policy, match.cells)) setCell(match, increment, undefined);
+    }
     const open = unmatched
       .map((match) => ({ match, values: keys.map((key) => valueUnder(match, key)) }))
       .filter((one) => this.needsOwnRow(one));
     await this.findTakenKeys(policy, open);
     const free = open.filter(({ match }) => !match.isKeyTaken);
     await this.newRows.assign(keys, free);
-    for (const { match, values } of free)
+    for (const { match, values } of free) {
       if (hasRow(match) && !match.row.stored) this.decideCreation(match, values.some(Boolean));
+    }
     this.newRows.noteSameObjects(matches);
   }
 

@@ -1,20 +1,14 @@
-import { Column } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Permissions } from '../../metadata/policy/permissions';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Members, NO_MEMBERS } from '../../relations/members';
+import type { Column } from '../../metadata/column';
+import type { ForeignKey } from '../../metadata/foreign-key';
+import type { Permissions } from '../../metadata/policy/permissions';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Members } from '../../relations/members';
+import { NO_MEMBERS } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import {
-  InputNode,
-  ListForm,
-  ListInput,
-  nestingKeysOf,
-  NodeOperation,
-  permissionsOfNode,
-  SetterValue,
-} from '../parse/input-node';
+import type { InputNode, ListForm, ListInput, NodeOperation, SetterValue } from '../parse/input-node';
+import { nestingKeysOf, permissionsOfNode } from '../parse/input-node';
 import { joinPath, pathStep } from '../parse/paths';
-import { Row, StoredRow } from './row';
+import type { Row, StoredRow } from './row';
 
 /** An input node, with the row that it names and whatever else loading has found out about it. */
 export class Match {

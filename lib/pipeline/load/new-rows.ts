@@ -1,15 +1,17 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { NaturalKey } from '../../metadata/policy/policy';
-import { Table } from '../../metadata/table';
+import type { KeyId } from '../../metadata/cells';
+import { keyId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { NaturalKey } from '../../metadata/policy/policy';
+import type { Table } from '../../metadata/table';
 import { getOrAdd, newMap, NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { Cell } from '../../values/codec';
+import type { Mutable } from '../../util/mutable';
+import type { Cell } from '../../values/codec';
 import { setCell } from './build-matches';
-import { idWithin, KeyValue } from './key-values';
-import { Match } from './matches';
-import { Row } from './row';
-import { Store } from './store';
+import type { KeyValue } from './key-values';
+import { idWithin } from './key-values';
+import type { Match } from './matches';
+import type { Row } from './row';
+import type { Store } from './store';
 
 /** A match that found no stored row, with its value for each key. */
 export interface Unmatched {
@@ -53,12 +55,13 @@ export class NewRows {
     const { policy } = unmatched[0].match;
     const { entity } = policy;
     const indexes = keys.map((key) => this.index(entity.table, key));
-    for (const [at, key] of keys.entries())
+    for (const [at, key] of keys.entries()) {
       await this.learnSpellings(
         entity.table,
         key,
         unmatched.map(({ values }) => values[at]),
       );
+    }
     // Those with the most keys go first, since they tie together those that each have only one of them.
     const count = ({ values }: Unmatched): number => values.filter(Boolean).length;
     for (const { match, values } of keys.length > 1 ? unmatched.toSorted((a, b) => count(b) - count(a)) : unmatched) {
@@ -104,7 +107,7 @@ export class NewRows {
       );
       if (!fresh.size) continue;
       const texts = [...new Set(known.values()), ...fresh];
-      const first = texts.length > 1 ? await dialect.firstEqual(run, table, column, texts as string[]) : [0];
+      const first = texts.length > 1 ? await dialect.reads.firstEqual(run, table, column, texts as string[]) : [0];
       texts.forEach((text, index) => known.set(text, texts[first[index]]));
     }
   }

@@ -1,7 +1,8 @@
 import { addNew, getOrAdd, NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { signatureOf } from '../parse/signature';
-import { ActiveList, rootOf } from './matches';
+import type { ActiveList } from './matches';
+import { rootOf } from './matches';
 import { RowMap } from './row-map';
 
 /** A row that is named twice, with the same keyless children, must get them once. */

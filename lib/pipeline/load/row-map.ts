@@ -1,4 +1,4 @@
-import { Row } from './row';
+import type { Row } from './row';
 
 /** A map for the rows of one call. Their numbers are dense, so an array serves, and is much cheaper than a `Map`. */
 export class RowMap<Value> {

@@ -1,18 +1,20 @@
 import { faults } from '../../api/messages';
 import { parseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
+import type { Column } from '../../metadata/column';
+import type { Entity } from '../../metadata/entity';
 import { propertyAt } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { copyOf, getPath, Properties } from '../../util/objects';
-import { SetterValue } from '../parse/input-node';
+import type { Mutable } from '../../util/mutable';
+import type { Properties } from '../../util/objects';
+import { copyOf, getPath } from '../../util/objects';
+import type { SetterValue } from '../parse/input-node';
 import { valueFault } from '../parse/value-faults';
 import { EditTracker } from '../result/edit-tracker';
 import { embeddedIn, setColumn, setProperty, storedInstance } from '../result/instances';
 import { isSameValue, sentValue } from '../result/sent-values';
 import { addFault, setCell } from './build-matches';
-import { Match, pathOf, RowMatch } from './matches';
+import type { RowMatch } from './matches';
+import { Match, pathOf } from './matches';
 
 // A setter may read the row's other columns, as `set active(on)` does with a bit mask, so it runs once the row is loaded.
 // The columns that it writes then count as sent, and so are guarded, validated and compared like any other.
@@ -68,8 +70,9 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
   const hidesValue =
     !edits.length && !extras.size && (shown === undefined || !isSameValue(readProperty(instance, path), shown));
   if (hidesValue) extras.set(path.join('.'), value);
-  if (extras.size && setter.isPermitted && !setter.isExcluded)
+  if (extras.size && setter.isPermitted && !setter.isExcluded) {
     match.extras = new Map([...(match.extras ?? []), ...extras]);
+  }
 }
 
 function runSetters(match: Mutable<Match>, entity: Entity, instance: Properties, isStored: boolean): void {
@@ -91,8 +94,9 @@ export function applyKeySetters(match: Mutable<Match>): void {
   const trial = new Match(match.node, match.list, match.order);
   runSetters(trial, entity, entity.instantiate(), false);
   for (const [column, setter] of trial.setBy ?? NONE) {
-    if (keyColumns.has(column) && match.cells[column.index] === undefined)
+    if (keyColumns.has(column) && match.cells[column.index] === undefined) {
       takeColumn(match, column, trial.given[column.index], setter);
+    }
   }
 }
 

@@ -1,18 +1,21 @@
-import { Session } from '../../database/session';
-import { Linked, Selection } from '../../database/statement';
-import { Key, KeyId, keyId, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
-import { Policy } from '../../metadata/policy/policy';
+import type { Session } from '../../database/session';
+import type { Linked, Selection } from '../../database/statement';
+import type { Key, KeyId, StoredRecord } from '../../metadata/cells';
+import { keyId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Entity } from '../../metadata/entity';
+import type { ForeignKey } from '../../metadata/foreign-key';
+import { columnsOf } from '../../metadata/foreign-key';
+import type { Policy } from '../../metadata/policy/policy';
 import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
-import { cellsPointedAt, cellsPointingAt, Keyed } from '../../relations/keys';
+import type { Table } from '../../metadata/table';
+import type { Keyed } from '../../relations/keys';
+import { cellsPointedAt, cellsPointingAt } from '../../relations/keys';
 import { getOrAdd, groupBy } from '../../util/collections';
-import { Cell } from '../../values/codec';
+import type { Cell } from '../../values/codec';
 import { StatementLog } from '../statement-log';
 import { IdentityMap } from './identity-map';
-import { Row, StoredRow } from './row';
+import type { Row, StoredRow } from './row';
 
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;
@@ -33,7 +36,7 @@ export class Store {
   ) {}
 
   get canFindLinked(): boolean {
-    return this.session.dialect.findLinked !== undefined;
+    return this.session.dialect.reads.findLinked !== undefined;
   }
 
   /** For reading the same rows afresh. */
@@ -59,7 +62,7 @@ export class Store {
       const equalities = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
       const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...equalities] };
       const rest = indexes.map((index) => (nulls ? keys[index].filter((cell) => cell !== null) : keys[index]));
-      for (const record of filled.length ? await dialect.find(run, { ...selection, scope }, filled, rest) : []) {
+      for (const record of filled.length ? await dialect.reads.find(run, { ...selection, scope }, filled, rest) : []) {
         found[indexes[record.n]].push(this.adopt(within, selection, record));
       }
     }
@@ -108,7 +111,7 @@ export class Store {
   async findLinked(policy: Policy, linked: Linked): Promise<StoredRow[]> {
     const { dialect, run } = this.session;
     const selection = this.selection(policy, false);
-    const records = (await dialect.findLinked?.(run, selection, linked)) ?? [];
+    const records = (await dialect.reads.findLinked?.(run, selection, linked)) ?? [];
     return records.map((record) => this.adopt(policy, selection, record));
   }
 
@@ -117,7 +120,7 @@ export class Store {
     const { dialect, run } = this.session;
     const selection = this.selection(policy, true);
     if (this.locks) await this.session.lockScope(policy);
-    return (await dialect.scan(run, selection)).map((record) => this.adopt(policy, selection, record));
+    return (await dialect.reads.scan(run, selection)).map((record) => this.adopt(policy, selection, record));
   }
 
   /** Whether a row that was read earlier is known to be in a policy's scope. */

@@ -1,10 +1,12 @@
 import { NONE } from '../../util/collections';
-import { ChangeSet } from '../plan/change-set';
-import { Plan } from '../plan/plan';
-import { dependenciesOf, Dependency } from './dependencies';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
+import type { ChangeSet } from '../plan/change-set';
+import type { Plan } from '../plan/plan';
+import type { Dependency } from './dependencies';
+import { dependenciesOf } from './dependencies';
+import type { TaskGroup } from './groups';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './groups';
 import { Scheduler } from './scheduler';
-import { Step, Task } from './steps';
+import type { Step, Task } from './steps';
 
 interface WholeGroup extends TaskGroup {
   readonly tasks: Task[];
@@ -18,8 +20,9 @@ function inWholeGroups(changes: readonly ChangeSet[], dependencies: readonly Dep
   const open: WholeGroup[] = [];
   const groupOf = (changeSet: ChangeSet): WholeGroup =>
     groupIn(open, stepKindOf(changeSet), changeSet.row.table, emptyGroup);
-  for (const changeSet of changes)
+  for (const changeSet of changes) {
     groupOf(changeSet).tasks.push({ kind: stepKindOf(changeSet), changeSet, columns: NONE });
+  }
   for (const { first, later } of dependencies) groupOf(later).waitsFor.add(groupOf(first));
   open.sort(byPriority);
   const steps: Step[] = [];

@@ -1,12 +1,10 @@
-import { Column } from '../../metadata/column';
-import { UniqueIndex } from '../../metadata/unique-index';
-import { Row } from '../load/row';
-import { ChangeSet } from '../plan/change-set';
+import type { Column } from '../../metadata/column';
+import type { UniqueIndex } from '../../metadata/unique-index';
+import { hasSpareValues } from '../../values/codec';
+import type { Row } from '../load/row';
+import type { ChangeSet } from '../plan/change-set';
 
-const WITH_SPARE_VALUES = ['integer', 'bigint', 'decimal', 'float', 'text', 'uuid', 'date', 'timestamp', 'time'];
-
-const hasSpare = ({ codec, metadata }: Column): boolean =>
-  WITH_SPARE_VALUES.includes(codec.family) && !metadata.referencedColumn;
+const hasSpare = ({ codec, metadata }: Column): boolean => hasSpareValues(codec) && !metadata.referencedColumn;
 
 /** Whether a check constraint names the column, and so might refuse a temporary value. */
 export function isChecked({ table }: Row, column: Column): boolean {

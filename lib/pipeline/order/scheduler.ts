@@ -1,17 +1,18 @@
 import { faults } from '../../api/messages';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { clearableColumns } from '../../metadata/foreign-key';
-import { Table } from '../../metadata/table';
+import type { Table } from '../../metadata/table';
 import { getOrAdd, newMap } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { issueAt, Refusal } from '../issues';
-import { MatchedList } from '../load/matches';
-import { ChangeSet } from '../plan/change-set';
-import { Plan } from '../plan/plan';
-import { Dependency } from './dependencies';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
+import type { MatchedList } from '../load/matches';
+import type { ChangeSet } from '../plan/change-set';
+import type { Plan } from '../plan/plan';
+import type { Dependency } from './dependencies';
+import type { TaskGroup } from './groups';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './groups';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import { Step, StepKind, Task } from './steps';
+import type { Step, StepKind, Task } from './steps';
 
 interface PendingTask extends Mutable<Task> {
   readonly group: TaskQueue;
@@ -185,8 +186,9 @@ export class Scheduler {
     const { first, later, reason } = wait;
     if (wait.over || reason?.kind !== 'target' || later.kind === 'finish') return false;
     const columns = reason.columns.filter(({ nullable }) => nullable);
-    if (!columns.length || (isOptional && columns.some((column) => isChecked(later.changeSet.row, column))))
+    if (!columns.length || (isOptional && columns.some((column) => isChecked(later.changeSet.row, column)))) {
       return false;
+    }
     if (!later.finish) {
       later.finish = this.add('finish', later.changeSet);
       this.wait(later, later.finish);

@@ -1,34 +1,32 @@
 import { types } from 'node:util';
 import { SyncConfigError } from '../../api/errors';
-import { Fault, faults } from '../../api/messages';
+import type { Fault } from '../../api/messages';
+import { faults } from '../../api/messages';
 import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
-import { Column, describeColumns } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Column } from '../../metadata/column';
+import { describeColumns } from '../../metadata/column';
+import type { ForeignKey } from '../../metadata/foreign-key';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { scopedCell } from '../../metadata/policy/scope';
-import { Relation } from '../../metadata/relation';
-import { propertiesWithin, Property, Shape } from '../../metadata/shape';
+import type { Relation } from '../../metadata/relation';
+import type { Property, Shape } from '../../metadata/shape';
+import { propertiesWithin } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { copyOf, extendsClass, getPath, isPlain, isRecord, Properties } from '../../util/objects';
+import type { Mutable } from '../../util/mutable';
+import type { Properties } from '../../util/objects';
+import { copyOf, extendsClass, getPath, isPlain, isRecord } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { Cell, DepthFault, ValueFault } from '../../values/codec';
-import {
-  emptyNode,
-  hasZeroId,
-  InputNode,
-  ListInput,
-  listInput,
-  nestingKeysOf,
-  permissionsOfNode,
-  RelationInput,
-} from './input-node';
+import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
+import type { Cell } from '../../values/codec';
+import { DepthFault, ValueFault } from '../../values/codec';
+import type { InputNode, ListInput, RelationInput } from './input-node';
+import { emptyNode, hasZeroId, listInput, nestingKeysOf, permissionsOfNode } from './input-node';
 import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
-import { Parser, RowCount } from './parser';
+import type { Parser, RowCount } from './parser';
 import { errorAt, joinPath, pathStep } from './paths';
-import { ObjectVisit } from './same-objects';
+import type { ObjectVisit } from './same-objects';
 import { transformsOf } from './transforms';
 import { valueFault } from './value-faults';
 
@@ -37,7 +35,7 @@ function valuesOf(shape: Shape, instance: Properties, isEntity: boolean): Proper
   const values = { ...instance };
   for (const [name, property] of shape.properties) {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
-      const promise = instance[`__promise_${name}__`];
+      const promise = instance[lazyKeysOf(name).promise];
       if (types.isPromise(promise)) values[name] = promise;
     } else if (property.kind === 'derived' || (property.kind === 'setter' && isEntity)) continue;
     else if (!Object.hasOwn(instance, name) && name in instance) values[name] = instance[name];
@@ -190,8 +188,9 @@ export class NodeParser {
     if (
       ignored.size &&
       ignored.has(property?.kind === 'relation' ? property.relation.name : [...shape.path, name].join('.'))
-    )
+    ) {
       return true;
+    }
     return this.keysOnly && (!property || (property.kind === 'column' && !this.namesRow(property.column)));
   }
 
@@ -264,8 +263,7 @@ export class NodeParser {
     if (isExcluded) node.excluded = [...node.excluded, column];
     const isTransformers = column.transformers.length > 0;
     if (isTransformers && node.policy.keyColumns.has(column)) checkRepeatable(node.policy, column, value, cell);
-    const saysMore =
-      value !== cell && column.codec.family !== 'json' && (typeof value !== 'object' || types.isDate(value));
+    const saysMore = value !== cell && !column.codec.isComposite && (typeof value !== 'object' || types.isDate(value));
     if (!isTransformers && !isTransformed && !saysMore) return;
     this.given ??= new Array<unknown>(this.cells.length);
     this.given[column.index] = copyFor(column, value);
@@ -301,7 +299,7 @@ export class NodeParser {
     }
     // A lazy relation can stand under two keys: `posts` and `__posts__`.
     if (node.relations.some(({ policy }) => policy.relation.name === relation.name)) return;
-    const label = isLazy ? at.replace(/__(\w+)__$/, '$1') : at;
+    const label = isLazy ? withoutLazyKey(at) : at;
     parseRelation(this, variants, label, value, isExcluded || !node.policy.permits(relation.name));
   }
 

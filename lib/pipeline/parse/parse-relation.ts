@@ -1,12 +1,15 @@
 import { types } from 'node:util';
 import { faults } from '../../api/messages';
-import { Operation, OPERATIONS } from '../../api/options';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Mutable } from '../../util/mutable';
-import { extendsClass, isPlain, isRecord, Properties } from '../../util/objects';
+import type { Operation } from '../../api/options';
+import { OPERATIONS } from '../../api/options';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Mutable } from '../../util/mutable';
+import type { Properties } from '../../util/objects';
+import { extendsClass, isPlain, isRecord } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { emptyNode, InputNode, RelationInput } from './input-node';
-import { NodeParser } from './parse-node';
+import type { InputNode, RelationInput } from './input-node';
+import { emptyNode } from './input-node';
+import type { NodeParser } from './parse-node';
 import { joinPath } from './paths';
 
 type OpenList = Mutable<RelationInput> & { items: InputNode[] };
@@ -28,8 +31,9 @@ function addItems(
 function operationsIn(value: unknown, { entity }: Policy): Properties | undefined {
   if (!isRecord(value)) return undefined;
   if (isPlain(value)) return value;
-  if (Symbol.iterator in value || types.isPromise(value) || extendsClass(value.constructor, entity.metadata.target))
+  if (Symbol.iterator in value || types.isPromise(value) || extendsClass(value.constructor, entity.metadata.target)) {
     return undefined;
+  }
   const behindGetters = OPERATIONS.filter((name) => name in value && typeof value[name] !== 'function');
   return { ...value, ...Object.fromEntries(behindGetters.map((name) => [name, value[name]])) };
 }
@@ -85,11 +89,12 @@ function fillToOne(parent: NodeParser, list: OpenList, variants: readonly Policy
   if (value === null || value === '') return true;
   const policy = list.policy.heldKey?.type ? morphVariant(variants, value) : list.policy;
   if (policy) addItems(parent, list, policy, policy.strategy, [value]);
-  else
+  else {
     parent.addFault(
       isRecord(value) ? joinPath(list.label, 'type') : list.label,
       faults.unknownType(morphTypesOf(variants)),
     );
+  }
   return policy !== undefined;
 }
 

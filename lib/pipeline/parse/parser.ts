@@ -1,9 +1,10 @@
 import { faults } from '../../api/messages';
-import { CallOptions } from '../../api/options';
-import { Policies } from '../../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { CallOptions } from '../../api/options';
+import type { Policies } from '../../metadata/policy/policies';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { untilAborted } from '../../util/until-aborted';
-import { emptyNode, InputNode, ListInput, listInput, NodeOperation } from './input-node';
+import type { InputNode, ListInput, NodeOperation } from './input-node';
+import { emptyNode, listInput } from './input-node';
 import { NodeParser } from './parse-node';
 import { parseRelation } from './parse-relation';
 import { errorAt } from './paths';

@@ -1,7 +1,8 @@
 import { inspect } from 'node:util';
 import { comparable } from '../../metadata/cells';
-import { Cell } from '../../values/codec';
-import { InputNode, isEntityNode, RelationInput } from './input-node';
+import type { Cell } from '../../values/codec';
+import type { InputNode, RelationInput } from './input-node';
+import { isEntityNode } from './input-node';
 
 const byName = (a: RelationInput, b: RelationInput): number =>
   a.policy.relation.name.localeCompare(b.policy.relation.name);

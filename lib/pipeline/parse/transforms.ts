@@ -2,13 +2,14 @@
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
 import { SyncConfigError } from '../../api/errors';
-import { Column } from '../../metadata/column';
-import { Property, Shape } from '../../metadata/shape';
+import type { Column } from '../../metadata/column';
+import type { Property, Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import { getOrAdd } from '../../util/collections';
-import { Class, isPlain, isRecord, lineage, Properties } from '../../util/objects';
+import type { Class, Properties } from '../../util/objects';
+import { isPlain, isRecord, lineage } from '../../util/objects';
 import { optional } from '../../util/optional';
-import { coerceTo, spelledDate } from '../../values/coerce';
+import { coerceTo, dateWithMonthName } from '../../values/coerce';
 import { checkDepth } from '../../values/json';
 
 const transformer = optional<typeof ClassTransformer>(() => require('class-transformer'));
@@ -67,7 +68,7 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string, column
     if (Array.isArray(item)) return item.map((inner) => convert(inner, object, maxDepth));
     const type = declaredClass(target, name, object, item) as ClassTransformer.ClassConstructor<object>;
     if (type.name === 'String' && typeof item === 'number') return String(item);
-    if (!isRecord(item)) return (type.name === 'Date' && spelledDate(item)) || coerceTo(type.name, item);
+    if (!isRecord(item)) return (type.name === 'Date' && dateWithMonthName(item)) || coerceTo(type.name, item);
     // class-transformer deletes discriminators from the objects that it is given.
     const copy = copyFor(column, item) as Properties;
     // What cannot be copied, such as a decimal, cannot be built again from its properties either.

@@ -1,4 +1,5 @@
-import { Fault, faults } from '../../api/messages';
+import type { Fault } from '../../api/messages';
+import { faults } from '../../api/messages';
 import { DepthFault, ValueFault } from '../../values/codec';
 import { errorAt } from './paths';
 
@@ -11,5 +12,5 @@ function quoted(value: unknown): string {
 export function valueFault(thrown: unknown, path: () => string, value: unknown, secret: boolean): Fault {
   if (thrown instanceof DepthFault) throw errorAt(path(), faults.tooDeep(thrown.limit));
   if (!(thrown instanceof ValueFault)) throw thrown;
-  return faults.invalidValue(`${secret ? 'The value' : quoted(value)} ${thrown.cause}.`);
+  return faults.invalidValue(`${secret ? 'The value' : quoted(value)} ${thrown.message}.`);
 }

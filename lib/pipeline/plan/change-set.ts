@@ -1,10 +1,10 @@
-import { Column } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
+import type { Column } from '../../metadata/column';
+import type { ForeignKey } from '../../metadata/foreign-key';
 import { NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Match, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
-import { InputNode } from '../parse/input-node';
+import type { Cell } from '../../values/codec';
+import type { Match, RowMatch } from '../load/matches';
+import type { Row } from '../load/row';
+import type { InputNode } from '../parse/input-node';
 
 export type Action = 'none' | 'insert' | 'update' | 'remove' | 'softRemove' | 'restore';
 

@@ -1,20 +1,21 @@
 import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../../api/messages';
 import { defaultCell, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
 import { scopedCell } from '../../metadata/policy/scope';
 import { asDeclared } from '../../metadata/transformed';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { getPath, sameData } from '../../util/objects';
-import { Cell } from '../../values/codec';
-import { ActiveList, hasRow, isActive, Match, RowMatch } from '../load/matches';
+import type { Cell } from '../../values/codec';
+import type { ActiveList, Match, RowMatch } from '../load/matches';
+import { hasRow, isActive } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
-import { RowDraft } from './change-set';
+import type { RowDraft } from './change-set';
 import { isUnchanged } from './compute-changes';
-import { Planner } from './planner';
+import type { Planner } from './planner';
 
 /** For a node that cannot be planned: what is wrong at or below it is still worth telling. */
 export function reportAllFaults(planner: Planner, top: Match): void {
@@ -22,8 +23,9 @@ export function reportAllFaults(planner: Planner, top: Match): void {
   for (const match of matches) {
     for (const { key, fault } of match.faults) planner.report(match, fault, key);
     if (match.pivot) matches.push(match.pivot);
-    for (const { items } of match.lists)
+    for (const { items } of match.lists) {
       for (const item of items) if (item.permissions.edits || item.unreadable) matches.push(item);
+    }
   }
 }
 
@@ -121,8 +123,9 @@ function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch
   const mayDiffer = planner.overrides(draft, match) || (row.stored && isEntityNode(node));
   for (const [name, value] of mayDiffer ? NONE : (extras ?? NONE)) {
     const earlier = draft.extras?.get(name);
-    if (earlier !== undefined && !isDeepStrictEqual(earlier, value))
+    if (earlier !== undefined && !isDeepStrictEqual(earlier, value)) {
       planner.report(match, faults.disagreement(row.entity.name), name);
+    }
   }
   draft.extras = new Map([...(draft.extras ?? []), ...(extras ?? [])]);
 }

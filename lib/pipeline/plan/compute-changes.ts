@@ -1,13 +1,16 @@
 import { sameCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Issue } from '../issues';
-import { Match, MatchedList } from '../load/matches';
-import { Row } from '../load/row';
-import { ChangeSet, emptyDraft, RowDraft } from './change-set';
-import { Plan, PlannedRelations } from './plan';
-import { AssignedValues, RowValues } from './row-values';
+import type { Cell } from '../../values/codec';
+import type { Issue } from '../issues';
+import type { Match, MatchedList } from '../load/matches';
+import type { Row } from '../load/row';
+import type { RowDraft } from './change-set';
+import { ChangeSet, emptyDraft } from './change-set';
+import type { PlannedRelations } from './plan';
+import { Plan } from './plan';
+import type { RowValues } from './row-values';
+import { AssignedValues } from './row-values';
 
 /** The one test of "unchanged": `sameCell` between a value and what the row stores. A value not known yet differs. */
 export function isUnchanged(row: Row, column: Column, cell: Cell | undefined): boolean {

@@ -1,24 +1,18 @@
 import { faults } from '../../api/messages';
 import { handlerOf } from '../../relations/handler-of';
-import { Members } from '../../relations/members';
+import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import {
-  ActiveList,
-  hasRow,
-  isActive,
-  isStoredMatch,
-  Match,
-  MatchedList,
-  RowMatch,
-  StoredMatch,
-} from '../load/matches';
-import { Row } from '../load/row';
+import type { ActiveList, Match, MatchedList, RowMatch, StoredMatch } from '../load/matches';
+import { hasRow, isActive, isStoredMatch } from '../load/matches';
+import type { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
 import { decide, sendsDeleteDate } from './decide';
-import { notFound, Planner } from './planner';
+import type { Planner } from './planner';
+import { notFound } from './planner';
 import { Positions } from './positions';
-import { leftOut, Removals } from './removals';
+import type { Removals } from './removals';
+import { leftOut } from './removals';
 import { overruleEarlierFills } from './supersede';
 
 /** A list as it is planned, which is as it was sent unless a later fill has overruled part of it. */
@@ -96,8 +90,9 @@ export class ListPlanner {
     planner.noteList(list, listed);
 
     const gone = new Set(dropped.filter(isStoredMatch).map(({ row }): Row => row));
-    if (policy.position && list.form !== 'pending' && isActive(list))
+    if (policy.position && list.form !== 'pending' && isActive(list)) {
       this.positions.number(list, policy.position, view, gone, isMember);
+    }
     if (!replaces) return;
     if (isActive(list)) this.checkReplacesAlike(list);
     if (isActive(list) && !listed.length) handlerOf(list.policy).clear(planner, list);

@@ -1,12 +1,12 @@
 import { handlerOf } from '../../relations/handler-of';
-import { MemberRequest, Members } from '../../relations/members';
-import { Match, MatchedList } from '../load/matches';
-import { PipelineRequest } from '../request';
+import type { MemberRequest, Members } from '../../relations/members';
+import type { Match, MatchedList } from '../load/matches';
+import type { PipelineRequest } from '../request';
 import { computeChanges } from './compute-changes';
 import { ListPlanner } from './lists';
 import { decideMoves } from './moves';
 import { completeNewRows } from './new-rows';
-import { Plan } from './plan';
+import type { Plan } from './plan';
 import { Planner } from './planner';
 import { Removals } from './removals';
 

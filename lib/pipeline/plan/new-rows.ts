@@ -1,12 +1,14 @@
 import { v4, v7 } from 'uuid';
 import { parseCell, tryParseCell } from '../../metadata/cells';
-import { Column, hasDefault } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
+import type { Column } from '../../metadata/column';
+import { hasDefault } from '../../metadata/column';
+import type { Entity } from '../../metadata/entity';
 import { getOrAdd, NONE } from '../../util/collections';
 import { getPath } from '../../util/objects';
-import { Cell } from '../../values/codec';
-import { PipelineRequest } from '../request';
-import { notFound, Planner } from './planner';
+import type { Cell } from '../../values/codec';
+import type { PipelineRequest } from '../request';
+import type { Planner } from './planner';
+import { notFound } from './planner';
 
 type Filler = (options: PipelineRequest) => Cell | undefined;
 
@@ -20,8 +22,9 @@ function fillerOf(entity: Entity, column: Column): Filler | undefined {
   if (column.role === 'version') return ({ leavesUnsaved }) => (leavesUnsaved ? undefined : 1);
   if (column.role || !column.insertable || column.virtual || column.generated === 'increment') return undefined;
   // Each row gets an instance of its own, since an initializer such as `id = randomUUID()` differs every time.
-  if (getPath(entity.sample, column.path) !== undefined)
+  if (getPath(entity.sample, column.path) !== undefined) {
     return () => tryParseCell(column, getPath(entity.instantiate(), column.path));
+  }
   if (column.generated === 'uuid') return newUuid;
   // As under `save()`, a transformer can make up a value that the column cannot do without.
   const isRequired = !column.nullable && !hasDefault(column);
@@ -43,11 +46,13 @@ export function completeNewRows(planner: Planner): void {
   for (const match of planner.kept) {
     const { row, policy } = match;
     if (row.stored) continue;
-    if (planner.actionOf(row) !== 'insert' && !request.feed?.wouldHaveInserted(match))
+    if (planner.actionOf(row) !== 'insert' && !request.feed?.wouldHaveInserted(match)) {
       planner.issues.push(notFound(match));
+    }
     for (const [column, cell] of match.creates ? policy.scope.equalities : NONE) {
-      if (planner.assigned(row, column) === undefined && column !== row.table.increment)
+      if (planner.assigned(row, column) === undefined && column !== row.table.increment) {
         planner.assign(row, column, cell, match);
+      }
     }
   }
   for (const { row, action, values } of planner.drafts) {

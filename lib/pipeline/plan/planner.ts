@@ -1,16 +1,20 @@
-import { Fault, faults } from '../../api/messages';
+import type { Fault } from '../../api/messages';
+import { faults } from '../../api/messages';
 import { sameCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { getOrAdd, NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { sameData } from '../../util/objects';
-import { Issue, issueAt } from '../issues';
-import { ActiveList, isActive, Match, MatchedList, rootOf, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
+import type { Issue } from '../issues';
+import { issueAt } from '../issues';
+import type { ActiveList, Match, MatchedList, RowMatch } from '../load/matches';
+import { isActive, rootOf } from '../load/matches';
+import type { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
-import { PipelineRequest } from '../request';
-import { Action, emptyDraft, isRef, RowDraft, Value } from './change-set';
-import { LinkChange, PlannedRelations, RowRelease } from './plan';
+import type { PipelineRequest } from '../request';
+import type { Action, RowDraft, Value } from './change-set';
+import { emptyDraft, isRef } from './change-set';
+import type { LinkChange, PlannedRelations, RowRelease } from './plan';
 import { AssignedValues } from './row-values';
 
 /** A list names a stored row that is not its member. */
@@ -97,8 +101,9 @@ export class Planner extends AssignedValues<OpenDraft> {
       const held = this.assigned(row, column);
       const cell = this.resolve(value, column);
       const isSameRef = isRef(held) && isRef(value) && held.row === value.row;
-      if (!isSameRef && (cell === undefined || !sameCell(column, this.cell(row, column), cell)))
+      if (!isSameRef && (cell === undefined || !sameCell(column, this.cell(row, column), cell))) {
         this.disagree(row, column, match);
+      }
     }
   }
 

@@ -1,12 +1,12 @@
-import { Column } from '../../metadata/column';
-import { Members } from '../../relations/members';
+import type { Column } from '../../metadata/column';
+import type { Members } from '../../relations/members';
 import { getOrAdd, newMap } from '../../util/collections';
 import { impliedMatch } from '../load/build-matches';
-import { ActiveList, Match, RowMatch } from '../load/matches';
-import { Row, StoredRow } from '../load/row';
+import type { ActiveList, Match, RowMatch } from '../load/matches';
+import type { Row, StoredRow } from '../load/row';
 import { emptyNode } from '../parse/input-node';
-import { ListView } from './lists';
-import { Planner } from './planner';
+import type { ListView } from './lists';
+import type { Planner } from './planner';
 
 /** A member, and the row that holds its position: itself, or its junction row. */
 interface Positioned {
@@ -77,14 +77,15 @@ export class Positions {
       const staysTaken = members[0]?.holder.table.deleteDate && indexes.some(({ partial }) => !partial);
       const end = ends.get(name);
       if (end !== undefined) next = end;
-      else if (gone.size && !staysTaken)
+      else if (gone.size && !staysTaken) {
         members.filter(({ row, holder }) => !holder.trashed && !gone.has(row)).forEach(putUnlisted);
-      else next = Math.floor(members.at(-1)?.position ?? -1) + 1;
+      } else next = Math.floor(members.at(-1)?.position ?? -1) + 1;
       if (others.length) next = Math.max(next, Math.floor(highest(others)) + 1);
       for (const match of listed) {
         const holder = match.link ?? match.row;
-        if ((!isMember(match.row) || holder.trashed) && planner.assigned(holder, column) === undefined)
+        if ((!isMember(match.row) || holder.trashed) && planner.assigned(holder, column) === undefined) {
           putListed(match);
+        }
       }
     }
     ends.set(name, next);

@@ -1,21 +1,24 @@
 import { faults } from '../../api/messages';
-import { clearableColumns, ForeignKey } from '../../metadata/foreign-key';
-import { Policies } from '../../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Relation } from '../../metadata/relation';
+import type { ForeignKey } from '../../metadata/foreign-key';
+import { clearableColumns } from '../../metadata/foreign-key';
+import type { Policies } from '../../metadata/policy/policies';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Relation } from '../../metadata/relation';
 import { handlerOf } from '../../relations/handler-of';
 import { clearKey } from '../../relations/keys';
 import { addNew, groupBy } from '../../util/collections';
 import { impliedMatch, listOf, removalList } from '../load/build-matches';
-import { ActiveList, isActive, Match, MatchedList, StoredMatch } from '../load/matches';
-import { Row, StoredRow } from '../load/row';
+import type { ActiveList, Match, MatchedList, StoredMatch } from '../load/matches';
+import { isActive } from '../load/matches';
+import type { Row, StoredRow } from '../load/row';
 import { emptyNode, listInput } from '../parse/input-node';
-import { Feed } from '../request';
-import { isRef, Value } from './change-set';
+import type { Feed } from '../request';
+import type { Value } from './change-set';
+import { isRef } from './change-set';
 import { isUnchanged } from './compute-changes';
-import { MemberReader } from './make-plan';
-import { ReleaseOutcome, RowRelease } from './plan';
-import { Planner } from './planner';
+import type { MemberReader } from './make-plan';
+import type { ReleaseOutcome, RowRelease } from './plan';
+import type { Planner } from './planner';
 
 /** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
 type RemovalMode = 'force' | 'hard' | 'soft';
@@ -91,8 +94,9 @@ export class Removals {
     const outcome = orphanOutcome(list);
     if (isSoft && outcome === 'unlink') return;
     for (const row of list.members.rows) {
-      if (!(row.trashed && isSoft))
+      if (!(row.trashed && isSoft)) {
         this.release(leftOut(list, row), row.trashed && outcome === 'refuse' ? 'remove' : outcome);
+      }
     }
   }
 
@@ -172,8 +176,9 @@ export class Removals {
     if (!relation?.junction) return this.reach(match, mode);
     if (!wasSoft) this.planner.links.push({ kind: 'detach', match, row, key: relation.junction.key, relation });
     // A pivot row can own rows too.
-    if (relation.pivot)
+    if (relation.pivot) {
       this.reach(leftOut(listOf(listInput(this.policies.pivot(row.entity), 'removal', ''), match), row), mode);
+    }
   }
 
   /** Queues the relations that a row's removal reaches. */

@@ -1,14 +1,17 @@
 import { parseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Issue, issueAt } from '../issues';
-import { Match, pathOf, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
+import type { Cell } from '../../values/codec';
+import type { Issue } from '../issues';
+import { issueAt } from '../issues';
+import type { Match, RowMatch } from '../load/matches';
+import { pathOf } from '../load/matches';
+import type { Row } from '../load/row';
 import { valueFault } from '../parse/value-faults';
-import { emptyDraft, RowDraft, Value } from './change-set';
+import type { RowDraft, Value } from './change-set';
+import { emptyDraft } from './change-set';
 import { computeChanges } from './compute-changes';
-import { Plan, PlannedRelations } from './plan';
+import type { Plan, PlannedRelations } from './plan';
 
 /** A value that the program, not the payload, gives a column. `fields` and the like do not bind it. */
 export interface Edit {
@@ -61,10 +64,11 @@ export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], is
   for (const { row, column, value, match } of edits) {
     change(row, match, ({ values }) => ({ values: Object.assign([...values], { [column.index]: value }) }));
   }
-  for (const match of mentions)
+  for (const match of mentions) {
     change(match.row, match, (draft) => ({
       mentions: [...draft.mentions.filter(({ node }) => node !== match.node), match],
     }));
+  }
   for (const row of skipped) {
     const changeSet = plan.changeSetOf(row);
     if (!changeSet) continue;

@@ -1,14 +1,17 @@
 import type { QueryRunner } from 'typeorm';
 import { tryParseCell } from '../../metadata/cells';
-import { Policies } from '../../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Policies } from '../../metadata/policy/policies';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { noSuchRelation } from '../../metadata/policy/property-names';
-import { Relation } from '../../metadata/relation';
-import { inPositionOrder, liveMembers, Member } from '../../relations/members';
+import type { Relation } from '../../metadata/relation';
+import type { Member } from '../../relations/members';
+import { inPositionOrder, liveMembers } from '../../relations/members';
 import { getOrAdd, groupBy, toArray } from '../../util/collections';
-import { extendsClass, getPath, isRecord, Properties } from '../../util/objects';
-import { Row } from '../load/row';
-import { Store } from '../load/store';
+import type { Properties } from '../../util/objects';
+import { extendsClass, getPath, isRecord } from '../../util/objects';
+import { broadcasterOf } from '../../util/typeorm-internals';
+import type { Row } from '../load/row';
+import type { Store } from '../load/store';
 import { memberValue } from '../result/graph';
 import { setRelation, storedInstance } from '../result/instances';
 import { readMembers } from './read-members';
@@ -96,7 +99,7 @@ export class GraphReader {
       if (relation.pivot && link) build(link);
     }
     for (const [{ metadata }, own] of groupBy(built, ([row]) => row.entity)) {
-      await this.store.session.runner.broadcaster.broadcast(
+      await broadcasterOf(this.store.session.runner).broadcast(
         'Load',
         metadata,
         own.map(([, instance]) => instance),

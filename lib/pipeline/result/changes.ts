@@ -1,16 +1,17 @@
-import { Change, ChangeKind } from '../../api/changes';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
+import type { Change, ChangeKind } from '../../api/changes';
+import type { Column } from '../../metadata/column';
+import type { Entity } from '../../metadata/entity';
 import { isInAny } from '../../metadata/foreign-key';
 import { valueOf } from '../../metadata/transformed';
 import { getOrAdd, NONE, toArray } from '../../util/collections';
-import { Properties } from '../../util/objects';
-import { Match, pathOf } from '../load/matches';
-import { Row } from '../load/row';
-import { ChangeSet, RowChange } from '../plan/change-set';
-import { LinkChange } from '../plan/plan';
+import type { Properties } from '../../util/objects';
+import type { Match } from '../load/matches';
+import { pathOf } from '../load/matches';
+import type { Row } from '../load/row';
+import type { ChangeSet, RowChange } from '../plan/change-set';
+import type { LinkChange } from '../plan/plan';
 import { setColumn, storedValue, valueAt } from './instances';
-import { RowStates } from './row-states';
+import type { RowStates } from './row-states';
 
 /** A change, with what it came from. `row` is the one that is written, which for a link can be a junction row. */
 export interface DescribedChange {

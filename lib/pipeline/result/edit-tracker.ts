@@ -1,8 +1,9 @@
 import { inspect } from 'node:util';
 import { sameCell, tryParseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { getPath, Properties } from '../../util/objects';
-import { Cell } from '../../values/codec';
+import type { Column } from '../../metadata/column';
+import type { Properties } from '../../util/objects';
+import { getPath } from '../../util/objects';
+import type { Cell } from '../../values/codec';
 
 const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
 const print = (value: unknown): string => inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null });
@@ -27,7 +28,7 @@ export class EditTracker {
     private readonly instance: Properties,
     columns: readonly Column[],
   ) {
-    const own = columns.filter(({ virtual, codec }) => !virtual && codec.family !== 'unsupported');
+    const own = columns.filter(({ virtual, codec }) => !virtual && !codec.isUnsupported);
     this.watched = own.map((column) => [column, watch(column, getPath(instance, column.path))]);
   }
 

@@ -1,14 +1,16 @@
 import type { QueryRunner } from 'typeorm';
 import { defaultCell, hydrate } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { Relation } from '../../metadata/relation';
+import type { Column } from '../../metadata/column';
+import type { Entity } from '../../metadata/entity';
+import type { Relation } from '../../metadata/relation';
 import { valueOf } from '../../metadata/transformed';
 import { getOrAdd } from '../../util/collections';
-import { getPath, Properties } from '../../util/objects';
-import { Cell } from '../../values/codec';
-import { Row } from '../load/row';
-import { RowStates } from './row-states';
+import type { Properties } from '../../util/objects';
+import { getPath } from '../../util/objects';
+import { lazyKeysOf } from '../../util/typeorm-internals';
+import type { Cell } from '../../values/codec';
+import type { Row } from '../load/row';
+import type { RowStates } from './row-states';
 
 /**
  * `draft` is the row with what the call assigns, secrets too, and is for validators and hooks. `final` is what it holds
@@ -50,7 +52,7 @@ export function setColumn(instance: Properties, { path, metadata }: Column, valu
 export function setRelation(instance: Properties, { path, metadata }: Relation, value: unknown): void {
   const holder = metadata ? embeddedIn(instance, { metadata: metadata.entityMetadata }, path.slice(0, -1)) : instance;
   holder[path[path.length - 1]] = value;
-  if (metadata?.isLazy) delete holder[`__promise_${metadata.propertyName}__`];
+  if (metadata?.isLazy) delete holder[lazyKeysOf(metadata.propertyName).promise];
 }
 
 /** A column's value before the call; `undefined` where it was not read, or is not to be shown. */

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual, types } from 'node:util';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
 import { copyWithClasses, isInstance, isRecord, sameData } from '../../util/objects';
-import { InputNode } from '../parse/input-node';
+import type { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
 
@@ -40,11 +40,13 @@ export function sentValue(sent: Sent, column: Column): unknown {
   if (cell === null) return read;
   // Nested rules go by an object's class, which JSON has lost.
   if (hasClass(given) && !hasClass(read) && (isRecord(read) || Array.isArray(read))) return copyWithClasses(given);
-  if (transformers.length)
+  if (transformers.length) {
     return typeof read === typeof given && typeof given !== 'object' ? asDeclared(column, given) : read;
+  }
   const { family } = codec;
   if (family === 'json') return copyWithClasses(sent.given[column.index]) ?? read;
-  if (family === 'date' && (declaredType === 'Date' || types.isDate(given)))
+  if (family === 'date' && (declaredType === 'Date' || types.isDate(given))) {
     return new Date(types.isDate(given) ? given : `${cell}T00:00`);
+  }
   return ['decimal', 'bigint', 'time', 'timestamp'].includes(family) ? asSent(column, given, read) : read;
 }

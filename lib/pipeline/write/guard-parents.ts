@@ -1,18 +1,20 @@
 import { SyncConfigError } from '../../api/errors';
-import { Session, StatementFailure } from '../../database/session';
+import type { Session } from '../../database/session';
+import { StatementFailure } from '../../database/session';
 import { atomically } from '../../database/transactions/atomically';
 import { isContention } from '../../database/transactions/retrying';
-import { exactCell, KeyId, keyId, recordId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { KeyId } from '../../metadata/cells';
+import { exactCell, keyId, recordId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
 import { keyOver } from '../../metadata/native-relations';
-import { Table } from '../../metadata/table';
+import type { Table } from '../../metadata/table';
 import { getOrAdd, sameItems } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Row, StoredRow } from '../load/row';
+import type { Cell } from '../../values/codec';
+import type { Row, StoredRow } from '../load/row';
 import { Store } from '../load/store';
 import { isChecked } from '../order/parking';
 import { changedLists } from '../plan/compute-changes';
-import { Plan } from '../plan/plan';
+import type { Plan } from '../plan/plan';
 import { skipped } from './row-counts';
 import { spareValues } from './spare-values';
 import { rewrite } from './update';
@@ -28,9 +30,6 @@ function newTreeParentOf(plan: Plan, row: Row): Cell[] | undefined {
   return key?.includes(null) ? undefined : key;
 }
 
-/** The types whose cells hold all that is stored, and so can be put back. */
-const RESTORABLE = ['integer', 'bigint', 'decimal', 'boolean', 'text', 'uuid', 'date'];
-
 /** The columns that can briefly hold another value, those without a check first. */
 function changeableColumns(row: Row): Column[] {
   const { keys, incomingKeys } = row.table.entity;
@@ -41,7 +40,7 @@ function changeableColumns(row: Row): Column[] {
     column.updatable &&
     column.role !== 'discriminator' &&
     !inKeys.includes(column) &&
-    RESTORABLE.includes(column.codec.family);
+    Boolean(column.codec.isLossless);
   return row.table.usuallyRead.filter(isFree).sort((a, b) => Number(isChecked(row, a)) - Number(isChecked(row, b)));
 }
 
@@ -49,17 +48,15 @@ function changeableColumns(row: Row): Column[] {
 async function changeAndRestore(session: Session, rows: readonly StoredRow[], column: Column): Promise<void> {
   const { table } = rows[0];
   const own = rows.map((row) => row.storedCell(column) ?? null);
-  const others =
-    column.codec.family === 'boolean'
-      ? own.map((cell) => !cell)
-      : await spareValues(session, { column, rows, upcoming: own });
+  const { opposite } = column.codec;
+  const others = opposite ? own.map(opposite) : await spareValues(session, { column, rows, upcoming: own });
   if (!others) throw skipped();
   // A trigger may move the update date or the version, as it does in any rewrite.
   const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
   const before = new Set(rows.map((row) => row.storedId(returning)));
   for (const cells of [others, own]) {
     const values = rows.map((row, at) => [...table.primary.map((key) => exactCell(key, row.stored)), cells[at]]);
-    const { count, records } = await session.dialect.update(session.run, {
+    const { count, records } = await session.dialect.writes.update(session.run, {
       table,
       columns: [column],
       rows: values,
@@ -97,8 +94,9 @@ export async function guardParents(session: Session, plan: Plan): Promise<void> 
   };
   for (const { owner } of changedLists(plan)) {
     const row = owner?.row;
-    if (row?.stored && !plan.of(row).changes && !plan.cascades.deleted.has(row))
+    if (row?.stored && !plan.of(row).changes && !plan.cascades.deleted.has(row)) {
       add(row.table, row.storedCells(row.table.primary));
+    }
   }
   for (const { row } of plan.changes) add(row.table, newTreeParentOf(plan, row));
   for (const [table, byId] of parents) {

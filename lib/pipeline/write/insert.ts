@@ -1,17 +1,19 @@
 import { SyncConfigError } from '../../api/errors';
-import { FollowUp, Session } from '../../database/session';
+import type { FollowUp, Session } from '../../database/session';
 import { readCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { columnsOf } from '../../metadata/foreign-key';
-import { Policy } from '../../metadata/policy/policy';
-import { EVERYTHING, Scope } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
+import type { Policy } from '../../metadata/policy/policy';
+import type { Scope } from '../../metadata/policy/scope';
+import { EVERYTHING } from '../../metadata/policy/scope';
+import type { Table } from '../../metadata/table';
 import { groupBy, NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Task } from '../order/steps';
+import type { Cell } from '../../values/codec';
+import type { Task } from '../order/steps';
 import { ChangeSet } from '../plan/change-set';
 import { confirmInserted, skipped } from './row-counts';
-import { cellToWrite, Replies, Writer } from './writer';
+import type { Replies, Writer } from './writer';
+import { cellToWrite } from './writer';
 
 /** A key that comes from a column's default is fetched first, so that each row is known by it. */
 export async function withDefaultKeys(
@@ -24,7 +26,7 @@ export async function withDefaultKeys(
     const lacksKey = ({ changeSet }: Task): boolean => changeSet.values[column.index] === undefined;
     const count = tasks.filter(lacksKey).length;
     if (!count) continue;
-    const records = (await dialect.defaultValues(run, table, column, count)).reverse();
+    const records = (await dialect.writes.defaultValues(run, table, column, count)).reverse();
     tasks = tasks.map((task) => {
       if (!lacksKey(task)) return task;
       const { changeSet } = task;
@@ -62,7 +64,7 @@ async function findByOtherKeys(
     for (const { columns, scope } of otherKeysOf(table, policy)) {
       const keyOf = (task: Task): Cell[] => columns.map((column) => cellToWrite(writer, task, column) ?? null);
       const open = own.filter((task) => isLost(task) && !keyOf(task).includes(null));
-      const found = await dialect.find(
+      const found = await dialect.reads.find(
         run,
         { entity: table.entity, scope, columns: returning },
         columns,
@@ -105,10 +107,11 @@ export async function insert(
   const columns = assigned.length ? assigned : [increment ?? primary[0]];
   const rows = tasks.map((task) => columns.map((column) => cellToWrite(writer, task, column)));
   const write = { table, columns, rows, ...replies };
-  const { count, records, hasTriggers } = await session.dialect.insert(session.run, write);
+  const { count, records, hasTriggers } = await session.dialect.writes.insert(session.run, write);
   writer.hasTriggers ??= hasTriggers;
-  if (count < tasks.length)
+  if (count < tasks.length) {
     return returning.length ? () => Promise.reject(skipped()) : () => confirmInserted(session, write);
+  }
   if (!returning.length) return;
   tasks.forEach(({ changeSet }, at) => states.records.written.set(changeSet.row, records[at]));
   const unread = tasks.filter((_, at) => !records[at]);

@@ -1,9 +1,12 @@
-import { Session, StatementFailure } from '../../database/session';
-import { Assignment, AUTO, Write, Written } from '../../database/statement';
-import { cellOf, Key, readCell, sameCell, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Session } from '../../database/session';
+import { StatementFailure } from '../../database/session';
+import type { Assignment, Write, Written } from '../../database/statement';
+import { AUTO } from '../../database/statement';
+import type { Key, StoredRecord } from '../../metadata/cells';
+import { cellOf, readCell, sameCell } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
+import type { Table } from '../../metadata/table';
 
 // A statement can succeed and yet pass over a row, as row security and a trigger that returns NULL make it do. It can also
 // count too few, where a cascade or another writer has done its work for it. Only the rows themselves tell which.
@@ -26,7 +29,7 @@ async function recordsOf(
 ): Promise<(StoredRecord | undefined)[]> {
   const selection = { entity: table.entity, scope: EVERYTHING, columns, lock: session.plainRead };
   const records = new Array<StoredRecord | undefined>(keys.length).fill(undefined);
-  for (const record of await session.dialect.find(session.run, selection, table.primary, keys)) {
+  for (const record of await session.dialect.reads.find(session.run, selection, table.primary, keys)) {
     records[record.n] = record;
   }
   return records;
@@ -35,8 +38,8 @@ async function recordsOf(
 /** Links are not locked, so another writer may have deleted one and made it again. Under a lock, a second try settles it. */
 export async function confirmDeleted({ dialect, run }: Session, table: Table, keys: Key[]): Promise<void> {
   const selection = { entity: table.entity, scope: EVERYTHING, columns: table.primary, lock: 'update' } as const;
-  const left = (await dialect.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
-  if (left.length && (await dialect.delete(run, table, left)).count < left.length) throw skipped();
+  const left = (await dialect.reads.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
+  if (left.length && (await dialect.writes.delete(run, table, left)).count < left.length) throw skipped();
 }
 
 /** For links, which are nothing but their keys. */

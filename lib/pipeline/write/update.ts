@@ -1,12 +1,15 @@
-import { FollowUp, Session } from '../../database/session';
-import { Assignment, AUTO, Written } from '../../database/statement';
+import type { FollowUp, Session } from '../../database/session';
+import type { Assignment, Written } from '../../database/statement';
+import { AUTO } from '../../database/statement';
 import { LostRace } from '../../database/transactions/retrying';
-import { exactCell, exactId, Key, KeyId, recordId, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Table } from '../../metadata/table';
-import { Task } from '../order/steps';
+import type { Key, KeyId, StoredRecord } from '../../metadata/cells';
+import { exactCell, exactId, recordId } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
+import type { Task } from '../order/steps';
 import { confirmUpdated, isShort, skipped } from './row-counts';
-import { cellToWrite, Replies, Writer } from './writer';
+import type { Replies, Writer } from './writer';
+import { cellToWrite } from './writer';
 
 /** What a row's own update, or the one that finishes it, writes to a column. */
 export function assignmentOf(writer: Writer, task: Task, column: Column): Assignment {
@@ -39,7 +42,7 @@ export async function update(
     ...columns.map((column) => assign(task, column)),
   ]);
   const write = { table, columns, rows, ...replies };
-  const written = await session.dialect.update(session.run, write);
+  const written = await session.dialect.writes.update(session.run, write);
   writer.hasTriggers ??= written.hasTriggers;
   if (!isShort(written, tasks.length, table) && !returning.length) return;
 
@@ -70,5 +73,10 @@ export function rewrite({ dialect, run }: Session, table: Table, keys: readonly 
   const column =
     table.columns.find(({ primary, role, generated }) => !primary && !generated && role !== 'computed') ??
     table.primary[0];
-  return dialect.update(run, { table, columns: [column], rows: keys.map((key) => [...key, undefined]), returning: [] });
+  return dialect.writes.update(run, {
+    table,
+    columns: [column],
+    rows: keys.map((key) => [...key, undefined]),
+    returning: [],
+  });
 }

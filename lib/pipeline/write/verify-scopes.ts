@@ -1,8 +1,8 @@
 import { faults } from '../../api/messages';
 import { groupBy } from '../../util/collections';
 import { issueAt, refuseIfAny } from '../issues';
-import { Match } from '../load/matches';
-import { Writer } from './writer';
+import type { Match } from '../load/matches';
+import type { Writer } from './writer';
 
 /** Only the database can tell whether a row meets more than equalities, so written rows are looked for again. */
 export async function verifyScopes({ session: { dialect, run }, states }: Writer): Promise<void> {
@@ -13,7 +13,7 @@ export async function verifyScopes({ session: { dialect, run }, states }: Writer
   let outside: Match[] = [];
   for (const [{ entity, scope }, matches] of groupBy(written, (match) => match.policy)) {
     const { primary } = entity.table;
-    const found = await dialect.find(
+    const found = await dialect.reads.find(
       run,
       { entity, scope, columns: primary },
       primary,

@@ -1,13 +1,13 @@
-import { FollowUp } from '../../database/session';
-import { Assignment } from '../../database/statement';
-import { Key } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Table } from '../../metadata/table';
+import type { FollowUp } from '../../database/session';
+import type { Assignment } from '../../database/statement';
+import type { Key } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Table } from '../../metadata/table';
 import { groupBy } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Store } from '../load/store';
-import { Step, Task } from '../order/steps';
-import { LoggedStatement } from '../statement-log';
+import type { Cell } from '../../values/codec';
+import type { Store } from '../load/store';
+import type { Step, Task } from '../order/steps';
+import type { LoggedStatement } from '../statement-log';
 import { withoutParameters } from './explain';
 import { insert, withDefaultKeys } from './insert';
 import { followReferentialActions, tablesWrittenBy } from './referential-actions';
@@ -15,8 +15,8 @@ import { changesIdentity, roundTripsOf } from './round-trips';
 import { confirmDeleted, isShort } from './row-counts';
 import { spareValues } from './spare-values';
 import { assignmentOf, rewrite, update } from './update';
-import { WriteOrder } from './write';
-import { Replies, Writer } from './writer';
+import type { WriteOrder } from './write';
+import type { Replies, Writer } from './writer';
 
 type Parking = Map<Task, Map<Column, Cell | undefined>>;
 
@@ -53,16 +53,16 @@ const keysOf = ({ states }: Writer, tasks: readonly Task[]): Key[] =>
 async function deleteRows(writer: Writer, table: Table, tasks: readonly Task[]): Promise<FollowUp | void> {
   const { session } = writer;
   const keys = keysOf(writer, tasks);
-  const written = await session.dialect.delete(session.run, table, keys);
+  const written = await session.dialect.writes.delete(session.run, table, keys);
   if (isShort(written, keys.length, table)) return () => confirmDeleted(session, table, keys);
 }
 
 /** A row of nothing but defaults, or an update that sets a column to itself. A delete has no values to leave out. */
 function sendBlank(writer: Writer, { kind, table, tasks }: Step): Promise<unknown> {
   const { dialect, run } = writer.session;
-  if (kind === 'delete') return dialect.delete(run, table, keysOf(writer, tasks));
+  if (kind === 'delete') return dialect.writes.delete(run, table, keysOf(writer, tasks));
   if (kind !== 'insert') return rewrite(writer.session, table, keysOf(writer, tasks.slice(0, 1)));
-  return dialect.insert(run, {
+  return dialect.writes.insert(run, {
     table,
     columns: [table.increment ?? table.primary[0]],
     rows: [[undefined]],
@@ -111,5 +111,5 @@ export async function writeSteps(writer: Writer, store: Store, order: WriteOrder
     await store.log.send(statements);
     for (const step of roundTrip) followReferentialActions(store.rows, states, step);
   }
-  if (probed) writer.hasTriggers ??= await session.dialect.hasTriggers(session.run, probed);
+  if (probed) writer.hasTriggers ??= await session.dialect.writes.hasTriggers(session.run, probed);
 }

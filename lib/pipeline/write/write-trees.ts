@@ -1,14 +1,14 @@
 import { keyId, readCells, recordId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { keyOver } from '../../metadata/native-relations';
 import { EVERYTHING } from '../../metadata/policy/scope';
 import { valueOf } from '../../metadata/transformed';
-import { Cell } from '../../values/codec';
-import { TreeWork } from '../check/check-trees';
-import { Row } from '../load/row';
-import { RowStates } from '../result/row-states';
+import type { Cell } from '../../values/codec';
+import type { TreeWork } from '../check/check-trees';
+import type { Row } from '../load/row';
+import type { RowStates } from '../result/row-states';
 import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
-import { Writer } from './writer';
+import type { Writer } from './writer';
 
 /** Every key is known once the rows are written. */
 const cellsOf = (states: RowStates, row: Row, columns: readonly Column[]): Cell[] =>
@@ -26,7 +26,7 @@ async function writePaths({ session, states }: Writer, { hierarchy, rows }: Tree
     hierarchy.lineOf(row).reverse().map(step).join(''),
   ]);
   const write = { table, columns: [column], rows: paths, returning: [] };
-  if (isShort(await session.dialect.update(session.run, write), paths.length, table)) {
+  if (isShort(await session.dialect.writes.update(session.run, write), paths.length, table)) {
     await confirmUpdated(session, write);
   }
 }
@@ -51,7 +51,7 @@ async function writeClosure({ session, states }: Writer, { hierarchy, rows }: Tr
     });
   }
   const keys = rows.filter(({ stored }) => stored).map((row) => cellsOf(states, row, down.references));
-  const stored = await dialect.find(
+  const stored = await dialect.reads.find(
     run,
     { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
     down.columns,
@@ -59,11 +59,11 @@ async function writeClosure({ session, states }: Writer, { hierarchy, rows }: Tr
   );
   const stale = stored.filter((record) => !missing.delete(recordId(columns, record)));
   const staleKeys = stale.map((record) => readCells(table.primary, record));
-  if (isShort(await dialect.delete(run, table, staleKeys), stale.length, table)) {
+  if (isShort(await dialect.writes.delete(run, table, staleKeys), stale.length, table)) {
     await confirmDeleted(session, table, staleKeys);
   }
   const write = { table, columns: [...columns, ...levels], rows: [...missing.values()], returning: [] };
-  if (isShort(await dialect.insert(run, write), missing.size, table)) await confirmInserted(session, write);
+  if (isShort(await dialect.writes.insert(run, write), missing.size, table)) await confirmInserted(session, write);
 }
 
 export async function writeTrees(writer: Writer, trees: readonly TreeWork[]): Promise<void> {
