@@ -40,11 +40,17 @@ export function listIdsOf({ input, replaces }: ActiveList, parentIds: readonly s
   return signature === undefined ? [] : parentIds.map((id) => `${id} ${signature}`);
 }
 
+export function sentColumns(cells: InputNode['cells']): number[] {
+  const indexes: number[] = [];
+  for (let index = 0; index < cells.length; index++) if (cells[index] !== undefined) indexes.push(index);
+  return indexes;
+}
+
 export function sentBy({ cells, lists, policy, position, list: own }: Match): SentProperties {
   // A pivot has its position from the list of the row that it links.
   const ordered = policy.relation ? own : own.owner?.list;
-  const sent: (number | string)[] = position && ordered?.replaces ? [position.index] : [];
-  for (let index = 0; index < cells.length; index++) if (cells[index] !== undefined) sent.push(index);
+  const sent: (number | string)[] = sentColumns(cells);
+  if (position && ordered?.replaces) sent.push(position.index);
   for (const { index } of policy.parentKey ? columnsOf(policy.parentKey) : NONE) sent.push(index);
   for (const { policy: below, replaces } of lists) {
     if (below.heldKey) sent.push(...columnsOf(below.heldKey).map(({ index }) => index));

@@ -10,6 +10,7 @@ import { isPlain } from '../util/objects';
 import type { Cell } from '../values/codec';
 import { roughCollationKey } from '../values/text';
 import type { FeedRow } from './chunks';
+import { sentColumns } from './duplicates';
 import type { FeedState } from './feed-state';
 import { isSafeToFilter } from './filter-safety';
 import type { Hashed } from './hash';
@@ -33,28 +34,33 @@ function isFlat({ source, relations, extras, setters, excluded }: InputNode): bo
 
 /** A node's value for a key, which its scope may complete. None if a part is missing or blank. */
 function keyIn({ cells, policy }: InputNode, columns: readonly Column[]): Cell[] | undefined {
-  const key = columns.map((column) =>
-    cells[column.index] === undefined ? scopedCell(policy.scope, column) : cells[column.index],
-  );
-  return key.every((cell): cell is Cell => cell !== undefined && cell !== null && cell !== '') ? key : undefined;
+  const key = new Array<Cell>(columns.length);
+  for (let at = 0; at < key.length; at++) {
+    const sent = cells[columns[at].index];
+    const cell = sent === undefined ? scopedCell(policy.scope, columns[at]) : sent;
+    if (cell === undefined || cell === null || cell === '') return undefined;
+    key[at] = cell;
+  }
+  return key;
 }
 
 /** Parses rows as far as they are flat and named by this key. Another key could name the same row, and their order matters. */
 function parseFlat(
   { policies, policy, options }: FeedState,
   rows: readonly FeedRow[],
-  key: readonly Column[] | undefined,
+  key: readonly Column[],
   visit: (node: InputNode, row: FeedRow) => void,
 ): FeedRow[] {
   const { primary } = policy.entity.table;
   const parser = new Parser(policies, options);
   const list = listInput(policy, 'list', '');
-  for (const [at, row] of rows.entries()) {
+  const stop = rows.findIndex((row) => {
     const node = parser.parseItem(list, policy.strategy, row.index, row.input);
-    if (!isFlat(node) || parser.hasLazy || (key && key !== primary && keyIn(node, primary))) return rows.slice(at);
+    if (!isFlat(node) || parser.hasLazy || (key !== primary && keyIn(node, primary))) return true;
     visit(node, row);
-  }
-  return [];
+    return false;
+  });
+  return stop < 0 ? [] : rows.slice(stop);
 }
 
 /**
@@ -104,9 +110,10 @@ export class UnchangedRowFilter {
 
   /** Takes the next rows of the snapshot, as the cells of each of `columns`. */
   addStored(page: readonly Cell[][]): void {
-    const key = page.slice(0, this.key.length);
+    const key = new Array<Cell>(this.key.length);
     for (let at = 0; at < page[0].length; at++) {
-      this.keyHashes.push(this.hashKey(key.map((cells) => cells[at])));
+      for (let part = 0; part < key.length; part++) key[part] = page[part][at];
+      this.keyHashes.push(this.hashKey(key));
       for (let place = this.afterKey; place < page.length; place++) {
         this.hash.add(comparable(this.columns[place], page[place][at]));
       }
@@ -144,8 +151,7 @@ export class UnchangedRowFilter {
     // A row's mentions keep their order, so a later one is not filtered.
     places.set(at, 0, 0);
     if (node.faults.length || !this.isStoredAt(place, node, key) || !this.isValid(node)) return false;
-    const sent = this.columns.filter(({ index }) => node.cells[index] !== undefined).map(({ index }) => index);
-    return this.feed.seen.noteFirst(ids.at(place), Mark.listedAsRoot, sent, 'unchanged');
+    return this.feed.seen.noteFirst(ids.at(place), Mark.listedAsRoot, sentColumns(node.cells), 'unchanged');
   }
 
   /** Goes on from the hash of the key. */
@@ -164,10 +170,10 @@ export class UnchangedRowFilter {
   /** The same for keys that the database is likely to find equal. */
   private hashKey(cells: readonly Cell[]): Hashed {
     const hash = this.hash.start();
-    this.key.forEach((column, at) => {
-      const cell = comparable(column, cells[at]);
-      hash.add(column.collated && typeof cell === 'string' ? roughCollationKey(cell) : cell);
-    });
+    for (let at = 0; at < cells.length; at++) {
+      const cell = comparable(this.key[at], cells[at]);
+      hash.add(this.key[at].collated && typeof cell === 'string' ? roughCollationKey(cell) : cell);
+    }
     return hash;
   }
 }

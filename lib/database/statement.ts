@@ -41,8 +41,6 @@ export interface Selection {
   readonly lock?: Lock;
   /** Also selects `snapshot`: whether the transaction sees only what was committed before it began. */
   readonly probesSnapshot?: boolean;
-  /** Unsorted rows can be taken in while the database still looks for more. */
-  readonly inAnyOrder?: boolean;
 }
 
 /** The rows that the links of `parents` lead to, and those with a key in `also`. Each key has one column. */

@@ -65,7 +65,9 @@ export function point(
 ): void {
   const cells = isLinked ? undefined : target.stored && cellsPointingAt(key, target);
   planner.place(key.id, holder, target);
-  for (const [at, column] of columnsOf(key).entries()) {
+  const columns = columnsOf(key);
+  for (let at = 0; at < columns.length; at++) {
+    const column = columns[at];
     const reference = key.references.at(at);
     const cell = isLinked ? (holder.storedCell(column) ?? null) : cells?.[at];
     const isFixed = holder.stored && (column.primary || !column.updatable);

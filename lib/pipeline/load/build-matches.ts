@@ -2,6 +2,7 @@ import type { Fault } from '../../api/messages';
 import type { Column } from '../../metadata/column';
 import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import type { Members } from '../../relations/members';
+import { gather } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
 import type { Cell } from '../../values/codec';
 import type { InputNode, ListInput } from '../parse/input-node';
@@ -19,18 +20,24 @@ export class MatchBuilder {
   build(input: ListInput, owner?: Match): MatchedList {
     const top = listOf(input, owner);
     const stack = top.items.toReversed();
-    for (let next = stack.pop(); next; next = stack.pop()) {
-      const match: Mutable<Match> = next;
-      const { relations, pivot } = match.node;
-      match.order = this.order++;
-      this.onMatch?.(match);
-      if (relations.length) match.lists = relations.map((relation) => listOf(relation, next));
-      for (const { items } of match.lists.toReversed()) for (const item of items.toReversed()) stack.push(item);
-      if (!pivot) continue;
-      [match.pivot] = listOf(listInput(pivot.policy, 'one', 'pivot', [pivot]), next).items;
-      stack.push(match.pivot);
-    }
+    for (let next = stack.pop(); next; next = stack.pop()) this.expand(next, stack);
     return top;
+  }
+
+  /** Pushes what is below a match, so that it comes off the stack in input order. */
+  private expand(match: Mutable<Match>, stack: Match[]): void {
+    const { relations, pivot } = match.node;
+    match.order = this.order++;
+    this.onMatch?.(match);
+    if (relations.length) {
+      match.lists = relations.map((relation) => listOf(relation, match));
+      gather(match.lists, ({ items }) => items)
+        .reverse()
+        .forEach((item) => stack.push(item));
+    }
+    if (!pivot) return;
+    [match.pivot] = listOf(listInput(pivot.policy, 'one', 'pivot', [pivot]), match).items;
+    stack.push(match.pivot);
   }
 }
 

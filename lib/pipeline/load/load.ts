@@ -3,7 +3,7 @@ import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
 import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
 import type { Members } from '../../relations/members';
-import { gather, groupBy, NONE } from '../../util/collections';
+import { gather, getOrAdd, groupBy } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
 import type { RefusedMoves } from '../plan/moves';
 import { readMembers, requestFor } from '../read/read-members';
@@ -30,18 +30,18 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];
   const builder = new MatchBuilder((match) => {
-    const known = identify?.(match.node);
-    const sameObject = known?.sameObject ?? match.node.sameObject;
+    const { node, policy } = match;
+    const known = identify?.(node);
+    const sameObject = known?.sameObject ?? node.sameObject;
     if (sameObject) sameObjects.set(match, sameObject);
-    for (const [column, cell] of known?.cells ?? NONE) setCell(match, column, match.cells[column.index] ?? cell);
-    if (match.node.setters.length) applyKeySetters(match);
-    const { table } = match.policy.entity;
-    for (const column of table.columns) {
+    if (known) for (const [column, cell] of known.cells) setCell(match, column, match.cells[column.index] ?? cell);
+    if (node.setters.length) applyKeySetters(match);
+    const { table } = policy.entity;
+    table.columns.forEach((column) => {
       const cell = match.cells[column.index];
-      if (cell === undefined) continue;
-      if (column.secret) store.tablesWithSecrets.add(table);
-      if (column.codec.canonicalType && cell !== null) uncanonical.push({ match, column });
-    }
+      if (column.secret && cell !== undefined) store.tablesWithSecrets.add(table);
+      if (column.codec.canonicalType && cell !== undefined && cell !== null) uncanonical.push({ match, column });
+    });
   });
   const roots = request.roots.map((input) => builder.build(input));
   await canonicalize(store, uncanonical);
@@ -85,11 +85,14 @@ class Loader {
     return handlerOf(list.policy).needsAllMembers(list, isReturned);
   };
 
+  private readonly findKeyRelations = (policy: Policy): HeldPolicy[][] =>
+    relationsWithKeyColumns(this.policies, policy);
+
   private async loadRoots(lists: readonly MatchedList[]): Promise<void> {
     for (const list of lists) if (list.replaces) setMembers(list, { rows: await this.store.scan(list.policy) }, true);
     const items = gather(lists, (list) => list.items);
     await this.matcher.match(items);
-    for (const match of items) this.descend(match);
+    items.forEach((match) => this.descend(match));
   }
 
   /** Each group shares a policy. */
@@ -126,8 +129,8 @@ class Loader {
     const partial = lists.filter(({ owner, complete }) => owner.row.stored && !complete);
     const members = await handler.readListedMembers(this.store, this.policies, partial);
     partial.forEach((list, at) => setMembers(list, members[at], false));
-    for (const match of items) this.links.find(match);
-    for (const match of items) this.descend(match);
+    items.forEach((match) => this.links.find(match));
+    items.forEach((match) => this.descend(match));
   }
 
   /** Completes a match now that its row is known, and queues its relations. */
@@ -135,8 +138,7 @@ class Loader {
     if (!hasRow(match)) return;
     const { policy, node, pivot } = match;
     if (node.setters.length && match.writes) applySetters(match);
-    const relations = this.keyRelations.get(policy) ?? relationsWithKeyColumns(this.policies, policy);
-    this.keyRelations.set(policy, relations);
+    const relations = getOrAdd(this.keyRelations, policy, this.findKeyRelations);
     if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);
     for (const list of match.activeLists) {
       if (this.repeats.markIfRepeat(list)) continue;

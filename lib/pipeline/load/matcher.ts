@@ -147,7 +147,7 @@ export class Matcher {
       if (live.length || match.row || ignoresTrashed) candidates = live;
       else if (trashed === 'refuse' || match.operation === 'detach') candidates = rows.slice(0, 1);
     }
-    const [row] = candidates;
+    const row = candidates.at(0);
     if (!row) return;
     if (candidates.length > 1) {
       match.row = undefined;
@@ -163,8 +163,11 @@ export class Matcher {
     match.row = row;
     // Under a collation, the key keeps its stored spelling.
     for (const column of columns) {
-      const isSent = match.node.lookUpCells?.[column.index] === undefined && match.cells[column.index] !== undefined;
-      if (column.collated && isSent) setCell(match, column, row.storedCell(column));
+      const isSent =
+        column.collated &&
+        match.node.lookUpCells?.[column.index] === undefined &&
+        match.cells[column.index] !== undefined;
+      if (isSent) setCell(match, column, row.storedCell(column));
     }
   }
 

@@ -3,7 +3,7 @@ import { keyId } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import type { NaturalKey } from '../../metadata/policy/policy';
 import type { Table } from '../../metadata/table';
-import { getOrAdd, newMap, NONE } from '../../util/collections';
+import { getOrAdd, newMap } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
 import type { Cell } from '../../values/codec';
 import { setCell } from './build-matches';
@@ -43,7 +43,8 @@ export class NewRows {
   }
 
   noteSameObjects(matches: readonly Match[]): void {
-    for (const match of this.sameObjects.size ? matches : NONE) {
+    if (!this.sameObjects.size) return;
+    for (const match of matches) {
       const object = this.sameObjects.get(match);
       if (object && match.row && !this.bySameObject.has(object)) this.bySameObject.set(object, match.row);
     }
@@ -64,7 +65,8 @@ export class NewRows {
     }
     // Those with the most keys go first, since they tie together those that each have only one of them.
     const count = ({ values }: Unmatched): number => values.filter(Boolean).length;
-    for (const { match, values } of keys.length > 1 ? unmatched.toSorted((a, b) => count(b) - count(a)) : unmatched) {
+    const ordered = keys.length > 1 ? unmatched.toSorted((a, b) => count(b) - count(a)) : unmatched;
+    ordered.forEach(({ match, values }) => {
       const ids = values.map((value, at) => (value ? this.idOf(keys[at], value) : undefined));
       const rows = ids.map((id, at) => (id === undefined ? undefined : indexes[at].get(id)));
       const known = this.rowOfSameObject(match) ?? rows.find(Boolean);
@@ -77,7 +79,7 @@ export class NewRows {
       match.row = row;
       const object = this.sameObjects.get(match);
       if (object) this.bySameObject.set(object, row);
-    }
+    });
   }
 
   private create(match: Match): Row {

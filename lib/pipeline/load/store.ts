@@ -62,9 +62,13 @@ export class Store {
       const equalities = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
       const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...equalities] };
       const rest = indexes.map((index) => (nulls ? keys[index].filter((cell) => cell !== null) : keys[index]));
-      for (const record of filled.length ? await dialect.reads.find(run, { ...selection, scope }, filled, rest) : []) {
-        found[indexes[record.n]].push(this.adopt(within, selection, record));
-      }
+      const records = filled.length ? await dialect.reads.find(run, { ...selection, scope }, filled, rest) : [];
+      records.forEach((record) => {
+        const at = indexes[record.n];
+        const row = this.adopt(within, selection, record);
+        if (found[at].length) found[at].push(row);
+        else found[at] = [row];
+      });
     }
     return found;
   }

@@ -130,7 +130,7 @@ function byUniqueValue(plan: Plan, index: UniqueIndex, changes: readonly ChangeS
 /** Everything that constrains the order in which these changes are written. */
 export function dependenciesOf(plan: Plan, changes: readonly ChangeSet[]): Dependency[] {
   const found: Dependency[] = [];
-  for (const changeSet of changes) byReference(plan, changeSet, found);
+  changes.forEach((changeSet) => byReference(plan, changeSet, found));
   for (const cascade of plan.cascades.dependencies) {
     const [first, later] = [plan.changeSetOf(cascade.first), plan.changeSetOf(cascade.later)];
     if (first?.changes && later) found.push({ kind: 'holder', first, later, key: cascade.key });

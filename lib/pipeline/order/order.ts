@@ -23,7 +23,7 @@ function inWholeGroups(changes: readonly ChangeSet[], dependencies: readonly Dep
   for (const changeSet of changes) {
     groupOf(changeSet).tasks.push({ kind: stepKindOf(changeSet), changeSet, columns: NONE });
   }
-  for (const { first, later } of dependencies) groupOf(later).waitsFor.add(groupOf(first));
+  dependencies.forEach(({ first, later }) => groupOf(later).waitsFor.add(groupOf(first)));
   open.sort(byPriority);
   const steps: Step[] = [];
   while (open.length) {

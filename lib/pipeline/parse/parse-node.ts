@@ -12,7 +12,6 @@ import type { Relation } from '../../metadata/relation';
 import type { Property, Shape } from '../../metadata/shape';
 import { propertiesWithin } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
-import { NONE } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
 import type { Properties } from '../../util/objects';
 import { copyOf, extendsClass, getPath, isPlain, isRecord } from '../../util/objects';
@@ -27,6 +26,7 @@ import { parseRelation } from './parse-relation';
 import type { Parser, RowCount } from './parser';
 import { errorAt, joinPath, pathStep } from './paths';
 import type { ObjectVisit } from './same-objects';
+import type { Transforms } from './transforms';
 import { transformsOf } from './transforms';
 import { valueFault } from './value-faults';
 
@@ -162,22 +162,35 @@ export class NodeParser {
       const at = joinPath(prefix, key);
       const isExcluded = isOuterExcluded || (transforms?.excluded.has(name) ?? false);
       if (key !== name) node.sentAs = new Map(node.sentAs).set([...shape.path, name].join('.'), key);
-      let value: unknown = sent;
-      try {
-        for (const step of transforms?.steps.get(name) ?? NONE) value = step(value, source, parser.maxDepth);
-        if (property?.kind === 'column') value = nestedValue(shape, source, name, value, parser.options);
-      } catch (thrown) {
-        const isFault = thrown instanceof ValueFault || thrown instanceof DepthFault || !types.isNativeError(thrown);
-        const column = property?.kind === 'column' ? property.column : undefined;
-        this.refuseValue(isFault ? thrown : new ValueFault('could not be transformed'), at, sent, column);
-        continue;
-      }
+      const value =
+        transforms || typeof sent === 'object' ? this.transformed(shape, source, name, sent, at, transforms) : sent;
       if (value === undefined) continue;
       if (!property) this.extra(shape, name, value, at, isEntity, isExcluded);
       else if (property.kind === 'column') this.column(property.column, value, at, isExcluded, value !== sent);
       else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
       else if (property.kind === 'embedded') this.embedded(property, value, at, isExcluded);
       else this.setter([...shape.path, name], value, at, isExcluded);
+    }
+  }
+
+  /** A value after class-transformer's decorators. None if they refuse it. */
+  private transformed(
+    shape: Shape,
+    source: Properties,
+    name: string,
+    sent: unknown,
+    at: string,
+    transforms?: Transforms,
+  ): unknown {
+    const { maxDepth, options } = this.parser;
+    const property = shape.properties.get(name);
+    const column = property?.kind === 'column' ? property.column : undefined;
+    try {
+      const value = (transforms?.steps.get(name) ?? []).reduce((last, step) => step(last, source, maxDepth), sent);
+      return column ? nestedValue(shape, source, name, value, options) : value;
+    } catch (thrown) {
+      const isForeign = types.isNativeError(thrown) && !(thrown instanceof ValueFault || thrown instanceof DepthFault);
+      return this.refuseValue(isForeign ? new ValueFault('could not be transformed') : thrown, at, sent, column);
     }
   }
 

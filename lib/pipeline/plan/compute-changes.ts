@@ -5,7 +5,7 @@ import type { Cell } from '../../values/codec';
 import type { Issue } from '../issues';
 import type { Match, MatchedList } from '../load/matches';
 import type { Row } from '../load/row';
-import type { RowDraft } from './change-set';
+import type { RowDraft, Value } from './change-set';
 import { ChangeSet, emptyDraft } from './change-set';
 import type { PlannedRelations } from './plan';
 import { Plan } from './plan';
@@ -21,11 +21,14 @@ function diff(draft: RowDraft, assigned: RowValues): ChangeSet {
   const { row, values } = draft;
   const action = draft.action === 'update' ? 'none' : draft.action;
   if (!row.stored) return new ChangeSet(draft, action, values, NONE);
-  const differs = (column: Column): boolean =>
-    values[column.index] !== undefined && !isUnchanged(row, column, assigned.resolve(values[column.index], column));
-  if (!row.table.columns.some(differs)) return new ChangeSet(draft, action, NONE, NONE);
-  const changed = row.table.columns.filter(differs);
-  const written = row.table.columns.map((column) => (changed.includes(column) ? values[column.index] : undefined));
+  const changed: Column[] = [];
+  for (const column of row.table.columns) {
+    const value = values[column.index];
+    if (value !== undefined && !isUnchanged(row, column, assigned.resolve(value, column))) changed.push(column);
+  }
+  if (!changed.length) return new ChangeSet(draft, action, NONE, NONE);
+  const written = new Array<Value | undefined>(values.length);
+  for (const { index } of changed) written[index] = values[index];
   return new ChangeSet(draft, action === 'none' ? 'update' : action, written, changed);
 }
 

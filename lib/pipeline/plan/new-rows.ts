@@ -3,7 +3,7 @@ import { parseCell, tryParseCell } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { hasDefault } from '../../metadata/column';
 import type { Entity } from '../../metadata/entity';
-import { getOrAdd, NONE } from '../../util/collections';
+import { getOrAdd } from '../../util/collections';
 import { getPath } from '../../util/objects';
 import type { Cell } from '../../values/codec';
 import type { PipelineRequest } from '../request';
@@ -43,21 +43,23 @@ function findFillers(entity: Entity): (readonly [Column, Filler])[] {
 /** Fills in what a new row gets from its scope, its class and the library, where the payload gives nothing. */
 export function completeNewRows(planner: Planner): void {
   const { request } = planner;
-  for (const match of planner.kept) {
+  planner.kept.forEach((match) => {
     const { row, policy } = match;
-    if (row.stored) continue;
+    if (row.stored) return;
     if (planner.actionOf(row) !== 'insert' && !request.feed?.wouldHaveInserted(match)) {
       planner.issues.push(notFound(match));
     }
-    for (const [column, cell] of match.creates ? policy.scope.equalities : NONE) {
+    if (!match.creates) return;
+    policy.scope.equalities.forEach(([column, cell]) => {
       if (planner.assigned(row, column) === undefined && column !== row.table.increment) {
         planner.assign(row, column, cell, match);
       }
-    }
-  }
-  for (const { row, action, values } of planner.drafts) {
-    for (const [{ index }, filler] of action === 'insert' ? getOrAdd(fillers, row.entity, findFillers) : NONE) {
+    });
+  });
+  planner.drafts.forEach(({ row, action, values }) => {
+    if (action !== 'insert') return;
+    for (const [{ index }, filler] of getOrAdd(fillers, row.entity, findFillers)) {
       if (values[index] === undefined) values[index] = filler(request);
     }
-  }
+  });
 }

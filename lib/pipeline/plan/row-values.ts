@@ -43,7 +43,7 @@ export class AssignedValues<Draft extends RowDraft> extends RowValues {
 
   constructor(drafts: readonly Draft[]) {
     super();
-    for (const draft of drafts) this.byRow.set(draft.row, draft);
+    drafts.forEach((draft) => this.byRow.set(draft.row, draft));
   }
 
   value(row: Row, column: Column): Value | undefined {

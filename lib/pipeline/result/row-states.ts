@@ -40,10 +40,11 @@ export class RowStates extends RowValues {
   }
 
   value(row: Row, column: Column): Value | undefined {
-    const [written, stored] = [this.written(row), this.stored(row)];
+    const written = this.written(row);
     const cell = written && readCell(column, written);
     if (cell !== undefined) return cell;
     const assigned = this.plan.assigned(row, column);
+    const stored = this.stored(row);
     return assigned === undefined ? stored && readCell(column, stored) : assigned;
   }
 
