@@ -1,18 +1,15 @@
-import type { SyncCounts } from '../api/changes';
-import type { Match } from '../pipeline/load/matches';
-import type { Row } from '../pipeline/load/row';
+import { SyncCounts } from '../api/changes';
+import { Match } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
-import type { ChangeSet } from '../pipeline/plan/change-set';
-import { changesKey } from '../pipeline/plan/change-set';
-import type { Plan } from '../pipeline/plan/plan';
-import type { RowStates } from '../pipeline/result/row-states';
+import { ChangeSet, changesKey } from '../pipeline/plan/change-set';
+import { Plan } from '../pipeline/plan/plan';
+import { RowStates } from '../pipeline/result/row-states';
 import { NONE } from '../util/collections';
-import type { Batch } from './batch';
-import { pendingRootsOf } from './batch';
+import { Batch, pendingRootsOf } from './batch';
 import { extraDigests, listIdsOf, sentBy } from './duplicates';
-import type { FeedPhase, FeedState } from './feed-state';
-import type { RootOutcome } from './seen-rows';
-import { Mark, outranks } from './seen-rows';
+import { FeedPhase, FeedState } from './feed-state';
+import { Mark, outranks, RootOutcome } from './seen-rows';
 
 const OUTCOMES = {
   insert: 'inserted',

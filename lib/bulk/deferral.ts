@@ -1,14 +1,12 @@
 import { faults } from '../api/messages';
-import type { Policy } from '../metadata/policy/policy';
-import type { Table } from '../metadata/table';
-import type { Issue } from '../pipeline/issues';
-import { issueAt } from '../pipeline/issues';
-import type { Match } from '../pipeline/load/matches';
-import { hasRow } from '../pipeline/load/matches';
+import { Policy } from '../metadata/policy/policy';
+import { Table } from '../metadata/table';
+import { Issue, issueAt } from '../pipeline/issues';
+import { hasRow, Match } from '../pipeline/load/matches';
 import { dependenciesOf } from '../pipeline/order/dependencies';
-import { ChangeSet, emptyDraft } from '../pipeline/plan/change-set';
-import type { Plan } from '../pipeline/plan/plan';
-import type { Feed } from '../pipeline/request';
+import { ChangeSet, RowDraft } from '../pipeline/plan/change-set';
+import { Plan } from '../pipeline/plan/plan';
+import { Feed } from '../pipeline/request';
 import { NONE } from '../util/collections';
 import { PendingRemovals } from './pending-removals';
 
@@ -56,7 +54,7 @@ export class Deferral {
     );
     if (!leaving.length) return [];
     const removals = new Set(
-      leaving.map(({ row, match }) => new ChangeSet(emptyDraft(row, match), 'remove', NONE, NONE)),
+      leaving.map(({ row, match }) => new ChangeSet(new RowDraft(row, match), 'remove', NONE, NONE)),
     );
     const dependencies = dependenciesOf(plan, [...plan.changes, ...removals]);
     return dependencies

@@ -1,19 +1,16 @@
 import { inspect } from 'node:util';
 import { columnsOf } from '../metadata/foreign-key';
-import type { ActiveList, Match, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { isStoredMatch } from '../pipeline/load/matches';
-import type { Row } from '../pipeline/load/row';
+import { ActiveList, isStoredMatch, Match, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
-import type { InputNode } from '../pipeline/parse/input-node';
-import { isEntityNode } from '../pipeline/parse/input-node';
+import { InputNode, isEntityNode } from '../pipeline/parse/input-node';
 import { signatureOf, visitSignature } from '../pipeline/parse/signature';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
-import type { Plan } from '../pipeline/plan/plan';
+import { Plan } from '../pipeline/plan/plan';
 import { NONE } from '../util/collections';
-import type { FeedState } from './feed-state';
+import { FeedState } from './feed-state';
 import { hashText } from './hash';
-import type { SeenRow, SeenRows, SentProperties } from './seen-rows';
-import { Mark } from './seen-rows';
+import { Mark, SeenRow, SeenRows, SentProperties } from './seen-rows';
 
 /** Equal for graphs that say the same. 0 for one with a fault, which is the same as no other. */
 export function digestOf(root: InputNode, seed: number): number {

@@ -1,5 +1,5 @@
-import type { MassSyncOptions } from '../api/options';
-import type { FeedState } from './feed-state';
+import { MassSyncOptions } from '../api/options';
+import { FeedState } from './feed-state';
 
 type Given = Record<string, unknown>;
 

@@ -1,4 +1,4 @@
-import type { Hashed } from './hash';
+import { Hashed } from './hash';
 
 const MOST_FULL = 0.75;
 

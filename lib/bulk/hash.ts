@@ -1,4 +1,4 @@
-import type { Cell } from '../values/codec';
+import { Cell } from '../values/codec';
 
 /** 64 bits. */
 export interface Hashed {

@@ -1,15 +1,13 @@
 import { types } from 'node:util';
-import type { Policies } from '../metadata/policy/policies';
-import type { Table } from '../metadata/table';
+import { Policies } from '../metadata/policy/policies';
+import { Table } from '../metadata/table';
 import { MatchBuilder } from '../pipeline/load/build-matches';
-import type { Match } from '../pipeline/load/matches';
-import { matchesWithin } from '../pipeline/load/matches';
-import type { ListInput } from '../pipeline/parse/input-node';
-import { listInput } from '../pipeline/parse/input-node';
+import { Match, matchesWithin } from '../pipeline/load/matches';
+import { ListInput, listInput } from '../pipeline/parse/input-node';
 import { Parser } from '../pipeline/parse/parser';
 import { getPath, isRecord } from '../util/objects';
 import { suggestion } from '../util/suggestion';
-import type { FeedState } from './feed-state';
+import { FeedState } from './feed-state';
 
 // A rejected row may hold rows where the parser could not read them, such as under `itmes`. They were still not left out.
 

@@ -1,23 +1,20 @@
 import { deserialize, serialize } from 'node:v8';
-import type { Session } from '../database/session';
-import type { Key } from '../metadata/cells';
-import type { Entity } from '../metadata/entity';
-import type { ForeignKey } from '../metadata/foreign-key';
-import type { Policies } from '../metadata/policy/policies';
-import type { Policy, RelationPolicy } from '../metadata/policy/policy';
-import type { MatchedList } from '../pipeline/load/matches';
-import { isActive, pathOf, rootOf } from '../pipeline/load/matches';
-import type { StoredRow } from '../pipeline/load/row';
+import { Session } from '../database/session';
+import { Key } from '../metadata/cells';
+import { Entity } from '../metadata/entity';
+import { ForeignKey } from '../metadata/foreign-key';
+import { Policies } from '../metadata/policy/policies';
+import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import { isActive, MatchedList, pathOf, rootOf } from '../pipeline/load/matches';
+import { StoredRow } from '../pipeline/load/row';
 import { rowId } from '../pipeline/load/row-ids';
 import { Store } from '../pipeline/load/store';
-import type { InputNode, NodeOperation } from '../pipeline/parse/input-node';
-import { keyNode, listInput } from '../pipeline/parse/input-node';
-import type { RowRelease } from '../pipeline/plan/plan';
-import type { RowStates } from '../pipeline/result/row-states';
+import { InputNode, keyNode, listInput, NodeOperation } from '../pipeline/parse/input-node';
+import { RowRelease } from '../pipeline/plan/plan';
+import { RowStates } from '../pipeline/result/row-states';
 import { getOrAdd, groupBy } from '../util/collections';
 import { BATCH_ROWS } from './chunks';
-import type { SeenRows } from './seen-rows';
-import { Mark } from './seen-rows';
+import { Mark, SeenRows } from './seen-rows';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
 export interface PendingRemoval {

@@ -1,12 +1,11 @@
 import { types } from 'node:util';
-import type { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
-import type { Shape } from '../metadata/shape';
+import { Policies } from '../metadata/policy/policies';
+import { Policy } from '../metadata/policy/policy';
+import { Shape } from '../metadata/shape';
 import { transformsOf } from '../pipeline/parse/transforms';
 import { addNew, NONE } from '../util/collections';
-import type { Properties } from '../util/objects';
-import { copyOf, extendsClass, isPlain, isRecord, sameData } from '../util/objects';
-import type { FeedRow } from './chunks';
+import { copyOf, extendsClass, isPlain, isRecord, Properties, sameData } from '../util/objects';
+import { FeedRow } from './chunks';
 
 /** How an object within a row is read: as rows of a policy, or, with none, as a column's value. */
 interface Place {

@@ -1,7 +1,6 @@
-import type { Table } from '../metadata/table';
+import { Table } from '../metadata/table';
 import { getOrAdd } from '../util/collections';
-import type { Hashed } from './hash';
-import { Hash } from './hash';
+import { Hash, Hashed } from './hash';
 import { HashTable } from './hash-table';
 
 /** What is known of a row, as bits. */

@@ -1,20 +1,17 @@
 import { comparable, defaultCell } from '../metadata/cells';
-import type { Column } from '../metadata/column';
+import { Column } from '../metadata/column';
 import { scopedCell } from '../metadata/policy/scope';
-import type { FlatCheck } from '../pipeline/check/flat-check';
-import { flatCheckOf } from '../pipeline/check/flat-check';
-import type { InputNode } from '../pipeline/parse/input-node';
-import { listInput } from '../pipeline/parse/input-node';
+import { FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
+import { InputNode, listInput } from '../pipeline/parse/input-node';
 import { Parser } from '../pipeline/parse/parser';
 import { isPlain } from '../util/objects';
-import type { Cell } from '../values/codec';
+import { Cell } from '../values/codec';
 import { roughCollationKey } from '../values/text';
-import type { FeedRow } from './chunks';
+import { FeedRow } from './chunks';
 import { sentColumns } from './duplicates';
-import type { FeedState } from './feed-state';
+import { FeedState } from './feed-state';
 import { isSafeToFilter } from './filter-safety';
-import type { Hashed } from './hash';
-import { Hash, HashList } from './hash';
+import { Hash, Hashed, HashList } from './hash';
 import { HashTable } from './hash-table';
 import { Mark } from './seen-rows';
 

@@ -1,7 +1,6 @@
 import { isCell, keyPart } from '../pipeline/load/key-values';
-import type { Match } from '../pipeline/load/matches';
-import { matchesWithin } from '../pipeline/load/matches';
-import type { Row } from '../pipeline/load/row';
+import { Match, matchesWithin } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
 import { keyValueId } from '../pipeline/load/row-ids';
 
 /** The unique values that a graph asks for, by `keyValueId`, each with its row. Keys are left out, since equal keys are one row. */

@@ -1,13 +1,9 @@
-import type { ExtraRelation } from '../api/decorators/registry';
-import { declaredPolicies } from '../api/decorators/registry';
+import { declaredPolicies, ExtraRelation } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
-import type { Class } from '../util/objects';
-import { extendsClass } from '../util/objects';
-import type { Entity } from './entity';
-import type { ForeignKey } from './foreign-key';
-import { foreignKey } from './foreign-key';
-import type { Relation } from './relation';
-import { keysOf } from './relation';
+import { Class, extendsClass } from '../util/objects';
+import { Entity } from './entity';
+import { ForeignKey, foreignKey } from './foreign-key';
+import { keysOf, Relation } from './relation';
 
 type Declared<Kind> = Extract<ExtraRelation, { kind: Kind }>;
 type Structure = Pick<Relation, 'many' | 'owned' | 'targets' | 'edge' | 'inverse'>;

@@ -1,12 +1,11 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import type { Rules } from '../api/check-options';
-import { checkOptions, mergeOptions } from '../api/check-options';
+import { checkOptions, mergeOptions, Rules } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
-import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
+import { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
 import { schemaOf } from '../database/dialect-for';
-import type { Entity } from '../metadata/entity';
+import { Entity } from '../metadata/entity';
 import { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
+import { Policy } from '../metadata/policy/policy';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
 

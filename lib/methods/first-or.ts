@@ -1,18 +1,16 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
-import type { Shape } from '../metadata/shape';
-import type { Row } from '../pipeline/load/row';
-import type { InputNode } from '../pipeline/parse/input-node';
+import { Shape } from '../metadata/shape';
+import { Row } from '../pipeline/load/row';
+import { InputNode } from '../pipeline/parse/input-node';
 import { parse } from '../pipeline/parse/parser';
 import { errorAt } from '../pipeline/parse/paths';
 import { ResultGraph } from '../pipeline/result/graph';
 import { instanceAt, storedInstance } from '../pipeline/result/instances';
-import type { RowStates } from '../pipeline/result/row-states';
+import { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import type { Properties } from '../util/objects';
-import { isPlain, isRecord } from '../util/objects';
-import type { Context } from './call';
-import { Call } from './call';
+import { isPlain, isRecord, Properties } from '../util/objects';
+import { Call, Context } from './call';
 import { rootEntities } from './sync';
 
 type Method = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';

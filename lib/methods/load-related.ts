@@ -4,8 +4,7 @@ import { GraphReader } from '../pipeline/read/graph-reader';
 import { publicError } from '../pipeline/transact';
 import { toArray } from '../util/collections';
 import { isRecord } from '../util/objects';
-import type { Context } from './call';
-import { Call } from './call';
+import { Call, Context } from './call';
 
 /** `['a.b']` from any of the forms that `find()` takes for relations. */
 function pathsOf(relations: unknown): string[] {

@@ -1,17 +1,14 @@
-import type { SyncCounts } from '../api/changes';
+import { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import type { FeedRow } from '../bulk/chunks';
-import { Chunks, isFeedSource } from '../bulk/chunks';
-import type { FeedTransactions } from '../bulk/feed-run';
-import { FeedRun } from '../bulk/feed-run';
+import { Chunks, FeedRow, isFeedSource } from '../bulk/chunks';
+import { FeedRun, FeedTransactions } from '../bulk/feed-run';
 import { RowCopies } from '../bulk/row-copies';
-import type { Session } from '../database/session';
+import { Session } from '../database/session';
 import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
-import type { Policy } from '../metadata/policy/policy';
+import { Policy } from '../metadata/policy/policy';
 import { publicError } from '../pipeline/transact';
-import type { Context } from './call';
-import { Call } from './call';
+import { Call, Context } from './call';
 
 const REMOVE_RULES = without(
   MASS_RULES,

@@ -1,25 +1,23 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
-import type { CallOptions, GraphOptions } from '../api/options';
-import type { Column } from '../metadata/column';
-import type { Entity } from '../metadata/entity';
-import type { Policy, RelationPolicy } from '../metadata/policy/policy';
+import { CallOptions, GraphOptions } from '../api/options';
+import { Column } from '../metadata/column';
+import { Entity } from '../metadata/entity';
+import { Policy, RelationPolicy } from '../metadata/policy/policy';
 import { noSuchRelation } from '../metadata/policy/property-names';
-import type { Relation } from '../metadata/relation';
+import { Relation } from '../metadata/relation';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
-import type { ActiveList } from '../pipeline/load/matches';
-import type { Row } from '../pipeline/load/row';
+import { ActiveList } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
 import { parse } from '../pipeline/parse/parser';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
-import type { Plan } from '../pipeline/plan/plan';
-import type { PipelineRequest } from '../pipeline/request';
+import { Plan } from '../pipeline/plan/plan';
+import { PipelineRequest } from '../pipeline/request';
 import { finalEntities, ResultGraph } from '../pipeline/result/graph';
-import { keyOnly, setColumn, setRelation, valueAt } from '../pipeline/result/instances';
-import type { RowStates } from '../pipeline/result/row-states';
+import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/result/instances';
+import { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import type { Properties } from '../util/objects';
-import { getPath, isPlain, isRecord } from '../util/objects';
-import type { Context } from './call';
-import { Call } from './call';
+import { getPath, isPlain, isRecord, Properties } from '../util/objects';
+import { Call, Context } from './call';
 import { withReport } from './sync';
 
 /** Of the defaults, only the scope is about the parent, whose own columns are not saved. */
@@ -68,7 +66,7 @@ function refresherOf(
   const columns = row.entity.columns.filter(
     (column) => !column.virtual && !column.secret && (written.includes(column) || isStale(column)),
   );
-  const values = columns.map((column) => valueAt(states, row, column, 'final'));
+  const values = columns.map(valuesAt(states, row, 'final'));
   return () => {
     if (Object.isFrozen(parent)) return;
     if (value !== undefined) setRelation(parent, relation, value);

@@ -1,12 +1,11 @@
-import type { SyncReport } from '../api/changes';
+import { SyncReport } from '../api/changes';
 import { SYNC_RULES } from '../api/check-options';
 import { parse } from '../pipeline/parse/parser';
 import { reportOf } from '../pipeline/result/changes';
 import { finalEntities, ResultGraph } from '../pipeline/result/graph';
-import type { RowStates } from '../pipeline/result/row-states';
+import { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import type { AnyOptions, Context } from './call';
-import { Call } from './call';
+import { AnyOptions, Call, Context } from './call';
 
 export function withReport<Data>(
   data: Data,

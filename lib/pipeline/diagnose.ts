@@ -1,17 +1,16 @@
-import type { Session } from '../database/session';
-import { StatementFailure } from '../database/session';
+import { Session, StatementFailure } from '../database/session';
 import { StartAgain } from '../database/statement';
-import type { TransactionScope } from '../database/transactions/atomically';
+import { TransactionScope } from '../database/transactions/atomically';
 import { isContention, LostRace } from '../database/transactions/retrying';
-import type { Column } from '../metadata/column';
+import { Column } from '../metadata/column';
 import { columnsOf } from '../metadata/foreign-key';
 import { isEverything } from '../metadata/policy/scope';
 import { sameItems } from '../util/collections';
 import { Refusal } from './issues';
-import type { Planned } from './load-and-plan';
+import { Planned } from './load-and-plan';
 import { isStoredMatch, matchesWithin, pathOf, rootOf } from './load/matches';
-import type { ChangeSet } from './plan/change-set';
-import type { FailedRow, ItemSource, StatementLog } from './statement-log';
+import { ChangeSet } from './plan/change-set';
+import { FailedRow, ItemSource, StatementLog } from './statement-log';
 import { explain, withoutParameters } from './write/explain';
 
 /** A run of the pipeline that has failed. */

@@ -1,15 +1,15 @@
-import type { Session } from '../database/session';
+import { Session } from '../database/session';
 import { refuseIfAny } from './issues';
 import { collidingKeyIssues } from './load/colliding-keys';
 import { load } from './load/load';
 import { Store } from './load/store';
 import { makePlan } from './plan/make-plan';
 import { RefusedMoves } from './plan/moves';
-import type { Plan } from './plan/plan';
+import { Plan } from './plan/plan';
 import { notFound } from './plan/planner';
 import { readMembers } from './read/read-members';
-import type { PipelineRequest } from './request';
-import type { StatementLog } from './statement-log';
+import { PipelineRequest } from './request';
+import { StatementLog } from './statement-log';
 
 export interface Planned {
   readonly store: Store;

@@ -1,17 +1,17 @@
-import type { Fault } from '../api/messages';
-import type { CallOptions } from '../api/options';
-import type { Column } from '../metadata/column';
-import type { ForeignKey } from '../metadata/foreign-key';
-import type { Policies } from '../metadata/policy/policies';
-import type { Table } from '../metadata/table';
-import type { Cell } from '../values/codec';
-import type { Issue } from './issues';
-import type { IdentityMap } from './load/identity-map';
-import type { ActiveList, Match, MatchedList } from './load/matches';
-import type { StoredRow } from './load/row';
-import type { InputNode, ListInput } from './parse/input-node';
-import type { Plan, RowRelease } from './plan/plan';
-import type { Revision } from './plan/revise';
+import { Fault } from '../api/messages';
+import { CallOptions } from '../api/options';
+import { Column } from '../metadata/column';
+import { ForeignKey } from '../metadata/foreign-key';
+import { Policies } from '../metadata/policy/policies';
+import { Table } from '../metadata/table';
+import { Cell } from '../values/codec';
+import { Issue } from './issues';
+import { IdentityMap } from './load/identity-map';
+import { ActiveList, Match, MatchedList } from './load/matches';
+import { StoredRow } from './load/row';
+import { InputNode, ListInput } from './parse/input-node';
+import { Plan, RowRelease } from './plan/plan';
+import { Revision } from './plan/revise';
 
 /** What a public method asks of the pipeline. Its functions answer questions, and change nothing that they are given. */
 export interface PipelineRequest {

@@ -1,12 +1,10 @@
-import type { FollowUp, Session } from '../database/session';
-import { StatementFailure } from '../database/session';
-import type { TransactionScope } from '../database/transactions/atomically';
-import { atomically } from '../database/transactions/atomically';
+import { FollowUp, Session, StatementFailure } from '../database/session';
+import { atomically, TransactionScope } from '../database/transactions/atomically';
 import { TransactionLost } from '../database/transactions/lost';
 import { isContention } from '../database/transactions/retrying';
-import type { Table } from '../metadata/table';
-import type { Match } from './load/matches';
-import type { ChangeSet } from './plan/change-set';
+import { Table } from '../metadata/table';
+import { Match } from './load/matches';
+import { ChangeSet } from './plan/change-set';
 
 /** Where one item of a statement came from. */
 export interface ItemSource {

@@ -5,8 +5,8 @@ import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
 import { errorOf, Refusal } from './issues';
 import { errorAt } from './parse/paths';
-import type { PipelineRequest } from './request';
-import type { RowStates } from './result/row-states';
+import { PipelineRequest } from './request';
+import { RowStates } from './result/row-states';
 import { runPipeline } from './run';
 import { explain } from './write/explain';
 

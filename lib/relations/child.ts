@@ -1,15 +1,13 @@
-import type { ForeignKey } from '../metadata/foreign-key';
-import type { Policies } from '../metadata/policy/policies';
-import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { isStoredMatch } from '../pipeline/load/matches';
-import type { StoredRow } from '../pipeline/load/row';
-import type { Store } from '../pipeline/load/store';
-import type { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import type { Planner } from '../pipeline/plan/planner';
-import type { OtherParents } from './edge-handler';
-import { EdgeHandler, storedItems } from './edge-handler';
+import { ForeignKey } from '../metadata/foreign-key';
+import { Policies } from '../metadata/policy/policies';
+import { ActiveList, isStoredMatch, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { StoredRow } from '../pipeline/load/row';
+import { Store } from '../pipeline/load/store';
+import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
+import { Planner } from '../pipeline/plan/planner';
+import { EdgeHandler, OtherParents, storedItems } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
+import { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
 export class ChildHandler extends EdgeHandler {

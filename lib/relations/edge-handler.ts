@@ -1,13 +1,12 @@
-import type { Policies } from '../metadata/policy/policies';
-import type { ActiveList, Match, MatchedList, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import type { Row, StoredRow } from '../pipeline/load/row';
-import type { Store } from '../pipeline/load/store';
-import type { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import type { Planner } from '../pipeline/plan/planner';
-import type { RowStates } from '../pipeline/result/row-states';
+import { Policies } from '../metadata/policy/policies';
+import { ActiveList, Match, MatchedList, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { Row, StoredRow } from '../pipeline/load/row';
+import { Store } from '../pipeline/load/store';
+import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
+import { Planner } from '../pipeline/plan/planner';
+import { RowStates } from '../pipeline/result/row-states';
 import { NONE } from '../util/collections';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
-import { NO_MEMBERS } from './members';
+import { Member, MemberRead, MemberRequest, Members, NO_MEMBERS } from './members';
 
 /** The other parents of a stored row that a list asks for. `hidden` says that one of them is out of scope. */
 export type OtherParents = readonly StoredRow[] | 'hidden';

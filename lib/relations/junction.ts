@@ -1,16 +1,16 @@
 import { columnsOf, isPlainKey } from '../metadata/foreign-key';
-import type { Policies } from '../metadata/policy/policies';
-import type { JunctionEdge } from '../metadata/relation';
-import type { ActiveList, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import type { Row, StoredRow } from '../pipeline/load/row';
-import type { Store, Within } from '../pipeline/load/store';
-import type { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import type { Planner } from '../pipeline/plan/planner';
+import { Policies } from '../metadata/policy/policies';
+import { JunctionEdge } from '../metadata/relation';
+import { ActiveList, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { Row, StoredRow } from '../pipeline/load/row';
+import { Store, Within } from '../pipeline/load/store';
+import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
+import { Planner } from '../pipeline/plan/planner';
 import { append, gather, groupBy, NONE, sameItems, splitLike } from '../util/collections';
-import type { Cell } from '../values/codec';
+import { Cell } from '../values/codec';
 import { EdgeHandler, storedItems } from './edge-handler';
 import { cellsPointingAt, point } from './keys';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
+import { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** For more rows than this, a saved round trip is not worth a statement whose size the query planner cannot tell. */
 const FEW_ROWS = 100;

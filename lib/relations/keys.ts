@@ -1,13 +1,11 @@
 import { faults } from '../api/messages';
 import { keyId, sameCell } from '../metadata/cells';
-import type { Column } from '../metadata/column';
-import type { ForeignKey } from '../metadata/foreign-key';
-import { clearableColumns, columnsOf } from '../metadata/foreign-key';
-import type { ActiveList, Match, RowMatch } from '../pipeline/load/matches';
-import type { Row } from '../pipeline/load/row';
-import type { Planner } from '../pipeline/plan/planner';
-import type { Cell } from '../values/codec';
-import { sharesCells, ValueFault } from '../values/codec';
+import { Column } from '../metadata/column';
+import { clearableColumns, columnsOf, ForeignKey } from '../metadata/foreign-key';
+import { ActiveList, Match, RowMatch } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
+import { Planner } from '../pipeline/plan/planner';
+import { Cell, sharesCells, ValueFault } from '../values/codec';
 
 /** A stored row, or as much of one as a key needs. */
 export interface Keyed {

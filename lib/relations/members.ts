@@ -1,10 +1,10 @@
-import type { Column } from '../metadata/column';
-import type { Policy, RelationPolicy } from '../metadata/policy/policy';
-import type { RelationList } from '../pipeline/load/matches';
-import type { Row, StoredRow } from '../pipeline/load/row';
+import { Column } from '../metadata/column';
+import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import { RelationList } from '../pipeline/load/matches';
+import { Row, StoredRow } from '../pipeline/load/row';
 import { NONE } from '../util/collections';
-import type { Cell } from '../values/codec';
-import type { Keyed } from './keys';
+import { Cell } from '../values/codec';
+import { Keyed } from './keys';
 
 /** The stored members of one relation of one row, within its policy's scope. */
 export interface Members {

@@ -1,22 +1,18 @@
 import { faults } from '../api/messages';
 import { sameCell } from '../metadata/cells';
-import type { ForeignKey } from '../metadata/foreign-key';
-import { clearableColumns } from '../metadata/foreign-key';
-import type { Policies } from '../metadata/policy/policies';
-import type { Policy } from '../metadata/policy/policy';
-import type { ParentEdge } from '../metadata/relation';
-import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { isStoredMatch } from '../pipeline/load/matches';
-import type { Store } from '../pipeline/load/store';
-import type { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import type { Planner } from '../pipeline/plan/planner';
-import type { RowStates } from '../pipeline/result/row-states';
+import { clearableColumns, ForeignKey } from '../metadata/foreign-key';
+import { Policies } from '../metadata/policy/policies';
+import { Policy } from '../metadata/policy/policy';
+import { ParentEdge } from '../metadata/relation';
+import { ActiveList, isStoredMatch, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { Store } from '../pipeline/load/store';
+import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
+import { Planner } from '../pipeline/plan/planner';
+import { RowStates } from '../pipeline/result/row-states';
 import { groupBy } from '../util/collections';
-import type { OtherParents } from './edge-handler';
-import { EdgeHandler } from './edge-handler';
+import { EdgeHandler, OtherParents } from './edge-handler';
 import { convert, point, pointsAt } from './keys';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
-import { NO_MEMBERS } from './members';
+import { Member, MemberRead, MemberRequest, Members, NO_MEMBERS } from './members';
 
 /** The parent holds the key: many-to-one, the owning side of a one-to-one, and morph-to. */
 export class ParentHandler extends EdgeHandler {

@@ -1,16 +1,15 @@
 import { faults } from '../api/messages';
-import type { Policies } from '../metadata/policy/policies';
-import type { ThroughEdge } from '../metadata/relation';
-import type { ActiveList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { isStoredMatch } from '../pipeline/load/matches';
-import type { Row } from '../pipeline/load/row';
-import type { Store } from '../pipeline/load/store';
-import type { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import type { Planner } from '../pipeline/plan/planner';
+import { Policies } from '../metadata/policy/policies';
+import { ThroughEdge } from '../metadata/relation';
+import { ActiveList, isStoredMatch, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import { Row } from '../pipeline/load/row';
+import { Store } from '../pipeline/load/store';
+import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
+import { Planner } from '../pipeline/plan/planner';
 import { NONE, splitLike } from '../util/collections';
 import { EdgeHandler } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
+import { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** A child's child, as a country has posts through its users. The user is the middle row. */
 export class ThroughHandler extends EdgeHandler {

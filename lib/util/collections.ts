@@ -3,6 +3,7 @@ interface MapLike<Key, Value> {
   set(key: Key, value: Value): unknown;
 }
 
+/** The one empty list. */
 export const NONE: readonly never[] = [];
 
 export const newMap = <Key, Value>(): Map<Key, Value> => new Map();

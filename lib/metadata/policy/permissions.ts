@@ -1,5 +1,4 @@
-import type { Operation, PolicyOptions, Strategy } from '../../api/options';
-import { OPERATIONS } from '../../api/options';
+import { Operation, OPERATIONS, PolicyOptions, Strategy } from '../../api/options';
 
 /** What a payload may do to a row that it lists under one operation. */
 export interface Permissions {

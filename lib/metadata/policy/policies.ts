@@ -1,12 +1,11 @@
 import { checkOptions, GRAPH_RULES, POLICY_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import type { GraphOptions } from '../../api/options';
+import { GraphOptions } from '../../api/options';
 import { getOrAdd, newMap, sameItems } from '../../util/collections';
-import type { Entity } from '../entity';
+import { Entity } from '../entity';
 import { clearableColumns } from '../foreign-key';
-import type { Relation } from '../relation';
-import type { PolicySource, RelationPolicy } from './policy';
-import { Policy, relationPolicy } from './policy';
+import { Relation } from '../relation';
+import { Policy, PolicySource, RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
 
 type Override = boolean | GraphOptions | undefined;

@@ -1,18 +1,15 @@
 import { mergeOptions } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
+import { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
-import type { Column } from '../column';
-import type { Entity } from '../entity';
-import type { ForeignKey } from '../foreign-key';
-import { clearableColumns, columnsOf } from '../foreign-key';
-import type { Relation } from '../relation';
+import { Column } from '../column';
+import { Entity } from '../entity';
+import { clearableColumns, columnsOf, ForeignKey } from '../foreign-key';
+import { Relation } from '../relation';
 import { propertyAt } from '../shape';
-import type { Permissions } from './permissions';
-import { operationsOf, permissionsOf } from './permissions';
+import { operationsOf, Permissions, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
-import type { Scope } from './scope';
-import { readScopes } from './scope';
+import { readScopes, Scope } from './scope';
 
 export interface NaturalKey {
   readonly columns: readonly Column[];

@@ -1,11 +1,10 @@
 import { SyncConfigError } from '../../api/errors';
 import { toArray } from '../../util/collections';
 import { suggestion } from '../../util/suggestion';
-import type { Column } from '../column';
-import type { Entity } from '../entity';
+import { Column } from '../column';
+import { Entity } from '../entity';
 import { columnsOf } from '../foreign-key';
-import type { Property } from '../shape';
-import { propertiesWithin, propertyAt } from '../shape';
+import { propertiesWithin, Property, propertyAt } from '../shape';
 
 type Names = string | readonly string[] | undefined;
 

@@ -1,16 +1,15 @@
 import { type FindOperator, InstanceChecker, IsNull } from 'typeorm';
 import { SyncConfigError } from '../../api/errors';
-import type { PolicyOptions } from '../../api/options';
+import { PolicyOptions } from '../../api/options';
 import { toArray } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import { getPath, isRecord } from '../../util/objects';
+import { getPath, isRecord, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
 import { tryParseCell } from '../cells';
-import type { Column } from '../column';
-import type { Entity } from '../entity';
-import type { Relation } from '../relation';
-import type { Shape } from '../shape';
+import { Column } from '../column';
+import { Entity } from '../entity';
+import { Relation } from '../relation';
+import { Shape } from '../shape';
 
 /** The rows that a policy may see. */
 export interface Scope {

@@ -1,22 +1,18 @@
 import { faults } from '../../api/messages';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Issue } from '../../pipeline/issues';
-import { issueAt } from '../../pipeline/issues';
+import { Policies } from '../../metadata/policy/policies';
+import { Issue, issueAt } from '../../pipeline/issues';
 import { impliedMatch, listOf } from '../../pipeline/load/build-matches';
-import type { IdentityMap } from '../../pipeline/load/identity-map';
-import type { Match, RowMatch } from '../../pipeline/load/matches';
-import { matchesWithin } from '../../pipeline/load/matches';
-import type { Row } from '../../pipeline/load/row';
+import { IdentityMap } from '../../pipeline/load/identity-map';
+import { Match, matchesWithin, RowMatch } from '../../pipeline/load/matches';
+import { Row } from '../../pipeline/load/row';
 import { rowId, rowIdsOf } from '../../pipeline/load/row-ids';
-import type { InputNode, ListInput } from '../../pipeline/parse/input-node';
-import { emptyNode, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
-import type { Plan } from '../../pipeline/plan/plan';
-import type { Revision } from '../../pipeline/plan/revise';
-import { Edits } from '../../pipeline/plan/revise';
-import type { PipelineRequest } from '../../pipeline/request';
+import { InputNode, ListInput, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
+import { Plan } from '../../pipeline/plan/plan';
+import { Edits, Revision } from '../../pipeline/plan/revise';
+import { PipelineRequest } from '../../pipeline/request';
 import { copyOfInstance } from '../../pipeline/result/instances';
 import { RowStates } from '../../pipeline/result/row-states';
-import type { Tracked } from './tracked';
+import { Tracked } from './tracked';
 
 export interface Fill {
   readonly roots: ListInput;
@@ -133,7 +129,7 @@ export class FillsRequest implements PipelineRequest {
     const listed = plan.relations.listedBy(row)?.list;
     return impliedMatch(
       listOf(listInput(policy, 'one', listed?.label ?? ''), listed?.owner),
-      emptyNode(policy, 'update'),
+      new InputNode(policy, 'update'),
       row,
       0,
     );

@@ -1,11 +1,11 @@
 import type { QueryRunner } from 'typeorm';
-import type { Column } from '../../metadata/column';
-import type { Row } from '../../pipeline/load/row';
+import { Column } from '../../metadata/column';
+import { Row } from '../../pipeline/load/row';
 import { EditTracker } from '../../pipeline/result/edit-tracker';
-import { fillColumns, instanceAt, valueAt } from '../../pipeline/result/instances';
-import type { RowStates } from '../../pipeline/result/row-states';
-import type { Properties } from '../../util/objects';
-import type { Cell } from '../../values/codec';
+import { fillColumns, instanceAt, valuesAt } from '../../pipeline/result/instances';
+import { RowStates } from '../../pipeline/result/row-states';
+import { Properties } from '../../util/objects';
+import { Cell } from '../../values/codec';
 
 /** An entity that a fill returned, and what the caller has done to it since. */
 export class Tracked {
@@ -44,7 +44,7 @@ export class Tracked {
   /** Gives the instance and its copies the row's values. */
   show(states: RowStates, row: Row): void {
     for (const view of this.views.keys()) {
-      fillColumns(view, row.entity, (column) => valueAt(states, row, column, 'copy'));
+      fillColumns(view, row.entity, valuesAt(states, row, 'copy'));
       this.watch(view, row);
     }
     this.shownEdits = new Map(this.edits);

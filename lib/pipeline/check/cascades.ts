@@ -1,13 +1,12 @@
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
+import { KeyId, keyId } from '../../metadata/cells';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Table } from '../../metadata/table';
 import { referenceCells } from '../../relations/keys';
 import { append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import type { Row, StoredRow } from '../load/row';
-import type { Store } from '../load/store';
+import { Row, StoredRow } from '../load/row';
+import { Store } from '../load/store';
 import { changesKey } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
+import { Plan } from '../plan/plan';
 
 const isCascade = ({ onDelete }: ForeignKey): boolean => onDelete === 'CASCADE';
 

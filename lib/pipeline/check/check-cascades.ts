@@ -1,24 +1,18 @@
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { changesHolders, clearableColumns } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
+import { Fault, faults } from '../../api/messages';
+import { KeyId, keyId } from '../../metadata/cells';
+import { changesHolders, clearableColumns, ForeignKey } from '../../metadata/foreign-key';
+import { Table } from '../../metadata/table';
 import { referenceCells } from '../../relations/keys';
 import { addNew, getOrAdd, groupBy, NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Issue } from '../issues';
-import { issueAt, refuseIfAny } from '../issues';
-import type { Match, RowMatch } from '../load/matches';
-import type { Row } from '../load/row';
-import type { Store } from '../load/store';
-import type { ChangeSet } from '../plan/change-set';
-import { changesKey } from '../plan/change-set';
-import type { CascadeEffects, Plan } from '../plan/plan';
-import type { Feed, PipelineRequest } from '../request';
-import type { Reference } from './cascades';
-import { Cascades, tablesAbove } from './cascades';
+import { Cell } from '../../values/codec';
+import { Issue, issueAt, refuseIfAny } from '../issues';
+import { Match, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
+import { Store } from '../load/store';
+import { ChangeSet, changesKey } from '../plan/change-set';
+import { CascadeEffects, Plan } from '../plan/plan';
+import { Feed, PipelineRequest } from '../request';
+import { Cascades, Reference, tablesAbove } from './cascades';
 
 /** Reads no further than to the rows that the call has at hand or a feed can list, unless all are to be counted. */
 function readsFor(store: Store, plan: Plan, { feed, countsCascades }: PipelineRequest): (key: ForeignKey) => boolean {

@@ -1,12 +1,11 @@
 import { faults } from '../../api/messages';
 import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { scopedCell } from '../../metadata/policy/scope';
-import type { Issue } from '../issues';
-import { issueAt } from '../issues';
-import type { ActiveList, RowMatch } from '../load/matches';
+import { Issue, issueAt } from '../issues';
+import { ActiveList, RowMatch } from '../load/matches';
 import { changedLists } from '../plan/compute-changes';
-import type { Plan } from '../plan/plan';
+import { Plan } from '../plan/plan';
 
 /** A row must not leave its scope, nor be created outside it. */
 function scopeIssue(plan: Plan, match: RowMatch): Issue[] {

@@ -1,8 +1,8 @@
 import { NONE } from '../../util/collections';
 import { refuseIfAny } from '../issues';
-import type { Store } from '../load/store';
-import type { Plan } from '../plan/plan';
-import type { PipelineRequest } from '../request';
+import { Store } from '../load/store';
+import { Plan } from '../plan/plan';
+import { PipelineRequest } from '../request';
 import { checkCascades } from './check-cascades';
 import { checkChanges } from './check-changes';
 import { checkRemovedRoots } from './max-removed';

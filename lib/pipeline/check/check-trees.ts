@@ -1,13 +1,13 @@
 import { SyncConfigError } from '../../api/errors';
 import { faults } from '../../api/messages';
-import type { Entity } from '../../metadata/entity';
-import type { ForeignKey } from '../../metadata/foreign-key';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
 import { keyOver } from '../../metadata/native-relations';
 import { groupBy, NONE } from '../../util/collections';
 import { issueAt, refuseIfAny } from '../issues';
-import type { Row } from '../load/row';
-import type { Store } from '../load/store';
-import type { Plan } from '../plan/plan';
+import { Row } from '../load/row';
+import { Store } from '../load/store';
+import { Plan } from '../plan/plan';
 import { Hierarchy } from './hierarchy';
 
 /** The rows of a tree whose paths or closure rows have to be written. */

@@ -1,8 +1,7 @@
-import type { CallOptions } from '../../api/options';
-import type { Entity } from '../../metadata/entity';
+import { CallOptions } from '../../api/options';
+import { Entity } from '../../metadata/entity';
 import { setColumn } from '../result/instances';
-import type { Sent } from '../result/sent-values';
-import { sentValue } from '../result/sent-values';
+import { Sent, sentValue } from '../result/sent-values';
 import { ruledShapes, validatorOptions } from './rules';
 
 /** Whether a stored row's validators surely find nothing wrong with what was sent for it. */

@@ -1,12 +1,11 @@
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { Entity } from '../../metadata/entity';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Cell } from '../../values/codec';
-import type { Row } from '../load/row';
-import type { Store } from '../load/store';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Cell } from '../../values/codec';
+import { Row } from '../load/row';
+import { Store } from '../load/store';
 import { changesKey, isRef } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
+import { Plan } from '../plan/plan';
 
 /** The parents that the rows of one self-referencing table will have once the call is written. */
 export class Hierarchy {

@@ -1,9 +1,9 @@
 import { faults } from '../../api/messages';
-import type { CallOptions } from '../../api/options';
+import { CallOptions } from '../../api/options';
 import { isEverything } from '../../metadata/policy/scope';
-import type { MatchedList } from '../load/matches';
+import { MatchedList } from '../load/matches';
 import { errorAt } from '../parse/paths';
-import type { Plan } from '../plan/plan';
+import { Plan } from '../plan/plan';
 
 export interface RemovalSize {
   removed: number;

@@ -1,8 +1,8 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassValidator from 'class-validator';
 import type { ValidationMetadata } from 'class-validator/types/metadata/ValidationMetadata';
-import type { Entity } from '../../metadata/entity';
-import type { Shape } from '../../metadata/shape';
+import { Entity } from '../../metadata/entity';
+import { Shape } from '../../metadata/shape';
 import { getOrAdd } from '../../util/collections';
 import { isRecord, lineage } from '../../util/objects';
 import { optional } from '../../util/optional';

@@ -1,20 +1,16 @@
 import { faults } from '../../api/messages';
-import type { CallOptions } from '../../api/options';
-import type { Shape } from '../../metadata/shape';
+import { CallOptions } from '../../api/options';
+import { Shape } from '../../metadata/shape';
 import { groupBy } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import { getPath, isRecord } from '../../util/objects';
-import type { Issue } from '../issues';
-import { issueAt } from '../issues';
-import type { Match, RowMatch } from '../load/matches';
-import { rootOf } from '../load/matches';
-import type { ChangeSet } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
+import { getPath, isRecord, Properties } from '../../util/objects';
+import { Issue, issueAt } from '../issues';
+import { Match, rootOf, RowMatch } from '../load/matches';
+import { ChangeSet } from '../plan/change-set';
+import { Plan } from '../plan/plan';
 import { embeddedIn, instanceAt, setColumn, setRelation } from '../result/instances';
 import { RowStates } from '../result/row-states';
 import { givenValue, sentValue } from '../result/sent-values';
-import type { Ruled, ValidationError } from './rules';
-import { ruledShapes, validatorOptions } from './rules';
+import { Ruled, ruledShapes, ValidationError, validatorOptions } from './rules';
 import { mentionsOfProperty } from './validated-properties';
 
 /** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */

@@ -1,13 +1,11 @@
 import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { hasDefault } from '../../metadata/column';
+import { Column, hasDefault } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
-import type { Relation } from '../../metadata/relation';
-import type { Shape } from '../../metadata/shape';
-import { propertiesWithin } from '../../metadata/shape';
+import { Relation } from '../../metadata/relation';
+import { propertiesWithin, Shape } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
-import type { Match, RelationList, RowMatch } from '../load/matches';
-import type { ChangeSet } from '../plan/change-set';
+import { Match, RelationList, RowMatch } from '../load/matches';
+import { ChangeSet } from '../plan/change-set';
 
 const isSupplied = (match: Match, column: Column): boolean =>
   column === match.position || isInAny(match.nestingKeys, column);

@@ -1,15 +1,14 @@
 import type { QueryRunner } from 'typeorm';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Relation } from '../../metadata/relation';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Relation } from '../../metadata/relation';
 import { pointsAt } from '../../relations/keys';
 import { getOrAdd, groupBy, NONE } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import { copyOf, getPath, isRecord } from '../../util/objects';
+import { copyOf, getPath, isRecord, Properties } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
-import type { Match } from '../load/matches';
-import type { Row } from '../load/row';
+import { Match } from '../load/matches';
+import { Row } from '../load/row';
 import { Edits } from '../plan/revise';
 import { EditTracker } from '../result/edit-tracker';
 import {
@@ -22,10 +21,10 @@ import {
   setRelation,
   storedInstance,
   storedValue,
-  valueAt,
+  valuesAt,
 } from '../result/instances';
 import { Membership } from '../result/membership';
-import type { RowStates } from '../result/row-states';
+import { RowStates } from '../result/row-states';
 import { sentValue } from '../result/sent-values';
 
 interface ToOne {
@@ -142,7 +141,7 @@ export class HookEntities {
     this.states = states;
     this.membership = new Membership(states);
     for (const [row, { instance }] of this.entities) {
-      if (states.written(row)) fillColumns(instance, row.entity, (column) => valueAt(states, row, column, 'draft'));
+      if (states.written(row)) fillColumns(instance, row.entity, valuesAt(states, row, 'draft'));
     }
   }
 
@@ -161,7 +160,7 @@ export class HookEntities {
       const source = isWritten ? undefined : changeSet?.sourceOf(column);
       if (source && source.cells[column.index] === value) setColumn(instance, column, sentValue(source, column));
       else if (loaded && (value !== undefined || column.role)) {
-        setColumn(instance, column, valueAt(states, row, column, 'draft'));
+        setColumn(instance, column, valuesAt(states, row, 'draft')(column));
       }
     }
     for (const [name, value] of changeSet?.extras ?? NONE) {
@@ -188,7 +187,7 @@ export class HookEntities {
         const { path } = relation;
         Object.defineProperty(getPath(instance, path.slice(0, -1)), path[path.length - 1], { enumerable: false });
       } else if (key.columns.some(({ virtual }) => virtual)) {
-        const value = keyObject(key, (column) => valueAt(this.states, row, column, 'draft'));
+        const value = keyObject(key, valuesAt(this.states, row, 'draft'));
         if (value !== undefined) set(relation, value);
       }
     }

@@ -1,8 +1,7 @@
 import type { EntitySubscriberInterface } from 'typeorm';
-import type { BeforeSyncEvent } from '../../api/changes';
-import type { CallOptions, Hook } from '../../api/options';
-import { HOOKS } from '../../api/options';
-import type { Entity } from '../../metadata/entity';
+import { BeforeSyncEvent } from '../../api/changes';
+import { CallOptions, Hook, HOOKS } from '../../api/options';
+import { Entity } from '../../metadata/entity';
 import { getOrAdd } from '../../util/collections';
 import { extendsClass } from '../../util/objects';
 import { listenersOf } from '../../util/typeorm-internals';

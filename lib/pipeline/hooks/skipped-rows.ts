@@ -1,7 +1,7 @@
 import { append, NONE } from '../../util/collections';
-import type { Row } from '../load/row';
+import { Row } from '../load/row';
 import { dependenciesOf } from '../order/dependencies';
-import type { Plan } from '../plan/plan';
+import { Plan } from '../plan/plan';
 
 /** For each changed row, the rows whose changes make no sense, or would lose data, without its own. */
 function dependentsOf(plan: Plan): Map<Row, Row[]> {

@@ -1,15 +1,13 @@
-import type { Fault } from '../../api/messages';
-import type { Column } from '../../metadata/column';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import type { Members } from '../../relations/members';
+import { Fault } from '../../api/messages';
+import { Column } from '../../metadata/column';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Members } from '../../relations/members';
 import { gather } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { Cell } from '../../values/codec';
-import type { InputNode, ListInput } from '../parse/input-node';
-import { listInput } from '../parse/input-node';
-import type { ActiveList, RowMatch } from './matches';
-import { Match, MatchedList } from './matches';
-import type { Row } from './row';
+import { Mutable } from '../../util/mutable';
+import { Cell } from '../../values/codec';
+import { InputNode, ListInput, listInput } from '../parse/input-node';
+import { ActiveList, Match, MatchedList, RowMatch } from './matches';
+import { Row } from './row';
 
 /** Gives lists of the input a match for each node, numbered in input order. None has a row yet. */
 export class MatchBuilder {
@@ -58,7 +56,9 @@ export function impliedMatch<Own extends Row>(
   row: Own,
   order = list.owner?.order ?? 0,
 ): Match & { readonly row: Own } {
-  return Object.assign(new Match(node, list, order), { row });
+  const match: Mutable<Match> = new Match(node, list, order);
+  match.row = row;
+  return match as Match & { readonly row: Own };
 }
 
 /** What a removed row owns under one policy. */

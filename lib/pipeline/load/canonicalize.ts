@@ -1,8 +1,8 @@
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { groupBy } from '../../util/collections';
 import { setCell } from './build-matches';
-import type { Match } from './matches';
-import type { Store } from './store';
+import { Match } from './matches';
+import { Store } from './store';
 
 export interface SentCell {
   readonly match: Match;

@@ -1,14 +1,13 @@
 import { faults } from '../../api/messages';
 import { exactId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
 import { gather } from '../../util/collections';
-import type { Issue } from '../issues';
-import { issueAt } from '../issues';
-import type { Plan } from '../plan/plan';
+import { Issue, issueAt } from '../issues';
+import { Plan } from '../plan/plan';
 import { hasRow, matchesWithin } from './matches';
-import type { Row } from './row';
-import type { Store } from './store';
+import { Row } from './row';
+import { Store } from './store';
 
 /** The rows at hand that a foreign key's cells cannot tell from another row, which the call need not have read. */
 async function sharingKey(store: Store, table: Table, columns: readonly Column[]): Promise<Row[]> {

@@ -1,11 +1,11 @@
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { columnsOf } from '../../metadata/foreign-key';
-import type { Policies } from '../../metadata/policy/policies';
-import type { RelationPolicy } from '../../metadata/policy/policy';
+import { Policies } from '../../metadata/policy/policies';
+import { RelationPolicy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import type { Mutable } from '../../util/mutable';
-import type { ActiveList } from './matches';
-import type { Store } from './store';
+import { Mutable } from '../../util/mutable';
+import { ActiveList } from './matches';
+import { Store } from './store';
 
 /** Whether a list shows only some of the rows that point at its parent: those of a scope, a subclass or a morph type. */
 function isView(policies: Policies, { scope, entity, relation, pointingKey }: RelationPolicy): boolean {

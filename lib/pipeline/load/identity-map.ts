@@ -1,12 +1,10 @@
-import type { KeyId, StoredRecord } from '../../metadata/cells';
-import { exactId, recordId } from '../../metadata/cells';
-import type { Entity } from '../../metadata/entity';
-import type { Policy } from '../../metadata/policy/policy';
-import type { Table } from '../../metadata/table';
+import { exactId, KeyId, recordId, StoredRecord } from '../../metadata/cells';
+import { Entity } from '../../metadata/entity';
+import { Policy } from '../../metadata/policy/policy';
+import { Table } from '../../metadata/table';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { StoredRow } from './row';
-import { Row } from './row';
+import { Mutable } from '../../util/mutable';
+import { Row, StoredRow } from './row';
 
 /** Makes sure that a call has one `Row` for each table and primary key. */
 export class IdentityMap {

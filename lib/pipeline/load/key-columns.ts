@@ -1,23 +1,19 @@
 import { faults } from '../../api/messages';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
-import type { Policies } from '../../metadata/policy/policies';
-import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
-import { isHeld } from '../../metadata/policy/policy';
+import { Policies } from '../../metadata/policy/policies';
+import { HeldPolicy, isHeld, Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
 import { NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { Cell } from '../../values/codec';
-import { sharesCells } from '../../values/codec';
-import type { InputNode } from '../parse/input-node';
-import { emptyNode } from '../parse/input-node';
+import { Mutable } from '../../util/mutable';
+import { Cell, sharesCells } from '../../values/codec';
+import { InputNode } from '../parse/input-node';
 import { morphTypesOf } from '../parse/parse-relation';
 import { valueFault } from '../parse/value-faults';
 import { isUnchanged } from '../plan/compute-changes';
 import { addFault, listOf, setCell } from './build-matches';
 import { isCell, keyPart } from './key-values';
-import type { ActiveList, Match, RowMatch } from './matches';
-import { pathOf } from './matches';
+import { ActiveList, Match, pathOf, RowMatch } from './matches';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
 export function relationsWithKeyColumns(policies: Policies, policy: Policy): HeldPolicy[][] {
@@ -50,7 +46,7 @@ function targetNodes(
       sent.property,
     );
   }
-  return [{ ...emptyNode(policy, policy.strategy, 0), cells: key }];
+  return [{ ...new InputNode(policy, policy.strategy, 0), cells: key }];
 }
 
 /** Returns the columns whose cells the relation now speaks for. */

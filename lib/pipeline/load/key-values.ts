@@ -1,13 +1,11 @@
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { columnsOf, isInAny } from '../../metadata/foreign-key';
-import type { NaturalKey } from '../../metadata/policy/policy';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { columnsOf, ForeignKey, isInAny } from '../../metadata/foreign-key';
+import { NaturalKey } from '../../metadata/policy/policy';
 import { scopedCell } from '../../metadata/policy/scope';
 import { cellsPointingAt, convert } from '../../relations/keys';
-import type { Cell } from '../../values/codec';
-import type { Match } from './matches';
+import { Cell } from '../../values/codec';
+import { Match } from './matches';
 import { Row } from './row';
 
 /** A match's value for one of its policy's keys. */

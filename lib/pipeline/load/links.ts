@@ -1,19 +1,17 @@
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { JunctionEdge } from '../../metadata/relation';
+import { KeyId, keyId } from '../../metadata/cells';
+import { JunctionEdge } from '../../metadata/relation';
 import { referenceCells } from '../../relations/keys';
-import { getOrAdd } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import { getOrAdd, newMap } from '../../util/collections';
+import { Mutable } from '../../util/mutable';
 import { isCell } from './key-values';
-import type { ActiveList, Match, MatchedList } from './matches';
-import { hasRow, isActive } from './matches';
-import type { Row } from './row';
-import type { Store } from './store';
+import { ActiveList, hasRow, isActive, Match, MatchedList } from './matches';
+import { Row } from './row';
+import { Store } from './store';
 
 /** Finds the junction row between a parent and each row that it lists, or makes a new one. */
 export class LinkFinder {
   /** A new one is the same row from either side. */
-  private readonly created = new Map<string, Row>();
+  private readonly created = new Map<string, Map<string, Row>>();
   private readonly listedPivots = new Map<MatchedList, Map<Row | KeyId, Row>>();
 
   constructor(private readonly store: Store) {}
@@ -32,8 +30,9 @@ export class LinkFinder {
   }
 
   private create({ key, onward, junction }: JunctionEdge, parent: Row, target: Row): Row {
-    const [near, far] = [`${key.id}${parent.serial}`, `${onward.id}${target.serial}`];
-    return getOrAdd(this.created, near < far ? near + far : far + near, () => this.store.rows.create(junction));
+    const [near, far] = key.id < onward.id ? [parent, target] : [target, parent];
+    const ofTable = getOrAdd(this.created, key.id < onward.id ? key.id : onward.id, newMap<string, Row>);
+    return getOrAdd(ofTable, `${near.serial} ${far.serial}`, () => this.store.rows.create(junction));
   }
 
   /** A new pivot row that the parent also lists as a row of its own, as under `measures` beside `ingredients`. */

@@ -1,27 +1,24 @@
-import type { Policies } from '../../metadata/policy/policies';
-import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
-import type { OtherParents } from '../../relations/edge-handler';
+import { Policies } from '../../metadata/policy/policies';
+import { HeldPolicy, Policy } from '../../metadata/policy/policy';
+import { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
-import type { Members } from '../../relations/members';
+import { Members } from '../../relations/members';
 import { gather, getOrAdd, groupBy } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { RefusedMoves } from '../plan/moves';
+import { Mutable } from '../../util/mutable';
+import { RefusedMoves } from '../plan/moves';
 import { readMembers, requestFor } from '../read/read-members';
-import type { PipelineRequest } from '../request';
+import { PipelineRequest } from '../request';
 import { MatchBuilder, setCell } from './build-matches';
-import type { SentCell } from './canonicalize';
-import { canonicalize } from './canonicalize';
+import { canonicalize, SentCell } from './canonicalize';
 import { readHiddenPositions } from './hidden-positions';
 import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
 import { Matcher } from './matcher';
-import type { ActiveList, Match, MatchedList, RelationList } from './matches';
-import { hasRow } from './matches';
-import type { EarlyMembers } from './read-with-roots';
-import { readWithRoots } from './read-with-roots';
+import { ActiveList, hasRow, Match, MatchedList, RelationList } from './matches';
+import { EarlyMembers, readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
 import { applyKeySetters, applySetters } from './setters';
-import type { Store } from './store';
+import { Store } from './store';
 import { matchBesideThrough } from './through';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */

@@ -1,16 +1,14 @@
-import type { Key, KeyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { columnsOf } from '../../metadata/foreign-key';
-import type { NaturalKey, Policy } from '../../metadata/policy/policy';
+import { Key, KeyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
+import { NaturalKey, Policy } from '../../metadata/policy/policy';
 import { addNew, append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
 import { roughCollationKey } from '../../values/text';
-import type { KeyValue } from './key-values';
-import { idWithin, isCell, keyPart } from './key-values';
-import type { Match, MatchedList } from './matches';
-import type { Row, StoredRow } from './row';
-import type { Store } from './store';
+import { idWithin, isCell, keyPart, KeyValue } from './key-values';
+import { Match, MatchedList } from './matches';
+import { Row, StoredRow } from './row';
+import { Store } from './store';
 
 /** A shared row is locked only where more than its own columns depend on what is read. */
 function needsLock({ policy, permissions, lists, cells }: Match): boolean {

@@ -1,25 +1,20 @@
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
-import type { Column } from '../../metadata/column';
-import { describeColumns, hasDefault } from '../../metadata/column';
-import type { NaturalKey, Policy } from '../../metadata/policy/policy';
+import { Fault, faults } from '../../api/messages';
+import { Column, describeColumns, hasDefault } from '../../metadata/column';
+import { NaturalKey, Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import type { Table } from '../../metadata/table';
+import { Table } from '../../metadata/table';
 import { groupBy, NONE, sameItems } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import { Mutable } from '../../util/mutable';
 import { hasZeroId } from '../parse/input-node';
-import type { RefusedMoves } from '../plan/moves';
+import { RefusedMoves } from '../plan/moves';
 import { addFault, setCell } from './build-matches';
-import type { KeyValue } from './key-values';
-import { keyPart, keyPartsOf, keyValueOf } from './key-values';
+import { keyPart, keyPartsOf, KeyValue, keyValueOf } from './key-values';
 import { LookUp } from './look-up';
-import type { Match, RowMatch } from './matches';
-import { hasRow } from './matches';
-import type { Unmatched } from './new-rows';
-import { NewRows } from './new-rows';
-import type { Row, StoredRow } from './row';
+import { hasRow, Match, RowMatch } from './matches';
+import { NewRows, Unmatched } from './new-rows';
+import { Row, StoredRow } from './row';
 import { RowFinder } from './row-finder';
-import type { Store } from './store';
+import { Store } from './store';
 
 const isByKey = (match: Match): boolean => match.list.form === 'key';
 

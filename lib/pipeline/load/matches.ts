@@ -1,19 +1,26 @@
-import type { Column } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Permissions } from '../../metadata/policy/permissions';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import type { Members } from '../../relations/members';
-import { NO_MEMBERS } from '../../relations/members';
+import { Column } from '../../metadata/column';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Permissions } from '../../metadata/policy/permissions';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Members, NO_MEMBERS } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import type { InputNode, ListForm, ListInput, NodeOperation, SetterValue } from '../parse/input-node';
-import { nestingKeysOf, permissionsOfNode } from '../parse/input-node';
+import {
+  InputNode,
+  ListForm,
+  ListInput,
+  nestingKeysOf,
+  NodeOperation,
+  permissionsOfNode,
+  SetterValue,
+} from '../parse/input-node';
 import { joinPath, pathStep } from '../parse/paths';
-import type { Row, StoredRow } from './row';
+import { Row, StoredRow } from './row';
 
 /** An input node, with the row that it names and whatever else loading has found out about it. */
 export class Match {
   readonly policy: Policy;
   readonly operation: NodeOperation;
+  readonly permissions: Permissions;
   // These five start as the node's. Loading applies setters, and spells keys and values as the database does.
   readonly cells: InputNode['cells'];
   readonly given: InputNode['given'];
@@ -21,13 +28,13 @@ export class Match {
   readonly faults: InputNode['faults'];
   readonly unreadable: boolean;
   /** The setter that gave each of these columns its cell. */
-  readonly setBy: ReadonlyMap<Column, SetterValue> | undefined = undefined;
+  readonly setBy: ReadonlyMap<Column, SetterValue> | undefined;
   readonly lists: readonly RelationList[] = NONE;
-  readonly pivot: Match | undefined = undefined;
+  readonly pivot: Match | undefined;
   /** A stored row, or one that would have to be created. None if the node is unreadable, or may not have the row. */
-  readonly row: Row | undefined = undefined;
+  readonly row: Row | undefined;
   /** The junction row between the parent and `row`. */
-  readonly link: Row | undefined = undefined;
+  readonly link: Row | undefined;
   /** The other parents that `row` is taken from, where they have to be written. */
   readonly otherParents: readonly StoredRow[] = NONE;
   /** A key named the new row, so another writer could create it first. */
@@ -35,7 +42,7 @@ export class Match {
   /** It creates `row`. */
   readonly creates: boolean = false;
   /** The stored rows that its key means but that it may not use: one of another parent, or several. */
-  readonly candidates: readonly StoredRow[] | undefined = undefined;
+  readonly candidates: readonly StoredRow[] | undefined;
   /** Its key is taken by a row that it may not have, so it cannot be created either. */
   readonly isKeyTaken: boolean = false;
 
@@ -47,15 +54,12 @@ export class Match {
   ) {
     this.policy = node.policy;
     this.operation = node.operation;
+    this.permissions = permissionsOfNode(node);
     this.cells = node.cells;
     this.given = node.given;
     this.extras = node.extras;
     this.faults = node.faults;
     this.unreadable = node.unreadable;
-  }
-
-  get permissions(): Permissions {
-    return permissionsOfNode(this.node);
   }
 
   /** Whether its columns and relations count, or only its key. */
@@ -124,7 +128,7 @@ export class MatchedList<Owner extends Match | undefined = Match | undefined, Ow
   /** An earlier mention of the parent has the same list. */
   readonly isRepeat: boolean = false;
   /** For a to-one given by its key columns: the same relation, if that was sent as well. */
-  readonly sentRelation: ActiveList | undefined = undefined;
+  readonly sentRelation: ActiveList | undefined;
   /** It is `null` beside an unchanged key column, as `find()` gives a to-one whose row it cannot see. */
   readonly mayBeUnseen: boolean = false;
 

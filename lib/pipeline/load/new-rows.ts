@@ -1,17 +1,15 @@
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { NaturalKey } from '../../metadata/policy/policy';
-import type { Table } from '../../metadata/table';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { NaturalKey } from '../../metadata/policy/policy';
+import { Table } from '../../metadata/table';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { Cell } from '../../values/codec';
+import { Mutable } from '../../util/mutable';
+import { Cell } from '../../values/codec';
 import { setCell } from './build-matches';
-import type { KeyValue } from './key-values';
-import { idWithin } from './key-values';
-import type { Match } from './matches';
-import type { Row } from './row';
-import type { Store } from './store';
+import { idWithin, KeyValue } from './key-values';
+import { Match } from './matches';
+import { Row } from './row';
+import { Store } from './store';
 
 /** A match that found no stored row, with its value for each key. */
 export interface Unmatched {
@@ -67,6 +65,11 @@ export class NewRows {
     const count = ({ values }: Unmatched): number => values.filter(Boolean).length;
     const ordered = keys.length > 1 ? unmatched.toSorted((a, b) => count(b) - count(a)) : unmatched;
     ordered.forEach(({ match, values }) => {
+      // Most new rows have no key at all.
+      if (!values.some(Boolean) && !this.sameObjects.has(match)) {
+        match.row = this.create(match);
+        return;
+      }
       const ids = values.map((value, at) => (value ? this.idOf(keys[at], value) : undefined));
       const rows = ids.map((id, at) => (id === undefined ? undefined : indexes[at].get(id)));
       const known = this.rowOfSameObject(match) ?? rows.find(Boolean);

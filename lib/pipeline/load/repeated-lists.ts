@@ -1,8 +1,7 @@
 import { addNew, getOrAdd, NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import { Mutable } from '../../util/mutable';
 import { signatureOf } from '../parse/signature';
-import type { ActiveList } from './matches';
-import { rootOf } from './matches';
+import { ActiveList, rootOf } from './matches';
 import { RowMap } from './row-map';
 
 /** A row that is named twice, with the same keyless children, must get them once. */

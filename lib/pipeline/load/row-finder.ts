@@ -1,10 +1,8 @@
-import type { KeyId } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
 import { getOrAdd } from '../../util/collections';
-import type { KeyPart } from './key-values';
-import { isCell, keyPart } from './key-values';
-import type { Match } from './matches';
+import { isCell, KeyPart, keyPart } from './key-values';
+import { Match } from './matches';
 import { Row } from './row';
 
 /** Finds a row among a few, stored or new, for a node that may name it by another key than the one it was found by. */

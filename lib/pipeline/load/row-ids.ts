@@ -1,10 +1,10 @@
 import { exactId, keyId, recordId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { Cell } from '../../values/codec';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
+import { Cell } from '../../values/codec';
 import { keyValueOf } from './key-values';
-import type { Match } from './matches';
-import type { StoredRow } from './row';
+import { Match } from './matches';
+import { StoredRow } from './row';
 
 // A `Row` lasts for one run of the pipeline. Feeds and units of work, which run it many times, know rows by these texts.
 

@@ -1,11 +1,13 @@
-import type { Row } from './row';
+import { Row } from './row';
 
-/** A map for the rows of one call. Their numbers are dense, so an array serves, and is much cheaper than a `Map`. */
+const PAGE_SIZE = 256;
+
+/** A map for the rows of one call. Their numbers are dense, so pages of an array serve, at a fraction of a `Map`'s cost. */
 export class RowMap<Value> {
-  constructor(private readonly values: (Value | undefined)[] = []) {}
+  constructor(private readonly pages: ((Value | undefined)[] | undefined)[] = []) {}
 
   get({ serial }: Row): Value | undefined {
-    return this.values[serial];
+    return this.pages[Math.floor(serial / PAGE_SIZE)]?.[serial % PAGE_SIZE];
   }
 
   has(row: Row): boolean {
@@ -13,11 +15,12 @@ export class RowMap<Value> {
   }
 
   set({ serial }: Row, value: Value | undefined): void {
-    while (this.values.length < serial) this.values.push(undefined);
-    this.values[serial] = value;
+    const at = Math.floor(serial / PAGE_SIZE);
+    this.pages[at] ??= new Array<undefined>(PAGE_SIZE).fill(undefined);
+    this.pages[at][serial % PAGE_SIZE] = value;
   }
 
   copy(): RowMap<Value> {
-    return new RowMap([...this.values]);
+    return new RowMap(this.pages.map((page) => page?.slice()));
   }
 }

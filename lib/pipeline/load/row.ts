@@ -1,19 +1,18 @@
-import type { KeyId, StoredRecord } from '../../metadata/cells';
-import { readCell, readCells, recordId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { Policy } from '../../metadata/policy/policy';
-import type { Table } from '../../metadata/table';
-import type { Cell } from '../../values/codec';
-import type { Match } from './matches';
+import { KeyId, readCell, readCells, recordId, StoredRecord } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { Policy } from '../../metadata/policy/policy';
+import { Table } from '../../metadata/table';
+import { Cell } from '../../values/codec';
+import { Match } from './matches';
 
 /** One row, however often and wherever a call names it. What the call does to it is in its `ChangeSet`. */
 export class Row {
   readonly locked: boolean = false;
   /** A policy in whose scope it was found. */
-  readonly foundUnder: Policy | undefined = undefined;
+  readonly foundUnder: Policy | undefined;
   /** For a row that is not stored: its first match, and whether any of its matches may create it. */
-  readonly firstMatch: Match | undefined = undefined;
+  readonly firstMatch: Match | undefined;
   readonly creatable: boolean = false;
 
   constructor(

@@ -1,20 +1,18 @@
 import { faults } from '../../api/messages';
 import { parseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
 import { propertyAt } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { Properties } from '../../util/objects';
-import { copyOf, getPath } from '../../util/objects';
-import type { SetterValue } from '../parse/input-node';
+import { Mutable } from '../../util/mutable';
+import { copyOf, getPath, Properties } from '../../util/objects';
+import { SetterValue } from '../parse/input-node';
 import { valueFault } from '../parse/value-faults';
 import { EditTracker } from '../result/edit-tracker';
 import { embeddedIn, setColumn, setProperty, storedInstance } from '../result/instances';
 import { isSameValue, sentValue } from '../result/sent-values';
 import { addFault, setCell } from './build-matches';
-import type { RowMatch } from './matches';
-import { Match, pathOf } from './matches';
+import { Match, pathOf, RowMatch } from './matches';
 
 // A setter may read the row's other columns, as `set active(on)` does with a bit mask, so it runs once the row is loaded.
 // The columns that it writes then count as sent, and so are guarded, validated and compared like any other.

@@ -1,21 +1,18 @@
-import type { Session } from '../../database/session';
-import type { Linked, Selection } from '../../database/statement';
-import type { Key, KeyId, StoredRecord } from '../../metadata/cells';
-import { keyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { columnsOf } from '../../metadata/foreign-key';
-import type { Policy } from '../../metadata/policy/policy';
+import { Session } from '../../database/session';
+import { Linked, Selection } from '../../database/statement';
+import { Key, KeyId, keyId, StoredRecord } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
+import { Policy } from '../../metadata/policy/policy';
 import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
-import type { Table } from '../../metadata/table';
-import type { Keyed } from '../../relations/keys';
-import { cellsPointedAt, cellsPointingAt } from '../../relations/keys';
+import { Table } from '../../metadata/table';
+import { cellsPointedAt, cellsPointingAt, Keyed } from '../../relations/keys';
 import { getOrAdd, groupBy } from '../../util/collections';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
 import { StatementLog } from '../statement-log';
 import { IdentityMap } from './identity-map';
-import type { Row, StoredRow } from './row';
+import { Row, StoredRow } from './row';
 
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;

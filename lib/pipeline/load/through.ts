@@ -1,6 +1,6 @@
 import { getOrAdd } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
-import type { ActiveList, Match, MatchedList } from './matches';
+import { Mutable } from '../../util/mutable';
+import { ActiveList, Match, MatchedList } from './matches';
 import { RowFinder } from './row-finder';
 
 /** For a has-through: its rows that are also listed under their middle rows. For a row's link to its middle row: the parent's middle rows. */

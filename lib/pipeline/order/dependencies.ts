@@ -1,13 +1,11 @@
-import type { KeyId } from '../../metadata/cells';
-import { defaultCell, keyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { UniqueIndex } from '../../metadata/unique-index';
+import { defaultCell, KeyId, keyId } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { UniqueIndex } from '../../metadata/unique-index';
 import { append, groupBy, NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { ChangeSet } from '../plan/change-set';
-import { isRef } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
+import { Cell } from '../../values/codec';
+import { ChangeSet, isRef } from '../plan/change-set';
+import { Plan } from '../plan/plan';
 
 /** `later` cannot be written before `first`. */
 export type Dependency = { readonly first: ChangeSet; readonly later: ChangeSet } & Reason;

@@ -1,6 +1,6 @@
-import type { Table } from '../../metadata/table';
-import type { ChangeSet } from '../plan/change-set';
-import type { StepKind } from './steps';
+import { Table } from '../../metadata/table';
+import { ChangeSet } from '../plan/change-set';
+import { StepKind } from './steps';
 
 /** The tasks that could share a statement. */
 export interface TaskGroup {

@@ -1,12 +1,10 @@
 import { NONE } from '../../util/collections';
-import type { ChangeSet } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
-import type { Dependency } from './dependencies';
-import { dependenciesOf } from './dependencies';
-import type { TaskGroup } from './groups';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './groups';
+import { ChangeSet } from '../plan/change-set';
+import { Plan } from '../plan/plan';
+import { dependenciesOf, Dependency } from './dependencies';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
 import { Scheduler } from './scheduler';
-import type { Step, Task } from './steps';
+import { Step, Task } from './steps';
 
 interface WholeGroup extends TaskGroup {
   readonly tasks: Task[];

@@ -1,8 +1,8 @@
-import type { Column } from '../../metadata/column';
-import type { UniqueIndex } from '../../metadata/unique-index';
+import { Column } from '../../metadata/column';
+import { UniqueIndex } from '../../metadata/unique-index';
 import { hasSpareValues } from '../../values/codec';
-import type { Row } from '../load/row';
-import type { ChangeSet } from '../plan/change-set';
+import { Row } from '../load/row';
+import { ChangeSet } from '../plan/change-set';
 
 const hasSpare = ({ codec, metadata }: Column): boolean => hasSpareValues(codec) && !metadata.referencedColumn;
 

@@ -1,18 +1,17 @@
 import { faults } from '../../api/messages';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { clearableColumns } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
+import { Table } from '../../metadata/table';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import { Mutable } from '../../util/mutable';
 import { issueAt, Refusal } from '../issues';
-import type { MatchedList } from '../load/matches';
-import type { ChangeSet } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
-import type { Dependency } from './dependencies';
-import type { TaskGroup } from './groups';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './groups';
+import { MatchedList } from '../load/matches';
+import { ChangeSet } from '../plan/change-set';
+import { Plan } from '../plan/plan';
+import { Dependency } from './dependencies';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import type { Step, StepKind, Task } from './steps';
+import { Step, StepKind, Task } from './steps';
 
 interface PendingTask extends Mutable<Task> {
   readonly group: TaskQueue;

@@ -1,6 +1,6 @@
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { ChangeSet } from '../plan/change-set';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
+import { ChangeSet } from '../plan/change-set';
 
 /**
  * `park` moves a column out of another row's way before the row's own write, as when two rows swap a unique value.

@@ -1,16 +1,15 @@
-import type { Fault } from '../../api/messages';
-import type { CallOptions, Operation } from '../../api/options';
-import type { Key } from '../../metadata/cells';
-import { cellOf, isExact } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Permissions } from '../../metadata/policy/permissions';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import type { Shape } from '../../metadata/shape';
+import { Fault } from '../../api/messages';
+import { CallOptions, Operation } from '../../api/options';
+import { cellOf, isExact, Key } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Permissions } from '../../metadata/policy/permissions';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Shape } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord } from '../../util/objects';
-import type { Cell } from '../../values/codec';
+import { Cell } from '../../values/codec';
 
 /** `release` is never in a payload: it stands for a stored member that its list left out. */
 export type NodeOperation = Operation | 'release';
@@ -34,40 +33,43 @@ export interface SetterValue {
 }
 
 /** One mention of a row in a payload. Nothing changes it once it is parsed, so every retry sees the same. */
-export interface InputNode {
-  readonly policy: Policy;
-  readonly operation: NodeOperation;
-  /** Its place in its list; -1 if it has none. */
-  readonly index: number;
-  /** The caller's own object, which may have changed since. It is handed back to the caller, not read for values. */
-  readonly source: unknown;
+export class InputNode {
   /** By column index; `undefined` where nothing was sent. */
-  readonly cells: readonly (Cell | undefined)[];
+  readonly cells: readonly (Cell | undefined)[] = NONE;
   /** By column index, the values as they were sent, where a cell does not show that: `1.5` for the cell `'1.50'`. */
-  readonly given: readonly unknown[];
-  readonly relations: readonly RelationInput[];
+  readonly given: readonly unknown[] = NONE;
+  readonly relations: readonly RelationInput[] = NONE;
   readonly pivot: InputNode | undefined;
   /** They count only if the row is written, which for a shared row is not known until it is looked up. */
-  readonly faults: readonly PropertyFault[];
+  readonly faults: readonly PropertyFault[] = NONE;
   /** A fault hides which row is meant. */
-  readonly unreadable: boolean;
+  readonly unreadable: boolean = false;
   /** The single-table subclass that it names. */
   readonly subtype: Entity | undefined;
   /** Properties that are no columns, such as a password to hash, by dotted path. Validators and hooks see them. */
   readonly extras: ReadonlyMap<string, unknown> | undefined;
-  readonly setters: readonly SetterValue[];
+  readonly setters: readonly SetterValue[] = NONE;
   /** The embedded objects that were sent, whose listeners run even if they hold no value. */
-  readonly embedded: readonly Shape[];
+  readonly embedded: readonly Shape[] = NONE;
   /** The keys of the properties that were sent under another name, by dotted path. */
   readonly sentAs: ReadonlyMap<string, string> | undefined;
   /** Columns that class-transformer excludes. */
-  readonly excluded: readonly Column[];
+  readonly excluded: readonly Column[] = NONE;
   /** For `firstOrCreate` and the like: it is found by its natural key alone, with these cells over its own. */
   readonly lookUpCells: readonly (Cell | undefined)[] | undefined;
   /** It means one stored row, whose primary key has more to it than its cells. */
   readonly exactKey: Key | undefined;
   /** Shared by the nodes that were parsed from the same object, which are one row even without a key. */
   readonly sameObject: object | undefined;
+
+  constructor(
+    readonly policy: Policy,
+    readonly operation: NodeOperation,
+    /** Its place in its list; -1 if it has none. */
+    readonly index = -1,
+    /** The caller's own object, which may have changed since. It is handed back to the caller, not read for values. */
+    readonly source?: unknown,
+  ) {}
 }
 
 /**
@@ -93,35 +95,11 @@ export interface ListInput<Own extends Policy = Policy> {
 
 export type RelationInput = ListInput<RelationPolicy>;
 
-export function emptyNode(policy: Policy, operation: NodeOperation, index = -1, source?: unknown): InputNode {
-  return {
-    policy,
-    operation,
-    index,
-    source,
-    cells: NONE,
-    given: NONE,
-    relations: NONE,
-    pivot: undefined,
-    faults: NONE,
-    unreadable: false,
-    subtype: undefined,
-    extras: undefined,
-    setters: NONE,
-    embedded: NONE,
-    sentAs: undefined,
-    excluded: NONE,
-    lookUpCells: undefined,
-    exactKey: undefined,
-    sameObject: undefined,
-  };
-}
-
 /** Names a stored row by its primary key. */
 export function keyNode(policy: Policy, operation: NodeOperation, index: number, key: Key): InputNode {
   const { columns, primary } = policy.entity.table;
   const cells = columns.map((column) => (column.primary ? cellOf(key[primary.indexOf(column)]) : undefined));
-  return { ...emptyNode(policy, operation, index), cells, exactKey: key.some(isExact) ? key : undefined };
+  return { ...new InputNode(policy, operation, index), cells, exactKey: key.some(isExact) ? key : undefined };
 }
 
 /** A list that neither replaces nor is frozen. */

@@ -1,7 +1,6 @@
-import type { CallOptions } from '../../api/options';
-import type { Shape } from '../../metadata/shape';
-import type { Properties } from '../../util/objects';
-import { copyWithClasses, hidesState, isInstance, isRecord } from '../../util/objects';
+import { CallOptions } from '../../api/options';
+import { Shape } from '../../metadata/shape';
+import { copyWithClasses, hidesState, isInstance, isRecord, Properties } from '../../util/objects';
 import { checkDepth } from '../../values/json';
 import { asOptions, rulesOf } from '../check/rules';
 import { declaredClass } from './transforms';

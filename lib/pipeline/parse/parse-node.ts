@@ -1,33 +1,34 @@
 import { types } from 'node:util';
 import { SyncConfigError } from '../../api/errors';
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
+import { Fault, faults } from '../../api/messages';
 import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { describeColumns } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Column, describeColumns } from '../../metadata/column';
+import { ForeignKey } from '../../metadata/foreign-key';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { scopedCell } from '../../metadata/policy/scope';
-import type { Relation } from '../../metadata/relation';
-import type { Property, Shape } from '../../metadata/shape';
-import { propertiesWithin } from '../../metadata/shape';
+import { Relation } from '../../metadata/relation';
+import { propertiesWithin, Property, Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
-import type { Mutable } from '../../util/mutable';
-import type { Properties } from '../../util/objects';
-import { copyOf, extendsClass, getPath, isPlain, isRecord } from '../../util/objects';
+import { Mutable } from '../../util/mutable';
+import { copyOf, extendsClass, getPath, isPlain, isRecord, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
-import type { Cell } from '../../values/codec';
-import { DepthFault, ValueFault } from '../../values/codec';
-import type { InputNode, ListInput, RelationInput } from './input-node';
-import { emptyNode, hasZeroId, listInput, nestingKeysOf, permissionsOfNode } from './input-node';
+import { Cell, DepthFault, ValueFault } from '../../values/codec';
+import {
+  hasZeroId,
+  InputNode,
+  ListInput,
+  listInput,
+  nestingKeysOf,
+  permissionsOfNode,
+  RelationInput,
+} from './input-node';
 import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
-import type { Parser, RowCount } from './parser';
+import { Parser, RowCount } from './parser';
 import { errorAt, joinPath, pathStep } from './paths';
-import type { ObjectVisit } from './same-objects';
-import type { Transforms } from './transforms';
-import { transformsOf } from './transforms';
+import { ObjectVisit } from './same-objects';
+import { Transforms, transformsOf } from './transforms';
 import { valueFault } from './value-faults';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
@@ -75,7 +76,7 @@ export class NodeParser {
     if (relation?.pivot) {
       const list = listInput(this.parser.policies.pivot(relation.pivot), 'one', 'pivot');
       const pivot = isRecord(source) ? source.pivot : undefined;
-      node.pivot = this.enqueue(emptyNode(list.policy, 'add', 0, pivot ?? {}), list);
+      node.pivot = this.enqueue(new InputNode(list.policy, 'add', 0, pivot ?? {}), list);
     }
     if (!isRow(source)) return this.bareKey(source);
     if (entity.table.discriminator) node.subtype = entity.subtypeOf(source);

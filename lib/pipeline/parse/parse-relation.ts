@@ -1,15 +1,12 @@
 import { types } from 'node:util';
 import { faults } from '../../api/messages';
-import type { Operation } from '../../api/options';
-import { OPERATIONS } from '../../api/options';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import type { Mutable } from '../../util/mutable';
-import type { Properties } from '../../util/objects';
-import { extendsClass, isPlain, isRecord } from '../../util/objects';
+import { Operation, OPERATIONS } from '../../api/options';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Mutable } from '../../util/mutable';
+import { extendsClass, isPlain, isRecord, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import type { InputNode, RelationInput } from './input-node';
-import { emptyNode } from './input-node';
-import type { NodeParser } from './parse-node';
+import { InputNode, RelationInput } from './input-node';
+import { NodeParser } from './parse-node';
 import { joinPath } from './paths';
 
 type OpenList = Mutable<RelationInput> & { items: InputNode[] };
@@ -23,7 +20,7 @@ function addItems(
 ): void {
   parent.parser.count(parent.count, values.length);
   for (let index = 0; index < values.length; index++) {
-    list.items.push(parent.enqueue(emptyNode(policy, operation, index, values[index]), list));
+    list.items.push(parent.enqueue(new InputNode(policy, operation, index, values[index]), list));
   }
 }
 

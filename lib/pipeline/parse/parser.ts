@@ -1,10 +1,9 @@
 import { faults } from '../../api/messages';
-import type { CallOptions } from '../../api/options';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { CallOptions } from '../../api/options';
+import { Policies } from '../../metadata/policy/policies';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { untilAborted } from '../../util/until-aborted';
-import type { InputNode, ListInput, NodeOperation } from './input-node';
-import { emptyNode, listInput } from './input-node';
+import { InputNode, ListInput, listInput, NodeOperation } from './input-node';
 import { NodeParser } from './parse-node';
 import { parseRelation } from './parse-relation';
 import { errorAt } from './paths';
@@ -46,7 +45,7 @@ export class Parser {
     const count = { rows: 0 };
     this.count(count, values.length);
     const items = Array.from(values, (value, index) =>
-      this.enqueue(new NodeParser(this, emptyNode(policy, policy.strategy, index, value), list, undefined, count)),
+      this.enqueue(new NodeParser(this, new InputNode(policy, policy.strategy, index, value), list, undefined, count)),
     );
     this.drain();
     return { ...list, items, replaces: policy.strategy === 'replace' };
@@ -54,7 +53,9 @@ export class Parser {
 
   /** One item of a list that the caller puts together, with a `maxRows` of its own. */
   parseItem(list: ListInput, operation: NodeOperation, index: number, value: unknown): InputNode {
-    const item = new NodeParser(this, emptyNode(list.policy, operation, index, value), list, undefined, { rows: 1 });
+    const item = new NodeParser(this, new InputNode(list.policy, operation, index, value), list, undefined, {
+      rows: 1,
+    });
     item.parse();
     this.drain();
     return item.node;
@@ -65,7 +66,7 @@ export class Parser {
     const list = listInput(policy, 'one', '');
     const { relation, entity } = variants[0];
     // The parent is not part of the payload, so its relation is the top level.
-    const parent = new NodeParser(this, emptyNode(policy, 'update', 0, key), list, undefined, { rows: 0 }, -1);
+    const parent = new NodeParser(this, new InputNode(policy, 'update', 0, key), list, undefined, { rows: 0 }, -1);
     parent.parse();
     if (value !== undefined) parseRelation(parent, variants, relation.name, value, false);
     else parent.addFault(relation.name, relation.many ? faults.notAList() : faults.notARow(entity.name));

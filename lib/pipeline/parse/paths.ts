@@ -1,6 +1,6 @@
 import { SyncError } from '../../api/errors';
-import type { Fault } from '../../api/messages';
-import type { InputNode, ListInput } from './input-node';
+import { Fault } from '../../api/messages';
+import { InputNode, ListInput } from './input-node';
 
 export function joinPath(path: string, key: string): string {
   return path && key ? `${path}.${key}` : path || key;

@@ -1,8 +1,7 @@
 import { inspect } from 'node:util';
 import { comparable } from '../../metadata/cells';
-import type { Cell } from '../../values/codec';
-import type { InputNode, RelationInput } from './input-node';
-import { isEntityNode } from './input-node';
+import { Cell } from '../../values/codec';
+import { InputNode, isEntityNode, RelationInput } from './input-node';
 
 const byName = (a: RelationInput, b: RelationInput): number =>
   a.policy.relation.name.localeCompare(b.policy.relation.name);

@@ -2,12 +2,11 @@
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
 import { SyncConfigError } from '../../api/errors';
-import type { Column } from '../../metadata/column';
-import type { Property, Shape } from '../../metadata/shape';
+import { Column } from '../../metadata/column';
+import { Property, Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import { getOrAdd } from '../../util/collections';
-import type { Class, Properties } from '../../util/objects';
-import { isPlain, isRecord, lineage } from '../../util/objects';
+import { Class, isPlain, isRecord, lineage, Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
 import { coerceTo, dateWithMonthName } from '../../values/coerce';
 import { checkDepth } from '../../values/json';

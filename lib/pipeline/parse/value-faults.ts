@@ -1,5 +1,4 @@
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
+import { Fault, faults } from '../../api/messages';
 import { DepthFault, ValueFault } from '../../values/codec';
 import { errorAt } from './paths';
 

@@ -1,10 +1,10 @@
-import type { Column } from '../../metadata/column';
-import type { ForeignKey } from '../../metadata/foreign-key';
+import { Column } from '../../metadata/column';
+import { ForeignKey } from '../../metadata/foreign-key';
 import { NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Match, RowMatch } from '../load/matches';
-import type { Row } from '../load/row';
-import type { InputNode } from '../parse/input-node';
+import { Cell } from '../../values/codec';
+import { Match, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
+import { InputNode } from '../parse/input-node';
 
 export type Action = 'none' | 'insert' | 'update' | 'remove' | 'softRemove' | 'restore';
 
@@ -19,21 +19,25 @@ export type Value = Cell | Ref;
 export const isRef = (value: Value | undefined): value is Ref => typeof value === 'object' && value !== null;
 
 /** What the call has assigned to one row, before that is compared with what is stored. */
-export interface RowDraft {
-  readonly row: Row;
+export class RowDraft {
   /** Whether a row that stays is updated is decided by `computeChanges`. */
-  readonly action: Action;
-  /** By column index, merged from all its mentions. */
-  readonly values: readonly (Value | undefined)[];
+  readonly action: Action = 'none';
   /** The nodes that sent it values, in the order in which they were merged. */
-  readonly mentions: readonly RowMatch[];
-  /** The first match that has it written, whose path its change is reported at, and any others. */
-  readonly origin: Match;
-  readonly others: readonly Match[];
+  readonly mentions: readonly RowMatch[] = NONE;
+  /** The matches besides `origin` that have it written, such as a second list that links it. */
+  readonly others: readonly Match[] = NONE;
   /** Properties that are no columns, merged from all its mentions. */
   readonly extras: InputNode['extras'];
   /** A batch hook took its change out. If that was to its columns, what changes below it still touches it. */
   readonly skipped: 'columns' | 'all' | undefined;
+
+  constructor(
+    readonly row: Row,
+    /** The first match that has it written. Its change is reported at this one's path. */
+    readonly origin: Match,
+    /** By column index, merged from all its mentions. */
+    readonly values: readonly (Value | undefined)[] = NONE,
+  ) {}
 }
 
 /** All that a call does to one row. Validators, hooks, writes, reports and results read this. */
@@ -97,19 +101,6 @@ export const NO_CHANGE: RowChange = {
   changes: false,
   removed: false,
 };
-
-export function emptyDraft(row: Row, origin: Match): RowDraft {
-  return {
-    row,
-    action: 'none',
-    values: NONE,
-    mentions: NONE,
-    origin,
-    others: NONE,
-    extras: undefined,
-    skipped: undefined,
-  };
-}
 
 /** Whether the call points a stored row's foreign key elsewhere, or clears it. */
 export const changesKey = ({ changed }: RowChange, { columns }: ForeignKey): boolean =>

@@ -1,21 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../../api/messages';
 import { defaultCell, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
 import { scopedCell } from '../../metadata/policy/scope';
 import { asDeclared } from '../../metadata/transformed';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import { Mutable } from '../../util/mutable';
 import { getPath, sameData } from '../../util/objects';
-import type { Cell } from '../../values/codec';
-import type { ActiveList, Match, RowMatch } from '../load/matches';
-import { hasRow, isActive } from '../load/matches';
+import { Cell } from '../../values/codec';
+import { ActiveList, hasRow, isActive, Match, RowMatch } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
-import type { RowDraft } from './change-set';
+import { RowDraft } from './change-set';
 import { isUnchanged } from './compute-changes';
-import type { Planner } from './planner';
+import { Planner } from './planner';
 
 /** For a node that cannot be planned: what is wrong at or below it is still worth telling. */
 export function reportAllFaults(planner: Planner, top: Match): void {

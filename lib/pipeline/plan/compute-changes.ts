@@ -1,16 +1,13 @@
 import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Issue } from '../issues';
-import type { Match, MatchedList } from '../load/matches';
-import type { Row } from '../load/row';
-import type { RowDraft, Value } from './change-set';
-import { ChangeSet, emptyDraft } from './change-set';
-import type { PlannedRelations } from './plan';
-import { Plan } from './plan';
-import type { RowValues } from './row-values';
-import { AssignedValues } from './row-values';
+import { Cell } from '../../values/codec';
+import { Issue } from '../issues';
+import { Match, MatchedList } from '../load/matches';
+import { Row } from '../load/row';
+import { ChangeSet, RowDraft, Value } from './change-set';
+import { Plan, PlannedRelations } from './plan';
+import { AssignedValues, RowValues } from './row-values';
 
 /** The one test of "unchanged": `sameCell` between a value and what the row stores. A value not known yet differs. */
 export function isUnchanged(row: Row, column: Column, cell: Cell | undefined): boolean {
@@ -72,7 +69,7 @@ function touchParents(plan: Plan): Plan {
   if (!touched.size) return plan;
   const added = [...touched]
     .filter(([row]) => !plan.changeSetOf(row))
-    .map(([row, match]) => new ChangeSet(emptyDraft(row, match), 'update', NONE, NONE, true));
+    .map(([row, match]) => new ChangeSet(new RowDraft(row, match), 'update', NONE, NONE, true));
   return plan.withChangeSets([
     ...plan.changeSets.map((one) => (touched.has(one.row) ? one.asTouched() : one)),
     ...added,
@@ -85,8 +82,8 @@ export function computeChanges(
   relations: PlannedRelations,
   drafts: readonly RowDraft[],
   issues: readonly Issue[],
+  assigned: RowValues = new AssignedValues(drafts),
 ): Plan {
-  const assigned = new AssignedValues(drafts);
   return touchParents(
     new Plan(
       roots,

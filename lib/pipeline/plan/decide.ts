@@ -1,5 +1,5 @@
-import type { Match } from '../load/matches';
-import type { Feed } from '../request';
+import { Match } from '../load/matches';
+import { Feed } from '../request';
 
 /** What a list does about one of its items. */
 export type Decision =

@@ -1,18 +1,24 @@
 import { faults } from '../../api/messages';
 import { handlerOf } from '../../relations/handler-of';
-import type { Members } from '../../relations/members';
+import { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import type { ActiveList, Match, MatchedList, RowMatch, StoredMatch } from '../load/matches';
-import { hasRow, isActive, isStoredMatch } from '../load/matches';
-import type { Row } from '../load/row';
+import {
+  ActiveList,
+  hasRow,
+  isActive,
+  isStoredMatch,
+  Match,
+  MatchedList,
+  RowMatch,
+  StoredMatch,
+} from '../load/matches';
+import { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
 import { decide, sendsDeleteDate } from './decide';
-import type { Planner } from './planner';
-import { notFound } from './planner';
+import { notFound, Planner } from './planner';
 import { Positions } from './positions';
-import type { Removals } from './removals';
-import { leftOut } from './removals';
+import { leftOut, Removals } from './removals';
 import { overruleEarlierFills } from './supersede';
 
 /** A list as it is planned, which is as it was sent unless a later fill has overruled part of it. */
@@ -65,8 +71,8 @@ export class ListPlanner {
     const listed: RowMatch[] = [];
     const dropped: RowMatch[] = [];
     let { replaces } = view;
-    for (const match of view.items) {
-      if (!list.owner && feed?.isRepeat(match)) continue;
+    const items = feed && !list.owner ? view.items.filter((root) => !feed.isRepeat(root)) : view.items;
+    for (const match of items) {
       const wasMember = isStoredMatch(match) && isMember(match.row);
       const decision = decide(match, wasMember, feed);
       if (decision === 'missing' && policy.options.onMissing === 'ignore') {

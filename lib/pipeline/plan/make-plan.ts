@@ -1,12 +1,12 @@
 import { handlerOf } from '../../relations/handler-of';
-import type { MemberRequest, Members } from '../../relations/members';
-import type { Match, MatchedList } from '../load/matches';
-import type { PipelineRequest } from '../request';
+import { MemberRequest, Members } from '../../relations/members';
+import { Match, MatchedList } from '../load/matches';
+import { PipelineRequest } from '../request';
 import { computeChanges } from './compute-changes';
 import { ListPlanner } from './lists';
 import { decideMoves } from './moves';
 import { completeNewRows } from './new-rows';
-import type { Plan } from './plan';
+import { Plan } from './plan';
 import { Planner } from './planner';
 import { Removals } from './removals';
 
@@ -29,5 +29,5 @@ export async function makePlan(
   const refusedMoves = decideMoves(planner);
   completeNewRows(planner);
   planner.compareReferences();
-  return { plan: computeChanges(roots, planner.relations(), planner.drafts, planner.issues), refusedMoves };
+  return { plan: computeChanges(roots, planner.relations(), planner.drafts, planner.issues, planner), refusedMoves };
 }

@@ -1,6 +1,6 @@
 import { clearKey } from '../../relations/keys';
-import type { Match, RowMatch } from '../load/matches';
-import type { Planner } from './planner';
+import { Match, RowMatch } from '../load/matches';
+import { Planner } from './planner';
 
 /**
  * The matches that asked for another parent's row and were refused. They are known by their place in the input, so

@@ -1,14 +1,12 @@
 import { v4, v7 } from 'uuid';
 import { parseCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { hasDefault } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
+import { Column, hasDefault } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
 import { getOrAdd } from '../../util/collections';
 import { getPath } from '../../util/objects';
-import type { Cell } from '../../values/codec';
-import type { PipelineRequest } from '../request';
-import type { Planner } from './planner';
-import { notFound } from './planner';
+import { Cell } from '../../values/codec';
+import { PipelineRequest } from '../request';
+import { notFound, Planner } from './planner';
 
 type Filler = (options: PipelineRequest) => Cell | undefined;
 

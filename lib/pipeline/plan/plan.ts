@@ -1,13 +1,11 @@
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { columnsOf } from '../../metadata/foreign-key';
-import type { Relation } from '../../metadata/relation';
+import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
+import { Relation } from '../../metadata/relation';
 import { append, getOrAdd, NONE } from '../../util/collections';
-import type { Issue } from '../issues';
-import type { ActiveList, MatchedList, RowMatch, StoredMatch } from '../load/matches';
-import type { Row, StoredRow } from '../load/row';
-import type { RowMap } from '../load/row-map';
-import type { ChangeSet, RowChange } from './change-set';
-import { NO_CHANGE } from './change-set';
+import { Issue } from '../issues';
+import { ActiveList, MatchedList, RowMatch, StoredMatch } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
+import { RowMap } from '../load/row-map';
+import { ChangeSet, NO_CHANGE, RowChange } from './change-set';
 import { AssignedValues } from './row-values';
 
 export type ReleaseOutcome = 'unlink' | 'remove' | 'refuse';

@@ -1,20 +1,16 @@
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
+import { Fault, faults } from '../../api/messages';
 import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { getOrAdd, NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import { Mutable } from '../../util/mutable';
 import { sameData } from '../../util/objects';
-import type { Issue } from '../issues';
-import { issueAt } from '../issues';
-import type { ActiveList, Match, MatchedList, RowMatch } from '../load/matches';
-import { isActive, rootOf } from '../load/matches';
-import type { Row } from '../load/row';
+import { Issue, issueAt } from '../issues';
+import { ActiveList, isActive, Match, MatchedList, rootOf, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
-import type { PipelineRequest } from '../request';
-import type { Action, RowDraft, Value } from './change-set';
-import { emptyDraft, isRef } from './change-set';
-import type { LinkChange, PlannedRelations, RowRelease } from './plan';
+import { PipelineRequest } from '../request';
+import { Action, isRef, RowDraft, Value } from './change-set';
+import { LinkChange, PlannedRelations, RowRelease } from './plan';
 import { AssignedValues } from './row-values';
 
 /** A list names a stored row that is not its member. */
@@ -167,9 +163,7 @@ export class Planner extends AssignedValues<OpenDraft> {
   private draftOf(row: Row, match: Match): OpenDraft {
     const known = this.byRow.get(row);
     if (known) return known;
-    const draft = Object.assign(emptyDraft(row, match), {
-      values: new Array<Value | undefined>(row.table.columns.length),
-    });
+    const draft = new RowDraft(row, match, new Array<undefined>(row.table.columns.length)) as OpenDraft;
     this.byRow.set(row, draft);
     this.drafts.push(draft);
     return draft;

@@ -1,12 +1,12 @@
-import type { Column } from '../../metadata/column';
-import type { Members } from '../../relations/members';
+import { Column } from '../../metadata/column';
+import { Members } from '../../relations/members';
 import { getOrAdd, newMap } from '../../util/collections';
 import { impliedMatch } from '../load/build-matches';
-import type { ActiveList, Match, RowMatch } from '../load/matches';
-import type { Row, StoredRow } from '../load/row';
-import { emptyNode } from '../parse/input-node';
-import type { ListView } from './lists';
-import type { Planner } from './planner';
+import { ActiveList, Match, RowMatch } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
+import { InputNode } from '../parse/input-node';
+import { ListView } from './lists';
+import { Planner } from './planner';
 
 /** A member, and the row that holds its position: itself, or its junction row. */
 interface Positioned {
@@ -64,7 +64,7 @@ export class Positions {
     };
     const putListed = (match: RowMatch): void => put(match.link ?? match.row, match.pivot ?? match);
     const putUnlisted = ({ row, holder }: Positioned): void =>
-      put(holder, impliedMatch(list, emptyNode(list.policy, 'update'), row));
+      put(holder, impliedMatch(list, new InputNode(list.policy, 'update'), row));
 
     if (view.replaces) {
       listed.filter(({ operation }) => operation === 'replace').forEach(putListed);

@@ -1,24 +1,21 @@
 import { faults } from '../../api/messages';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { clearableColumns } from '../../metadata/foreign-key';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import type { Relation } from '../../metadata/relation';
+import { clearableColumns, ForeignKey } from '../../metadata/foreign-key';
+import { Policies } from '../../metadata/policy/policies';
+import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { Relation } from '../../metadata/relation';
 import { handlerOf } from '../../relations/handler-of';
 import { clearKey } from '../../relations/keys';
 import { addNew, groupBy } from '../../util/collections';
 import { impliedMatch, listOf, removalList } from '../load/build-matches';
-import type { ActiveList, Match, MatchedList, StoredMatch } from '../load/matches';
-import { isActive } from '../load/matches';
-import type { Row, StoredRow } from '../load/row';
-import { emptyNode, listInput } from '../parse/input-node';
-import type { Feed } from '../request';
-import type { Value } from './change-set';
-import { isRef } from './change-set';
+import { ActiveList, isActive, Match, MatchedList, StoredMatch } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
+import { InputNode, listInput } from '../parse/input-node';
+import { Feed } from '../request';
+import { isRef, Value } from './change-set';
 import { isUnchanged } from './compute-changes';
-import type { MemberReader } from './make-plan';
-import type { ReleaseOutcome, RowRelease } from './plan';
-import type { Planner } from './planner';
+import { MemberReader } from './make-plan';
+import { ReleaseOutcome, RowRelease } from './plan';
+import { Planner } from './planner';
 
 /** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
 type RemovalMode = 'force' | 'hard' | 'soft';
@@ -33,7 +30,7 @@ function orphanOutcome({ policy, form }: MatchedList): ReleaseOutcome {
 }
 
 export const leftOut = (list: MatchedList, row: StoredRow): StoredMatch =>
-  impliedMatch(list, emptyNode(list.policy, 'release'), row);
+  impliedMatch(list, new InputNode(list.policy, 'release'), row);
 
 /** Decides what becomes of the rows that lists give up, and of what those own, a level at a time. */
 export class Removals {

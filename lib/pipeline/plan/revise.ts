@@ -1,17 +1,14 @@
 import { parseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Issue } from '../issues';
-import { issueAt } from '../issues';
-import type { Match, RowMatch } from '../load/matches';
-import { pathOf } from '../load/matches';
-import type { Row } from '../load/row';
+import { Cell } from '../../values/codec';
+import { Issue, issueAt } from '../issues';
+import { Match, pathOf, RowMatch } from '../load/matches';
+import { Row } from '../load/row';
 import { valueFault } from '../parse/value-faults';
-import type { RowDraft, Value } from './change-set';
-import { emptyDraft } from './change-set';
+import { RowDraft, Value } from './change-set';
 import { computeChanges } from './compute-changes';
-import type { Plan, PlannedRelations } from './plan';
+import { Plan, PlannedRelations } from './plan';
 
 /** A value that the program, not the payload, gives a column. `fields` and the like do not bind it. */
 export interface Edit {
@@ -58,7 +55,7 @@ export class Edits implements Revision {
 export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], issues = [] }: Revision): Plan {
   const drafts = new Map<Row, RowDraft>(plan.changeSets.map((changeSet) => [changeSet.row, changeSet]));
   const change = (row: Row, match: Match, parts: (draft: RowDraft) => Partial<RowDraft>): void => {
-    const draft = drafts.get(row) ?? emptyDraft(row, match);
+    const draft = drafts.get(row) ?? new RowDraft(row, match);
     drafts.set(row, { ...draft, ...parts(draft) });
   };
   for (const { row, column, value, match } of edits) {

@@ -1,10 +1,9 @@
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { convert } from '../../relations/keys';
-import type { Cell } from '../../values/codec';
-import type { Row } from '../load/row';
+import { Cell } from '../../values/codec';
+import { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
-import type { Ref, RowDraft, Value } from './change-set';
-import { isRef } from './change-set';
+import { isRef, Ref, RowDraft, Value } from './change-set';
 
 /** Keys can be made of each other, in a circle. */
 const LONGEST_CHAIN = 1000;

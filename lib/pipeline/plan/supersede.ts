@@ -1,8 +1,7 @@
 import { append, NONE } from '../../util/collections';
-import type { ActiveList, Match, MatchedList } from '../load/matches';
-import { matchesWithin } from '../load/matches';
-import type { Row } from '../load/row';
-import type { ListView } from './lists';
+import { ActiveList, Match, MatchedList, matchesWithin } from '../load/matches';
+import { Row } from '../load/row';
+import { ListView } from './lists';
 
 const givesUp = ({ operation }: Match): boolean =>
   operation === 'delete' || operation === 'detach' || operation === 'toggle';

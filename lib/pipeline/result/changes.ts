@@ -1,17 +1,16 @@
-import type { Change, ChangeKind } from '../../api/changes';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
+import { Change, ChangeKind } from '../../api/changes';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
 import { isInAny } from '../../metadata/foreign-key';
 import { valueOf } from '../../metadata/transformed';
 import { getOrAdd, NONE, toArray } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import type { Match } from '../load/matches';
-import { pathOf } from '../load/matches';
-import type { Row } from '../load/row';
-import type { ChangeSet, RowChange } from '../plan/change-set';
-import type { LinkChange } from '../plan/plan';
-import { setColumn, storedValue, valueAt } from './instances';
-import type { RowStates } from './row-states';
+import { Properties } from '../../util/objects';
+import { Match, pathOf } from '../load/matches';
+import { Row } from '../load/row';
+import { ChangeSet, RowChange } from '../plan/change-set';
+import { LinkChange } from '../plan/plan';
+import { setColumn, storedValue, valuesAt } from './instances';
+import { RowStates } from './row-states';
 
 /** A change, with what it came from. `row` is the one that is written, which for a link can be a junction row. */
 export interface DescribedChange {
@@ -30,10 +29,7 @@ function idFrom(columns: readonly Column[], values: readonly unknown[]): unknown
 
 function finalId(states: RowStates, row: Row): unknown {
   const { primary } = row.table;
-  return idFrom(
-    primary,
-    primary.map((column) => valueAt(states, row, column, 'final')),
-  );
+  return idFrom(primary, primary.map(valuesAt(states, row, 'final')));
 }
 
 /** The columns of a composite key with no properties are told apart by what they reference. */
@@ -45,7 +41,7 @@ function fieldsOf(states: RowStates, row: Row, columns: readonly Column[]): Chan
   return Object.fromEntries(
     shown.map((column) => [
       fieldNameOf(column),
-      { from: storedValue(row, column), to: valueAt(states, row, column, 'final') },
+      { from: storedValue(row, column), to: valuesAt(states, row, 'final')(column) },
     ]),
   );
 }

@@ -1,9 +1,8 @@
 import { inspect } from 'node:util';
 import { sameCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Properties } from '../../util/objects';
-import { getPath } from '../../util/objects';
-import type { Cell } from '../../values/codec';
+import { Column } from '../../metadata/column';
+import { getPath, Properties } from '../../util/objects';
+import { Cell } from '../../values/codec';
 
 const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
 const print = (value: unknown): string => inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null });

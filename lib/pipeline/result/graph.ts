@@ -1,17 +1,14 @@
 import type { QueryRunner } from 'typeorm';
 import { keyTo } from '../../metadata/extra-relations';
-import type { Relation } from '../../metadata/relation';
-import type { Member } from '../../relations/members';
-import type { Properties } from '../../util/objects';
-import { getPath } from '../../util/objects';
-import type { MatchedList } from '../load/matches';
-import { hasRow } from '../load/matches';
-import type { Row } from '../load/row';
+import { Relation } from '../../metadata/relation';
+import { Member } from '../../relations/members';
+import { getPath, Properties } from '../../util/objects';
+import { hasRow, MatchedList } from '../load/matches';
+import { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
-import { copyOfInstance, instanceAt, keyOnly, setRelation, valueAt } from './instances';
-import type { NamedRelation } from './membership';
-import { Membership } from './membership';
-import type { RowStates } from './row-states';
+import { copyOfInstance, instanceAt, keyOnly, setRelation, valuesAt } from './instances';
+import { Membership, NamedRelation } from './membership';
+import { RowStates } from './row-states';
 
 /** What stands in a relation for a row. One that carries something of the link is a copy, since the link is one parent's. */
 export function memberValue(
@@ -83,12 +80,7 @@ export class ResultGraph {
     if (!this.built.has(row) && !this.open.has(row)) this.build(row);
     const { entity, table } = row;
     return (
-      this.built.get(row) ??
-      keyOnly(
-        entity,
-        table.primary,
-        table.primary.map((column) => valueAt(this.states, row, column, 'final')),
-      )
+      this.built.get(row) ?? keyOnly(entity, table.primary, table.primary.map(valuesAt(this.states, row, 'final')))
     );
   };
 

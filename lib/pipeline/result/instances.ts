@@ -1,16 +1,15 @@
 import type { QueryRunner } from 'typeorm';
 import { defaultCell, hydrate } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Entity } from '../../metadata/entity';
-import type { Relation } from '../../metadata/relation';
+import { Column } from '../../metadata/column';
+import { Entity } from '../../metadata/entity';
+import { Relation } from '../../metadata/relation';
 import { valueOf } from '../../metadata/transformed';
 import { getOrAdd } from '../../util/collections';
-import type { Properties } from '../../util/objects';
-import { getPath } from '../../util/objects';
+import { getPath, Properties } from '../../util/objects';
 import { lazyKeysOf } from '../../util/typeorm-internals';
-import type { Cell } from '../../values/codec';
-import type { Row } from '../load/row';
-import type { RowStates } from './row-states';
+import { Cell } from '../../values/codec';
+import { Row } from '../load/row';
+import { RowStates } from './row-states';
 
 /**
  * `draft` is the row with what the call assigns, secrets too, and is for validators and hooks. `final` is what it holds
@@ -60,22 +59,25 @@ export function storedValue({ stored }: Row, column: Column): unknown {
   return stored && !column.secret && column.alias in stored ? hydrate(column, stored, true) : undefined;
 }
 
-/** A column's value at a moment; `undefined` where it is not known, or not to be shown. */
-export function valueAt(states: RowStates, row: Row, column: Column, moment: Moment): unknown {
+/** Gives a row's value for any column at a moment; `undefined` where that is not known, or not to be shown. */
+export function valuesAt(states: RowStates, row: Row, moment: Moment): (column: Column) => unknown {
   const { values, action } = states.plan.of(row);
-  const assigned = values[column.index];
-  if (column.secret && (moment !== 'draft' || assigned === undefined)) return undefined;
   const written = states.written(row);
-  if (written && column.alias in written) return hydrate(column, written, moment !== 'final');
   const stored = states.stored(row);
-  let cell: Cell | undefined;
-  if (assigned !== undefined) cell = states.resolve(assigned, column);
-  else if (stored) {
-    if (moment !== 'draft' && column.role === 'version' && action !== 'none') return Number(row.storedCell(column)) + 1;
-    if (moment !== 'draft' && column.role === 'deleteDate' && action === 'restore') return null;
-    return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
-  } else if (moment !== 'draft') cell = column.role === 'deleteDate' ? null : defaultCell(column);
-  return cell === undefined ? undefined : valueOf(column, cell);
+  return (column) => {
+    const assigned = values[column.index];
+    if (column.secret && (moment !== 'draft' || assigned === undefined)) return undefined;
+    if (written && column.alias in written) return hydrate(column, written, moment !== 'final');
+    let cell: Cell | undefined;
+    if (assigned !== undefined) cell = states.resolve(assigned, column);
+    else if (stored) {
+      if (moment !== 'draft' && column.role === 'version' && action !== 'none')
+        return Number(row.storedCell(column)) + 1;
+      if (moment !== 'draft' && column.role === 'deleteDate' && action === 'restore') return null;
+      return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
+    } else if (moment !== 'draft') cell = column.role === 'deleteDate' ? null : defaultCell(column);
+    return cell === undefined ? undefined : valueOf(column, cell);
+  };
 }
 
 interface Layout {
@@ -126,7 +128,7 @@ export function storedInstance(row: Row, runner?: QueryRunner): Properties {
 }
 
 export function instanceAt(states: RowStates, row: Row, moment: Moment, runner?: QueryRunner): Properties {
-  return instanceOf(row.entity, (column) => valueAt(states, row, column, moment), runner);
+  return instanceOf(row.entity, valuesAt(states, row, moment), runner);
 }
 
 /** An object of an entity's class that holds nothing but some columns. */

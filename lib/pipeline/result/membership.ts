@@ -1,12 +1,11 @@
-import type { Relation } from '../../metadata/relation';
+import { Relation } from '../../metadata/relation';
 import { handlerOf } from '../../relations/handler-of';
-import type { Member } from '../../relations/members';
-import { inPositionOrder } from '../../relations/members';
+import { inPositionOrder, Member } from '../../relations/members';
 import { append, groupBy, NONE } from '../../util/collections';
-import type { ActiveList } from '../load/matches';
-import type { Row } from '../load/row';
+import { ActiveList } from '../load/matches';
+import { Row } from '../load/row';
 import { RowMap } from '../load/row-map';
-import type { RowStates } from './row-states';
+import { RowStates } from './row-states';
 
 /** A relation of one row that the payload named, as it is once the call is done. */
 export interface NamedRelation {

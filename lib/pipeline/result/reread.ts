@@ -1,15 +1,13 @@
 import { faults } from '../../api/messages';
-import type { StoredRecord } from '../../metadata/cells';
-import type { Policies } from '../../metadata/policy/policies';
-import type { Member } from '../../relations/members';
-import { liveMembers } from '../../relations/members';
+import { StoredRecord } from '../../metadata/cells';
+import { Policies } from '../../metadata/policy/policies';
+import { liveMembers, Member } from '../../relations/members';
 import { groupBy, toArray } from '../../util/collections';
-import type { Issue } from '../issues';
-import { issueAt } from '../issues';
-import type { ActiveList, MatchedList } from '../load/matches';
-import type { Row, StoredRow } from '../load/row';
-import type { RowMap } from '../load/row-map';
-import type { Store } from '../load/store';
+import { Issue, issueAt } from '../issues';
+import { ActiveList, MatchedList } from '../load/matches';
+import { Row, StoredRow } from '../load/row';
+import { RowMap } from '../load/row-map';
+import { Store } from '../load/store';
 import { readMembers } from '../read/read-members';
 import { RowStates } from './row-states';
 

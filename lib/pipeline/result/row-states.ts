@@ -1,13 +1,12 @@
-import type { Key, StoredRecord } from '../../metadata/cells';
-import { exactCell, readCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Member } from '../../relations/members';
-import type { MatchedList } from '../load/matches';
-import type { Row } from '../load/row';
+import { exactCell, Key, readCell, StoredRecord } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Member } from '../../relations/members';
+import { MatchedList } from '../load/matches';
+import { Row } from '../load/row';
 import { keyValueId, rowId } from '../load/row-ids';
 import { RowMap } from '../load/row-map';
-import type { Value } from '../plan/change-set';
-import type { Plan } from '../plan/plan';
+import { Value } from '../plan/change-set';
+import { Plan } from '../plan/plan';
 import { RowValues } from '../plan/row-values';
 
 /** What the database has said about a call's rows since they were planned. */

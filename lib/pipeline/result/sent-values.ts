@@ -1,8 +1,8 @@
 import { isDeepStrictEqual, types } from 'node:util';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
 import { copyWithClasses, isInstance, isRecord, sameData } from '../../util/objects';
-import type { InputNode } from '../parse/input-node';
+import { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
 

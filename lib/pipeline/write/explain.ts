@@ -1,10 +1,9 @@
-import type { Fault } from '../../api/messages';
-import { faults } from '../../api/messages';
-import type { StatementFailure } from '../../database/session';
-import type { Table } from '../../metadata/table';
+import { Fault, faults } from '../../api/messages';
+import { StatementFailure } from '../../database/session';
+import { Table } from '../../metadata/table';
 import { isRecord } from '../../util/objects';
-import type { Issue } from '../issues';
-import type { ItemSource } from '../statement-log';
+import { Issue } from '../issues';
+import { ItemSource } from '../statement-log';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {

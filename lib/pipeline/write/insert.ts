@@ -1,19 +1,17 @@
 import { SyncConfigError } from '../../api/errors';
-import type { FollowUp, Session } from '../../database/session';
+import { FollowUp, Session } from '../../database/session';
 import { readCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { columnsOf } from '../../metadata/foreign-key';
-import type { Policy } from '../../metadata/policy/policy';
-import type { Scope } from '../../metadata/policy/scope';
-import { EVERYTHING } from '../../metadata/policy/scope';
-import type { Table } from '../../metadata/table';
+import { Policy } from '../../metadata/policy/policy';
+import { EVERYTHING, Scope } from '../../metadata/policy/scope';
+import { Table } from '../../metadata/table';
 import { groupBy, NONE } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Task } from '../order/steps';
+import { Cell } from '../../values/codec';
+import { Task } from '../order/steps';
 import { ChangeSet } from '../plan/change-set';
 import { confirmInserted, skipped } from './row-counts';
-import type { Replies, Writer } from './writer';
-import { cellToWrite } from './writer';
+import { cellToWrite, Replies, Writer } from './writer';
 
 /** A key that comes from a column's default is fetched first, so that each row is known by it. */
 export async function withDefaultKeys(

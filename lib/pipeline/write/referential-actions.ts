@@ -1,12 +1,10 @@
-import type { KeyId, StoredRecord } from '../../metadata/cells';
-import { recordId } from '../../metadata/cells';
-import type { ForeignKey } from '../../metadata/foreign-key';
-import { changesHolders } from '../../metadata/foreign-key';
-import type { Table } from '../../metadata/table';
-import type { IdentityMap } from '../load/identity-map';
-import type { Step } from '../order/steps';
+import { KeyId, recordId, StoredRecord } from '../../metadata/cells';
+import { changesHolders, ForeignKey } from '../../metadata/foreign-key';
+import { Table } from '../../metadata/table';
+import { IdentityMap } from '../load/identity-map';
+import { Step } from '../order/steps';
 import { changesKey } from '../plan/change-set';
-import type { RowStates } from '../result/row-states';
+import { RowStates } from '../result/row-states';
 import { changesIdentity } from './round-trips';
 
 const ALIASES = ['alias', 'cellAlias', 'exactAlias'] as const;

@@ -1,7 +1,6 @@
-import type { Step } from '../order/steps';
-import type { Value } from '../plan/change-set';
-import { isRef } from '../plan/change-set';
-import type { RowStates } from '../result/row-states';
+import { Step } from '../order/steps';
+import { isRef, Value } from '../plan/change-set';
+import { RowStates } from '../result/row-states';
 
 /** Whether a step changes columns that other rows may point at. */
 export const changesIdentity = ({ table, tasks }: Step): boolean =>

@@ -1,12 +1,9 @@
-import type { Session } from '../../database/session';
-import { StatementFailure } from '../../database/session';
-import type { Assignment, Write, Written } from '../../database/statement';
-import { AUTO } from '../../database/statement';
-import type { Key, StoredRecord } from '../../metadata/cells';
-import { cellOf, readCell, sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Session, StatementFailure } from '../../database/session';
+import { Assignment, AUTO, Write, Written } from '../../database/statement';
+import { cellOf, Key, readCell, sameCell, StoredRecord } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import type { Table } from '../../metadata/table';
+import { Table } from '../../metadata/table';
 
 // A statement can succeed and yet pass over a row, as row security and a trigger that returns NULL make it do. It can also
 // count too few, where a cascade or another writer has done its work for it. Only the rows themselves tell which.

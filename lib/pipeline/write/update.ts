@@ -1,15 +1,12 @@
-import type { FollowUp, Session } from '../../database/session';
-import type { Assignment, Written } from '../../database/statement';
-import { AUTO } from '../../database/statement';
+import { FollowUp, Session } from '../../database/session';
+import { Assignment, AUTO, Written } from '../../database/statement';
 import { LostRace } from '../../database/transactions/retrying';
-import type { Key, KeyId, StoredRecord } from '../../metadata/cells';
-import { exactCell, exactId, recordId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { Task } from '../order/steps';
+import { exactCell, exactId, Key, KeyId, recordId, StoredRecord } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
+import { Task } from '../order/steps';
 import { confirmUpdated, isShort, skipped } from './row-counts';
-import type { Replies, Writer } from './writer';
-import { cellToWrite } from './writer';
+import { cellToWrite, Replies, Writer } from './writer';
 
 /** What a row's own update, or the one that finishes it, writes to a column. */
 export function assignmentOf(writer: Writer, task: Task, column: Column): Assignment {

@@ -1,8 +1,8 @@
 import { faults } from '../../api/messages';
 import { groupBy } from '../../util/collections';
 import { issueAt, refuseIfAny } from '../issues';
-import type { Match } from '../load/matches';
-import type { Writer } from './writer';
+import { Match } from '../load/matches';
+import { Writer } from './writer';
 
 /** Only the database can tell whether a row meets more than equalities, so written rows are looked for again. */
 export async function verifyScopes({ session: { dialect, run }, states }: Writer): Promise<void> {

@@ -1,13 +1,13 @@
-import type { FollowUp } from '../../database/session';
-import type { Assignment } from '../../database/statement';
-import type { Key } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
+import { FollowUp } from '../../database/session';
+import { Assignment } from '../../database/statement';
+import { Key } from '../../metadata/cells';
+import { Column } from '../../metadata/column';
+import { Table } from '../../metadata/table';
 import { groupBy } from '../../util/collections';
-import type { Cell } from '../../values/codec';
-import type { Store } from '../load/store';
-import type { Step, Task } from '../order/steps';
-import type { LoggedStatement } from '../statement-log';
+import { Cell } from '../../values/codec';
+import { Store } from '../load/store';
+import { Step, Task } from '../order/steps';
+import { LoggedStatement } from '../statement-log';
 import { withoutParameters } from './explain';
 import { insert, withDefaultKeys } from './insert';
 import { followReferentialActions, tablesWrittenBy } from './referential-actions';
@@ -15,8 +15,8 @@ import { changesIdentity, roundTripsOf } from './round-trips';
 import { confirmDeleted, isShort } from './row-counts';
 import { spareValues } from './spare-values';
 import { assignmentOf, rewrite, update } from './update';
-import type { WriteOrder } from './write';
-import type { Replies, Writer } from './writer';
+import { WriteOrder } from './write';
+import { Replies, Writer } from './writer';
 
 type Parking = Map<Task, Map<Column, Cell | undefined>>;
 

@@ -1,14 +1,14 @@
 import { keyId, readCells, recordId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import { Column } from '../../metadata/column';
 import { keyOver } from '../../metadata/native-relations';
 import { EVERYTHING } from '../../metadata/policy/scope';
 import { valueOf } from '../../metadata/transformed';
-import type { Cell } from '../../values/codec';
-import type { TreeWork } from '../check/check-trees';
-import type { Row } from '../load/row';
-import type { RowStates } from '../result/row-states';
+import { Cell } from '../../values/codec';
+import { TreeWork } from '../check/check-trees';
+import { Row } from '../load/row';
+import { RowStates } from '../result/row-states';
 import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
-import type { Writer } from './writer';
+import { Writer } from './writer';
 
 /** Every key is known once the rows are written. */
 const cellsOf = (states: RowStates, row: Row, columns: readonly Column[]): Cell[] =>

@@ -1,15 +1,15 @@
-import type { Entity } from '../../metadata/entity';
-import type { TreeWork } from '../check/check-trees';
-import type { Store } from '../load/store';
-import type { Step } from '../order/steps';
-import type { Plan } from '../plan/plan';
+import { Entity } from '../../metadata/entity';
+import { TreeWork } from '../check/check-trees';
+import { Store } from '../load/store';
+import { Step } from '../order/steps';
+import { Plan } from '../plan/plan';
 import { RowStates } from '../result/row-states';
 import { guardParents } from './guard-parents';
 import { updatesIndirectly } from './referential-actions';
 import { verifyScopes } from './verify-scopes';
 import { writeSteps } from './write-steps';
 import { writeTrees } from './write-trees';
-import type { Writer } from './writer';
+import { Writer } from './writer';
 
 export interface WriteOrder {
   readonly steps: readonly Step[];

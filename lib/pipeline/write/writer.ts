@@ -1,13 +1,13 @@
 import { faults } from '../../api/messages';
-import type { Session } from '../../database/session';
-import type { Write } from '../../database/statement';
-import type { Column } from '../../metadata/column';
-import type { Cell } from '../../values/codec';
+import { Session } from '../../database/session';
+import { Write } from '../../database/statement';
+import { Column } from '../../metadata/column';
+import { Cell } from '../../values/codec';
 import { issueAt, Refusal } from '../issues';
-import type { Row } from '../load/row';
-import type { Task } from '../order/steps';
+import { Row } from '../load/row';
+import { Task } from '../order/steps';
 import { isRef } from '../plan/change-set';
-import type { RowStates } from '../result/row-states';
+import { RowStates } from '../result/row-states';
 
 /** What the statements of one write stage share. */
 export interface Writer {
