@@ -8,7 +8,6 @@ import type { MassSyncOptions, SyncDefaults } from './api/options';
 import type { Payload } from './api/payload';
 import type {
   Body,
-  Feed,
   Flags,
   Given,
   List,
@@ -22,14 +21,15 @@ import type {
   RelationsToLoad,
   Returned,
   Rows,
+  UntypedRows,
 } from './api/signatures';
+import { managerOf } from './database/with-session';
 import type { Context } from './methods/call';
 import { firstOr } from './methods/first-or';
 import { loadRelated } from './methods/load-related';
 import { massRemove, massSync } from './methods/mass-sync';
 import { sync } from './methods/sync';
 import { syncRelated } from './methods/sync-related';
-import { managerOf } from './database/with-session';
 import { Work } from './methods/unit-of-work/unit-of-work';
 
 /**
@@ -122,7 +122,7 @@ export class EntitySyncer {
   /** Syncs a feed of any size. See {@link SyncMethods.massSync}. */
   massSync<Entity extends ObjectLiteral, Sent = Payload<Entity>>(
     target: EntityTarget<Entity>,
-    rows: Fixed<Entity, Rows<Given<Entity, Sent>>> | Feed<Sent>,
+    rows: Fixed<Entity, Rows<Given<Entity, Sent>>> | UntypedRows<Sent>,
     options?: Fixed<Entity, MassSyncOptions<Entity, Sent>>,
   ): Promise<SyncCounts> {
     return massSync(this.context(target), rows, options);
@@ -131,7 +131,7 @@ export class EntitySyncer {
   /** Removes rows by key, with what they own. See {@link SyncMethods.massRemove}. */
   massRemove<Entity extends ObjectLiteral, Sent = Payload<Entity>>(
     target: EntityTarget<Entity>,
-    rows: Fixed<Entity, Rows<Parent<Entity, Sent>>> | Feed<Sent>,
+    rows: Fixed<Entity, Rows<Parent<Entity, Sent>>> | UntypedRows<Sent>,
     options?: Fixed<Entity, MassRemoveOptions<Entity, Sent>>,
   ): Promise<SyncCounts> {
     return massRemove(this.context(target), rows, options);

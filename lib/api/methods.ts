@@ -6,7 +6,6 @@ import type { CallOptions, GraphOptions, MassSyncOptions } from './options';
 import type { Payload } from './payload';
 import type {
   Body,
-  Feed,
   Flags,
   Given,
   List,
@@ -20,6 +19,7 @@ import type {
   RelationsToLoad,
   Returned,
   Rows,
+  UntypedRows,
 } from './signatures';
 
 /**
@@ -178,7 +178,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * await prices.massSync(rows, { strategy: 'replace', uniqueBy: ['sku', 'tier'], scope: { supplierId: 7 } });
    */
   massSync<Sent = Payload<Entity>>(
-    rows: Rows<Given<Entity, Sent>> | Feed<Sent>,
+    rows: Rows<Given<Entity, Sent>> | UntypedRows<Sent>,
     options?: Fixed<Sent, MassSyncOptions<Entity, Sent>>,
   ): Promise<SyncCounts>;
 
@@ -189,7 +189,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * await posts.massRemove([1, 2, 3]);
    */
   massRemove<Sent = Payload<Entity>>(
-    rows: Rows<Parent<Entity, Sent>> | Feed<Sent>,
+    rows: Rows<Parent<Entity, Sent>> | UntypedRows<Sent>,
     options?: Fixed<Sent, MassRemoveOptions<Entity, Sent>>,
   ): Promise<SyncCounts>;
 

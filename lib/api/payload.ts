@@ -29,7 +29,7 @@ type Carried<Value> = Value extends string
           : Uint8Array | string | { type: 'Buffer'; data: readonly number[] };
 
 /** A primary key on its own, as in `tags: [1, 2]`. */
-export type KeyValue = Exclude<Scalar, boolean>;
+export type BareKey = Exclude<Scalar, boolean>;
 
 /** A subclass's columns are not in its parent's type, so a row that names its subclass may hold anything more. */
 type OfSubclass<Entity, Sent> = Sent extends { type: string } | { kind: string }
@@ -40,12 +40,13 @@ type OfSubclass<Entity, Sent> = Sent extends { type: string } | { kind: string }
  * One row. `DeepPartial` holds the entity itself, so an instance is accepted at a glance and not compared relation by
  * relation through the whole schema. It also serves code that is generic in the entity.
  */
-export type Row<Entity, Sent = never, Link = unknown> =
+export type RowPayload<Entity, Sent = never, Link = unknown> =
   (Fields<Entity, Sent> & Link) | DeepPartial<Entity> | OfSubclass<Entity, Sent>;
 
 type Pivot<Entity> = 'pivot' extends keyof Entity ? unknown : { pivot?: object | null };
-type Member<Entity, Sent> = Entity extends unknown ? KeyValue | Row<Entity, Sent, Pivot<Entity>> : never;
-type ToOne<Entity, Sent> = KeyValue | Row<Entity, Sent, { type?: unknown }> | { type: string; id: KeyValue };
+type MemberPayload<Entity, Sent> = Entity extends unknown ? BareKey | RowPayload<Entity, Sent, Pivot<Entity>> : never;
+type ToOnePayload<Entity, Sent> =
+  BareKey | RowPayload<Entity, Sent, { type?: unknown }> | { type: string; id: BareKey };
 
 /**
  * Edits to a to-many relation, in place of a whole list.
@@ -54,7 +55,7 @@ type ToOne<Entity, Sent> = KeyValue | Row<Entity, Sent, { type?: unknown }> | { 
  * const tags: ListOperations<Tag> = { attach: [3], detach: [1] };
  * await posts.sync({ id: 1, tags });
  */
-export type ListOperations<Entity> = Operations<Member<Entity, never>>;
+export type ListOperations<Entity> = Operations<MemberPayload<Entity, never>>;
 
 interface Operations<Item> {
   /** Makes these the only members. */
@@ -86,9 +87,9 @@ export type PayloadValue<Value, Sent = never> = unknown extends Value
           ? [Item] extends [object]
             ? [Item] extends [Scalar | readonly unknown[]]
               ? Value | readonly PayloadValue<Item, ItemOf<Sent>>[]
-              : Value | readonly Member<Item, SentItem<Sent>>[] | Operations<Member<Item, SentItem<Sent>>>
+              : Value | readonly MemberPayload<Item, SentItem<Sent>>[] | Operations<MemberPayload<Item, SentItem<Sent>>>
             : Value | readonly PayloadValue<Item, ItemOf<Sent>>[]
-          : ToOne<Value, Sent>;
+          : ToOnePayload<Value, Sent>;
 
 type Fields<Entity, Sent> = {
   -readonly [Name in keyof Entity]?: PayloadValue<Entity[Name], SentAt<Sent, Name>> | null | undefined;

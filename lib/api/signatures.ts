@@ -3,10 +3,10 @@ import type { SyncReport } from './changes';
 import type { Fixed, Untyped } from './inference';
 import type { Related, RelationName, RelationPath, ValueAt } from './names';
 import type { CallOptions, GraphOptions } from './options';
-import type { KeyValue, PayloadValue, Row } from './payload';
+import type { BareKey, PayloadValue, RowPayload } from './payload';
 
 /** A root row. Its plain form stands beside the one that follows `Sent`, for generic callers. */
-export type Given<Entity, Sent> = Fixed<Sent, Row<Entity> | Row<Entity, Sent>>;
+export type Given<Entity, Sent> = Fixed<Sent, RowPayload<Entity> | RowPayload<Entity, Sent>>;
 
 type NoArray = { readonly [Symbol.unscopables]?: never };
 type HasLength<Entity> = Entity extends unknown ? (Required<Entity> extends { length: unknown } ? 1 : 0) : never;
@@ -28,13 +28,13 @@ export type List<Entity, Sent> =
 export type OneOrList<Entity, Sent> = One<Entity, Sent> | List<Entity, Sent>;
 
 /** A stored row: the entity, its primary key, or an object with a composite one. */
-export type Parent<Entity, Sent> = Given<Entity, Sent> | KeyValue;
+export type Parent<Entity, Sent> = Given<Entity, Sent> | BareKey;
 
 /** An array, iterable, async iterable or stream. */
 export type Rows<Item> = Iterable<Item> | AsyncIterable<Item>;
 
 /** Infers the type of a feed's rows, and accepts those of type `any` or `unknown`. */
-export type Feed<Sent> = unknown extends Sent ? Rows<Sent> : never;
+export type UntypedRows<Sent> = unknown extends Sent ? Rows<Sent> : never;
 
 /** The options of `sync`, but for those that shape its result. */
 export type Options<Entity> = GraphOptions<Entity> & CallOptions;

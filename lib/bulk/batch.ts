@@ -1,24 +1,19 @@
-import { Fault, faults } from '../api/messages';
-import { clearableColumns, ForeignKey } from '../metadata/foreign-key';
-import { Policy } from '../metadata/policy/policy';
-import { Table } from '../metadata/table';
-import { Issue, issueAt, refuseIfAny } from '../pipeline/issues';
-import { ActiveList, hasRow, isStoredMatch, Match, MatchedList, RowMatch } from '../pipeline/load/matches';
-import { Row, StoredRow } from '../pipeline/load/row';
+import { type Fault, faults } from '../api/messages';
+import { clearableColumns, type ForeignKey } from '../metadata/foreign-key';
+import type { Policy, Table } from '../metadata/types';
+import { type Issue, issueAt, refuseIfAny } from '../pipeline/issues';
+import { type ActiveList, hasRow, type Match, type MatchedList, type RowMatch } from '../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
-import { InputNode, ListInput, listInput } from '../pipeline/parse/input-node';
+import { type InputNode, type ListInput, listInput } from '../pipeline/parse/input-node';
 import { parse } from '../pipeline/parse/parser';
-import { ChangeSet } from '../pipeline/plan/change-set';
-import { Plan, RowRelease } from '../pipeline/plan/plan';
-import { Feed, PipelineRequest } from '../pipeline/request';
+import type { ChangeSet, Feed, PipelineRequest, Plan, Row, RowRelease, StoredRow } from '../pipeline/types';
 import { getOrAdd, groupBy, toArray } from '../util/collections';
-import { FeedRow } from './chunks';
-import { deferralOf, NOT_YET } from './deferral';
+import type { FeedRow } from './chunks';
+import { deferralOf, laterTakers, NOT_YET } from './deferral';
 import { digestOf, disagreeingKey, listIdsOf } from './duplicates';
-import { FeedPhase, FeedState } from './feed-state';
-import { PendingRemoval } from './pending-removals';
-import { Mark, SeenRow } from './seen-rows';
-import { laterTakers } from './unique-values';
+import type { FeedPhase, FeedState } from './feed-state';
+import type { PendingRemoval } from './pending-removals';
+import { Mark, type SeenRow } from './seen-rows';
 
 /** Whether the feed gave a column that clearing the key would set to NULL. */
 const sentKey = ({ sent }: SeenRow, key: ForeignKey): boolean =>
@@ -88,14 +83,14 @@ export class Batch implements Feed {
       .map(([root]) => root);
     if (options.onReject) {
       // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
-      const roots = items.filter((root) => !this.isRepeat(root));
+      const roots = items.filter((root) => !this.isRepeatedRoot(root));
       if (!deferred.length) deferred = laterTakers(roots, (id) => isReading && seen.marks(id) !== 0);
       if (!deferred.length && !options.dryRun) deferred = this.laterMentions(roots);
     }
     return deferred.map(deferralOf);
   }
 
-  isRepeat(root: Match): boolean {
+  isRepeatedRoot(root: Match): boolean {
     const digest = this.earlier.get(root)?.digest;
     return Boolean(digest) && digest === this.digestOf(root);
   }
@@ -154,7 +149,7 @@ export class Batch implements Feed {
       const isRejected = entry.marks & Mark.protected && this.feed.options.onReject;
       return isRejected || sentKey(entry, key) ? faults.removedAndPointedAt(row.entity.name) : undefined;
     }
-    // A pivot row has an entry without marks. So has a row that `massRemove` names, with the outcome to come.
+    // An entry without marks is a pivot row's, which is listed, or, if it has an outcome, that of a row for `massRemove`.
     const isListed = entry.marks ? (entry.marks & ~Mark.deferred) !== 0 : !entry.outcome;
     return isListed ? faults.removedAndListed(row.entity.name) : undefined;
   }
@@ -205,7 +200,7 @@ export class Batch implements Feed {
 
   private entryOf(match: Match): SeenRow | undefined {
     const { seen } = this.feed;
-    if (isStoredMatch(match)) return seen.entry(rowId(match.row));
+    if (match.isStored()) return seen.entry(rowId(match.row));
     return seen.hasNewRows
       ? rowIdsOf(match)
           .map((id) => seen.entry(id))

@@ -1,12 +1,12 @@
 import { faults } from '../api/messages';
-import { Policy } from '../metadata/policy/policy';
-import { Table } from '../metadata/table';
-import { Issue, issueAt } from '../pipeline/issues';
-import { hasRow, Match } from '../pipeline/load/matches';
+import type { Policy, Table } from '../metadata/types';
+import { type Issue, issueAt } from '../pipeline/issues';
+import { isCell, keyPart } from '../pipeline/load/key-values';
+import { hasRow, type Match, matchesWithin } from '../pipeline/load/matches';
+import { keyValueId } from '../pipeline/load/row-ids';
 import { dependenciesOf } from '../pipeline/order/dependencies';
 import { ChangeSet, RowDraft } from '../pipeline/plan/change-set';
-import { Plan } from '../pipeline/plan/plan';
-import { Feed } from '../pipeline/request';
+import type { Feed, Plan, Row } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import { PendingRemovals } from './pending-removals';
 
@@ -50,7 +50,7 @@ export class Deferral {
   /** The matches that take a unique value from a row whose removal is postponed. The database would refuse each of them. */
   takersOfPending(plan: Plan): Match[] {
     const leaving = plan.relations.postponed.filter(
-      ({ row, outcome }) => row.table.uniques.length && outcome === 'remove' && !plan.of(row).changes,
+      ({ row, outcome }) => row.table.uniques.length && outcome === 'remove' && !plan.of(row).isWritten,
     );
     if (!leaving.length) return [];
     const removals = new Set(
@@ -68,4 +68,32 @@ export class Deferral {
     if (candidates) return true;
     return !policy.owned && row !== undefined && !row.stored && this.creatable.has(row.table);
   }
+}
+
+/** The unique values that a graph asks for, by `keyValueId`, each with its row. Keys are left out, since equal keys are one row. */
+export function uniqueValuesOf(root: Match): [id: string, row: Row][] {
+  const values: [string, Row][] = [];
+  for (const match of matchesWithin([root])) {
+    const { entity, keyColumns } = match.policy;
+    if (!match.row || !match.permissions.edits) continue;
+    for (const { columns, partial } of entity.table.uniques) {
+      if (partial || columns.every((column) => keyColumns.has(column))) continue;
+      const cells = columns.map((column) => keyPart(match, column));
+      if (cells.every(isCell) && !cells.includes(null)) {
+        values.push([keyValueId(entity.table, columns, cells), match.row]);
+      }
+    }
+  }
+  return values;
+}
+
+/** The roots that ask for a unique value which an earlier one asks for too, in the batch or among the deferred rows. */
+export function laterTakers(roots: readonly Match[], isDeferred: (id: string) => boolean): Match[] {
+  const takers = new Map<string, Row>();
+  return roots.filter((root) => {
+    const values = uniqueValuesOf(root);
+    const isLater = values.some(([id, row]) => isDeferred(id) || (takers.get(id) ?? row) !== row);
+    if (!isLater) for (const [id, row] of values) takers.set(id, row);
+    return isLater;
+  });
 }

@@ -1,16 +1,17 @@
-import { inspect } from 'node:util';
+import type { Column } from '../metadata/column';
 import { columnsOf } from '../metadata/foreign-key';
-import { ActiveList, isStoredMatch, Match, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
+import { type ActiveList, hasRow, type Match, type RowMatch, type StoredMatch } from '../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
-import { InputNode, isEntityNode } from '../pipeline/parse/input-node';
+import { type InputNode, isEntityNode } from '../pipeline/parse/input-node';
 import { signatureOf, visitSignature } from '../pipeline/parse/signature';
+import { isHeldBack } from '../pipeline/plan/columns';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
-import { Plan } from '../pipeline/plan/plan';
+import type { Plan, Row } from '../pipeline/types';
 import { NONE } from '../util/collections';
-import { FeedState } from './feed-state';
+import { printed } from '../util/objects';
+import type { FeedState } from './feed-state';
 import { hashText } from './hash';
-import { Mark, SeenRow, SeenRows, SentProperties } from './seen-rows';
+import { Mark, type SeenRow, type SeenRows, type SentProperties } from './seen-rows';
 
 /** Equal for graphs that say the same. 0 for one with a fault, which is the same as no other. */
 export function digestOf(root: InputNode, seed: number): number {
@@ -27,7 +28,7 @@ export function extraDigests(match: Match, id: string, seed: number): { name: st
   return extras.map(([name, value]) => ({
     name,
     id: `${id} ${name}`,
-    digest: hashText(inspect(value, { depth: null, sorted: true }), seed) || 1,
+    digest: hashText(printed(value), seed) || 1,
   }));
 }
 
@@ -43,10 +44,11 @@ export function sentColumns(cells: InputNode['cells']): number[] {
   return indexes;
 }
 
-export function sentBy({ cells, lists, policy, position, list: own }: Match): SentProperties {
+export function sentBy(match: Match): SentProperties {
+  const { cells, lists, policy, position, list: own } = match;
   // A pivot has its position from the list of the row that it links.
   const ordered = policy.relation ? own : own.owner?.list;
-  const sent: (number | string)[] = sentColumns(cells);
+  const sent: (number | string)[] = hasRow(match) && isHeldBack(match) ? [] : sentColumns(cells);
   if (position && ordered?.replaces) sent.push(position.index);
   for (const { index } of policy.parentKey ? columnsOf(policy.parentKey) : NONE) sent.push(index);
   for (const { policy: below, replaces } of lists) {
@@ -58,25 +60,36 @@ export function sentBy({ cells, lists, policy, position, list: own }: Match): Se
 
 function changesMembers(plan: Plan, list: ActiveList, seen: SeenRows): boolean {
   const live = list.members.rows.filter((row) => !row.trashed);
-  const unlisted = new Set<Row>(live);
-  if (plan.relations.listedIn(list).some(({ row }) => !unlisted.delete(row))) return true;
+  const listed = new Set<Row>(plan.relations.listedIn(list).map(({ row }) => row));
+  if (live.filter((row) => listed.has(row)).length < listed.size) return true;
   // Owned rows that both lists leave out are still there, since they go only when the feed has ended.
   return live.some(
-    (row) => unlisted.has(row) && (list.members.links !== undefined || seen.marks(rowId(row)) & Mark.listedBelow),
+    (row) => !listed.has(row) && (list.members.links !== undefined || seen.marks(rowId(row)) & Mark.listedBelow),
   );
 }
 
 /** The earlier mention has been written, so this one disagrees if it would change what that one sent. */
-function changedKey({ seen }: FeedState, plan: Plan, match: StoredMatch, { sent, marks }: SeenRow): string | undefined {
+function changedKey(
+  { seen }: FeedState,
+  plan: Plan,
+  match: StoredMatch,
+  { sent, marks, outcome }: SeenRow,
+): string | undefined {
   const { row, writes, policy } = match;
   const { changed } = plan.of(row);
+  // A policy that spares a stored row would not have spared this mention in the batch of the earlier one.
   const wasCreated = marks & Mark.inserted && match.permissions.creates;
+  const isSpared = (column: Column): boolean => !writes || policy.insertOnly.has(column);
+  const isComparable = (column: Column): unknown =>
+    wasCreated
+      ? isSpared(column) || isHeldBack(match)
+      : outcome === 'updated' && !isSpared(column) && isHeldBack(match);
   for (const column of row.table.columns) {
     if (!sent.includes(column.index) || column.primary || column.role) continue;
     const cell = match.cells[column.index];
     if (changed.includes(column) && (writes || policy.parentKey)) return cell === undefined ? '' : match.keyOf(column);
-    const isComparable = wasCreated && cell !== undefined && !writes && !column.transformers.length;
-    if (isComparable && !isUnchanged(row, column, cell)) return match.keyOf(column);
+    const differs = cell !== undefined && !column.transformers.length && !isUnchanged(row, column, cell);
+    if (differs && isComparable(column)) return match.keyOf(column);
   }
   return match.activeLists.find(
     (list) => list.replaces && sent.includes(list.policy.relation.name) && changesMembers(plan, list, seen),
@@ -89,7 +102,7 @@ export function disagreeingKey(feed: FeedState, plan: Plan, match: RowMatch, ear
   const extras = match.extras && match.writes ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, seed)) : [];
   const extra = extras.find(({ id, digest }) => (seen.entry(id)?.digest ?? digest) !== digest);
   if (extra) return extra.name;
-  if (!options.dryRun) return isStoredMatch(match) ? changedKey(feed, plan, match, earlier) : undefined;
+  if (!options.dryRun) return match.isStored() ? changedKey(feed, plan, match, earlier) : undefined;
   // A dry run has written nothing to compare with. A flat root that sends the same columns, and is no repeat, differs.
   const isFlatRoot = !match.list.owner && !match.lists.length && !match.extras;
   return isFlatRoot && earlier.digest && sentBy(match).join() === earlier.sent.join() ? '' : undefined;

@@ -1,20 +1,20 @@
-import { SyncCounts } from '../api/changes';
-import { Session } from '../database/session';
-import { TransactionScope } from '../database/transactions/atomically';
+import type { SyncCounts } from '../api/changes';
+import type { Session } from '../database/session';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { Conflict, retrying } from '../database/transactions/retrying';
-import { Key } from '../metadata/cells';
+import type { Key } from '../metadata/cells';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
 import { Refusal } from '../pipeline/issues';
 import { runPipeline } from '../pipeline/run';
 import { untilAborted } from '../util/until-aborted';
 import { Batch } from './batch';
-import { Chunks, FeedRow } from './chunks';
-import { Counters } from './counters';
+import { BatchRecorder } from './batch-recorder';
+import type { Chunks, FeedRow } from './chunks';
 import { Deferral } from './deferral';
-import { FeedPhase, FeedState } from './feed-state';
-import { BatchHandlers, FilteredBatches } from './filtered-batches';
+import type { FeedPhase, FeedState } from './feed-state';
+import { type BatchHandlers, FilteredBatches } from './filtered-batches';
 import { randomSeed } from './hash';
-import { PendingRemoval, PendingRemovals } from './pending-removals';
+import { type PendingRemoval, PendingRemovals } from './pending-removals';
 import { Rejections } from './rejections';
 import { ScopeSnapshot } from './scope-snapshot';
 import { SeenRows } from './seen-rows';
@@ -36,7 +36,7 @@ export interface FeedTransactions {
  */
 export class FeedRun {
   private readonly feed: FeedState;
-  private readonly counters: Counters;
+  private readonly recorder: BatchRecorder;
   private readonly rejections: Rejections;
   /** For a mirror in one transaction: its scope as it was at the start. */
   private snapshot: ScopeSnapshot | undefined;
@@ -57,12 +57,12 @@ export class FeedRun {
       deferral: new Deferral(policies.reachableFrom(policy)),
       checkAccepted: (removed) => this.checkAccepted(removed),
     };
-    this.counters = new Counters(this.feed);
+    this.recorder = new BatchRecorder(this.feed);
     this.rejections = new Rejections(this.feed, this.counts, array, (work) => this.transactions.withSession(work));
   }
 
   get counts(): SyncCounts {
-    return this.counters.counts;
+    return this.recorder.counts;
   }
 
   async run(chunks: Chunks, first: FeedRow[]): Promise<SyncCounts> {
@@ -145,7 +145,7 @@ export class FeedRun {
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */
   private checkAccepted(removed: number): void {
     const { maxRemoved } = this.feed.options;
-    if (!this.mirrors || maxRemoved !== undefined || this.counters.hasAccepted || this.rejections.deferredRows.length) {
+    if (!this.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.rejections.deferredRows.length) {
       return;
     }
     checkMaxRemoved(maxRemoved, { removed, stored: removed, suspect: true });
@@ -173,7 +173,7 @@ export class FeedRun {
         const states = await this.atomically((session, transaction) =>
           runPipeline(session, transaction, batch.request),
         );
-        return this.counters.record(batch, states, phase);
+        return this.recorder.record(batch, states, phase);
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
         const out = await this.rejections.takeOut(phase, batch, error);
@@ -192,7 +192,7 @@ export class FeedRun {
     const scope = needsCounts ? (snapshot ?? (await ScopeSnapshot.take(session, feed))) : undefined;
     const { stored = 0, listed = 0, unnamed = 0 } = (await scope?.count(session, scope === snapshot, onUnnamed)) ?? {};
     checkMaxRemoved(options.maxRemoved, {
-      removed: mirrors ? unnamed : this.counters.toRemove,
+      removed: mirrors ? unnamed : this.recorder.toRemove,
       stored,
       suspect: isEmpty,
     });

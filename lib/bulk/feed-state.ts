@@ -1,9 +1,8 @@
-import { MassSyncOptions } from '../api/options';
-import { Policies } from '../metadata/policy/policies';
-import { Policy } from '../metadata/policy/policy';
-import { Deferral } from './deferral';
-import { PendingRemovals } from './pending-removals';
-import { SeenRows } from './seen-rows';
+import type { MassSyncOptions } from '../api/options';
+import type { Policies, Policy } from '../metadata/types';
+import type { Deferral } from './deferral';
+import type { PendingRemovals } from './pending-removals';
+import type { SeenRows } from './seen-rows';
 
 /** While the feed is `reading`, nothing owned is removed. `removing` is for its pending removals, and `last` for all that was deferred. */
 export type FeedPhase = 'reading' | 'removing' | 'last';

@@ -1,7 +1,5 @@
-import { MassSyncOptions } from '../api/options';
-import { FeedState } from './feed-state';
-
-type Given = Record<string, unknown>;
+import type { MassSyncOptions } from '../api/options';
+import type { FeedState } from './feed-state';
 
 const always = (): boolean => true;
 
@@ -55,7 +53,7 @@ const SAFE: { readonly [Option in keyof MassSyncOptions]?: (value: unknown) => b
 export function isSafeToFilter({ policy, options }: FeedState): boolean {
   const isSafe = ([option, value]: [string, unknown]): boolean =>
     SAFE[option as keyof MassSyncOptions]?.(value) ?? false;
-  const given: Given = { ...policy.options, ...options };
+  const given = { ...policy.options, ...options };
   // A row's subclass is no cell, so the filter could not compare it.
   return policy.strategy === 'replace' && !policy.entity.table.discriminator && Object.entries(given).every(isSafe);
 }

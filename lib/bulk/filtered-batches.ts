@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { BATCH_ROWS, Chunks, FeedRow } from './chunks';
-import { Filtered } from './unchanged-row-filter';
+import { BATCH_ROWS, type Chunks, type FeedRow } from './chunks';
+import type { Filtered } from './unchanged-row-filter';
 
 /** A row that differs is written, or found to be bad, at most this many rows later. */
 const LONGEST_WAIT = 10 * BATCH_ROWS;

@@ -1,13 +1,12 @@
 import { types } from 'node:util';
-import { Policies } from '../metadata/policy/policies';
-import { Table } from '../metadata/table';
+import type { Policies, Table } from '../metadata/types';
 import { MatchBuilder } from '../pipeline/load/build-matches';
-import { Match, matchesWithin } from '../pipeline/load/matches';
-import { ListInput, listInput } from '../pipeline/parse/input-node';
+import { type Match, matchesWithin } from '../pipeline/load/matches';
+import { type ListInput, listInput } from '../pipeline/parse/input-node';
 import { Parser } from '../pipeline/parse/parser';
 import { getPath, isRecord } from '../util/objects';
 import { suggestion } from '../util/suggestion';
-import { FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
 
 // A rejected row may hold rows where the parser could not read them, such as under `itmes`. They were still not left out.
 

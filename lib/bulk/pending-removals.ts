@@ -1,20 +1,14 @@
 import { deserialize, serialize } from 'node:v8';
-import { Session } from '../database/session';
-import { Key } from '../metadata/cells';
-import { Entity } from '../metadata/entity';
-import { ForeignKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../metadata/policy/policy';
-import { isActive, MatchedList, pathOf, rootOf } from '../pipeline/load/matches';
-import { StoredRow } from '../pipeline/load/row';
+import type { Session } from '../database/session';
+import type { Entity, ForeignKey, Key, Policies, Policy, RelationPolicy } from '../metadata/types';
+import { isActive, type MatchedList, pathOf, rootOf } from '../pipeline/load/matches';
 import { rowId } from '../pipeline/load/row-ids';
 import { Store } from '../pipeline/load/store';
-import { InputNode, keyNode, listInput, NodeOperation } from '../pipeline/parse/input-node';
-import { RowRelease } from '../pipeline/plan/plan';
-import { RowStates } from '../pipeline/result/row-states';
+import { type InputNode, keyNode, listInput, type NodeOperation } from '../pipeline/parse/input-node';
+import type { RowRelease, RowStates, StoredRow } from '../pipeline/types';
 import { getOrAdd, groupBy } from '../util/collections';
 import { BATCH_ROWS } from './chunks';
-import { Mark, SeenRows } from './seen-rows';
+import { Mark, type SeenRows } from './seen-rows';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
 export interface PendingRemoval {

@@ -1,22 +1,20 @@
-import { Session, StatementFailure } from '../database/session';
+import { type Session, StatementFailure } from '../database/session';
 import { atomically } from '../database/transactions/atomically';
-import { Column } from '../metadata/column';
-import { NaturalKey, Policy } from '../metadata/policy/policy';
-import { keyPartsOf, KeyValue, keyValueOf } from '../pipeline/load/key-values';
-import { isStoredMatch, Match, matchesWithin } from '../pipeline/load/matches';
-import { Row, StoredRow } from '../pipeline/load/row';
+import type { Cell, Column, NaturalKey, Policy } from '../metadata/types';
+import { type KeyValue, keyValueOf, toOnesInKey } from '../pipeline/load/key-values';
+import { type Match, matchesWithin } from '../pipeline/load/matches';
+import type { Row, StoredRow } from '../pipeline/load/row';
 import { rowId } from '../pipeline/load/row-ids';
-import { Store, Within } from '../pipeline/load/store';
+import { Store, type Within } from '../pipeline/load/store';
 import { addNew, append, chunked, groupBy, NONE } from '../util/collections';
-import { Cell } from '../values/codec';
-import { FeedTransactions } from './feed-run';
-import { FeedState } from './feed-state';
+import type { FeedTransactions } from './feed-run';
+import type { FeedState } from './feed-state';
 import { misplacedRows, tablesInDoubt } from './misplaced-rows';
 import { Mark } from './seen-rows';
 
 /** The stored rows that loading found a node to mean. */
 export const storedRowsOf = (match: Match): readonly StoredRow[] =>
-  match.candidates ?? (isStoredMatch(match) ? [match.row] : NONE);
+  match.candidates ?? (match.isStored() ? [match.row] : NONE);
 
 /** A rejected row was not left out, so no stored row that it may name is removed. This marks those rows. */
 export class ProtectedRows {
@@ -35,7 +33,7 @@ export class ProtectedRows {
     const matches = matchesWithin([...roots, ...misplacedRows(roots, this.feed)]);
     // A to-one in a key may name a row that the batch could not see.
     const unmatched = matches.filter(
-      (match) => !storedRowsOf(match).length && (!match.row || match.policy.hasKeyParts),
+      (match) => !storedRowsOf(match).length && (!match.row || match.policy.hasRelationInKey),
     );
     const found = new Map<Match, StoredRow[]>();
     if (unmatched.length) {
@@ -81,7 +79,7 @@ async function findRows(
     // The scope of a to-one limits what can be linked, and a stored row may point outside it.
     await findRows(
       store,
-      group.flatMap(keyPartsOf).filter(({ row }) => !row?.stored),
+      group.flatMap(toOnesInKey).filter(({ row }) => !row?.stored),
       ({ entity }) => entity,
       found,
     );
@@ -102,7 +100,7 @@ async function findRows(
 /** A value of the key for each choice among the rows that its to-ones may mean. */
 function possibleValues(match: Match, key: NaturalKey, found: ReadonlyMap<Match, StoredRow[]>): KeyValue[] {
   let choices = [new Map<Match, Row>()];
-  for (const part of keyPartsOf(match)) {
+  for (const part of toOnesInKey(match)) {
     const rows = [...storedRowsOf(part), ...(found.get(part) ?? NONE)];
     if (rows.length) choices = choices.flatMap((choice) => rows.map((row) => new Map(choice).set(part, row)));
   }

@@ -1,25 +1,24 @@
-import { SyncCounts } from '../api/changes';
+import type { SyncCounts } from '../api/changes';
 import { faults } from '../api/messages';
 import { cellOf } from '../metadata/cells';
 import { valueOf } from '../metadata/transformed';
-import { errorOf, Issue, Refusal, refuseIfAny } from '../pipeline/issues';
-import { keyPartsOf, keyValueOf } from '../pipeline/load/key-values';
-import { Match, matchesWithin, rootOf } from '../pipeline/load/matches';
+import { keyOnly } from '../pipeline/entities/instances';
+import { errorOf, type Issue, Refusal, refuseIfAny } from '../pipeline/issues';
+import { keyValueOf, toOnesInKey } from '../pipeline/load/key-values';
+import { type Match, matchesWithin, rootOf } from '../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
+import { errorAt } from '../pipeline/parse/faults';
 import { DEFAULT_MAX_ROWS } from '../pipeline/parse/parser';
-import { errorAt } from '../pipeline/parse/paths';
-import { keyOnly } from '../pipeline/result/instances';
 import { groupBy } from '../util/collections';
 import { untilAborted } from '../util/until-aborted';
-import { Batch } from './batch';
-import { FeedRow } from './chunks';
-import { NOT_YET } from './deferral';
-import { FeedTransactions } from './feed-run';
-import { FeedPhase, FeedState } from './feed-state';
-import { PendingRemoval } from './pending-removals';
+import type { Batch } from './batch';
+import type { FeedRow } from './chunks';
+import { NOT_YET, uniqueValuesOf } from './deferral';
+import type { FeedTransactions } from './feed-run';
+import type { FeedPhase, FeedState } from './feed-state';
+import type { PendingRemoval } from './pending-removals';
 import { ProtectedRows, storedRowsOf } from './protected-rows';
 import { Mark } from './seen-rows';
-import { uniqueValuesOf } from './unique-values';
 
 type BatchItem = FeedRow | PendingRemoval;
 
@@ -29,7 +28,7 @@ const isFeedRow = (item: BatchItem): item is FeedRow => 'input' in item;
 function isIdentified(root: Match): boolean {
   const { row, candidates, unreadable, policy } = root;
   if (row?.stored || candidates) return true;
-  if (unreadable || keyPartsOf(root).some((part) => part.unreadable)) return false;
+  if (unreadable || toOnesInKey(root).some((part) => part.unreadable)) return false;
   return policy.keys.some((key) => {
     const value = keyValueOf(root, key);
     return value && (value.isNew || key.columns.every(({ nullable }, at) => nullable || value.cells[at] !== null));
@@ -100,7 +99,6 @@ export class Rejections {
     if (this.array && index >= 0) return this.array[index];
     if (below) return undefined;
     const { entity } = this.feed.policy;
-    const values = entity.table.primary.map((column, at) => valueOf(column, cellOf(key[at])));
-    return keyOnly(entity, entity.table.primary, values);
+    return keyOnly(entity, entity.table.primary, (column, at) => valueOf(column, cellOf(key[at])));
   }
 }

@@ -1,11 +1,9 @@
 import { types } from 'node:util';
-import { Policies } from '../metadata/policy/policies';
-import { Policy } from '../metadata/policy/policy';
-import { Shape } from '../metadata/shape';
+import type { Policies, Policy, Shape } from '../metadata/types';
 import { transformsOf } from '../pipeline/parse/transforms';
 import { addNew, NONE } from '../util/collections';
-import { copyOf, extendsClass, isPlain, isRecord, Properties, sameData } from '../util/objects';
-import { FeedRow } from './chunks';
+import { copyOf, extendsClass, isPlain, isRecord, type Properties, sameData } from '../util/objects';
+import type { FeedRow } from './chunks';
 
 /** How an object within a row is read: as rows of a policy, or, with none, as a column's value. */
 interface Place {

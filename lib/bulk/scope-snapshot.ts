@@ -1,15 +1,15 @@
 import { deserialize, serialize } from 'node:v8';
-import { Session } from '../database/session';
-import { PageRead, Selection } from '../database/statement';
-import { cellOf, exactCell, Key } from '../metadata/cells';
-import { Column } from '../metadata/column';
+import type { Session } from '../database/session';
+import type { PageRead, Selection } from '../database/statement';
+import { cellOf, exactCell, type Key } from '../metadata/cells';
+import type { Column } from '../metadata/column';
 import { keyValueId, rowId } from '../pipeline/load/row-ids';
 import { during } from '../util/during';
 import { BATCH_ROWS } from './chunks';
-import { FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
 import { HashList } from './hash';
 import { Mark } from './seen-rows';
-import { UnchangedRowFilter } from './unchanged-row-filter';
+import type { UnchangedRowFilter } from './unchanged-row-filter';
 
 /** Rows in a page of keys. A page with other columns, which may be large, has no more than a batch. */
 const PAGE_ROWS = 20_000;

@@ -1,7 +1,6 @@
-import { Table } from '../metadata/table';
+import type { Table } from '../metadata/table';
 import { getOrAdd } from '../util/collections';
-import { Hash, Hashed } from './hash';
-import { HashTable } from './hash-table';
+import { Hash, type Hashed, HashTable } from './hash';
 
 /** What is known of a row, as bits. */
 export const Mark = {
@@ -66,6 +65,10 @@ export class SeenRows {
     return this.table.get(this.table.find(typeof id === 'string' ? this.hashOf(id) : id), 0) & MARKS;
   }
 
+  has(id: Hashed): boolean {
+    return this.table.find(id) >= 0;
+  }
+
   entry(id: string): SeenRow | undefined {
     const at = this.table.find(this.hashOf(id));
     if (at < 0) return undefined;
@@ -80,31 +83,15 @@ export class SeenRows {
 
   /** Adds to a row's entry. Returns the outcome that it had. */
   note(
-    id: string,
+    id: string | Hashed,
     marks: number,
     sent: SentProperties = [],
     outcome?: RootOutcome,
     digest = 0,
   ): RootOutcome | undefined {
-    return this.noteAt(this.table.findOrAdd(this.hashOf(id)), marks, sent, outcome, digest);
-  }
-
-  /** As `note`, but only for a row that has no entry. Returns whether it had none. */
-  noteFirst(id: Hashed, marks: number, sent: SentProperties, outcome: RootOutcome): boolean {
-    const at = this.table.findOrAdd(id);
-    if (this.table.get(at, 0)) return false;
-    this.noteAt(at, marks, sent, outcome, 0);
-    return true;
-  }
-
-  private noteAt(
-    at: number,
-    marks: number,
-    sent: SentProperties,
-    outcome: RootOutcome | undefined,
-    digest: number,
-  ): RootOutcome | undefined {
     const { table } = this;
+    const at = table.findOrAdd(typeof id === 'string' ? this.hashOf(id) : id);
+
     const bits = table.get(at, 0);
     const earlier = OUTCOMES[(bits >> OUTCOME_SHIFT) & 7];
     const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> OUTCOME_SHIFT) & 7);

@@ -1,18 +1,16 @@
 import { comparable, defaultCell } from '../metadata/cells';
-import { Column } from '../metadata/column';
 import { scopedCell } from '../metadata/policy/scope';
-import { FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
-import { InputNode, listInput } from '../pipeline/parse/input-node';
+import type { Cell, Column } from '../metadata/types';
+import { type FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
+import { type InputNode, listInput } from '../pipeline/parse/input-node';
 import { Parser } from '../pipeline/parse/parser';
 import { isPlain } from '../util/objects';
-import { Cell } from '../values/codec';
 import { roughCollationKey } from '../values/text';
-import { FeedRow } from './chunks';
+import type { FeedRow } from './chunks';
 import { sentColumns } from './duplicates';
-import { FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
 import { isSafeToFilter } from './filter-safety';
-import { Hash, Hashed, HashList } from './hash';
-import { HashTable } from './hash-table';
+import { Hash, type Hashed, HashList, HashTable } from './hash';
 import { Mark } from './seen-rows';
 
 /** For a feed that starts with fewer rows than this, hashing its scope costs more than it saves. */
@@ -72,7 +70,7 @@ export class UnchangedRowFilter {
   /** Each key's place in the snapshot, from 1; 0 for a row that only the pipeline may judge. */
   private readonly places = new HashTable(1);
   private readonly hash = new Hash();
-  /** Where `columns` goes on after what the key's hash stands for. That of a collated key is too rough to stand for any. */
+  /** The first of `columns` that the key's hash does not cover. 0 for a collated key, whose hash is approximate. */
   private readonly afterKey: number;
   private readonly unhashed: readonly Column[];
   /** A row that leaves a column out is unchanged whatever that holds, and most likely it holds its default. */
@@ -148,7 +146,11 @@ export class UnchangedRowFilter {
     // A row's mentions keep their order, so a later one is not filtered.
     places.set(at, 0, 0);
     if (node.faults.length || !this.isStoredAt(place, node, key) || !this.isValid(node)) return false;
-    return this.feed.seen.noteFirst(ids.at(place), Mark.listedAsRoot, sentColumns(node.cells), 'unchanged');
+    const id = ids.at(place);
+    // The pipeline compares a row with what an earlier batch said of it.
+    if (this.feed.seen.has(id)) return false;
+    this.feed.seen.note(id, Mark.listedAsRoot, sentColumns(node.cells), 'unchanged');
+    return true;
   }
 
   /** Goes on from the hash of the key. */

@@ -1,8 +1,8 @@
-// Another program can store a value that JavaScript reads as a different one, such as 02:30 in the night that the clocks skip
-// it. A key that was read so finds its row only if such values are looked for too. These are the conditions that find them.
-
 import { groupBy } from '../util/collections';
 import type { Cell } from '../values/codec';
+
+// Another program can store a value that JavaScript reads as a different one, such as 02:30 in the night that the clocks skip
+// it. A key that was read so finds its row only if such values are looked for too. These are the conditions that find them.
 
 const DAY = 86_400_000;
 

@@ -1,10 +1,5 @@
 import { type Exact, isExact, type Key, type StoredRecord } from '../metadata/cells';
-import type { Column } from '../metadata/column';
-import type { Entity } from '../metadata/entity';
-import type { Scope } from '../metadata/policy/scope';
-import type { JunctionEdge } from '../metadata/relation';
-import type { Table } from '../metadata/table';
-import type { Cell } from '../values/codec';
+import type { Cell, Column, Entity, JunctionEdge, Scope, Table } from '../metadata/types';
 
 export interface QueryReply {
   records: StoredRecord[];

@@ -1,7 +1,6 @@
 import type { Driver } from 'typeorm';
 import { isExact } from '../metadata/cells';
-import type { Column } from '../metadata/column';
-import type { Table } from '../metadata/table';
+import type { Column, Table } from '../metadata/types';
 import { getOrAdd } from '../util/collections';
 import { type Assignment, bound, Parameters, type QueryReply, type Run } from './statement';
 

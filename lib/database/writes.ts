@@ -1,24 +1,30 @@
-import type { Key, StoredRecord } from '../metadata/cells';
-import type { Column } from '../metadata/column';
-import type { Table } from '../metadata/table';
-import type { Cell } from '../values/codec';
-import type { Assignment, Parameters, QueryReply, Run, Write, Written } from './statement';
-import { AUTO, bound, notLast } from './statement';
+import type { Cell, Column, Key, StoredRecord, Table } from '../metadata/types';
+import {
+  type Assignment,
+  AUTO,
+  bound,
+  notLast,
+  type Parameters,
+  type QueryReply,
+  type Run,
+  type Write,
+  type Written,
+} from './statement';
 import type { Syntax, ValueBatch } from './syntax';
 
 /** What a row assigns to a column: a value, nothing, or `AUTO`. See `ValueBatch.masks`. */
-type Mark = 'v' | '-' | 'a';
+type MaskLetter = 'v' | '-' | 'a';
 
-/** The marks that occur in each column of a batch. */
-type Marks = readonly ReadonlySet<Mark>[];
+/** The letters that occur in each column of a batch. */
+type MaskLetters = readonly ReadonlySet<MaskLetter>[];
 
-const markOf = (value: Assignment): Mark => (value === undefined ? '-' : value === AUTO ? 'a' : 'v');
+const letterOf = (value: Assignment): MaskLetter => (value === undefined ? '-' : value === AUTO ? 'a' : 'v');
 
-/** The SQL for the mark that all rows have in a column, or where they differ, a `CASE` over each row's mask. */
-function byMark(index: number, marks: Marks, options: Partial<Record<Mark, string>>): string {
-  const used = Object.entries(options).filter(([mark]) => marks[index].has(mark as Mark));
+/** The SQL for the letter that all rows have in a column, or where they differ, a `CASE` over each row's mask. */
+function byLetter(index: number, letters: MaskLetters, options: Partial<Record<MaskLetter, string>>): string {
+  const used = Object.entries(options).filter(([letter]) => letters[index].has(letter as MaskLetter));
   const [, last] = used[used.length - 1];
-  const cases = used.slice(0, -1).map(([mark, sql]) => `WHEN '${mark}' THEN ${sql}`);
+  const cases = used.slice(0, -1).map(([letter, sql]) => `WHEN '${letter}' THEN ${sql}`);
   return cases.length ? `CASE substr(k.m, ${index + 1}, 1) ${cases.join(' ')} ELSE ${last} END` : last;
 }
 
@@ -74,9 +80,9 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     const { table, columns, rows } = write;
     const defaults = rows.some((row) => row.includes(undefined)) ? await this.defaults(run, table) : undefined;
     const sent = await this.assigned(run, write, 0);
-    return this.inBatches(run, write, columns, (parameters, batch, marks) => {
+    return this.inBatches(run, write, columns, (parameters, batch, letters) => {
       const values = columns.map((column, index) =>
-        byMark(index, marks, { v: sent[index], '-': `(${defaults?.get(column) ?? 'NULL'})` }),
+        byLetter(index, letters, { v: sent[index], '-': `(${defaults?.get(column) ?? 'NULL'})` }),
       );
       const select = `SELECT ${values.join(', ')} FROM ${this.syntax.batchSql(parameters, batch)} ORDER BY k.n`;
       return `INSERT INTO ${this.insertTarget(write)} ${select}${this.returning(parameters, write)}`;
@@ -88,9 +94,9 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     const { table, columns } = write;
     const offset = table.primary.length;
     const sent = await this.assigned(run, write, offset);
-    return this.inBatches(run, write, [...table.primary, ...columns], (parameters, batch, marks) => {
+    return this.inBatches(run, write, [...table.primary, ...columns], (parameters, batch, letters) => {
       const values = columns.map((column, index) =>
-        byMark(offset + index, marks, { v: sent[index], a: this.auto(column), '-': this.syntax.field(column) }),
+        byLetter(offset + index, letters, { v: sent[index], a: this.auto(column), '-': this.syntax.field(column) }),
       );
       return this.updateSql(parameters, batch, write, values);
     });
@@ -146,12 +152,12 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     run: Run,
     { table, rows: all }: Write,
     columns: readonly Column[],
-    sqlFor: (parameters: Parameters, batch: ValueBatch, marks: Marks) => string,
+    sqlFor: (parameters: Parameters, batch: ValueBatch, letters: MaskLetters) => string,
   ): Promise<Written> {
     const replies = await this.syntax.runEach(run, await this.syntax.split(run, all), (parameters, rows) => {
-      const marks = columns.map((_, index) => new Set(rows.map((row) => markOf(row[index]))));
-      const masks = marks.some(({ size }) => size > 1) ? rows.map((row) => row.map(markOf).join('')) : undefined;
-      return sqlFor(parameters, { table, columns, rows, masks }, marks);
+      const letters = columns.map((_, index) => new Set(rows.map((row) => letterOf(row[index]))));
+      const masks = letters.some(({ size }) => size > 1) ? rows.map((row) => row.map(letterOf).join('')) : undefined;
+      return sqlFor(parameters, { table, columns, rows, masks }, letters);
     });
     return writtenBy(replies);
   }

@@ -75,15 +75,13 @@ export function hydrate(column: Column, record: StoredRecord, isShared: boolean)
   return column.driver.prepareHydratedValue(isShared ? copyOf(raw) : raw, column.metadata);
 }
 
-export function sameCell({ codec }: Column, a: Cell | undefined, b: Cell | undefined): boolean {
-  if (a === b) return true;
-  if (a === null || a === undefined || b === null || b === undefined) return false;
-  return codec.normalize ? codec.normalize(a) === codec.normalize(b) : Object.is(a, b);
+export function sameCell(column: Column, a: Cell | undefined, b: Cell | undefined): boolean {
+  return a === b || (a !== undefined && b !== undefined && Object.is(comparable(column, a), comparable(column, b)));
 }
 
 export type KeyId = Filled;
 
-/** One form for cells that differ but mean the same. */
+/** One form for cells that differ but mean the same. Every comparison and hash of cells goes by it. */
 export const comparable = ({ codec }: Column, cell: Cell): Cell =>
   cell !== null && codec.normalize ? codec.normalize(cell) : cell;
 

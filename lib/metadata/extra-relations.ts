@@ -1,9 +1,9 @@
-import { declaredPolicies, ExtraRelation } from '../api/decorators/registry';
+import { declaredPolicies, type ExtraRelation } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
-import { Class, extendsClass } from '../util/objects';
-import { Entity } from './entity';
-import { ForeignKey, foreignKey } from './foreign-key';
-import { keysOf, Relation } from './relation';
+import { type Class, extendsClass } from '../util/objects';
+import type { Entity } from './entity';
+import { type ForeignKey, foreignKey } from './foreign-key';
+import { keysOf, type Relation } from './relation';
 
 type Declared<Kind> = Extract<ExtraRelation, { kind: Kind }>;
 type Structure = Pick<Relation, 'many' | 'owned' | 'targets' | 'edge' | 'inverse'>;

@@ -4,9 +4,9 @@ import { declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
 import { lazyKeysOf } from '../util/typeorm-internals';
 import { propertyPathOf } from './column';
-import { Entity } from './entity';
-import { ForeignKey, foreignKey } from './foreign-key';
-import { Edge, JunctionEdge, keysOf, Relation } from './relation';
+import type { Entity } from './entity';
+import { type ForeignKey, foreignKey } from './foreign-key';
+import { type Edge, type JunctionEdge, keysOf, type Relation } from './relation';
 
 export function keyOver(holder: Entity, joinColumns: readonly ColumnMetadata[], target: Entity): ForeignKey {
   return foreignKey({

@@ -1,7 +1,7 @@
 import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
-import { PolicyOptions } from '../api/options';
-import { Entity } from './entity';
-import { ForeignKey } from './foreign-key';
+import type { PolicyOptions } from '../api/options';
+import type { Entity } from './entity';
+import type { ForeignKey } from './foreign-key';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
 export interface ChildEdge {

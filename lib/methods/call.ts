@@ -1,11 +1,10 @@
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
-import { checkOptions, mergeOptions, Rules } from '../api/check-options';
+import { checkOptions, mergeOptions, type Rules } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
-import { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
+import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
 import { schemaOf } from '../database/dialect-for';
-import { Entity } from '../metadata/entity';
 import { Policies } from '../metadata/policy/policies';
-import { Policy } from '../metadata/policy/policy';
+import type { Entity, Policy } from '../metadata/types';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
 

@@ -1,19 +1,17 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
-import { Shape } from '../metadata/shape';
-import { Row } from '../pipeline/load/row';
-import { InputNode } from '../pipeline/parse/input-node';
+import type { Shape } from '../metadata/shape';
+import { instanceAt, storedInstance } from '../pipeline/entities/instances';
+import { errorAt } from '../pipeline/parse/faults';
 import { parse } from '../pipeline/parse/parser';
-import { errorAt } from '../pipeline/parse/paths';
 import { ResultGraph } from '../pipeline/result/graph';
-import { instanceAt, storedInstance } from '../pipeline/result/instances';
-import { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import { isPlain, isRecord, Properties } from '../util/objects';
-import { Call, Context } from './call';
+import type { InputNode, Row, RowStates } from '../pipeline/types';
+import { isPlain, isRecord, type Properties } from '../util/objects';
+import { Call, type Context } from './call';
 import { rootEntities } from './sync';
 
-type Method = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
+type FirstOrMethod = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
 
 const RULES = without(CALL_RULES, 'strategy', 'uniqueBy', 'orUniqueBy', 'create', 'update', 'onMissing', 'maxRemoved');
 
@@ -56,7 +54,7 @@ function foundBy(root: InputNode, match: InputNode): InputNode {
 
 export async function firstOr(
   context: Context,
-  method: Method,
+  method: FirstOrMethod,
   match: unknown,
   values: unknown = {},
   given?: unknown,

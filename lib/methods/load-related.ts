@@ -4,7 +4,7 @@ import { GraphReader } from '../pipeline/read/graph-reader';
 import { publicError } from '../pipeline/transact';
 import { toArray } from '../util/collections';
 import { isRecord } from '../util/objects';
-import { Call, Context } from './call';
+import { Call, type Context } from './call';
 
 /** `['a.b']` from any of the forms that `find()` takes for relations. */
 function pathsOf(relations: unknown): string[] {

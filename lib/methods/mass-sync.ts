@@ -1,14 +1,14 @@
-import { SyncCounts } from '../api/changes';
+import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, FeedRow, isFeedSource } from '../bulk/chunks';
-import { FeedRun, FeedTransactions } from '../bulk/feed-run';
+import { Chunks, type FeedRow, isFeedSource } from '../bulk/chunks';
+import { FeedRun, type FeedTransactions } from '../bulk/feed-run';
 import { RowCopies } from '../bulk/row-copies';
-import { Session } from '../database/session';
+import type { Session } from '../database/session';
 import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
-import { Policy } from '../metadata/policy/policy';
+import type { Policy } from '../metadata/policy/policy';
 import { publicError } from '../pipeline/transact';
-import { Call, Context } from './call';
+import { Call, type Context } from './call';
 
 const REMOVE_RULES = without(
   MASS_RULES,
@@ -55,7 +55,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
         return await run.run(chunks, first);
       } catch (error) {
         // A new transaction may get past what a batch could not, if the feed can start again unseen.
-        const isPassing = error instanceof Conflict ? error.isPassing : isContention(error);
+        const isPassing = error instanceof Conflict ? error.isTransient : isContention(error);
         if (!isPassing) throw error;
         const { cause } = error as Conflict;
         if (nested || !array || run.counts.rejected) throw new Conflict(cause, true);

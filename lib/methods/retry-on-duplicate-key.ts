@@ -1,8 +1,8 @@
 import type { DataSource, EntityManager } from 'typeorm';
 import { checkOptions, TRANSACTION_RULES } from '../api/check-options';
 import { SyncError } from '../api/errors';
-import { TransactionOptions } from '../api/options';
-import { Session, StatementFailure } from '../database/session';
+import type { TransactionOptions } from '../api/options';
+import { type Session, StatementFailure } from '../database/session';
 import { isContention, LostRace, retrying } from '../database/transactions/retrying';
 import { managerOf, withSession } from '../database/with-session';
 import { publicError } from '../pipeline/transact';

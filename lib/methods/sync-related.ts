@@ -1,23 +1,16 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
-import { CallOptions, GraphOptions } from '../api/options';
-import { Column } from '../metadata/column';
-import { Entity } from '../metadata/entity';
-import { Policy, RelationPolicy } from '../metadata/policy/policy';
+import type { CallOptions, GraphOptions } from '../api/options';
 import { noSuchRelation } from '../metadata/policy/property-names';
-import { Relation } from '../metadata/relation';
+import type { Column, Entity, Policy, Relation, RelationPolicy } from '../metadata/types';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
-import { ActiveList } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
+import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/entities/instances';
 import { parse } from '../pipeline/parse/parser';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
-import { Plan } from '../pipeline/plan/plan';
-import { PipelineRequest } from '../pipeline/request';
 import { finalEntities, ResultGraph } from '../pipeline/result/graph';
-import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/result/instances';
-import { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import { getPath, isPlain, isRecord, Properties } from '../util/objects';
-import { Call, Context } from './call';
+import type { ActiveList, PipelineRequest, Plan, Row, RowStates } from '../pipeline/types';
+import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
+import { Call, type Context } from './call';
 import { withReport } from './sync';
 
 /** Of the defaults, only the scope is about the parent, whose own columns are not saved. */
@@ -59,8 +52,8 @@ function refresherOf(
   value: unknown,
 ): () => void {
   const { plan } = states;
-  const { changes, changed } = plan.of(row);
-  const written = changes ? [...changed, row.table.version, row.table.updateDate] : [];
+  const { isWritten, changed } = plan.of(row);
+  const written = isWritten ? [...changed, row.table.version, row.table.updateDate] : [];
   const isStale = (column: Column): boolean =>
     row.storedCell(column) !== undefined && !isUnchanged(row, column, states.cell(row, column));
   const columns = row.entity.columns.filter(
@@ -102,15 +95,7 @@ export async function syncRelated(
   const relation = entity.relation(name) ?? call.refuse(noSuchRelation(entity, name));
   const [parentPolicy, variants] = policiesFor(call, relation);
   const { primary } = entity.table;
-  const key = isRecord(parent)
-    ? {
-        ...keyOnly(
-          entity,
-          primary,
-          primary.map(({ path }) => getPath(parent, path)),
-        ),
-      }
-    : parent;
+  const key = isRecord(parent) ? { ...keyOnly(entity, primary, ({ path }) => getPath(parent, path)) } : parent;
   const target = isEntity(parent, entity) ? parent : undefined;
   const wasLoaded = getPath(target, relation.path) !== undefined;
 

@@ -1,11 +1,11 @@
-import { SyncReport } from '../api/changes';
+import type { SyncReport } from '../api/changes';
 import { SYNC_RULES } from '../api/check-options';
 import { parse } from '../pipeline/parse/parser';
 import { reportOf } from '../pipeline/result/changes';
 import { finalEntities, ResultGraph } from '../pipeline/result/graph';
-import { RowStates } from '../pipeline/result/row-states';
 import { transact } from '../pipeline/transact';
-import { AnyOptions, Call, Context } from './call';
+import type { RowStates } from '../pipeline/write/row-states';
+import { type AnyOptions, Call, type Context } from './call';
 
 export function withReport<Data>(
   data: Data,

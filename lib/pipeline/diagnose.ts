@@ -1,17 +1,17 @@
-import { Session, StatementFailure } from '../database/session';
+import { type Session, StatementFailure } from '../database/session';
 import { StartAgain } from '../database/statement';
-import { TransactionScope } from '../database/transactions/atomically';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { isContention, LostRace } from '../database/transactions/retrying';
-import { Column } from '../metadata/column';
+import type { Column } from '../metadata/column';
 import { columnsOf } from '../metadata/foreign-key';
 import { isEverything } from '../metadata/policy/scope';
 import { sameItems } from '../util/collections';
 import { Refusal } from './issues';
-import { Planned } from './load-and-plan';
-import { isStoredMatch, matchesWithin, pathOf, rootOf } from './load/matches';
-import { ChangeSet } from './plan/change-set';
-import { FailedRow, ItemSource, StatementLog } from './statement-log';
-import { explain, withoutParameters } from './write/explain';
+import type { Planned } from './load-and-plan';
+import { matchesWithin, pathOf, rootOf } from './load/matches';
+import type { ChangeSet } from './plan/change-set';
+import type { FailedRow, ItemSource, StatementLog } from './statement-log';
+import { explain, stripParameters } from './write/explain';
 
 /** A run of the pipeline that has failed. */
 export interface Attempt {
@@ -22,7 +22,7 @@ export interface Attempt {
   readonly planAgain: () => Promise<Planned>;
 }
 
-const placeOf = ({ row, origin }: ChangeSet): string => `${row.table.metadata.tablePath} ${pathOf(origin)}`;
+const insertOf = ({ row, origin }: ChangeSet): string => `${row.table.metadata.tablePath} ${pathOf(origin)}`;
 
 function couldBeRace({ failure, changeSet, match }: FailedRow): boolean {
   return (
@@ -44,8 +44,8 @@ async function wasRace({ session, transaction, planAgain }: Attempt, rows: reado
     throw new StatementFailure({ kind: 'serialization' }, explain(rows[0].failure, rows[0]).cause);
   }
   const { plan } = await planAgain();
-  const stillNew = new Set(plan.changes.filter(({ action }) => action === 'insert').map(placeOf));
-  return rows.some(({ changeSet }) => changeSet && !stillNew.has(placeOf(changeSet)));
+  const stillNew = new Set(plan.changes.filter(({ action }) => action === 'insert').map(insertOf));
+  return rows.some(({ changeSet }) => changeSet && !stillNew.has(insertOf(changeSet)));
 }
 
 /** Shared rows are read without a lock, so one that a refused row points at may have been removed since. */
@@ -55,7 +55,7 @@ async function lostTarget({ transaction, planAgain }: Attempt, rows: readonly Fa
   );
   const roots = new Set(pointing.map(({ match }) => rootOf(match)));
   const unlocked = matchesWithin([...roots])
-    .filter(isStoredMatch)
+    .filter((match) => match.isStored())
     .filter(({ row }) => !row.locked);
   if (!unlocked.length) return false;
   await transaction.rewind();
@@ -127,7 +127,7 @@ async function diagnoseStatement(error: StatementFailure, attempt: Attempt, maxR
   const { failedItems } = log;
   const item = failedItems.at(0);
   if (isOwnValueRefused(error, failedItems) || (await log.failsWithoutInput(error, transaction))) {
-    return item ? withoutParameters(error.cause, item.table) : error.cause;
+    return item ? stripParameters(error.cause, item.table) : error.cause;
   }
   const rows = await log.findFailedRows(error, transaction, maxRows);
   // A link fails by itself or not at all, so a statement of links with none at fault met another writer's.

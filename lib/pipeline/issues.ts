@@ -1,7 +1,7 @@
-import { MAX_ISSUES, SyncError, SyncErrorCode } from '../api/errors';
-import { Fault } from '../api/messages';
-import { FailureKind } from '../database/statement';
-import { Match, pathOf } from './load/matches';
+import { MAX_ISSUES, SyncError, type SyncErrorCode } from '../api/errors';
+import type { Fault } from '../api/messages';
+import type { FailureKind } from '../database/statement';
+import { type Match, pathOf } from './load/matches';
 
 /** A fault, and where in the input it is. */
 export interface Issue {

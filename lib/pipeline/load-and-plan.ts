@@ -1,15 +1,14 @@
-import { Session } from '../database/session';
+import type { Session } from '../database/session';
 import { refuseIfAny } from './issues';
 import { collidingKeyIssues } from './load/colliding-keys';
 import { load } from './load/load';
 import { Store } from './load/store';
 import { makePlan } from './plan/make-plan';
-import { RefusedMoves } from './plan/moves';
-import { Plan } from './plan/plan';
+import { placeOf } from './plan/moves';
 import { notFound } from './plan/planner';
 import { readMembers } from './read/read-members';
-import { PipelineRequest } from './request';
-import { StatementLog } from './statement-log';
+import type { StatementLog } from './statement-log';
+import type { PipelineRequest, Plan } from './types';
 
 export interface Planned {
   readonly store: Store;
@@ -22,7 +21,7 @@ export interface Planned {
  * the answer that a missing row gets.
  */
 export async function loadAndPlan(session: Session, log: StatementLog, request: PipelineRequest): Promise<Planned> {
-  let refused = new RefusedMoves();
+  const refused = new Set<string>();
   for (;;) {
     const store = new Store(session, !request.options.dryRun, log);
     const roots = await load(store, request, refused);
@@ -30,8 +29,8 @@ export async function loadAndPlan(session: Session, log: StatementLog, request: 
     const { plan, refusedMoves } = await makePlan(roots, request, (requests) =>
       readMembers(store, request.policies, requests),
     );
-    if (refusedMoves.some((match) => !refused.has(match))) {
-      refused = refused.with(refusedMoves);
+    if (refusedMoves.some((match) => !refused.has(placeOf(match)))) {
+      for (const match of refusedMoves) refused.add(placeOf(match));
       continue;
     }
     return {

@@ -1,24 +1,16 @@
-import { Fault } from '../api/messages';
-import { CallOptions } from '../api/options';
-import { Column } from '../metadata/column';
-import { ForeignKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { Table } from '../metadata/table';
-import { Cell } from '../values/codec';
-import { Issue } from './issues';
-import { IdentityMap } from './load/identity-map';
-import { ActiveList, Match, MatchedList } from './load/matches';
-import { StoredRow } from './load/row';
-import { InputNode, ListInput } from './parse/input-node';
-import { Plan, RowRelease } from './plan/plan';
-import { Revision } from './plan/revise';
+import type { Fault } from '../api/messages';
+import type { CallOptions } from '../api/options';
+import type { Cell, Column, ForeignKey, Policies, Table } from '../metadata/types';
+import type { IdentityMap } from './load/identity-map';
+import type { Revision } from './plan/revise';
+import type { ActiveList, InputNode, Issue, ListInput, Match, MatchedList, Plan, RowRelease, StoredRow } from './types';
 
-/** What a public method asks of the pipeline. Its functions answer questions, and change nothing that they are given. */
+/** What a public method asks of the pipeline. Its functions may keep notes, but change nothing that they are given. */
 export interface PipelineRequest {
   readonly policies: Policies;
   readonly options: CallOptions & { dryRun?: boolean };
   readonly roots: readonly ListInput[];
-  /** What will be built from the rows: the whole graph, as much but only the listed rows of the top relation, or nothing. */
+  /** `graph`: entities, with every member of each list. `listed`: the same, but only the listed members at the top level. */
   readonly returns: 'graph' | 'listed' | 'nothing';
   /** Whether the report tells what `ON DELETE CASCADE` would take along, all of which then has to be read. */
   readonly countsCascades?: boolean;
@@ -43,7 +35,7 @@ export interface Feed {
   /** The roots that have to leave the batch before it is planned. */
   checkMatches(roots: readonly MatchedList[]): Issue[];
   /** Whether a root says just what one in an earlier batch said. */
-  isRepeat(root: Match): boolean;
+  isRepeatedRoot(root: Match): boolean;
   /** Whether an earlier batch gave the same row the same list of additions or operations. */
   isRepeatedList(list: ActiveList): boolean;
   /** Whether an earlier batch has updated a root's row, and so has moved its version by one. */

@@ -1,19 +1,19 @@
 import { MAX_ISSUES } from '../api/errors';
-import { Session } from '../database/session';
-import { TransactionScope } from '../database/transactions/atomically';
+import type { Session } from '../database/session';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { checkCascades } from './check/check-cascades';
 import { checkPlan } from './check/check-plan';
 import { checkTrees } from './check/check-trees';
 import { diagnose } from './diagnose';
 import { Events } from './hooks/events';
 import { refuseIfAny } from './issues';
-import { loadAndPlan, Planned } from './load-and-plan';
+import { loadAndPlan, type Planned } from './load-and-plan';
 import { orderSteps } from './order/order';
 import { revise } from './plan/revise';
-import { PipelineRequest } from './request';
+import type { PipelineRequest } from './request';
 import { reread } from './result/reread';
-import { RowStates } from './result/row-states';
 import { StatementLog } from './statement-log';
+import { RowStates } from './write/row-states';
 import { write } from './write/write';
 
 /**

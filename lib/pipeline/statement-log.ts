@@ -1,10 +1,9 @@
-import { FollowUp, Session, StatementFailure } from '../database/session';
-import { atomically, TransactionScope } from '../database/transactions/atomically';
+import { type FollowUp, type Session, StatementFailure } from '../database/session';
+import { atomically, type TransactionScope } from '../database/transactions/atomically';
 import { TransactionLost } from '../database/transactions/lost';
 import { isContention } from '../database/transactions/retrying';
-import { Table } from '../metadata/table';
-import { Match } from './load/matches';
-import { ChangeSet } from './plan/change-set';
+import type { Table } from '../metadata/table';
+import type { ChangeSet, Match } from './types';
 
 /** Where one item of a statement came from. */
 export interface ItemSource {
@@ -42,7 +41,7 @@ const sending = (statement: LoggedStatement<unknown>, items: readonly unknown[])
  */
 export class StatementLog {
   private readonly sent: LoggedStatement<unknown>[] = [];
-  /** The statement that failed, after those of its round trip from the first whose row count was still in doubt. */
+  /** Of the last round trip: from the first statement whose row count is not confirmed, through the one that failed. */
   private unconfirmed: LoggedStatement<unknown>[] = [];
 
   constructor(private readonly session: Session) {}

@@ -4,10 +4,9 @@ import { StatementFailure } from '../database/session';
 import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
 import { errorOf, Refusal } from './issues';
-import { errorAt } from './parse/paths';
-import { PipelineRequest } from './request';
-import { RowStates } from './result/row-states';
+import { errorAt } from './parse/faults';
 import { runPipeline } from './run';
+import type { PipelineRequest, RowStates } from './types';
 import { explain } from './write/explain';
 
 /** What a caller gets to see of the library's own errors. */

@@ -1,25 +1,23 @@
-import { ForeignKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { ActiveList, isStoredMatch, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { StoredRow } from '../pipeline/load/row';
-import { Store } from '../pipeline/load/store';
-import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import { Planner } from '../pipeline/plan/planner';
-import { EdgeHandler, OtherParents, storedItems } from './edge-handler';
+import type { ForeignKey, Policies } from '../metadata/types';
+import type {
+  ActiveList,
+  Match,
+  Plan,
+  Planner,
+  ReleaseOutcome,
+  RowMatch,
+  Store,
+  StoredMatch,
+  StoredRow,
+} from '../pipeline/types';
+import { EdgeHandler, type OtherParents, storedItems } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
-import { Member, MemberRead, MemberRequest, Members } from './members';
+import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
 export class ChildHandler extends EdgeHandler {
   constructor(private readonly key: ForeignKey) {
     super();
-  }
-
-  needsAllMembers(list: RelationList, isReturned: boolean): boolean {
-    // Under a collation, only the database can tell whether a child points at this parent.
-    return (
-      isReturned || list.replaces || Boolean(list.policy.position) || this.key.columns.some(({ collated }) => collated)
-    );
   }
 
   readMembers(store: Store, _policies: Policies, { policy, parents }: MemberRequest): MemberRead {
@@ -40,7 +38,7 @@ export class ChildHandler extends EdgeHandler {
     const { options } = lists[0].policy;
     if (!options.transfer || !(options.touch ?? key.target.table.version)) return [];
     const taken = lists.flatMap(({ items, owner }) =>
-      items.filter(isStoredMatch).filter(({ row }) => !pointsAt(row, key, owner.row)),
+      items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, key, owner.row)),
     );
     const parents = await store.targetsOf(
       key.target,
@@ -58,7 +56,7 @@ export class ChildHandler extends EdgeHandler {
   }
 
   unlink(planner: Planner, _list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void {
-    planner.release({ row: match.row, match, keyId: this.key.id, outcome });
+    planner.release({ row: match.row, match, foreignKeyId: this.key.id, outcome });
   }
 
   holds(plan: Plan, list: ActiveList, { row }: Member): boolean {

@@ -1,12 +1,21 @@
-import { Policies } from '../metadata/policy/policies';
-import { ActiveList, Match, MatchedList, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { Row, StoredRow } from '../pipeline/load/row';
-import { Store } from '../pipeline/load/store';
-import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import { Planner } from '../pipeline/plan/planner';
-import { RowStates } from '../pipeline/result/row-states';
+import type { Policies } from '../metadata/policy/policies';
+import type {
+  ActiveList,
+  Match,
+  MatchedList,
+  Plan,
+  Planner,
+  RelationList,
+  ReleaseOutcome,
+  Row,
+  RowMatch,
+  RowStates,
+  Store,
+  StoredMatch,
+  StoredRow,
+} from '../pipeline/types';
 import { NONE } from '../util/collections';
-import { Member, MemberRead, MemberRequest, Members, NO_MEMBERS } from './members';
+import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS } from './members';
 
 /** The other parents of a stored row that a list asks for. `hidden` says that one of them is out of scope. */
 export type OtherParents = readonly StoredRow[] | 'hidden';
@@ -14,7 +23,11 @@ export type OtherParents = readonly StoredRow[] | 'hidden';
 /** All that one kind of edge does in its own way, in the order of the stages. Lists that come together share a policy. */
 export abstract class EdgeHandler {
   /** Load: whether a list needs all its stored members, and not only those that it names. */
-  abstract needsAllMembers(list: RelationList, isReturned: boolean): boolean;
+  needsAllMembers({ replaces, policy }: RelationList, isReturned: boolean): boolean {
+    // Under a collation, only the database can tell whether a row points at this parent.
+    const isCollated = policy.relation.keyToParent?.columns.some(({ collated }) => collated);
+    return Boolean(isReturned || replaces || policy.position || isCollated);
+  }
 
   /** Load: whether a list may name rows that another relation of its parent lists, and so is matched after that. */
   waitsForOthers(_list: ActiveList): boolean {

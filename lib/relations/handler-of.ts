@@ -1,8 +1,8 @@
-import { RelationPolicy } from '../metadata/policy/policy';
-import { Edge } from '../metadata/relation';
+import type { RelationPolicy } from '../metadata/policy/policy';
+import type { Edge } from '../metadata/relation';
 import { getOrAdd } from '../util/collections';
 import { ChildHandler } from './child';
-import { EdgeHandler } from './edge-handler';
+import type { EdgeHandler } from './edge-handler';
 import { JunctionHandler } from './junction';
 import { ParentHandler } from './parent';
 import { ThroughHandler } from './through';

@@ -1,16 +1,21 @@
 import { columnsOf, isPlainKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { JunctionEdge } from '../metadata/relation';
-import { ActiveList, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { Row, StoredRow } from '../pipeline/load/row';
-import { Store, Within } from '../pipeline/load/store';
-import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import { Planner } from '../pipeline/plan/planner';
+import type { Cell, JunctionEdge, Policies } from '../metadata/types';
+import type { Store, Within } from '../pipeline/load/store';
+import type {
+  ActiveList,
+  Plan,
+  Planner,
+  RelationList,
+  ReleaseOutcome,
+  Row,
+  RowMatch,
+  StoredMatch,
+  StoredRow,
+} from '../pipeline/types';
 import { append, gather, groupBy, NONE, sameItems, splitLike } from '../util/collections';
-import { Cell } from '../values/codec';
 import { EdgeHandler, storedItems } from './edge-handler';
 import { cellsPointingAt, point } from './keys';
-import { Member, MemberRead, MemberRequest, Members } from './members';
+import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** For more rows than this, a saved round trip is not worth a statement whose size the query planner cannot tell. */
 const FEW_ROWS = 100;
@@ -19,15 +24,6 @@ const FEW_ROWS = 100;
 export class JunctionHandler extends EdgeHandler {
   constructor(private readonly edge: JunctionEdge) {
     super();
-  }
-
-  needsAllMembers(list: RelationList, isReturned: boolean): boolean {
-    return (
-      isReturned ||
-      list.replaces ||
-      Boolean(list.policy.position) ||
-      this.edge.key.columns.some(({ collated }) => collated)
-    );
   }
 
   override waitsForOthers({ owner }: ActiveList): boolean {
@@ -104,7 +100,12 @@ export class JunctionHandler extends EdgeHandler {
     const links =
       list.form === 'removal' ? [match.row] : list.members.links?.get(match.row)?.filter(({ trashed }) => !trashed);
     for (const row of links ?? NONE) {
-      planner.release({ row, match, keyId: this.edge.key.id, outcome: outcome === 'refuse' ? outcome : 'remove' });
+      planner.release({
+        row,
+        match,
+        foreignKeyId: this.edge.key.id,
+        outcome: outcome === 'refuse' ? outcome : 'remove',
+      });
     }
   }
 

@@ -1,11 +1,9 @@
 import { faults } from '../api/messages';
 import { keyId, sameCell } from '../metadata/cells';
-import { Column } from '../metadata/column';
-import { clearableColumns, columnsOf, ForeignKey } from '../metadata/foreign-key';
-import { ActiveList, Match, RowMatch } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
-import { Planner } from '../pipeline/plan/planner';
-import { Cell, sharesCells, ValueFault } from '../values/codec';
+import type { Column } from '../metadata/column';
+import { clearableColumns, columnsOf, type ForeignKey } from '../metadata/foreign-key';
+import type { ActiveList, Match, Planner, Row, RowMatch } from '../pipeline/types';
+import { type Cell, sharesCells, ValueFault } from '../values/codec';
 
 /** A stored row, or as much of one as a key needs. */
 export interface Keyed {
@@ -98,6 +96,6 @@ export function clearKey(planner: Planner, holder: Row, key: ForeignKey, match: 
 export function claimChild(planner: Planner, list: ActiveList, match: RowMatch, key: ForeignKey): void {
   const { row } = match;
   if (!row.isStored()) return;
-  planner.claims.push({ match, keyId: key.id, hasParent: !row.storedCells(key.columns).includes(null) });
+  planner.claims.push({ match, foreignKeyId: key.id, hasParent: !row.storedCells(key.columns).includes(null) });
   planner.links.push({ kind: 'attach', match, row, key, relation: list.policy.relation });
 }

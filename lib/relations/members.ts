@@ -1,10 +1,7 @@
-import { Column } from '../metadata/column';
-import { Policy, RelationPolicy } from '../metadata/policy/policy';
-import { RelationList } from '../pipeline/load/matches';
-import { Row, StoredRow } from '../pipeline/load/row';
+import type { Cell, Column, Policy, RelationPolicy } from '../metadata/types';
+import type { RelationList, Row, StoredRow } from '../pipeline/types';
 import { NONE } from '../util/collections';
-import { Cell } from '../values/codec';
-import { Keyed } from './keys';
+import type { Keyed } from './keys';
 
 /** The stored members of one relation of one row, within its policy's scope. */
 export interface Members {
@@ -55,10 +52,10 @@ export function liveMembers({ rows, links }: Members): Member[] {
 /** Sorts members by their `position` column, if the policy has one. */
 export function inPositionOrder(
   { position }: Policy,
-  members: Member[],
+  members: readonly Member[],
   cellOf: (row: Row, column: Column) => Cell | undefined,
-): Member[] {
+): readonly Member[] {
   if (!position) return members;
   const rank = ({ row, link }: Member): number => Number(cellOf(link ?? row, position) ?? Number.MAX_VALUE);
-  return members.sort((a, b) => rank(a) - rank(b));
+  return members.toSorted((a, b) => rank(a) - rank(b));
 }

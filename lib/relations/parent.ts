@@ -1,18 +1,24 @@
 import { faults } from '../api/messages';
 import { sameCell } from '../metadata/cells';
-import { clearableColumns, ForeignKey } from '../metadata/foreign-key';
-import { Policies } from '../metadata/policy/policies';
-import { Policy } from '../metadata/policy/policy';
-import { ParentEdge } from '../metadata/relation';
-import { ActiveList, isStoredMatch, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { Store } from '../pipeline/load/store';
-import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import { Planner } from '../pipeline/plan/planner';
-import { RowStates } from '../pipeline/result/row-states';
+import { clearableColumns, type ForeignKey } from '../metadata/foreign-key';
+import type { ParentEdge } from '../metadata/relation';
+import type { Policies, Policy } from '../metadata/types';
+import type {
+  ActiveList,
+  Match,
+  Plan,
+  Planner,
+  RelationList,
+  ReleaseOutcome,
+  RowMatch,
+  RowStates,
+  Store,
+  StoredMatch,
+} from '../pipeline/types';
 import { groupBy } from '../util/collections';
-import { EdgeHandler, OtherParents } from './edge-handler';
+import { EdgeHandler, type OtherParents } from './edge-handler';
 import { convert, point, pointsAt } from './keys';
-import { Member, MemberRead, MemberRequest, Members, NO_MEMBERS } from './members';
+import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS } from './members';
 
 /** The parent holds the key: many-to-one, the owning side of a one-to-one, and morph-to. */
 export class ParentHandler extends EdgeHandler {
@@ -28,7 +34,7 @@ export class ParentHandler extends EdgeHandler {
   }
 
   /** A shared to-one is overwritten unseen, unless the parent's policy may leave it as it is. */
-  needsAllMembers({ owner, policy, mayBeUnseen }: RelationList): boolean {
+  override needsAllMembers({ owner, policy, mayBeUnseen }: RelationList): boolean {
     const { ifChanged, insertOnly } = owner.policy;
     return (
       policy.owned ||
@@ -57,7 +63,7 @@ export class ParentHandler extends EdgeHandler {
     if (!owned) return [];
     const claims = lists.flatMap(({ items, members, owner }) =>
       items
-        .filter(isStoredMatch)
+        .filter((match) => match.isStored())
         .filter(({ row }) => !members.rows.includes(row))
         .map((match) => ({ match, owner })),
     );
@@ -92,13 +98,13 @@ export class ParentHandler extends EdgeHandler {
     if ((planner.placed(this.targetId).get(row) ?? owner.row) !== owner.row) planner.disagree(row, undefined, match);
     planner.place(this.targetId, row, owner.row);
     if (row.stored && !isLinked) {
-      planner.claims.push({ match, keyId: this.targetId, hasParent: otherParents.length > 0 });
+      planner.claims.push({ match, foreignKeyId: this.targetId, hasParent: otherParents.length > 0 });
     }
   }
 
   /** A shared row is not given up: the parent only points elsewhere. */
   unlink(planner: Planner, list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void {
-    if (list.policy.owned) planner.release({ row: match.row, match, keyId: this.targetId, outcome });
+    if (list.policy.owned) planner.release({ row: match.row, match, foreignKeyId: this.targetId, outcome });
   }
 
   override clear(planner: Planner, { owner, label }: ActiveList): void {

@@ -1,15 +1,11 @@
 import { faults } from '../api/messages';
-import { Policies } from '../metadata/policy/policies';
-import { ThroughEdge } from '../metadata/relation';
-import { ActiveList, isStoredMatch, RowMatch, StoredMatch } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
-import { Store } from '../pipeline/load/store';
-import { Plan, ReleaseOutcome } from '../pipeline/plan/plan';
-import { Planner } from '../pipeline/plan/planner';
+import type { Policies } from '../metadata/policy/policies';
+import type { ThroughEdge } from '../metadata/relation';
+import type { ActiveList, Plan, Planner, ReleaseOutcome, Row, RowMatch, Store, StoredMatch } from '../pipeline/types';
 import { NONE, splitLike } from '../util/collections';
 import { EdgeHandler } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
-import { Member, MemberRead, MemberRequest, Members } from './members';
+import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** A child's child, as a country has posts through its users. The user is the middle row. */
 export class ThroughHandler extends EdgeHandler {
@@ -17,7 +13,7 @@ export class ThroughHandler extends EdgeHandler {
     super();
   }
 
-  needsAllMembers(): boolean {
+  override needsAllMembers(): boolean {
     return true;
   }
 
@@ -31,7 +27,7 @@ export class ThroughHandler extends EdgeHandler {
       const stored = await store.holdersOf(policies.below(policy, middle)[0], key, parents);
       const middles = stored.map((rows, at) => {
         // A middle row that moves here brings its rows along.
-        const listed = lists?.[at].owner.itemsUnder(key).filter(isStoredMatch) ?? [];
+        const listed = lists?.[at].owner.itemsUnder(key).filter((match) => match.isStored()) ?? [];
         const arriving = listed.filter(({ operation }) => operation !== 'detach' && operation !== 'delete');
         return [
           ...new Set([...rows.filter(({ trashed }) => isRemoval || !trashed), ...arriving.map(({ row }) => row)]),
@@ -56,7 +52,7 @@ export class ThroughHandler extends EdgeHandler {
         const parent = planner.placed(key.id).get(middle);
         return parent !== undefined && parent !== list.owner.row && pointsAt(match.row, onward, middle);
       });
-    planner.release({ row: match.row, match, keyId: onward.id, outcome, staysLinked });
+    planner.release({ row: match.row, match, foreignKeyId: onward.id, outcome, staysLinked });
   }
 
   /** Gives each listed row its middle row: the one that the call names, the one that it has, or the only one. */

@@ -1,4 +1,4 @@
-import { types } from 'node:util';
+import { inspect, types } from 'node:util';
 
 export type Properties = Record<string, unknown>;
 export type Class = abstract new (...args: never[]) => object;
@@ -100,3 +100,7 @@ export function lineage(target: unknown): Class[] {
 export function extendsClass(target: unknown, base: unknown): boolean {
   return target === base || lineage(target).includes(base as Class);
 }
+
+/** All of a value as text, to compare values of any class by. */
+export const printed = (value: unknown): string =>
+  inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true });

@@ -314,3 +314,9 @@ it("runs the hook for a row among a mirror's many unchanged ones", async () => {
   expect(counts).toMatchObject({ updated: 1, unchanged: 119 });
   expect((await table(db, Member, 'hash'))[110]).toEqual(['#pw']);
 });
+
+it.each(inAnyBatches(db))('tells two long values apart by their last item in %s', async (_, call) => {
+  const [first, second] = ['a', 'b'].map((last) => ({ recovery: { answer: [...'x'.repeat(100), last] } }));
+
+  expect(await faultsOf(() => call(Member, twice(first, second)))).toEqual(['duplicate_input at [1].recovery.answer']);
+});

@@ -369,3 +369,38 @@ describe.each(inAnyBatches(db))("under onMissing: 'create' in %s", (_, call) => 
     expect(await table(db, Review, 'text', 'score')).toEqual([['x', 5]]);
   });
 });
+
+describe.each(inAnyBatches(db))('a policy that holds values back, in %s,', (_, call) => {
+  const onNewMotto = { ifChanged: 'motto' };
+
+  it('does not hide that two mentions of a new row disagree', async () => {
+    const error = await refusal(call(Hotel, twice({ stars: 1 }, { stars: 2 }), { updateExcept: 'stars' }));
+
+    expect([faults(error), await db.rows(Hotel)]).toEqual([['duplicate_input at [1].stars'], []]);
+  });
+
+  it('does not hide that two mentions which would each be written disagree', async () => {
+    await db.manager.insert(Hotel, { code: 'a', motto: 'old' });
+    const rows = twice({ motto: 'new', stars: 1 }, { motto: 'new', stars: 2 });
+
+    expect(await faultsOf(() => call(Hotel, rows, onNewMotto))).toEqual(['duplicate_input at [1].stars']);
+  });
+
+  it('lets a mention be written after one that was held back', async () => {
+    await db.manager.insert(Hotel, { code: 'a', motto: 'old' });
+
+    await call(Hotel, twice({ motto: 'old', stars: 1 }, { motto: 'new', stars: 2 }), onNewMotto);
+
+    expect(await db.rows(Hotel, 'motto', 'stars')).toEqual([{ motto: 'new', stars: 2 }]);
+  });
+});
+
+it('refuses a fill whose mentions disagree, though an earlier fill has written their row', async () => {
+  const work = db.syncer.unitOfWork();
+  await work.fill(Hotel, { code: 'a', stars: 1 });
+
+  const error = await refusal(work.fill(Hotel, twice({ stars: 2 }, { stars: 3 })));
+  await work.flush();
+
+  expect([faults(error), await db.rows(Hotel, 'stars')]).toEqual([['duplicate_input at [1].stars'], [{ stars: 1 }]]);
+});

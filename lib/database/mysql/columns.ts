@@ -1,9 +1,10 @@
-// What MySQL needs in order to send, compare, sort and keep the values of each column type.
 import { SyncConfigError } from '../../api/errors';
 import { isExact } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { groupBy } from '../../util/collections';
 import { type Assignment, bound, type Parameters, type Write } from '../statement';
+
+// What MySQL needs in order to send, compare, sort and keep the values of each column type.
 
 export const typeOf = ({ driver, metadata }: Column): string => String(driver.normalizeType(metadata));
 

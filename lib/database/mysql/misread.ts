@@ -1,5 +1,4 @@
-import type { Column } from '../../metadata/column';
-import type { Cell } from '../../values/codec';
+import type { Cell, Column } from '../../metadata/types';
 import { MISREAD_TEXT } from '../../values/key-codec';
 import { inSkippedHours, nearNumbers, withinDays } from '../misread';
 import { clientOptions } from './column-types';

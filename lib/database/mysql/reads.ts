@@ -1,7 +1,5 @@
 import { cellOf, type Key } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { Cell } from '../../values/codec';
+import type { Cell, Column, Table } from '../../metadata/types';
 import { type KeyBatch, Reads } from '../reads';
 import type { Found, Page, Parameters, Run, Selection } from '../statement';
 import type { ValueBatch } from '../syntax';

@@ -1,9 +1,7 @@
 import { type Key, readCell, type StoredRecord } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import type { Table } from '../../metadata/table';
+import type { Cell, Column, Table } from '../../metadata/types';
 import { chunked, groupBy } from '../../util/collections';
-import type { Cell } from '../../values/codec';
 import { type Found, type Parameters, type Run, StartAgain, type Write, type Written } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { Writes } from '../writes';

@@ -1,6 +1,4 @@
-import type { Column } from '../../metadata/column';
-import type { Scope } from '../../metadata/policy/scope';
-import type { Table } from '../../metadata/table';
+import type { Column, Scope, Table } from '../../metadata/types';
 import type { Selection } from '../statement';
 import type { ValueBatch } from '../syntax';
 

@@ -1,5 +1,4 @@
-import type { StoredRecord } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
+import type { Column, StoredRecord } from '../../metadata/types';
 import type { Family } from '../../values/codec';
 import type { CellsOf } from '../statement';
 import { itemsOf } from './literals';

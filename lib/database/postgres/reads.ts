@@ -1,11 +1,18 @@
-import type { Key, StoredRecord } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
-import type { Cell } from '../../values/codec';
+import type { Cell, Column, Key, StoredRecord, Table } from '../../metadata/types';
 import { inSkippedHours } from '../misread';
 import { Reads } from '../reads';
-import type { Found, Linked, Page, PageRead, Parameters, Run, Selection } from '../statement';
-import { bound, notLast, StartAgain } from '../statement';
+import {
+  bound,
+  type Found,
+  type Linked,
+  notLast,
+  type Page,
+  type PageRead,
+  type Parameters,
+  type Run,
+  type Selection,
+  StartAgain,
+} from '../statement';
 import type { ValueBatch } from '../syntax';
 import { IS_SNAPSHOT, withRowSecurityProbe } from './catalogue';
 import { throwUnreadable } from './errors';

@@ -1,5 +1,4 @@
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
+import type { Column, Table } from '../../metadata/types';
 import { chunked } from '../../util/collections';
 import { bound, Parameters, type Run } from '../statement';
 import { Syntax, type ValueBatch } from '../syntax';

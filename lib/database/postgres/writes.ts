@@ -1,5 +1,4 @@
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
+import type { Column, Table } from '../../metadata/types';
 import { chunked } from '../../util/collections';
 import { type Assignment, AUTO, bound, type Parameters, type Run, type Write, type Written } from '../statement';
 import type { ValueBatch } from '../syntax';

@@ -1,6 +1,5 @@
 import { isExact, type Key } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import type { Table } from '../../metadata/table';
+import type { Column, Table } from '../../metadata/types';
 import { chunked } from '../../util/collections';
 import type { Cell, Family } from '../../values/codec';
 import { MISREAD_TEXT } from '../../values/key-codec';

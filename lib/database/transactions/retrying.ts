@@ -21,7 +21,7 @@ export class Conflict extends Error {
   /** `isPassing` says that a new transaction might get through. */
   constructor(
     cause: unknown,
-    readonly isPassing: boolean,
+    readonly isTransient: boolean,
   ) {
     super('The call conflicts with another writer.', { cause });
   }

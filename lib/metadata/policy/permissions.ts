@@ -1,4 +1,4 @@
-import { Operation, OPERATIONS, PolicyOptions, Strategy } from '../../api/options';
+import { type Operation, OPERATIONS, type PolicyOptions, type Strategy } from '../../api/options';
 
 /** What a payload may do to a row that it lists under one operation. */
 export interface Permissions {

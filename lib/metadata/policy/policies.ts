@@ -1,19 +1,19 @@
 import { checkOptions, GRAPH_RULES, POLICY_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import { GraphOptions } from '../../api/options';
+import type { GraphOptions } from '../../api/options';
 import { getOrAdd, newMap, sameItems } from '../../util/collections';
-import { Entity } from '../entity';
+import type { Entity } from '../entity';
 import { clearableColumns } from '../foreign-key';
-import { Relation } from '../relation';
-import { Policy, PolicySource, RelationPolicy, relationPolicy } from './policy';
+import type { Relation } from '../relation';
+import { Policy, type PolicySource, type RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
 
-type Override = boolean | GraphOptions | undefined;
+type RelationOverride = boolean | GraphOptions | undefined;
 
 const ATTACH: GraphOptions = { strategy: 'attach' };
 
-const overridesOf = (policy: Policy, name: string): Override[] =>
-  policy.source.layers.map((layer) => (layer?.relations as Record<string, Override> | undefined)?.[name]);
+const overridesOf = (policy: Policy, name: string): RelationOverride[] =>
+  policy.source.layers.map((layer) => (layer?.relations as Record<string, RelationOverride> | undefined)?.[name]);
 
 /** Puts the options of the entity's class under the others. */
 function withDeclared<Source extends PolicySource>(source: Source): Source {

@@ -1,15 +1,15 @@
 import { mergeOptions } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
+import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
-import { Column } from '../column';
-import { Entity } from '../entity';
-import { clearableColumns, columnsOf, ForeignKey } from '../foreign-key';
-import { Relation } from '../relation';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
+import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
+import type { Relation } from '../relation';
 import { propertyAt } from '../shape';
-import { operationsOf, Permissions, permissionsOf } from './permissions';
+import { operationsOf, type Permissions, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
-import { readScopes, Scope } from './scope';
+import { readScopes, type Scope } from './scope';
 
 export interface NaturalKey {
   readonly columns: readonly Column[];
@@ -41,7 +41,7 @@ export class Policy {
   /** The key to clear when a row is unlinked; none where a junction row goes instead. */
   readonly linkKey: ForeignKey | undefined;
   /** Whether a to-one relation is part of one of its keys. */
-  readonly hasKeyParts: boolean;
+  readonly hasRelationInKey: boolean;
   readonly options: PolicyOptions;
   readonly owned: boolean;
   readonly strategy: Strategy;
@@ -85,7 +85,7 @@ export class Policy {
     this.naturalKeys = [options.uniqueBy, ...toArray(options.orUniqueBy)].flatMap((names) => this.naturalKey(names));
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
-    this.hasKeyParts = entity.relations.some((other) => this.isKeyPart(other));
+    this.hasRelationInKey = entity.relations.some((other) => this.isKeyPart(other));
     this.scope = readScopes(
       entity,
       layers.map((layer) => layer?.scope),

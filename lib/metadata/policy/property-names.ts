@@ -1,15 +1,15 @@
 import { SyncConfigError } from '../../api/errors';
 import { toArray } from '../../util/collections';
 import { suggestion } from '../../util/suggestion';
-import { Column } from '../column';
-import { Entity } from '../entity';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
 import { columnsOf } from '../foreign-key';
-import { propertiesWithin, Property, propertyAt } from '../shape';
+import { propertiesWithin, type Property, propertyAt } from '../shape';
 
-type Names = string | readonly string[] | undefined;
+type PropertyNames = string | readonly string[] | undefined;
 
 /** The properties that an option names. An embedded object stands for all that it holds. */
-export function propertiesNamed(entity: Entity, names: Names, where: string): Property[] {
+export function propertiesNamed(entity: Entity, names: PropertyNames, where: string): Property[] {
   return toArray(names).flatMap((name) => {
     const property = propertyAt(entity.shape, name.split('.'));
     if (property) return propertiesWithin(property);
@@ -25,7 +25,7 @@ export function columnsBehind(property: Property): readonly Column[] {
   return property.kind === 'relation' && property.relation.heldKey ? columnsOf(property.relation.heldKey) : [];
 }
 
-export function columnsNamed(entity: Entity, names: Names, where: string): Column[] {
+export function columnsNamed(entity: Entity, names: PropertyNames, where: string): Column[] {
   const columns = toArray(names).flatMap((name) => {
     const behind = propertiesNamed(entity, name, where).flatMap(columnsBehind);
     if (!behind.length) {

@@ -1,15 +1,15 @@
 import { type FindOperator, InstanceChecker, IsNull } from 'typeorm';
 import { SyncConfigError } from '../../api/errors';
-import { PolicyOptions } from '../../api/options';
+import type { PolicyOptions } from '../../api/options';
 import { toArray } from '../../util/collections';
-import { getPath, isRecord, Properties } from '../../util/objects';
+import { getPath, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { Cell } from '../../values/codec';
+import type { Cell } from '../../values/codec';
 import { tryParseCell } from '../cells';
-import { Column } from '../column';
-import { Entity } from '../entity';
-import { Relation } from '../relation';
-import { Shape } from '../shape';
+import type { Column } from '../column';
+import type { Entity } from '../entity';
+import type { Relation } from '../relation';
+import type { Shape } from '../shape';
 
 /** The rows that a policy may see. */
 export interface Scope {

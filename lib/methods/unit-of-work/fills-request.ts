@@ -1,18 +1,16 @@
 import { faults } from '../../api/messages';
-import { Policies } from '../../metadata/policy/policies';
-import { Issue, issueAt } from '../../pipeline/issues';
+import type { Policies } from '../../metadata/policy/policies';
+import { copyOfInstance } from '../../pipeline/entities/instances';
+import { type Issue, issueAt } from '../../pipeline/issues';
 import { impliedMatch, listOf } from '../../pipeline/load/build-matches';
-import { IdentityMap } from '../../pipeline/load/identity-map';
-import { Match, matchesWithin, RowMatch } from '../../pipeline/load/matches';
-import { Row } from '../../pipeline/load/row';
+import type { IdentityMap } from '../../pipeline/load/identity-map';
+import { type Match, matchesWithin, type RowMatch } from '../../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../../pipeline/load/row-ids';
-import { InputNode, ListInput, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
-import { Plan } from '../../pipeline/plan/plan';
-import { Edits, Revision } from '../../pipeline/plan/revise';
-import { PipelineRequest } from '../../pipeline/request';
-import { copyOfInstance } from '../../pipeline/result/instances';
-import { RowStates } from '../../pipeline/result/row-states';
-import { Tracked } from './tracked';
+import { InputNode, type ListInput, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
+import { Edits, type Revision } from '../../pipeline/plan/revise';
+import type { PipelineRequest, Plan, Row } from '../../pipeline/types';
+import { RowStates } from '../../pipeline/write/row-states';
+import type { Tracked } from './tracked';
 
 export interface Fill {
   readonly roots: ListInput;

@@ -1,11 +1,9 @@
 import type { QueryRunner } from 'typeorm';
-import { Column } from '../../metadata/column';
-import { Row } from '../../pipeline/load/row';
-import { EditTracker } from '../../pipeline/result/edit-tracker';
-import { fillColumns, instanceAt, valuesAt } from '../../pipeline/result/instances';
-import { RowStates } from '../../pipeline/result/row-states';
-import { Properties } from '../../util/objects';
-import { Cell } from '../../values/codec';
+import type { Cell, Column } from '../../metadata/types';
+import { EditTracker } from '../../pipeline/entities/edit-tracker';
+import { fillColumns, instanceAt, valuesAt } from '../../pipeline/entities/instances';
+import type { Row, RowStates } from '../../pipeline/types';
+import type { Properties } from '../../util/objects';
 
 /** An entity that a fill returned, and what the caller has done to it since. */
 export class Tracked {

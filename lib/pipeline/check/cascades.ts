@@ -1,12 +1,9 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Table } from '../../metadata/table';
+import { type KeyId, keyId } from '../../metadata/cells';
+import type { ForeignKey, Table } from '../../metadata/types';
 import { referenceCells } from '../../relations/keys';
 import { append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { Row, StoredRow } from '../load/row';
-import { Store } from '../load/store';
 import { changesKey } from '../plan/change-set';
-import { Plan } from '../plan/plan';
+import type { Plan, Row, Store, StoredRow } from '../types';
 
 const isCascade = ({ onDelete }: ForeignKey): boolean => onDelete === 'CASCADE';
 

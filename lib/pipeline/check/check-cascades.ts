@@ -1,18 +1,14 @@
-import { Fault, faults } from '../../api/messages';
-import { KeyId, keyId } from '../../metadata/cells';
-import { changesHolders, clearableColumns, ForeignKey } from '../../metadata/foreign-key';
-import { Table } from '../../metadata/table';
+import { type Fault, faults } from '../../api/messages';
+import { type KeyId, keyId } from '../../metadata/cells';
+import { changesHolders, clearableColumns, type ForeignKey } from '../../metadata/foreign-key';
+import type { Cell, Table } from '../../metadata/types';
 import { referenceCells } from '../../relations/keys';
 import { addNew, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Issue, issueAt, refuseIfAny } from '../issues';
-import { Match, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
-import { Store } from '../load/store';
-import { ChangeSet, changesKey } from '../plan/change-set';
-import { CascadeEffects, Plan } from '../plan/plan';
-import { Feed, PipelineRequest } from '../request';
-import { Cascades, Reference, tablesAbove } from './cascades';
+import { type Issue, issueAt, refuseIfAny } from '../issues';
+import { type ChangeSet, changesKey } from '../plan/change-set';
+import type { CascadeEffects, Plan } from '../plan/plan';
+import type { Feed, Match, PipelineRequest, Row, RowMatch, Store } from '../types';
+import { Cascades, type Reference, tablesAbove } from './cascades';
 
 /** Reads no further than to the rows that the call has at hand or a feed can list, unless all are to be counted. */
 function readsFor(store: Store, plan: Plan, { feed, countsCascades }: PipelineRequest): (key: ForeignKey) => boolean {
@@ -101,7 +97,7 @@ class CascadeCheck {
 
   private faultOf(row: Row, key: ForeignKey): Fault | undefined {
     const { name } = row.entity;
-    const { removed, skipped, changes } = this.plan.of(row);
+    const { removed, skipped, isWritten } = this.plan.of(row);
     const kept = this.keptAs(row);
     if (key.onDelete !== 'CASCADE') {
       const sendsKey = ({ writes, cells }: Match): boolean =>
@@ -109,7 +105,7 @@ class CascadeCheck {
       return !removed && kept.some(sendsKey) ? faults.removedAndPointedAt(name) : undefined;
     }
     if (kept.length || this.plan.relations.listedBy(row)) return faults.removedAndListed(name);
-    return removed || skipped || (changes && this.relinked.has(row)) ? faults.cascadesToKept(name) : undefined;
+    return removed || skipped || (isWritten && this.relinked.has(row)) ? faults.cascadesToKept(name) : undefined;
   }
 
   /** A feed gives up the removal, and keeps the row that it lists, so there the issue is the removal's. */

@@ -1,12 +1,54 @@
+import { faults } from '../../api/messages';
+import { sameCell } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import { scopedCell } from '../../metadata/policy/scope';
 import { NONE } from '../../util/collections';
-import { refuseIfAny } from '../issues';
-import { Store } from '../load/store';
-import { Plan } from '../plan/plan';
-import { PipelineRequest } from '../request';
+import { type Issue, issueAt, refuseIfAny } from '../issues';
+import { changedLists } from '../plan/compute-changes';
+import type { ActiveList, PipelineRequest, Plan, RowMatch, Store } from '../types';
 import { checkCascades } from './check-cascades';
-import { checkChanges } from './check-changes';
 import { checkRemovedRoots } from './max-removed';
 import { validate } from './validate';
+
+/** A row must not leave its scope, nor be created outside it. */
+function scopeIssue(plan: Plan, match: RowMatch): Issue[] {
+  const { row, policy, cells } = match;
+  const { action, changed } = plan.of(row);
+  for (const [column, cell] of policy.scope.equalities) {
+    const isWritten = row.stored ? changed.includes(column) : action === 'insert';
+    if (!isWritten || sameCell(column, plan.cell(row, column), cell)) continue;
+    return [
+      issueAt(match, faults.outOfScope(row.entity.name), cells[column.index] === undefined ? '' : match.keyOf(column)),
+    ];
+  }
+  return [];
+}
+
+/** Whether a to-one changes the key that its parent holds. A new row's key may come from its scope, or be what names it. */
+function movesKey(plan: Plan, { owner, policy }: ActiveList): boolean {
+  const { changed, values } = plan.of(owner.row);
+  const isSupplied = (column: Column): boolean =>
+    scopedCell(owner.policy.scope, column) !== undefined || owner.policy.keyColumns.has(column);
+  const isMoved = (column: Column): boolean =>
+    owner.row.stored ? changed.includes(column) : values[column.index] !== null && !isSupplied(column);
+  return policy.heldKey?.columns.some(isMoved) ?? false;
+}
+
+/** A relation outside `fields` may be sent, as long as nothing in or below it changes. */
+function frozenIssues(plan: Plan): Issue[] {
+  const frozen = plan.relations.lists.filter(({ input }) => input.frozen);
+  if (!frozen.length) return [];
+  const changed = changedLists(plan);
+  return frozen
+    .filter((list) => changed.has(list) || movesKey(plan, list))
+    .map(({ owner, label }) => issueAt(owner, faults.field(), label));
+}
+
+/** The rules that depend on what differs. They hold for what hooks change, too. */
+export function checkChanges(plan: Plan): Issue[] {
+  const scoped = plan.relations.kept.filter(({ policy }) => policy.scope.equalities.length);
+  return [...scoped.flatMap((match) => scopeIssue(plan, match)), ...frozenIssues(plan)];
+}
 
 /** The check stage: refuses a plan with every issue that can be found before a hook fires. It adds what cascades will do. */
 export async function checkPlan(store: Store, plan: Plan, request: PipelineRequest): Promise<Plan> {

@@ -1,13 +1,10 @@
 import { SyncConfigError } from '../../api/errors';
 import { faults } from '../../api/messages';
-import { Entity } from '../../metadata/entity';
-import { ForeignKey } from '../../metadata/foreign-key';
 import { keyOver } from '../../metadata/native-relations';
+import type { Entity, ForeignKey } from '../../metadata/types';
 import { groupBy, NONE } from '../../util/collections';
 import { issueAt, refuseIfAny } from '../issues';
-import { Row } from '../load/row';
-import { Store } from '../load/store';
-import { Plan } from '../plan/plan';
+import type { Plan, Row, Store } from '../types';
 import { Hierarchy } from './hierarchy';
 
 /** The rows of a tree whose paths or closure rows have to be written. */

@@ -1,18 +1,18 @@
-import { CallOptions } from '../../api/options';
-import { Entity } from '../../metadata/entity';
-import { setColumn } from '../result/instances';
-import { Sent, sentValue } from '../result/sent-values';
-import { ruledShapes, validatorOptions } from './rules';
+import type { CallOptions } from '../../api/options';
+import type { Entity } from '../../metadata/entity';
+import { setColumn } from '../entities/instances';
+import { type Sent, sentValue } from '../entities/sent-values';
+import { validatedShapes, validatorOptions } from './rules';
 
 /** Whether a stored row's validators surely find nothing wrong with what was sent for it. */
 export type FlatCheck = (sent: Sent) => boolean;
 
 /** Validates rows of nothing but the entity's own columns without their stored records. None if a rule may need those. */
 export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): FlatCheck | undefined {
-  const ruled = ruledShapes(entity);
-  if (!validate || !ruled.length) return () => true;
-  const [{ checkValues }] = ruled;
-  if (!checkValues || ruled.some(({ shape }) => shape !== entity.shape)) return undefined;
+  const validated = validatedShapes(entity);
+  if (!validate || !validated.length) return () => true;
+  const [{ checkValues }] = validated;
+  if (!checkValues || validated.some(({ shape }) => shape !== entity.shape)) return undefined;
   const options = validatorOptions(validate);
   const columns = entity.columns.filter(({ virtual }) => !virtual);
   return (sent) => {

@@ -1,11 +1,7 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { Entity } from '../../metadata/entity';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Cell } from '../../values/codec';
-import { Row } from '../load/row';
-import { Store } from '../load/store';
+import { type KeyId, keyId } from '../../metadata/cells';
+import type { Cell, Entity, ForeignKey } from '../../metadata/types';
 import { changesKey, isRef } from '../plan/change-set';
-import { Plan } from '../plan/plan';
+import type { Plan, Row, Store } from '../types';
 
 /** The parents that the rows of one self-referencing table will have once the call is written. */
 export class Hierarchy {

@@ -1,9 +1,8 @@
 import { faults } from '../../api/messages';
-import { CallOptions } from '../../api/options';
+import type { CallOptions } from '../../api/options';
 import { isEverything } from '../../metadata/policy/scope';
-import { MatchedList } from '../load/matches';
-import { errorAt } from '../parse/paths';
-import { Plan } from '../plan/plan';
+import { errorAt } from '../parse/faults';
+import type { MatchedList, Plan } from '../types';
 
 export interface RemovalSize {
   removed: number;

@@ -1,8 +1,8 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassValidator from 'class-validator';
 import type { ValidationMetadata } from 'class-validator/types/metadata/ValidationMetadata';
-import { Entity } from '../../metadata/entity';
-import { Shape } from '../../metadata/shape';
+import { SyncConfigError } from '../../api/errors';
+import type { Entity, Shape } from '../../metadata/types';
 import { getOrAdd } from '../../util/collections';
 import { isRecord, lineage } from '../../util/objects';
 import { optional } from '../../util/optional';
@@ -14,7 +14,7 @@ export type ValidationError = ClassValidator.ValidationError;
 type Check<Result> = (object: object, options: ClassValidator.ValidatorOptions) => Result;
 
 /** An entity or embedded object that has validators. */
-export interface Ruled {
+export interface ValidatedShape {
   readonly shape: Shape;
   readonly check: Check<Promise<ValidationError[]>>;
   /** Only where every rule is one of class-validator's own, and goes by a stored property's value alone. */
@@ -41,11 +41,12 @@ export function rulesOf(target: unknown, options: ClassValidator.ValidatorOption
   );
 }
 
-function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[] {
+function checksOf(shape: Shape, storage: ClassValidator.MetadataStorage): ValidatedShape[] {
   // A class's rule hides its parent's on the same property, but not from a call that asks for another group.
   const rules = lineage(shape.classes[0]).flatMap((one) => storage.getTargetValidationMetadatas(one, '', true, false));
   if (!rules.length) return [];
-  const library = validator()!;
+  const library = validator();
+  if (!library) throw new SyncConfigError("The entities have class-validator's decorators, but it cannot be loaded.");
   // It exports the name of each of its rules.
   const names: unknown[] = Object.values(library);
   const seesOnlyValues = rules.every(
@@ -58,16 +59,17 @@ function ruledOf(shape: Shape, storage: ClassValidator.MetadataStorage): Ruled[]
   return [{ shape, check: library.validate, checkValues: seesOnlyValues ? library.validateSync : undefined }];
 }
 
-function findRuledShapes(entity: Entity): Ruled[] {
+function findValidatedShapes(entity: Entity): ValidatedShape[] {
   const storage = globals.classValidatorMetadataStorage;
   if (!storage) return [];
   const shapes = [entity.shape];
   for (const { properties } of shapes) {
     for (const property of properties.values()) if (property.kind === 'embedded') shapes.push(property.shape);
   }
-  return shapes.flatMap((shape) => ruledOf(shape, storage));
+  return shapes.flatMap((shape) => checksOf(shape, storage));
 }
 
-const ruled = new WeakMap<Entity, Ruled[]>();
+const validated = new WeakMap<Entity, ValidatedShape[]>();
 
-export const ruledShapes = (entity: Entity): readonly Ruled[] => getOrAdd(ruled, entity, findRuledShapes);
+export const validatedShapes = (entity: Entity): readonly ValidatedShape[] =>
+  getOrAdd(validated, entity, findValidatedShapes);

@@ -1,16 +1,15 @@
 import { faults } from '../../api/messages';
-import { CallOptions } from '../../api/options';
-import { Shape } from '../../metadata/shape';
+import type { CallOptions } from '../../api/options';
+import type { Shape } from '../../metadata/shape';
 import { groupBy } from '../../util/collections';
-import { getPath, isRecord, Properties } from '../../util/objects';
-import { Issue, issueAt } from '../issues';
-import { Match, rootOf, RowMatch } from '../load/matches';
-import { ChangeSet } from '../plan/change-set';
-import { Plan } from '../plan/plan';
-import { embeddedIn, instanceAt, setColumn, setRelation } from '../result/instances';
-import { RowStates } from '../result/row-states';
-import { givenValue, sentValue } from '../result/sent-values';
-import { Ruled, ruledShapes, ValidationError, validatorOptions } from './rules';
+import { getPath, isRecord, type Properties } from '../../util/objects';
+import { copyOfInstance, embeddedIn, instanceAt, setColumn, setRelation } from '../entities/instances';
+import { givenValue, sentValue } from '../entities/sent-values';
+import { type Issue, issueAt } from '../issues';
+import { type Match, rootOf, type RowMatch } from '../load/matches';
+import type { ChangeSet, Plan } from '../types';
+import { RowStates } from '../write/row-states';
+import { type ValidatedShape, validatedShapes, type ValidationError, validatorOptions } from './rules';
 import { mentionsOfProperty } from './validated-properties';
 
 /** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */
@@ -40,7 +39,7 @@ function instanceFor(states: RowStates, changeSet: ChangeSet): Properties {
   }
   const lists = mentions
     .flatMap((match) => match.lists)
-    .filter(({ form, isRepeat }) => form !== 'operations' && !isRepeat);
+    .filter(({ form, repeatsEarlier }) => form !== 'operations' && !repeatsEarlier);
   for (const own of groupBy(lists, ({ policy }) => policy.relation.name).values()) {
     const { relation } = own[0].policy;
     const counted = own.slice(
@@ -58,7 +57,7 @@ function instanceFor(states: RowStates, changeSet: ChangeSet): Properties {
 /** A date that came as text passes a rule that either the date or the text passes, since both kinds of rule are common. */
 async function withDatesAsSent(
   changeSet: ChangeSet,
-  { shape, check }: Ruled,
+  { shape, check }: ValidatedShape,
   object: Properties,
   errors: ValidationError[],
   options: object,
@@ -71,7 +70,9 @@ async function withDatesAsSent(
     const given = source?.cells[property.column.index] ? givenValue(source, property.column) : undefined;
     if (typeof given === 'string' && given !== object[name]) texts.set(name, given);
   }
-  const again = texts.size ? await check(Object.assign(object, Object.fromEntries(texts)), options) : [];
+  const again = texts.size
+    ? await check(Object.assign(copyOfInstance(object), Object.fromEntries(texts)), options)
+    : [];
   return errors.map((error) => {
     if (!texts.has(error.property)) return error;
     const failed = again.find(({ property }) => property === error.property)?.constraints ?? {};
@@ -115,8 +116,8 @@ async function validateRow(
   const { row } = changeSet;
   const instance = instanceFor(states, changeSet);
   const issues: Issue[] = [];
-  for (const ruled of ruledShapes(row.entity)) {
-    const { shape, check } = ruled;
+  for (const validated of validatedShapes(row.entity)) {
+    const { shape, check } = validated;
     const object: unknown =
       getPath(instance, shape.path) ??
       (row.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
@@ -124,7 +125,7 @@ async function validateRow(
     const atFault = ({ property }: ValidationError): RowMatch[] =>
       mentionsOfProperty(changeSet, shape, property).filter((match) => mentions.includes(match));
     const errors = (await check(object, options)).filter((error) => atFault(error).length);
-    for (const error of errors.length ? await withDatesAsSent(changeSet, ruled, object, errors, options) : []) {
+    for (const error of errors.length ? await withDatesAsSent(changeSet, validated, object, errors, options) : []) {
       for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error));
     }
   }
@@ -137,7 +138,7 @@ export async function validate(plan: Plan, options: CallOptions): Promise<Issue[
   const settingOf = (match: Match): boolean | object => (rootOf(match).list.input.options ?? options).validate ?? true;
   const issues: Issue[] = [];
   for (const changeSet of plan.changeSets) {
-    if (!changeSet.mentions.length || !ruledShapes(changeSet.row.entity).length) continue;
+    if (!changeSet.mentions.length || !validatedShapes(changeSet.row.entity).length) continue;
     for (const [setting, mentions] of groupBy(changeSet.mentions, settingOf)) {
       for (const issue of setting ? await validateRow(states, changeSet, mentions, validatorOptions(setting)) : []) {
         issues.push(issue);

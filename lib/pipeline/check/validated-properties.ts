@@ -1,11 +1,10 @@
 import { sameCell } from '../../metadata/cells';
-import { Column, hasDefault } from '../../metadata/column';
+import { type Column, hasDefault } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
-import { Relation } from '../../metadata/relation';
-import { propertiesWithin, Shape } from '../../metadata/shape';
+import type { Relation } from '../../metadata/relation';
+import { propertiesWithin, type Shape } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
-import { Match, RelationList, RowMatch } from '../load/matches';
-import { ChangeSet } from '../plan/change-set';
+import type { ChangeSet, Match, RelationList, RowMatch } from '../types';
 
 const isSupplied = (match: Match, column: Column): boolean =>
   column === match.position || isInAny(match.nestingKeys, column);
@@ -35,7 +34,10 @@ function mentionsOfRelation({ row, mentions, values }: ChangeSet, { heldKey, nam
     lists.find(({ policy }) => policy.relation.name === name);
   if (mentions.some(listOf)) return mentions.filter((match) => ['list', 'one'].includes(listOf(match)?.form ?? ''));
   const isExplained = (match: Match): boolean =>
-    match.faults.some(({ key }) => key.startsWith(name)) ||
+    match.faults.some(
+      ({ key }) =>
+        key === name || key.startsWith(`${name}.`) || heldKey?.columns.some(({ property }) => property === key),
+    ) ||
     name === match.policy.relation?.inverse ||
     (heldKey?.columns.some((column) => isSupplied(match, column) || values[column.index] !== undefined) ?? false);
   return row.stored || mentions.some(isExplained) ? NONE : mentions.slice(0, 1);

@@ -1,25 +1,23 @@
-import { BeforeSyncEvent, SyncEventChange } from '../../api/changes';
-import { CallOptions } from '../../api/options';
-import { Session } from '../../database/session';
+import type { BeforeSyncEvent, SyncEventChange } from '../../api/changes';
+import type { CallOptions } from '../../api/options';
+import type { Session } from '../../database/session';
 import { nestedCallsEnded } from '../../database/transactions/mutex';
-import { Entity } from '../../metadata/entity';
+import type { Entity } from '../../metadata/entity';
 import { groupBy } from '../../util/collections';
-import { getPath, Properties } from '../../util/objects';
+import { getPath, type Properties } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
-import { checkChanges } from '../check/check-changes';
+import { checkChanges } from '../check/check-plan';
+import { storedInstance } from '../entities/instances';
+import { isSameValue } from '../entities/sent-values';
 import { refuseIfAny } from '../issues';
-import { Row } from '../load/row';
-import { ChangeSet } from '../plan/change-set';
 import { isHeldBack } from '../plan/columns';
-import { Plan } from '../plan/plan';
-import { revise, Revision } from '../plan/revise';
-import { describeChanges, DescribedChange } from '../result/changes';
-import { storedInstance } from '../result/instances';
-import { RowStates } from '../result/row-states';
-import { isSameValue } from '../result/sent-values';
+import { revise, type Revision } from '../plan/revise';
+import { describeChanges, type DescribedChange } from '../result/changes';
+import type { ChangeSet, Plan, Row } from '../types';
+import { RowStates } from '../write/row-states';
 import { HookCalls } from './hook-calls';
 import { HookEntities } from './hook-entities';
-import { Hooks, Subscriber, subscribersOf } from './hooks';
+import { Hooks, type Subscriber, subscribersOf } from './hooks';
 import { withDependents } from './skipped-rows';
 
 /** TypeORM's name for each action, in the order in which `save()` tells of them. */
@@ -115,14 +113,14 @@ export class Events {
     const mayChange = (one: ChangeSet): boolean =>
       when === 'before' && hasOnlyExtras(one) && this.hooks.of(one.row.entity).has('beforeUpdate');
     const changes = states.plan.changeSets.filter((one) =>
-      one.changes ? this.watches(one.row.entity) : mayChange(one),
+      one.isWritten ? this.watches(one.row.entity) : mayChange(one),
     );
     if (!changes.length) return false;
     const entities = this.entitiesFor(states);
     const loaded = changes.map(({ row }) => row).filter(({ entity }) => this.hooks.watchesLoads(entity));
     if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => entities.load(loaded));
-    // What was loaded and sent back is no news.
-    const hasNews = (one: ChangeSet): boolean =>
+    // An extra that equals the loaded entity's value does not fire `beforeUpdate`.
+    const hasNewExtra = (one: ChangeSet): boolean =>
       mayChange(one) &&
       [...(one.extras ?? [])].some(
         ([name, value]) => !isSameValue(getPath(entities.databaseEntity(one.row), name.split('.')), value),
@@ -132,7 +130,7 @@ export class Events {
       const name = `${when === 'before' ? 'Before' : 'After'}${event}` as 'BeforeUpdate';
       for (const changeSet of changes) {
         const { entity } = changeSet.row;
-        const isDue = undergoes(changeSet, event) || (event === 'Update' && hasNews(changeSet));
+        const isDue = undergoes(changeSet, event) || (event === 'Update' && hasNewExtra(changeSet));
         if (!isDue || !this.hooks.of(entity).has(`${when}${event}`)) continue;
         const given = argumentsFor(entities, changeSet, event) as [Properties];
         await this.calls.run(`${when}${event}`, entity, () =>

@@ -1,6 +1,6 @@
-import { Session } from '../../database/session';
-import { Entity } from '../../metadata/entity';
-import { Schema } from '../../metadata/schema';
+import type { Session } from '../../database/session';
+import type { Entity } from '../../metadata/entity';
+import type { Schema } from '../../metadata/schema';
 import { interceptStatements, listenersOf } from '../../util/typeorm-internals';
 import { subscribersOf } from './hooks';
 

@@ -1,16 +1,10 @@
 import type { QueryRunner } from 'typeorm';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Relation } from '../../metadata/relation';
+import type { Column, Entity, ForeignKey, Relation } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { getOrAdd, groupBy, NONE } from '../../util/collections';
-import { copyOf, getPath, isRecord, Properties } from '../../util/objects';
+import { copyOf, getPath, isRecord, type Properties } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
-import { Match } from '../load/matches';
-import { Row } from '../load/row';
-import { Edits } from '../plan/revise';
-import { EditTracker } from '../result/edit-tracker';
+import { EditTracker } from '../entities/edit-tracker';
 import {
   embeddedIn,
   fillColumns,
@@ -22,10 +16,11 @@ import {
   storedInstance,
   storedValue,
   valuesAt,
-} from '../result/instances';
+} from '../entities/instances';
+import { sentValue } from '../entities/sent-values';
+import { Edits } from '../plan/revise';
 import { Membership } from '../result/membership';
-import { RowStates } from '../result/row-states';
-import { sentValue } from '../result/sent-values';
+import type { Match, Row, RowStates } from '../types';
 
 interface ToOne {
   readonly relation: Relation;
@@ -50,7 +45,7 @@ function keyObject(
 ): Properties | null | undefined {
   const values = columns.map(valueOf);
   if (values.includes(undefined)) return undefined;
-  return values.includes(null) ? null : keyOnly(target, references, values);
+  return values.includes(null) ? null : keyOnly(target, references, (_, at) => values[at]);
 }
 
 interface HookEntity {

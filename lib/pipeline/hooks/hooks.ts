@@ -1,7 +1,7 @@
 import type { EntitySubscriberInterface } from 'typeorm';
-import { BeforeSyncEvent } from '../../api/changes';
-import { CallOptions, Hook, HOOKS } from '../../api/options';
-import { Entity } from '../../metadata/entity';
+import type { BeforeSyncEvent } from '../../api/changes';
+import { type CallOptions, type Hook, HOOKS } from '../../api/options';
+import type { Entity } from '../../metadata/entity';
 import { getOrAdd } from '../../util/collections';
 import { extendsClass } from '../../util/objects';
 import { listenersOf } from '../../util/typeorm-internals';
@@ -29,7 +29,7 @@ export class Hooks {
     return getOrAdd(this.byEntity, entity, this.find);
   }
 
-  /** After-load hooks run only in a call that allows every hook. */
+  /** After-load hooks run only in a call that does not list its `listeners`. */
   watchesLoads(entity: Entity): boolean {
     if (this.allowed !== HOOKS) return false;
     return (

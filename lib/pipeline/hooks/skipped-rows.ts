@@ -1,7 +1,6 @@
 import { append, NONE } from '../../util/collections';
-import { Row } from '../load/row';
 import { dependenciesOf } from '../order/dependencies';
-import { Plan } from '../plan/plan';
+import type { Plan, Row } from '../types';
 
 /** For each changed row, the rows whose changes make no sense, or would lose data, without its own. */
 function dependentsOf(plan: Plan): Map<Row, Row[]> {

@@ -1,13 +1,11 @@
-import { Fault } from '../../api/messages';
-import { Column } from '../../metadata/column';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Members } from '../../relations/members';
+import type { Fault } from '../../api/messages';
+import type { Cell, Column, Policy, RelationPolicy } from '../../metadata/types';
+import type { Members } from '../../relations/members';
 import { gather } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { Cell } from '../../values/codec';
-import { InputNode, ListInput, listInput } from '../parse/input-node';
-import { ActiveList, Match, MatchedList, RowMatch } from './matches';
-import { Row } from './row';
+import type { Mutable } from '../../util/mutable';
+import { type InputNode, type ListInput, listInput } from '../parse/input-node';
+import { type ActiveList, Match, MatchedList, type RowMatch } from './matches';
+import type { Row } from './row';
 
 /** Gives lists of the input a match for each node, numbered in input order. None has a row yet. */
 export class MatchBuilder {

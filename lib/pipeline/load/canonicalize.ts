@@ -1,8 +1,7 @@
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { groupBy } from '../../util/collections';
+import type { Match, Store } from '../types';
 import { setCell } from './build-matches';
-import { Match } from './matches';
-import { Store } from './store';
 
 export interface SentCell {
   readonly match: Match;

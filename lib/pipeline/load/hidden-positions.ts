@@ -1,11 +1,8 @@
-import { Column } from '../../metadata/column';
 import { columnsOf } from '../../metadata/foreign-key';
-import { Policies } from '../../metadata/policy/policies';
-import { RelationPolicy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import { Mutable } from '../../util/mutable';
-import { ActiveList } from './matches';
-import { Store } from './store';
+import type { Column, Policies, RelationPolicy } from '../../metadata/types';
+import type { Mutable } from '../../util/mutable';
+import type { ActiveList, Store } from '../types';
 
 /** Whether a list shows only some of the rows that point at its parent: those of a scope, a subclass or a morph type. */
 function isView(policies: Policies, { scope, entity, relation, pointingKey }: RelationPolicy): boolean {

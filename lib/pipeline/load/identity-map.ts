@@ -1,10 +1,8 @@
-import { exactId, KeyId, recordId, StoredRecord } from '../../metadata/cells';
-import { Entity } from '../../metadata/entity';
-import { Policy } from '../../metadata/policy/policy';
-import { Table } from '../../metadata/table';
+import { exactId, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
+import type { Entity, Policy, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { Row, StoredRow } from './row';
+import type { Mutable } from '../../util/mutable';
+import { Row, type StoredRow } from './row';
 
 /** Makes sure that a call has one `Row` for each table and primary key. */
 export class IdentityMap {

@@ -1,19 +1,18 @@
 import { faults } from '../../api/messages';
-import { Column } from '../../metadata/column';
 import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
-import { Policies } from '../../metadata/policy/policies';
-import { HeldPolicy, isHeld, Policy } from '../../metadata/policy/policy';
+import { type HeldPolicy, isHeld, type Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
+import type { Column, Policies } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { Cell, sharesCells } from '../../values/codec';
+import type { Mutable } from '../../util/mutable';
+import { type Cell, sharesCells } from '../../values/codec';
+import { valueFault } from '../parse/faults';
 import { InputNode } from '../parse/input-node';
 import { morphTypesOf } from '../parse/parse-relation';
-import { valueFault } from '../parse/value-faults';
 import { isUnchanged } from '../plan/compute-changes';
 import { addFault, listOf, setCell } from './build-matches';
 import { isCell, keyPart } from './key-values';
-import { ActiveList, Match, pathOf, RowMatch } from './matches';
+import { type ActiveList, type Match, pathOf, type RowMatch } from './matches';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
 export function relationsWithKeyColumns(policies: Policies, policy: Policy): HeldPolicy[][] {

@@ -1,11 +1,9 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { columnsOf, ForeignKey, isInAny } from '../../metadata/foreign-key';
-import { NaturalKey } from '../../metadata/policy/policy';
+import { type KeyId, keyId } from '../../metadata/cells';
+import { columnsOf, type ForeignKey, isInAny } from '../../metadata/foreign-key';
 import { scopedCell } from '../../metadata/policy/scope';
+import type { Cell, Column, NaturalKey } from '../../metadata/types';
 import { cellsPointingAt, convert } from '../../relations/keys';
-import { Cell } from '../../values/codec';
-import { Match } from './matches';
+import type { Match } from './matches';
 import { Row } from './row';
 
 /** A match's value for one of its policy's keys. */
@@ -80,6 +78,6 @@ export function keyValueOf(
 }
 
 /** The rows of the to-ones that are part of a match's keys. */
-export function keyPartsOf({ lists, policy }: Match): Match[] {
+export function toOnesInKey({ lists, policy }: Match): Match[] {
   return lists.filter((list) => policy.isKeyPart(list.policy.relation)).flatMap(({ items }) => items);
 }

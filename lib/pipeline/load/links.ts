@@ -1,12 +1,11 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { JunctionEdge } from '../../metadata/relation';
+import { type KeyId, keyId } from '../../metadata/cells';
+import type { JunctionEdge } from '../../metadata/relation';
 import { referenceCells } from '../../relations/keys';
 import { getOrAdd, newMap } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
+import type { Row, Store } from '../types';
 import { isCell } from './key-values';
-import { ActiveList, hasRow, isActive, Match, MatchedList } from './matches';
-import { Row } from './row';
-import { Store } from './store';
+import { type ActiveList, hasRow, isActive, type Match, type MatchedList } from './matches';
 
 /** Finds the junction row between a parent and each row that it lists, or makes a new one. */
 export class LinkFinder {

@@ -1,28 +1,29 @@
-import { Policies } from '../../metadata/policy/policies';
-import { HeldPolicy, Policy } from '../../metadata/policy/policy';
-import { OtherParents } from '../../relations/edge-handler';
+import type { HeldPolicy, Policies, Policy } from '../../metadata/types';
+import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
-import { Members } from '../../relations/members';
+import type { Members } from '../../relations/members';
 import { gather, getOrAdd, groupBy } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { RefusedMoves } from '../plan/moves';
+import type { Mutable } from '../../util/mutable';
 import { readMembers, requestFor } from '../read/read-members';
-import { PipelineRequest } from '../request';
+import type { PipelineRequest, Store } from '../types';
 import { MatchBuilder, setCell } from './build-matches';
-import { canonicalize, SentCell } from './canonicalize';
+import { canonicalize, type SentCell } from './canonicalize';
 import { readHiddenPositions } from './hidden-positions';
 import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
 import { Matcher } from './matcher';
-import { ActiveList, hasRow, Match, MatchedList, RelationList } from './matches';
-import { EarlyMembers, readWithRoots } from './read-with-roots';
+import { type ActiveList, hasRow, type Match, type MatchedList, type RelationList } from './matches';
+import { type EarlyMembers, readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
+import { matchBesideThrough } from './row-finder';
 import { applyKeySetters, applySetters } from './setters';
-import { Store } from './store';
-import { matchBesideThrough } from './through';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
-export async function load(store: Store, request: PipelineRequest, refusedMoves: RefusedMoves): Promise<MatchedList[]> {
+export async function load(
+  store: Store,
+  request: PipelineRequest,
+  refusedMoves: ReadonlySet<string>,
+): Promise<MatchedList[]> {
   const { policies, identify } = request;
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];

@@ -1,14 +1,9 @@
-import { Key, KeyId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
-import { NaturalKey, Policy } from '../../metadata/policy/policy';
+import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
+import type { Cell, Column, Key, KeyId, NaturalKey, Policy } from '../../metadata/types';
 import { addNew, append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
 import { roughCollationKey } from '../../values/text';
-import { idWithin, isCell, keyPart, KeyValue } from './key-values';
-import { Match, MatchedList } from './matches';
-import { Row, StoredRow } from './row';
-import { Store } from './store';
+import type { Match, MatchedList, Row, Store, StoredRow } from '../types';
+import { idWithin, isCell, keyPart, type KeyValue } from './key-values';
 
 /** A shared row is locked only where more than its own columns depend on what is read. */
 function needsLock({ policy, permissions, lists, cells }: Match): boolean {

@@ -1,20 +1,18 @@
-import { Fault, faults } from '../../api/messages';
-import { Column, describeColumns, hasDefault } from '../../metadata/column';
-import { NaturalKey, Policy } from '../../metadata/policy/policy';
+import { type Fault, faults } from '../../api/messages';
+import { type Column, describeColumns, hasDefault } from '../../metadata/column';
 import { isEverything } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
+import type { NaturalKey, Policy, Table } from '../../metadata/types';
 import { groupBy, NONE, sameItems } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { hasZeroId } from '../parse/input-node';
-import { RefusedMoves } from '../plan/moves';
+import { placeOf } from '../plan/moves';
+import type { Row, Store, StoredRow } from '../types';
 import { addFault, setCell } from './build-matches';
-import { keyPart, keyPartsOf, KeyValue, keyValueOf } from './key-values';
+import { keyPart, type KeyValue, keyValueOf, toOnesInKey } from './key-values';
 import { LookUp } from './look-up';
-import { hasRow, Match, RowMatch } from './matches';
-import { NewRows, Unmatched } from './new-rows';
-import { Row, StoredRow } from './row';
+import { hasRow, type Match, type RowMatch } from './matches';
+import { NewRows, type Unmatched } from './new-rows';
 import { RowFinder } from './row-finder';
-import { Store } from './store';
 
 const isByKey = (match: Match): boolean => match.list.form === 'key';
 
@@ -58,7 +56,7 @@ export class Matcher {
   constructor(
     private readonly store: Store,
     sameObjects: ReadonlyMap<Match, object>,
-    private readonly refusedMoves: RefusedMoves,
+    private readonly refusedMoves: ReadonlySet<string>,
   ) {
     this.newRows = new NewRows(store, sameObjects);
   }
@@ -66,7 +64,7 @@ export class Matcher {
   async match(matches: readonly Match[]): Promise<void> {
     const open = matches.filter((match) => !match.unreadable && !match.row && !this.done.has(match));
     for (const [policy, group] of groupBy(open, (match) => match.policy)) {
-      if (policy.hasKeyParts) await this.matchKeyParts(group);
+      if (policy.hasRelationInKey) await this.matchToOnesInKey(group);
       const joinKey = joinKeyOf(policy);
       if (!joinKey) await this.matchGroup(policy, policy.keys, group);
       else {
@@ -89,8 +87,8 @@ export class Matcher {
   }
 
   /** A key that holds a to-one can only be read once that relation's row is known. */
-  private async matchKeyParts(matches: readonly Match[]): Promise<void> {
-    const parts = matches.flatMap(keyPartsOf);
+  private async matchToOnesInKey(matches: readonly Match[]): Promise<void> {
+    const parts = matches.flatMap(toOnesInKey);
     await this.match(parts);
     for (const part of parts) this.done.add(part);
   }
@@ -149,7 +147,7 @@ export class Matcher {
       match.candidates = candidates;
       return refuseMatch(match, faults.ambiguous(entity.name, describeColumns(columns)));
     }
-    if (this.refusedMoves.has(match) && !match.list.members.rows.includes(row)) {
+    if (this.refusedMoves.size && this.refusedMoves.has(placeOf(match)) && !match.list.members.rows.includes(row)) {
       // An auto-increment key can be dropped, as an unknown one is. Any other key would collide.
       match.candidates = [row];
       match.isKeyTaken = !(columns === entity.table.primary && entity.table.increment);

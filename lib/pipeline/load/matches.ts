@@ -1,20 +1,17 @@
-import { Column } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Permissions } from '../../metadata/policy/permissions';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Members, NO_MEMBERS } from '../../relations/members';
+import type { Column, ForeignKey, Permissions, Policy, RelationPolicy } from '../../metadata/types';
+import { type Members, NO_MEMBERS } from '../../relations/members';
 import { NONE } from '../../util/collections';
+import { joinPath, pathStep } from '../parse/faults';
 import {
-  InputNode,
-  ListForm,
-  ListInput,
+  type InputNode,
+  type ListForm,
+  type ListInput,
   nestingKeysOf,
-  NodeOperation,
+  type NodeOperation,
   permissionsOfNode,
-  SetterValue,
+  type SetterValue,
 } from '../parse/input-node';
-import { joinPath, pathStep } from '../parse/paths';
-import { Row, StoredRow } from './row';
+import type { Row, StoredRow } from './row';
 
 /** An input node, with the row that it names and whatever else loading has found out about it. */
 export class Match {
@@ -87,6 +84,10 @@ export class Match {
     return through ? lists.filter(({ policy }) => policy.pointingKey?.id === through.onward.id) : NONE;
   }
 
+  isStored(): this is StoredMatch {
+    return this.row?.stored !== undefined;
+  }
+
   /** What it lists in its relations whose rows point at it by this key. */
   itemsUnder(key: ForeignKey): Match[] {
     return this.activeLists.flatMap(({ policy, items }) => (policy.parentKey?.id === key.id ? items : NONE));
@@ -109,7 +110,6 @@ export type RowMatch = Match & { readonly row: Row };
 export type StoredMatch = Match & { readonly row: StoredRow };
 
 export const hasRow = (match: Match): match is RowMatch => match.row !== undefined;
-export const isStoredMatch = (match: Match): match is StoredMatch => match.row?.stored !== undefined;
 
 /** A list of the input, with its matches and its stored members. */
 export class MatchedList<Owner extends Match | undefined = Match | undefined, Own extends Policy = Policy> {
@@ -126,7 +126,7 @@ export class MatchedList<Owner extends Match | undefined = Match | undefined, Ow
   /** The positions of the parent's other rows, where an ordered list shows only some of them. */
   readonly hiddenPositions: readonly number[] = NONE;
   /** An earlier mention of the parent has the same list. */
-  readonly isRepeat: boolean = false;
+  readonly repeatsEarlier: boolean = false;
   /** For a to-one given by its key columns: the same relation, if that was sent as well. */
   readonly sentRelation: ActiveList | undefined;
   /** It is `null` beside an unchanged key column, as `find()` gives a to-one whose row it cannot see. */

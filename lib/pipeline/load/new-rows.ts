@@ -1,15 +1,10 @@
-import { KeyId, keyId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { NaturalKey } from '../../metadata/policy/policy';
-import { Table } from '../../metadata/table';
+import { type KeyId, keyId } from '../../metadata/cells';
+import type { Cell, Column, NaturalKey, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { Cell } from '../../values/codec';
+import type { Mutable } from '../../util/mutable';
+import type { Match, Row, Store } from '../types';
 import { setCell } from './build-matches';
-import { idWithin, KeyValue } from './key-values';
-import { Match } from './matches';
-import { Row } from './row';
-import { Store } from './store';
+import { idWithin, type KeyValue } from './key-values';
 
 /** A match that found no stored row, with its value for each key. */
 export interface Unmatched {
@@ -122,7 +117,7 @@ export class NewRows {
 function keepFirstKey(match: Match, { firstMatch }: Row, { columns }: NaturalKey, foundRow: boolean): void {
   for (const column of columns) {
     const first = firstMatch?.cells[column.index];
-    const isKept = (column.collated && foundRow) || (column.primary && column.generated);
-    if (isKept && first !== undefined && match.cells[column.index] !== undefined) setCell(match, column, first);
+    const keepsFirst = (column.collated && foundRow) || (column.primary && column.generated);
+    if (keepsFirst && first !== undefined && match.cells[column.index] !== undefined) setCell(match, column, first);
   }
 }

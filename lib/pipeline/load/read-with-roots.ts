@@ -1,13 +1,11 @@
 import { isPlainKey } from '../../metadata/foreign-key';
-import { Policies } from '../../metadata/policy/policies';
+import type { Policies } from '../../metadata/policy/policies';
 import { isEverything } from '../../metadata/policy/scope';
-import { Keyed } from '../../relations/keys';
-import { Members } from '../../relations/members';
+import type { Keyed } from '../../relations/keys';
+import type { Members } from '../../relations/members';
 import { gather, groupBy } from '../../util/collections';
 import { readMembers, requestFor } from '../read/read-members';
-import { Match, MatchedList, RelationList } from './matches';
-import { Row } from './row';
-import { Store } from './store';
+import type { Match, MatchedList, RelationList, Row, Store } from '../types';
 
 /** A list's members, and the row whose members they are. Matching may still pass over that row, if it is soft-removed. */
 export interface EarlyMembers {

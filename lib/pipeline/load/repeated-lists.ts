@@ -1,8 +1,8 @@
 import { addNew, getOrAdd, NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { signatureOf } from '../parse/signature';
-import { ActiveList, rootOf } from './matches';
-import { RowMap } from './row-map';
+import { type ActiveList, rootOf } from './matches';
+import { RowMap } from './row';
 
 /** A row that is named twice, with the same keyless children, must get them once. */
 export class RepeatedLists {
@@ -24,7 +24,7 @@ export class RepeatedLists {
     }
     const seen = getOrAdd(this.signatures, first, () => new Set([signatureOf(first.input)]));
     const signature = signatureOf(list.input);
-    list.isRepeat = signature !== undefined && !addNew(seen, signature);
-    return list.isRepeat;
+    list.repeatsEarlier = signature !== undefined && !addNew(seen, signature);
+    return list.repeatsEarlier;
   }
 }

@@ -1,10 +1,7 @@
 import { exactId, keyId, recordId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Table } from '../../metadata/table';
-import { Cell } from '../../values/codec';
+import type { Cell, Column, Table } from '../../metadata/types';
+import type { Match, StoredRow } from '../types';
 import { keyValueOf } from './key-values';
-import { Match } from './matches';
-import { StoredRow } from './row';
 
 // A `Row` lasts for one run of the pipeline. Feeds and units of work, which run it many times, know rows by these texts.
 

@@ -1,10 +1,6 @@
-import { KeyId, readCell, readCells, recordId, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { Policy } from '../../metadata/policy/policy';
-import { Table } from '../../metadata/table';
-import { Cell } from '../../values/codec';
-import { Match } from './matches';
+import { type KeyId, readCell, readCells, recordId, type StoredRecord } from '../../metadata/cells';
+import type { Cell, Column, Entity, Policy, Table } from '../../metadata/types';
+import type { Match } from './matches';
 
 /** One row, however often and wherever a call names it. What the call does to it is in its `ChangeSet`. */
 export class Row {
@@ -51,3 +47,28 @@ export class Row {
 }
 
 export type StoredRow = Row & { readonly stored: StoredRecord };
+
+const PAGE_SIZE = 256;
+
+/** A map for the rows of one call. Their numbers are dense, so pages of an array serve, at a fraction of a `Map`'s cost. */
+export class RowMap<Value> {
+  constructor(private readonly pages: ((Value | undefined)[] | undefined)[] = []) {}
+
+  get({ serial }: Row): Value | undefined {
+    return this.pages[Math.floor(serial / PAGE_SIZE)]?.[serial % PAGE_SIZE];
+  }
+
+  has(row: Row): boolean {
+    return this.get(row) !== undefined;
+  }
+
+  set({ serial }: Row, value: Value | undefined): void {
+    const at = Math.floor(serial / PAGE_SIZE);
+    this.pages[at] ??= new Array<undefined>(PAGE_SIZE).fill(undefined);
+    this.pages[at][serial % PAGE_SIZE] = value;
+  }
+
+  copy(): RowMap<Value> {
+    return new RowMap(this.pages.map((page) => page?.slice()));
+  }
+}

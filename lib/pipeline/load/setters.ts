@@ -1,18 +1,17 @@
 import { faults } from '../../api/messages';
 import { parseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
 import { propertyAt } from '../../metadata/shape';
+import type { Column, Entity } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { copyOf, getPath, Properties } from '../../util/objects';
-import { SetterValue } from '../parse/input-node';
-import { valueFault } from '../parse/value-faults';
-import { EditTracker } from '../result/edit-tracker';
-import { embeddedIn, setColumn, setProperty, storedInstance } from '../result/instances';
-import { isSameValue, sentValue } from '../result/sent-values';
+import type { Mutable } from '../../util/mutable';
+import { copyOf, getPath, type Properties } from '../../util/objects';
+import { EditTracker } from '../entities/edit-tracker';
+import { embeddedIn, setColumn, setProperty, storedInstance } from '../entities/instances';
+import { isSameValue, sentValue } from '../entities/sent-values';
+import { valueFault } from '../parse/faults';
+import type { SetterValue } from '../parse/input-node';
 import { addFault, setCell } from './build-matches';
-import { Match, pathOf, RowMatch } from './matches';
+import { Match, pathOf, type RowMatch } from './matches';
 
 // A setter may read the row's other columns, as `set active(on)` does with a bit mask, so it runs once the row is loaded.
 // The columns that it writes then count as sent, and so are guarded, validated and compared like any other.
@@ -27,8 +26,8 @@ function readProperty(instance: Properties, path: readonly string[]): unknown {
 }
 
 function takeColumn(match: Mutable<Match>, column: Column, value: unknown, setter: SetterValue): void {
-  const isKept = column.role !== undefined && !(column.role === 'deleteDate' && match.policy.fields?.has(column));
-  if (isKept) return;
+  const isIgnored = column.role !== undefined && !(column.role === 'deleteDate' && match.policy.fields?.has(column));
+  if (isIgnored) return;
   try {
     setCell(match, column, parseCell(column, value));
   } catch (thrown) {

@@ -1,18 +1,14 @@
-import { Session } from '../../database/session';
-import { Linked, Selection } from '../../database/statement';
-import { Key, KeyId, keyId, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
-import { Policy } from '../../metadata/policy/policy';
+import type { Session } from '../../database/session';
+import type { Linked, Selection } from '../../database/statement';
+import { type Key, type KeyId, keyId, type StoredRecord } from '../../metadata/cells';
+import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
 import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
-import { cellsPointedAt, cellsPointingAt, Keyed } from '../../relations/keys';
+import type { Cell, Column, Entity, Policy, Table } from '../../metadata/types';
+import { cellsPointedAt, cellsPointingAt, type Keyed } from '../../relations/keys';
 import { getOrAdd, groupBy } from '../../util/collections';
-import { Cell } from '../../values/codec';
 import { StatementLog } from '../statement-log';
 import { IdentityMap } from './identity-map';
-import { Row, StoredRow } from './row';
+import type { Row, StoredRow } from './row';
 
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;

@@ -1,11 +1,9 @@
-import { defaultCell, KeyId, keyId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { UniqueIndex } from '../../metadata/unique-index';
+import { defaultCell, type KeyId, keyId } from '../../metadata/cells';
+import type { Cell, Column, ForeignKey } from '../../metadata/types';
+import type { UniqueIndex } from '../../metadata/unique-index';
 import { append, groupBy, NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { ChangeSet, isRef } from '../plan/change-set';
-import { Plan } from '../plan/plan';
+import { type ChangeSet, isRef } from '../plan/change-set';
+import type { Plan } from '../plan/plan';
 
 /** `later` cannot be written before `first`. */
 export type Dependency = { readonly first: ChangeSet; readonly later: ChangeSet } & Reason;
@@ -46,7 +44,7 @@ function byReference(plan: Plan, later: ChangeSet, found: Dependency[]): void {
     const value = later.values[column.index];
     if (!isRef(value)) continue;
     const first = plan.changeSetOf(value.row);
-    if (!first?.changes || !writesAny(first, [value.column])) continue;
+    if (!first?.isWritten || !writesAny(first, [value.column])) continue;
     if (first !== later || plan.cell(later.row, column) === undefined) {
       found.push({ kind: 'target', first, later, columns: [column] });
     }
@@ -89,7 +87,7 @@ function cellAfter(plan: Plan, { row, action, values }: ChangeSet, column: Colum
   return isDeleteDate ? null : defaultCell(column);
 }
 
-/** A row's entry in a unique index. Collated text is compared loosely, which at worst orders too much. */
+/** A row's entry in a unique index. Collated text is compared without letter case and trailing spaces. */
 function entryIn({ columns, terms }: UniqueIndex, cellOf: (column: Column) => Cell | undefined): KeyId | undefined {
   for (const { column, holds } of terms) {
     const cell = cellOf(column);
@@ -131,7 +129,7 @@ export function dependenciesOf(plan: Plan, changes: readonly ChangeSet[]): Depen
   changes.forEach((changeSet) => byReference(plan, changeSet, found));
   for (const cascade of plan.cascades.dependencies) {
     const [first, later] = [plan.changeSetOf(cascade.first), plan.changeSetOf(cascade.later)];
-    if (first?.changes && later) found.push({ kind: 'holder', first, later, key: cascade.key });
+    if (first?.isWritten && later) found.push({ kind: 'holder', first, later, key: cascade.key });
   }
   const byTable = groupBy(changes, ({ row }) => row.table);
   for (const [table, own] of byTable) {

@@ -1,10 +1,17 @@
 import { NONE } from '../../util/collections';
-import { ChangeSet } from '../plan/change-set';
-import { Plan } from '../plan/plan';
-import { dependenciesOf, Dependency } from './dependencies';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
+import type { ChangeSet, Plan } from '../types';
+import { dependenciesOf, type Dependency } from './dependencies';
 import { Scheduler } from './scheduler';
-import { Step, Task } from './steps';
+import {
+  byInputOrder,
+  byPriority,
+  groupIn,
+  nextGroup,
+  type Step,
+  stepKindOf,
+  type Task,
+  type TaskGroup,
+} from './steps';
 
 interface WholeGroup extends TaskGroup {
   readonly tasks: Task[];

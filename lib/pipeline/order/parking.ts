@@ -1,8 +1,7 @@
-import { Column } from '../../metadata/column';
-import { UniqueIndex } from '../../metadata/unique-index';
+import type { Column } from '../../metadata/column';
+import type { UniqueIndex } from '../../metadata/unique-index';
 import { hasSpareValues } from '../../values/codec';
-import { Row } from '../load/row';
-import { ChangeSet } from '../plan/change-set';
+import type { ChangeSet, Row } from '../types';
 
 const hasSpare = ({ codec, metadata }: Column): boolean => hasSpareValues(codec) && !metadata.referencedColumn;
 

@@ -1,17 +1,23 @@
 import { faults } from '../../api/messages';
-import { Column } from '../../metadata/column';
 import { clearableColumns } from '../../metadata/foreign-key';
-import { Table } from '../../metadata/table';
+import type { Column, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/mutable';
 import { issueAt, Refusal } from '../issues';
-import { MatchedList } from '../load/matches';
-import { ChangeSet } from '../plan/change-set';
-import { Plan } from '../plan/plan';
-import { Dependency } from './dependencies';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf, TaskGroup } from './groups';
+import type { ChangeSet, MatchedList, Plan } from '../types';
+import type { Dependency } from './dependencies';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import { Step, StepKind, Task } from './steps';
+import {
+  byInputOrder,
+  byPriority,
+  groupIn,
+  nextGroup,
+  type Step,
+  type StepKind,
+  stepKindOf,
+  type Task,
+  type TaskGroup,
+} from './steps';
 
 interface PendingTask extends Mutable<Task> {
   readonly group: TaskQueue;

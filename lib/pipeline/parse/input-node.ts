@@ -1,15 +1,18 @@
-import { Fault } from '../../api/messages';
-import { CallOptions, Operation } from '../../api/options';
-import { cellOf, isExact, Key } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Permissions } from '../../metadata/policy/permissions';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Shape } from '../../metadata/shape';
+import type { Fault } from '../../api/messages';
+import type { CallOptions, Operation } from '../../api/options';
+import { cellOf, isExact, type Key } from '../../metadata/cells';
+import type {
+  Cell,
+  Column,
+  Entity,
+  ForeignKey,
+  Permissions,
+  Policy,
+  RelationPolicy,
+  Shape,
+} from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord } from '../../util/objects';
-import { Cell } from '../../values/codec';
 
 /** `release` is never in a payload: it stands for a stored member that its list left out. */
 export type NodeOperation = Operation | 'release';

@@ -1,6 +1,6 @@
-import { CallOptions } from '../../api/options';
-import { Shape } from '../../metadata/shape';
-import { copyWithClasses, hidesState, isInstance, isRecord, Properties } from '../../util/objects';
+import type { CallOptions } from '../../api/options';
+import type { Shape } from '../../metadata/shape';
+import { copyWithClasses, hidesState, isInstance, isRecord, type Properties } from '../../util/objects';
 import { checkDepth } from '../../values/json';
 import { asOptions, rulesOf } from '../check/rules';
 import { declaredClass } from './transforms';

@@ -1,35 +1,32 @@
 import { types } from 'node:util';
 import { SyncConfigError } from '../../api/errors';
-import { Fault, faults } from '../../api/messages';
+import { type Fault, faults } from '../../api/messages';
 import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
-import { Column, describeColumns } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { type Column, describeColumns } from '../../metadata/column';
 import { scopedCell } from '../../metadata/policy/scope';
-import { Relation } from '../../metadata/relation';
-import { propertiesWithin, Property, Shape } from '../../metadata/shape';
+import { propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
-import { Mutable } from '../../util/mutable';
-import { copyOf, extendsClass, getPath, isPlain, isRecord, Properties } from '../../util/objects';
+import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
+import type { Mutable } from '../../util/mutable';
+import { copyOf, extendsClass, getPath, isPlain, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
-import { Cell, DepthFault, ValueFault } from '../../values/codec';
+import { type Cell, DepthFault, ValueFault } from '../../values/codec';
+import { errorAt, joinPath, pathStep, valueFault } from './faults';
 import {
   hasZeroId,
   InputNode,
-  ListInput,
+  type ListInput,
   listInput,
   nestingKeysOf,
   permissionsOfNode,
-  RelationInput,
+  type RelationInput,
 } from './input-node';
 import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
-import { Parser, RowCount } from './parser';
-import { errorAt, joinPath, pathStep } from './paths';
-import { ObjectVisit } from './same-objects';
-import { Transforms, transformsOf } from './transforms';
-import { valueFault } from './value-faults';
+import type { Parser, RowCount } from './parser';
+import type { ObjectVisit } from './same-objects';
+import { type Transforms, transformsOf } from './transforms';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
 function valuesOf(shape: Shape, instance: Properties, isEntity: boolean): Properties {
@@ -84,7 +81,7 @@ export class NodeParser {
     // An object with a key is one row wherever it stands, so it need be noted only if it leads further.
     const { primary } = entity.table;
     const hasKey = primary.length === 1 && this.cells[primary[0].index] !== undefined && !hasZeroId(policy, this.cells);
-    if (!hasKey && (relation || entity.relations.length)) this.isRepeat();
+    if (!hasKey && (relation || entity.relations.length)) this.visitObject();
   }
 
   path(key = ''): string {
@@ -126,7 +123,8 @@ export class NodeParser {
     this.node.unreadable ||= column?.primary ?? false;
   }
 
-  private isRepeat(): boolean {
+  /** Notes the node's object, once. Returns whether its relations have been parsed elsewhere. */
+  private visitObject(): boolean {
     this.visit ??= this.parser.sameObjects.visit(this);
     if (this.visit === 'endless') throw errorAt(this.path(), faults.tooDeep(this.parser.maxDepth));
     return this.visit === 'again';
@@ -301,7 +299,7 @@ export class NodeParser {
     const { node, parser } = this;
     const isLazy = relation.metadata?.isLazy;
     const namesRow = relation.heldKey?.columns.some((column) => this.namesRow(column));
-    if ((this.isRepeat() || this.keysOnly) && !namesRow) return;
+    if ((this.visitObject() || this.keysOnly) && !namesRow) return;
     if (isLazy && types.isPromise(value)) {
       return parser.whenSettled(value, (settled) => this.relation(relation, settled, at, isExcluded));
     }

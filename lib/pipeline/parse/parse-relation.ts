@@ -1,13 +1,13 @@
 import { types } from 'node:util';
 import { faults } from '../../api/messages';
-import { Operation, OPERATIONS } from '../../api/options';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Mutable } from '../../util/mutable';
-import { extendsClass, isPlain, isRecord, Properties } from '../../util/objects';
+import { type Operation, OPERATIONS } from '../../api/options';
+import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { Mutable } from '../../util/mutable';
+import { extendsClass, isPlain, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { InputNode, RelationInput } from './input-node';
-import { NodeParser } from './parse-node';
-import { joinPath } from './paths';
+import { joinPath } from './faults';
+import { InputNode, type RelationInput } from './input-node';
+import type { NodeParser } from './parse-node';
 
 type OpenList = Mutable<RelationInput> & { items: InputNode[] };
 

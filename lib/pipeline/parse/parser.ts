@@ -1,12 +1,11 @@
 import { faults } from '../../api/messages';
-import { CallOptions } from '../../api/options';
-import { Policies } from '../../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import type { CallOptions } from '../../api/options';
+import type { Policies, Policy, RelationPolicy } from '../../metadata/types';
 import { untilAborted } from '../../util/until-aborted';
-import { InputNode, ListInput, listInput, NodeOperation } from './input-node';
+import { errorAt } from './faults';
+import { InputNode, type ListInput, listInput, type NodeOperation } from './input-node';
 import { NodeParser } from './parse-node';
 import { parseRelation } from './parse-relation';
-import { errorAt } from './paths';
 import { SameObjects } from './same-objects';
 import { checkTransformsReadable } from './transforms';
 

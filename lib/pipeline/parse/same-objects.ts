@@ -1,7 +1,7 @@
-import { Policy } from '../../metadata/policy/policy';
-import { Mutable } from '../../util/mutable';
-import { InputNode } from './input-node';
-import { NodeParser } from './parse-node';
+import type { Policy } from '../../metadata/policy/policy';
+import type { Mutable } from '../../util/mutable';
+import type { InputNode } from './input-node';
+import type { NodeParser } from './parse-node';
 
 /** `first` is parsed whole, `again` without its relations, and `endless` owns itself. */
 export type ObjectVisit = 'first' | 'again' | 'endless';

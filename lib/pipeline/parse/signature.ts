@@ -1,7 +1,7 @@
-import { inspect } from 'node:util';
 import { comparable } from '../../metadata/cells';
-import { Cell } from '../../values/codec';
-import { InputNode, isEntityNode, RelationInput } from './input-node';
+import { printed } from '../../util/objects';
+import type { Cell } from '../../values/codec';
+import { type InputNode, isEntityNode, type RelationInput } from './input-node';
 
 const byName = (a: RelationInput, b: RelationInput): number =>
   a.policy.relation.name.localeCompare(b.policy.relation.name);
@@ -11,7 +11,7 @@ function otherValuesOf(node: InputNode): string {
   const { extras, setters } = node;
   if (!extras && !setters.length) return '';
   const values = [isEntityNode(node) ? undefined : extras, new Map(setters.map(({ key, value }) => [key, value]))];
-  return inspect(values, { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true });
+  return printed(values);
 }
 
 /**

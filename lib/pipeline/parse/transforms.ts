@@ -2,11 +2,10 @@
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
 import { SyncConfigError } from '../../api/errors';
-import { Column } from '../../metadata/column';
-import { Property, Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
+import type { Column, Property, Shape } from '../../metadata/types';
 import { getOrAdd } from '../../util/collections';
-import { Class, isPlain, isRecord, lineage, Properties } from '../../util/objects';
+import { type Class, isPlain, isRecord, lineage, type Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
 import { coerceTo, dateWithMonthName } from '../../values/coerce';
 import { checkDepth } from '../../values/json';
@@ -34,7 +33,7 @@ export function checkTransformsReadable(): void {
 
 const PLAIN_TO_CLASS = 0;
 
-type Step = (value: unknown, source: Properties, maxDepth: number) => unknown;
+type TransformStep = (value: unknown, source: Properties, maxDepth: number) => unknown;
 
 /**
  * What class-transformer's decorators say about one class. They are applied property by property, because
@@ -43,7 +42,7 @@ type Step = (value: unknown, source: Properties, maxDepth: number) => unknown;
 export interface Transforms {
   /** Properties by the name under which they are exposed. */
   readonly renamed: ReadonlyMap<string, string>;
-  readonly steps: ReadonlyMap<string, readonly Step[]>;
+  readonly steps: ReadonlyMap<string, readonly TransformStep[]>;
   readonly excluded: ReadonlySet<string>;
 }
 
@@ -60,9 +59,9 @@ export function declaredClass(target: unknown, name: string, object: Properties,
   return chosen?.value ?? (declared?.typeFunction?.({ newObject: {}, object, property: name }) as Class | undefined);
 }
 
-function typeStep(metadata: MetadataStorage, target: Class, name: string, column: Column): Step[] {
+function typeStep(metadata: MetadataStorage, target: Class, name: string, column: Column): TransformStep[] {
   const declared: Partial<ClassTransformer.TypeMetadata> = metadata.findTypeMetadata(target, name) ?? {};
-  const convert: Step = (item, object, maxDepth) => {
+  const convert: TransformStep = (item, object, maxDepth) => {
     checkDepth(item, maxDepth);
     if (Array.isArray(item)) return item.map((inner) => convert(inner, object, maxDepth));
     const type = declaredClass(target, name, object, item) as ClassTransformer.ClassConstructor<object>;
@@ -88,7 +87,7 @@ function argumentFor(property: Property | undefined, value: unknown): unknown {
 
 function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
   const renamed = new Map<string, string>();
-  const steps = new Map<string, Step[]>();
+  const steps = new Map<string, TransformStep[]>();
   const excluded = new Set<string>();
   for (const target of shape.classes.flatMap((at) => lineage(at).slice(0, 1))) {
     const exposed = metadata.getExposedMetadatas(target).filter(({ options }) => !isOneWayOut(options));
@@ -103,7 +102,7 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
       const exposure = exposed.includes(nearest) ? nearest : exposed.find(({ propertyName }) => propertyName === name);
       // With no group asked for, class-transformer leaves out what is exposed only to groups.
       if (exposure ? exposure.options?.groups?.length : excludesAll) excluded.add(name);
-      const own: Step[] = property?.kind === 'column' ? typeStep(metadata, target, name, property.column) : [];
+      const own: TransformStep[] = property?.kind === 'column' ? typeStep(metadata, target, name, property.column) : [];
       for (const { transformFn, options } of metadata.findTransformMetadatas(target, name, PLAIN_TO_CLASS)) {
         if (options?.groups?.length) continue;
         const context = { key: name, type: PLAIN_TO_CLASS, options: {} };

@@ -1,10 +1,6 @@
-import { Column } from '../../metadata/column';
-import { ForeignKey } from '../../metadata/foreign-key';
+import type { Cell, Column, ForeignKey } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Match, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
-import { InputNode } from '../parse/input-node';
+import type { InputNode, Match, Row, RowMatch } from '../types';
 
 export type Action = 'none' | 'insert' | 'update' | 'remove' | 'softRemove' | 'restore';
 
@@ -28,7 +24,7 @@ export class RowDraft {
   readonly others: readonly Match[] = NONE;
   /** Properties that are no columns, merged from all its mentions. */
   readonly extras: InputNode['extras'];
-  /** A batch hook took its change out. If that was to its columns, what changes below it still touches it. */
+  /** Set by a batch hook's `skip()`. With `columns`, a child's change still moves its version. With `all`, it does not. */
   readonly skipped: 'columns' | 'all' | undefined;
 
   constructor(
@@ -67,7 +63,7 @@ export class ChangeSet implements RowDraft {
     this.skipped = draft.skipped;
   }
 
-  get changes(): boolean {
+  get isWritten(): boolean {
     return this.action !== 'none';
   }
 
@@ -91,14 +87,14 @@ export class ChangeSet implements RowDraft {
 }
 
 /** The part of a change set that every row has, also one that the call only reads. */
-export type RowChange = Pick<ChangeSet, 'action' | 'values' | 'changed' | 'skipped' | 'changes' | 'removed'>;
+export type RowChange = Pick<ChangeSet, 'action' | 'values' | 'changed' | 'skipped' | 'isWritten' | 'removed'>;
 
 export const NO_CHANGE: RowChange = {
   action: 'none',
   values: NONE,
   changed: NONE,
   skipped: undefined,
-  changes: false,
+  isWritten: false,
   removed: false,
 };
 

@@ -1,20 +1,18 @@
-import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../../api/messages';
 import { defaultCell, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
 import { scopedCell } from '../../metadata/policy/scope';
 import { asDeclared } from '../../metadata/transformed';
+import type { Cell, Column } from '../../metadata/types';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
-import { getPath, sameData } from '../../util/objects';
-import { Cell } from '../../values/codec';
-import { ActiveList, hasRow, isActive, Match, RowMatch } from '../load/matches';
+import type { Mutable } from '../../util/mutable';
+import { getPath, printed, sameData } from '../../util/objects';
+import { type ActiveList, hasRow, isActive, type Match, type RowMatch } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
-import { RowDraft } from './change-set';
+import type { RowDraft } from './change-set';
 import { isUnchanged } from './compute-changes';
-import { Planner } from './planner';
+import type { Planner } from './planner';
 
 /** For a node that cannot be planned: what is wrong at or below it is still worth telling. */
 export function reportAllFaults(planner: Planner, top: Match): void {
@@ -87,7 +85,7 @@ function checkNestingKey(planner: Planner, match: RowMatch, column: Column, cell
   const expected = parent.stored || !reference ? cellsPointingAt(key, parent)[at] : planner.cell(parent, reference);
   if (sameCell(column, cell, expected) || String(cell) === String(expected)) return;
   const isStale = row.stored && !column.primary && (pointsAt(row, key, parent) || isUnchanged(row, column, cell));
-  // A parent whose unknown key was dropped is a copy, and so are its children.
+  // The parent's id matched no row, so it gets a new one. Its children may still carry the old id.
   const isCopy = !parent.stored && reference && String(list.owner.node.cells[reference.index]) === String(cell);
   if (!isStale && !isCopy) planner.report(match, faults.keyOfOtherParent(), column.property);
 }
@@ -111,20 +109,19 @@ export function checkVersion(planner: Planner, match: RowMatch): void {
   const cell = version && cells[version.index];
   if (!version || !row.stored || cell === undefined || cell === null || isUnchanged(row, version, cell)) return;
   // A row that a feed repeats carries the version from before its first mention was written.
-  const isRepeat =
+  const isFromBefore =
     !list.owner && cell === Number(row.storedCell(version)) - 1 && planner.request.feed?.hasUpdated(match);
-  if (!isRepeat) planner.report(match, faults.stale(row.entity.name));
+  if (!isFromBefore) planner.report(match, faults.stale(row.entity.name));
 }
 
 function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch): void {
   const { row, extras, node } = match;
   // Two loaded entities can differ in what `@AfterLoad` gave them.
-  const mayDiffer = planner.overrides(draft, match) || (row.stored && isEntityNode(node));
-  for (const [name, value] of mayDiffer ? NONE : (extras ?? NONE)) {
+  const mayDiffer = row.stored && isEntityNode(node);
+  for (const [name, value] of extras ?? NONE) {
     const earlier = draft.extras?.get(name);
-    if (earlier !== undefined && !isDeepStrictEqual(earlier, value)) {
-      planner.report(match, faults.disagreement(row.entity.name), name);
-    }
+    if (planner.overrides(row, name, match) || mayDiffer || earlier === undefined) continue;
+    if (printed(earlier) !== printed(value)) planner.report(match, faults.disagreement(row.entity.name), name);
   }
   draft.extras = new Map([...(draft.extras ?? []), ...(extras ?? [])]);
 }

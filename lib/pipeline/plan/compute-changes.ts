@@ -1,15 +1,12 @@
 import { sameCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Cell, Column } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Issue } from '../issues';
-import { Match, MatchedList } from '../load/matches';
-import { Row } from '../load/row';
-import { ChangeSet, RowDraft, Value } from './change-set';
-import { Plan, PlannedRelations } from './plan';
-import { AssignedValues, RowValues } from './row-values';
+import type { Issue, Match, MatchedList, Row } from '../types';
+import { ChangeSet, RowDraft, type Value } from './change-set';
+import { Plan, type PlannedRelations } from './plan';
+import { AssignedValues, type RowValues } from './row-values';
 
-/** The one test of "unchanged": `sameCell` between a value and what the row stores. A value not known yet differs. */
+/** Whether a cell is what the row stores, which is the test of "unchanged" for every column. A value not known yet differs. */
 export function isUnchanged(row: Row, column: Column, cell: Cell | undefined): boolean {
   return cell !== undefined && sameCell(column, cell, row.storedCell(column));
 }
@@ -44,7 +41,7 @@ export function changedLists(plan: Plan): Set<MatchedList> {
   const { moved, postponed, links } = plan.relations;
   for (const { match, row } of moved) if (!plan.of(row).skipped) mark(match);
   for (const { match } of postponed) mark(match);
-  for (const { match, row } of links) if (plan.of(row).changes) mark(match);
+  for (const { match, row } of links) if (plan.of(row).isWritten) mark(match);
   return lists;
 }
 
@@ -64,7 +61,7 @@ function touchParents(plan: Plan): Plan {
   for (const list of lists) if (changed?.has(list)) touch(list.owner.row, list.owner);
   for (const { parent, row } of plan.relations.formerParents) {
     const moved = plan.changeSetOf(row);
-    if (moved?.changes) touch(parent, moved.origin);
+    if (moved?.isWritten) touch(parent, moved.origin);
   }
   if (!touched.size) return plan;
   const added = [...touched]

@@ -1,5 +1,4 @@
-import { Match } from '../load/matches';
-import { Feed } from '../request';
+import type { Feed, Match } from '../types';
 
 /** What a list does about one of its items. */
 export type Decision =

@@ -1,24 +1,22 @@
 import { faults } from '../../api/messages';
 import { handlerOf } from '../../relations/handler-of';
-import { Members } from '../../relations/members';
+import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import {
-  ActiveList,
+  type ActiveList,
   hasRow,
   isActive,
-  isStoredMatch,
-  Match,
-  MatchedList,
-  RowMatch,
-  StoredMatch,
+  type Match,
+  type MatchedList,
+  type RowMatch,
+  type StoredMatch,
 } from '../load/matches';
-import { Row } from '../load/row';
-import { RowMap } from '../load/row-map';
+import { type Row, RowMap } from '../load/row';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
 import { decide, sendsDeleteDate } from './decide';
-import { notFound, Planner } from './planner';
+import { hasFills, notFound, type Planner } from './planner';
 import { Positions } from './positions';
-import { leftOut, Removals } from './removals';
+import { leftOut, type Removals } from './removals';
 import { overruleEarlierFills } from './supersede';
 
 /** A list as it is planned, which is as it was sent unless a later fill has overruled part of it. */
@@ -52,7 +50,7 @@ export class ListPlanner {
     private readonly roots: readonly MatchedList[],
   ) {
     this.positions = new Positions(planner);
-    this.overruled = roots.length > 1 && !planner.request.feed ? overruleEarlierFills(roots) : new Map();
+    this.overruled = hasFills(planner.request) ? overruleEarlierFills(roots) : new Map();
   }
 
   run(): void {
@@ -71,14 +69,14 @@ export class ListPlanner {
     const listed: RowMatch[] = [];
     const dropped: RowMatch[] = [];
     let { replaces } = view;
-    const items = feed && !list.owner ? view.items.filter((root) => !feed.isRepeat(root)) : view.items;
+    const items = feed && !list.owner ? view.items.filter((root) => !feed.isRepeatedRoot(root)) : view.items;
     for (const match of items) {
-      const wasMember = isStoredMatch(match) && isMember(match.row);
+      const wasMember = match.isStored() && isMember(match.row);
       const decision = decide(match, wasMember, feed);
       if (decision === 'missing' && policy.options.onMissing === 'ignore') {
         replaces &&= !(policy.owned && policy.relation?.many === false);
         // A stored root that was named, but cannot be used, was not left out.
-        if (isStoredMatch(match) && !policy.relation) planner.noteListed(match);
+        if (match.isStored() && !policy.relation) planner.noteListed(match);
       } else if (decision === 'missing' || decision === 'unreadable' || decision === 'exists') {
         this.refuse(match, decision);
         replaces = false;
@@ -86,7 +84,7 @@ export class ListPlanner {
         this.keep(match, wasMember);
         if (keptIn.get(match.row) !== list) listed.push(match);
         keptIn.set(match.row, list);
-      } else if (decision !== 'nothing' && decision !== 'keep' && isStoredMatch(match)) {
+      } else if (decision !== 'nothing' && decision !== 'keep' && match.isStored()) {
         if (decision === 'remove') checkVersion(planner, match);
         this.removals.release(match, decision);
         dropped.push(match);
@@ -95,7 +93,7 @@ export class ListPlanner {
     for (const match of dropped) if (keptIn.get(match.row) === list) planner.disagree(match.row, undefined, match);
     planner.noteList(list, listed);
 
-    const gone = new Set(dropped.filter(isStoredMatch).map(({ row }): Row => row));
+    const gone = new Set(dropped.filter((match) => match.isStored()).map(({ row }): Row => row));
     if (policy.position && list.form !== 'pending' && isActive(list)) {
       this.positions.number(list, policy.position, view, gone, isMember);
     }
@@ -122,7 +120,7 @@ export class ListPlanner {
     planner.noteListed(match);
     if (match.creates) planner.include(row, match).action = 'insert';
     if (match.writes) assignColumns(planner, match);
-    if (row.table.deleteDate && isStoredMatch(match)) this.planDeleteDate(match);
+    if (row.table.deleteDate && match.isStored()) this.planDeleteDate(match);
     if (isActive(list)) handlerOf(list.policy).link(planner, list, match, wasMember);
     this.enqueueRelations(match);
     if (!pivot || !hasRow(pivot)) return;
@@ -147,7 +145,7 @@ export class ListPlanner {
     for (const list of activeLists) {
       const view = this.overruled.get(list);
       const isSuperseded = view && list.replaces && !view.replaces && !view.items.length;
-      const isRepeat = list.isRepeat || planner.request.feed?.isRepeatedList(list);
+      const isRepeat = list.repeatsEarlier || planner.request.feed?.isRepeatedList(list);
       // Where a to-one was also given by its key columns, their list speaks for both.
       if (isRepeat || isSuperseded || activeLists.some(({ sentRelation }) => sentRelation === list)) continue;
       if (!row.entity.has(list.policy.relation)) {

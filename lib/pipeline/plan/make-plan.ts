@@ -1,12 +1,10 @@
 import { handlerOf } from '../../relations/handler-of';
-import { MemberRequest, Members } from '../../relations/members';
-import { Match, MatchedList } from '../load/matches';
-import { PipelineRequest } from '../request';
+import type { MemberRequest, Members } from '../../relations/members';
+import type { Match, MatchedList, PipelineRequest, Plan } from '../types';
 import { computeChanges } from './compute-changes';
 import { ListPlanner } from './lists';
 import { decideMoves } from './moves';
 import { completeNewRows } from './new-rows';
-import { Plan } from './plan';
 import { Planner } from './planner';
 import { Removals } from './removals';
 

@@ -1,25 +1,11 @@
 import { clearKey } from '../../relations/keys';
-import { Match, RowMatch } from '../load/matches';
-import { Planner } from './planner';
+import type { Match, Planner, RowMatch } from '../types';
 
 /**
- * The matches that asked for another parent's row and were refused. They are known by their place in the input, so
- * that the next load, whose matches are new objects, can take their rows as absent.
+ * Where a match stands in the input, by which the next load knows that its move was refused. A match that is made from
+ * key columns shares its parent's `order`, so the label tells the two apart.
  */
-export class RefusedMoves {
-  constructor(private readonly places: ReadonlySet<string> = new Set()) {}
-
-  has(match: Match): boolean {
-    return this.places.size > 0 && this.places.has(placeOf(match));
-  }
-
-  with(matches: readonly Match[]): RefusedMoves {
-    return new RefusedMoves(new Set([...this.places, ...matches.map(placeOf)]));
-  }
-}
-
-/** A to-one that was given by its key columns has its parent's number. */
-const placeOf = ({ order, list }: Match): string => `${order} ${list.label}`;
+export const placeOf = ({ order, list }: Match): string => `${order} ${list.label}`;
 
 /**
  * A move is a claim, by the list that names a row, meeting a release, by the list that had it. The claiming list has
@@ -28,8 +14,8 @@ const placeOf = ({ order, list }: Match): string => `${order} ${list.label}`;
  */
 export function decideMoves(planner: Planner): Match[] {
   const refused: Match[] = [];
-  for (const { match, keyId, hasParent } of planner.claims) {
-    if (hasParent && planner.isReleased(keyId, match.row)) continue;
+  for (const { match, foreignKeyId, hasParent } of planner.claims) {
+    if (hasParent && planner.isReleased(foreignKeyId, match.row)) continue;
     const mayTake = hasParent ? match.policy.options.transfer : match.permissions.adopts;
     if (mayTake) takeFromOtherParents(planner, match);
     else refused.push(match);

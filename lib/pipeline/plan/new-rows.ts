@@ -1,12 +1,11 @@
 import { v4, v7 } from 'uuid';
 import { parseCell, tryParseCell } from '../../metadata/cells';
-import { Column, hasDefault } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
+import { type Column, hasDefault } from '../../metadata/column';
+import type { Cell, Entity } from '../../metadata/types';
 import { getOrAdd } from '../../util/collections';
 import { getPath } from '../../util/objects';
-import { Cell } from '../../values/codec';
-import { PipelineRequest } from '../request';
-import { notFound, Planner } from './planner';
+import type { PipelineRequest } from '../request';
+import { notFound, type Planner } from './planner';
 
 type Filler = (options: PipelineRequest) => Cell | undefined;
 

@@ -1,11 +1,9 @@
-import { columnsOf, ForeignKey } from '../../metadata/foreign-key';
-import { Relation } from '../../metadata/relation';
+import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
+import type { Relation } from '../../metadata/relation';
 import { append, getOrAdd, NONE } from '../../util/collections';
-import { Issue } from '../issues';
-import { ActiveList, MatchedList, RowMatch, StoredMatch } from '../load/matches';
-import { Row, StoredRow } from '../load/row';
-import { RowMap } from '../load/row-map';
-import { ChangeSet, NO_CHANGE, RowChange } from './change-set';
+import type { Row, RowMap, StoredRow } from '../load/row';
+import type { ActiveList, Issue, MatchedList, RowMatch, StoredMatch } from '../types';
+import { type ChangeSet, NO_CHANGE, type RowChange } from './change-set';
 import { AssignedValues } from './row-values';
 
 export type ReleaseOutcome = 'unlink' | 'remove' | 'refuse';
@@ -16,7 +14,7 @@ export interface RowRelease {
   /** The payload's `detach`, `toggle` or `delete`, or an implied match for a row that was left out. */
   readonly match: StoredMatch;
   /** The foreign key by which it was a member; none for a root. */
-  readonly keyId: string | undefined;
+  readonly foreignKeyId: string | undefined;
   readonly outcome: ReleaseOutcome;
   /** Whether the row has left the list without needing a write, asked once every list is planned. */
   readonly staysLinked?: () => boolean;
@@ -48,7 +46,7 @@ export interface PlannedRelations {
   /** A match that expects a row to be there afterwards: a nested one, if there is any. */
   listedBy(row: Row): RowMatch | undefined;
   /** For one foreign key: which row, or none, the call puts at the other end of each row's link. */
-  placed(keyId: string): Pick<RowMap<Row | null>, 'get' | 'has'>;
+  placed(foreignKeyId: string): Pick<RowMap<Row | null>, 'get' | 'has'>;
 }
 
 /** What the declared `ON DELETE` actions will do by themselves. */
@@ -78,7 +76,7 @@ export class Plan extends AssignedValues<ChangeSet> {
     readonly cascades = NO_CASCADES,
   ) {
     super(changeSets);
-    this.changes = changeSets.filter(({ changes }) => changes);
+    this.changes = changeSets.filter(({ isWritten }) => isWritten);
   }
 
   changeSetOf(row: Row): ChangeSet | undefined {

@@ -1,27 +1,29 @@
-import { Fault, faults } from '../../api/messages';
+import { type Fault, faults } from '../../api/messages';
 import { sameCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { getOrAdd, NONE } from '../../util/collections';
-import { Mutable } from '../../util/mutable';
+import type { Column } from '../../metadata/column';
+import { getOrAdd, newMap, NONE } from '../../util/collections';
+import type { Mutable } from '../../util/mutable';
 import { sameData } from '../../util/objects';
-import { Issue, issueAt } from '../issues';
-import { ActiveList, isActive, Match, MatchedList, rootOf, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
-import { RowMap } from '../load/row-map';
-import { PipelineRequest } from '../request';
-import { Action, isRef, RowDraft, Value } from './change-set';
-import { LinkChange, PlannedRelations, RowRelease } from './plan';
+import { type Issue, issueAt } from '../issues';
+import { type ActiveList, isActive, type Match, type MatchedList, rootOf, type RowMatch } from '../load/matches';
+import { type Row, RowMap } from '../load/row';
+import type { PipelineRequest } from '../request';
+import { type Action, isRef, RowDraft, type Value } from './change-set';
+import type { LinkChange, PlannedRelations, RowRelease } from './plan';
 import { AssignedValues } from './row-values';
 
 /** A list names a stored row that is not its member. */
 export interface Claim {
   readonly match: RowMatch;
   /** The foreign key by which it would be one. */
-  readonly keyId: string;
+  readonly foreignKeyId: string;
   readonly hasParent: boolean;
 }
 
 type OpenDraft = Mutable<RowDraft> & { values: (Value | undefined)[] };
+
+/** Each fill of a unit of work is a root list. A feed has several too, but they are one input. */
+export const hasFills = ({ roots, feed }: PipelineRequest): boolean => roots.length > 1 && !feed;
 
 export const notFound = (match: Match): Issue => ({
   ...issueAt(match, faults.notFound(match.policy.entity.name)),
@@ -43,6 +45,7 @@ export class Planner extends AssignedValues<OpenDraft> {
   readonly postponed: RowRelease[] = [];
   /** Second values for a column, which can be compared with the first only once the rows that they refer to are planned. */
   private readonly uncompared: { row: Row; column: Column; value: Value; match: Match }[] = [];
+  private readonly lastFills = new Map<Row, Map<Column | string, MatchedList>>();
   private readonly listed = new Map<MatchedList, readonly RowMatch[]>();
   private readonly listers = new RowMap<RowMatch>();
   private readonly placements = new Map<string, RowMap<Row | null>>();
@@ -73,7 +76,7 @@ export class Planner extends AssignedValues<OpenDraft> {
   assign(row: Row, column: Column, value: Value, match: Match): void {
     const draft = this.draftOf(row, match);
     const earlier = draft.values[column.index];
-    if (earlier === undefined || this.overrides(draft, match)) {
+    if (this.overrides(row, column, match) || earlier === undefined) {
       draft.values[column.index] = value;
     } else if (isRef(earlier) || isRef(value)) {
       if (!isRef(value)) draft.values[column.index] = value;
@@ -86,9 +89,13 @@ export class Planner extends AssignedValues<OpenDraft> {
     }
   }
 
-  /** Each fill of a unit of work is a root list, and builds on those before it. A feed's root lists are one input. */
-  overrides({ origin }: RowDraft, match: Match): boolean {
-    return !this.request.feed && rootOf(origin).list !== rootOf(match).list;
+  /** Each fill of a unit of work builds on those before it, so its first value for a property replaces theirs. */
+  overrides(row: Row, property: Column | string, match: Match): boolean {
+    if (!hasFills(this.request)) return false;
+    const fills = getOrAdd(this.lastFills, row, newMap<Column | string, MatchedList>);
+    const last = fills.get(property);
+    fills.set(property, rootOf(match).list);
+    return last !== rootOf(match).list;
   }
 
   /** Once every row has all its values. */
@@ -106,8 +113,8 @@ export class Planner extends AssignedValues<OpenDraft> {
   disagree(row: Row, column: Column | undefined, match: Match): void {
     const key = column && match.row === row && match.cells[column.index] !== undefined ? match.keyOf(column) : '';
     const last = this.issues.at(-1);
-    const isRepeat = last?.match === match && last.key === key && last.fault.code === 'duplicate_input';
-    if (!isRepeat) this.report(match, faults.disagreement(row.entity.name), key);
+    const isReported = last?.match === match && last.key === key && last.fault.code === 'duplicate_input';
+    if (!isReported) this.report(match, faults.disagreement(row.entity.name), key);
   }
 
   noteList(list: MatchedList, listed: readonly RowMatch[]): void {
@@ -127,21 +134,21 @@ export class Planner extends AssignedValues<OpenDraft> {
     return this.listers.get(row);
   }
 
-  place(keyId: string, row: Row, other: Row | null): void {
-    this.placed(keyId).set(row, other);
+  place(foreignKeyId: string, row: Row, other: Row | null): void {
+    this.placed(foreignKeyId).set(row, other);
   }
 
-  placed(keyId: string): RowMap<Row | null> {
-    return this.placements.get(keyId) ?? getOrAdd(this.placements, keyId, () => new RowMap());
+  placed(foreignKeyId: string): RowMap<Row | null> {
+    return getOrAdd(this.placements, foreignKeyId, () => new RowMap());
   }
 
   release(release: RowRelease): void {
     this.releases.push(release);
-    getOrAdd(this.released, release.keyId, () => new Set<Row>()).add(release.row);
+    getOrAdd(this.released, release.foreignKeyId, () => new Set<Row>()).add(release.row);
   }
 
-  isReleased(keyId: string, row: Row): boolean {
-    return this.released.get(keyId)?.has(row) ?? false;
+  isReleased(foreignKeyId: string, row: Row): boolean {
+    return this.released.get(foreignKeyId)?.has(row) ?? false;
   }
 
   /** Without the drafts, which the change sets take the place of. */
@@ -156,7 +163,7 @@ export class Planner extends AssignedValues<OpenDraft> {
       postponed,
       listedIn: (list) => listed.get(list) ?? NONE,
       listedBy: (row) => listers.get(row),
-      placed: (keyId) => placements.get(keyId) ?? new RowMap(),
+      placed: (foreignKeyId) => placements.get(foreignKeyId) ?? new RowMap(),
     };
   }
 

@@ -1,12 +1,10 @@
-import { Column } from '../../metadata/column';
-import { Members } from '../../relations/members';
+import type { Column } from '../../metadata/column';
+import type { Members } from '../../relations/members';
 import { getOrAdd, newMap } from '../../util/collections';
 import { impliedMatch } from '../load/build-matches';
-import { ActiveList, Match, RowMatch } from '../load/matches';
-import { Row, StoredRow } from '../load/row';
 import { InputNode } from '../parse/input-node';
-import { ListView } from './lists';
-import { Planner } from './planner';
+import type { ActiveList, Match, Planner, Row, RowMatch, StoredRow } from '../types';
+import type { ListView } from './lists';
 
 /** A member, and the row that holds its position: itself, or its junction row. */
 interface Positioned {

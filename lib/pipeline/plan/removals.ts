@@ -1,21 +1,16 @@
 import { faults } from '../../api/messages';
-import { clearableColumns, ForeignKey } from '../../metadata/foreign-key';
-import { Policies } from '../../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
-import { Relation } from '../../metadata/relation';
+import { clearableColumns, type ForeignKey } from '../../metadata/foreign-key';
+import type { Policies, Policy, Relation, RelationPolicy } from '../../metadata/types';
 import { handlerOf } from '../../relations/handler-of';
 import { clearKey } from '../../relations/keys';
 import { addNew, groupBy } from '../../util/collections';
 import { impliedMatch, listOf, removalList } from '../load/build-matches';
-import { ActiveList, isActive, Match, MatchedList, StoredMatch } from '../load/matches';
-import { Row, StoredRow } from '../load/row';
+import { type ActiveList, isActive, type Match, type MatchedList, type StoredMatch } from '../load/matches';
 import { InputNode, listInput } from '../parse/input-node';
-import { Feed } from '../request';
-import { isRef, Value } from './change-set';
+import type { Feed, Planner, ReleaseOutcome, Row, RowRelease, StoredRow } from '../types';
+import { isRef, type Value } from './change-set';
 import { isUnchanged } from './compute-changes';
-import { MemberReader } from './make-plan';
-import { ReleaseOutcome, RowRelease } from './plan';
-import { Planner } from './planner';
+import type { MemberReader } from './make-plan';
 
 /** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
 type RemovalMode = 'force' | 'hard' | 'soft';
@@ -54,7 +49,7 @@ export class Removals {
     const { list, row } = match;
     const outcome = decision === 'orphan' ? orphanOutcome(list) : decision;
     if (isActive(list)) handlerOf(list.policy).unlink(this.planner, list, match, outcome);
-    else this.planner.release({ row, match, keyId: undefined, outcome });
+    else this.planner.release({ row, match, foreignKeyId: undefined, outcome });
   }
 
   /** Once every list is planned, and so has taken what it will. */
@@ -100,8 +95,8 @@ export class Removals {
   /** A row that some list has taken is not removed. If that list is another parent's, the row has moved. */
   private decide(release: RowRelease): void {
     const { planner } = this;
-    const { row, keyId, match } = release;
-    const placed = keyId === undefined ? undefined : planner.placed(keyId);
+    const { row, foreignKeyId, match } = release;
+    const placed = foreignKeyId === undefined ? undefined : planner.placed(foreignKeyId);
     if (placed ? placed.has(row) : planner.listedBy(row)) {
       if (placed && placed.get(row) !== match.list.owner?.row) planner.moved.push(release);
     } else if (release.staysLinked?.()) return;
@@ -127,7 +122,7 @@ export class Removals {
     const lister = planner.listedBy(row);
     const listing = lister ? (lister.list.owner ? 'below' : 'root') : feed?.listing(row);
     const isKeyGiven = key && feed?.gaveKey(row, key);
-    // A node that its parent leaves out, and that the call lists as a root, has become one.
+    // A child that its parent leaves out, but that the call lists as a root, is detached and not deleted.
     const isPromoted = key && listing === 'root' && !isKeyGiven && clearableColumns(key).length > 0;
     if (outcome === 'unlink' || (isPromoted && inherited !== 'soft')) {
       if (isKeyGiven) planner.report(match, faults.removedAndPointedAt(row.entity.name));

@@ -1,14 +1,13 @@
 import { parseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Cell, Column } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Issue, issueAt } from '../issues';
-import { Match, pathOf, RowMatch } from '../load/matches';
-import { Row } from '../load/row';
-import { valueFault } from '../parse/value-faults';
-import { RowDraft, Value } from './change-set';
+import { type Issue, issueAt } from '../issues';
+import { type Match, pathOf, type RowMatch } from '../load/matches';
+import type { Row } from '../load/row';
+import { valueFault } from '../parse/faults';
+import { RowDraft, type Value } from './change-set';
 import { computeChanges } from './compute-changes';
-import { Plan, PlannedRelations } from './plan';
+import type { Plan, PlannedRelations } from './plan';
 
 /** A value that the program, not the payload, gives a column. `fields` and the like do not bind it. */
 export interface Edit {
@@ -35,10 +34,10 @@ export class Edits implements Revision {
 
   /** Returns the cell, unless the column cannot be written or cannot hold the value. */
   add(match: Match, row: Row, column: Column, value: unknown, parsedAs = column): Cell | undefined {
-    const isFixed = row.stored
+    const isUnwritable = row.stored
       ? column.primary || !column.updatable
       : !column.insertable || column === row.table.increment;
-    if (isFixed || value === undefined || column.role === 'discriminator') return undefined;
+    if (isUnwritable || value === undefined || column.role === 'discriminator') return undefined;
     try {
       const cell = parseCell(parsedAs, value);
       this.edits.push({ row, column, value: cell, match });
@@ -51,7 +50,7 @@ export class Edits implements Revision {
   }
 }
 
-/** The one way to alter a plan, which hooks and units of work share. The change sets are computed again. */
+/** How values that are not in the payload get into a plan, from hooks and units of work. The change sets are computed again. */
 export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], issues = [] }: Revision): Plan {
   const drafts = new Map<Row, RowDraft>(plan.changeSets.map((changeSet) => [changeSet.row, changeSet]));
   const change = (row: Row, match: Match, parts: (draft: RowDraft) => Partial<RowDraft>): void => {

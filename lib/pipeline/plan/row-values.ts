@@ -1,9 +1,7 @@
-import { Column } from '../../metadata/column';
+import type { Cell, Column } from '../../metadata/types';
 import { convert } from '../../relations/keys';
-import { Cell } from '../../values/codec';
-import { Row } from '../load/row';
-import { RowMap } from '../load/row-map';
-import { isRef, Ref, RowDraft, Value } from './change-set';
+import { type Row, RowMap } from '../load/row';
+import { isRef, type Ref, type RowDraft, type Value } from './change-set';
 
 /** Keys can be made of each other, in a circle. */
 const LONGEST_CHAIN = 1000;

@@ -1,7 +1,7 @@
 import { append, NONE } from '../../util/collections';
-import { ActiveList, Match, MatchedList, matchesWithin } from '../load/matches';
-import { Row } from '../load/row';
-import { ListView } from './lists';
+import { type ActiveList, type Match, type MatchedList, matchesWithin } from '../load/matches';
+import type { Row } from '../load/row';
+import type { ListView } from './lists';
 
 const givesUp = ({ operation }: Match): boolean =>
   operation === 'delete' || operation === 'detach' || operation === 'toggle';
@@ -42,7 +42,7 @@ export function overruleEarlierFills(fills: readonly MatchedList[]): Map<Matched
   for (const { items } of fills) {
     const own = matchesWithin(items)
       .flatMap((match) => match.activeLists)
-      .filter(({ isRepeat }) => !isRepeat);
+      .filter(({ repeatsEarlier }) => !repeatsEarlier);
     for (const later of own) {
       for (const earlier of byParent.get(later.owner.row) ?? NONE) {
         if (earlier.policy.relation.name !== later.policy.relation.name) continue;

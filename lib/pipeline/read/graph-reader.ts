@@ -1,17 +1,14 @@
 import type { QueryRunner } from 'typeorm';
 import { tryParseCell } from '../../metadata/cells';
-import { Policies } from '../../metadata/policy/policies';
-import { Policy, RelationPolicy } from '../../metadata/policy/policy';
 import { noSuchRelation } from '../../metadata/policy/property-names';
-import { Relation } from '../../metadata/relation';
-import { inPositionOrder, liveMembers, Member } from '../../relations/members';
+import type { Policies, Policy, Relation, RelationPolicy } from '../../metadata/types';
+import { inPositionOrder, liveMembers, type Member } from '../../relations/members';
 import { getOrAdd, groupBy, toArray } from '../../util/collections';
-import { extendsClass, getPath, isRecord, Properties } from '../../util/objects';
+import { extendsClass, getPath, isRecord, type Properties } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
-import { Row } from '../load/row';
-import { Store } from '../load/store';
+import { setRelation, storedInstance } from '../entities/instances';
 import { memberValue } from '../result/graph';
-import { setRelation, storedInstance } from '../result/instances';
+import type { Row, Store } from '../types';
 import { readMembers } from './read-members';
 
 /** Whether a path such as `owner.tags` is, or starts with, a relation. The name of one in an embedded object has dots too. */
@@ -83,7 +80,7 @@ export class GraphReader {
       row.entity.has(relation),
     );
     const [found] = await readMembers(this.store, this.policies, [{ policy, variants, parents }]);
-    const membersOf = new Map<Row | undefined, Member[]>(
+    const membersOf = new Map<Row | undefined, readonly Member[]>(
       parents.map((row, at) => [
         row,
         inPositionOrder(policy, liveMembers(found[at]), (holder, column) => holder.storedCell(column)),

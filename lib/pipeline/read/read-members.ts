@@ -1,9 +1,8 @@
-import { Policies } from '../../metadata/policy/policies';
+import type { Policies } from '../../metadata/policy/policies';
 import { handlerOf } from '../../relations/handler-of';
-import { Keyed } from '../../relations/keys';
-import { MemberRead, MemberRequest, Members } from '../../relations/members';
-import { RelationList } from '../load/matches';
-import { Store } from '../load/store';
+import type { Keyed } from '../../relations/keys';
+import type { MemberRead, MemberRequest, Members } from '../../relations/members';
+import type { RelationList, Store } from '../types';
 
 /**
  * Reads relations of stored rows: the members of each parent, for each request. It needs no payload, so it also serves

@@ -1,16 +1,14 @@
-import { Change, ChangeKind } from '../../api/changes';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
+import type { Change, ChangeKind } from '../../api/changes';
 import { isInAny } from '../../metadata/foreign-key';
 import { valueOf } from '../../metadata/transformed';
+import type { Column, Entity } from '../../metadata/types';
 import { getOrAdd, NONE, toArray } from '../../util/collections';
-import { Properties } from '../../util/objects';
-import { Match, pathOf } from '../load/matches';
-import { Row } from '../load/row';
-import { ChangeSet, RowChange } from '../plan/change-set';
-import { LinkChange } from '../plan/plan';
-import { setColumn, storedValue, valuesAt } from './instances';
-import { RowStates } from './row-states';
+import type { Properties } from '../../util/objects';
+import { setColumn, storedValue, valuesAt } from '../entities/instances';
+import { type Match, pathOf } from '../load/matches';
+import type { ChangeSet, RowChange } from '../plan/change-set';
+import type { LinkChange } from '../plan/plan';
+import type { Row, RowStates } from '../types';
 
 /** A change, with what it came from. `row` is the one that is written, which for a link can be a junction row. */
 export interface DescribedChange {
@@ -20,17 +18,14 @@ export interface DescribedChange {
   readonly match: Match;
 }
 
-function idFrom(columns: readonly Column[], values: readonly unknown[]): unknown {
-  if (columns.length === 1) return values[0];
+function idFrom(columns: readonly Column[], valueOf: (column: Column, at: number) => unknown): unknown {
+  if (columns.length === 1) return valueOf(columns[0], 0);
   const id: Properties = {};
-  columns.forEach((column, at) => setColumn(id, column, values[at]));
+  columns.forEach((column, at) => setColumn(id, column, valueOf(column, at)));
   return id;
 }
 
-function finalId(states: RowStates, row: Row): unknown {
-  const { primary } = row.table;
-  return idFrom(primary, primary.map(valuesAt(states, row, 'final')));
-}
+const finalId = (states: RowStates, row: Row): unknown => idFrom(row.table.primary, valuesAt(states, row, 'final'));
 
 /** The columns of a composite key with no properties are told apart by what they reference. */
 const fieldNameOf = ({ property, metadata, virtual }: Column): string =>
@@ -85,8 +80,8 @@ function describeLink(states: RowStates, { kind, row, match, key, relation }: Li
   const { onward } = relation.junction;
   // The far end of a removed row's link is not read, so it is known only by what the link holds.
   const target = match.row === row ? undefined : match.row;
-  const held = (): unknown[] => row.storedCells(onward.columns).map((cell, at) => valueOf(onward.references[at], cell));
-  const id = target ? finalId(states, target) : idFrom(onward.references, held());
+  const held = row.storedCells(onward.columns);
+  const id = target ? finalId(states, target) : idFrom(onward.references, (column, at) => valueOf(column, held[at]));
   const pivot = kind === 'attach' ? written.filter((column) => !isInAny([key, onward], column)) : [];
   return describe(
     kind,
@@ -119,7 +114,7 @@ function describeRow(states: RowStates, changeSet: ChangeSet, link: LinkChange |
 /** Every change, in the order of the input. */
 export function describeChanges(states: RowStates): DescribedChange[] {
   const { plan } = states;
-  const links = plan.relations.links.filter(({ row }) => plan.of(row).changes);
+  const links = plan.relations.links.filter(({ row }) => plan.of(row).isWritten);
   const linkOf = new Map(links.map((link) => [link.row, link]));
   const rows = plan.changes.flatMap((changeSet) => describeRow(states, changeSet, linkOf.get(changeSet.row)));
   return [...rows, ...links.map((link) => describeLink(states, link))].sort((a, b) => a.match.order - b.match.order);

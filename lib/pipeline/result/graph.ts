@@ -1,14 +1,13 @@
 import type { QueryRunner } from 'typeorm';
 import { keyTo } from '../../metadata/extra-relations';
-import { Relation } from '../../metadata/relation';
-import { Member } from '../../relations/members';
-import { getPath, Properties } from '../../util/objects';
-import { hasRow, MatchedList } from '../load/matches';
-import { Row } from '../load/row';
-import { RowMap } from '../load/row-map';
-import { copyOfInstance, instanceAt, keyOnly, setRelation, valuesAt } from './instances';
-import { Membership, NamedRelation } from './membership';
-import { RowStates } from './row-states';
+import type { Relation } from '../../metadata/relation';
+import type { Member } from '../../relations/members';
+import { getPath, type Properties } from '../../util/objects';
+import { copyOfInstance, instanceAt, keyOnly, setRelation, valuesAt } from '../entities/instances';
+import { hasRow, type MatchedList } from '../load/matches';
+import { type Row, RowMap } from '../load/row';
+import type { RowStates } from '../write/row-states';
+import { Membership, type NamedRelation } from './membership';
 
 /** What stands in a relation for a row. One that carries something of the link is a copy, since the link is one parent's. */
 export function memberValue(
@@ -78,10 +77,7 @@ export class ResultGraph {
 
   private readonly entityOf = (row: Row): Properties => {
     if (!this.built.has(row) && !this.open.has(row)) this.build(row);
-    const { entity, table } = row;
-    return (
-      this.built.get(row) ?? keyOnly(entity, table.primary, table.primary.map(valuesAt(this.states, row, 'final')))
-    );
+    return this.built.get(row) ?? keyOnly(row.entity, row.table.primary, valuesAt(this.states, row, 'final'));
   };
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */

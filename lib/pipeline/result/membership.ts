@@ -1,11 +1,9 @@
-import { Relation } from '../../metadata/relation';
+import type { Relation } from '../../metadata/relation';
 import { handlerOf } from '../../relations/handler-of';
-import { inPositionOrder, Member } from '../../relations/members';
+import { inPositionOrder, type Member } from '../../relations/members';
 import { append, groupBy, NONE } from '../../util/collections';
-import { ActiveList } from '../load/matches';
-import { Row } from '../load/row';
-import { RowMap } from '../load/row-map';
-import { RowStates } from './row-states';
+import { type Row, RowMap } from '../load/row';
+import type { ActiveList, RowStates } from '../types';
 
 /** A relation of one row that the payload named, as it is once the call is done. */
 export interface NamedRelation {
@@ -31,7 +29,7 @@ export class Membership {
     if (!all) return NONE;
     return [...groupBy(all, ({ policy }) => policy.relation.name).values()].flatMap((lists) => {
       const [{ policy }] = lists;
-      const members = states.records.members.get(lists[0])?.slice() ?? handlerOf(policy).membersAfter(states, lists);
+      const members = states.records.members.get(lists[0]) ?? handlerOf(policy).membersAfter(states, lists);
       if (!members) return [];
       return {
         relation: policy.relation,

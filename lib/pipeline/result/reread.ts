@@ -1,15 +1,12 @@
 import { faults } from '../../api/messages';
-import { StoredRecord } from '../../metadata/cells';
-import { Policies } from '../../metadata/policy/policies';
-import { liveMembers, Member } from '../../relations/members';
+import type { Policies, StoredRecord } from '../../metadata/types';
+import { liveMembers, type Member } from '../../relations/members';
 import { groupBy, toArray } from '../../util/collections';
-import { Issue, issueAt } from '../issues';
-import { ActiveList, MatchedList } from '../load/matches';
-import { Row, StoredRow } from '../load/row';
-import { RowMap } from '../load/row-map';
-import { Store } from '../load/store';
+import { type Issue, issueAt } from '../issues';
+import type { Row, RowMap, StoredRow } from '../load/row';
 import { readMembers } from '../read/read-members';
-import { RowStates } from './row-states';
+import type { ActiveList, MatchedList, Store } from '../types';
+import { RowStates } from '../write/row-states';
 
 /** Reads the call's rows and lists as they are now, where the replies to its own statements may not show that. */
 class Rereader {
@@ -72,14 +69,14 @@ class Rereader {
       own.forEach(({ list }, at) => {
         const listed = (byRelation.get(nameOf(list)) ?? []).flatMap((one) => relations.listedIn(one));
         const places = new Map(listed.map(({ row }, place) => [row, place] as const).reverse());
-        const placeOf = ({ row }: Member): number => places.get(row) ?? Number.MAX_SAFE_INTEGER;
+        const rankOf = ({ row }: Member): number => places.get(row) ?? Number.MAX_SAFE_INTEGER;
         const members = liveMembers(found[at]).map(({ row, link }) => ({
           row: this.originalOf(row),
           link: link && this.originalOf(link),
         }));
         this.members.set(
           list,
-          members.sort((a, b) => placeOf(a) - placeOf(b)),
+          members.sort((a, b) => rankOf(a) - rankOf(b)),
         );
       });
     }

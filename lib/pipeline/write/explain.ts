@@ -1,9 +1,9 @@
-import { Fault, faults } from '../../api/messages';
-import { StatementFailure } from '../../database/session';
-import { Table } from '../../metadata/table';
+import { type Fault, faults } from '../../api/messages';
+import type { StatementFailure } from '../../database/session';
+import type { Table } from '../../metadata/table';
 import { isRecord } from '../../util/objects';
-import { Issue } from '../issues';
-import { ItemSource } from '../statement-log';
+import type { Issue } from '../issues';
+import type { ItemSource } from '../statement-log';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
@@ -18,8 +18,8 @@ function withoutValues({ cause, failure }: StatementFailure, table: Table | unde
   });
 }
 
-/** For an error that passes through as the driver gave it, such as a trigger's. */
-export function withoutParameters(error: unknown, table: Table): unknown {
+/** Deletes the values from an error that passes through as the driver gave it, such as a trigger's. */
+export function stripParameters(error: unknown, table: Table): unknown {
   const hasSecrets = isRecord(error) && 'driverError' in error && table.columns.some(({ secret }) => secret);
   for (const holder of hasSecrets ? [error, error.driverError as object] : []) {
     for (const key of ['parameters', 'sql', 'detail']) Reflect.deleteProperty(holder, key);

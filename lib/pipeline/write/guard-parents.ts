@@ -1,19 +1,16 @@
 import { SyncConfigError } from '../../api/errors';
-import { Session, StatementFailure } from '../../database/session';
+import { type Session, StatementFailure } from '../../database/session';
 import { atomically } from '../../database/transactions/atomically';
 import { isContention } from '../../database/transactions/retrying';
-import { exactCell, KeyId, keyId, recordId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import { exactCell, type KeyId, keyId, recordId } from '../../metadata/cells';
 import { keyOver } from '../../metadata/native-relations';
-import { Table } from '../../metadata/table';
+import type { Cell, Column, Table } from '../../metadata/types';
 import { getOrAdd, sameItems } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Row, StoredRow } from '../load/row';
 import { Store } from '../load/store';
 import { isChecked } from '../order/parking';
 import { changedLists } from '../plan/compute-changes';
-import { Plan } from '../plan/plan';
-import { skipped } from './row-counts';
+import type { Plan, Row, StoredRow } from '../types';
+import { notWritten } from './row-counts';
 import { spareValues } from './spare-values';
 import { rewrite } from './update';
 
@@ -48,7 +45,7 @@ async function changeAndRestore(session: Session, rows: readonly StoredRow[], co
   const own = rows.map((row) => row.storedCell(column) ?? null);
   const { opposite } = column.codec;
   const others = opposite ? own.map(opposite) : await spareValues(session, { column, rows, upcoming: own });
-  if (!others) throw skipped();
+  if (!others) throw notWritten();
   // A trigger may move the update date or the version, as it does in any rewrite.
   const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
   const before = new Set(rows.map((row) => row.storedId(returning)));
@@ -61,7 +58,7 @@ async function changeAndRestore(session: Session, rows: readonly StoredRow[], co
       returning,
     });
     if (count < rows.length || (cells === own && !records.every((record) => before.has(recordId(returning, record))))) {
-      throw skipped();
+      throw notWritten();
     }
   }
 }
@@ -92,7 +89,7 @@ export async function guardParents(session: Session, plan: Plan): Promise<void> 
   };
   for (const { owner } of changedLists(plan)) {
     const row = owner?.row;
-    if (row?.stored && !plan.of(row).changes && !plan.cascades.deleted.has(row)) {
+    if (row?.stored && !plan.of(row).isWritten && !plan.cascades.deleted.has(row)) {
       add(row.table, row.storedCells(row.table.primary));
     }
   }

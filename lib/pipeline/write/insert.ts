@@ -1,17 +1,14 @@
 import { SyncConfigError } from '../../api/errors';
-import { FollowUp, Session } from '../../database/session';
+import type { FollowUp, Session } from '../../database/session';
 import { readCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
 import { columnsOf } from '../../metadata/foreign-key';
-import { Policy } from '../../metadata/policy/policy';
-import { EVERYTHING, Scope } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
+import { EVERYTHING, type Scope } from '../../metadata/policy/scope';
+import type { Cell, Column, Policy, Table } from '../../metadata/types';
 import { groupBy, NONE } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Task } from '../order/steps';
+import type { Task } from '../order/steps';
 import { ChangeSet } from '../plan/change-set';
-import { confirmInserted, skipped } from './row-counts';
-import { cellToWrite, Replies, Writer } from './writer';
+import { confirmInserted, notWritten } from './row-counts';
+import { cellToWrite, type Replies, type Writer } from './writer';
 
 /** A key that comes from a column's default is fetched first, so that each row is known by it. */
 export async function withDefaultKeys(
@@ -108,7 +105,7 @@ export async function insert(
   const { count, records, hasTriggers } = await session.dialect.writes.insert(session.run, write);
   writer.hasTriggers ??= hasTriggers;
   if (count < tasks.length) {
-    return returning.length ? () => Promise.reject(skipped()) : () => confirmInserted(session, write);
+    return returning.length ? () => Promise.reject(notWritten()) : () => confirmInserted(session, write);
   }
   if (!returning.length) return;
   tasks.forEach(({ changeSet }, at) => states.records.written.set(changeSet.row, records[at]));

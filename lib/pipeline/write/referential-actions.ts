@@ -1,10 +1,9 @@
-import { KeyId, recordId, StoredRecord } from '../../metadata/cells';
-import { changesHolders, ForeignKey } from '../../metadata/foreign-key';
-import { Table } from '../../metadata/table';
-import { IdentityMap } from '../load/identity-map';
-import { Step } from '../order/steps';
+import { type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
+import { changesHolders, type ForeignKey } from '../../metadata/foreign-key';
+import type { Table } from '../../metadata/table';
+import type { IdentityMap } from '../load/identity-map';
 import { changesKey } from '../plan/change-set';
-import { RowStates } from '../result/row-states';
+import type { RowStates, Step } from '../types';
 import { changesIdentity } from './round-trips';
 
 const ALIASES = ['alias', 'cellAlias', 'exactAlias'] as const;

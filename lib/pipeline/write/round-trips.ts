@@ -1,6 +1,5 @@
-import { Step } from '../order/steps';
-import { isRef, Value } from '../plan/change-set';
-import { RowStates } from '../result/row-states';
+import { isRef, type Value } from '../plan/change-set';
+import type { RowStates, Step } from '../types';
 
 /** Whether a step changes columns that other rows may point at. */
 export const changesIdentity = ({ table, tasks }: Step): boolean =>

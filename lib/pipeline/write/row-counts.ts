@@ -1,14 +1,13 @@
-import { Session, StatementFailure } from '../../database/session';
-import { Assignment, AUTO, Write, Written } from '../../database/statement';
-import { cellOf, Key, readCell, sameCell, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import { type Session, StatementFailure } from '../../database/session';
+import { type Assignment, AUTO, type Write, type Written } from '../../database/statement';
+import { cellOf, type Key, readCell, sameCell, type StoredRecord } from '../../metadata/cells';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import { Table } from '../../metadata/table';
+import type { Column, Table } from '../../metadata/types';
 
 // A statement can succeed and yet pass over a row, as row security and a trigger that returns NULL make it do. It can also
 // count too few, where a cascade or another writer has done its work for it. Only the rows themselves tell which.
 
-export const skipped = (): StatementFailure => new StatementFailure({ kind: 'skipped' }, undefined);
+export const notWritten = (): StatementFailure => new StatementFailure({ kind: 'skipped' }, undefined);
 
 /** Whether a statement wrote fewer rows than it was given. If it wrote more, a key has reached rows that were not meant. */
 export function isShort({ count }: Written, expected: number, table: Table): boolean {
@@ -36,13 +35,13 @@ async function recordsOf(
 export async function confirmDeleted({ dialect, run }: Session, table: Table, keys: Key[]): Promise<void> {
   const selection = { entity: table.entity, scope: EVERYTHING, columns: table.primary, lock: 'update' } as const;
   const left = (await dialect.reads.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
-  if (left.length && (await dialect.writes.delete(run, table, left)).count < left.length) throw skipped();
+  if (left.length && (await dialect.writes.delete(run, table, left)).count < left.length) throw notWritten();
 }
 
 /** For links, which are nothing but their keys. */
 export async function confirmInserted(session: Session, { table, columns, rows }: Write): Promise<void> {
   const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)]) as Key);
-  if ((await recordsOf(session, table, table.primary, keys)).includes(undefined)) throw skipped();
+  if ((await recordsOf(session, table, table.primary, keys)).includes(undefined)) throw notWritten();
 }
 
 function holds(record: StoredRecord, column: Column, sent: Assignment): boolean {
@@ -60,6 +59,6 @@ export async function confirmUpdated(
   const records = await recordsOf(session, table, [...new Set([...returning, ...columns])], keys);
   const differs = (record: StoredRecord | undefined, index: number): boolean =>
     record !== undefined && columns.some((column, at) => !holds(record, column, rows[index][offset + at]));
-  if (records.some(differs)) throw skipped();
+  if (records.some(differs)) throw notWritten();
   return records;
 }

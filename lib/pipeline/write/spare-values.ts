@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { Session } from '../../database/session';
+import type { Session } from '../../database/session';
 import { readCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { EVERYTHING } from '../../metadata/policy/scope';
-import { Cell, ValueFault } from '../../values/codec';
-import { Row } from '../load/row';
+import { type Cell, ValueFault } from '../../values/codec';
+import type { Row } from '../load/row';
 
 /** Rows that each need a spare value for a column, and the values that are about to be written to it. */
 interface SpareNeed {

@@ -1,12 +1,11 @@
-import { FollowUp, Session } from '../../database/session';
-import { Assignment, AUTO, Written } from '../../database/statement';
+import type { FollowUp, Session } from '../../database/session';
+import { type Assignment, AUTO, type Written } from '../../database/statement';
 import { LostRace } from '../../database/transactions/retrying';
-import { exactCell, exactId, Key, KeyId, recordId, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Table } from '../../metadata/table';
-import { Task } from '../order/steps';
-import { confirmUpdated, isShort, skipped } from './row-counts';
-import { cellToWrite, Replies, Writer } from './writer';
+import { exactCell, exactId, type Key, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
+import type { Column, Table } from '../../metadata/types';
+import type { Task } from '../order/steps';
+import { confirmUpdated, isShort, notWritten } from './row-counts';
+import { cellToWrite, type Replies, type Writer } from './writer';
 
 /** What a row's own update, or the one that finishes it, writes to a column. */
 export function assignmentOf(writer: Writer, task: Task, column: Column): Assignment {
@@ -58,7 +57,7 @@ export async function update(
     passedOver.forEach((index, at) => {
       const { row } = tasks[index].changeSet;
       // A row that was read without a lock can be gone by now.
-      if (!found[at]) throw row.locked || !row.stored ? skipped() : new LostRace(undefined);
+      if (!found[at]) throw row.locked || !row.stored ? notWritten() : new LostRace(undefined);
       if (returning.length) states.records.written.set(row, found[at]);
       writer.passedOver.add(row);
     });

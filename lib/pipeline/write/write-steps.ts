@@ -1,22 +1,18 @@
-import { FollowUp } from '../../database/session';
-import { Assignment } from '../../database/statement';
-import { Key } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Table } from '../../metadata/table';
+import type { FollowUp } from '../../database/session';
+import type { Assignment } from '../../database/statement';
+import type { Cell, Column, Key, Table } from '../../metadata/types';
 import { groupBy } from '../../util/collections';
-import { Cell } from '../../values/codec';
-import { Store } from '../load/store';
-import { Step, Task } from '../order/steps';
-import { LoggedStatement } from '../statement-log';
-import { withoutParameters } from './explain';
+import type { LoggedStatement } from '../statement-log';
+import type { Step, Store, Task } from '../types';
+import { stripParameters } from './explain';
 import { insert, withDefaultKeys } from './insert';
 import { followReferentialActions, tablesWrittenBy } from './referential-actions';
 import { changesIdentity, roundTripsOf } from './round-trips';
 import { confirmDeleted, isShort } from './row-counts';
 import { spareValues } from './spare-values';
 import { assignmentOf, rewrite, update } from './update';
-import { WriteOrder } from './write';
-import { Replies, Writer } from './writer';
+import type { WriteRequest } from './write';
+import type { Replies, Writer } from './writer';
 
 type Parking = Map<Task, Map<Column, Cell | undefined>>;
 
@@ -39,7 +35,7 @@ async function parkingValues(
 }
 
 /** What to read back of a step's rows. They are read whole only for someone who will look at them. */
-function returningOf(step: Step, store: Store, { returnsRows, isWatched }: WriteOrder): readonly Column[] {
+function returningOf(step: Step, store: Store, { returnsRows, isWatched }: WriteRequest): readonly Column[] {
   const { kind, table, tasks } = step;
   if (table.metadata.isJunction || kind === 'park') return [];
   if (returnsRows || tasks.some(({ changeSet }) => isWatched(changeSet.row.entity))) return store.columnsOf(table);
@@ -86,14 +82,14 @@ async function statementOf(
   };
   return {
     items: kind === 'insert' ? await withDefaultKeys(writer.session, table, step.tasks) : step.tasks,
-    send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(withoutParameters(error, table))),
+    send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(stripParameters(error, table))),
     sendBlank: () => sendBlank(writer, step),
     sourceOf: ({ changeSet }) => ({ match: changeSet.origin, table, changeSet }),
   };
 }
 
 /** Sends the steps in order, as many in one round trip as need none of each other's replies. */
-export async function writeSteps(writer: Writer, store: Store, order: WriteOrder): Promise<void> {
+export async function writeSteps(writer: Writer, store: Store, order: WriteRequest): Promise<void> {
   const { session, states } = writer;
   const { steps, returnsRows } = order;
   const probed = returnsRows && steps.length ? tablesWrittenBy(steps) : undefined;

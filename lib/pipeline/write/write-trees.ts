@@ -1,14 +1,12 @@
 import { keyId, readCells, recordId } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
 import { keyOver } from '../../metadata/native-relations';
 import { EVERYTHING } from '../../metadata/policy/scope';
 import { valueOf } from '../../metadata/transformed';
-import { Cell } from '../../values/codec';
-import { TreeWork } from '../check/check-trees';
-import { Row } from '../load/row';
-import { RowStates } from '../result/row-states';
+import type { Cell, Column } from '../../metadata/types';
+import type { TreeWork } from '../check/check-trees';
+import type { Row, RowStates } from '../types';
 import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
-import { Writer } from './writer';
+import type { Writer } from './writer';
 
 /** Every key is known once the rows are written. */
 const cellsOf = (states: RowStates, row: Row, columns: readonly Column[]): Cell[] =>

@@ -1,17 +1,17 @@
-import { Entity } from '../../metadata/entity';
-import { TreeWork } from '../check/check-trees';
-import { Store } from '../load/store';
-import { Step } from '../order/steps';
-import { Plan } from '../plan/plan';
-import { RowStates } from '../result/row-states';
+import { faults } from '../../api/messages';
+import type { Entity } from '../../metadata/entity';
+import { groupBy } from '../../util/collections';
+import type { TreeWork } from '../check/check-trees';
+import { issueAt, refuseIfAny } from '../issues';
+import type { Match, Plan, Step, Store } from '../types';
 import { guardParents } from './guard-parents';
 import { updatesIndirectly } from './referential-actions';
-import { verifyScopes } from './verify-scopes';
+import { RowStates } from './row-states';
 import { writeSteps } from './write-steps';
 import { writeTrees } from './write-trees';
-import { Writer } from './writer';
+import type { Writer } from './writer';
 
-export interface WriteOrder {
+export interface WriteRequest {
   readonly steps: readonly Step[];
   readonly trees: readonly TreeWork[];
   /** Whether the caller gets the rows, and so has to know of triggers. */
@@ -24,7 +24,7 @@ export interface WriteOrder {
 export async function write(
   store: Store,
   plan: Plan,
-  order: WriteOrder,
+  order: WriteRequest,
 ): Promise<{ states: RowStates; mayBeStale: boolean }> {
   const { session } = store;
   const writer: Writer = { session, states: new RowStates(plan), passedOver: new Set(), hasTriggers: undefined };
@@ -39,4 +39,25 @@ export async function write(
     ? plan.withoutUpdates(({ row, changed }) => passedOver.has(row) && !changed.length)
     : plan;
   return { states: new RowStates(done, states.records), mayBeStale: Boolean(hasTriggers) || isIndirect };
+}
+
+/** Only the database can tell whether a row meets more than equalities, so written rows are looked for again. */
+async function verifyScopes({ session: { dialect, run }, states }: Writer): Promise<void> {
+  const { plan } = states;
+  const written = plan.relations.kept.filter(
+    ({ policy, row }) => policy.scope.conditions.length && plan.of(row).isWritten,
+  );
+  let outside: Match[] = [];
+  for (const [{ entity, scope }, matches] of groupBy(written, (match) => match.policy)) {
+    const { primary } = entity.table;
+    const found = await dialect.reads.find(
+      run,
+      { entity, scope, columns: primary },
+      primary,
+      matches.map(({ row }) => states.exactKey(row)),
+    );
+    const inside = new Set(found.map(({ n }) => n));
+    outside = outside.concat(matches.filter((_, at) => !inside.has(at)));
+  }
+  refuseIfAny(outside.map((match) => issueAt(match, faults.outOfScope(match.policy.entity.name))));
 }

@@ -1,13 +1,10 @@
 import { faults } from '../../api/messages';
-import { Session } from '../../database/session';
-import { Write } from '../../database/statement';
-import { Column } from '../../metadata/column';
-import { Cell } from '../../values/codec';
+import type { Session } from '../../database/session';
+import type { Write } from '../../database/statement';
+import type { Cell, Column } from '../../metadata/types';
 import { issueAt, Refusal } from '../issues';
-import { Row } from '../load/row';
-import { Task } from '../order/steps';
 import { isRef } from '../plan/change-set';
-import { RowStates } from '../result/row-states';
+import type { Row, RowStates, Task } from '../types';
 
 /** What the statements of one write stage share. */
 export interface Writer {

@@ -1,11 +1,8 @@
-import { inspect } from 'node:util';
 import { sameCell, tryParseCell } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { getPath, Properties } from '../../util/objects';
-import { Cell } from '../../values/codec';
+import type { Cell, Column } from '../../metadata/types';
+import { getPath, printed, type Properties } from '../../util/objects';
 
 const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null;
-const print = (value: unknown): string => inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null });
 
 /** An object can be edited in place, and can hide its state, so it is remembered by the cell that it would be stored as. */
 function watch(column: Column, value: unknown): (now: unknown) => boolean {
@@ -15,8 +12,8 @@ function watch(column: Column, value: unknown): (now: unknown) => boolean {
     return (now) => !sameCell(column, cell, tryParseCell(column, now));
   }
   // A transformer that encrypts gives another cell each time.
-  const printed = print(value);
-  return (now) => now !== value || print(now) !== printed;
+  const before = printed(value);
+  return (now) => now !== value || printed(now) !== before;
 }
 
 /** An instance's columns at the moment it is handed to other code, to tell later what that code has changed. */

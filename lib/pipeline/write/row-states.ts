@@ -1,13 +1,10 @@
-import { exactCell, Key, readCell, StoredRecord } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Member } from '../../relations/members';
-import { MatchedList } from '../load/matches';
-import { Row } from '../load/row';
+import { exactCell, type Key, readCell, type StoredRecord } from '../../metadata/cells';
+import type { Column } from '../../metadata/column';
+import type { Member } from '../../relations/members';
+import { type Row, RowMap } from '../load/row';
 import { keyValueId, rowId } from '../load/row-ids';
-import { RowMap } from '../load/row-map';
-import { Value } from '../plan/change-set';
-import { Plan } from '../plan/plan';
 import { RowValues } from '../plan/row-values';
+import type { MatchedList, Plan, Value } from '../types';
 
 /** What the database has said about a call's rows since they were planned. */
 export interface Records {

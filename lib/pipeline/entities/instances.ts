@@ -1,15 +1,11 @@
 import type { QueryRunner } from 'typeorm';
 import { defaultCell, hydrate } from '../../metadata/cells';
-import { Column } from '../../metadata/column';
-import { Entity } from '../../metadata/entity';
-import { Relation } from '../../metadata/relation';
 import { valueOf } from '../../metadata/transformed';
+import type { Cell, Column, Entity, Relation } from '../../metadata/types';
 import { getOrAdd } from '../../util/collections';
-import { getPath, Properties } from '../../util/objects';
+import { getPath, type Properties } from '../../util/objects';
 import { lazyKeysOf } from '../../util/typeorm-internals';
-import { Cell } from '../../values/codec';
-import { Row } from '../load/row';
-import { RowStates } from './row-states';
+import type { Row, RowStates } from '../types';
 
 /**
  * `draft` is the row with what the call assigns, secrets too, and is for validators and hooks. `final` is what it holds
@@ -71,8 +67,9 @@ export function valuesAt(states: RowStates, row: Row, moment: Moment): (column: 
     let cell: Cell | undefined;
     if (assigned !== undefined) cell = states.resolve(assigned, column);
     else if (stored) {
-      if (moment !== 'draft' && column.role === 'version' && action !== 'none')
+      if (moment !== 'draft' && column.role === 'version' && action !== 'none') {
         return Number(row.storedCell(column)) + 1;
+      }
       if (moment !== 'draft' && column.role === 'deleteDate' && action === 'restore') return null;
       return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
     } else if (moment !== 'draft') cell = column.role === 'deleteDate' ? null : defaultCell(column);
@@ -132,12 +129,17 @@ export function instanceAt(states: RowStates, row: Row, moment: Moment, runner?:
 }
 
 /** An object of an entity's class that holds nothing but some columns. */
-export function keyOnly({ metadata }: Entity, columns: readonly Column[], values: readonly unknown[]): Properties {
+export function keyOnly(
+  { metadata }: Entity,
+  columns: readonly Column[],
+  valueOf: (column: Column, at: number) => unknown,
+): Properties {
   const instance = (
     typeof metadata.target === 'function' ? Object.create(metadata.target.prototype) : {}
   ) as Properties;
   columns.forEach((column, at) => {
-    if (values[at] !== undefined) setColumn(instance, column, values[at]);
+    const value = valueOf(column, at);
+    if (value !== undefined) setColumn(instance, column, value);
   });
   return instance;
 }

@@ -1,15 +1,12 @@
-import { SyncCounts } from '../api/changes';
-import { Match } from '../pipeline/load/matches';
-import { Row } from '../pipeline/load/row';
+import type { SyncCounts } from '../api/changes';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
-import { ChangeSet, changesKey } from '../pipeline/plan/change-set';
-import { Plan } from '../pipeline/plan/plan';
-import { RowStates } from '../pipeline/result/row-states';
+import { type ChangeSet, changesKey } from '../pipeline/plan/change-set';
+import type { Match, Plan, Row, RowStates } from '../pipeline/types';
 import { NONE } from '../util/collections';
-import { Batch, pendingRootsOf } from './batch';
+import { type Batch, pendingRootsOf } from './batch';
 import { extraDigests, listIdsOf, sentBy } from './duplicates';
-import { FeedPhase, FeedState } from './feed-state';
-import { Mark, outranks, RootOutcome } from './seen-rows';
+import type { FeedPhase, FeedState } from './feed-state';
+import { Mark, outranks, type RootOutcome } from './seen-rows';
 
 const OUTCOMES = {
   insert: 'inserted',
@@ -28,7 +25,7 @@ function outcomeOf(plan: Plan, { row, writes }: Match, listed: ReadonlySet<Row>)
 }
 
 /** Records each batch that has been written: in the counts, the seen rows and the pending removals. */
-export class Counters {
+export class BatchRecorder {
   readonly counts: SyncCounts = {
     inserted: 0,
     updated: 0,
@@ -53,7 +50,7 @@ export class Counters {
     const { plan } = states;
     const { kept, postponed } = plan.relations;
     const { pending, removes, seen } = this.feed;
-    const roots = plan.roots[0].items.filter((root) => !batch.isRepeat(root));
+    const roots = plan.roots[0].items.filter((root) => !batch.isRepeatedRoot(root));
     if (removes) for (const root of roots) this.recordToRemove(states, root, phase);
     else {
       const listed = new Set<Row>(plan.relations.listedIn(plan.roots[0]).map(({ row }) => row));

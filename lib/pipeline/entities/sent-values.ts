@@ -1,8 +1,8 @@
 import { isDeepStrictEqual, types } from 'node:util';
-import { Column } from '../../metadata/column';
+import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
 import { copyWithClasses, isInstance, isRecord, sameData } from '../../util/objects';
-import { InputNode } from '../parse/input-node';
+import type { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
 
