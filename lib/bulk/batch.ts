@@ -47,12 +47,7 @@ export class Batch implements Feed {
     this.request = { policies, options, roots, returns: 'nothing', feed: this, check: (plan) => this.check(plan) };
   }
 
-  static async parse(
-    feed: FeedState,
-    phase: FeedPhase,
-    rows: readonly FeedRow[],
-    removals: readonly PendingRemoval[],
-  ): Promise<Batch> {
+  static async parse(feed: FeedState, phase: FeedPhase, rows: FeedRow[], removals: PendingRemoval[]): Promise<Batch> {
     const { policies, policy, options, removes, pending } = feed;
     const list = listInput(policy, 'list', '');
     const items = await parse(policies, options, (parser) =>
@@ -167,10 +162,8 @@ export class Batch implements Feed {
       plan.changes.filter(mayHaveMoved).map(({ origin, row }) => issueAt(origin, faults.mayHaveMoved(row.entity.name))),
     );
     if (plan.relations.listedIn(plan.roots[0]).length) return;
-    checkAccepted(
-      pendingRootsOf(plan).filter(({ operation, row }) => operation === 'release' && row && plan.of(row).removed)
-        .length,
-    );
+    const unlisted = pendingRootsOf(plan).filter(({ operation }) => operation === 'release');
+    checkAccepted(unlisted.filter(({ row }) => row && plan.of(row).removed).length);
   }
 
   private disagreement(plan: Plan, match: RowMatch): Issue[] {

@@ -69,12 +69,8 @@ function changesMembers(plan: Plan, list: ActiveList, seen: SeenRows): boolean {
 }
 
 /** The earlier mention has been written, so this one disagrees if it would change what that one sent. */
-function changedKey(
-  { seen }: FeedState,
-  plan: Plan,
-  match: StoredMatch,
-  { sent, marks, outcome }: SeenRow,
-): string | undefined {
+function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: SeenRow): string | undefined {
+  const { sent, marks, outcome } = earlier;
   const { row, writes, policy } = match;
   const { changed } = plan.of(row);
   // A policy that spares a stored row would not have spared this mention in the batch of the earlier one.
@@ -102,7 +98,7 @@ export function disagreeingKey(feed: FeedState, plan: Plan, match: RowMatch, ear
   const extras = match.extras && match.writes ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, seed)) : [];
   const extra = extras.find(({ id, digest }) => (seen.entry(id)?.digest ?? digest) !== digest);
   if (extra) return extra.name;
-  if (!options.dryRun) return match.isStored() ? changedKey(feed, plan, match, earlier) : undefined;
+  if (!options.dryRun) return match.isStored() ? changedKey(seen, plan, match, earlier) : undefined;
   // A dry run has written nothing to compare with. A flat root that sends the same columns, and is no repeat, differs.
   const isFlatRoot = !match.list.owner && !match.lists.length && !match.extras;
   return isFlatRoot && earlier.digest && sentBy(match).join() === earlier.sent.join() ? '' : undefined;

@@ -129,11 +129,8 @@ export class FeedRun {
     const othersMayHaveWritten = options.commit === 'chunk' && !options.dryRun;
     for (const batch of pending.batches()) {
       const isChecked = othersMayHaveWritten && batch.some(({ siblings }) => siblings);
-      await this.writeBatch(
-        'removing',
-        [],
-        isChecked ? await this.atomically(() => pending.stillDue(session, seen, batch)) : batch,
-      );
+      const due = isChecked ? await this.atomically(() => pending.stillDue(session, seen, batch)) : batch;
+      await this.writeBatch('removing', [], due);
     }
     while (deferredRows.length || deferredRemovals.length) {
       const rows = deferredRows.splice(0).sort((a, b) => a.index - b.index);
@@ -161,11 +158,7 @@ export class FeedRun {
   }
 
   /** Runs the pipeline on a batch, and again without the roots that it turns out to reject or defer. */
-  private async writeBatch(
-    phase: FeedPhase,
-    allRows: readonly FeedRow[],
-    allRemovals: readonly PendingRemoval[],
-  ): Promise<void> {
+  private async writeBatch(phase: FeedPhase, allRows: FeedRow[], allRemovals: PendingRemoval[]): Promise<void> {
     let [rows, removals] = [allRows, allRemovals];
     while (rows.length || removals.length) {
       const batch = await Batch.parse(this.feed, phase, rows, removals);

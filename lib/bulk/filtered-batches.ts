@@ -8,14 +8,14 @@ const LONGEST_WAIT = 10 * BATCH_ROWS;
 /** What `FilteredBatches` does with a feed's rows. */
 export interface BatchHandlers {
   filter(rows: readonly FeedRow[]): Filtered;
-  write(rows: readonly FeedRow[]): Promise<void>;
+  write(rows: FeedRow[]): Promise<void>;
   /** Called between chunks when nothing is being written. */
   idle(): Promise<void>;
   report(processed: number): Promise<void>;
 }
 
 interface Gathered {
-  readonly rows: readonly FeedRow[];
+  readonly rows: FeedRow[];
   /** It may name rows in ways that the filter cannot follow, so nothing is filtered until it has been written. */
   readonly goesFirst: boolean;
 }

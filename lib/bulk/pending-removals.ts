@@ -69,11 +69,8 @@ export class PendingRemovals {
         this.relations.push({ parent: owner.policy.entity, policy, key: list.policy.parentKey });
       }
       const relation = this.relations.findIndex((known) => known.policy === policy);
-      const below = {
-        relation,
-        parent: states.exactKey(owner.row),
-        path: pathOf(owner, label).slice(pathOf(root).length + 1),
-      };
+      const path = pathOf(owner, label).slice(pathOf(root).length + 1);
+      const below = { relation, parent: states.exactKey(owner.row), path };
       this.add({
         ...removal,
         below,
@@ -92,7 +89,7 @@ export class PendingRemovals {
    * replaced that list, and removing these too would leave the rows of neither.
    */
   async stillDue(session: Session, seen: SeenRows, removals: readonly PendingRemoval[]): Promise<PendingRemoval[]> {
-    const store = new Store(session, true);
+    const store = new Store(session, this.policies, true);
     const isListed = (row: StoredRow): boolean => !row.trashed && (seen.marks(rowId(row)) & Mark.listedBelow) !== 0;
     const nested = removals.flatMap((removal) =>
       removal.below && removal.siblings ? [{ removal, siblings: removal.siblings, ...removal.below }] : [],
@@ -100,12 +97,8 @@ export class PendingRemovals {
     const overtaken = new Set<PendingRemoval>();
     for (const [relation, own] of groupBy(nested, (one) => one.relation)) {
       const { parent, policy, key } = this.relations[relation];
-      const found = await store.find(
-        parent,
-        parent.table.primary,
-        own.map((one) => one.parent),
-        true,
-      );
+      const keys = own.map((one) => one.parent);
+      const found = await store.findByKey(parent, keys, true);
       const parents = [...new Set(found.flat())];
       const members = await store.holdersOf(policy, key, parents);
       const counts = new Map(parents.map((row, at) => [row, members[at].filter(isListed).length]));

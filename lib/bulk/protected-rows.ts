@@ -1,6 +1,6 @@
 import { type Session, StatementFailure } from '../database/session';
 import { atomically } from '../database/transactions/atomically';
-import type { Cell, Column, NaturalKey, Policy } from '../metadata/types';
+import type { Cell, NaturalKey } from '../metadata/types';
 import { type KeyValue, keyValueOf, toOnesInKey } from '../pipeline/load/key-values';
 import { type Match, matchesWithin } from '../pipeline/load/matches';
 import type { Row, StoredRow } from '../pipeline/load/row';
@@ -35,15 +35,14 @@ export class ProtectedRows {
     const unmatched = matches.filter(
       (match) => !storedRowsOf(match).length && (!match.row || match.policy.hasRelationInKey),
     );
-    const found = new Map<Match, StoredRow[]>();
+    const finder = new CandidateFinder();
     if (unmatched.length) {
-      await this.withSession((session) => findRows(new Store(session, false), unmatched, (own) => own, found));
+      await this.withSession((session) => finder.find(new Store(session, policies, false), unmatched));
     }
-    const rowsOf = (match: Match): readonly StoredRow[] => [...storedRowsOf(match), ...(found.get(match) ?? NONE)];
-    for (const row of matches.flatMap(rowsOf)) seen.note(rowId(row), Mark.protected);
-    const unfound = matchesWithin(roots).filter((match) => !rowsOf(match).length);
+    for (const row of matches.flatMap(finder.candidatesOf)) seen.note(rowId(row), Mark.protected);
+    const unfound = matchesWithin(roots).filter((match) => !finder.candidatesOf(match).length);
     for (const table of tablesInDoubt(unfound, policies)) seen.tablesInDoubt.add(table);
-    for (const row of policy.entity.relations.length ? roots.flatMap(rowsOf) : NONE) {
+    for (const row of policy.entity.relations.length ? roots.flatMap(finder.candidatesOf) : NONE) {
       this.rootKeys.push(row.storedCells(row.table.primary));
     }
   }
@@ -56,9 +55,9 @@ export class ProtectedRows {
       .flatMap((relation) => policies.below(policy, relation)[0]?.parentKeys ?? [])
       .filter(({ holder }) => holder === entity.table);
     if (!keys.length) return;
-    const store = new Store(session, false);
+    const store = new Store(session, policies, false);
     const reached = new Set<Row>();
-    let level = (await store.find(entity, entity.table.primary, this.rootKeys, false)).flat();
+    let level = (await store.findByKey(entity, this.rootKeys)).flat();
     while (level.length) {
       const below: StoredRow[][] = [];
       for (const key of keys) below.push((await store.holdersOf(entity, key, level)).flat());
@@ -68,61 +67,47 @@ export class ProtectedRows {
   }
 }
 
-/** Adds to `found` the stored rows that any of the matches' keys finds. */
-async function findRows(
-  store: Store,
-  matches: readonly Match[],
-  within: (policy: Policy) => Within,
-  found: Map<Match, StoredRow[]>,
-): Promise<void> {
-  for (const [policy, group] of groupBy(matches, (match) => match.policy)) {
-    // The scope of a to-one limits what can be linked, and a stored row may point outside it.
-    await findRows(
-      store,
-      group.flatMap(toOnesInKey).filter(({ row }) => !row?.stored),
-      ({ entity }) => entity,
-      found,
-    );
-    for (const key of policy.keys) {
-      // Such a key names a row only under the parent that lists it, whose list is not written.
-      if (key.local || policy.parentKey?.columns.some((column) => key.columns.includes(column))) continue;
-      await findValues(
-        store,
-        within(policy),
-        key.columns,
-        group.flatMap((match) => possibleValues(match, key, found)),
-        found,
-      );
+/** Finds the stored rows that any key of a match names, whether or not its batch could use them. */
+class CandidateFinder {
+  private readonly found = new Map<Match, StoredRow[]>();
+
+  readonly candidatesOf = (match: Match): StoredRow[] => [...storedRowsOf(match), ...(this.found.get(match) ?? NONE)];
+
+  async find(store: Store, matches: readonly Match[], isScoped = true): Promise<void> {
+    for (const [policy, group] of groupBy(matches, (match) => match.policy)) {
+      // The scope of a to-one limits what can be linked, and a stored row may point outside it.
+      const toOnes = group.flatMap(toOnesInKey).filter(({ row }) => !row?.stored);
+      await this.find(store, toOnes, false);
+      for (const key of policy.keys) {
+        // Such a key names a row only under the parent that lists it, whose list is not written.
+        if (key.local || policy.parentKey?.columns.some((column) => key.columns.includes(column))) continue;
+        const values = group.flatMap((match) => this.possibleValues(match, key));
+        await this.findValues(store, isScoped ? policy : policy.entity, key, values);
+      }
     }
   }
-}
 
-/** A value of the key for each choice among the rows that its to-ones may mean. */
-function possibleValues(match: Match, key: NaturalKey, found: ReadonlyMap<Match, StoredRow[]>): KeyValue[] {
-  let choices = [new Map<Match, Row>()];
-  for (const part of toOnesInKey(match)) {
-    const rows = [...storedRowsOf(part), ...(found.get(part) ?? NONE)];
-    if (rows.length) choices = choices.flatMap((choice) => rows.map((row) => new Map(choice).set(part, row)));
+  /** A value of the key for each choice among the rows that its to-ones may mean. */
+  private possibleValues(match: Match, key: NaturalKey): KeyValue[] {
+    let choices = [new Map<Match, Row>()];
+    for (const part of toOnesInKey(match)) {
+      const rows = this.candidatesOf(part);
+      if (rows.length) choices = choices.flatMap((choice) => rows.map((row) => new Map(choice).set(part, row)));
+    }
+    return choices.flatMap((choice) => keyValueOf(match, key, (part) => choice.get(part)) ?? []);
   }
-  return choices.flatMap((choice) => keyValueOf(match, key, (part) => choice.get(part)) ?? []);
-}
 
-/** A key that the database cannot read is no row's, and is told from the others by halving. */
-async function findValues(
-  store: Store,
-  within: Within,
-  columns: readonly Column[],
-  values: KeyValue[],
-  found: Map<Match, StoredRow[]>,
-): Promise<void> {
-  if (!values.length) return;
-  try {
-    const keys = values.map(({ cells }) => cells);
-    const rows = await atomically(store.session, undefined, () => store.find(within, columns, keys, false));
-    values.forEach(({ match }, at) => rows[at].forEach((row) => append(found, match, row)));
-  } catch (error) {
-    if (!(error instanceof StatementFailure) || error.failure.kind !== 'value') throw error;
-    const halves = values.length > 1 ? chunked(values, Math.ceil(values.length / 2)) : [];
-    for (const half of halves) await findValues(store, within, columns, half, found);
+  /** A key that the database cannot read is no row's, and is told from the others by halving. */
+  private async findValues(store: Store, within: Within, key: NaturalKey, values: KeyValue[]): Promise<void> {
+    if (!values.length) return;
+    try {
+      const keys = values.map(({ cells }) => cells);
+      const rows = await atomically(store.session, undefined, () => store.find(within, key.columns, keys, false));
+      values.forEach(({ match }, at) => rows[at].forEach((row) => append(this.found, match, row)));
+    } catch (error) {
+      if (!(error instanceof StatementFailure) || error.failure.kind !== 'value') throw error;
+      const halves = values.length > 1 ? chunked(values, Math.ceil(values.length / 2)) : [];
+      for (const half of halves) await this.findValues(store, within, key, half);
+    }
   }
 }

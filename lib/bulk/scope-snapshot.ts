@@ -75,8 +75,7 @@ export class ScopeSnapshot {
       }
       if (unnamed.length < BATCH_ROWS && page !== this.pages.at(-1)) continue;
       const batch = unnamed.splice(0);
-      const found =
-        isOld && (await session.dialect.reads.find(session.run, this.selection(session, primary), primary, batch));
+      const found = isOld && (await session.find(this.selection(session, primary), primary, batch));
       for (const key of found ? found.map(({ n }) => batch[n]) : batch) {
         counts.unnamed++;
         onUnnamed?.(key);

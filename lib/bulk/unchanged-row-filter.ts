@@ -22,6 +22,8 @@ export interface Filtered {
   readonly rest: readonly FeedRow[];
 }
 
+type Visit = (node: InputNode, row: FeedRow) => void;
+
 /** A flat node has nothing but cells, so it can lead to no other row, hook or refusal while they are what is stored. */
 function isFlat({ source, relations, extras, setters, excluded }: InputNode): boolean {
   return isPlain(source) && !relations.length && !extras && !setters.length && !excluded.length;
@@ -40,12 +42,8 @@ function keyIn({ cells, policy }: InputNode, columns: readonly Column[]): Cell[]
 }
 
 /** Parses rows as far as they are flat and named by this key. Another key could name the same row, and their order matters. */
-function parseFlat(
-  { policies, policy, options }: FeedState,
-  rows: readonly FeedRow[],
-  key: readonly Column[],
-  visit: (node: InputNode, row: FeedRow) => void,
-): FeedRow[] {
+function parseFlat(feed: FeedState, rows: readonly FeedRow[], key: readonly Column[], visit: Visit): FeedRow[] {
+  const { policies, policy, options } = feed;
   const { primary } = policy.entity.table;
   const parser = new Parser(policies, options);
   const list = listInput(policy, 'list', '');

@@ -31,9 +31,6 @@ export function dialectFor({ entityMetadatasMap, options: { type }, driver }: Da
 
 /** `connection` is the only name for the DataSource that every TypeORM version has. */
 export function schemaOf({ connection }: EntityManager): Schema {
-  return getOrAdd(
-    schemas,
-    connection.entityMetadatasMap,
-    () => new Schema(connection, dialectFor(connection).columnTypes),
-  );
+  const create = (): Schema => new Schema(connection, dialectFor(connection).columnTypes);
+  return getOrAdd(schemas, connection.entityMetadatasMap, create);
 }

@@ -1,29 +1,11 @@
-import {
-  type Exact,
-  exactId,
-  isExact,
-  type Key,
-  type KeyId,
-  keyId,
-  readCell,
-  type StoredRecord,
-} from '../metadata/cells';
+import { exactId, isExact, keyId, readCell } from '../metadata/cells';
+import type { Exact, Key, KeyId, StoredRecord } from '../metadata/cells';
 import type { Cell, Column, Table } from '../metadata/types';
 import { append } from '../util/collections';
 import { roughCollationKey } from '../values/text';
 import { conditionSql } from './scope-sql';
-import {
-  bound,
-  type Found,
-  type Linked,
-  type Lock,
-  notLast,
-  type Page,
-  type PageRead,
-  type Parameters,
-  type Run,
-  type Selection,
-} from './statement';
+import { bound, notLast } from './statement';
+import type { Found, Linked, Lock, Page, PageRead, Parameters, Run, Selection } from './statement';
 import type { Syntax, ValueBatch } from './syntax';
 
 /** The most values in an `IN` list that only narrows a search. */

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
-import type { Policy } from '../metadata/policy/policy';
+import type { Column, Key, Policy } from '../metadata/types';
 import { isRecord } from '../util/objects';
 import type { Dialect, Pipeline, ScopeLock } from './dialect';
-import type { Failure, Lock, QueryReply, Run } from './statement';
+import type { Failure, Found, Lock, QueryReply, Run, Selection } from './statement';
 import { AbortableWaits } from './transactions/abortable-waits';
 import { lossError, lossOf, markLost } from './transactions/lost';
 import { nestedCallsEnded } from './transactions/mutex';
@@ -112,6 +112,11 @@ export class Session {
 
   commit(): Promise<void> {
     return this.waits?.forCommit() ?? this.runner.commitTransaction();
+  }
+
+  /** The records that have one of the keys, each with that key's index as `n`. */
+  find(selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {
+    return this.dialect.reads.find(this.run, selection, columns, keys);
   }
 
   /** Whether the transaction sees only what was committed before it began. */

@@ -1,15 +1,6 @@
 import type { Cell, Column, Key, StoredRecord, Table } from '../metadata/types';
-import {
-  type Assignment,
-  AUTO,
-  bound,
-  notLast,
-  type Parameters,
-  type QueryReply,
-  type Run,
-  type Write,
-  type Written,
-} from './statement';
+import { AUTO, bound, notLast } from './statement';
+import type { Assignment, Parameters, QueryReply, Run, Write, Written } from './statement';
 import type { Syntax, ValueBatch } from './syntax';
 
 /** What a row assigns to a column: a value, nothing, or `AUTO`. See `ValueBatch.masks`. */

@@ -45,24 +45,27 @@ export class Entity {
 
   /** This entity and its single-table subclasses. */
   get subtypes(): readonly Entity[] {
-    return (this.built.subtypes ??= this.table.family
+    this.built.subtypes ??= this.table.family
       .filter((member) => extendsClass(member.target, this.metadata.target))
       .sort((a, b) => Number(b === this.metadata) - Number(a === this.metadata))
-      .map((member) => this.schema.entity(member)));
+      .map((member) => this.schema.entity(member));
+    return this.built.subtypes;
   }
 
   /** Its relations and those of its single-table subclasses, since a payload may hold any of them. */
   get relations(): readonly Relation[] {
-    return (this.built.relations ??= this.relationNames().flatMap((name) => this.relation(name) ?? []));
+    this.built.relations ??= this.relationNames().flatMap((name) => this.relation(name) ?? []);
+    return this.built.relations;
   }
 
   get shape(): Shape {
-    return (this.built.shape ??= buildShape(this));
+    this.built.shape ??= buildShape(this);
+    return this.built.shape;
   }
 
   /** The foreign keys that its table holds, whether or not a payload can reach them. */
   get keys(): readonly ForeignKey[] {
-    return (this.built.keys ??= this.table.metadata.foreignKeys.map((key) => {
+    this.built.keys ??= this.table.metadata.foreignKeys.map((key) => {
       const target = this.schema.entity(key.referencedEntityMetadata);
       return foreignKey({
         holder: this.table,
@@ -70,26 +73,30 @@ export class Entity {
         target,
         references: key.referencedColumns.map((column) => target.table.column(column)),
       });
-    }));
+    });
+    return this.built.keys;
   }
 
   /** The foreign keys that point at its table, from any table of the DataSource. */
   get incomingKeys(): readonly ForeignKey[] {
     const { schema, table } = this;
-    return (this.built.incomingKeys ??= schema.metadatas
+    this.built.incomingKeys ??= schema.metadatas
       .filter(({ tableType }) => tableType !== 'entity-child')
       .filter(({ foreignKeys }) => foreignKeys.some((key) => table.family.includes(key.referencedEntityMetadata)))
       .flatMap((metadata) => schema.entity(metadata).keys)
-      .filter(({ target }) => target.table === table));
+      .filter(({ target }) => target.table === table);
+    return this.built.incomingKeys;
   }
 
   get junctions(): readonly Relation[] {
-    return (this.built.junctions ??= junctionsAt(this));
+    this.built.junctions ??= junctionsAt(this);
+    return this.built.junctions;
   }
 
   /** A new instance, which shows the properties that the constructor sets. */
   get sample(): Readonly<Properties> {
-    return (this.built.sample ??= this.instantiate());
+    this.built.sample ??= this.instantiate();
+    return this.built.sample;
   }
 
   /** The single-table type that an object is an instance of, if any. */
@@ -114,10 +121,8 @@ export class Entity {
     const columns = this.table.columns.filter((column) => !column.virtual);
     const column = columns.find(({ property }) => property === name);
     if (column) return column;
-    const hint = suggestion(
-      name,
-      columns.map(({ property }) => property),
-    );
+    const names = columns.map(({ property }) => property);
+    const hint = suggestion(name, names);
     throw new SyncConfigError(`${where}: ${this.name} has no column "${name}".${hint}`);
   }
 

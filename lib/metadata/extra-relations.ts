@@ -81,11 +81,6 @@ export function extraRelation(entity: Entity, name: string, declared: ExtraRelat
       : declared.kind === 'morphInverse'
         ? morphInverse(owner, where, declared)
         : through(owner, where, declared);
-  return {
-    ...shape,
-    ...keysOf(shape.edge),
-    name,
-    path: [name],
-    declared: declaredPolicies.of(owner.metadata.target).get(name),
-  };
+  const policy = declaredPolicies.of(owner.metadata.target).get(name);
+  return { ...shape, ...keysOf(shape.edge), name, path: [name], declared: policy };
 }

@@ -65,10 +65,8 @@ export class Table {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
       const isKey = keys.has(column.databaseName);
       const isReferenced = referenced.has(column.databaseName);
-      this.byName.set(
-        column.databaseName,
-        buildColumn(schema, column, { index: this.byName.size, isKey, isReferenced }),
-      );
+      const index = this.byName.size;
+      this.byName.set(column.databaseName, buildColumn(schema, column, { index, isKey, isReferenced }));
     }
     this.columns = [...this.byName.values()];
     this.primary = this.columns.filter((column) => column.primary);

@@ -24,10 +24,8 @@ export const copyFor = ({ codec }: Column, value: unknown): unknown =>
 function transform(column: Column, value: unknown, maxDepth: number): Cell {
   let transformed: unknown;
   try {
-    transformed = column.transformers.reduce(
-      (at, transformer) => transformer.to(at) as unknown,
-      copyFor(column, value),
-    );
+    const copy = copyFor(column, value);
+    transformed = column.transformers.reduce((at, transformer) => transformer.to(at) as unknown, copy);
   } catch {
     refuse("was refused by the column's transformer");
   }

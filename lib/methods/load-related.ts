@@ -20,7 +20,7 @@ export async function loadRelated<Given>(context: Context, given: Given, relatio
   const policy = policies.parent(call.entity, { scope: defaults?.scope, relations: defaults?.relations });
   const instances = toArray<unknown>(given).filter(isRecord);
   await withSession(manager, call.options, (session) => {
-    const reader = new GraphReader(new Store(session, false), policies, manager.queryRunner, (fault) =>
+    const reader = new GraphReader(new Store(session, policies, false), manager.queryRunner, (fault) =>
       call.refuse(fault),
     );
     return reader.load(policy, instances, pathsOf(relations));

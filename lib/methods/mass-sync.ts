@@ -10,17 +10,8 @@ import type { Policy } from '../metadata/policy/policy';
 import { publicError } from '../pipeline/transact';
 import { Call, type Context } from './call';
 
-const REMOVE_RULES = without(
-  MASS_RULES,
-  'strategy',
-  'create',
-  'update',
-  'onMissing',
-  'updateOnly',
-  'updateExcept',
-  'ifChanged',
-  'fields',
-);
+const FOR_WRITES = ['strategy', 'create', 'update', 'onMissing', 'updateOnly', 'updateExcept', 'ifChanged', 'fields'];
+const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES);
 
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;

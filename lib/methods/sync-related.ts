@@ -33,10 +33,8 @@ function policiesFor(call: Call, relation: Relation): [Policy, readonly Relation
 
 /** An object with nothing but the key is a key, and is left alone. */
 function isEntity(parent: unknown, { table }: Entity): parent is Properties {
-  return (
-    isRecord(parent) &&
-    (!isPlain(parent) || Object.keys(parent).some((name) => !table.primary.some(({ path }) => path[0] === name)))
-  );
+  const isKeyPart = (name: string): boolean => table.primary.some(({ path }) => path[0] === name);
+  return isRecord(parent) && !(isPlain(parent) && Object.keys(parent).every(isKeyPart));
 }
 
 /** A `Through` and the relation that it goes over show the same rows. */
@@ -45,13 +43,10 @@ function viewsBeside({ name, keyToParent }: Relation, { relations }: Entity): Re
 }
 
 /** Returns what brings the caller's parent up to date after the commit. What is stale on it would be undone or refused by its next save. */
-function refresherOf(
-  parent: Properties,
-  states: RowStates,
-  { owner: { row }, policy: { relation } }: ActiveList,
-  value: unknown,
-): () => void {
+function refresherOf(parent: Properties, states: RowStates, list: ActiveList, value: unknown): () => void {
   const { plan } = states;
+  const { row } = list.owner;
+  const { relation } = list.policy;
   const { isWritten, changed } = plan.of(row);
   const written = isWritten ? [...changed, row.table.version, row.table.updateDate] : [];
   const isStale = (column: Column): boolean =>

@@ -1,4 +1,3 @@
-import type { SyncReport } from '../api/changes';
 import { SYNC_RULES } from '../api/check-options';
 import { parse } from '../pipeline/parse/parser';
 import { reportOf } from '../pipeline/result/changes';
@@ -7,11 +6,7 @@ import { transact } from '../pipeline/transact';
 import type { RowStates } from '../pipeline/write/row-states';
 import { type AnyOptions, Call, type Context } from './call';
 
-export function withReport<Data>(
-  data: Data,
-  states: RowStates,
-  { report, dryRun }: AnyOptions,
-): Data | SyncReport<Data> {
+export function withReport(data: unknown, states: RowStates, { report, dryRun }: AnyOptions): unknown {
   return report || dryRun ? { data, changes: reportOf(states, dryRun) } : data;
 }
 

@@ -96,10 +96,8 @@ function isOwnValueRefused({ failure }: StatementFailure, items: readonly ItemSo
     );
   }
   if (failure.kind !== 'unique') return false;
-  return (
-    columns?.some((column) => column?.generated === 'increment' && isUnsent(column)) ??
-    Boolean(failure.mayBeSequence && table.increment)
-  );
+  if (!columns) return Boolean(failure.mayBeSequence && table.increment);
+  return columns.some((column) => column?.generated === 'increment' && isUnsent(column));
 }
 
 /** A link was not there when it was looked for, so another writer has made it, even if it is gone again by now. */

@@ -23,19 +23,15 @@ export interface Planned {
 export async function loadAndPlan(session: Session, log: StatementLog, request: PipelineRequest): Promise<Planned> {
   const refused = new Set<string>();
   for (;;) {
-    const store = new Store(session, !request.options.dryRun, log);
+    const store = new Store(session, request.policies, !request.options.dryRun, log);
     const roots = await load(store, request, refused);
     refuseIfAny(request.feed?.checkMatches(roots) ?? []);
-    const { plan, refusedMoves } = await makePlan(roots, request, (requests) =>
-      readMembers(store, request.policies, requests),
-    );
+    const { plan, refusedMoves } = await makePlan(roots, request, (requests) => readMembers(store, requests));
     if (refusedMoves.some((match) => !refused.has(placeOf(match)))) {
       for (const match of refusedMoves) refused.add(placeOf(match));
       continue;
     }
-    return {
-      store,
-      plan: plan.withIssues([...(await collidingKeyIssues(store, plan)), ...refusedMoves.map(notFound)]),
-    };
+    const colliding = await collidingKeyIssues(store, plan);
+    return { store, plan: plan.withIssues([...colliding, ...refusedMoves.map(notFound)]) };
   }
 }

@@ -48,14 +48,14 @@ export async function runPipeline(
     });
     let { states } = written;
     if (written.mayBeStale) {
-      const current = await reread(store, states, request.policies);
+      const current = await reread(store, states);
       // A hook may delete what it likes.
       if (!events.sentStatements) refuseIfAny(current.undone);
       states = current.states;
     }
 
     await events.fireAfter(states);
-    return returnsRows && events.sentStatements ? (await reread(store, states, request.policies)).states : states;
+    return returnsRows && events.sentStatements ? (await reread(store, states)).states : states;
   } catch (error) {
     const planAgain = (): Promise<Planned> => loadAndPlan(session, new StatementLog(session), request);
     // A feed rejects every bad row, where a call reports only the first hundred.

@@ -50,10 +50,7 @@ export class StatementLog {
   async send<Item>(statements: readonly LoggedStatement<Item>[]): Promise<void> {
     const open = new Set(statements);
     let failedAt = statements.length;
-    const notingFailure = async <Result>(
-      statement: LoggedStatement<Item>,
-      work: Promise<Result> | undefined,
-    ): Promise<Result | undefined> =>
+    const notingFailure = async <Result>(statement: LoggedStatement<Item>, work: Promise<Result> | undefined) =>
       work?.catch((error: unknown) => {
         failedAt = Math.min(failedAt, statements.indexOf(statement));
         throw error;

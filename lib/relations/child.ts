@@ -1,4 +1,4 @@
-import type { ForeignKey, Policies } from '../metadata/types';
+import type { ForeignKey } from '../metadata/foreign-key';
 import type {
   ActiveList,
   Match,
@@ -12,7 +12,7 @@ import type {
 } from '../pipeline/types';
 import { EdgeHandler, type OtherParents, storedItems } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
+import { type Member, type MemberRead, type MemberRequest, type Members, rowsOf } from './members';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
 export class ChildHandler extends EdgeHandler {
@@ -20,7 +20,7 @@ export class ChildHandler extends EdgeHandler {
     super();
   }
 
-  readMembers(store: Store, _policies: Policies, { policy, parents }: MemberRequest): MemberRead {
+  readMembers(store: Store, { policy, parents }: MemberRequest): MemberRead {
     let children: StoredRow[][] = [];
     const readChildren = async (): Promise<void> => {
       children = await store.holdersOf(policy, this.key, parents);
@@ -28,7 +28,7 @@ export class ChildHandler extends EdgeHandler {
     return { first: [readChildren], locks: true, finish: () => children.map((rows) => ({ rows })) };
   }
 
-  override readListedMembers(_store: Store, _policies: Policies, lists: readonly ActiveList[]): Members[] {
+  override readListedMembers(_store: Store, lists: readonly ActiveList[]): Members[] {
     return lists.map((list) => ({ rows: storedItems(list).filter((row) => pointsAt(row, this.key, list.owner.row)) }));
   }
 
@@ -40,12 +40,7 @@ export class ChildHandler extends EdgeHandler {
     const taken = lists.flatMap(({ items, owner }) =>
       items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, key, owner.row)),
     );
-    const parents = await store.targetsOf(
-      key.target,
-      key,
-      taken.map(({ row }) => row),
-      true,
-    );
+    const parents = await store.targetsOf(key.target, key, rowsOf(taken), true);
     return taken.map((match, at) => [match, parents[at]]);
   }
 

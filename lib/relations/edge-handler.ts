@@ -1,4 +1,3 @@
-import type { Policies } from '../metadata/policy/policies';
 import type {
   ActiveList,
   Match,
@@ -35,10 +34,10 @@ export abstract class EdgeHandler {
   }
 
   /** Load: reads all the members. */
-  abstract readMembers(store: Store, policies: Policies, request: MemberRequest): MemberRead;
+  abstract readMembers(store: Store, request: MemberRequest): MemberRead;
 
   /** Load: finds out which of the rows that the lists name are members. */
-  readListedMembers(_store: Store, _policies: Policies, lists: readonly ActiveList[]): Promise<Members[]> | Members[] {
+  readListedMembers(_store: Store, lists: readonly ActiveList[]): Promise<Members[]> | Members[] {
     return lists.map(() => NO_MEMBERS);
   }
 

@@ -1,5 +1,5 @@
 import { columnsOf, isPlainKey } from '../metadata/foreign-key';
-import type { Cell, JunctionEdge, Policies } from '../metadata/types';
+import type { Cell, JunctionEdge } from '../metadata/types';
 import type { Store, Within } from '../pipeline/load/store';
 import type {
   ActiveList,
@@ -30,13 +30,13 @@ export class JunctionHandler extends EdgeHandler {
     return this.edge.hasPivot && owner.itemsUnder(this.edge.key).length > 0;
   }
 
-  readMembers(store: Store, policies: Policies, request: MemberRequest): MemberRead {
+  readMembers(store: Store, request: MemberRequest): MemberRead {
     const { key, onward, junction, hasPivot } = this.edge;
     const { policy, parents, lists = [], isRemoval } = request;
     let links: StoredRow[][] = [];
     let linked: StoredRow[] | undefined;
     const readLinks = async (): Promise<void> => {
-      links = await store.holdersOf(isRemoval ? junction : this.linksIn(policies), key, parents, hasPivot);
+      links = await store.holdersOf(isRemoval ? junction : this.linksIn(store), key, parents, hasPivot);
     };
     // The listed rows are read along with the members, since they are looked for next.
     const listed = isRemoval ? [] : this.listedKeys(lists);
@@ -52,23 +52,21 @@ export class JunctionHandler extends EdgeHandler {
       const all = gather(links, (own) => own);
       if (!linked) return membersOf(links, await store.targetsOf(policy, onward, all, false, listed));
       const byKey = groupBy(linked, (row) => row.storedId(onward.references));
-      return membersOf(
-        links,
-        all.map((link) => byKey.get(link.storedId(onward.columns)) ?? NONE),
-      );
+      const targets = all.map((link) => byKey.get(link.storedId(onward.columns)) ?? NONE);
+      return membersOf(links, targets);
     };
     const size = lists.reduce((rows, { items }) => rows + items.length, parents.length);
     const readsLinked = store.canFindLinked && !isRemoval && isPlainKey(key) && isPlainKey(onward) && size <= FEW_ROWS;
     return { first: readsLinked ? [readLinks, readLinked] : [readLinks], locks: hasPivot, finish };
   }
 
-  override async readListedMembers(store: Store, policies: Policies, lists: readonly ActiveList[]): Promise<Members[]> {
+  override async readListedMembers(store: Store, lists: readonly ActiveList[]): Promise<Members[]> {
     const { key, onward } = this.edge;
     const named = lists.map(storedItems);
     const keys = lists.flatMap(({ owner }, at) =>
       named[at].map((row) => [...cellsPointingAt(key, owner.row), ...cellsPointingAt(onward, row)]),
     );
-    const found = await store.findEach(this.linksIn(policies), [...columnsOf(key), ...columnsOf(onward)], keys, true);
+    const found = await store.findEach(this.linksIn(store), [...columnsOf(key), ...columnsOf(onward)], keys, true);
     return splitLike(named, found).map((own, at) => {
       const links = new Map(
         named[at].map((row, place) => [row, own[place]] as const).filter(([, rows]) => rows.length),
@@ -91,8 +89,8 @@ export class JunctionHandler extends EdgeHandler {
       planner.links.push({ kind: 'attach', match, row: link, key, relation: policy.relation });
     }
     if (link.stored) return;
-    point(planner, link, key, owner.row, match, false);
-    point(planner, link, onward, row, match, false);
+    point(planner, link, key, owner.row, match);
+    point(planner, link, onward, row, match);
   }
 
   /** Only the junction rows go. The row that they lead to is shared. */
@@ -122,7 +120,7 @@ export class JunctionHandler extends EdgeHandler {
     });
   }
 
-  private linksIn(policies: Policies): Within {
+  private linksIn({ policies }: Store): Within {
     const { junction, hasPivot } = this.edge;
     return hasPivot ? policies.pivot(junction) : junction;
   }

@@ -57,7 +57,7 @@ export function point(
   key: ForeignKey,
   target: Row,
   match: Match,
-  isLinked: boolean,
+  isLinked = false,
 ): void {
   const cells = isLinked ? undefined : target.stored && cellsPointingAt(key, target);
   planner.place(key.id, holder, target);

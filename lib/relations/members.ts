@@ -1,5 +1,5 @@
-import type { Cell, Column, Policy, RelationPolicy } from '../metadata/types';
-import type { RelationList, Row, StoredRow } from '../pipeline/types';
+import type { Policy, RelationPolicy } from '../metadata/policy/policy';
+import type { ActiveList, RelationList, Row, RowStates, StoredRow } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import type { Keyed } from './keys';
 
@@ -24,8 +24,8 @@ export interface Member {
 /** Asks for the members of one relation of many parents. */
 export interface MemberRequest {
   readonly policy: RelationPolicy;
-  /** The policy for each of the relation's targets, of which only a morph-to has several. */
-  readonly variants: readonly RelationPolicy[];
+  /** For a morph-to: the policy for each of its targets. */
+  readonly variants?: readonly RelationPolicy[];
   readonly parents: readonly Keyed[];
   /** The payload's list for each parent, whose rows can be read on the way. */
   readonly lists?: readonly RelationList[];
@@ -53,9 +53,15 @@ export function liveMembers({ rows, links }: Members): Member[] {
 export function inPositionOrder(
   { position }: Policy,
   members: readonly Member[],
-  cellOf: (row: Row, column: Column) => Cell | undefined,
+  states?: RowStates,
 ): readonly Member[] {
   if (!position) return members;
-  const rank = ({ row, link }: Member): number => Number(cellOf(link ?? row, position) ?? Number.MAX_VALUE);
+  const cellOf = (holder: Row): unknown => (states ? states.cell(holder, position) : holder.storedCell(position));
+  const rank = ({ row, link }: Member): number => Number(cellOf(link ?? row) ?? Number.MAX_VALUE);
   return members.toSorted((a, b) => rank(a) - rank(b));
 }
+
+export const rowsOf = <Own extends Row | undefined>(items: readonly { row: Own }[]): Own[] =>
+  items.map(({ row }) => row);
+
+export const parentsOf = (lists: readonly ActiveList[]): Row[] => lists.map(({ owner }) => owner.row);

@@ -1,8 +1,8 @@
 import { faults } from '../api/messages';
 import { sameCell } from '../metadata/cells';
 import { clearableColumns, type ForeignKey } from '../metadata/foreign-key';
+import type { Policy } from '../metadata/policy/policy';
 import type { ParentEdge } from '../metadata/relation';
-import type { Policies, Policy } from '../metadata/types';
 import type {
   ActiveList,
   Match,
@@ -18,7 +18,7 @@ import type {
 import { groupBy } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
 import { convert, point, pointsAt } from './keys';
-import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS } from './members';
+import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS, rowsOf } from './members';
 
 /** The parent holds the key: many-to-one, the owning side of a one-to-one, and morph-to. */
 export class ParentHandler extends EdgeHandler {
@@ -36,15 +36,11 @@ export class ParentHandler extends EdgeHandler {
   /** A shared to-one is overwritten unseen, unless the parent's policy may leave it as it is. */
   override needsAllMembers({ owner, policy, mayBeUnseen }: RelationList): boolean {
     const { ifChanged, insertOnly } = owner.policy;
-    return (
-      policy.owned ||
-      mayBeUnseen ||
-      ifChanged !== undefined ||
-      this.key.columns.some((column) => insertOnly.has(column))
-    );
+    const isInsertOnly = this.key.columns.some((column) => insertOnly.has(column));
+    return policy.owned || mayBeUnseen || ifChanged !== undefined || isInsertOnly;
   }
 
-  readMembers(store: Store, _policies: Policies, { policy, variants, parents }: MemberRequest): MemberRead {
+  readMembers(store: Store, { policy, variants = [policy], parents }: MemberRequest): MemberRead {
     const finish = async (): Promise<Members[]> => {
       let members = parents.map(() => NO_MEMBERS);
       for (const variant of variants) {
@@ -61,27 +57,16 @@ export class ParentHandler extends EdgeHandler {
     const { key } = this;
     const { owned, options } = lists[0].policy;
     if (!owned) return [];
-    const claims = lists.flatMap(({ items, members, owner }) =>
-      items
-        .filter((match) => match.isStored())
-        .filter(({ row }) => !members.rows.includes(row))
-        .map((match) => ({ match, owner })),
-    );
-    const found = await store.holdersOf(
-      key.holder.entity,
-      key,
-      claims.map(({ match }) => match.row),
-    );
-    const others = new Map<Match, OtherParents>(claims.map(({ match }, at) => [match, found[at]]));
+    const isClaim = (match: Match): match is StoredMatch =>
+      match.isStored() && !match.list.members.rows.includes(match.row);
+    const claims = lists.flatMap(({ items }) => items.filter(isClaim));
+    const found = await store.holdersOf(key.holder.entity, key, rowsOf(claims));
+    const others = new Map<Match, OtherParents>(claims.map((match, at) => [match, found[at]]));
     // A transfer edits the other parent, so that has to be in scope too.
     const transfers = options.transfer ? claims.filter((_, at) => found[at].length) : [];
-    for (const [policy, own] of groupBy(transfers, ({ owner }) => owner.policy)) {
-      const inScope = await store.holdersOf(
-        policy,
-        key,
-        own.map(({ match }) => match.row),
-      );
-      own.forEach(({ match }, at) => {
+    for (const [policy, own] of groupBy(transfers, ({ list }) => list.owner?.policy ?? key.holder.entity)) {
+      const inScope = await store.holdersOf(policy, key, rowsOf(own));
+      own.forEach((match, at) => {
         if (inScope[at].length !== others.get(match)?.length) others.set(match, 'hidden');
       });
     }
@@ -138,11 +123,8 @@ export class ParentHandler extends EdgeHandler {
         .find(({ target }) => target.table === row.table)
         ?.references.every((reference, at) => {
           const cell = states.cell(row, reference);
-          return (
-            cell === undefined ||
-            reference.collated ||
-            sameCell(columns[at], held[at], convert(cell, reference, columns[at]))
-          );
+          if (cell === undefined || reference.collated) return true;
+          return sameCell(columns[at], held[at], convert(cell, reference, columns[at]));
         });
     const stored = lists.flatMap(({ members }) => members.rows.map((row) => ({ row })));
     const member = [...this.arrivals(states.plan, list), ...stored].find(isPointedAt);

@@ -1,5 +1,4 @@
 import { faults } from '../api/messages';
-import type { Policies } from '../metadata/policy/policies';
 import type { ThroughEdge } from '../metadata/relation';
 import type { ActiveList, Plan, Planner, ReleaseOutcome, Row, RowMatch, Store, StoredMatch } from '../pipeline/types';
 import { NONE, splitLike } from '../util/collections';
@@ -21,10 +20,10 @@ export class ThroughHandler extends EdgeHandler {
     return true;
   }
 
-  readMembers(store: Store, policies: Policies, { policy, parents, lists, isRemoval }: MemberRequest): MemberRead {
+  readMembers(store: Store, { policy, parents, lists, isRemoval }: MemberRequest): MemberRead {
     const { key, onward, middle } = this.edge;
     const finish = async (): Promise<Members[]> => {
-      const stored = await store.holdersOf(policies.below(policy, middle)[0], key, parents);
+      const stored = await store.holdersOf(store.policies.below(policy, middle)[0], key, parents);
       const middles = stored.map((rows, at) => {
         // A middle row that moves here brings its rows along.
         const listed = lists?.[at].owner.itemsUnder(key).filter((match) => match.isStored()) ?? [];

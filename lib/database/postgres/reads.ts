@@ -1,18 +1,8 @@
 import type { Cell, Column, Key, StoredRecord, Table } from '../../metadata/types';
 import { inSkippedHours } from '../misread';
 import { Reads } from '../reads';
-import {
-  bound,
-  type Found,
-  type Linked,
-  notLast,
-  type Page,
-  type PageRead,
-  type Parameters,
-  type Run,
-  type Selection,
-  StartAgain,
-} from '../statement';
+import { bound, notLast, StartAgain } from '../statement';
+import type { Found, Linked, Page, PageRead, Parameters, Run, Selection } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { IS_SNAPSHOT, withRowSecurityProbe } from './catalogue';
 import { throwUnreadable } from './errors';

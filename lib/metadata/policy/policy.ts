@@ -86,11 +86,8 @@ export class Policy {
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
     this.hasRelationInKey = entity.relations.some((other) => this.isKeyPart(other));
-    this.scope = readScopes(
-      entity,
-      layers.map((layer) => layer?.scope),
-      where,
-    );
+    const scopes = layers.map((layer) => layer?.scope);
+    this.scope = readScopes(entity, scopes, where);
     this.trashed = options.trashed ?? (relation?.owned ? 'restore' : 'refuse');
     this.fields = options.fields === undefined ? undefined : this.readFields(toArray(options.fields));
     const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer?.relations)));
@@ -132,11 +129,8 @@ export class Policy {
     const { entity } = this;
     const isExtra = (name: string): boolean =>
       !entity.shape.properties.has(name) && entity.declares(entity.shape, name);
-    const properties = propertiesNamed(
-      entity,
-      names.filter((name) => !isExtra(name)),
-      `${this.source.where}, fields`,
-    );
+    const mapped = names.filter((name) => !isExtra(name));
+    const properties = propertiesNamed(entity, mapped, `${this.source.where}, fields`);
     const setters = names.filter((name) => propertyAt(entity.shape, name.split('.'))?.kind === 'setter');
     const relations = properties.flatMap((property) => (property.kind === 'relation' ? [property.relation.name] : []));
     return new Set([...properties.flatMap(columnsBehind), ...relations, ...names.filter(isExtra), ...setters]);

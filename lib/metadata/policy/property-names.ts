@@ -37,8 +37,6 @@ export function columnsNamed(entity: Entity, names: PropertyNames, where: string
 }
 
 export function noSuchRelation(entity: Entity, name: string): string {
-  return `${entity.name} has no relation "${name}".${suggestion(
-    String(name),
-    entity.relations.map((other) => other.name),
-  )}`;
+  const names = entity.relations.map((other) => other.name);
+  return `${entity.name} has no relation "${name}".${suggestion(String(name), names)}`;
 }

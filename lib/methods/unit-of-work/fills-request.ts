@@ -125,12 +125,8 @@ export class FillsRequest implements PipelineRequest {
     const scopes = (row.foundUnder?.source.layers ?? []).map((layer) => ({ scope: layer?.scope }));
     const policy = this.policies.parent(row.entity, ...scopes);
     const listed = plan.relations.listedBy(row)?.list;
-    return impliedMatch(
-      listOf(listInput(policy, 'one', listed?.label ?? ''), listed?.owner),
-      new InputNode(policy, 'update'),
-      row,
-      0,
-    );
+    const list = listOf(listInput(policy, 'one', listed?.label ?? ''), listed?.owner);
+    return impliedMatch(list, new InputNode(policy, 'update'), row, 0);
   }
 }
 

@@ -30,13 +30,8 @@ export class Tracked {
   }
 
   watch(view: Properties, { entity }: Row): void {
-    this.views.set(
-      view,
-      new EditTracker(
-        view,
-        entity.columns.filter(({ role }) => !role),
-      ),
-    );
+    const editable = entity.columns.filter(({ role }) => !role);
+    this.views.set(view, new EditTracker(view, editable));
   }
 
   /** Gives the instance and its copies the row's values. */

@@ -54,10 +54,8 @@ class CascadeCheck {
   /** For the keys that the call is about to write. */
   checkWritten(gone: readonly Row[]): void {
     const { plan } = this;
-    const written = groupBy(
-      plan.changes.filter(({ action }) => action !== 'remove'),
-      ({ row }) => row.table,
-    );
+    const staying = plan.changes.filter(({ action }) => action !== 'remove');
+    const written = groupBy(staying, ({ row }) => row.table);
     for (const [{ entity }, targets] of groupBy(gone, (row) => row.table)) {
       for (const key of entity.incomingKeys) {
         const holders = written.get(key.holder);
@@ -80,11 +78,7 @@ class CascadeCheck {
     const { references, target } = key;
     const isArriving = ({ row, removed, changed }: ChangeSet): boolean =>
       row.table === target.table && !removed && (!row.stored || references.some((column) => changed.includes(column)));
-    const idOf = ({ row }: ChangeSet): KeyId =>
-      keyId(
-        references,
-        references.map((column) => plan.cell(row, column) ?? null),
-      );
+    const idOf = ({ row }: ChangeSet): KeyId => keyId(references, plan.cells(row, references) ?? [null]);
     return getOrAdd(this.takenOver, key, () => new Set(plan.changes.filter(isArriving).map(idOf))).has(
       keyId(references, cells),
     );

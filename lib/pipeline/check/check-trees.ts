@@ -26,12 +26,7 @@ function hierarchyKeys(entity: Entity, plan: Plan): { key: ForeignKey; isTree: b
 }
 
 /** Returns the rows whose paths or closure rows have to be written. */
-async function checkHierarchy(
-  plan: Plan,
-  hierarchy: Hierarchy,
-  rows: readonly Row[],
-  isTree: boolean,
-): Promise<readonly Row[]> {
+async function checkHierarchy(plan: Plan, hierarchy: Hierarchy, rows: Row[], isTree: boolean): Promise<readonly Row[]> {
   const { name, metadata } = hierarchy.entity;
   const moved = rows.filter((row) => hierarchy.isMoved(row));
   const inserted = isTree ? rows.filter((row) => plan.of(row).action === 'insert') : [];

@@ -42,13 +42,11 @@ function instanceFor(states: RowStates, changeSet: ChangeSet): Properties {
     .filter(({ form, repeatsEarlier }) => form !== 'operations' && !repeatsEarlier);
   for (const own of groupBy(lists, ({ policy }) => policy.relation.name).values()) {
     const { relation } = own[0].policy;
-    const counted = own.slice(
-      Math.max(
-        own.findLastIndex(({ replaces }) => replaces),
-        0,
-      ),
-    );
-    const values = counted.flatMap(({ items }) => items).map(standInFor);
+    const lastWhole = own.findLastIndex(({ replaces }) => replaces);
+    const values = own
+      .slice(Math.max(lastWhole, 0))
+      .flatMap(({ items }) => items)
+      .map(standInFor);
     setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
   }
   return instance;
@@ -76,10 +74,8 @@ async function withDatesAsSent(
   return errors.map((error) => {
     if (!texts.has(error.property)) return error;
     const failed = again.find(({ property }) => property === error.property)?.constraints ?? {};
-    return {
-      ...error,
-      constraints: Object.fromEntries(Object.entries(error.constraints ?? {}).filter(([rule]) => rule in failed)),
-    };
+    const both = Object.entries(error.constraints ?? {}).filter(([rule]) => rule in failed);
+    return { ...error, constraints: Object.fromEntries(both) };
   });
 }
 

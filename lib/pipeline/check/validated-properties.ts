@@ -35,8 +35,7 @@ function mentionsOfRelation({ row, mentions, values }: ChangeSet, { heldKey, nam
   if (mentions.some(listOf)) return mentions.filter((match) => ['list', 'one'].includes(listOf(match)?.form ?? ''));
   const isExplained = (match: Match): boolean =>
     match.faults.some(
-      ({ key }) =>
-        key === name || key.startsWith(`${name}.`) || heldKey?.columns.some(({ property }) => property === key),
+      ({ key, column }) => `${key}.`.startsWith(`${name}.`) || (column && heldKey?.columns.includes(column)),
     ) ||
     name === match.policy.relation?.inverse ||
     (heldKey?.columns.some((column) => isSupplied(match, column) || values[column.index] !== undefined) ?? false);

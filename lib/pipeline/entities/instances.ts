@@ -13,12 +13,10 @@ import type { Row, RowStates } from '../types';
  */
 export type Moment = 'draft' | 'final' | 'copy';
 
+type Mapped = Pick<Entity, 'metadata'>;
+
 /** The embedded object at a path, which is made if it is not there. The empty path is the instance itself. */
-export function embeddedIn(
-  instance: Properties,
-  { metadata }: Pick<Entity, 'metadata'>,
-  path: readonly string[],
-): Properties {
+export function embeddedIn(instance: Properties, { metadata }: Mapped, path: readonly string[]): Properties {
   let holder = instance;
   let { embeddeds } = metadata;
   for (const name of path) {
@@ -30,12 +28,7 @@ export function embeddedIn(
   return holder;
 }
 
-export function setProperty(
-  instance: Properties,
-  entity: Pick<Entity, 'metadata'>,
-  path: readonly string[],
-  value: unknown,
-): void {
+export function setProperty(instance: Properties, entity: Mapped, path: readonly string[], value: unknown): void {
   embeddedIn(instance, entity, path.slice(0, -1))[path[path.length - 1]] = value;
 }
 

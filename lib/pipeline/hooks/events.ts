@@ -32,10 +32,8 @@ const EVENTS = {
 type RowEvent = (typeof EVENTS)[keyof typeof EVENTS];
 
 function undergoes({ action, changed }: ChangeSet, event: RowEvent): boolean {
-  return (
-    action !== 'none' &&
-    (EVENTS[action] === event || (event === 'Update' && action === 'restore' && changed.length > 0))
-  );
+  if (action === 'restore' && event === 'Update') return changed.length > 0;
+  return action !== 'none' && EVENTS[action] === event;
 }
 
 /** Whether a stored row that would not be updated was sent a property that is no column, such as a password to hash. */
@@ -156,12 +154,8 @@ export class Events {
         if (!row) throw new TypeError("skip() takes one of the event's own changes.");
         skipped.push(row);
       };
-      const event = {
-        metadata: entity.metadata,
-        manager: runner.manager,
-        queryRunner: runner,
-        ...(hook === 'beforeSync' && { skip }),
-      };
+      const context = { metadata: entity.metadata, manager: runner.manager, queryRunner: runner };
+      const event = hook === 'beforeSync' ? { ...context, skip } : context;
       for (const subscriber of subscribersOf(entity)) {
         await this.calls.run(hook, entity, () =>
           subscriber[hook]?.({ ...event, changes: [...rows.keys()] } as BeforeSyncEvent),

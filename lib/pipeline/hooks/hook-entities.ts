@@ -84,13 +84,8 @@ export class HookEntities {
   databaseEntity(row: Row): Properties {
     return getOrAdd(this.databaseEntities, row, () => {
       const instance = this.loaded.get(row)?.[1] ?? storedInstance(row, this.runner);
-      for (const { relation, key } of toOnesOf(row)) {
-        setRelation(
-          instance,
-          relation,
-          keyObject(key, (column) => storedValue(row, column)),
-        );
-      }
+      const stored = (column: Column): unknown => storedValue(row, column);
+      for (const { relation, key } of toOnesOf(row)) setRelation(instance, relation, keyObject(key, stored));
       return instance;
     });
   }

@@ -3,8 +3,9 @@ import type { Cell, Column, Policy, RelationPolicy } from '../../metadata/types'
 import type { Members } from '../../relations/members';
 import { gather } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
+import { valueFault } from '../parse/faults';
 import { type InputNode, type ListInput, listInput } from '../parse/input-node';
-import { type ActiveList, Match, MatchedList, type RowMatch } from './matches';
+import { type ActiveList, Match, MatchedList, pathOf, type RowMatch } from './matches';
 import type { Row } from './row';
 
 /** Gives lists of the input a match for each node, numbered in input order. None has a row yet. */
@@ -74,4 +75,10 @@ export function setCell(match: Mutable<Match>, { index }: Column, cell: Cell | u
 
 export function addFault(match: Mutable<Match>, fault: Fault, key = '', column?: Column): void {
   match.faults = [...match.faults, { key, fault, column }];
+}
+
+/** For what parsing a value threw. */
+export function addValueFault(match: Match, thrown: unknown, value: unknown, column: Column, key: string): void {
+  const fault = valueFault(thrown, () => pathOf(match, key), value, column.secret);
+  addFault(match, fault, key, column);
 }

@@ -9,12 +9,8 @@ import { hasRow, matchesWithin } from './matches';
 /** The rows at hand that a foreign key's cells cannot tell from another row, which the call need not have read. */
 async function sharingKey(store: Store, table: Table, columns: readonly Column[]): Promise<Row[]> {
   const rows = [...store.rows.rowsOf(table).values()];
-  const found = await store.emptyCopy().findEach(
-    table.entity,
-    columns,
-    rows.map((row) => row.storedCells(columns)),
-    false,
-  );
+  const keys = rows.map((row) => row.storedCells(columns));
+  const found = await store.emptyCopy().findEach(table.entity, columns, keys);
   return rows.filter(({ stored }, at) =>
     found[at].some((other) => exactId(columns, other.stored) !== exactId(columns, stored)),
   );

@@ -1,6 +1,7 @@
 import { columnsOf } from '../../metadata/foreign-key';
 import { isEverything } from '../../metadata/policy/scope';
 import type { Column, Policies, RelationPolicy } from '../../metadata/types';
+import { parentsOf } from '../../relations/members';
 import type { Mutable } from '../../util/mutable';
 import type { ActiveList, Store } from '../types';
 
@@ -11,26 +12,17 @@ function isView(policies: Policies, { scope, entity, relation, pointingKey }: Re
 }
 
 /** Notes the positions of the rows that ordered lists do not show, so that none is given twice. The lists share a policy. */
-export async function readHiddenPositions(
-  store: Store,
-  policies: Policies,
-  lists: readonly Mutable<ActiveList>[],
-): Promise<void> {
+export async function readHiddenPositions(store: Store, lists: readonly Mutable<ActiveList>[]): Promise<void> {
   const [{ policy }] = lists;
   const { position, relation } = policy;
   const key = relation.through ? undefined : relation.keyToParent;
-  if (!position || !key || !isView(policies, policy)) return;
+  if (!position || !key || !isView(store.policies, policy)) return;
   const { primary, uniques, entity } = key.holder;
   // An index such as (parent, kind, position) says that each view is numbered on its own.
   const isOther = (column: Column): boolean => column !== position && !columnsOf(key).includes(column) && !column.role;
   if (uniques.some(({ columns }) => columns.includes(position) && columns.some(isOther))) return;
   // These rows may be out of scope, so they are kept apart from the call's own.
-  const holders = await store.emptyCopy().holdersOf(
-    entity,
-    key,
-    lists.map(({ owner }) => owner.row),
-    false,
-  );
+  const holders = await store.emptyCopy().holdersOf(entity, key, parentsOf(lists), false);
   lists.forEach((list, at) => {
     const { rows, links } = list.members;
     const shown = new Set((links ? [...links.values()].flat() : rows).map((row) => row.storedId(primary)));

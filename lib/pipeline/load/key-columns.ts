@@ -6,13 +6,12 @@ import type { Column, Policies } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
 import { type Cell, sharesCells } from '../../values/codec';
-import { valueFault } from '../parse/faults';
 import { InputNode } from '../parse/input-node';
 import { morphTypesOf } from '../parse/parse-relation';
 import { isUnchanged } from '../plan/compute-changes';
-import { addFault, listOf, setCell } from './build-matches';
+import { addFault, addValueFault, listOf, setCell } from './build-matches';
 import { isCell, keyPart } from './key-values';
-import { type ActiveList, type Match, pathOf, type RowMatch } from './matches';
+import type { ActiveList, Match, RowMatch } from './matches';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
 export function relationsWithKeyColumns(policies: Policies, policy: Policy): HeldPolicy[][] {
@@ -23,12 +22,7 @@ export function relationsWithKeyColumns(policies: Policies, policy: Policy): Hel
 }
 
 /** The to-one's row as a node, as a list of at most one. None if the cells name no row that could exist. */
-function targetNodes(
-  match: Match,
-  variants: readonly HeldPolicy[],
-  cells: Cell[],
-  sent: Column,
-): InputNode[] | undefined {
+function targetNodes(match: Match, variants: HeldPolicy[], cells: Cell[], sent: Column): InputNode[] | undefined {
   const { columns, type } = variants[0].heldKey;
   if (cells.slice(0, columns.length).includes(null)) return [];
   const policy = variants.find(({ heldKey }) => !type || heldKey.type?.value === cells.at(-1));
@@ -39,17 +33,13 @@ function targetNodes(
       key[index] = sharesCells(codec, columns[at].codec) ? cells[at] : codec.parse(cells[at], 0);
     });
   } catch (thrown) {
-    return void addFault(
-      match,
-      valueFault(thrown, () => pathOf(match, sent.property), cells[0], sent.secret),
-      sent.property,
-    );
+    return void addValueFault(match, thrown, cells[0], sent, sent.property);
   }
   return [{ ...new InputNode(policy, policy.strategy, 0), cells: key }];
 }
 
 /** Returns the columns whose cells the relation now speaks for. */
-function listKey(match: Mutable<RowMatch>, variants: readonly HeldPolicy[]): readonly Column[] {
+function listKey(match: Mutable<RowMatch>, variants: HeldPolicy[]): readonly Column[] {
   const { row } = match;
   const [policy] = variants;
   const { heldKey: key, relation } = policy;
@@ -91,6 +81,6 @@ function listKey(match: Mutable<RowMatch>, variants: readonly HeldPolicy[]): rea
 }
 
 /** Turns `authorId: 7` into a list that names author 7, so that a key column obeys its relation's policy. */
-export function listKeyColumns(match: RowMatch, relations: readonly (readonly HeldPolicy[])[]): void {
+export function listKeyColumns(match: RowMatch, relations: HeldPolicy[][]): void {
   for (const column of relations.flatMap((variants) => listKey(match, variants))) setCell(match, column, undefined);
 }

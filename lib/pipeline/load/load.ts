@@ -1,7 +1,7 @@
-import type { HeldPolicy, Policies, Policy } from '../../metadata/types';
+import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
 import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
-import type { Members } from '../../relations/members';
+import { type Members, parentsOf } from '../../relations/members';
 import { gather, getOrAdd, groupBy } from '../../util/collections';
 import type { Mutable } from '../../util/mutable';
 import { readMembers, requestFor } from '../read/read-members';
@@ -19,12 +19,8 @@ import { matchBesideThrough } from './row-finder';
 import { applyKeySetters, applySetters } from './setters';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
-export async function load(
-  store: Store,
-  request: PipelineRequest,
-  refusedMoves: ReadonlySet<string>,
-): Promise<MatchedList[]> {
-  const { policies, identify } = request;
+export async function load(store: Store, request: PipelineRequest, refusedMoves: Set<string>): Promise<MatchedList[]> {
+  const { identify } = request;
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];
   const builder = new MatchBuilder((match) => {
@@ -43,14 +39,14 @@ export async function load(
   });
   const roots = request.roots.map((input) => builder.build(input));
   await canonicalize(store, uncanonical);
-  await new Loader(store, policies, request.returns, new Matcher(store, sameObjects, refusedMoves)).load(roots);
+  await new Loader(store, request.returns, new Matcher(store, sameObjects, refusedMoves)).load(roots);
   return roots;
 }
 
 class Loader {
   private readonly links: LinkFinder;
   private readonly repeats = new RepeatedLists();
-  private readonly keyRelations = new Map<Policy, (readonly HeldPolicy[])[]>();
+  private readonly keyRelations = new Map<Policy, HeldPolicy[][]>();
   private early = new Map<RelationList, EarlyMembers>();
   /** The lists of the next level, and those that wait until no other is left. */
   private readonly next: ActiveList[] = [];
@@ -58,7 +54,6 @@ class Loader {
 
   constructor(
     private readonly store: Store,
-    private readonly policies: Policies,
     private readonly returns: PipelineRequest['returns'],
     private readonly matcher: Matcher,
   ) {
@@ -66,7 +61,7 @@ class Loader {
   }
 
   async load(roots: readonly MatchedList[]): Promise<void> {
-    if (roots.length === 1) this.early = await readWithRoots(this.store, this.policies, roots[0], this.needsAllMembers);
+    if (roots.length === 1) this.early = await readWithRoots(this.store, roots[0], this.needsAllMembers);
     for (const lists of groupBy(roots, (list) => list.policy).values()) await this.loadRoots(lists);
     while (this.next.length || this.waiting.length) {
       const level = (this.next.length ? this.next : this.waiting).splice(0);
@@ -84,7 +79,7 @@ class Loader {
   };
 
   private readonly findKeyRelations = (policy: Policy): HeldPolicy[][] =>
-    relationsWithKeyColumns(this.policies, policy);
+    relationsWithKeyColumns(this.store.policies, policy);
 
   private async loadRoots(lists: readonly MatchedList[]): Promise<void> {
     for (const list of lists) if (list.replaces) setMembers(list, { rows: await this.store.scan(list.policy) }, true);
@@ -95,7 +90,7 @@ class Loader {
 
   /** Each group shares a policy. */
   private async readAllMembers(groups: readonly ActiveList[][]): Promise<void> {
-    const { store, policies } = this;
+    const { store } = this;
     // A new parent has members only through a stored middle row that moves to it.
     const isWhole = (list: ActiveList): boolean =>
       Boolean(list.owner.row.stored || list.policy.relation.through) && this.needsAllMembers(list);
@@ -105,16 +100,10 @@ class Loader {
       if (early?.parent === list.owner.row) setMembers(list, early.members, true);
     }
     const unread = whole.map((lists) => lists.filter(({ complete }) => !complete)).filter((lists) => lists.length);
-    const requests = unread.map((lists) =>
-      requestFor(
-        policies,
-        lists,
-        lists.map(({ owner }) => owner.row),
-      ),
-    );
-    const members = await readMembers(store, policies, requests);
+    const requests = unread.map((lists) => requestFor(store, lists, parentsOf(lists)));
+    const members = await readMembers(store, requests);
     unread.forEach((lists, at) => lists.forEach((list, place) => setMembers(list, members[at][place], true)));
-    for (const lists of whole) await readHiddenPositions(store, policies, lists);
+    for (const lists of whole) await readHiddenPositions(store, lists);
   }
 
   /** The lists share a policy. */
@@ -125,7 +114,7 @@ class Loader {
     await this.matcher.match(items);
     for (const [match, parents] of await handler.readOtherParents(this.store, lists)) setOtherParents(match, parents);
     const partial = lists.filter(({ owner, complete }) => owner.row.stored && !complete);
-    const members = await handler.readListedMembers(this.store, this.policies, partial);
+    const members = await handler.readListedMembers(this.store, partial);
     partial.forEach((list, at) => setMembers(list, members[at], false));
     items.forEach((match) => this.links.find(match));
     items.forEach((match) => this.descend(match));

@@ -5,13 +5,13 @@ import { roughCollationKey } from '../../values/text';
 import type { Match, MatchedList, Row, Store, StoredRow } from '../types';
 import { idWithin, isCell, keyPart, type KeyValue } from './key-values';
 
+type KnownRows = (readonly StoredRow[] | undefined)[];
+
 /** A shared row is locked only where more than its own columns depend on what is read. */
 function needsLock({ policy, permissions, lists, cells }: Match): boolean {
   const { version } = policy.entity.table;
-  return (
-    policy.owned ||
-    (permissions.edits && (lists.length > 0 || (version !== undefined && cells[version.index] !== undefined)))
-  );
+  const sendsVersion = version !== undefined && cells[version.index] !== undefined;
+  return policy.owned || (permissions.edits && (lists.length > 0 || sendsVersion));
 }
 
 /** Finds the stored rows for values of one key of one policy: among the rows at hand, or else in one statement. */
@@ -49,7 +49,7 @@ export class LookUp {
   }
 
   /** The answers that need no statement; `undefined` for the other values. */
-  private amongKnown(): (readonly StoredRow[] | undefined)[] {
+  private amongKnown(): KnownRows {
     const { values, key, policy, store, isPrimary } = this;
     const { table } = policy.entity;
     const isUnique = table.isUnique(key.columns);
@@ -76,11 +76,8 @@ export class LookUp {
     const { columns } = this.key;
     const { rows } = list.members;
     if (!rows.length || !columns.some(({ codec }) => codec.isText)) return false;
-    const rough = getOrAdd(
-      this.roughMembers,
-      list,
-      () => new Set(rows.map((row) => roughCollationKey(row.storedCells(columns).join()))),
-    );
+    const roughOf = (row: Row): string => roughCollationKey(row.storedCells(columns).join());
+    const rough = getOrAdd(this.roughMembers, list, () => new Set(rows.map(roughOf)));
     return rough.has(roughCollationKey(cells.join()));
   }
 
@@ -96,11 +93,7 @@ export class LookUp {
     return index;
   }
 
-  private async queryUnderParents(
-    open: readonly KeyValue[],
-    parentKey: ForeignKey,
-    known: readonly (readonly StoredRow[] | undefined)[],
-  ): Promise<void> {
+  private async queryUnderParents(open: KeyValue[], parentKey: ForeignKey, known: KnownRows): Promise<void> {
     const columns = columnsOf(parentKey);
     await this.query(open, columns, ({ match }) => columns.map((column) => keyPart(match, column)).filter(isCell));
     if (this.key.columns.some((column) => columns.includes(column))) return;
@@ -121,7 +114,7 @@ export class LookUp {
   }
 
   private query(
-    values: readonly KeyValue[],
+    values: KeyValue[],
     before: readonly Column[],
     cellsBefore: (value: KeyValue) => Cell[],
   ): Promise<void> {
@@ -137,12 +130,8 @@ export class LookUp {
       items: groups,
       sourceOf: ([{ match }]) => ({ match, table: this.policy.entity.table }),
       send: async (some) => {
-        const rows = await this.store.find(
-          this.policy,
-          columns,
-          some.map(([first]) => keyOf(first)),
-          this.lock,
-        );
+        const keys = some.map(([first]) => keyOf(first));
+        const rows = await this.store.find(this.policy, columns, keys, this.lock);
         some.forEach((group, at) => group.forEach((value) => this.found.set(value, rows[at])));
       },
     });

@@ -27,14 +27,8 @@ function isBareLink(match: Match): boolean {
   const { policy, lists, cells, list, node } = match;
   const { columns, table } = policy.entity;
   const isSent = ({ index }: Column): boolean => cells[index] !== undefined;
-  if (
-    !list.owner ||
-    lists.length ||
-    node.setters.length ||
-    table.columns.some((column) => !column.primary && isSent(column))
-  ) {
-    return false;
-  }
+  const sendsMore = lists.length || node.setters.length || table.columns.some((one) => !one.primary && isSent(one));
+  if (!list.owner || sendsMore) return false;
   const isLacking = (column: Column): boolean =>
     !column.nullable && !hasDefault(column) && keyPart(match, column) === undefined;
   return table.primary.some(isSent) && columns.some(isLacking);
@@ -197,12 +191,8 @@ export class Matcher {
         ? [{ match, key: primary.cells }]
         : [],
     );
-    const found = await this.store.find(
-      table.entity,
-      table.primary,
-      assigned.map(({ key }) => key),
-      false,
-    );
+    const keys = assigned.map(({ key }) => key);
+    const found = await this.store.findByKey(table.entity, keys);
     assigned.forEach(({ match }, at) => {
       match.isKeyTaken = found[at].length > 0;
     });

@@ -2,15 +2,8 @@ import type { Column, ForeignKey, Permissions, Policy, RelationPolicy } from '..
 import { type Members, NO_MEMBERS } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import { joinPath, pathStep } from '../parse/faults';
-import {
-  type InputNode,
-  type ListForm,
-  type ListInput,
-  nestingKeysOf,
-  type NodeOperation,
-  permissionsOfNode,
-  type SetterValue,
-} from '../parse/input-node';
+import { nestingKeysOf, permissionsOfNode } from '../parse/input-node';
+import type { InputNode, ListForm, ListInput, NodeOperation, SetterValue } from '../parse/input-node';
 import type { Row, StoredRow } from './row';
 
 /** An input node, with the row that it names and whatever else loading has found out about it. */

@@ -49,13 +49,8 @@ export class NewRows {
     const { policy } = unmatched[0].match;
     const { entity } = policy;
     const indexes = keys.map((key) => this.index(entity.table, key));
-    for (const [at, key] of keys.entries()) {
-      await this.learnSpellings(
-        entity.table,
-        key,
-        unmatched.map(({ values }) => values[at]),
-      );
-    }
+    const valuesOfKey = (at: number): Unmatched['values'] => unmatched.map(({ values }) => values[at]);
+    for (const [at, key] of keys.entries()) await this.learnSpellings(entity.table, key, valuesOfKey(at));
     // Those with the most keys go first, since they tie together those that each have only one of them.
     const count = ({ values }: Unmatched): number => values.filter(Boolean).length;
     const ordered = keys.length > 1 ? unmatched.toSorted((a, b) => count(b) - count(a)) : unmatched;

@@ -1,5 +1,4 @@
 import { isPlainKey } from '../../metadata/foreign-key';
-import type { Policies } from '../../metadata/policy/policies';
 import { isEverything } from '../../metadata/policy/scope';
 import type { Keyed } from '../../relations/keys';
 import type { Members } from '../../relations/members';
@@ -16,13 +15,8 @@ export interface EarlyMembers {
 /** A row that the database counts up is stored already, if a payload has its key. */
 function isSurelyStored({ cells, policy, unreadable, node, permissions }: Match): boolean {
   const { increment } = policy.entity.table;
-  return (
-    increment !== undefined &&
-    cells[increment.index] !== undefined &&
-    permissions.edits &&
-    !unreadable &&
-    !node.lookUpCells
-  );
+  const hasId = increment !== undefined && cells[increment.index] !== undefined;
+  return hasId && permissions.edits && !unreadable && !node.lookUpCells;
 }
 
 /**
@@ -31,7 +25,6 @@ function isSurelyStored({ cells, policy, unreadable, node, permissions }: Match)
  */
 export async function readWithRoots(
   store: Store,
-  policies: Policies,
   { policy, items, replaces }: MatchedList,
   needsAll: (list: RelationList) => boolean,
 ): Promise<Map<RelationList, EarlyMembers>> {
@@ -52,12 +45,10 @@ export async function readWithRoots(
   };
   const keyOf = ({ owner }: RelationList): Keyed => ({ storedCell: ({ index }) => owner.cells[index] });
   const groups = [...groupBy(lists, (list) => list.policy).values()];
-  const members = await readMembers(
-    store,
-    policies,
-    groups.map((group) => requestFor(policies, group, group.map(keyOf))),
-    [() => store.log.read({ items, send: lockRoots, sourceOf: (match) => ({ match, table }) })],
-  );
+  const requests = groups.map((group) => requestFor(store, group, group.map(keyOf)));
+  const first = (): Promise<void> =>
+    store.log.read({ items, send: lockRoots, sourceOf: (match) => ({ match, table }) });
+  const members = await readMembers(store, requests, [first]);
   groups.forEach((group, at) => {
     group.forEach((list, place) => early.set(list, { parent: roots.get(list.owner), members: members[at][place] }));
   });

@@ -45,10 +45,8 @@ function idOfParts(columns: readonly Column[], partOf: (column: Column) => KeyPa
   const parts = columns.map(partOf);
   if (parts.includes(undefined) || parts.every((part) => part === null)) return undefined;
   const newRows = parts.map((part) => (part instanceof Row ? part.serial : ''));
-  return `${newRows.join()}/${keyId(
-    columns,
-    parts.map((part) => (isCell(part) ? part : null)),
-  )}`;
+  const cells = parts.map((part) => (isCell(part) ? part : null));
+  return `${newRows.join()}/${keyId(columns, cells)}`;
 }
 
 /** For a has-through: its rows that are also listed under their middle rows. For a row's link to its middle row: the parent's middle rows. */

@@ -8,10 +8,9 @@ import { copyOf, getPath, type Properties } from '../../util/objects';
 import { EditTracker } from '../entities/edit-tracker';
 import { embeddedIn, setColumn, setProperty, storedInstance } from '../entities/instances';
 import { isSameValue, sentValue } from '../entities/sent-values';
-import { valueFault } from '../parse/faults';
 import type { SetterValue } from '../parse/input-node';
-import { addFault, setCell } from './build-matches';
-import { Match, pathOf, type RowMatch } from './matches';
+import { addFault, addValueFault, setCell } from './build-matches';
+import { Match, type RowMatch } from './matches';
 
 // A setter may read the row's other columns, as `set active(on)` does with a bit mask, so it runs once the row is loaded.
 // The columns that it writes then count as sent, and so are guarded, validated and compared like any other.
@@ -31,12 +30,7 @@ function takeColumn(match: Mutable<Match>, column: Column, value: unknown, sette
   try {
     setCell(match, column, parseCell(column, value));
   } catch (thrown) {
-    return addFault(
-      match,
-      valueFault(thrown, () => pathOf(match, setter.key), value, column.secret),
-      setter.key,
-      column,
-    );
+    return addValueFault(match, thrown, value, column, setter.key);
   }
   match.given = Object.assign([...match.given], { [column.index]: value });
   match.setBy = new Map(match.setBy).set(column, setter);

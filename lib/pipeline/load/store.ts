@@ -3,7 +3,7 @@ import type { Linked, Selection } from '../../database/statement';
 import { type Key, type KeyId, keyId, type StoredRecord } from '../../metadata/cells';
 import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
 import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
-import type { Cell, Column, Entity, Policy, Table } from '../../metadata/types';
+import type { Cell, Column, Entity, Policies, Policy, Table } from '../../metadata/types';
 import { cellsPointedAt, cellsPointingAt, type Keyed } from '../../relations/keys';
 import { getOrAdd, groupBy } from '../../util/collections';
 import { StatementLog } from '../statement-log';
@@ -13,6 +13,8 @@ import type { Row, StoredRow } from './row';
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;
 
+type OptionalKey = Cell[] | undefined;
+
 /** Reads rows into the identity map. Each method takes one statement for any number of keys. */
 export class Store {
   readonly rows = new IdentityMap();
@@ -21,6 +23,7 @@ export class Store {
 
   constructor(
     readonly session: Session,
+    readonly policies: Policies,
     /** False where nothing will be written. */
     readonly locks: boolean,
     readonly log = new StatementLog(session),
@@ -34,7 +37,7 @@ export class Store {
 
   /** For reading the same rows afresh. */
   emptyCopy(): Store {
-    return new Store(this.session, this.locks, undefined, this.tablesWithSecrets);
+    return new Store(this.session, this.policies, this.locks, undefined, this.tablesWithSecrets);
   }
 
   columnsOf(table: Table): readonly Column[] {
@@ -43,7 +46,7 @@ export class Store {
 
   /** For each key, the rows that have it. NULL equals NULL. */
   async find(within: Within, columns: readonly Column[], keys: Key[], lock: boolean): Promise<StoredRow[][]> {
-    const { dialect, run } = this.session;
+    const { session } = this;
     const selection = this.selection(within, lock);
     const found = keys.map((): StoredRow[] => []);
     // A comparison that takes NULL for a value could use no index, so keys are grouped by where their NULLs are.
@@ -55,7 +58,7 @@ export class Store {
       const equalities = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
       const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...equalities] };
       const rest = indexes.map((index) => (nulls ? keys[index].filter((cell) => cell !== null) : keys[index]));
-      const records = filled.length ? await dialect.reads.find(run, { ...selection, scope }, filled, rest) : [];
+      const records = filled.length ? await session.find({ ...selection, scope }, filled, rest) : [];
       records.forEach((record) => {
         const at = indexes[record.n];
         const row = this.adopt(within, selection, record);
@@ -66,12 +69,17 @@ export class Store {
     return found;
   }
 
+  /** By primary key. */
+  findByKey(within: Within, keys: Key[], lock = false): Promise<StoredRow[][]> {
+    return this.find(within, ('scope' in within ? within.entity : within).table.primary, keys, lock);
+  }
+
   /** As `find`, but it looks each distinct key up once, and a key with a NULL finds nothing. */
   async findEach(
     within: Within,
     columns: readonly Column[],
-    keys: readonly (Cell[] | undefined)[],
-    lock: boolean,
+    keys: OptionalKey[],
+    lock = false,
   ): Promise<StoredRow[][]> {
     const distinct: Cell[][] = [];
     const places = new Map<KeyId, number>();
@@ -85,12 +93,8 @@ export class Store {
 
   /** For each stored row, the rows that point at it. */
   holdersOf(within: Within, key: ForeignKey, rows: readonly Keyed[], lock = true): Promise<StoredRow[][]> {
-    return this.findEach(
-      within,
-      columnsOf(key),
-      rows.map((row) => cellsPointingAt(key, row)),
-      lock,
-    );
+    const keys = rows.map((row) => cellsPointingAt(key, row));
+    return this.findEach(within, columnsOf(key), keys, lock);
   }
 
   /** For each stored row, the row that it points at, as a list of at most one. `also` are more keys to read meanwhile. */

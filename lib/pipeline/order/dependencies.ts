@@ -26,11 +26,9 @@ function writesAny({ action, changed }: ChangeSet, columns: readonly Column[]): 
   return action === 'insert' || changed.some((column) => columns.includes(column));
 }
 
-function indexBy(
-  changes: readonly ChangeSet[],
-  columns: readonly Column[],
-  cellsOf: (changeSet: ChangeSet) => Cell[] | undefined,
-): Map<KeyId, ChangeSet> {
+type CellsFor = (changeSet: ChangeSet) => Cell[] | undefined;
+
+function indexBy(changes: ChangeSet[], columns: readonly Column[], cellsOf: CellsFor): Map<KeyId, ChangeSet> {
   const index = new Map<KeyId, ChangeSet>();
   for (const changeSet of changes) {
     const cells = cellsOf(changeSet);
@@ -55,8 +53,8 @@ function byReference(plan: Plan, later: ChangeSet, found: Dependency[]): void {
 function byForeignKey(
   plan: Plan,
   key: ForeignKey,
-  holders: readonly ChangeSet[],
-  targets: readonly ChangeSet[],
+  holders: ChangeSet[],
+  targets: ChangeSet[],
   found: Dependency[],
 ): void {
   const { columns, references } = key;

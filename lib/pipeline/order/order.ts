@@ -2,16 +2,8 @@ import { NONE } from '../../util/collections';
 import type { ChangeSet, Plan } from '../types';
 import { dependenciesOf, type Dependency } from './dependencies';
 import { Scheduler } from './scheduler';
-import {
-  byInputOrder,
-  byPriority,
-  groupIn,
-  nextGroup,
-  type Step,
-  stepKindOf,
-  type Task,
-  type TaskGroup,
-} from './steps';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './steps';
+import type { Step, Task, TaskGroup } from './steps';
 
 interface WholeGroup extends TaskGroup {
   readonly tasks: Task[];
@@ -32,10 +24,8 @@ function inWholeGroups(changes: readonly ChangeSet[], dependencies: readonly Dep
   open.sort(byPriority);
   const steps: Step[] = [];
   while (open.length) {
-    const group = nextGroup(
-      open.filter(({ waitsFor }) => !open.some((other) => waitsFor.has(other))),
-      open,
-    );
+    const ready = open.filter(({ waitsFor }) => !open.some((other) => waitsFor.has(other)));
+    const group = nextGroup(ready, open);
     if (!group) return undefined;
     open.splice(open.indexOf(group), 1);
     steps.push(group);

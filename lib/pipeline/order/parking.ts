@@ -13,10 +13,8 @@ export function isChecked({ table }: Row, column: Column): boolean {
 /** Whether a column is parked on a spare value, and not on NULL. */
 export function needsSpare(row: Row, column: Column): boolean {
   if (!column.nullable) return true;
-  return (
-    hasSpare(column) &&
-    row.table.metadata.checks.some(({ expression }) => expression.includes(column.name) && /\bnull\b/i.test(expression))
-  );
+  const { checks } = row.table.metadata;
+  return hasSpare(column) && checks.some(({ expression: sql }) => sql.includes(column.name) && /\bnull\b/i.test(sql));
 }
 
 /** The column to move so that a row lets go of its entry in a unique index, if any has a value to spare. */

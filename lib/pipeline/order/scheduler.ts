@@ -7,17 +7,8 @@ import { issueAt, Refusal } from '../issues';
 import type { ChangeSet, MatchedList, Plan } from '../types';
 import type { Dependency } from './dependencies';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import {
-  byInputOrder,
-  byPriority,
-  groupIn,
-  nextGroup,
-  type Step,
-  type StepKind,
-  stepKindOf,
-  type Task,
-  type TaskGroup,
-} from './steps';
+import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './steps';
+import type { Step, StepKind, Task, TaskGroup } from './steps';
 
 interface PendingTask extends Mutable<Task> {
   readonly group: TaskQueue;

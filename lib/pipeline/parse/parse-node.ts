@@ -13,15 +13,8 @@ import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
 import { type Cell, DepthFault, ValueFault } from '../../values/codec';
 import { errorAt, joinPath, pathStep, valueFault } from './faults';
-import {
-  hasZeroId,
-  InputNode,
-  type ListInput,
-  listInput,
-  nestingKeysOf,
-  permissionsOfNode,
-  type RelationInput,
-} from './input-node';
+import { hasZeroId, InputNode, listInput, nestingKeysOf, permissionsOfNode } from './input-node';
+import type { ListInput, RelationInput } from './input-node';
 import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
 import type { Parser, RowCount } from './parser';
@@ -115,11 +108,8 @@ export class NodeParser {
   }
 
   private refuseValue(thrown: unknown, key: string, value: unknown, column: Column | undefined): void {
-    this.addFault(
-      key,
-      valueFault(thrown, () => this.path(key), value, column?.secret ?? false),
-      column,
-    );
+    const fault = valueFault(thrown, () => this.path(key), value, column?.secret ?? false);
+    this.addFault(key, fault, column);
     this.node.unreadable ||= column?.primary ?? false;
   }
 

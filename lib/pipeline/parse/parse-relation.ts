@@ -11,13 +11,7 @@ import type { NodeParser } from './parse-node';
 
 type OpenList = Mutable<RelationInput> & { items: InputNode[] };
 
-function addItems(
-  parent: NodeParser,
-  list: OpenList,
-  policy: Policy,
-  operation: Operation,
-  values: readonly unknown[],
-): void {
+function addItems(parent: NodeParser, list: OpenList, policy: Policy, operation: Operation, values: unknown[]): void {
   parent.parser.count(parent.count, values.length);
   for (let index = 0; index < values.length; index++) {
     list.items.push(parent.enqueue(new InputNode(policy, operation, index, values[index]), list));
@@ -87,10 +81,7 @@ function fillToOne(parent: NodeParser, list: OpenList, variants: readonly Policy
   const policy = list.policy.heldKey?.type ? morphVariant(variants, value) : list.policy;
   if (policy) addItems(parent, list, policy, policy.strategy, [value]);
   else {
-    parent.addFault(
-      isRecord(value) ? joinPath(list.label, 'type') : list.label,
-      faults.unknownType(morphTypesOf(variants)),
-    );
+    parent.addFault(joinPath(list.label, isRecord(value) ? 'type' : ''), faults.unknownType(morphTypesOf(variants)));
   }
   return policy !== undefined;
 }

@@ -75,18 +75,11 @@ function touchParents(plan: Plan): Plan {
 
 /** Turns drafts into change sets: which columns differ, which rows are therefore updated, and which parents touched. */
 export function computeChanges(
-  roots: readonly MatchedList[],
   relations: PlannedRelations,
   drafts: readonly RowDraft[],
   issues: readonly Issue[],
   assigned: RowValues = new AssignedValues(drafts),
 ): Plan {
-  return touchParents(
-    new Plan(
-      roots,
-      relations,
-      drafts.map((draft) => diff(draft, assigned)),
-      issues,
-    ),
-  );
+  const changeSets = drafts.map((draft) => diff(draft, assigned));
+  return touchParents(new Plan(relations, changeSets, issues));
 }

@@ -1,16 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../../api/messages';
 import { handlerOf } from '../../relations/handler-of';
 import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import {
-  type ActiveList,
-  hasRow,
-  isActive,
-  type Match,
-  type MatchedList,
-  type RowMatch,
-  type StoredMatch,
-} from '../load/matches';
+import { hasRow, isActive } from '../load/matches';
+import type { ActiveList, Match, MatchedList, RowMatch, StoredMatch } from '../load/matches';
 import { type Row, RowMap } from '../load/row';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
 import { decide, sendsDeleteDate } from './decide';
@@ -175,14 +169,11 @@ export class ListPlanner {
     if (policy.heldKey) return;
     const earlier = this.replacing.get(owner.row) ?? NONE;
     const first = earlier.find((other) => other.policy.relation.name === policy.relation.name);
-    const rowsOf = (one: ActiveList): string =>
-      planner
-        .listedIn(one)
-        .map(({ row }) => row.serial)
-        .sort()
-        .join();
+    const serialsOf = (one: ActiveList): Set<number> => new Set(planner.listedIn(one).map(({ row }) => row.serial));
     if (!first) this.replacing.set(owner.row, [...earlier, list]);
-    else if (rowsOf(first) !== rowsOf(list)) planner.report(owner, faults.disagreement(owner.row.entity.name), label);
+    else if (!isDeepStrictEqual(serialsOf(first), serialsOf(list))) {
+      planner.report(owner, faults.disagreement(owner.row.entity.name), label);
+    }
   }
 }
 

@@ -27,5 +27,5 @@ export async function makePlan(
   const refusedMoves = decideMoves(planner);
   completeNewRows(planner);
   planner.compareReferences();
-  return { plan: computeChanges(roots, planner.relations(), planner.drafts, planner.issues, planner), refusedMoves };
+  return { plan: computeChanges(planner.relations(roots), planner.drafts, planner.issues, planner), refusedMoves };
 }

@@ -31,6 +31,7 @@ export interface LinkChange {
 
 /** What planning has found out about lists and links, as opposed to the values of single rows. */
 export interface PlannedRelations {
+  readonly roots: readonly MatchedList[];
   readonly lists: readonly ActiveList[];
   /** The matches whose rows will be there afterwards. */
   readonly kept: readonly RowMatch[];
@@ -68,7 +69,6 @@ export class Plan extends AssignedValues<ChangeSet> {
   private readonly arrivals = new Map<string, Map<Row, Row[]>>();
 
   constructor(
-    readonly roots: readonly MatchedList[],
     readonly relations: PlannedRelations,
     /** One for each row that the input could have changed, whether or not it does. */
     readonly changeSets: readonly ChangeSet[],
@@ -77,6 +77,10 @@ export class Plan extends AssignedValues<ChangeSet> {
   ) {
     super(changeSets);
     this.changes = changeSets.filter(({ isWritten }) => isWritten);
+  }
+
+  get roots(): readonly MatchedList[] {
+    return this.relations.roots;
   }
 
   changeSetOf(row: Row): ChangeSet | undefined {
@@ -114,13 +118,12 @@ export class Plan extends AssignedValues<ChangeSet> {
   }
 
   withChangeSets(changeSets: readonly ChangeSet[], cascades = this.cascades): Plan {
-    return new Plan(this.roots, this.relations, changeSets, this.issues, cascades);
+    return new Plan(this.relations, changeSets, this.issues, cascades);
   }
 
   withIssues(issues: readonly Issue[]): Plan {
-    return issues.length
-      ? new Plan(this.roots, this.relations, this.changeSets, [...this.issues, ...issues], this.cascades)
-      : this;
+    if (!issues.length) return this;
+    return new Plan(this.relations, this.changeSets, [...this.issues, ...issues], this.cascades);
   }
 
   /** For rows whose updates turn out to be of no use. */

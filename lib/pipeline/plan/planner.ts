@@ -81,10 +81,7 @@ export class Planner extends AssignedValues<OpenDraft> {
     } else if (isRef(earlier) || isRef(value)) {
       if (!isRef(value)) draft.values[column.index] = value;
       this.uncompared.push({ row, column, value: isRef(value) ? value : earlier, match });
-    } else if (
-      !sameCell(column, earlier, value) &&
-      !draft.mentions.some((other) => other !== match && sentAlike(other, match, column))
-    ) {
+    } else if (!sameCell(column, earlier, value) && !wasSentAlike(draft, match, column)) {
       this.disagree(row, column, match);
     }
   }
@@ -152,15 +149,10 @@ export class Planner extends AssignedValues<OpenDraft> {
   }
 
   /** Without the drafts, which the change sets take the place of. */
-  relations(): PlannedRelations {
+  relations(roots: readonly MatchedList[]): PlannedRelations {
     const { lists, kept, links, moved, formerParents, postponed, listed, listers, placements } = this;
     return {
-      lists,
-      kept,
-      links,
-      moved,
-      formerParents,
-      postponed,
+      ...{ roots, lists, kept, links, moved, formerParents, postponed },
       listedIn: (list) => listed.get(list) ?? NONE,
       listedBy: (row) => listers.get(row),
       placed: (foreignKeyId) => placements.get(foreignKeyId) ?? new RowMap(),
@@ -178,10 +170,8 @@ export class Planner extends AssignedValues<OpenDraft> {
 }
 
 /** A transformer that encrypts gives another cell each time, so what counts is the value that it was given. */
-function sentAlike(a: Match, b: Match, { index, transformers }: Column): boolean {
-  return (
-    transformers.length > 0 &&
-    b.given[index] !== undefined &&
-    (a.given[index] === b.given[index] || sameData(a.given[index], b.given[index]))
-  );
+function wasSentAlike({ mentions }: RowDraft, match: Match, { index, transformers }: Column): boolean {
+  const value = transformers.length ? match.given[index] : undefined;
+  const others = mentions.filter((other) => other !== match).map(({ given }) => given[index]);
+  return value !== undefined && others.some((other) => other === value || sameData(other, value));
 }

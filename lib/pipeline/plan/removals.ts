@@ -59,13 +59,9 @@ export class Removals {
       for (const release of this.planner.releases.splice(0)) this.decide(release);
       if (!this.unread.length) return;
       const groups = [...groupBy(this.unread.splice(0), ({ policy }) => policy)];
+      const parents = groups.map(([, own]) => own.map(({ owner }) => owner.row));
       const members = await readMembers(
-        groups.map(([policy, own]) => ({
-          policy,
-          variants: [policy],
-          parents: own.map(({ owner }) => owner.row),
-          isRemoval: true,
-        })),
+        groups.map(([policy], at) => ({ policy, parents: parents[at], isRemoval: true })),
       );
       groups.forEach(([policy, own], at) =>
         own.forEach(({ owner }, place) => this.releaseAll(removalList(owner, policy, members[at][place]))),

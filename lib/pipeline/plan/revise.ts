@@ -74,12 +74,7 @@ export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], is
       skipped: changeSet.changed.length ? 'columns' : 'all',
     }));
   }
-  return computeChanges(
-    plan.roots,
-    withKept(plan.relations, mentions),
-    [...drafts.values()],
-    [...plan.issues, ...issues],
-  );
+  return computeChanges(withKept(plan.relations, mentions), [...drafts.values()], [...plan.issues, ...issues]);
 }
 
 function withKept(relations: PlannedRelations, mentions: readonly RowMatch[]): PlannedRelations {

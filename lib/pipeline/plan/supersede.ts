@@ -1,3 +1,4 @@
+import { rowsOf } from '../../relations/members';
 import { append, NONE } from '../../util/collections';
 import { type ActiveList, type Match, type MatchedList, matchesWithin } from '../load/matches';
 import type { Row } from '../load/row';
@@ -6,22 +7,22 @@ import type { ListView } from './lists';
 const givesUp = ({ operation }: Match): boolean =>
   operation === 'delete' || operation === 'detach' || operation === 'toggle';
 
-const rowsOf = (matches: readonly Match[]): Set<Row | undefined> => new Set(matches.map(({ row }) => row));
+const rowSetOf = (matches: readonly Match[]): Set<Row | undefined> => new Set(rowsOf(matches));
 
 /** A later list has the last word on which rows belong. What the earlier one said of the rows that stay still holds. */
 function supersede(earlier: ListView, later: ListView): [ListView, ListView] {
-  const listed = rowsOf(later.items.filter((match) => !givesUp(match)));
-  const given = rowsOf(later.items.filter(givesUp));
+  const listed = rowSetOf(later.items.filter((match) => !givesUp(match)));
+  const given = rowSetOf(later.items.filter(givesUp));
   const isOverruled = (match: Match): boolean =>
     givesUp(match)
       ? later.replaces || listed.has(match.row)
       : given.has(match.row) || (later.replaces && !listed.has(match.row));
   // A toggle of a row that only the earlier list linked, or toggled, undoes that and has nothing left to do.
   const members = new Set<Row | undefined>(earlier.members.rows);
-  const flipped = rowsOf(
+  const flipped = rowSetOf(
     earlier.items.filter((match) => match.operation === 'toggle' || (!givesUp(match) && !members.has(match.row))),
   );
-  const undone = rowsOf(later.items.filter(({ operation, row }) => operation === 'toggle' && flipped.has(row)));
+  const undone = rowSetOf(later.items.filter(({ operation, row }) => operation === 'toggle' && flipped.has(row)));
   return [
     {
       items: earlier.items.filter((match) => !isOverruled(match) && !undone.has(match.row)),

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import { tryParseCell } from '../../metadata/cells';
 import { noSuchRelation } from '../../metadata/policy/property-names';
-import type { Policies, Policy, Relation, RelationPolicy } from '../../metadata/types';
+import type { Policy, Relation, RelationPolicy } from '../../metadata/types';
 import { inPositionOrder, liveMembers, type Member } from '../../relations/members';
 import { getOrAdd, groupBy, toArray } from '../../util/collections';
 import { extendsClass, getPath, isRecord, type Properties } from '../../util/objects';
@@ -20,7 +20,6 @@ export class GraphReader {
 
   constructor(
     private readonly store: Store,
-    private readonly policies: Policies,
     /** The runner that lazy relations of the new entities use. */
     private readonly runner: QueryRunner | undefined,
     private readonly refuse: (fault: string) => never,
@@ -31,7 +30,7 @@ export class GraphReader {
     const relationOf = (path: string): Relation =>
       entity.relations.find((one) => startsWith(path, one)) ?? this.refuse(noSuchRelation(entity, path));
     for (const [relation, own] of groupBy(paths, relationOf)) {
-      const variants = this.policies.forReading(policy, relation);
+      const variants = this.store.policies.forReading(policy, relation);
       // A relation that is only on the way to another is left as it was loaded.
       const parents = own.includes(relation.name)
         ? instances
@@ -45,11 +44,7 @@ export class GraphReader {
   }
 
   /** Each target of a morph-to takes the paths that it has. One that none has is refused. */
-  private async loadBelow(
-    variants: readonly Policy[],
-    children: readonly Properties[],
-    paths: readonly string[],
-  ): Promise<void> {
+  private async loadBelow(variants: readonly Policy[], children: Properties[], paths: string[]): Promise<void> {
     const has = ({ entity }: Policy, path: string): boolean =>
       entity.relations.some((relation) => startsWith(path, relation));
     for (const variant of variants) {
@@ -67,7 +62,7 @@ export class GraphReader {
       primary.map((column) => tryParseCell(column, getPath(instance, column.path)) ?? null),
     );
     if (keys.some((key) => key.includes(null))) this.refuse(`every ${policy.entity.name} needs its primary key.`);
-    const found = await this.store.find(policy, primary, keys, false);
+    const found = await this.store.findByKey(policy, keys);
     unread.forEach((instance, at) => {
       if (found[at].length) this.rows.set(instance, found[at][0]);
     });
@@ -79,12 +74,9 @@ export class GraphReader {
     const parents = [...new Set(instances.flatMap((instance) => toArray(this.rows.get(instance))))].filter((row) =>
       row.entity.has(relation),
     );
-    const [found] = await readMembers(this.store, this.policies, [{ policy, variants, parents }]);
+    const [found] = await readMembers(this.store, [{ policy, variants, parents }]);
     const membersOf = new Map<Row | undefined, readonly Member[]>(
-      parents.map((row, at) => [
-        row,
-        inPositionOrder(policy, liveMembers(found[at]), (holder, column) => holder.storedCell(column)),
-      ]),
+      parents.map((row, at) => [row, inPositionOrder(policy, liveMembers(found[at]))]),
     );
 
     const built = new Map<Row, Properties>();
@@ -94,11 +86,8 @@ export class GraphReader {
       if (relation.pivot && link) build(link);
     }
     for (const [{ metadata }, own] of groupBy(built, ([row]) => row.entity)) {
-      await broadcasterOf(this.store.session.runner).broadcast(
-        'Load',
-        metadata,
-        own.map(([, instance]) => instance),
-      );
+      const loaded = own.map(([, instance]) => instance);
+      await broadcasterOf(this.store.session.runner).broadcast('Load', metadata, loaded);
     }
 
     for (const instance of instances) {

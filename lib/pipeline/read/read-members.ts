@@ -1,4 +1,3 @@
-import type { Policies } from '../../metadata/policy/policies';
 import { handlerOf } from '../../relations/handler-of';
 import type { Keyed } from '../../relations/keys';
 import type { MemberRead, MemberRequest, Members } from '../../relations/members';
@@ -10,11 +9,10 @@ import type { RelationList, Store } from '../types';
  */
 export async function readMembers(
   store: Store,
-  policies: Policies,
   requests: readonly MemberRequest[],
   before: MemberRead['first'] = [],
 ): Promise<Members[][]> {
-  const reads = requests.map((request) => handlerOf(request.policy).readMembers(store, policies, request));
+  const reads = requests.map((request) => handlerOf(request.policy).readMembers(store, request));
   // The quick ones go first, so that their rows are taken in while the database locks the others.
   const first = reads
     .toSorted((a, b) => Number(a.locks ?? false) - Number(b.locks ?? false))
@@ -26,12 +24,8 @@ export async function readMembers(
 }
 
 /** A request for the members of lists that share a policy. */
-export function requestFor(
-  policies: Policies,
-  lists: readonly RelationList[],
-  parents: readonly Keyed[],
-): MemberRequest {
+export function requestFor(store: Store, lists: readonly RelationList[], parents: readonly Keyed[]): MemberRequest {
   const [{ policy, owner }] = lists;
-  const variants = policy.relation.targets.length > 1 ? policies.below(owner.policy, policy.relation) : [policy];
+  const variants = policy.relation.targets.length > 1 ? store.policies.below(owner.policy, policy.relation) : [policy];
   return { policy, variants, parents, lists };
 }

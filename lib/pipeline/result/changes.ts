@@ -1,4 +1,4 @@
-import type { Change, ChangeKind } from '../../api/changes';
+import type { Change } from '../../api/changes';
 import { isInAny } from '../../metadata/foreign-key';
 import { valueOf } from '../../metadata/transformed';
 import type { Column, Entity } from '../../metadata/types';
@@ -32,13 +32,9 @@ const fieldNameOf = ({ property, metadata, virtual }: Column): string =>
   virtual && (metadata.relationMetadata?.joinColumns.length ?? 1) > 1 ? metadata.propertyPath : property;
 
 function fieldsOf(states: RowStates, row: Row, columns: readonly Column[]): Change['fields'] {
+  const to = valuesAt(states, row, 'final');
   const shown = columns.filter(({ secret }) => !secret);
-  return Object.fromEntries(
-    shown.map((column) => [
-      fieldNameOf(column),
-      { from: storedValue(row, column), to: valuesAt(states, row, 'final')(column) },
-    ]),
-  );
+  return Object.fromEntries(shown.map((one) => [fieldNameOf(one), { from: storedValue(row, one), to: to(one) }]));
 }
 
 function writtenColumns(row: Row, { changed, values }: RowChange): readonly Column[] {
@@ -48,34 +44,21 @@ function writtenColumns(row: Row, { changed, values }: RowChange): readonly Colu
 }
 
 function describe(
-  kind: ChangeKind,
-  row: Row,
-  match: Match,
-  entity: Entity,
-  id: unknown,
-  fields?: Change['fields'],
+  source: Omit<DescribedChange, 'change'>,
+  { kind, id, fields }: Pick<Change, 'kind' | 'id' | 'fields'>,
 ): DescribedChange {
+  const { match, entity } = source;
   const relation = (match.policy.relation ?? match.list.owner?.policy.relation)?.name;
-  const change = {
-    kind,
-    entityName: entity.name,
-    id,
-    path: pathOf(match),
-    ...(relation && { relation }),
-    ...(fields && { fields }),
-  };
-  return { change, entity, row, match };
+  const change = { kind, entityName: entity.name, id, path: pathOf(match), ...(relation && { relation }) };
+  return { ...source, change: fields ? { ...change, fields } : change };
 }
 
 function describeLink(states: RowStates, { kind, row, match, key, relation }: LinkChange): DescribedChange {
   const written = writtenColumns(row, states.plan.of(row));
   if (!relation.junction) {
-    const fields = fieldsOf(
-      states,
-      row,
-      written.filter((column) => isInAny([key], column)),
-    );
-    return describe(kind, row, match, row.entity, finalId(states, row), fields);
+    const own = written.filter((column) => isInAny([key], column));
+    const fields = fieldsOf(states, row, own);
+    return describe({ row, match, entity: row.entity }, { kind, id: finalId(states, row), fields });
   }
   const { onward } = relation.junction;
   // The far end of a removed row's link is not read, so it is known only by what the link holds.
@@ -83,14 +66,8 @@ function describeLink(states: RowStates, { kind, row, match, key, relation }: Li
   const held = row.storedCells(onward.columns);
   const id = target ? finalId(states, target) : idFrom(onward.references, (column, at) => valueOf(column, held[at]));
   const pivot = kind === 'attach' ? written.filter((column) => !isInAny([key, onward], column)) : [];
-  return describe(
-    kind,
-    row,
-    match,
-    target?.entity ?? onward.target,
-    id,
-    pivot.length ? fieldsOf(states, row, pivot) : undefined,
-  );
+  const fields = pivot.length ? fieldsOf(states, row, pivot) : undefined;
+  return describe({ row, match, entity: target?.entity ?? onward.target }, { kind, id, fields });
 }
 
 /** None where the row's link says all that there is to say. */
@@ -101,14 +78,13 @@ function describeRow(states: RowStates, changeSet: ChangeSet, link: LinkChange |
   const id = finalId(states, row);
   if (changeSet.removed) {
     const match = others.find(({ operation }) => operation === 'release' || operation === 'delete') ?? origin;
-    return [describe(action, row, match, entity, id)];
+    return [describe({ row, match, entity }, { kind: action, id })];
   }
   const own = writtenColumns(row, changeSet).filter((column) => !link || !isInAny([link.key], column));
   if (action === 'update' && !own.length && !touched) return [];
   const moved = toArray(table.version ?? table.updateDate);
-  return [
-    describe(action, row, origin, entity, id, fieldsOf(states, row, action === 'update' && !own.length ? moved : own)),
-  ];
+  const fields = fieldsOf(states, row, action === 'update' && !own.length ? moved : own);
+  return [describe({ row, match: origin, entity }, { kind: action, id, fields })];
 }
 
 /** Every change, in the order of the input. */

@@ -30,11 +30,7 @@ export class Membership {
     return [...groupBy(all, ({ policy }) => policy.relation.name).values()].flatMap((lists) => {
       const [{ policy }] = lists;
       const members = states.records.members.get(lists[0]) ?? handlerOf(policy).membersAfter(states, lists);
-      if (!members) return [];
-      return {
-        relation: policy.relation,
-        members: inPositionOrder(policy, members, (holder, column) => states.cell(holder, column)),
-      };
+      return members ? { relation: policy.relation, members: inPositionOrder(policy, members, states) } : [];
     });
   }
 

@@ -1,5 +1,5 @@
 import { faults } from '../../api/messages';
-import type { Policies, StoredRecord } from '../../metadata/types';
+import type { StoredRecord } from '../../metadata/cells';
 import { liveMembers, type Member } from '../../relations/members';
 import { groupBy, toArray } from '../../util/collections';
 import { type Issue, issueAt } from '../issues';
@@ -30,17 +30,11 @@ class Rereader {
     const { plan } = states;
     const inserted = plan.changes.map(({ row }) => row).filter((row) => !row.stored && states.written(row));
     // New rows come last, as SQLite can give one the id of a row that was deleted.
-    for (const [{ entity, primary, metadata }, rows] of groupBy(
-      [...this.store.rows.all(), ...inserted],
-      (row) => row.table,
-    )) {
+    const byTable = groupBy([...this.store.rows.all(), ...inserted], (row) => row.table);
+    for (const [{ entity, metadata }, rows] of byTable) {
       if (metadata.isJunction) continue;
-      const found = await this.fresh.find(
-        entity,
-        primary,
-        rows.map((row) => states.exactKey(row)),
-        false,
-      );
+      const keys = rows.map((row) => states.exactKey(row));
+      const found = await this.fresh.findByKey(entity, keys);
       rows.forEach((row, at) => {
         const [now] = found[at];
         if (!now) return;
@@ -51,7 +45,7 @@ class Rereader {
     }
   }
 
-  async readLists(policies: Policies): Promise<void> {
+  async readLists(): Promise<void> {
     const { relations } = this.states.plan;
     const whole = relations.lists.filter(
       ({ owner, policy, complete }) => !policy.heldKey && (complete || !owner.row.stored),
@@ -63,9 +57,7 @@ class Rereader {
       toArray(this.current.get(list.owner.row)).map((parent) => ({ list, parent })),
     );
     for (const [policy, own] of groupBy(readable, ({ list }) => list.policy)) {
-      const [found] = await readMembers(this.fresh, policies, [
-        { policy, variants: [policy], parents: own.map(({ parent }) => parent) },
-      ]);
+      const [found] = await readMembers(this.fresh, [{ policy, parents: own.map(({ parent }) => parent) }]);
       own.forEach(({ list }, at) => {
         const listed = (byRelation.get(nameOf(list)) ?? []).flatMap((one) => relations.listedIn(one));
         const places = new Map(listed.map(({ row }, place) => [row, place] as const).reverse());
@@ -74,10 +66,8 @@ class Rereader {
           row: this.originalOf(row),
           link: link && this.originalOf(link),
         }));
-        this.members.set(
-          list,
-          members.sort((a, b) => rankOf(a) - rankOf(b)),
-        );
+        members.sort((a, b) => rankOf(a) - rankOf(b));
+        this.members.set(list, members);
       });
     }
   }
@@ -105,14 +95,10 @@ class Rereader {
 }
 
 /** The rows as they are stored now, and what the database has undone of the call's changes. */
-export async function reread(
-  store: Store,
-  states: RowStates,
-  policies: Policies,
-): Promise<{ states: RowStates; undone: Issue[] }> {
+export async function reread(store: Store, states: RowStates): Promise<{ states: RowStates; undone: Issue[] }> {
   const rereader = new Rereader(store, states);
   await rereader.readRows();
-  await rereader.readLists(policies);
+  await rereader.readLists();
   const { written, members } = rereader;
   return { states: new RowStates(states.plan, { ...states.records, written, members }), undone: rereader.undone() };
 }

@@ -6,10 +6,9 @@ import { exactCell, type KeyId, keyId, recordId } from '../../metadata/cells';
 import { keyOver } from '../../metadata/native-relations';
 import type { Cell, Column, Table } from '../../metadata/types';
 import { getOrAdd, sameItems } from '../../util/collections';
-import { Store } from '../load/store';
 import { isChecked } from '../order/parking';
 import { changedLists } from '../plan/compute-changes';
-import type { Plan, Row, StoredRow } from '../types';
+import type { Plan, Row, Store, StoredRow } from '../types';
 import { notWritten } from './row-counts';
 import { spareValues } from './spare-values';
 import { rewrite } from './update';
@@ -82,7 +81,8 @@ async function forceUpdate(session: Session, rows: readonly StoredRow[]): Promis
  * Under PostgreSQL's REPEATABLE READ, a writer that waited for a parent's lock would go on to read children from before
  * it waited. It is stopped, and tries again, only if the parent was written; so parents are written with what they hold.
  */
-export async function guardParents(session: Session, plan: Plan): Promise<void> {
+export async function guardParents(store: Store, plan: Plan): Promise<void> {
+  const { session } = store;
   const parents = new Map<Table, Map<KeyId, Cell[]>>();
   const add = (table: Table, key: Cell[] | undefined): void => {
     if (key) getOrAdd(parents, table, () => new Map<KeyId, Cell[]>()).set(keyId(table.primary, key), key);
@@ -99,7 +99,7 @@ export async function guardParents(session: Session, plan: Plan): Promise<void> 
     const { count } = await rewrite(session, table, keys);
     if (count === keys.length) continue;
     // A node's parent may be one that is not stored yet.
-    const rows = (await new Store(session, false).find(table.entity, table.primary, keys, false)).flat();
+    const rows = (await store.emptyCopy().findByKey(table.entity, keys)).flat();
     if (count < rows.length) await forceUpdate(session, rows);
   }
 }

@@ -1,22 +1,20 @@
 import { SyncConfigError } from '../../api/errors';
 import type { FollowUp, Session } from '../../database/session';
+import type { Write } from '../../database/statement';
 import { readCell } from '../../metadata/cells';
 import { columnsOf } from '../../metadata/foreign-key';
 import { EVERYTHING, type Scope } from '../../metadata/policy/scope';
 import type { Cell, Column, Policy, Table } from '../../metadata/types';
 import { groupBy, NONE } from '../../util/collections';
-import type { Task } from '../order/steps';
+import type { Step, Task } from '../order/steps';
 import { ChangeSet } from '../plan/change-set';
 import { confirmInserted, notWritten } from './row-counts';
 import { cellToWrite, type Replies, type Writer } from './writer';
 
 /** A key that comes from a column's default is fetched first, so that each row is known by it. */
-export async function withDefaultKeys(
-  { dialect, run }: Session,
-  table: Table,
-  given: readonly Task[],
-): Promise<readonly Task[]> {
-  let tasks = given;
+export async function withDefaultKeys({ dialect, run }: Session, step: Step): Promise<readonly Task[]> {
+  const { table } = step;
+  let { tasks } = step;
   for (const column of table.increment ? [] : table.primary) {
     const lacksKey = ({ changeSet }: Task): boolean => changeSet.values[column.index] === undefined;
     const count = tasks.filter(lacksKey).length;
@@ -46,25 +44,15 @@ function otherKeysOf(table: Table, policy: Policy): { columns: readonly Column[]
 }
 
 /** For new rows whose primary keys a trigger has set, where the database does not say to what. */
-async function findByOtherKeys(
-  writer: Writer,
-  table: Table,
-  tasks: readonly Task[],
-  returning: readonly Column[],
-): Promise<void> {
-  const { dialect, run } = writer.session;
+async function findByOtherKeys(writer: Writer, { table, returning }: Write, tasks: readonly Task[]): Promise<void> {
+  const { session } = writer;
   const { written } = writer.states.records;
   const isLost = ({ changeSet }: Task): boolean => !written.has(changeSet.row);
   for (const [policy, own] of groupBy(tasks, ({ changeSet }) => changeSet.origin.policy)) {
     for (const { columns, scope } of otherKeysOf(table, policy)) {
       const keyOf = (task: Task): Cell[] => columns.map((column) => cellToWrite(writer, task, column) ?? null);
       const open = own.filter((task) => isLost(task) && !keyOf(task).includes(null));
-      const found = await dialect.reads.find(
-        run,
-        { entity: table.entity, scope, columns: returning },
-        columns,
-        open.map(keyOf),
-      );
+      const found = await session.find({ entity: table.entity, scope, columns: returning }, columns, open.map(keyOf));
       for (const [at, records] of groupBy(found, ({ n }) => n)) {
         if (records.length === 1) written.set(open[at].changeSet.row, records[0]);
       }
@@ -78,20 +66,15 @@ async function findByOtherKeys(
 }
 
 /** One statement for all the tasks. New rows are tied to their records by position, never by the value of an id. */
-export async function insert(
-  writer: Writer,
-  table: Table,
-  tasks: readonly Task[],
-  replies: Replies,
-): Promise<FollowUp | void> {
+export async function insert(writer: Writer, tasks: readonly Task[], replies: Replies): Promise<FollowUp | void> {
   const { session, states } = writer;
+  const { table, returning } = replies;
   const { increment, primary } = table;
-  const { returning } = replies;
   const lacksKey = (task: Task): boolean => primary.some((column) => cellToWrite(writer, task, column) === undefined);
   if (tasks.length > 1 && !increment && returning.length && tasks.some(lacksKey)) {
     // Only a trigger knows these keys, and MySQL tells at most one for each statement.
     for (const task of tasks) {
-      const followUp = await insert(writer, table, [task], replies);
+      const followUp = await insert(writer, [task], replies);
       await followUp?.();
     }
     return;
@@ -101,7 +84,7 @@ export async function insert(
   );
   const columns = assigned.length ? assigned : [increment ?? primary[0]];
   const rows = tasks.map((task) => columns.map((column) => cellToWrite(writer, task, column)));
-  const write = { table, columns, rows, ...replies };
+  const write = { ...replies, columns, rows };
   const { count, records, hasTriggers } = await session.dialect.writes.insert(session.run, write);
   writer.hasTriggers ??= hasTriggers;
   if (count < tasks.length) {
@@ -110,5 +93,5 @@ export async function insert(
   if (!returning.length) return;
   tasks.forEach(({ changeSet }, at) => states.records.written.set(changeSet.row, records[at]));
   const unread = tasks.filter((_, at) => !records[at]);
-  if (unread.length) return () => findByOtherKeys(writer, table, unread, returning);
+  if (unread.length) return () => findByOtherKeys(writer, write, unread);
 }

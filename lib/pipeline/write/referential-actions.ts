@@ -8,12 +8,11 @@ import { changesIdentity } from './round-trips';
 
 const ALIASES = ['alias', 'cellAlias', 'exactAlias'] as const;
 
-/** `targets` has, by its old key, the new record of each row that the key refers to; `null` for one that was deleted. */
-function follow(
-  record: StoredRecord | undefined,
-  { columns, references }: ForeignKey,
-  targets: Map<KeyId, StoredRecord | null>,
-): StoredRecord | undefined {
+/** By its old key, the new record of each row that a foreign key refers to; `null` for one that was deleted. */
+type NewRecords = Map<KeyId, StoredRecord | null>;
+
+function follow(record: StoredRecord | undefined, key: ForeignKey, targets: NewRecords): StoredRecord | undefined {
+  const { columns, references } = key;
   const target = record && targets.get(recordId(columns, record));
   if (target === undefined) return record;
   const moved = columns.flatMap((column, at) =>
@@ -28,7 +27,7 @@ export function followReferentialActions(rows: IdentityMap, states: RowStates, {
     kind === 'delete' ? onDelete === 'SET NULL' : kind === 'update' && onUpdate === 'CASCADE';
   const keys = rows.tables().flatMap(({ entity }) => entity.keys);
   for (const key of keys.filter((one) => one.target.table === table && acts(one))) {
-    const targets = new Map<KeyId, StoredRecord | null>();
+    const targets: NewRecords = new Map();
     for (const { row, changed } of tasks.map(({ changeSet }) => changeSet)) {
       const now =
         kind === 'delete' ? null : key.references.some((column) => changed.includes(column)) && states.written(row);

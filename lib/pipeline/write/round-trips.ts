@@ -1,5 +1,5 @@
 import { isRef, type Value } from '../plan/change-set';
-import type { RowStates, Step } from '../types';
+import type { RowStates, Step, Task } from '../types';
 
 /** Whether a step changes columns that other rows may point at. */
 export const changesIdentity = ({ table, tasks }: Step): boolean =>
@@ -11,10 +11,9 @@ export const changesIdentity = ({ table, tasks }: Step): boolean =>
  */
 function goesAlone({ kind, table, tasks }: Step): boolean {
   if (kind !== 'insert') return kind === 'park' || kind === 'finish' || tasks.some(({ parked }) => parked);
-  return (
-    !table.increment &&
-    tasks.some(({ changeSet }) => table.primary.some(({ index }) => changeSet.values[index] === undefined))
-  );
+  const lacksKey = ({ changeSet }: Task): boolean =>
+    table.primary.some(({ index }) => changeSet.values[index] === undefined);
+  return !table.increment && tasks.some(lacksKey);
 }
 
 function needsReplies(states: RowStates, { tasks }: Step, earlier: readonly Step[]): boolean {

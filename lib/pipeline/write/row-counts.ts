@@ -17,24 +17,22 @@ export function isShort({ count }: Written, expected: number, table: Table): boo
 }
 
 /** The record that has each primary key now. */
-async function recordsOf(
-  session: Session,
-  table: Table,
-  columns: readonly Column[],
-  keys: Key[],
-): Promise<(StoredRecord | undefined)[]> {
+type Current = (StoredRecord | undefined)[];
+
+async function recordsOf(session: Session, table: Table, columns: readonly Column[], keys: Key[]): Promise<Current> {
   const selection = { entity: table.entity, scope: EVERYTHING, columns, lock: session.plainRead };
   const records = new Array<StoredRecord | undefined>(keys.length).fill(undefined);
-  for (const record of await session.dialect.reads.find(session.run, selection, table.primary, keys)) {
+  for (const record of await session.find(selection, table.primary, keys)) {
     records[record.n] = record;
   }
   return records;
 }
 
 /** Links are not locked, so another writer may have deleted one and made it again. Under a lock, a second try settles it. */
-export async function confirmDeleted({ dialect, run }: Session, table: Table, keys: Key[]): Promise<void> {
+export async function confirmDeleted(session: Session, table: Table, keys: Key[]): Promise<void> {
+  const { dialect, run } = session;
   const selection = { entity: table.entity, scope: EVERYTHING, columns: table.primary, lock: 'update' } as const;
-  const left = (await dialect.reads.find(run, selection, table.primary, keys)).map(({ n }) => keys[n]);
+  const left = (await session.find(selection, table.primary, keys)).map(({ n }) => keys[n]);
   if (left.length && (await dialect.writes.delete(run, table, left)).count < left.length) throw notWritten();
 }
 
@@ -50,10 +48,7 @@ function holds(record: StoredRecord, column: Column, sent: Assignment): boolean 
 }
 
 /** For rows that an update passed over, which must hold what was sent. Returns their records; none for one that is gone. */
-export async function confirmUpdated(
-  session: Session,
-  { table, columns, rows, returning }: Write,
-): Promise<(StoredRecord | undefined)[]> {
+export async function confirmUpdated(session: Session, { table, columns, rows, returning }: Write): Promise<Current> {
   const offset = table.primary.length;
   const keys = rows.map((row) => row.slice(0, offset) as Key);
   const records = await recordsOf(session, table, [...new Set([...returning, ...columns])], keys);

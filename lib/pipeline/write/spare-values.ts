@@ -13,10 +13,7 @@ interface SpareNeed {
   readonly upcoming: readonly Cell[];
 }
 
-async function outsideRange(
-  { dialect, run }: Session,
-  { column, rows, upcoming }: SpareNeed,
-): Promise<Cell[] | undefined> {
+async function outsideRange(session: Session, { column, rows, upcoming }: SpareNeed): Promise<Cell[] | undefined> {
   const { order } = column.codec;
   if (!order) return undefined;
   const { table } = rows[0];
@@ -24,7 +21,7 @@ async function outsideRange(
   for (const { columns } of table.uniques.filter((index) => index.columns.includes(column))) {
     const others = columns.filter((other) => other !== column);
     const keys = new Map(rows.map((row) => [row.storedId(others), row.storedCells(others)]));
-    for (const record of await dialect.reads.extremes(run, table, column, others, [...keys.values()])) {
+    for (const record of await session.dialect.reads.extremes(session.run, table, column, others, [...keys.values()])) {
       taken.push(readCell(column, record) ?? null);
     }
   }
@@ -42,10 +39,7 @@ async function outsideRange(
   return undefined;
 }
 
-async function unusedText(
-  { dialect, run }: Session,
-  { column, rows, upcoming }: SpareNeed,
-): Promise<Cell[] | undefined> {
+async function unusedText(session: Session, { column, rows, upcoming }: SpareNeed): Promise<Cell[] | undefined> {
   const length = Number(column.metadata.length) || (/^char(acter)?$/.test(String(column.metadata.type)) ? 1 : 255);
   // The old text stays in it, so that a check such as "has an @" still holds.
   const prefixed = (row: Row): string =>
@@ -59,8 +53,7 @@ async function unusedText(
     ((offset + at) % 36 ** length).toString(36).padStart(length, '0'),
   );
   const keys = texts.filter((text) => !used.has(text)).map((text) => [text]);
-  const found = await dialect.reads.find(
-    run,
+  const found = await session.find(
     { entity: rows[0].table.entity, scope: EVERYTHING, columns: [column] },
     [column],
     keys,

@@ -22,13 +22,12 @@ export function assignmentOf(writer: Writer, task: Task, column: Column): Assign
 /** One statement for all the tasks, each row with its own set of columns. */
 export async function update(
   writer: Writer,
-  table: Table,
   tasks: readonly Task[],
   assign: (task: Task, column: Column) => Assignment,
   replies: Replies,
 ): Promise<FollowUp | void> {
   const { session, states } = writer;
-  const { returning } = replies;
+  const { table, returning } = replies;
   const columns = table.columns.filter(
     (column) => !column.primary && tasks.some((task) => assign(task, column) !== undefined),
   );
@@ -37,7 +36,7 @@ export async function update(
     ...states.exactKey(task.changeSet.row),
     ...columns.map((column) => assign(task, column)),
   ]);
-  const write = { table, columns, rows, ...replies };
+  const write = { ...replies, columns, rows };
   const written = await session.dialect.writes.update(session.run, write);
   writer.hasTriggers ??= written.hasTriggers;
   if (!isShort(written, tasks.length, table) && !returning.length) return;

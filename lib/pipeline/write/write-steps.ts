@@ -17,18 +17,14 @@ import type { Replies, Writer } from './writer';
 type Parking = Map<Task, Map<Column, Cell | undefined>>;
 
 /** What each parked column is set to. A column with no value to spare keeps its own, and the database has the last word. */
-async function parkingValues(
-  { session, states }: Writer,
-  { table, tasks }: Step,
-  all: readonly Step[],
-): Promise<Parking> {
+async function parkingValues(writer: Writer, { table, tasks }: Step, all: readonly Step[]): Promise<Parking> {
   const values: Parking = new Map(tasks.map((task) => [task, new Map(task.columns.map((column) => [column, null]))]));
   const needs = tasks.flatMap((task) => (task.spare ?? []).map((column) => ({ task, column })));
   const written = all.flatMap((step) => (step.table === table ? step.tasks : []));
   for (const [column, own] of groupBy(needs, (need) => need.column)) {
     const rows = own.map(({ task }) => task.changeSet.row);
-    const upcoming = written.map(({ changeSet }) => states.cell(changeSet.row, column) ?? null);
-    const spare = await spareValues(session, { column, rows, upcoming });
+    const upcoming = written.map(({ changeSet }) => writer.states.cell(changeSet.row, column) ?? null);
+    const spare = await spareValues(writer.session, { column, rows, upcoming });
     own.forEach(({ task }, at) => values.get(task)?.set(column, spare?.[at]));
   }
   return values;
@@ -77,11 +73,11 @@ async function statementOf(
   const assign = (task: Task, column: Column): Assignment =>
     parking ? parking.get(task)?.get(column) : assignmentOf(writer, task, column);
   const send = (tasks: readonly Task[]): Promise<FollowUp | void> => {
-    if (kind === 'insert') return insert(writer, table, tasks, replies);
-    return kind === 'delete' ? deleteRows(writer, table, tasks) : update(writer, table, tasks, assign, replies);
+    if (kind === 'insert') return insert(writer, tasks, replies);
+    return kind === 'delete' ? deleteRows(writer, table, tasks) : update(writer, tasks, assign, replies);
   };
   return {
-    items: kind === 'insert' ? await withDefaultKeys(writer.session, table, step.tasks) : step.tasks,
+    items: kind === 'insert' ? await withDefaultKeys(writer.session, step) : step.tasks,
     send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(stripParameters(error, table))),
     sendBlank: () => sendBlank(writer, step),
     sourceOf: ({ changeSet }) => ({ match: changeSet.origin, table, changeSet }),
@@ -101,7 +97,8 @@ export async function writeSteps(writer: Writer, store: Store, order: WriteReque
   for (const roundTrip of roundTripsOf(states, steps)) {
     const statements: LoggedStatement<Task>[] = [];
     for (const step of roundTrip) {
-      const replies = { returning: returningOf(step, store, order), probed: step === asking ? probed : undefined };
+      const returning = returningOf(step, store, order);
+      const replies = { table: step.table, returning, probed: step === asking ? probed : undefined };
       statements.push(await statementOf(writer, step, steps, replies));
     }
     await store.log.send(statements);

@@ -49,8 +49,7 @@ async function writeClosure({ session, states }: Writer, { hierarchy, rows }: Tr
     });
   }
   const keys = rows.filter(({ stored }) => stored).map((row) => cellsOf(states, row, down.references));
-  const stored = await dialect.reads.find(
-    run,
+  const stored = await session.find(
     { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
     down.columns,
     keys,

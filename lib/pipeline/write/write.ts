@@ -26,9 +26,13 @@ export async function write(
   plan: Plan,
   order: WriteRequest,
 ): Promise<{ states: RowStates; mayBeStale: boolean }> {
-  const { session } = store;
-  const writer: Writer = { session, states: new RowStates(plan), passedOver: new Set(), hasTriggers: undefined };
-  if (store.isSnapshot) await guardParents(session, plan);
+  const writer: Writer = {
+    session: store.session,
+    states: new RowStates(plan),
+    passedOver: new Set(),
+    hasTriggers: undefined,
+  };
+  if (store.isSnapshot) await guardParents(store, plan);
   await writeSteps(writer, store, order);
   await writeTrees(writer, order.trees);
   await verifyScopes(writer);
@@ -42,7 +46,7 @@ export async function write(
 }
 
 /** Only the database can tell whether a row meets more than equalities, so written rows are looked for again. */
-async function verifyScopes({ session: { dialect, run }, states }: Writer): Promise<void> {
+async function verifyScopes({ session, states }: Writer): Promise<void> {
   const { plan } = states;
   const written = plan.relations.kept.filter(
     ({ policy, row }) => policy.scope.conditions.length && plan.of(row).isWritten,
@@ -50,12 +54,8 @@ async function verifyScopes({ session: { dialect, run }, states }: Writer): Prom
   let outside: Match[] = [];
   for (const [{ entity, scope }, matches] of groupBy(written, (match) => match.policy)) {
     const { primary } = entity.table;
-    const found = await dialect.reads.find(
-      run,
-      { entity, scope, columns: primary },
-      primary,
-      matches.map(({ row }) => states.exactKey(row)),
-    );
+    const keys = matches.map(({ row }) => states.exactKey(row));
+    const found = await session.find({ entity, scope, columns: primary }, primary, keys);
     const inside = new Set(found.map(({ n }) => n));
     outside = outside.concat(matches.filter((_, at) => !inside.has(at)));
   }

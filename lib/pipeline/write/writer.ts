@@ -17,8 +17,8 @@ export interface Writer {
   hasTriggers: boolean | undefined;
 }
 
-/** What a step wants to be told by its statements. */
-export type Replies = Pick<Write, 'returning' | 'probed'>;
+/** A step's table, and what it wants to be told by its statements. */
+export type Replies = Pick<Write, 'table' | 'returning' | 'probed'>;
 
 /** What a task writes to a column; `undefined` if nothing was assigned to it. */
 export function cellToWrite({ states }: Writer, { changeSet, kind, columns }: Task, column: Column): Cell | undefined {
