@@ -1,5 +1,5 @@
 import { isRecord } from '../util/objects';
-import { untilAborted } from '../util/until-aborted';
+import { untilAborted } from '../util/promises';
 
 /** A row of a feed, with its place in it. */
 export interface FeedRow {

@@ -6,7 +6,7 @@ import type { Key } from '../metadata/cells';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
 import { Refusal } from '../pipeline/issues';
 import { runPipeline } from '../pipeline/run';
-import { untilAborted } from '../util/until-aborted';
+import { untilAborted } from '../util/promises';
 import { Batch } from './batch';
 import { BatchRecorder } from './batch-recorder';
 import type { Chunks, FeedRow } from './chunks';

@@ -1,58 +1,40 @@
 import type { MassSyncOptions } from '../api/options';
 import type { FeedState } from './feed-state';
 
-const always = (): boolean => true;
+type Option = keyof MassSyncOptions;
 
 /**
  * The options under which a flat row that says just what is stored leads to nothing but a count. Any option that is not
  * listed turns the unchanged-row filter off, so a new one is right before it is fast. `fields` is left out because it
  * refuses some values even where they are unchanged.
  */
-const SAFE: { readonly [Option in keyof MassSyncOptions]?: (value: unknown) => boolean } = {
-  // What the filter goes by itself.
-  strategy: always,
-  uniqueBy: always,
-  orUniqueBy: always,
-  scope: always,
-  validate: always,
+const ALWAYS_SAFE: readonly Option[][] = [
+  // The filter goes by these itself.
+  ['strategy', 'uniqueBy', 'orUniqueBy', 'scope', 'validate'],
   // The parser has applied these before the filter sees a row.
-  unknown: always,
-  transform: always,
-  relations: always,
-  maxDepth: always,
-  maxRows: always,
-  // These are about rows that are new, changed, soft-removed or left out.
-  create: always,
-  onMissing: always,
-  uuid: always,
-  updateOnly: always,
-  updateExcept: always,
-  ifChanged: always,
-  trashed: always,
-  orphans: always,
-  force: always,
-  maxRemoved: always,
-  listeners: always,
-  data: always,
+  ['unknown', 'transform', 'relations', 'maxDepth', 'maxRows'],
+  // These are about rows that are new or changed.
+  ['create', 'onMissing', 'uuid', 'updateOnly', 'updateExcept', 'ifChanged', 'listeners', 'data'],
+  // These are about rows that are soft-removed or left out.
+  ['trashed', 'orphans', 'force', 'maxRemoved'],
   // These are about how the call runs.
-  retries: always,
-  isolation: always,
-  signal: always,
-  chunkSize: always,
-  onProgress: always,
-  onReject: always,
-  // Without `update`, a stored row counts as skipped or is refused.
-  update: (value) => value === true,
+  ['retries', 'isolation', 'signal', 'chunkSize', 'onProgress', 'onReject'],
+];
+
+/** Options that are safe with one value. */
+const SAFE_VALUES: MassSyncOptions = {
+  // Otherwise a stored row counts as skipped, or is refused.
+  update: true,
   // The scope's snapshot is good for one transaction.
-  commit: (value) => value === 'once',
+  commit: 'once',
   // A dry run compares a row's repeats by their digests, which the filter does not keep.
-  dryRun: (value) => !value,
+  dryRun: false,
 };
 
 /** Whether a feed's unchanged rows may be left out of the pipeline. */
 export function isSafeToFilter({ policy, options }: FeedState): boolean {
   const isSafe = ([option, value]: [string, unknown]): boolean =>
-    SAFE[option as keyof MassSyncOptions]?.(value) ?? false;
+    ALWAYS_SAFE.flat().includes(option as Option) || SAFE_VALUES[option as Option] === value;
   const given = { ...policy.options, ...options };
   // A row's subclass is no cell, so the filter could not compare it.
   return policy.strategy === 'replace' && !policy.entity.table.discriminator && Object.entries(given).every(isSafe);

@@ -10,7 +10,7 @@ import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { errorAt } from '../pipeline/parse/faults';
 import { DEFAULT_MAX_ROWS } from '../pipeline/parse/parser';
 import { groupBy } from '../util/collections';
-import { untilAborted } from '../util/until-aborted';
+import { untilAborted } from '../util/promises';
 import type { Batch } from './batch';
 import type { FeedRow } from './chunks';
 import { NOT_YET, uniqueValuesOf } from './deferral';

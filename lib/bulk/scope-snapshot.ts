@@ -4,7 +4,7 @@ import type { PageRead, Selection } from '../database/statement';
 import { cellOf, exactCell, type Key } from '../metadata/cells';
 import type { Column } from '../metadata/column';
 import { keyValueId, rowId } from '../pipeline/load/row-ids';
-import { during } from '../util/during';
+import { during } from '../util/promises';
 import { BATCH_ROWS } from './chunks';
 import type { FeedState } from './feed-state';
 import { HashList } from './hash';

@@ -1,6 +1,6 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import type { CallOptions } from '../api/options';
-import { untilAborted } from '../util/until-aborted';
+import { untilAborted } from '../util/promises';
 import { dialectFor, schemaOf } from './dialect-for';
 import { Session } from './session';
 import { Callback } from './transactions/callback';

@@ -38,41 +38,31 @@ export type Edge = ChildEdge | ParentEdge | JunctionEdge | ThroughEdge;
 /** An edge's keys by what they are for, so that code which needs only a key need not ask for the kind. */
 export interface EdgeKeys {
   /** The key by which children, junction rows or middle rows point at the parent. */
-  readonly keyToParent: ForeignKey | undefined;
+  readonly keyToParent?: ForeignKey;
   /** The key by which a member points at its parent, or at its middle row. */
-  readonly memberKey: ForeignKey | undefined;
+  readonly memberKey?: ForeignKey;
   /** The keys by which the parent, or a junction row, points at a member: one for each of the targets. */
   readonly keysToMember: readonly ForeignKey[];
   /** The key that the parent's own table holds. A morph-to's keys all have these columns. */
-  readonly heldKey: ForeignKey | undefined;
-  readonly junction: JunctionEdge | undefined;
+  readonly heldKey?: ForeignKey;
+  readonly junction?: JunctionEdge;
   /** The junction's entity, where its rows carry data of their own. */
-  readonly pivot: Entity | undefined;
-  readonly through: ThroughEdge | undefined;
+  readonly pivot?: Entity;
+  readonly through?: ThroughEdge;
 }
-
-const NO_KEYS: EdgeKeys = {
-  keyToParent: undefined,
-  memberKey: undefined,
-  keysToMember: [],
-  heldKey: undefined,
-  junction: undefined,
-  pivot: undefined,
-  through: undefined,
-};
 
 export function keysOf(edge: Edge): EdgeKeys {
   switch (edge.kind) {
     case 'child':
-      return { ...NO_KEYS, keyToParent: edge.key, memberKey: edge.key };
+      return { keysToMember: [], keyToParent: edge.key, memberKey: edge.key };
     case 'parent':
-      return { ...NO_KEYS, keysToMember: edge.keys, heldKey: edge.keys[0] };
+      return { keysToMember: edge.keys, heldKey: edge.keys[0] };
     case 'junction': {
       const pivot = edge.hasPivot ? edge.junction : undefined;
-      return { ...NO_KEYS, keyToParent: edge.key, keysToMember: [edge.onward], junction: edge, pivot };
+      return { keyToParent: edge.key, keysToMember: [edge.onward], junction: edge, pivot };
     }
     case 'through':
-      return { ...NO_KEYS, keyToParent: edge.key, memberKey: edge.onward, through: edge };
+      return { keysToMember: [], keyToParent: edge.key, memberKey: edge.onward, through: edge };
   }
 }
 

@@ -7,9 +7,9 @@ import { columnsOf } from '../metadata/foreign-key';
 import { isEverything } from '../metadata/policy/scope';
 import { sameItems } from '../util/collections';
 import { Refusal } from './issues';
-import type { Planned } from './load-and-plan';
 import { matchesWithin, pathOf, rootOf } from './load/matches';
 import type { ChangeSet } from './plan/change-set';
+import type { Planned } from './run';
 import type { FailedRow, ItemSource, StatementLog } from './statement-log';
 import { explain, stripParameters } from './write/explain';
 

@@ -104,3 +104,6 @@ export function extendsClass(target: unknown, base: unknown): boolean {
 /** All of a value as text, to compare values of any class by. */
 export const printed = (value: unknown): string =>
   inspect(value, { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true });
+
+/** For the stage that builds a value. Every later stage sees it as read-only. */
+export type Mutable<Value> = { -readonly [Key in keyof Value]: Value[Key] };

@@ -1,5 +1,5 @@
+import { untilAborted } from '../../util/promises';
 import { interceptStatements } from '../../util/typeorm-internals';
-import { untilAborted } from '../../util/until-aborted';
 import type { Session } from '../session';
 import { Callback } from './callback';
 

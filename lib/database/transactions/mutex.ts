@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { QueryRunner } from 'typeorm';
 import { getOrAdd } from '../../util/collections';
-import { untilAborted } from '../../util/until-aborted';
+import { untilAborted } from '../../util/promises';
 
 interface Mutex {
   /** Resolves when every call that has asked for the mutex has ended. */

@@ -15,7 +15,7 @@ import { transact } from '../../pipeline/transact';
 import type { InputNode, ListInput, Row, RowStates } from '../../pipeline/types';
 import { append, getOrAdd } from '../../util/collections';
 import { snapshotOf } from '../../util/objects';
-import { untilAborted } from '../../util/until-aborted';
+import { untilAborted } from '../../util/promises';
 import { type AnyOptions, Call } from '../call';
 import { type Fill, FillsRequest, lastFillOf, type TrackedEntities } from './fills-request';
 import { Tracked } from './tracked';

@@ -2,7 +2,7 @@ import type { Fault } from '../../api/messages';
 import type { Cell, Column, Policy, RelationPolicy } from '../../metadata/types';
 import type { Members } from '../../relations/members';
 import { gather } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { valueFault } from '../parse/faults';
 import { type InputNode, type ListInput, listInput } from '../parse/input-node';
 import { type ActiveList, Match, MatchedList, pathOf, type RowMatch } from './matches';

@@ -1,7 +1,7 @@
 import { exactId, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
 import type { Entity, Policy, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { Row, type StoredRow } from './row';
 
 /** Makes sure that a call has one `Row` for each table and primary key. */

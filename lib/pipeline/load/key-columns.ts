@@ -4,7 +4,7 @@ import { type HeldPolicy, isHeld, type Policy } from '../../metadata/policy/poli
 import { isEverything } from '../../metadata/policy/scope';
 import type { Column, Policies } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { type Cell, sharesCells } from '../../values/codec';
 import { InputNode } from '../parse/input-node';
 import { morphTypesOf } from '../parse/parse-relation';

@@ -1,13 +1,12 @@
-import type { HeldPolicy, Policy } from '../../metadata/policy/policy';
+import type { Column, HeldPolicy, Policy } from '../../metadata/types';
 import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
 import { type Members, parentsOf } from '../../relations/members';
 import { gather, getOrAdd, groupBy } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { readMembers, requestFor } from '../read/read-members';
 import type { PipelineRequest, Store } from '../types';
 import { MatchBuilder, setCell } from './build-matches';
-import { canonicalize, type SentCell } from './canonicalize';
 import { readHiddenPositions } from './hidden-positions';
 import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
@@ -143,4 +142,25 @@ function setMembers(list: Mutable<MatchedList>, members: Members, complete: bool
 function setOtherParents(match: Mutable<Match>, parents: OtherParents): void {
   if (parents === 'hidden') Object.assign(match, { row: undefined, isKeyTaken: true });
   else match.otherParents = parents;
+}
+
+interface SentCell {
+  readonly match: Match;
+  readonly column: Column;
+}
+
+/** Has the database write intervals, ranges and the like as it would print them, so that they can be compared. */
+async function canonicalize({ session, log }: Store, cells: readonly SentCell[]): Promise<void> {
+  const { dialect, run } = session;
+  for (const [column, own] of groupBy(cells, (cell) => cell.column)) {
+    await log.read({
+      items: own.map(({ match }) => match),
+      sourceOf: (match) => ({ match, table: match.policy.entity.table, key: column.property }),
+      async send(matches) {
+        const sent = matches.map((match) => match.cells[column.index] as string);
+        const texts = await dialect.reads.canonicalize(run, column, sent);
+        matches.forEach((match, at) => setCell(match, column, texts[at]));
+      },
+    });
+  }
 }

@@ -3,7 +3,7 @@ import { type Column, describeColumns, hasDefault } from '../../metadata/column'
 import { isEverything } from '../../metadata/policy/scope';
 import type { NaturalKey, Policy, Table } from '../../metadata/types';
 import { groupBy, NONE, sameItems } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { hasZeroId } from '../parse/input-node';
 import { placeOf } from '../plan/moves';
 import type { Row, Store, StoredRow } from '../types';

@@ -1,7 +1,7 @@
 import { type KeyId, keyId } from '../../metadata/cells';
 import type { Cell, Column, NaturalKey, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import type { Match, Row, Store } from '../types';
 import { setCell } from './build-matches';
 import { idWithin, type KeyValue } from './key-values';

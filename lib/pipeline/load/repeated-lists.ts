@@ -1,5 +1,5 @@
 import { addNew, getOrAdd, NONE } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { signatureOf } from '../parse/signature';
 import { type ActiveList, rootOf } from './matches';
 import { RowMap } from './row';

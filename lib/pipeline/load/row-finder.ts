@@ -1,7 +1,7 @@
 import { type KeyId, keyId } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { getOrAdd } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { isCell, type KeyPart, keyPart } from './key-values';
 import type { ActiveList, Match, MatchedList } from './matches';
 import { Row } from './row';

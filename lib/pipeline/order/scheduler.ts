@@ -2,7 +2,7 @@ import { faults } from '../../api/messages';
 import { clearableColumns } from '../../metadata/foreign-key';
 import type { Column, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import { issueAt, Refusal } from '../issues';
 import type { ChangeSet, MatchedList, Plan } from '../types';
 import type { Dependency } from './dependencies';

@@ -1,7 +1,7 @@
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import type { Policies, Policy, RelationPolicy } from '../../metadata/types';
-import { untilAborted } from '../../util/until-aborted';
+import { untilAborted } from '../../util/promises';
 import { errorAt } from './faults';
 import { InputNode, type ListInput, listInput, type NodeOperation } from './input-node';
 import { NodeParser } from './parse-node';
@@ -9,7 +9,7 @@ import { parseRelation } from './parse-relation';
 import { SameObjects } from './same-objects';
 import { checkTransformsReadable } from './transforms';
 
-export const DEFAULT_MAX_DEPTH = 100;
+const DEFAULT_MAX_DEPTH = 100;
 export const DEFAULT_MAX_ROWS = 500_000;
 
 /** The rows that count towards one `maxRows`. */

@@ -1,5 +1,5 @@
 import type { Policy } from '../../metadata/policy/policy';
-import type { Mutable } from '../../util/mutable';
+import type { Mutable } from '../../util/objects';
 import type { InputNode } from './input-node';
 import type { NodeParser } from './parse-node';
 

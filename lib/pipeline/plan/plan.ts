@@ -60,7 +60,7 @@ export interface CascadeEffects {
   readonly updatesRows: boolean;
 }
 
-export const NO_CASCADES: CascadeEffects = { deleted: new Map(), dependencies: NONE, updatesRows: false };
+const NO_CASCADES: CascadeEffects = { deleted: new Map(), dependencies: NONE, updatesRows: false };
 
 /** What a call will do. It does not change: `revise` and the `with` methods return another. */
 export class Plan extends AssignedValues<ChangeSet> {

@@ -16,7 +16,7 @@ export interface Records {
   readonly members: ReadonlyMap<MatchedList, readonly Member[]>;
 }
 
-export const noRecords = (): Records => ({ written: new RowMap(), followed: new RowMap(), members: new Map() });
+const noRecords = (): Records => ({ written: new RowMap(), followed: new RowMap(), members: new Map() });
 
 /** The rows as a call leaves them: what the database has said, over what the plan assigns, over what was stored. */
 export class RowStates extends RowValues {

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 /** Stops waiting, with the signal's reason, once it is aborted. The work itself goes on. */
 export async function untilAborted<Result>(
   pending: Result | Promise<Result>,
@@ -15,4 +16,16 @@ export async function untilAborted<Result>(
   } finally {
     signal.removeEventListener('abort', onAbort);
   }
+}
+
+/** Does some work while a statement is pending, once that has been sent. If the work throws, the reply is awaited. */
+export async function during<Result>(pending: Promise<Result>, work: () => void): Promise<Result> {
+  await Promise.race([pending, setImmediate()]);
+  try {
+    work();
+  } catch (error) {
+    await pending.catch(() => {});
+    throw error;
+  }
+  return pending;
 }
