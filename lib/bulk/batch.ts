@@ -48,9 +48,9 @@ export class Batch implements Feed {
   }
 
   static async parse(feed: FeedState, phase: FeedPhase, rows: FeedRow[], removals: PendingRemoval[]): Promise<Batch> {
-    const { policies, policy, options, removes, pending } = feed;
+    const { policy, removes, pending } = feed;
     const list = listInput(policy, 'list', '');
-    const items = await parse(policies, options, (parser) =>
+    const items = await parse(feed, (parser) =>
       rows.map(({ index, input }) => parser.parseItem(list, removes ? 'delete' : policy.strategy, index, input)),
     );
     const stored = removals.map((removal) => pending.nodeOf(removal));

@@ -103,13 +103,7 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
   }
 
   /** Records with a column's least and greatest value, among the rows that share one of the keys. */
-  async extremes(
-    run: Run,
-    table: Table,
-    column: Column,
-    columns: readonly Column[],
-    keys: Cell[][],
-  ): Promise<StoredRecord[]> {
+  async extremes(run: Run, table: Table, column: Column, columns: Column[], keys: Cell[][]): Promise<StoredRecord[]> {
     const { syntax } = this;
     const records: StoredRecord[] = [];
     for (const rows of columns.length ? await syntax.split(run, keys) : [[]]) {

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { copyWithClasses, isInstance, isPlain, isRecord, snapshotOf } from '../util/objects';
+import { copyWithClasses, isPlain, isRecord, snapshotOf } from '../util/objects';
 import { type Cell, DepthFault, refuse } from '../values/codec';
 import { coerceTo } from '../values/coerce';
 import { checkDepth } from '../values/json';
@@ -19,7 +19,7 @@ export function valueOf(column: Column, cell: Cell): unknown {
 
 /** A copy for code that may edit its argument in place. Outside JSON an instance is kept: its identity may count. */
 export const copyFor = ({ codec }: Column, value: unknown): unknown =>
-  codec.family === 'json' ? copyWithClasses(value) : snapshotOf(value, isInstance);
+  codec.family === 'json' ? copyWithClasses(value) : snapshotOf(value);
 
 function transform(column: Column, value: unknown, maxDepth: number): Cell {
   let transformed: unknown;

@@ -76,9 +76,7 @@ export async function firstOr(
   const payload = merged(shape, match, isPlain(values) ? values : { ...values });
 
   const { manager, policies, options } = call;
-  const [list, matched] = await parse(policies, options, (parser) =>
-    [payload, match].map((one) => parser.parseRoots(policy, one)),
-  );
+  const [list, matched] = await parse(call, (parser) => [payload, match].map((one) => parser.parseRoots(policy, one)));
   const roots = [{ ...list, items: [foundBy(list.items[0], matched.items[0])] }];
   if (method !== 'firstOrNew') {
     return transact(manager, { policies, options, roots, returns: 'graph' }, (states) => rootEntities(call, states));

@@ -98,7 +98,7 @@ export async function syncRelated(
   const request: PipelineRequest = {
     policies,
     options,
-    roots: await parse(policies, options, (parser) => [parser.parseRelated(parentPolicy, key, variants, value)]),
+    roots: await parse(call, (parser) => [parser.parseRelated(parentPolicy, key, variants, value)]),
     returns: wasLoaded || maxRemoved !== undefined ? 'graph' : 'listed',
     countsCascades: options.dryRun,
     check: (plan) => checkRemoved(plan, maxRemoved),

@@ -18,7 +18,7 @@ export async function sync(context: Context, payload: unknown, given: unknown): 
   const call = new Call(context, 'sync', given, SYNC_RULES);
   const { manager, policies, options } = call;
   const policy = call.rootPolicy();
-  const roots = await parse(policies, options, (parser) => [parser.parseRoots(policy, payload)]);
+  const roots = await parse(call, (parser) => [parser.parseRoots(policy, payload)]);
   return transact(manager, { policies, options, roots, returns: 'graph', countsCascades: options.dryRun }, (states) =>
     withReport(rootEntities(call, states), states, options),
   );

@@ -46,12 +46,7 @@ export async function runPipeline(
     if (request.options.dryRun) return new RowStates(plan);
 
     const returnsRows = request.returns !== 'nothing';
-    const written = await write(store, plan, {
-      steps,
-      trees,
-      returnsRows,
-      isWatched: (entity) => events.watches(entity),
-    });
+    const written = await write(store, plan, { steps, trees, returnsRows, isWatched: events.watches });
     let { states } = written;
     if (written.mayBeStale) {
       const current = await reread(store, states);

@@ -86,12 +86,12 @@ export class StatementLog {
    * Whether a `value` failure comes from a sequence, a default, a row policy or the like: it is the same without the
    * input's values, and for each of a few rows from all over the statement.
    */
-  async failsWithoutInput({ failure, cause }: StatementFailure, transaction: TransactionScope): Promise<boolean> {
+  async failsWithoutInput({ failure, cause }: StatementFailure, scope: TransactionScope): Promise<boolean> {
     const statement = this.unconfirmed.at(-1);
     if (failure.kind !== 'value' || failure.isFromInput) return false;
     // A read has no other use for the input than as parameters.
     if (!statement?.sendBlank) return failure.isFromInput === false;
-    await transaction.rewind();
+    await scope.rewind();
     if (!(await this.replay())) return false;
     const samples = statement.items.filter((_, at, { length }) => at % Math.ceil(length / SAMPLES) === 0);
     for (const work of [statement.sendBlank, ...samples.map((item) => sending(statement, [item]))]) {
@@ -106,16 +106,16 @@ export class StatementLog {
    * is left for the caller to undo.
    */
   async findFailedRows(
-    failure: StatementFailure,
-    transaction: TransactionScope,
+    error: StatementFailure,
+    scope: TransactionScope,
     limit: number,
   ): Promise<FailedRow[] | undefined> {
     const [first, ...others] = this.unconfirmed;
     if (!first) return [];
     // Another writer can be why a row count is off, which only a replay shows.
-    const isPlain = !others.length && failure.failure.kind !== 'skipped';
-    if (isPlain && first.items.length === 1) return [{ ...first.sourceOf(first.items[0]), failure }];
-    await transaction.rewind();
+    const isPlain = !others.length && error.failure.kind !== 'skipped';
+    if (isPlain && first.items.length === 1) return [{ ...first.sourceOf(first.items[0]), failure: error }];
+    await scope.rewind();
     if (!(await this.replay())) return undefined;
     for (const statement of this.unconfirmed) {
       const failed = await this.halve(statement, limit);

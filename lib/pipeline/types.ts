@@ -6,7 +6,7 @@ export type { Store } from './load/store';
 export type { Step, Task } from './order/steps';
 export type { InputNode, ListInput, NodeOperation, RelationInput } from './parse/input-node';
 export type { ChangeSet, Value } from './plan/change-set';
-export type { Plan, ReleaseOutcome, RowRelease } from './plan/plan';
+export type { Plan, RowRelease } from './plan/plan';
 export type { Planner } from './plan/planner';
 export type { Feed, PipelineRequest } from './request';
 export type { RowStates } from './write/row-states';

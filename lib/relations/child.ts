@@ -1,15 +1,5 @@
 import type { ForeignKey } from '../metadata/foreign-key';
-import type {
-  ActiveList,
-  Match,
-  Plan,
-  Planner,
-  ReleaseOutcome,
-  RowMatch,
-  Store,
-  StoredMatch,
-  StoredRow,
-} from '../pipeline/types';
+import type { ActiveList, Match, Plan, Planner, RowMatch, RowRelease, Store, StoredRow } from '../pipeline/types';
 import { EdgeHandler, type OtherParents, storedItems } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
 import { type Member, type MemberRead, type MemberRequest, type Members, rowsOf } from './members';
@@ -50,8 +40,8 @@ export class ChildHandler extends EdgeHandler {
     if (!isMember) claimChild(planner, list, match, this.key);
   }
 
-  unlink(planner: Planner, _list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void {
-    planner.release({ row: match.row, match, foreignKeyId: this.key.id, outcome });
+  unlink(planner: Planner, _list: ActiveList, release: RowRelease): void {
+    planner.release({ ...release, foreignKeyId: this.key.id });
   }
 
   holds(plan: Plan, list: ActiveList, { row }: Member): boolean {

@@ -5,12 +5,11 @@ import type {
   Plan,
   Planner,
   RelationList,
-  ReleaseOutcome,
   Row,
   RowMatch,
+  RowRelease,
   RowStates,
   Store,
-  StoredMatch,
   StoredRow,
 } from '../pipeline/types';
 import { NONE } from '../util/collections';
@@ -50,7 +49,7 @@ export abstract class EdgeHandler {
   abstract link(planner: Planner, list: ActiveList, match: RowMatch, isMember: boolean): void;
 
   /** Plan: gives up a stored member. Its fate is decided later, since another list may take it. */
-  abstract unlink(planner: Planner, list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void;
+  abstract unlink(planner: Planner, list: ActiveList, release: RowRelease): void;
 
   /** Plan: for a list that replaces, and has no row to keep. */
   clear(_planner: Planner, _list: ActiveList): void {}

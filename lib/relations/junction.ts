@@ -1,17 +1,7 @@
 import { columnsOf, isPlainKey } from '../metadata/foreign-key';
 import type { Cell, JunctionEdge } from '../metadata/types';
 import type { Store, Within } from '../pipeline/load/store';
-import type {
-  ActiveList,
-  Plan,
-  Planner,
-  RelationList,
-  ReleaseOutcome,
-  Row,
-  RowMatch,
-  StoredMatch,
-  StoredRow,
-} from '../pipeline/types';
+import type { ActiveList, Plan, Planner, RelationList, Row, RowMatch, RowRelease, StoredRow } from '../pipeline/types';
 import { append, gather, groupBy, NONE, sameItems, splitLike } from '../util/collections';
 import { EdgeHandler, storedItems } from './edge-handler';
 import { cellsPointingAt, point } from './keys';
@@ -94,7 +84,7 @@ export class JunctionHandler extends EdgeHandler {
   }
 
   /** Only the junction rows go. The row that they lead to is shared. */
-  unlink(planner: Planner, list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void {
+  unlink(planner: Planner, list: ActiveList, { match, outcome }: RowRelease): void {
     const links =
       list.form === 'removal' ? [match.row] : list.members.links?.get(match.row)?.filter(({ trashed }) => !trashed);
     for (const row of links ?? NONE) {

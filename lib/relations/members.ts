@@ -26,7 +26,7 @@ export interface MemberRequest {
   readonly policy: RelationPolicy;
   /** For a morph-to: the policy for each of its targets. */
   readonly variants?: readonly RelationPolicy[];
-  readonly parents: readonly Keyed[];
+  readonly parents: Keyed[];
   /** The payload's list for each parent, whose rows can be read on the way. */
   readonly lists?: readonly RelationList[];
   /** The parents are being removed. */
@@ -50,11 +50,7 @@ export function liveMembers({ rows, links }: Members): Member[] {
 }
 
 /** Sorts members by their `position` column, if the policy has one. */
-export function inPositionOrder(
-  { position }: Policy,
-  members: readonly Member[],
-  states?: RowStates,
-): readonly Member[] {
+export function inPositionOrder({ position }: Policy, members: Member[], states?: RowStates): Member[] {
   if (!position) return members;
   const cellOf = (holder: Row): unknown => (states ? states.cell(holder, position) : holder.storedCell(position));
   const rank = ({ row, link }: Member): number => Number(cellOf(link ?? row) ?? Number.MAX_VALUE);

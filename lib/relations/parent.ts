@@ -9,8 +9,8 @@ import type {
   Plan,
   Planner,
   RelationList,
-  ReleaseOutcome,
   RowMatch,
+  RowRelease,
   RowStates,
   Store,
   StoredMatch,
@@ -88,8 +88,8 @@ export class ParentHandler extends EdgeHandler {
   }
 
   /** A shared row is not given up: the parent only points elsewhere. */
-  unlink(planner: Planner, list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void {
-    if (list.policy.owned) planner.release({ row: match.row, match, foreignKeyId: this.targetId, outcome });
+  unlink(planner: Planner, list: ActiveList, release: RowRelease): void {
+    if (list.policy.owned) planner.release({ ...release, foreignKeyId: this.targetId });
   }
 
   override clear(planner: Planner, { owner, label }: ActiveList): void {

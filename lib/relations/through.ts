@@ -1,6 +1,6 @@
 import { faults } from '../api/messages';
 import type { ThroughEdge } from '../metadata/relation';
-import type { ActiveList, Plan, Planner, ReleaseOutcome, Row, RowMatch, Store, StoredMatch } from '../pipeline/types';
+import type { ActiveList, Plan, Planner, Row, RowMatch, RowRelease, Store } from '../pipeline/types';
 import { NONE, splitLike } from '../util/collections';
 import { EdgeHandler } from './edge-handler';
 import { claimChild, point, pointsAt } from './keys';
@@ -43,15 +43,15 @@ export class ThroughHandler extends EdgeHandler {
     if (!isMember) claimChild(planner, list, match, this.edge.onward);
   }
 
-  unlink(planner: Planner, list: ActiveList, match: StoredMatch, outcome: ReleaseOutcome): void {
+  unlink(planner: Planner, list: ActiveList, release: RowRelease): void {
     const { key, onward } = this.edge;
     // A row goes where its middle row goes.
     const staysLinked = (): boolean =>
       (list.members.middles ?? NONE).some((middle) => {
         const parent = planner.placed(key.id).get(middle);
-        return parent !== undefined && parent !== list.owner.row && pointsAt(match.row, onward, middle);
+        return parent !== undefined && parent !== list.owner.row && pointsAt(release.row, onward, middle);
       });
-    planner.release({ row: match.row, match, foreignKeyId: onward.id, outcome, staysLinked });
+    planner.release({ ...release, foreignKeyId: onward.id, staysLinked });
   }
 
   /** Gives each listed row its middle row: the one that the call names, the one that it has, or the only one. */

@@ -50,8 +50,8 @@ export function sameData(a: unknown, b: unknown): boolean {
 /** Deeper than this, a snapshot shares what it finds; the limits refuse such input anyway. */
 const SNAPSHOT_DEPTH = 2000;
 
-/** A deep copy of a payload, with its classes, shared objects and cycles. An instance that shows no state is not copied. */
-export function snapshotOf(payload: unknown, keeps: (object: object) => boolean): unknown {
+/** A deep copy, with its shared objects and cycles. What it `keeps`, and an instance that shows no state, is not copied. */
+export function snapshotOf(payload: unknown, keeps: (object: object) => boolean = isInstance): unknown {
   const copies = new Map<object, object>();
   return (function copy(value: unknown, depth: number): unknown {
     if (typeof value !== 'object' || value === null || keeps(value) || depth > SNAPSHOT_DEPTH) return value;

@@ -1,9 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 /** Stops waiting, with the signal's reason, once it is aborted. The work itself goes on. */
-export async function untilAborted<Result>(
-  pending: Result | Promise<Result>,
-  signal: AbortSignal | undefined,
-): Promise<Result> {
+export async function untilAborted<Result>(pending: Result | Promise<Result>, signal?: AbortSignal): Promise<Result> {
   if (!signal) return pending;
   let onAbort = (): void => {};
   const aborted = new Promise<never>((_, reject) => {

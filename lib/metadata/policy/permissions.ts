@@ -1,4 +1,5 @@
-import { type Operation, OPERATIONS, type PolicyOptions, type Strategy } from '../../api/options';
+import { type Operation, OPERATIONS } from '../../api/options';
+import type { Policy } from './policy';
 
 /** What a payload may do to a row that it lists under one operation. */
 export interface Permissions {
@@ -8,11 +9,7 @@ export interface Permissions {
   readonly adopts: boolean;
 }
 
-export function permissionsOf(
-  strategy: Strategy,
-  owned: boolean,
-  options: PolicyOptions,
-): Record<Operation, Permissions> {
+export function permissionsOf({ strategy, owned, options }: Policy): Record<Operation, Permissions> {
   const createsMissing = options.onMissing === 'create';
   const edits = options.update === undefined ? owned : options.update === true;
   const adopts = options.orphans === 'detach' || options.transfer === true;
@@ -40,11 +37,7 @@ export function permissionsOf(
   };
 }
 
-export function operationsOf(
-  strategy: Strategy,
-  owned: boolean,
-  granted: PolicyOptions['operations'],
-): readonly Operation[] {
+export function operationsOf({ strategy, owned, options: { operations: granted } }: Policy): readonly Operation[] {
   if (granted) return (granted === 'all' ? OPERATIONS : granted).filter((name) => owned || name !== 'delete');
   if (strategy === 'attach') return ['attach', 'detach', 'toggle'];
   if (strategy === 'add') return owned ? ['add', 'update'] : ['add', 'update', 'attach'];

@@ -80,8 +80,8 @@ export class Policy {
     this.options = options;
     this.owned = relation?.owned ?? true;
     this.strategy = options.strategy ?? (relation ? 'replace' : 'add');
-    this.permissions = permissionsOf(this.strategy, this.owned, options);
-    this.operations = operationsOf(this.strategy, this.owned, options.operations);
+    this.permissions = permissionsOf(this);
+    this.operations = operationsOf(this);
     this.naturalKeys = [options.uniqueBy, ...toArray(options.orUniqueBy)].flatMap((names) => this.naturalKey(names));
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));

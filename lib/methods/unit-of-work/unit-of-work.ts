@@ -65,9 +65,7 @@ export class Work implements UnitOfWork {
     const context = { manager: this.manager(), target, defaults: this.defaults };
     const call = new Call(context, 'fill', options, FILL_RULES, this.shared.policies);
     // Parsed now, since the caller may change the payload while earlier fills are still running.
-    const parsing = parse(call.policies, call.options, (parser) =>
-      parser.parseRoots(this.shared.rootFor(call), payload),
-    );
+    const parsing = parse(call, (parser) => parser.parseRoots(this.shared.rootFor(call), payload));
     parsing.catch(() => {});
     return this.enqueue(call.options, async () => this.fillNow(call, await parsing)) as Promise<never>;
   }

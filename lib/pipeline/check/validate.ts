@@ -18,9 +18,9 @@ function standInFor({ node: { source } }: Match): object {
 }
 
 /** The row with all that its mentions sent, each value as it was sent. */
-function instanceFor(states: RowStates, changeSet: ChangeSet): Properties {
+function instanceFor(plan: Plan, changeSet: ChangeSet): Properties {
   const { row, mentions } = changeSet;
-  const instance = instanceAt(states, row, 'draft');
+  const instance = instanceAt(new RowStates(plan), row, 'draft');
   for (const column of row.entity.columns) {
     const source = column.virtual ? undefined : changeSet.sourceOf(column);
     if (source) setColumn(instance, column, sentValue(source, column));
@@ -103,14 +103,9 @@ function issuesOf(match: Match, shape: Shape, top: ValidationError): Issue[] {
 }
 
 /** `mentions` are those of the row's that ask for these options. */
-async function validateRow(
-  states: RowStates,
-  changeSet: ChangeSet,
-  mentions: readonly RowMatch[],
-  options: object,
-): Promise<Issue[]> {
+async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[], options: object): Promise<Issue[]> {
   const { row } = changeSet;
-  const instance = instanceFor(states, changeSet);
+  const instance = instanceFor(plan, changeSet);
   const issues: Issue[] = [];
   for (const validated of validatedShapes(row.entity)) {
     const { shape, check } = validated;
@@ -130,13 +125,12 @@ async function validateRow(
 
 /** Runs class-validator once on each row that the payload sends values for, whether or not they differ. */
 export async function validate(plan: Plan, options: CallOptions): Promise<Issue[]> {
-  const states = new RowStates(plan);
   const settingOf = (match: Match): boolean | object => (rootOf(match).list.input.options ?? options).validate ?? true;
   const issues: Issue[] = [];
   for (const changeSet of plan.changeSets) {
     if (!changeSet.mentions.length || !validatedShapes(changeSet.row.entity).length) continue;
     for (const [setting, mentions] of groupBy(changeSet.mentions, settingOf)) {
-      for (const issue of setting ? await validateRow(states, changeSet, mentions, validatorOptions(setting)) : []) {
+      for (const issue of setting ? await validateRow(plan, changeSet, mentions, validatorOptions(setting)) : []) {
         issues.push(issue);
       }
     }

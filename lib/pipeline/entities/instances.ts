@@ -121,12 +121,10 @@ export function instanceAt(states: RowStates, row: Row, moment: Moment, runner?:
   return instanceOf(row.entity, valuesAt(states, row, moment), runner);
 }
 
+export type KeyPartValue = (column: Column, at: number) => unknown;
+
 /** An object of an entity's class that holds nothing but some columns. */
-export function keyOnly(
-  { metadata }: Entity,
-  columns: readonly Column[],
-  valueOf: (column: Column, at: number) => unknown,
-): Properties {
+export function keyOnly({ metadata }: Entity, columns: readonly Column[], valueOf: KeyPartValue): Properties {
   const instance = (
     typeof metadata.target === 'function' ? Object.create(metadata.target.prototype) : {}
   ) as Properties;

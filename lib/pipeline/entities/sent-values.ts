@@ -1,7 +1,7 @@
-import { isDeepStrictEqual, types } from 'node:util';
+import { types } from 'node:util';
 import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
-import { copyWithClasses, isInstance, isRecord, sameData } from '../../util/objects';
+import { copyWithClasses, isInstance, isRecord, printed } from '../../util/objects';
 import type { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
@@ -15,7 +15,7 @@ export function givenValue({ given, cells }: Sent, { index }: Column): unknown {
 
 /** Whether a value that was sent is the one that an entity holds, also after a trip through JSON. */
 export function isSameValue(held: unknown, sent: unknown): boolean {
-  return sameData(held, sent) || isDeepStrictEqual(held, sent) || (types.isDate(held) && held.toJSON() === sent);
+  return printed(held) === printed(sent) || (types.isDate(held) && held.toJSON() === sent);
 }
 
 /** For the types that a driver reads as text, though an application may hold them as numbers. */

@@ -70,9 +70,7 @@ export class Events {
     return this.calls.sentStatements;
   }
 
-  watches(entity: Entity): boolean {
-    return this.hooks.of(entity).size > 0;
-  }
+  readonly watches = (entity: Entity): boolean => this.hooks.of(entity).size > 0;
 
   /** Returns the plan with what the hooks have edited or skipped; the same plan if none fired. */
   async fireBefore(given: Plan): Promise<Plan> {

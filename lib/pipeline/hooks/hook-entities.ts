@@ -2,7 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import type { Column, Entity, ForeignKey, Relation } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { getOrAdd, groupBy, NONE } from '../../util/collections';
-import { copyOf, getPath, isRecord, type Properties } from '../../util/objects';
+import { getPath, isRecord, type Properties, snapshotOf } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
 import { EditTracker } from '../entities/edit-tracker';
 import {
@@ -39,10 +39,7 @@ function toOnesOf({ entity }: Row): ToOne[] {
 }
 
 /** As under `save()`, a key with no property of its own shows as an object with only that key. */
-function keyObject(
-  { columns, references, target }: ForeignKey,
-  valueOf: (column: Column) => unknown,
-): Properties | null | undefined {
+function keyObject({ columns, references, target }: ForeignKey, valueOf: (column: Column) => unknown): unknown {
   const values = columns.map(valueOf);
   if (values.includes(undefined)) return undefined;
   return values.includes(null) ? null : keyOnly(target, references, (_, at) => values[at]);
@@ -154,7 +151,7 @@ export class HookEntities {
       }
     }
     for (const [name, value] of changeSet?.extras ?? NONE) {
-      setProperty(instance, row.entity, name.split('.'), copyOf(value));
+      setProperty(instance, row.entity, name.split('.'), snapshotOf(value));
     }
     return instance;
   }

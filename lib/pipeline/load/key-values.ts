@@ -57,11 +57,8 @@ export function idWithin(parent: Row | undefined, id: KeyId, prefix = ''): KeyId
 }
 
 /** `undefined` where a part is missing, and `null` where the key is nothing but NULLs and so names no row. */
-export function keyValueOf(
-  match: Match,
-  { columns, local }: NaturalKey,
-  rowOf = matchedRow,
-): KeyValue | null | undefined {
+export function keyValueOf(match: Match, key: NaturalKey, rowOf = matchedRow): KeyValue | null | undefined {
+  const { columns, local } = key;
   const cells = new Array<Cell>(columns.length);
   let prefix = '';
   let isVoid = true;

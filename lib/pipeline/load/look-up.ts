@@ -113,13 +113,9 @@ export class LookUp {
     }
   }
 
-  private query(
-    values: KeyValue[],
-    before: readonly Column[],
-    cellsBefore: (value: KeyValue) => Cell[],
-  ): Promise<void> {
+  private query(values: KeyValue[], before: readonly Column[], cellsOf: (value: KeyValue) => Cell[]): Promise<void> {
     const groups = [...groupBy(values, ({ id }) => id).values()];
-    return this.read(groups, [...before, ...this.key.columns], (value) => cellsBefore(value).concat(value.cells));
+    return this.read(groups, [...before, ...this.key.columns], (value) => cellsOf(value).concat(value.cells));
   }
 
   /** The values in each group are equal. */

@@ -3,7 +3,7 @@ import { parseCell } from '../../metadata/cells';
 import { propertyAt } from '../../metadata/shape';
 import type { Column, Entity } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { copyOf, getPath, type Mutable, type Properties } from '../../util/objects';
+import { getPath, type Mutable, type Properties, snapshotOf } from '../../util/objects';
 import { EditTracker } from '../entities/edit-tracker';
 import { embeddedIn, setColumn, setProperty, storedInstance } from '../entities/instances';
 import { isSameValue, sentValue } from '../entities/sent-values';
@@ -44,7 +44,7 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
   const before = { ...holder };
   const shown = readProperty(instance, path);
   try {
-    setProperty(instance, entity, path, copyOf(value));
+    setProperty(instance, entity, path, snapshotOf(value));
   } catch {
     return addFault(match, faults.invalidValue('The value was refused by its setter.'), key);
   }

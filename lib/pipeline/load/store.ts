@@ -13,7 +13,7 @@ import type { Row, StoredRow } from './row';
 /** Rows are read within a policy's scope, or from all of an entity. */
 export type Within = Policy | Entity;
 
-type OptionalKey = Cell[] | undefined;
+type MaybeKey = Cell[] | undefined;
 
 /** Reads rows into the identity map. Each method takes one statement for any number of keys. */
 export class Store {
@@ -75,12 +75,7 @@ export class Store {
   }
 
   /** As `find`, but it looks each distinct key up once, and a key with a NULL finds nothing. */
-  async findEach(
-    within: Within,
-    columns: readonly Column[],
-    keys: OptionalKey[],
-    lock = false,
-  ): Promise<StoredRow[][]> {
+  async findEach(within: Within, columns: readonly Column[], keys: MaybeKey[], lock = false): Promise<StoredRow[][]> {
     const distinct: Cell[][] = [];
     const places = new Map<KeyId, number>();
     const indexes = keys.map((key) => {
@@ -101,7 +96,7 @@ export class Store {
   targetsOf(
     within: Within,
     key: ForeignKey,
-    rows: readonly Keyed[],
+    rows: Keyed[],
     lock: boolean,
     also: Cell[][] = [],
   ): Promise<StoredRow[][]> {

@@ -1,5 +1,5 @@
 import { defaultCell, type KeyId, keyId } from '../../metadata/cells';
-import type { Cell, Column, ForeignKey } from '../../metadata/types';
+import type { Cell, Column, ForeignKey, Table } from '../../metadata/types';
 import type { UniqueIndex } from '../../metadata/unique-index';
 import { append, groupBy, NONE } from '../../util/collections';
 import { type ChangeSet, isRef } from '../plan/change-set';
@@ -50,14 +50,9 @@ function byReference(plan: Plan, later: ChangeSet, found: Dependency[]): void {
 }
 
 /** By value, so that it also holds for key columns that were set without their relation. */
-function byForeignKey(
-  plan: Plan,
-  key: ForeignKey,
-  holders: ChangeSet[],
-  targets: ChangeSet[],
-  found: Dependency[],
-): void {
+function byForeignKey(plan: Plan, key: ForeignKey, byTable: Map<Table, ChangeSet[]>, found: Dependency[]): void {
   const { columns, references } = key;
+  const targets = byTable.get(key.target.table) ?? [];
   const arriving = indexBy(targets, references, (one) =>
     writesAny(one, references) ? plan.cells(one.row, references) : undefined,
   );
@@ -65,7 +60,7 @@ function byForeignKey(
     action === 'remove' ? row.storedCells(references) : undefined,
   );
   if (!arriving.size && !leaving.size) return;
-  for (const holder of holders) {
+  for (const holder of byTable.get(key.holder) ?? []) {
     const { row, action } = holder;
     const cells =
       arriving.size && action !== 'remove' && writesAny(holder, columns) ? plan.cells(row, columns) : undefined;
@@ -131,7 +126,7 @@ export function dependenciesOf(plan: Plan, changes: readonly ChangeSet[]): Depen
   }
   const byTable = groupBy(changes, ({ row }) => row.table);
   for (const [table, own] of byTable) {
-    for (const key of own[0].row.entity.keys) byForeignKey(plan, key, own, byTable.get(key.target.table) ?? [], found);
+    for (const key of own[0].row.entity.keys) byForeignKey(plan, key, byTable, found);
     for (const index of table.uniques) byUniqueValue(plan, index, own, found);
   }
   return found;

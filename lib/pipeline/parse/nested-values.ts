@@ -9,13 +9,7 @@ import { declaredClass } from './transforms';
  * A column's value as `@ValidateNested` has to see it, and as it is stored: a copy in which each object has its own
  * class or that of its `@Type`, and lacks what `whitelist` strips. A value with no such rule is returned as it is.
  */
-export function nestedValue(
-  shape: Shape,
-  source: Properties,
-  column: string,
-  value: unknown,
-  call: CallOptions,
-): unknown {
+export function nestedValue(shape: Shape, sent: Properties, key: string, value: unknown, call: CallOptions): unknown {
   if (call.validate === false || (!isRecord(value) && !Array.isArray(value))) return value;
   const options = asOptions(call.validate);
   const strips = options.whitelist && !options.forbidNonWhitelisted;
@@ -41,8 +35,8 @@ export function nestedValue(
     return Object.setPrototypeOf(copy, type.prototype);
   }
 
-  const row = { ...source, [column]: value };
-  const target = shape.classes.find((candidate) => isEntered(candidate, row, column));
+  const row = { ...sent, [key]: value };
+  const target = shape.classes.find((candidate) => isEntered(candidate, row, key));
   if (target) checkDepth(value, Infinity);
-  return target ? convert(target, row, column, value) : value;
+  return target ? convert(target, row, key, value) : value;
 }

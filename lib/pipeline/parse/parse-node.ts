@@ -7,7 +7,8 @@ import { scopedCell } from '../../metadata/policy/scope';
 import { propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
-import { copyOf, extendsClass, getPath, isPlain, isRecord, type Mutable, type Properties } from '../../util/objects';
+import { extendsClass, getPath, isPlain, isRecord, snapshotOf } from '../../util/objects';
+import type { Mutable, Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
 import { type Cell, DepthFault, ValueFault } from '../../values/codec';
@@ -186,12 +187,8 @@ export class NodeParser {
   private isIgnored(shape: Shape, name: string, property: Property | undefined): boolean {
     const { ignored } = this.node.policy;
     if (property?.kind === 'derived') return true;
-    if (
-      ignored.size &&
-      ignored.has(property?.kind === 'relation' ? property.relation.name : [...shape.path, name].join('.'))
-    ) {
-      return true;
-    }
+    const own = property?.kind === 'relation' ? property.relation.name : undefined;
+    if (ignored.size && ignored.has(own ?? [...shape.path, name].join('.'))) return true;
     return this.keysOnly && (!property || (property.kind === 'column' && !this.namesRow(property.column)));
   }
 
@@ -223,13 +220,13 @@ export class NodeParser {
     }
     const isMethod = name === '__proto__' || typeof getPath(policy.entity.sample, path) === 'function';
     if (isMethod || isExcluded || !policy.permits(path.join('.'))) return;
-    node.extras = new Map(node.extras).set(path.join('.'), copyOf(value));
+    node.extras = new Map(node.extras).set(path.join('.'), snapshotOf(value));
   }
 
   private setter(path: readonly string[], value: unknown, key: string, isExcluded: boolean): void {
     const { node } = this;
     const isPermitted = node.policy.permits(path.join('.'));
-    node.setters = [...node.setters, { path, key, value: copyOf(value), isPermitted, isExcluded }];
+    node.setters = [...node.setters, { path, key, value: snapshotOf(value), isPermitted, isExcluded }];
   }
 
   private embedded(property: Property & { kind: 'embedded' }, value: unknown, at: string, isExcluded: boolean): void {

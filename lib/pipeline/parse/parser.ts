@@ -111,13 +111,11 @@ export class Parser {
   }
 }
 
+type ParseContext = Pick<Parser, 'policies' | 'options'>;
+
 /** The parse stage. `build` calls the parser's methods at once, so that later changes to the payload do not count. */
-export async function parse<Parsed>(
-  policies: Policies,
-  options: CallOptions,
-  build: (parser: Parser) => Parsed,
-): Promise<Parsed> {
-  const parser = new Parser(policies, options);
+export async function parse<Parsed>(call: ParseContext, build: (parser: Parser) => Parsed): Promise<Parsed> {
+  const parser = new Parser(call.policies, call.options);
   const parsed = build(parser);
   await parser.finish();
   return parsed;

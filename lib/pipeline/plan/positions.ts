@@ -30,13 +30,7 @@ export class Positions {
   constructor(private readonly planner: Planner) {}
 
   /** A whole list is numbered from 0. Otherwise the gaps of rows that go are closed, and new members come last. */
-  number(
-    list: ActiveList,
-    column: Column,
-    view: ListView,
-    gone: ReadonlySet<Row>,
-    isMember: (row: Row) => boolean,
-  ): void {
+  number(list: ActiveList, column: Column, view: ListView, gone: Set<Row>, isMember: (row: Row) => boolean): void {
     const { planner } = this;
     const { name } = list.policy.relation;
     const listed = planner.listedIn(list);

@@ -7,10 +7,11 @@ import { addNew, groupBy } from '../../util/collections';
 import { impliedMatch, listOf, removalList } from '../load/build-matches';
 import { type ActiveList, isActive, type Match, type MatchedList, type StoredMatch } from '../load/matches';
 import { InputNode, listInput } from '../parse/input-node';
-import type { Feed, Planner, ReleaseOutcome, Row, RowRelease, StoredRow } from '../types';
+import type { Feed, Planner, Row, StoredRow } from '../types';
 import { isRef, type Value } from './change-set';
 import { isUnchanged } from './compute-changes';
 import type { MemberReader } from './make-plan';
+import type { ReleaseOutcome, RowRelease } from './plan';
 
 /** `force` deletes rows with a delete date too. Under a soft removal, rows without one stay. */
 type RemovalMode = 'force' | 'hard' | 'soft';
@@ -48,8 +49,9 @@ export class Removals {
   release(match: StoredMatch, decision: ReleaseOutcome | 'orphan'): void {
     const { list, row } = match;
     const outcome = decision === 'orphan' ? orphanOutcome(list) : decision;
-    if (isActive(list)) handlerOf(list.policy).unlink(this.planner, list, match, outcome);
-    else this.planner.release({ row, match, foreignKeyId: undefined, outcome });
+    const release = { row, match, outcome, foreignKeyId: undefined };
+    if (isActive(list)) handlerOf(list.policy).unlink(this.planner, list, release);
+    else this.planner.release(release);
   }
 
   /** Once every list is planned, and so has taken what it will. */

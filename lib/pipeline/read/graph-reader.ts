@@ -75,7 +75,7 @@ export class GraphReader {
       row.entity.has(relation),
     );
     const [found] = await readMembers(this.store, [{ policy, variants, parents }]);
-    const membersOf = new Map<Row | undefined, readonly Member[]>(
+    const membersOf = new Map<Row | undefined, Member[]>(
       parents.map((row, at) => [row, inPositionOrder(policy, liveMembers(found[at]))]),
     );
 

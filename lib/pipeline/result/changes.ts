@@ -4,7 +4,7 @@ import { valueOf } from '../../metadata/transformed';
 import type { Column, Entity } from '../../metadata/types';
 import { getOrAdd, NONE, toArray } from '../../util/collections';
 import type { Properties } from '../../util/objects';
-import { setColumn, storedValue, valuesAt } from '../entities/instances';
+import { type KeyPartValue, setColumn, storedValue, valuesAt } from '../entities/instances';
 import { type Match, pathOf } from '../load/matches';
 import type { ChangeSet, RowChange } from '../plan/change-set';
 import type { LinkChange } from '../plan/plan';
@@ -18,7 +18,7 @@ export interface DescribedChange {
   readonly match: Match;
 }
 
-function idFrom(columns: readonly Column[], valueOf: (column: Column, at: number) => unknown): unknown {
+function idFrom(columns: readonly Column[], valueOf: KeyPartValue): unknown {
   if (columns.length === 1) return valueOf(columns[0], 0);
   const id: Properties = {};
   columns.forEach((column, at) => setColumn(id, column, valueOf(column, at)));

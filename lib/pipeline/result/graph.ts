@@ -10,11 +10,8 @@ import type { RowStates } from '../write/row-states';
 import { Membership, type NamedRelation } from './membership';
 
 /** What stands in a relation for a row. One that carries something of the link is a copy, since the link is one parent's. */
-export function memberValue(
-  relation: Relation,
-  { row, link }: Member,
-  instanceOf: (row: Row) => Properties,
-): Properties {
+export function memberValue(relation: Relation, member: Member, instanceOf: (row: Row) => Properties): Properties {
+  const { row, link } = member;
   const instance = instanceOf(row);
   if (relation.pivot && link) return Object.assign(copyOfInstance(instance), { pivot: instanceOf(link) });
   const type = relation.heldKey?.type && keyTo(relation.keysToMember, row.entity)?.type?.value;

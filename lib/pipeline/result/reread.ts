@@ -11,7 +11,7 @@ import { RowStates } from '../write/row-states';
 /** Reads the call's rows and lists as they are now, where the replies to its own statements may not show that. */
 class Rereader {
   readonly written: RowMap<StoredRecord>;
-  readonly members = new Map<MatchedList, readonly Member[]>();
+  readonly members = new Map<MatchedList, Member[]>();
   private readonly fresh: Store;
   /** Each of the call's rows that is there, as it was read now, and the other way round. */
   private readonly current = new Map<Row, StoredRow>();

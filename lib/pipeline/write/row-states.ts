@@ -13,7 +13,7 @@ export interface Records {
   /** Stored records as `ON DELETE SET NULL` and `ON UPDATE CASCADE` have changed them. */
   readonly followed: RowMap<StoredRecord>;
   /** Members as they were read after the writes, where triggers or hooks may have changed them. */
-  readonly members: ReadonlyMap<MatchedList, readonly Member[]>;
+  readonly members: ReadonlyMap<MatchedList, Member[]>;
 }
 
 const noRecords = (): Records => ({ written: new RowMap(), followed: new RowMap(), members: new Map() });

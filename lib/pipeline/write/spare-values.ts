@@ -53,11 +53,8 @@ async function unusedText(session: Session, { column, rows, upcoming }: SpareNee
     ((offset + at) % 36 ** length).toString(36).padStart(length, '0'),
   );
   const keys = texts.filter((text) => !used.has(text)).map((text) => [text]);
-  const found = await session.find(
-    { entity: rows[0].table.entity, scope: EVERYTHING, columns: [column] },
-    [column],
-    keys,
-  );
+  const { entity } = rows[0].table;
+  const found = await session.find({ entity, scope: EVERYTHING, columns: [column] }, [column], keys);
   const stored = new Set(found.map(({ n }) => n));
   const free = keys.filter((_, at) => !stored.has(at)).flat();
   return free.length >= rows.length ? free : undefined;

@@ -62,12 +62,7 @@ function sendBlank(writer: Writer, { kind, table, tasks }: Step): Promise<unknow
   });
 }
 
-async function statementOf(
-  writer: Writer,
-  step: Step,
-  all: readonly Step[],
-  replies: Replies,
-): Promise<LoggedStatement<Task>> {
+async function statementOf(writer: Writer, step: Step, all: Step[], replies: Replies): Promise<LoggedStatement<Task>> {
   const { kind, table } = step;
   const parking = kind === 'park' ? await parkingValues(writer, step, all) : undefined;
   const assign = (task: Task, column: Column): Assignment =>
@@ -85,9 +80,9 @@ async function statementOf(
 }
 
 /** Sends the steps in order, as many in one round trip as need none of each other's replies. */
-export async function writeSteps(writer: Writer, store: Store, order: WriteRequest): Promise<void> {
+export async function writeSteps(writer: Writer, store: Store, request: WriteRequest): Promise<void> {
   const { session, states } = writer;
-  const { steps, returnsRows } = order;
+  const { steps, returnsRows } = request;
   const probed = returnsRows && steps.length ? tablesWrittenBy(steps) : undefined;
   // One statement also asks whether the tables have triggers. A delete returns nothing to ask with, and on MySQL only an
   // insert with generated ids does.
@@ -97,7 +92,7 @@ export async function writeSteps(writer: Writer, store: Store, order: WriteReque
   for (const roundTrip of roundTripsOf(states, steps)) {
     const statements: LoggedStatement<Task>[] = [];
     for (const step of roundTrip) {
-      const returning = returningOf(step, store, order);
+      const returning = returningOf(step, store, request);
       const replies = { table: step.table, returning, probed: step === asking ? probed : undefined };
       statements.push(await statementOf(writer, step, steps, replies));
     }

@@ -49,12 +49,10 @@ async function writeClosure({ session, states }: Writer, { hierarchy, rows }: Tr
     });
   }
   const keys = rows.filter(({ stored }) => stored).map((row) => cellsOf(states, row, down.references));
-  const stored = await session.find(
-    { entity: closure, scope: EVERYTHING, columns, lock: 'update' },
-    down.columns,
-    keys,
-  );
-  const stale = stored.filter((record) => !missing.delete(recordId(columns, record)));
+  const selection = { entity: closure, scope: EVERYTHING, columns, lock: 'update' } as const;
+  const stored = await session.find(selection, down.columns, keys);
+  const stale = stored.filter((record) => !missing.has(recordId(columns, record)));
+  for (const record of stored) missing.delete(recordId(columns, record));
   const staleKeys = stale.map((record) => readCells(table.primary, record));
   if (isShort(await dialect.writes.delete(run, table, staleKeys), stale.length, table)) {
     await confirmDeleted(session, table, staleKeys);

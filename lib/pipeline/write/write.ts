@@ -12,7 +12,7 @@ import { writeTrees } from './write-trees';
 import type { Writer } from './writer';
 
 export interface WriteRequest {
-  readonly steps: readonly Step[];
+  readonly steps: Step[];
   readonly trees: readonly TreeWork[];
   /** Whether the caller gets the rows, and so has to know of triggers. */
   readonly returnsRows: boolean;
@@ -20,12 +20,14 @@ export interface WriteRequest {
   isWatched(entity: Entity): boolean;
 }
 
-/** The write stage. `mayBeStale` says that triggers or cascades may have changed returned rows without the replies showing it. */
-export async function write(
-  store: Store,
-  plan: Plan,
-  order: WriteRequest,
-): Promise<{ states: RowStates; mayBeStale: boolean }> {
+interface WriteResult {
+  readonly states: RowStates;
+  /** Triggers or cascades may have changed returned rows without the replies showing it. */
+  readonly mayBeStale: boolean;
+}
+
+/** The write stage. */
+export async function write(store: Store, plan: Plan, request: WriteRequest): Promise<WriteResult> {
   const writer: Writer = {
     session: store.session,
     states: new RowStates(plan),
@@ -33,11 +35,11 @@ export async function write(
     hasTriggers: undefined,
   };
   if (store.isSnapshot) await guardParents(store, plan);
-  await writeSteps(writer, store, order);
-  await writeTrees(writer, order.trees);
+  await writeSteps(writer, store, request);
+  await writeTrees(writer, request.trees);
   await verifyScopes(writer);
   const { passedOver, states, hasTriggers } = writer;
-  const isIndirect = order.returnsRows && (plan.cascades.updatesRows || order.steps.some(updatesIndirectly));
+  const isIndirect = request.returnsRows && (plan.cascades.updatesRows || request.steps.some(updatesIndirectly));
   // A touch that the database passed over did not happen.
   const done = passedOver.size
     ? plan.withoutUpdates(({ row, changed }) => passedOver.has(row) && !changed.length)
