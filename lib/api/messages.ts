@@ -20,6 +20,8 @@ export const faults = {
   unknownType: (types: string[]) => invalid(`The type must be one of: ${types.join(', ')}.`),
   typeChange: (entity: string) => invalid(`The type of a stored ${entity} cannot change. Send a new row instead.`),
   keyDisagrees: (relation: string) => invalid(`This key disagrees with "${relation}". Send only one of the two.`),
+  valueDisagrees: (column: string) => invalid(`This value disagrees with "${column}". Send only one of the two.`),
+
   keyOfOtherParent: () => invalid('This key names another parent than the one that lists the row. Leave it out.'),
   nothingToPointAt: (entity: string, column: string) =>
     invalid(`The ${entity} has no "${column}", which this link is made by. Give it one.`),

@@ -121,7 +121,7 @@ export class BatchRecorder {
     let earlier: RootOutcome | undefined;
     for (const id of this.idsOf(states, match)) {
       earlier = seen.note(id, marks, isWritten ? sentBy(match) : undefined, outcome, digest) ?? earlier;
-      for (const extra of isWritten && match.extras ? extraDigests(match, id, seed) : NONE) {
+      for (const extra of isWritten ? extraDigests(match, id, seed) : NONE) {
         seen.note(extra.id, 0, undefined, undefined, extra.digest);
       }
     }

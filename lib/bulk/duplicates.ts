@@ -24,7 +24,7 @@ export function digestOf(root: InputNode, seed: number): number {
 
 /** The table does not keep a property that is no column, so each is remembered by a digest, under an id of its own. */
 export function extraDigests(match: Match, id: string, seed: number): { name: string; id: string; digest: number }[] {
-  const extras = match.extras && !isEntityNode(match.node) ? [...match.extras] : [];
+  const extras = isEntityNode(match.node) ? [] : match.unmapped;
   return extras.map(([name, value]) => ({
     name,
     id: `${id} ${name}`,
@@ -95,11 +95,12 @@ function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: See
 /** Where a mention disagrees with one in an earlier batch: a property's key, `''` for the row as a whole, or nowhere. */
 export function disagreeingKey(feed: FeedState, plan: Plan, match: RowMatch, earlier: SeenRow): string | undefined {
   const { seen, seed, options } = feed;
-  const extras = match.extras && match.writes ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, seed)) : [];
+  const extras =
+    match.writes && match.unmapped.length ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, seed)) : [];
   const extra = extras.find(({ id, digest }) => (seen.entry(id)?.digest ?? digest) !== digest);
   if (extra) return extra.name;
   if (!options.dryRun) return match.isStored() ? changedKey(seen, plan, match, earlier) : undefined;
   // A dry run has written nothing to compare with. A flat root that sends the same columns, and is no repeat, differs.
-  const isFlatRoot = !match.list.owner && !match.lists.length && !match.extras;
+  const isFlatRoot = !match.list.owner && !match.lists.length && !match.unmapped.length;
   return isFlatRoot && earlier.digest && sentBy(match).join() === earlier.sent.join() ? '' : undefined;
 }

@@ -1,7 +1,7 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
 import type { Shape } from '../metadata/shape';
-import { instanceAt, storedInstance } from '../pipeline/entities/instances';
+import { instanceAt, setProperty, storedInstance } from '../pipeline/entities/instances';
 import { errorAt } from '../pipeline/parse/faults';
 import { parse } from '../pipeline/parse/parser';
 import { ResultGraph } from '../pipeline/result/graph';
@@ -40,8 +40,14 @@ function merged(shape: Shape, match: Properties, values: Properties): Properties
 
 /** A new row is left as the caller described it, for `save()` or `sync` to complete. */
 function unsaved({ manager: { queryRunner } }: Call, states: RowStates): unknown {
-  const instantiate = (row: Row): Properties =>
-    row.stored ? storedInstance(row, queryRunner) : instanceAt(states, row, 'draft', queryRunner);
+  const instantiate = (row: Row): Properties => {
+    if (row.stored) return storedInstance(row, queryRunner);
+    const instance = instanceAt(states, row, 'draft', queryRunner);
+    states.plan
+      .changeSetOf(row)
+      ?.extras?.forEach((value, name) => setProperty(instance, row.entity, name.split('.'), value));
+    return instance;
+  };
   return new ResultGraph(states, { instantiate }).roots(states.plan.roots[0]);
 }
 

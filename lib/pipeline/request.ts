@@ -3,7 +3,18 @@ import type { CallOptions } from '../api/options';
 import type { Cell, Column, ForeignKey, Policies, Table } from '../metadata/types';
 import type { IdentityMap } from './load/identity-map';
 import type { Revision } from './plan/revise';
-import type { ActiveList, InputNode, Issue, ListInput, Match, MatchedList, Plan, RowRelease, StoredRow } from './types';
+import type {
+  ActiveList,
+  InputNode,
+  Issue,
+  ListInput,
+  Match,
+  MatchedList,
+  Plan,
+  Row,
+  RowRelease,
+  StoredRow,
+} from './types';
 
 /** What a public method asks of the pipeline. Its functions may keep notes, but change nothing that they are given. */
 export interface PipelineRequest {
@@ -22,6 +33,8 @@ export interface PipelineRequest {
   readonly identify?: (
     node: InputNode,
   ) => { readonly sameObject: object; readonly cells: Iterable<readonly [Column, Cell]> } | undefined;
+  /** The caller's edits to a stored row's entity, which its setters build on. */
+  readonly editsOf?: (row: Row) => ReadonlyMap<Column, unknown> | undefined;
   /** What the program has changed besides the payload, given the plan and every row that was read. */
   readonly revise?: (plan: Plan, rows: IdentityMap) => Revision;
   /** May refuse the plan, by throwing, before any hook fires. */

@@ -107,3 +107,17 @@ export const printed = (value: unknown): string =>
 
 /** For the stage that builds a value. Every later stage sees it as read-only. */
 export type Mutable<Value> = { -readonly [Key in keyof Value]: Value[Key] };
+
+/** Calls back when an own property is first read. Returns false, and does nothing, if the object has no such property. */
+export function onFirstRead(object: Properties, name: string, callback: () => void): boolean {
+  if (!Object.hasOwn(object, name)) return false;
+  const held = object[name];
+  const set = (value: unknown): void => void Object.defineProperty(object, name, { value, writable: true });
+  const get = (): unknown => {
+    set(held);
+    callback();
+    return held;
+  };
+  Object.defineProperty(object, name, { get, set });
+  return true;
+}

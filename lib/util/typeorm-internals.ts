@@ -69,3 +69,9 @@ export const isRunnerSubclass = (runner: QueryRunner): boolean =>
 export function withConnection(runner: QueryRunner, connection: object): QueryRunner {
   return Object.create(runner, { connect: { value: () => connection } }) as QueryRunner;
 }
+
+/** Runs an entity's own `@AfterLoad` methods as far as they get at once. One may need relations that are not loaded. */
+export function runAfterLoadListeners({ afterLoadListeners }: EntityMetadata, instance: object): void {
+  const allowed = afterLoadListeners.filter((listener) => listener.isAllowed(instance));
+  void Promise.allSettled(allowed.map(async (listener) => listener.execute(instance)));
+}

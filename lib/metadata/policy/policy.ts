@@ -2,6 +2,7 @@ import { mergeOptions } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
 import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
+import { sameCell } from '../cells';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
 import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
@@ -9,7 +10,7 @@ import type { Relation } from '../relation';
 import { propertyAt } from '../shape';
 import { operationsOf, type Permissions, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
-import { readScopes, type Scope } from './scope';
+import { readScopes, type Scope, scopedCell } from './scope';
 
 export interface NaturalKey {
   readonly columns: readonly Column[];
@@ -176,4 +177,11 @@ export const isHeld = (policy: Policy): policy is HeldPolicy => policy.heldKey !
 
 export function relationPolicy(source: PolicySource & { readonly relation: Relation }): RelationPolicy {
   return new Policy(source) as RelationPolicy;
+}
+
+/** Whether two policies' lists can hold the same rows: they are of one relation, and their scopes do not exclude each other. */
+export function overlap(a: RelationPolicy, b: RelationPolicy): boolean {
+  const excludes = ([column, cell]: Scope['equalities'][number]): boolean =>
+    !sameCell(column, scopedCell(b.scope, column) ?? cell, cell);
+  return a.relation.name === b.relation.name && !(a.relation.many && a.scope.equalities.some(excludes));
 }

@@ -7,6 +7,7 @@ import type { IdentityMap } from '../../pipeline/load/identity-map';
 import { type Match, matchesWithin, type RowMatch } from '../../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../../pipeline/load/row-ids';
 import { InputNode, type ListInput, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
+import { nestedValue } from '../../pipeline/parse/nested-values';
 import { Edits, type Revision } from '../../pipeline/plan/revise';
 import type { PipelineRequest, Plan, Row } from '../../pipeline/types';
 import { RowStates } from '../../pipeline/write/row-states';
@@ -54,6 +55,9 @@ export class FillsRequest implements PipelineRequest {
     return { sameObject: tracked, cells };
   };
 
+  readonly editsOf: PipelineRequest['editsOf'] = (row) =>
+    row.isStored() ? this.entities.byRowId.get(rowId(row))?.edits : undefined;
+
   readonly revise = (plan: Plan, rows: IdentityMap): Revision => {
     this.findTracked(plan, rows);
     const edits = new Edits();
@@ -61,7 +65,7 @@ export class FillsRequest implements PipelineRequest {
     for (const { entity } of rows.colliding) edits.issues.push(issueAt(undefined, faults.keysAlike(entity.name)));
     if (this.options.dryRun) this.noteLastFill(plan);
     else edits.issues.push(...this.lostEdits());
-    const mentions = [...this.tracked].flatMap(([row, tracked]) => this.editsOf(plan, row, tracked, edits));
+    const mentions = [...this.tracked].flatMap(([row, tracked]) => this.addEdits(plan, row, tracked, edits));
     return { ...edits, mentions };
   };
 
@@ -94,7 +98,11 @@ export class FillsRequest implements PipelineRequest {
       for (const id of ids) this.written.add(id);
       // What a later fill sends wins over an earlier edit.
       const edits = tracked ? undefined : this.tracked.get(match.row)?.edits;
-      for (const column of edits?.keys() ?? []) if (match.cells[column.index] !== undefined) edits?.delete(column);
+      for (const column of edits?.keys() ?? []) {
+        // A setter has built on the edit, which would be gone when it runs again at the flush.
+        if (match.setBy?.has(column)) edits?.set(column, match.given[column.index]);
+        else if (match.cells[column.index] !== undefined) edits?.delete(column);
+      }
     }
     const states = new RowStates(plan);
     for (const { row } of this.roots.length === 1 ? plan.changeSets : []) {
@@ -104,7 +112,7 @@ export class FillsRequest implements PipelineRequest {
   }
 
   /** Adds an entity's edits. Returns a mention that holds them, so that they are validated and kept within the scope. */
-  private editsOf(plan: Plan, row: Row, tracked: Tracked, edits: Edits): RowMatch[] {
+  private addEdits(plan: Plan, row: Row, tracked: Tracked, edits: Edits): RowMatch[] {
     const { removed, action } = plan.of(row);
     if (removed || (!row.stored && action !== 'insert') || (row.stored && !tracked.edits.size)) return [];
     const match = plan.changeSetOf(row)?.mentions[0] ?? this.matchForEdits(plan, row);
@@ -115,7 +123,7 @@ export class FillsRequest implements PipelineRequest {
       const cell = edits.add(match, row, column, value);
       if (cell === undefined) continue;
       cells[column.index] = cell;
-      given[column.index] = value;
+      given[column.index] = nestedValue(row.entity.shape, tracked.instance, column.property, value, this.options);
     }
     return [Object.assign(copyOfInstance(match), { cells, given })];
   }

@@ -113,8 +113,8 @@ async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[
       getPath(instance, shape.path) ??
       (row.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
     if (!isRecord(object)) continue;
-    const atFault = ({ property }: ValidationError): RowMatch[] =>
-      mentionsOfProperty(changeSet, shape, property).filter((match) => mentions.includes(match));
+    const atFault = (error: ValidationError): RowMatch[] =>
+      mentionsOfProperty(changeSet, shape, error).filter((match) => mentions.includes(match));
     const errors = (await check(object, options)).filter((error) => atFault(error).length);
     for (const error of errors.length ? await withDatesAsSent(changeSet, validated, object, errors, options) : []) {
       for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error));

@@ -4,7 +4,10 @@ import { columnsOf, isInAny } from '../../metadata/foreign-key';
 import type { Relation } from '../../metadata/relation';
 import { propertiesWithin, type Shape } from '../../metadata/shape';
 import { NONE } from '../../util/collections';
+import { storedInstance } from '../entities/instances';
+import { isSameValue, readGetter } from '../entities/sent-values';
 import type { ChangeSet, Match, RelationList, RowMatch } from '../types';
+import type { ValidationError } from './rules';
 
 const isSupplied = (match: Match, column: Column): boolean =>
   column === match.position || isInAny(match.nestingKeys, column);
@@ -46,8 +49,9 @@ function mentionsOfRelation({ row, mentions, values }: ChangeSet, { heldKey, nam
  * The mentions that answer for a property if it fails a rule; none if it is not checked. A stored row is checked on what
  * was sent. A new row is checked whole, but for what is supplied for it, and its first mention answers for what is missing.
  */
-export function mentionsOfProperty(changeSet: ChangeSet, shape: Shape, name: string): readonly RowMatch[] {
+export function mentionsOfProperty(changeSet: ChangeSet, shape: Shape, error: ValidationError): readonly RowMatch[] {
   const { row, mentions } = changeSet;
+  const name = error.property;
   const property = shape.properties.get(name);
   const path = [...shape.path, name].join('.');
   const orFirstIfNew = (senders: readonly RowMatch[]): readonly RowMatch[] =>
@@ -56,8 +60,14 @@ export function mentionsOfProperty(changeSet: ChangeSet, shape: Shape, name: str
   switch (property.kind) {
     case 'derived':
       return NONE;
-    case 'setter':
-      return mentions.filter(({ node }) => node.setters.some((setter) => setter.path.join('.') === path)).slice(-1);
+    case 'setter': {
+      // Its value can also change through the columns behind it.
+      const before = row.stored && readGetter(storedInstance(row), path.split('.'));
+      const senders = mentions.filter(({ unmapped }) => unmapped.some(([key]) => key === path));
+      return (
+        senders.length || error.value === undefined || isSameValue(before, error.value) ? senders : mentions
+      ).slice(-1);
+    }
     case 'column':
       return mentionsOfColumn(changeSet, property.column);
     case 'relation':

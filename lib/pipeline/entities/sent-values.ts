@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
-import { copyWithClasses, isInstance, isRecord, printed } from '../../util/objects';
+import { copyWithClasses, getPath, isInstance, isRecord, printed, type Properties } from '../../util/objects';
 import type { InputNode } from '../parse/input-node';
 
 export type Sent = Pick<InputNode, 'cells' | 'given'>;
@@ -15,7 +15,17 @@ export function givenValue({ given, cells }: Sent, { index }: Column): unknown {
 
 /** Whether a value that was sent is the one that an entity holds, also after a trip through JSON. */
 export function isSameValue(held: unknown, sent: unknown): boolean {
-  return printed(held) === printed(sent) || (types.isDate(held) && held.toJSON() === sent);
+  const json = typeof held === 'object' ? (held as { toJSON?(): unknown } | null)?.toJSON?.() : undefined;
+  return printed(held) === printed(sent) || (json !== undefined && printed(json) === printed(sent));
+}
+
+/** A getter may need a relation, or a column that a new row lacks. */
+export function readGetter(instance: Properties, path: readonly string[]): unknown {
+  try {
+    return getPath(instance, path);
+  } catch {
+    return undefined;
+  }
 }
 
 /** For the types that a driver reads as text, though an application may hold them as numbers. */

@@ -4,11 +4,10 @@ import type { Session } from '../../database/session';
 import { nestedCallsEnded } from '../../database/transactions/mutex';
 import type { Entity } from '../../metadata/entity';
 import { groupBy } from '../../util/collections';
-import { getPath, type Properties } from '../../util/objects';
+import type { Properties } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
 import { checkChanges } from '../check/check-plan';
 import { storedInstance } from '../entities/instances';
-import { isSameValue } from '../entities/sent-values';
 import { refuseIfAny } from '../issues';
 import { isHeldBack } from '../plan/columns';
 import { revise, type Revision } from '../plan/revise';
@@ -40,7 +39,7 @@ function undergoes({ action, changed }: ChangeSet, event: RowEvent): boolean {
 function hasOnlyExtras(changeSet: ChangeSet): boolean {
   const { row, action, extras, skipped, changed, mentions } = changeSet;
   if (!extras || !row.stored || skipped || changed.length || (action !== 'none' && action !== 'restore')) return false;
-  return mentions.some((match) => match.extras && match.policy.options.updateOnly === undefined && !isHeldBack(match));
+  return mentions.some((match) => match.extras && !isHeldBack(match));
 }
 
 /** A plan with what hooks have changed, which the rules on changes bind as they do the payload. */
@@ -80,8 +79,14 @@ export class Events {
       plan = revisedByHooks(plan, { ...this.entities?.edits(), skipped: withDependents(plan, skipped) });
       this.entities = undefined;
     }
+    const shown = plan;
     if (await this.calls.during(() => this.fireRows('before', new RowStates(plan)))) {
       plan = revisedByHooks(plan, { ...this.entities?.edits() });
+      // A row that has changed only now, by its extras, may be skipped like any other.
+      const isLate = (row: Row): boolean => !shown.of(row).isWritten && shown.changeSetOf(row)?.extras !== undefined;
+      const late: Row[] = [];
+      await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), late, isLate));
+      if (late.length) plan = revisedByHooks(plan, { skipped: withDependents(plan, late) });
     }
     // A hook may have swallowed a failure. Where that ends the transaction, the first write shows it.
     const writeWillShow = this.session.dialect.adapter.failureEndsTransaction && plan.changes.length > 0;
@@ -115,18 +120,13 @@ export class Events {
     const entities = this.entitiesFor(states);
     const loaded = changes.map(({ row }) => row).filter(({ entity }) => this.hooks.watchesLoads(entity));
     if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => entities.load(loaded));
-    // An extra that equals the loaded entity's value does not fire `beforeUpdate`.
-    const hasNewExtra = (one: ChangeSet): boolean =>
-      mayChange(one) &&
-      [...(one.extras ?? [])].some(
-        ([name, value]) => !isSameValue(getPath(entities.databaseEntity(one.row), name.split('.')), value),
-      );
     let fired = false;
     for (const event of Object.values(EVENTS)) {
       const name = `${when === 'before' ? 'Before' : 'After'}${event}` as 'BeforeUpdate';
       for (const changeSet of changes) {
         const { entity } = changeSet.row;
-        const isDue = undergoes(changeSet, event) || (event === 'Update' && hasNewExtra(changeSet));
+        const isForExtras = event === 'Update' && mayChange(changeSet) && entities.watchNewExtras(changeSet);
+        const isDue = undergoes(changeSet, event) || isForExtras;
         if (!isDue || !this.hooks.of(entity).has(`${when}${event}`)) continue;
         const given = argumentsFor(entities, changeSet, event) as [Properties];
         await this.calls.run(`${when}${event}`, entity, () =>
@@ -139,12 +139,18 @@ export class Events {
     return fired;
   }
 
-  private async fireBatches(hook: 'beforeSync' | 'afterSync', states: RowStates, skipped: Row[]): Promise<boolean> {
+  private async fireBatches(
+    hook: 'beforeSync' | 'afterSync',
+    states: RowStates,
+    skipped: Row[],
+    isShown = (_row: Row) => true,
+  ): Promise<boolean> {
     const { runner } = this.session;
     const subscribers: Subscriber[] = states.plan.changes[0]?.row.entity.schema.dataSource.subscribers ?? [];
     if (!this.hooks.allowed.includes(hook) || !subscribers.some((subscriber) => subscriber[hook])) return false;
     let fired = false;
-    for (const [entity, described] of groupBy(describeChanges(states), (change) => change.entity)) {
+    const shown = describeChanges(states).filter(({ row }) => isShown(row));
+    for (const [entity, described] of groupBy(shown, (change) => change.entity)) {
       if (!this.hooks.of(entity).has(hook)) continue;
       const rows = new Map(described.map((one) => [eventChange(this.entitiesFor(states), one), one.row]));
       const skip = (change: SyncEventChange): void => {

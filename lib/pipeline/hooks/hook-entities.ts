@@ -2,7 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import type { Column, Entity, ForeignKey, Relation } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { getOrAdd, groupBy, NONE } from '../../util/collections';
-import { getPath, isRecord, type Properties, snapshotOf } from '../../util/objects';
+import { getPath, isRecord, onFirstRead, type Properties, snapshotOf } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
 import { EditTracker } from '../entities/edit-tracker';
 import {
@@ -17,10 +17,10 @@ import {
   storedValue,
   valuesAt,
 } from '../entities/instances';
-import { sentValue } from '../entities/sent-values';
+import { isSameValue, readGetter, sentValue } from '../entities/sent-values';
 import { Edits } from '../plan/revise';
 import { Membership } from '../result/membership';
-import type { Match, Row, RowStates } from '../types';
+import type { ChangeSet, Match, Row, RowStates } from '../types';
 
 interface ToOne {
   readonly relation: Relation;
@@ -59,6 +59,8 @@ export class HookEntities {
   /** For each stored row that after-load hooks have seen: the instance for its `entity`, and for its `databaseEntity`. */
   private readonly loaded = new Map<Row, Properties[]>();
   private readonly databaseEntities = new Map<Row, Properties>();
+  /** Rows whose hooks ran for extras alone, and have read none of them. */
+  private readonly unread = new Set<Row>();
   private membership: Membership;
 
   constructor(
@@ -105,16 +107,38 @@ export class HookEntities {
     return instance;
   }
 
+  /**
+   * For a stored row that would not be updated: whether it was sent an extra that the loaded entity lacks. That may be only
+   * what `@AfterLoad` makes of relations, so the hooks' edits count only if a hook reads the extra.
+   */
+  watchNewExtras({ row, extras }: ChangeSet): boolean {
+    const loaded = this.databaseEntity(row);
+    const fresh = [...(extras ?? [])].filter(
+      ([name, value]) => !isSameValue(readGetter(loaded, name.split('.')), value),
+    );
+    if (fresh.length) this.unread.add(row);
+    for (const path of fresh.map(([name]) => name.split('.'))) {
+      const holder = embeddedIn(this.of(row), row.entity, path.slice(0, -1));
+      if (!onFirstRead(holder, path[path.length - 1], () => this.unread.delete(row))) this.unread.delete(row);
+    }
+    return fresh.length > 0;
+  }
+
   /** What hooks have changed: columns, and to-one relations whose key the row holds. */
   edits(): Edits {
     const { plan } = this.states;
     const edits = new Edits();
     for (const [row, { instance, tracker, targets }] of this.entities) {
       const { action } = plan.of(row);
-      if (action === 'remove' || (!row.stored && action !== 'insert')) continue;
+      if (action === 'remove' || (!row.stored && action !== 'insert') || (action === 'none' && this.unread.has(row))) {
+        continue;
+      }
       // A hook can also edit a related row that the payload does not write.
       const match = plan.changeSetOf(row)?.origin ?? plan.relations.listedBy(row) ?? plan.changeSets[0].origin;
-      for (const [column, value] of tracker.edits()) edits.add(match, row, column, value);
+      // A hook that runs for an extra alone stands in for the payload, and so is held to `updateOnly` and `updateExcept`.
+      const barred =
+        action === 'none' ? plan.changeSetOf(row)?.mentions.find(({ extras }) => extras)?.policy.insertOnly : undefined;
+      for (const [column, value] of tracker.edits()) if (!barred?.has(column)) edits.add(match, row, column, value);
       for (const { relation, key } of toOnesOf(row)) {
         const value = getPath(instance, relation.path);
         if (value !== undefined && value !== targets.get(relation.name)) this.point(edits, match, row, key, value);

@@ -2,20 +2,22 @@ import type { Column, HeldPolicy, Policy } from '../../metadata/types';
 import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
 import { type Members, parentsOf } from '../../relations/members';
-import { gather, getOrAdd, groupBy } from '../../util/collections';
+import { append, gather, getOrAdd, groupBy } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
+import { hasFills } from '../plan/planner';
 import { readMembers, requestFor } from '../read/read-members';
-import type { PipelineRequest, Store } from '../types';
+import type { PipelineRequest, Row, Store } from '../types';
 import { MatchBuilder, setCell } from './build-matches';
 import { readHiddenPositions } from './hidden-positions';
 import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
 import { Matcher } from './matcher';
-import { type ActiveList, hasRow, type Match, type MatchedList, type RelationList } from './matches';
+import { hasRow, rootOf } from './matches';
+import type { ActiveList, Match, MatchedList, RelationList, RowMatch } from './matches';
 import { type EarlyMembers, readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
 import { matchBesideThrough } from './row-finder';
-import { applyKeySetters, applySetters } from './setters';
+import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
 export async function load(store: Store, request: PipelineRequest, refusedMoves: Set<string>): Promise<MatchedList[]> {
@@ -28,8 +30,9 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
     const sameObject = known?.sameObject ?? node.sameObject;
     if (sameObject) sameObjects.set(match, sameObject);
     if (known) for (const [column, cell] of known.cells) setCell(match, column, match.cells[column.index] ?? cell);
-    if (node.setters.length) applyKeySetters(match);
     const { table } = policy.entity;
+    if (node.setters.length) applyKeySetters(match);
+    if (node.setters.length) store.tablesWithSecrets.add(table);
     table.columns.forEach((column) => {
       const cell = match.cells[column.index];
       if (column.secret && cell !== undefined) store.tablesWithSecrets.add(table);
@@ -38,7 +41,7 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
   });
   const roots = request.roots.map((input) => builder.build(input));
   await canonicalize(store, uncanonical);
-  await new Loader(store, request.returns, new Matcher(store, sameObjects, refusedMoves)).load(roots);
+  await new Loader(store, request, new Matcher(store, sameObjects, refusedMoves)).load(roots);
   return roots;
 }
 
@@ -46,6 +49,7 @@ class Loader {
   private readonly links: LinkFinder;
   private readonly repeats = new RepeatedLists();
   private readonly keyRelations = new Map<Policy, HeldPolicy[][]>();
+  private readonly filled = new Map<Row, Match[]>();
   private early = new Map<RelationList, EarlyMembers>();
   /** The lists of the next level, and those that wait until no other is left. */
   private readonly next: ActiveList[] = [];
@@ -53,7 +57,7 @@ class Loader {
 
   constructor(
     private readonly store: Store,
-    private readonly returns: PipelineRequest['returns'],
+    private readonly request: PipelineRequest,
     private readonly matcher: Matcher,
   ) {
     this.links = new LinkFinder(store);
@@ -73,7 +77,8 @@ class Loader {
 
   private readonly needsAllMembers = (list: RelationList): boolean => {
     const isNested = list.owner.list.owner !== undefined;
-    const isReturned = this.returns === 'graph' || (this.returns === 'listed' && isNested);
+    const { returns } = this.request;
+    const isReturned = returns === 'graph' || (returns === 'listed' && isNested);
     return handlerOf(list.policy).needsAllMembers(list, isReturned);
   };
 
@@ -119,11 +124,18 @@ class Loader {
     items.forEach((match) => this.descend(match));
   }
 
+  /** What the earlier fills of a unit of work, and the caller's edits, have given a match's row. */
+  private earlierValues(match: RowMatch): ColumnValues {
+    const earlier = this.filled.get(match.row)?.filter((other) => rootOf(other).list !== rootOf(match).list) ?? [];
+    return [...earlier.flatMap(sentValuesOf), ...(this.request.editsOf?.(match.row) ?? [])];
+  }
+
   /** Completes a match now that its row is known, and queues its relations. */
   private descend(match: Match): void {
     if (!hasRow(match)) return;
     const { policy, node, pivot } = match;
-    if (node.setters.length && match.writes) applySetters(match);
+    if (node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
+    if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
     const relations = getOrAdd(this.keyRelations, policy, this.findKeyRelations);
     if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);
     for (const list of match.activeLists) {

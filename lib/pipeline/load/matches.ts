@@ -86,6 +86,14 @@ export class Match {
     return this.activeLists.flatMap(({ policy, items }) => (policy.parentKey?.id === key.id ? items : NONE));
   }
 
+  /** Its extras, and the values for its setters, by dotted path. Two mentions of a row have to agree on these too. */
+  get unmapped(): [string, unknown][] {
+    return [
+      ...(this.extras ?? []),
+      ...this.node.setters.map(({ path, value }): [string, unknown] => [path.join('.'), value]),
+    ];
+  }
+
   /** The key in the payload that a column's value came from, for the path of an issue. */
   keyOf(column: Column): string {
     return this.setBy?.get(column)?.key ?? column.property;

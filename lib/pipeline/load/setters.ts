@@ -1,33 +1,39 @@
 import { faults } from '../../api/messages';
-import { parseCell } from '../../metadata/cells';
+import { hydrate, parseCell, sameCell } from '../../metadata/cells';
 import { propertyAt } from '../../metadata/shape';
 import type { Column, Entity } from '../../metadata/types';
-import { NONE } from '../../util/collections';
-import { getPath, type Mutable, type Properties, snapshotOf } from '../../util/objects';
+import { groupBy, NONE } from '../../util/collections';
+import { type Mutable, printed, type Properties, snapshotOf } from '../../util/objects';
+import { runAfterLoadListeners } from '../../util/typeorm-internals';
 import { EditTracker } from '../entities/edit-tracker';
 import { embeddedIn, setColumn, setProperty, storedInstance } from '../entities/instances';
-import { isSameValue, sentValue } from '../entities/sent-values';
+import { isSameValue, readGetter, sentValue } from '../entities/sent-values';
 import type { SetterValue } from '../parse/input-node';
+import { isUnchanged } from '../plan/compute-changes';
 import { addFault, addValueFault, setCell } from './build-matches';
 import { Match, type RowMatch } from './matches';
 
 // A setter may read the row's other columns, as `set active(on)` does with a bit mask, so it runs once the row is loaded.
 // The columns that it writes then count as sent, and so are guarded, validated and compared like any other.
 
-function readProperty(instance: Properties, path: readonly string[]): unknown {
-  try {
-    return getPath(instance, path);
-  } catch {
-    // A getter may need a relation, or a column that a new row lacks.
-    return undefined;
-  }
+/** Values for an instance, in the order in which they apply. */
+export type ColumnValues = readonly (readonly [Column, unknown])[];
+
+export function sentValuesOf(match: Match): ColumnValues {
+  const sent = match.policy.entity.columns.filter(({ index, virtual }) => match.cells[index] !== undefined && !virtual);
+  return sent.map((column) => [column, sentValue(match, column)]);
 }
 
 function takeColumn(match: Mutable<Match>, column: Column, value: unknown, setter: SetterValue): void {
-  const isIgnored = column.role !== undefined && !(column.role === 'deleteDate' && match.policy.fields?.has(column));
-  if (isIgnored) return;
+  if (column.role && !(column.role === 'deleteDate' && match.policy.fields?.has(column))) return;
   try {
-    setCell(match, column, parseCell(column, value));
+    const cell = parseCell(column, value);
+    const sent = match.node.cells[column.index];
+    // Both the column and its setter were edited. The result must not carry a column past `fields` either.
+    if (sent !== undefined && !sameCell(column, sent, cell) && !(match.row && isUnchanged(match.row, column, sent))) {
+      return addFault(match, faults.valueDisagrees(column.property), setter.key);
+    }
+    setCell(match, column, cell);
   } catch (thrown) {
     return addValueFault(match, thrown, value, column, setter.key);
   }
@@ -42,7 +48,7 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
   const holder = embeddedIn(instance, entity, outer);
   const tracker = new EditTracker(instance, entity.columns);
   const before = { ...holder };
-  const shown = readProperty(instance, path);
+  const shown = readGetter(instance, path);
   try {
     setProperty(instance, entity, path, snapshotOf(value));
   } catch {
@@ -50,31 +56,26 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
   }
   const edits = tracker.edits();
   for (const [column, edited] of edits) takeColumn(match, column, edited, setter);
-  const extras = new Map<string, unknown>();
-  for (const name of Object.keys(holder).filter((own) => holder[own] !== before[own])) {
-    const property = propertyAt(entity.shape, [...outer, name]);
-    if (property?.kind === 'relation') addFault(match, faults.field(), key);
-    else if (!property) extras.set([...outer, name].join('.'), holder[name]);
-  }
+  const assigned = Object.keys(holder).filter((name) => holder[name] !== before[name]);
+  const unmapped = assigned.filter((name) => !propertyAt(entity.shape, [...outer, name]));
+  const extras = new Map(unmapped.map((name) => [[...outer, name].join('.'), holder[name]]));
   // It may keep the value where only the entity's own hooks can see it, so it runs again on the instance that they get.
-  const hidesValue =
-    !edits.length && !extras.size && (shown === undefined || !isSameValue(readProperty(instance, path), shown));
-  if (hidesValue) extras.set(path.join('.'), value);
+  const isKeptHidden = shown === undefined || !isSameValue(readGetter(instance, path), shown);
+  if (!edits.length && !assigned.length && isKeptHidden) extras.set(path.join('.'), value);
   if (extras.size && setter.isPermitted && !setter.isExcluded) {
     match.extras = new Map([...(match.extras ?? []), ...extras]);
   }
 }
 
-function runSetters(match: Mutable<Match>, entity: Entity, instance: Properties, isStored: boolean): void {
+function runSetters(match: Match, entity: Entity, instance: Properties, setters: readonly SetterValue[]): void {
   // A form sends back what the getter gave it. Setting that again could hash a hash, or undo an edit to a column.
-  const isNews = ({ path, value }: SetterValue): boolean =>
-    !isStored || !isSameValue(readProperty(instance, path), value);
-  const setters = match.node.setters.filter(isNews);
-  for (const column of entity.columns) {
-    const isSent = match.cells[column.index] !== undefined && !column.virtual && !match.setBy?.has(column);
-    if (isSent) setColumn(instance, column, sentValue(match, column));
-  }
-  for (const setter of setters) runSetter(match, entity, instance, setter);
+  const isNew = ({ path, value }: SetterValue): boolean => !isSameValue(readGetter(instance, path), value);
+  const open = match.row?.stored ? setters.filter(isNew) : setters;
+  const getters = open.map(({ path }) => printed(readGetter(instance, path)));
+  for (const [column, value] of sentValuesOf(match)) if (!match.setBy?.has(column)) setColumn(instance, column, value);
+  const followsColumns = (setter: SetterValue, at: number): boolean =>
+    !isNew(setter) && printed(readGetter(instance, setter.path)) !== getters[at];
+  for (const setter of open.filter((one, at) => !followsColumns(one, at))) runSetter(match, entity, instance, setter);
 }
 
 /** Before matching: a key column can be private too. Only the keys are kept of this run on a blank instance. */
@@ -82,7 +83,7 @@ export function applyKeySetters(match: Mutable<Match>): void {
   const { entity, keyColumns } = match.policy;
   if (entity.table.primary.every(({ index }) => match.cells[index] !== undefined)) return;
   const trial = new Match(match.node, match.list, match.order);
-  runSetters(trial, entity, entity.instantiate(), false);
+  runSetters(trial, entity, entity.instantiate(), match.node.setters);
   for (const [column, setter] of trial.setBy ?? NONE) {
     if (keyColumns.has(column) && match.cells[column.index] === undefined) {
       takeColumn(match, column, trial.given[column.index], setter);
@@ -90,11 +91,23 @@ export function applyKeySetters(match: Mutable<Match>): void {
   }
 }
 
-/** After matching, for a row that is written. */
-export function applySetters(match: RowMatch): void {
-  const { row, cells, setBy } = match;
-  const instance = row.isStored() ? storedInstance(row) : row.entity.instantiate();
-  runSetters(match, row.entity, instance, row.isStored());
+/** After matching, for a row that is written. `earlier` is what earlier fills and edits have given it. */
+export function applySetters(match: RowMatch, earlier: ColumnValues): void {
+  const { row, cells, setBy, policy, list } = match;
+  const isAllowed = ({ isPermitted, isExcluded }: SetterValue): boolean =>
+    isPermitted && !isExcluded && !list.isWithinFrozen;
+  for (const [allowed, setters] of groupBy(match.node.setters, isAllowed)) {
+    const instance = row.stored ? storedInstance(row) : row.entity.instantiate();
+    // A setter may keep part of a hidden column. One that is barred must not tell whether a guess at it was right.
+    for (const column of row.entity.columns.filter(
+      (one) => one.secret && (allowed || (policy.fields && policy.permits(one))),
+    )) {
+      if (row.stored && column.alias in row.stored) setColumn(instance, column, hydrate(column, row.stored, true));
+    }
+    if (row.stored) runAfterLoadListeners(row.entity.metadata, instance);
+    for (const [column, value] of earlier) setColumn(instance, column, snapshotOf(value));
+    runSetters(match, row.entity, instance, setters);
+  }
   // A match keeps the stored spelling of the key that found it.
   for (const column of setBy?.keys() ?? NONE) setCell(match, column, cells[column.index]);
 }

@@ -2,8 +2,8 @@
 import type * as ClassTransformer from 'class-transformer';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage';
 import { SyncConfigError } from '../../api/errors';
+import type { Property, Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
-import type { Column, Property, Shape } from '../../metadata/types';
 import { getOrAdd } from '../../util/collections';
 import { type Class, isPlain, isRecord, lineage, type Properties } from '../../util/objects';
 import { optional } from '../../util/optional';
@@ -59,7 +59,7 @@ export function declaredClass(target: unknown, name: string, object: Properties,
   return chosen?.value ?? (declared?.typeFunction?.({ newObject: {}, object, property: name }) as Class | undefined);
 }
 
-function typeStep(metadata: MetadataStorage, target: Class, name: string, column: Column): TransformStep[] {
+function typeStep(metadata: MetadataStorage, target: Class, name: string, property?: Property): TransformStep[] {
   const declared: Partial<ClassTransformer.TypeMetadata> = metadata.findTypeMetadata(target, name) ?? {};
   const convert: TransformStep = (item, object, maxDepth) => {
     checkDepth(item, maxDepth);
@@ -68,7 +68,7 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string, column
     if (type.name === 'String' && typeof item === 'number') return String(item);
     if (!isRecord(item)) return (type.name === 'Date' && dateWithMonthName(item)) || coerceTo(type.name, item);
     // class-transformer deletes discriminators from the objects that it is given.
-    const copy = copyFor(column, item) as Properties;
+    const copy = argumentFor(property, item) as Properties;
     // What cannot be copied, such as a decimal, cannot be built again from its properties either.
     if (copy === item && item instanceof type) return item;
     const dropped = !declared.options?.keepDiscriminatorProperty && declared.options?.discriminator?.property;
@@ -81,7 +81,7 @@ function typeStep(metadata: MetadataStorage, target: Class, name: string, column
 /** A `@Transform` may edit its argument in place. Related rows are not copied, since each object is one row. */
 function argumentFor(property: Property | undefined, value: unknown): unknown {
   if (property?.kind === 'column') return copyFor(property.column, value);
-  if (property?.kind === 'embedded' && isPlain(value)) return { ...(value as object) };
+  if (property?.kind !== 'relation' && isPlain(value)) return { ...(value as object) };
   return Array.isArray(value) ? [...value] : value;
 }
 
@@ -102,7 +102,8 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
       const exposure = exposed.includes(nearest) ? nearest : exposed.find(({ propertyName }) => propertyName === name);
       // With no group asked for, class-transformer leaves out what is exposed only to groups.
       if (exposure ? exposure.options?.groups?.length : excludesAll) excluded.add(name);
-      const own: TransformStep[] = property?.kind === 'column' ? typeStep(metadata, target, name, property.column) : [];
+      const own: TransformStep[] =
+        property?.kind === 'column' || property?.kind === 'setter' ? typeStep(metadata, target, name, property) : [];
       for (const { transformFn, options } of metadata.findTransformMetadatas(target, name, PLAIN_TO_CLASS)) {
         if (options?.groups?.length) continue;
         const context = { key: name, type: PLAIN_TO_CLASS, options: {} };

@@ -5,7 +5,7 @@ import { scopedCell } from '../../metadata/policy/scope';
 import { asDeclared } from '../../metadata/transformed';
 import type { Cell, Column } from '../../metadata/types';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
-import { NONE } from '../../util/collections';
+import { getOrAdd, newMap } from '../../util/collections';
 import { getPath, type Mutable, printed, sameData } from '../../util/objects';
 import { type ActiveList, hasRow, isActive, type Match, type RowMatch } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
@@ -117,12 +117,14 @@ function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch
   const { row, extras, node } = match;
   // Two loaded entities can differ in what `@AfterLoad` gave them.
   const mayDiffer = row.stored && isEntityNode(node);
-  for (const [name, value] of extras ?? NONE) {
-    const earlier = draft.extras?.get(name);
-    if (planner.overrides(row, name, match) || mayDiffer || earlier === undefined) continue;
-    if (printed(earlier) !== printed(value)) planner.report(match, faults.disagreement(row.entity.name), name);
+  const earlier = getOrAdd(planner.unmapped, row, newMap<string, unknown>);
+  for (const [name, value] of new Map(match.unmapped)) {
+    const held = earlier.get(name);
+    earlier.set(name, value);
+    if (planner.overrides(row, name, match) || mayDiffer || held === undefined) continue;
+    if (printed(held) !== printed(value)) planner.report(match, faults.disagreement(row.entity.name), name);
   }
-  draft.extras = new Map([...(draft.extras ?? []), ...(extras ?? [])]);
+  if (extras) draft.extras = new Map([...(draft.extras ?? []), ...extras]);
 }
 
 /** Merges the values of one mention into its row's draft, as far as its policy lets it write them. */
@@ -135,7 +137,7 @@ export function assignColumns(planner: Planner, match: RowMatch): void {
   for (const { key, fault } of match.faults) planner.report(match, fault, key);
   checkSubtype(planner, match);
   const isUpdated = !isHeldBack(match);
-  if (match.extras) mergeExtras(planner, draft, match);
+  if (match.extras || match.node.setters.length) mergeExtras(planner, draft, match);
 
   for (const column of table.columns) {
     const cell = cells[column.index];

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { faults } from '../../api/messages';
+import { overlap } from '../../metadata/policy/policy';
 import { handlerOf } from '../../relations/handler-of';
 import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
@@ -168,7 +169,7 @@ export class ListPlanner {
     const { owner, policy, label } = list;
     if (policy.heldKey) return;
     const earlier = this.replacing.get(owner.row) ?? NONE;
-    const first = earlier.find((other) => other.policy.relation.name === policy.relation.name);
+    const first = earlier.find((other) => overlap(other.policy, policy));
     const serialsOf = (one: ActiveList): Set<number> => new Set(planner.listedIn(one).map(({ row }) => row.serial));
     if (!first) this.replacing.set(owner.row, [...earlier, list]);
     else if (!isDeepStrictEqual(serialsOf(first), serialsOf(list))) {

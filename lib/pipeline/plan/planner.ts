@@ -42,6 +42,8 @@ export class Planner extends AssignedValues<OpenDraft> {
   readonly moved: RowRelease[] = [];
   readonly formerParents: { parent: Row; row: Row }[] = [];
   readonly postponed: RowRelease[] = [];
+  /** The latest value of each row's extras and setters. */
+  readonly unmapped = new Map<Row, Map<string, unknown>>();
   /** Second values for a column, which can be compared with the first only once the rows that they refer to are planned. */
   private readonly uncompared: { row: Row; column: Column; value: Value; match: Match }[] = [];
   private readonly lastFills = new Map<Row, Map<Column | string, MatchedList>>();

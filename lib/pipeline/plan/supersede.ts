@@ -1,3 +1,4 @@
+import { overlap } from '../../metadata/policy/policy';
 import { rowsOf } from '../../relations/members';
 import { append, NONE } from '../../util/collections';
 import { type ActiveList, type Match, type MatchedList, matchesWithin } from '../load/matches';
@@ -46,7 +47,7 @@ export function overruleEarlierFills(fills: readonly MatchedList[]): Map<Matched
       .filter(({ repeatsEarlier }) => !repeatsEarlier);
     for (const later of own) {
       for (const earlier of byParent.get(later.owner.row) ?? NONE) {
-        if (earlier.policy.relation.name !== later.policy.relation.name) continue;
+        if (!overlap(earlier.policy, later.policy)) continue;
         const [first, second] = supersede(views.get(earlier) ?? earlier, views.get(later) ?? later);
         views.set(earlier, first).set(later, second);
       }
