@@ -48,7 +48,7 @@ export class BatchRecorder {
 
   record(batch: Batch, states: RowStates, phase: FeedPhase): void {
     const { plan } = states;
-    const { kept, postponed } = plan.relations;
+    const { kept, lists, postponed } = plan.relations;
     const { pending, removes, seen } = this.feed;
     const roots = plan.roots[0].items.filter((root) => !batch.isRepeatedRoot(root));
     if (removes) for (const root of roots) this.recordToRemove(states, root, phase);
@@ -64,9 +64,8 @@ export class BatchRecorder {
         (match.policy.relation ? Mark.listedBelow : 0) | (plan.of(match.row).action === 'insert' ? Mark.inserted : 0);
       this.note(states, match, marks, match.writes);
     }
-    for (const list of removes
-      ? NONE
-      : plan.relations.lists.filter(({ replaces, form }) => !replaces && form !== 'pending')) {
+    const additions = removes ? NONE : lists.filter(({ replaces, form }) => !replaces && form !== 'pending');
+    for (const list of additions) {
       for (const id of listIdsOf(list, this.idsOf(states, list.owner))) seen.note(id, 0);
     }
     for (const changeSet of plan.changeSets) this.markWritten(states, changeSet);

@@ -3,18 +3,9 @@ import type { CallOptions } from '../api/options';
 import type { Cell, Column, ForeignKey, Policies, Table } from '../metadata/types';
 import type { IdentityMap } from './load/identity-map';
 import type { Revision } from './plan/revise';
-import type {
-  ActiveList,
-  InputNode,
-  Issue,
-  ListInput,
-  Match,
-  MatchedList,
-  Plan,
-  Row,
-  RowRelease,
-  StoredRow,
-} from './types';
+import type { Issue } from './issues';
+import type { ActiveList, Match, MatchedList } from './load/matches';
+import type { InputNode, ListInput, Plan, Row, RowRelease, StoredRow } from './types';
 
 /** What a public method asks of the pipeline. Its functions may keep notes, but change nothing that they are given. */
 export interface PipelineRequest {

@@ -10,7 +10,7 @@ import { refuseIfAny } from './issues';
 import { collidingKeyIssues } from './load/colliding-keys';
 import { load } from './load/load';
 import { Store } from './load/store';
-import { orderSteps } from './order/order';
+import { Scheduler } from './order/scheduler';
 import { makePlan } from './plan/make-plan';
 import { placeOf } from './plan/moves';
 import { notFound } from './plan/planner';
@@ -42,7 +42,7 @@ export async function runPipeline(
     const plan = hooked === checked ? checked : await checkCascades(store, hooked, request);
 
     const trees = await checkTrees(store, plan);
-    const steps = orderSteps(plan, session.dialect.adapter.checksPerStatement);
+    const steps = new Scheduler(plan, session.dialect.adapter.checksPerStatement).run();
     if (request.options.dryRun) return new RowStates(plan);
 
     const returnsRows = request.returns !== 'nothing';

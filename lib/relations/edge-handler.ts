@@ -1,17 +1,5 @@
-import type {
-  ActiveList,
-  Match,
-  MatchedList,
-  Plan,
-  Planner,
-  RelationList,
-  Row,
-  RowMatch,
-  RowRelease,
-  RowStates,
-  Store,
-  StoredRow,
-} from '../pipeline/types';
+import type { ActiveList, Match, MatchedList, RelationList, RowMatch } from '../pipeline/load/matches';
+import type { Plan, Planner, Row, RowRelease, RowStates, Store, StoredRow } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS } from './members';
 

@@ -3,18 +3,8 @@ import { sameCell } from '../metadata/cells';
 import { clearableColumns, type ForeignKey } from '../metadata/foreign-key';
 import type { Policy } from '../metadata/policy/policy';
 import type { ParentEdge } from '../metadata/relation';
-import type {
-  ActiveList,
-  Match,
-  Plan,
-  Planner,
-  RelationList,
-  RowMatch,
-  RowRelease,
-  RowStates,
-  Store,
-  StoredMatch,
-} from '../pipeline/types';
+import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
+import type { Plan, Planner, RowRelease, RowStates, Store } from '../pipeline/types';
 import { groupBy } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
 import { convert, point, pointsAt } from './keys';

@@ -50,7 +50,7 @@ export class FillsRequest implements PipelineRequest {
   /** A new row keeps the entity, and the generated key, that the caller has seen. */
   readonly identify: PipelineRequest['identify'] = (node) => {
     const tracked = this.entities.byNode.get(node) ?? this.entities.byInstance.get(node.source);
-    if (!tracked || tracked.rowId) return undefined;
+    if (!tracked?.wasNew) return undefined;
     const cells = permissionsOfNode(node).creates ? [...tracked.uuids].filter(([column]) => column.primary) : [];
     return { sameObject: tracked, cells };
   };

@@ -11,6 +11,8 @@ export class Tracked {
   readonly entityName: string;
   /** Only if its row is stored. */
   rowId: string | undefined;
+  /** Its row was not stored at first, so the fills from then name it without the key that it may have now. */
+  readonly wasNew: boolean;
   /** Generated UUIDs, which have to stay what the caller saw. */
   readonly uuids = new Map<Column, Cell>();
   edits = new Map<Column, unknown>();
@@ -21,6 +23,7 @@ export class Tracked {
 
   constructor(states: RowStates, row: Row, runner: QueryRunner | undefined) {
     this.entityName = row.entity.name;
+    this.wasNew = !row.stored;
     this.instance = instanceAt(states, row, 'copy', runner);
     this.watch(this.instance, row);
   }

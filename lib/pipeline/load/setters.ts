@@ -99,9 +99,8 @@ export function applySetters(match: RowMatch, earlier: ColumnValues): void {
   for (const [allowed, setters] of groupBy(match.node.setters, isAllowed)) {
     const instance = row.stored ? storedInstance(row) : row.entity.instantiate();
     // A setter may keep part of a hidden column. One that is barred must not tell whether a guess at it was right.
-    for (const column of row.entity.columns.filter(
-      (one) => one.secret && (allowed || (policy.fields && policy.permits(one))),
-    )) {
+    const isShown = (column: Column): boolean => allowed || (policy.fields !== undefined && policy.permits(column));
+    for (const column of row.entity.columns.filter((one) => one.secret && isShown(one))) {
       if (row.stored && column.alias in row.stored) setColumn(instance, column, hydrate(column, row.stored, true));
     }
     if (row.stored) runAfterLoadListeners(row.entity.metadata, instance);

@@ -5,10 +5,9 @@ import { getOrAdd, newMap } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { issueAt, Refusal } from '../issues';
 import type { ChangeSet, MatchedList, Plan } from '../types';
-import type { Dependency } from './dependencies';
+import { dependenciesOf, type Dependency } from './dependencies';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import { byInputOrder, byPriority, groupIn, nextGroup, stepKindOf } from './steps';
-import type { Step, StepKind, Task, TaskGroup } from './steps';
+import { PRIORITY, type Step, type StepKind, stepKindOf, type Task } from './steps';
 
 interface PendingTask extends Mutable<Task> {
   readonly group: TaskQueue;
@@ -28,7 +27,8 @@ interface Wait {
   over: boolean;
 }
 
-interface TaskQueue extends TaskGroup {
+/** The tasks that could share a statement. */
+interface TaskQueue extends Omit<Step, 'tasks'> {
   ready: PendingTask[];
   pending: number;
   statements: number;
@@ -37,17 +37,19 @@ interface TaskQueue extends TaskGroup {
 /** A chain of rows that wait for each other gets this many statements before it is cut. */
 const STATEMENTS_PER_CHAIN: Partial<Record<StepKind, number>> = { update: 2, insert: 16, delete: 16 };
 
-/** Sorts rows, given in input order, into as few statements as their dependencies allow, and adds tasks to break cycles. */
+const byInputOrder = (a: ChangeSet, b: ChangeSet): number => a.origin.order - b.origin.order;
+const byPriority = (a: TaskQueue, b: TaskQueue): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);
+
+/** The order stage: sorts changes into as few statements as their dependencies allow, and adds tasks to break cycles. */
 export class Scheduler {
   private readonly groups: TaskQueue[] = [];
   private waits: Wait[] = [];
 
   constructor(
     private readonly plan: Plan,
-    changes: readonly ChangeSet[],
-    dependencies: readonly Dependency[],
     private readonly checksPerStatement: boolean,
   ) {
+    const changes = plan.changes.toSorted(byInputOrder);
     const tasks = new Map(changes.map((changeSet) => [changeSet, this.add(stepKindOf(changeSet), changeSet)]));
     const lastNew = new Map<MatchedList, Map<Table, PendingTask>>();
     for (const [{ row, origin }, task] of tasks) {
@@ -56,7 +58,7 @@ export class Scheduler {
       task.sibling = last.get(row.table);
       last.set(row.table, task);
     }
-    for (const reason of dependencies) {
+    for (const reason of dependenciesOf(plan, changes)) {
       const [first, later] = [tasks.get(reason.first), tasks.get(reason.later)];
       if (first && later) this.wait(first, later, reason);
     }
@@ -69,7 +71,8 @@ export class Scheduler {
       if (!open.length) return steps;
       for (const group of open) group.ready = group.ready.filter(({ waiting }) => !waiting);
       const whole = open.filter(({ ready, pending }) => ready.length === pending);
-      const group = nextGroup(whole, open) ?? open.find(({ ready }) => ready.length);
+      const isFirstOfTable = (one: TaskQueue): boolean => open.find(({ table }) => table === one.table) === one;
+      const group = whole.find(isFirstOfTable) ?? whole.at(0) ?? open.find(({ ready }) => ready.length);
       const tasks = group ? this.take(group) : [];
       if (!group) this.breakCycles();
       else if (tasks.length) steps.push({ kind: group.kind, table: group.table, tasks });
@@ -77,12 +80,9 @@ export class Scheduler {
   }
 
   private add(kind: StepKind, changeSet: ChangeSet): PendingTask {
-    const group = groupIn(this.groups, kind, changeSet.row.table, (empty) => ({
-      ...empty,
-      ready: [],
-      pending: 0,
-      statements: 0,
-    }));
+    const { table } = changeSet.row;
+    let group = this.groups.find((one) => one.kind === kind && one.table === table);
+    if (!group) this.groups.push((group = { kind, table, ready: [], pending: 0, statements: 0 }));
     const task: PendingTask = { kind, changeSet, columns: [], group, waitedOnBy: [], waiting: 0, done: false };
     group.pending++;
     group.ready.push(task);

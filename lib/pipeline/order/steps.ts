@@ -26,38 +26,10 @@ export interface Step {
   readonly tasks: readonly Task[];
 }
 
-/** The tasks that could share a statement. */
-export interface TaskGroup {
-  readonly kind: StepKind;
-  readonly table: Table;
-}
-
 /** Rows make room before others take it, which also suits unique indexes that the entities do not declare. */
-const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
+export const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
 
 export function stepKindOf({ action }: ChangeSet): StepKind {
   if (action === 'insert') return 'insert';
   return action === 'remove' ? 'delete' : 'update';
-}
-
-export const byInputOrder = (a: ChangeSet, b: ChangeSet): number => a.origin.order - b.origin.order;
-
-export const byPriority = (a: TaskGroup, b: TaskGroup): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);
-
-/** Which of the groups that wait for nothing goes first. Both lists are in order of priority. */
-export function nextGroup<One extends TaskGroup>(ready: readonly One[], open: readonly One[]): One | undefined {
-  return ready.find((group) => open.find(({ table }) => table === group.table) === group) ?? ready[0];
-}
-
-/** The group for a table and kind of write, which `create` adds if there is none yet. */
-export function groupIn<One extends TaskGroup>(
-  groups: One[],
-  kind: StepKind,
-  table: Table,
-  create: (group: TaskGroup) => One,
-): One {
-  for (const group of groups) if (group.kind === kind && group.table === table) return group;
-  const group = create({ kind, table });
-  groups.push(group);
-  return group;
 }
