@@ -209,3 +209,31 @@ it.each<[string, () => Promise<unknown>]>([
   expect([await db.rows(Line), await db.rows(Tax)]).toEqual([[], []]);
   expect(seen()).toEqual(['Line of A-1', 'Line of A-1', 'Tax of a', 'Tax of a']);
 });
+
+describe('fills', () => {
+  it('that replace two scoped views of one list both count', async () => {
+    const work: any = db.syncer.unitOfWork();
+    for (const kind of ['goods', 'fees']) {
+      await work.fill(Invoice, { id: 1, lines: [{ sku: kind }] }, { relations: { lines: { scope: { kind } } } });
+    }
+
+    await work.flush();
+
+    expect(await table(db, Line, 'sku', 'position')).toEqual([
+      ['goods', 0],
+      ['fees', 1],
+    ]);
+  });
+
+  it('that name a new entity follow it to the row that another call has stored since', async () => {
+    const work: any = db.syncer.unitOfWork();
+    const invoice = await work.fill(Invoice, { number: 'A-2' }, { uniqueBy: 'number' });
+    await store(db, Invoice, { number: 'A-2' });
+    await work.fill(Line, { sku: 'a', invoice }, { relations: { invoice: { strategy: 'attach' } } });
+
+    await work.flush();
+
+    expect(await table(db, Line, 'invoiceId')).toEqual([[2]]);
+    expect(await table(db, Invoice, 'number')).toEqual([['A-1'], ['A-2']]);
+  });
+});
