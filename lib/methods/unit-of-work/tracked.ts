@@ -11,7 +11,7 @@ export class Tracked {
   readonly entityName: string;
   /** Only if its row is stored. */
   rowId: string | undefined;
-  /** Its row was not stored at first, so the fills from then name it without the key that it may have now. */
+  /** Whether the row was new when first filled. Another call may store it later, under a key that earlier fills lack. */
   readonly wasNew: boolean;
   /** Generated UUIDs, which have to stay what the caller saw. */
   readonly uuids = new Map<Column, Cell>();

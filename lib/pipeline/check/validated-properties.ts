@@ -61,7 +61,7 @@ export function mentionsOfProperty(changeSet: ChangeSet, shape: Shape, error: Va
     case 'derived':
       return NONE;
     case 'setter': {
-      // Its value can also change through the columns behind it.
+      // An accessor's value also changes with the column behind it, as `email` does with `_email`.
       const before = row.stored && readGetter(storedInstance(row), path.split('.'));
       const senders = mentions.filter(({ unmapped }) => unmapped.some(([key]) => key === path));
       return (

@@ -59,7 +59,7 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
   const assigned = Object.keys(holder).filter((name) => holder[name] !== before[name]);
   const unmapped = assigned.filter((name) => !propertyAt(entity.shape, [...outer, name]));
   const extras = new Map(unmapped.map((name) => [[...outer, name].join('.'), holder[name]]));
-  // It may keep the value where only the entity's own hooks can see it, so it runs again on the instance that they get.
+  // A setter may keep its value in a `#private` field for the entity's hooks, so it runs again on their instance.
   const isKeptHidden = shown === undefined || !isSameValue(readGetter(instance, path), shown);
   if (!edits.length && !assigned.length && isKeptHidden) extras.set(path.join('.'), value);
   if (extras.size && setter.isPermitted && !setter.isExcluded) {
@@ -69,12 +69,12 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
 
 function runSetters(match: Match, entity: Entity, instance: Properties, setters: readonly SetterValue[]): void {
   // A form sends back what the getter gave it. Setting that again could hash a hash, or undo an edit to a column.
-  const isNew = ({ path, value }: SetterValue): boolean => !isSameValue(readGetter(instance, path), value);
-  const open = match.row?.stored ? setters.filter(isNew) : setters;
+  const differs = ({ path, value }: SetterValue): boolean => !isSameValue(readGetter(instance, path), value);
+  const open = match.row?.stored ? setters.filter(differs) : setters;
   const getters = open.map(({ path }) => printed(readGetter(instance, path)));
   for (const [column, value] of sentValuesOf(match)) if (!match.setBy?.has(column)) setColumn(instance, column, value);
   const followsColumns = (setter: SetterValue, at: number): boolean =>
-    !isNew(setter) && printed(readGetter(instance, setter.path)) !== getters[at];
+    !differs(setter) && printed(readGetter(instance, setter.path)) !== getters[at];
   for (const setter of open.filter((one, at) => !followsColumns(one, at))) runSetter(match, entity, instance, setter);
 }
 
@@ -98,7 +98,7 @@ export function applySetters(match: RowMatch, earlier: ColumnValues): void {
     isPermitted && !isExcluded && !list.isWithinFrozen;
   for (const [allowed, setters] of groupBy(match.node.setters, isAllowed)) {
     const instance = row.stored ? storedInstance(row) : row.entity.instantiate();
-    // A setter may keep part of a hidden column. One that is barred must not tell whether a guess at it was right.
+    // A setter may keep part of a `select: false` column. A setter that is not allowed must not reveal its value.
     const isShown = (column: Column): boolean => allowed || (policy.fields !== undefined && policy.permits(column));
     for (const column of row.entity.columns.filter((one) => one.secret && isShown(one))) {
       if (row.stored && column.alias in row.stored) setColumn(instance, column, hydrate(column, row.stored, true));

@@ -7,7 +7,7 @@ import { issueAt, Refusal } from '../issues';
 import type { ChangeSet, MatchedList, Plan } from '../types';
 import { dependenciesOf, type Dependency } from './dependencies';
 import { isChecked, needsSpare, parkingColumn } from './parking';
-import { PRIORITY, type Step, type StepKind, stepKindOf, type Task } from './steps';
+import { type Step, type StepKind, stepKindOf, type Task } from './steps';
 
 interface PendingTask extends Mutable<Task> {
   readonly group: TaskQueue;
@@ -36,6 +36,9 @@ interface TaskQueue extends Omit<Step, 'tasks'> {
 
 /** A chain of rows that wait for each other gets this many statements before it is cut. */
 const STATEMENTS_PER_CHAIN: Partial<Record<StepKind, number>> = { update: 2, insert: 16, delete: 16 };
+
+/** Rows make room before others take it, which also suits unique indexes that the entities do not declare. */
+const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
 
 const byInputOrder = (a: ChangeSet, b: ChangeSet): number => a.origin.order - b.origin.order;
 const byPriority = (a: TaskQueue, b: TaskQueue): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);

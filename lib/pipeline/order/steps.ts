@@ -26,9 +26,6 @@ export interface Step {
   readonly tasks: readonly Task[];
 }
 
-/** Rows make room before others take it, which also suits unique indexes that the entities do not declare. */
-export const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
-
 export function stepKindOf({ action }: ChangeSet): StepKind {
   if (action === 'insert') return 'insert';
   return action === 'remove' ? 'delete' : 'update';
