@@ -34,6 +34,7 @@ export const POLICY_RULES: Record<keyof PolicyOptions, Rule> = {
   update: oneOf(true, false, 'refuse'),
   onMissing: oneOf('error', 'ignore', 'create'),
   orphans: oneOf('delete', 'detach', 'refuse'),
+  deleteDate: name,
   force: flag,
   trashed: oneOf('restore', 'refuse', 'ignore'),
   transfer: flag,

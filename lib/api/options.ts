@@ -55,6 +55,8 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   onMissing?: 'error' | 'ignore' | 'create';
   /** What to do with owned rows, or a many-to-many's links, that are not listed. Default `'delete'`. */
   orphans?: 'delete' | 'detach' | 'refuse';
+  /** A plain nullable column that the application soft-deletes by. It is treated as a `@DeleteDateColumn`. */
+  deleteDate?: PropertyPath<Entity>;
   /** Delete for good, even where the entity has a delete date. */
   force?: boolean;
   /** What to do with a key that matches only a soft-removed row. */

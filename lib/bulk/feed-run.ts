@@ -192,8 +192,7 @@ export class FeedRun {
     // Between its batches, another mirror may have removed this one's rows. Removing the other's too would leave neither.
     const { inserted, updated, unchanged, restored } = this.counts;
     const { deleteDate } = policy.entity.table;
-    const mayOverlap =
-      mirrors && options.commit === 'chunk' && !options.dryRun && !(deleteDate && policy.fields?.has(deleteDate));
+    const mayOverlap = mirrors && options.commit === 'chunk' && !options.dryRun && !policy.writesDeleteDate(deleteDate);
     if (mayOverlap && listed < inserted + updated + unchanged + restored) throw new Conflict(undefined, false);
   }
 }

@@ -16,7 +16,7 @@ const ALWAYS_SAFE: readonly Option[][] = [
   // These are about rows that are new or changed.
   ['create', 'onMissing', 'uuid', 'updateOnly', 'updateExcept', 'ifChanged', 'listeners', 'data'],
   // These are about rows that are soft-removed or left out.
-  ['trashed', 'orphans', 'force', 'maxRemoved'],
+  ['deleteDate', 'trashed', 'orphans', 'force', 'maxRemoved'],
   // These are about how the call runs.
   ['retries', 'isolation', 'signal', 'chunkSize', 'onProgress', 'onReject'],
 ];

@@ -34,7 +34,7 @@ function shallowCopy(source: object, shape: Shape | undefined): object {
     // Reading a lazy relation would load it.
     const isLazy = property.kind === 'relation' && property.relation.metadata?.isLazy;
     const isOwnSetter = property.kind === 'setter' && extendsClass(source.constructor, shape?.classes[0]);
-    const isRead = property.kind !== 'derived' && !isLazy && !isOwnSetter;
+    const isRead = property.kind !== 'derived' && property.kind !== 'broken' && !isLazy && !isOwnSetter;
     if (isRead && name in source) copy[name] = source[name];
   }
   return copy;

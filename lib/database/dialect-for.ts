@@ -1,5 +1,6 @@
 import type { DataSource, Driver, EntityManager } from 'typeorm';
 import { SyncConfigError } from '../api/errors';
+import { withDeclaredDeleteDates } from '../metadata/delete-dates';
 import { Schema } from '../metadata/schema';
 import { getOrAdd } from '../util/collections';
 import type { Dialect } from './dialect';
@@ -31,6 +32,6 @@ export function dialectFor({ entityMetadatasMap, options: { type }, driver }: Da
 
 /** `connection` is the only name for the DataSource that every TypeORM version has. */
 export function schemaOf({ connection }: EntityManager): Schema {
-  const create = (): Schema => new Schema(connection, dialectFor(connection).columnTypes);
+  const create = (): Schema => withDeclaredDeleteDates(new Schema(connection, dialectFor(connection).columnTypes));
   return getOrAdd(schemas, connection.entityMetadatasMap, create);
 }

@@ -62,11 +62,21 @@ export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' |
   return [...(member.embeddedMetadata?.parentPropertyNames ?? []), member.propertyName];
 }
 
-/** `isReferenced`: a relation points at the column. `isKey`: that, or it is in the primary key or a unique index. */
+/** What a column is to its table. */
+interface Place {
+  readonly index: number;
+  /** A relation points at it. */
+  readonly isReferenced: boolean;
+  /** That, or it is in the primary key or a unique index. */
+  readonly isKey: boolean;
+  /** The `deleteDate` option names it. */
+  readonly isDeleteDate: boolean;
+}
+
 export function buildColumn(
   { dataSource: { driver }, columnTypes }: Schema,
   metadata: ColumnMetadata,
-  { index, isKey, isReferenced }: { index: number; isKey: boolean; isReferenced: boolean },
+  { index, isKey, isReferenced, isDeleteDate }: Place,
 ): Column {
   const path = propertyPathOf(metadata);
   const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;
@@ -80,7 +90,7 @@ export function buildColumn(
     codec = refusingMisreadText(codec, label, columnTypes.misreadTextAdvice);
   }
   const mayBeRounded = columnTypes.rounded.includes(codec.family);
-  const role = roleOf(metadata);
+  const role = isDeleteDate ? 'deleteDate' : roleOf(metadata);
   const strategy = metadata.isGenerated ? metadata.generationStrategy : undefined;
   return {
     index,
@@ -116,3 +126,7 @@ export function hasDefault(column: Column): boolean {
 export function describeColumns(columns: readonly Column[]): string {
   return [...new Set(columns.map((column) => `"${column.property}"`))].join(' and ');
 }
+
+/** Whether a column is a delete date that TypeORM does not know of, so that `find()` gives soft-removed rows too. */
+export const isPlainDeleteDate = (column: Column | undefined): boolean =>
+  column?.role === 'deleteDate' && !column.metadata.isDeleteDate;

@@ -7,8 +7,8 @@ import { suggestion } from '../util/suggestion';
 import { type Column, propertyPathOf } from './column';
 import { extraRelation } from './extra-relations';
 import { foreignKey, type ForeignKey } from './foreign-key';
-import { junctionsAt, nativeRelation } from './native-relations';
-import type { Relation } from './relation';
+import { declaredPolicyOf, isBroken, junctionsAt, nativeRelation } from './native-relations';
+import type { BrokenRelation, Relation } from './relation';
 import type { Schema } from './schema';
 import { buildShape, type Shape } from './shape';
 import type { Table } from './table';
@@ -25,6 +25,7 @@ export class Entity {
   private readonly built: {
     subtypes?: Entity[];
     relations?: Relation[];
+    brokenRelations?: BrokenRelation[];
     shape?: Shape;
     keys?: ForeignKey[];
     incomingKeys?: ForeignKey[];
@@ -56,6 +57,17 @@ export class Entity {
   get relations(): readonly Relation[] {
     this.built.relations ??= this.relationNames().flatMap((name) => this.relation(name) ?? []);
     return this.built.relations;
+  }
+
+  /** The relations that `relations` leaves out, since they cannot be used. */
+  get brokenRelations(): readonly BrokenRelation[] {
+    this.built.brokenRelations ??= this.metadata.relations
+      .filter(isBroken)
+      .map((relation) => ({
+        name: propertyPathOf(relation).join('.'),
+        declared: declaredPolicyOf(relation, this.metadata),
+      }));
+    return this.built.brokenRelations;
   }
 
   get shape(): Shape {
@@ -145,7 +157,9 @@ export class Entity {
   }
 
   private relationNames(): string[] {
-    const native = this.metadata.relations.map((relation) => propertyPathOf(relation).join('.'));
+    const native = this.metadata.relations
+      .filter((relation) => !isBroken(relation))
+      .map((relation) => propertyPathOf(relation).join('.'));
     const extras = this.subtypes.flatMap(({ metadata }) => [...declaredRelations.of(metadata.target).keys()]);
     return [...new Set([...native, ...extras])];
   }

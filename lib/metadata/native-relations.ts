@@ -1,7 +1,9 @@
+import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
 import { declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
+import { PolicyOptions } from '../api/options';
 import { lazyKeysOf } from '../util/typeorm-internals';
 import { propertyPathOf } from './column';
 import type { Entity } from './entity';
@@ -26,11 +28,36 @@ function junctionEdge(owning: RelationMetadata, fromOwner: boolean, parent: Enti
   return { kind: 'junction', key, onward, junction, hasPivot: false };
 }
 
-function edgeOf(metadata: RelationMetadata, parent: Entity, target: Entity): Edge {
+/** The side that has the join columns, unless the two sides do not fit together. TypeORM finds out only in a join. */
+function owningSideOf(metadata: RelationMetadata): RelationMetadata | undefined {
   const owning = metadata.isOwning ? metadata : metadata.inverseRelation;
-  if (!owning?.joinColumns.length) {
-    throw new SyncConfigError(`${parent.name}.${metadata.propertyPath} has no side with @JoinColumn or @JoinTable.`);
-  }
+  if (!owning?.joinColumns.length || owning.isManyToMany !== metadata.isManyToMany) return undefined;
+  const names = metadata.entityMetadata.columns.map(({ databaseName }) => databaseName);
+  const pointsHere =
+    owning.isManyToMany ||
+    owning.joinColumns.every((column) => names.includes(column.referencedColumn?.databaseName ?? ''));
+  return owning === metadata || pointsHere ? owning : undefined;
+}
+
+/** Whether a relation has no columns behind it. Only a call that uses it is refused. */
+export const isBroken = (metadata: RelationMetadata): boolean => !owningSideOf(metadata);
+
+export function brokenRelationError({ name }: Entity, relation: string): SyncConfigError {
+  return new SyncConfigError(
+    `${name}.${relation} has no side with @JoinColumn or @JoinTable, or names the wrong inverse side.`,
+  );
+}
+
+/** What `@Syncable` says about a relation of an entity, which may have inherited it. */
+export function declaredPolicyOf(relation: RelationMetadata, parent: EntityMetadata): PolicyOptions | undefined {
+  const declaredOn = (owner: unknown): PolicyOptions | undefined =>
+    declaredPolicies.of(owner).get(relation.propertyName);
+  return declaredOn(relation.embeddedMetadata?.type ?? parent.target) ?? declaredOn(relation.target);
+}
+
+function edgeOf(metadata: RelationMetadata, parent: Entity, target: Entity): Edge {
+  const owning = owningSideOf(metadata);
+  if (!owning) throw brokenRelationError(parent, metadata.propertyPath);
   if (metadata.isManyToMany) return junctionEdge(owning, metadata.isOwning, parent, target);
   if (metadata.isOwning) return { kind: 'parent', keys: [keyOver(parent, owning.joinColumns, target)] };
   return { kind: 'child', key: keyOver(target, owning.joinColumns, parent) };
@@ -40,8 +67,7 @@ function edgeOf(metadata: RelationMetadata, parent: Entity, target: Entity): Edg
 export function nativeRelation(metadata: RelationMetadata, parent: Entity): Relation {
   const target = parent.schema.entity(metadata.inverseEntityMetadata);
   const path = propertyPathOf(metadata);
-  const { embeddedMetadata, propertyName } = metadata;
-  const declaredOn = (owner: unknown) => declaredPolicies.of(owner).get(propertyName);
+  const { propertyName } = metadata;
   const edge = edgeOf(metadata, parent, target);
   return {
     ...keysOf(edge),
@@ -52,7 +78,7 @@ export function nativeRelation(metadata: RelationMetadata, parent: Entity): Rela
     targets: [target],
     edge,
     inverse: metadata.inverseRelation && propertyPathOf(metadata.inverseRelation).join('.'),
-    declared: declaredOn(embeddedMetadata?.type ?? parent.metadata.target) ?? declaredOn(metadata.target),
+    declared: declaredPolicyOf(metadata, parent.metadata),
     metadata,
   };
 }

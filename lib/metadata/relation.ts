@@ -82,3 +82,5 @@ export interface Relation extends EdgeKeys {
   readonly declared: PolicyOptions | undefined;
   readonly metadata?: RelationMetadata;
 }
+
+export type BrokenRelation = Pick<Relation, 'name' | 'declared'>;

@@ -2,6 +2,7 @@ import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'ty
 import { SyncConfigError } from '../api/errors';
 import { getOrAdd } from '../util/collections';
 import type { ColumnTypes } from '../values/column-types';
+import type { DeleteDates } from './delete-dates';
 import { Entity } from './entity';
 import { Table } from './table';
 
@@ -10,10 +11,12 @@ export class Schema {
   readonly metadatas: readonly EntityMetadata[];
   private readonly entities = new Map<EntityMetadata, Entity>();
   private readonly tables = new Map<EntityMetadata, Table>();
+  private readonly derived = new Map<string, Schema>();
 
   constructor(
     readonly dataSource: DataSource,
     readonly columnTypes: ColumnTypes,
+    readonly deleteDates: DeleteDates = new Map(),
   ) {
     if (!dataSource.entityMetadatas.length) {
       throw new SyncConfigError('The DataSource has no entities, or is not initialized.');
@@ -27,6 +30,13 @@ export class Schema {
       const table = getOrAdd(this.tables, root, () => new Table(this, root));
       return new Entity(this, metadata, table);
     });
+  }
+
+  /** The same entities, where a plain column of one table is its delete date. */
+  withDeleteDate(table: EntityMetadata, name: string): Schema {
+    const create = (): Schema =>
+      new Schema(this.dataSource, this.columnTypes, new Map(this.deleteDates).set(table, name));
+    return getOrAdd(this.derived, `${this.metadatas.indexOf(table)} ${name}`, create);
   }
 
   entityOf(target: EntityTarget<ObjectLiteral>): Entity {

@@ -5,12 +5,13 @@ import { lineage } from '../util/objects';
 import { lazyKeysOf } from '../util/typeorm-internals';
 import { type Column, propertyPathOf } from './column';
 import type { Entity } from './entity';
-import type { Relation } from './relation';
+import type { BrokenRelation, Relation } from './relation';
 
 export type Property =
   | { readonly kind: 'column'; readonly column: Column }
   | { readonly kind: 'relation'; readonly relation: Relation }
   | { readonly kind: 'embedded'; readonly shape: Shape }
+  | { readonly kind: 'broken'; readonly relation: BrokenRelation }
   /** A setter, which writes columns of its own choice. */
   | { readonly kind: 'setter' }
   /** Comes with what is read, and is not written. */
@@ -42,7 +43,7 @@ function emptyShape(path: string[], classes: unknown[], embeddeds: EmbeddedMetad
 
 function checkDecorators(entity: Entity, shape: Shape): void {
   for (const name of declaredPolicies.of(shape.classes[0]).keys()) {
-    if (name !== CLASS && shape.properties.get(name)?.kind !== 'relation') {
+    if (name !== CLASS && !['relation', 'broken'].includes(shape.properties.get(name)?.kind ?? '')) {
       throw new SyncConfigError(`${[entity.name, ...shape.path, name].join('.')} has @Syncable, but is no relation.`);
     }
   }
@@ -88,6 +89,7 @@ export function buildShape(entity: Entity): Shape {
     }
     place(path, { kind: 'relation', relation });
   }
+  for (const relation of entity.brokenRelations) place(relation.name.split('.'), { kind: 'broken', relation });
   const { typename } = entity.schema.dataSource.options as { typename?: string };
   if (typename) place([typename], DERIVED);
   checkDecorators(entity, root);

@@ -65,8 +65,9 @@ export class Table {
       if (column.isVirtualProperty || this.byName.has(column.databaseName)) continue;
       const isKey = keys.has(column.databaseName);
       const isReferenced = referenced.has(column.databaseName);
+      const isDeleteDate = schema.deleteDates.get(metadata) === column.databaseName;
       const index = this.byName.size;
-      this.byName.set(column.databaseName, buildColumn(schema, column, { index, isKey, isReferenced }));
+      this.byName.set(column.databaseName, buildColumn(schema, column, { index, isKey, isReferenced, isDeleteDate }));
     }
     this.columns = [...this.byName.values()];
     this.primary = this.columns.filter((column) => column.primary);

@@ -3,7 +3,9 @@ import { checkOptions, mergeOptions, type Rules } from '../api/check-options';
 import { SyncConfigError } from '../api/errors';
 import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
 import { schemaOf } from '../database/dialect-for';
+import { withDeleteDatesOf } from '../metadata/delete-dates';
 import { Policies } from '../metadata/policy/policies';
+import { Schema } from '../metadata/schema';
 import type { Entity, Policy } from '../metadata/types';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
@@ -13,6 +15,10 @@ export interface Context {
   readonly manager: EntityManager;
   readonly target: EntityTarget<ObjectLiteral>;
   readonly defaults: AnyOptions | undefined;
+  /** For a fill: the schema of the fills before it. */
+  readonly schema?: Schema;
+  /** For `syncRelated`: the relation that the call's own policy options are about. */
+  readonly relation?: string;
 }
 
 /** A call's checked options, and the model of its entity. */
@@ -25,7 +31,7 @@ export class Call {
   readonly options: AnyOptions;
 
   constructor(
-    { manager, target, defaults }: Context,
+    { manager, target, defaults, schema = schemaOf(manager), relation }: Context,
     readonly method: string,
     given: unknown,
     rules: Rules,
@@ -33,11 +39,14 @@ export class Call {
   ) {
     checkOptions(given, rules, method);
     this.manager = manager;
-    this.entity = schemaOf(manager).entityOf(target);
 
     this.defaults = defaults;
     this.given = (given ?? {}) as AnyOptions;
     this.options = mergeOptions(defaults, this.given);
+
+    const named = schema.entityOf(target);
+    const own = relation === undefined ? this.given : { relations: { [relation]: this.given } };
+    this.entity = withDeleteDatesOf(withDeleteDatesOf(schema, named, defaults), named, own).entity(named.metadata);
   }
 
   /** The root's policy. `base` is weaker than anything that the user says, and `last` stronger. */

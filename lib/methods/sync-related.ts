@@ -85,7 +85,7 @@ export async function syncRelated(
   value: unknown,
   given: unknown,
 ): Promise<unknown> {
-  const call = new Call(context, 'syncRelated', given, SYNC_RULES);
+  const call = new Call({ ...context, relation: name }, 'syncRelated', given, SYNC_RULES);
   const { entity, policies, options, manager } = call;
   const relation = entity.relation(name) ?? call.refuse(noSuchRelation(entity, name));
   const [parentPolicy, variants] = policiesFor(call, relation);

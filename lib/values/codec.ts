@@ -25,6 +25,8 @@ export type Family =
 /** What can be done with the values of a type. A codec names only what applies to it. */
 interface Capabilities {
   isNumber?: boolean;
+  /** A day or an instant. */
+  isDate?: boolean;
   /** Free text, which a collation may apply to. */
   isText?: boolean;
   /** JSON or an array, which cannot be a natural key. */

@@ -48,6 +48,7 @@ function checkYear(date: Date): Date {
 export function dateCodec(utc: boolean): Codec {
   return {
     family: 'date',
+    isDate: true,
     isLossless: true,
     order: { step: (cell, steps) => new Date(Date.parse(cell as string) + steps * DAY), rank: String },
     parse(input) {
@@ -80,6 +81,7 @@ export function timestampCodec({ precision, holdsInfinity, format = (date) => da
   const step = 10 ** Math.max(3 - precision, 0);
   return {
     family: 'timestamp',
+    isDate: true,
     order: { step: (cell, steps) => new Date((cell as number) + steps * 1000), rank: Number },
     parse(input) {
       if (holdsInfinity && (input === Infinity || input === -Infinity)) return input;

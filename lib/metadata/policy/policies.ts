@@ -4,6 +4,7 @@ import type { GraphOptions } from '../../api/options';
 import { getOrAdd, newMap, sameItems } from '../../util/collections';
 import type { Entity } from '../entity';
 import { clearableColumns } from '../foreign-key';
+import { brokenRelationError } from '../native-relations';
 import type { Relation } from '../relation';
 import { Policy, type PolicySource, type RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
@@ -93,6 +94,11 @@ export class Policies {
           layers: [options],
           where: `${entity.name}.${relation.name}`,
         });
+      // The rows that it owns by such a relation cannot be found, and would be left behind.
+      const broken = entity.brokenRelations.find(
+        ({ declared }) => declared && (declared.strategy ?? 'replace') === 'replace',
+      );
+      if (broken) throw brokenRelationError(entity, broken.name);
       const policies = entity.junctions.map((relation) => reach(relation, {}));
       for (const relation of entity.relations) {
         const { pivot, memberKey } = relation;

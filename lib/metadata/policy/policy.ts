@@ -107,6 +107,11 @@ export class Policy {
     return this.fields?.has(field) ?? true;
   }
 
+  /** Whether a column is the delete date, and `fields` lets a payload set it. */
+  writesDeleteDate(column: Column | undefined): boolean {
+    return column?.role === 'deleteDate' && Boolean(this.fields?.has(column));
+  }
+
   /** Whether a relation of the entity is part of one of its keys. */
   isKeyPart({ heldKey }: Relation): boolean {
     return heldKey?.columns.some((column) => this.keyColumns.has(column)) ?? false;

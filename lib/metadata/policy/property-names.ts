@@ -4,6 +4,7 @@ import { suggestion } from '../../util/suggestion';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
 import { columnsOf } from '../foreign-key';
+import { brokenRelationError } from '../native-relations';
 import { propertiesWithin, type Property, propertyAt } from '../shape';
 
 type PropertyNames = string | readonly string[] | undefined;
@@ -37,6 +38,8 @@ export function columnsNamed(entity: Entity, names: PropertyNames, where: string
 }
 
 export function noSuchRelation(entity: Entity, name: string): string {
+  const broken = entity.brokenRelations.find((other) => `${name}.`.startsWith(`${other.name}.`));
+  if (broken) return brokenRelationError(entity, broken.name).message;
   const names = entity.relations.map((other) => other.name);
   return `${entity.name} has no relation "${name}".${suggestion(String(name), names)}`;
 }

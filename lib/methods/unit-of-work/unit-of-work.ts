@@ -5,6 +5,7 @@ import { CALL_RULES, checkOptions, mergeOptions, type Rules, without } from '../
 import { SyncError } from '../../api/errors';
 import type { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
 import { Policies } from '../../metadata/policy/policies';
+import { Schema } from '../../metadata/schema';
 import type { Entity, Policy } from '../../metadata/types';
 import { hasRow } from '../../pipeline/load/matches';
 import { rowId } from '../../pipeline/load/row-ids';
@@ -39,6 +40,10 @@ class FillPolicies {
   readonly policies = new Policies();
   private readonly roots = new Map<Entity, { given: unknown; policy: Policy }[]>();
 
+  get isUnused(): boolean {
+    return !this.roots.size;
+  }
+
   rootFor(call: Call): Policy {
     const known = getOrAdd(this.roots, call.entity, () => []);
     // Only the latest few are compared, so that many fills with different options stay cheap.
@@ -54,6 +59,8 @@ class FillPolicies {
 export class Work implements UnitOfWork {
   private state = new State();
   private shared = new FillPolicies();
+  /** All fills have to see each table alike. */
+  private schema: Schema | undefined;
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -62,8 +69,12 @@ export class Work implements UnitOfWork {
   ) {}
 
   async fill(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: FillOptions): Promise<never> {
-    const context = { manager: this.manager(), target, defaults: this.defaults };
+    const context = { manager: this.manager(), target, defaults: this.defaults, schema: this.schema };
     const call = new Call(context, 'fill', options, FILL_RULES, this.shared.policies);
+    this.schema ??= call.entity.schema;
+    if (call.entity.schema !== this.schema) {
+      call.refuse('"deleteDate" holds for a whole unit of work, so its first fill or a decorator has to name it.');
+    }
     // Parsed now, since the caller may change the payload while earlier fills are still running.
     const parsing = parse(call, (parser) => parser.parseRoots(this.shared.rootFor(call), payload));
     parsing.catch(() => {});
@@ -158,6 +169,7 @@ export class Work implements UnitOfWork {
     const states = await transact(this.manager(), request, (done) => done);
     for (const { row, removed } of states.plan.changeSets) if (!removed) request.tracked.get(row)?.show(states, row);
     this.state = new State();
+    if (this.shared.isUnused) this.schema = undefined;
     return reportOf(states);
   }
 }

@@ -63,7 +63,7 @@ async function withDatesAsSent(
   const texts = new Map<string, string>();
   for (const { property: name } of errors) {
     const property = shape.properties.get(name);
-    if (property?.kind !== 'column' || !['date', 'timestamp'].includes(property.column.codec.family)) continue;
+    if (property?.kind !== 'column' || !property.column.codec.isDate) continue;
     const source = changeSet.sourceOf(property.column);
     const given = source?.cells[property.column.index] ? givenValue(source, property.column) : undefined;
     if (typeof given === 'string' && given !== object[name]) texts.set(name, given);

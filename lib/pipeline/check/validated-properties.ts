@@ -59,6 +59,7 @@ export function mentionsOfProperty(changeSet: ChangeSet, shape: Shape, error: Va
   if (!property) return orFirstIfNew(mentions.filter(({ extras }) => extras?.has(path)).slice(-1));
   switch (property.kind) {
     case 'derived':
+    case 'broken':
       return NONE;
     case 'setter': {
       // An accessor's value also changes with the column behind it, as `email` does with `_email`.

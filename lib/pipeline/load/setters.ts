@@ -25,7 +25,7 @@ export function sentValuesOf(match: Match): ColumnValues {
 }
 
 function takeColumn(match: Mutable<Match>, column: Column, value: unknown, setter: SetterValue): void {
-  if (column.role && !(column.role === 'deleteDate' && match.policy.fields?.has(column))) return;
+  if (column.role && !match.policy.writesDeleteDate(column)) return;
   try {
     const cell = parseCell(column, value);
     const sent = match.node.cells[column.index];

@@ -2,19 +2,21 @@ import { types } from 'node:util';
 import { SyncConfigError } from '../../api/errors';
 import { type Fault, faults } from '../../api/messages';
 import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
-import { type Column, describeColumns } from '../../metadata/column';
+import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
+import { brokenRelationError } from '../../metadata/native-relations';
 import { scopedCell } from '../../metadata/policy/scope';
+import { BrokenRelation } from '../../metadata/relation';
 import { propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
-import { extendsClass, getPath, isPlain, isRecord, snapshotOf } from '../../util/objects';
 import type { Mutable, Properties } from '../../util/objects';
+import { extendsClass, getPath, isPlain, isRecord, snapshotOf } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
 import { type Cell, DepthFault, ValueFault } from '../../values/codec';
 import { errorAt, joinPath, pathStep, valueFault } from './faults';
-import { hasZeroId, InputNode, listInput, nestingKeysOf, permissionsOfNode } from './input-node';
 import type { ListInput, RelationInput } from './input-node';
+import { hasZeroId, InputNode, listInput, nestingKeysOf, permissionsOfNode } from './input-node';
 import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
 import type { Parser, RowCount } from './parser';
@@ -28,7 +30,8 @@ function valuesOf(shape: Shape, instance: Properties, isEntity: boolean): Proper
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
       const promise = instance[lazyKeysOf(name).promise];
       if (types.isPromise(promise)) values[name] = promise;
-    } else if (property.kind === 'derived' || (property.kind === 'setter' && isEntity)) continue;
+    } else if (property.kind === 'derived' || property.kind === 'broken' || (property.kind === 'setter' && isEntity))
+      continue;
     else if (!Object.hasOwn(instance, name) && name in instance) values[name] = instance[name];
   }
   return values;
@@ -158,6 +161,7 @@ export class NodeParser {
       else if (property.kind === 'column') this.column(property.column, value, at, isExcluded, value !== sent);
       else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
       else if (property.kind === 'embedded') this.embedded(property, value, at, isExcluded);
+      else if (property.kind === 'broken') this.brokenRelation(property.relation, at);
       else this.setter([...shape.path, name], value, at, isExcluded);
     }
   }
@@ -248,7 +252,7 @@ export class NodeParser {
     const { node } = this;
     const { role } = column;
     if (role === 'discriminator') return this.discriminator(value, at);
-    if (role && role !== 'version' && !(role === 'deleteDate' && node.policy.fields?.has(column))) return;
+    if (role && role !== 'version' && !node.policy.writesDeleteDate(column) && !isPlainDeleteDate(column)) return;
     if (column.primary && (value === null || value === '')) return;
     let cell: Cell;
     try {
@@ -291,14 +295,21 @@ export class NodeParser {
     }
     if (value === undefined || this.isBackReference(relation, value)) return;
     const variants = this.variantsOf(relation);
-    if (!variants.length) {
-      if (parser.options.unknown !== 'ignore') this.addFault(at, faults.notOptedIn(node.policy.entity.name));
-      return;
-    }
+    if (!variants.length) return this.notOptedIn(at);
     // A lazy relation can stand under two keys: `posts` and `__posts__`.
     if (node.relations.some(({ policy }) => policy.relation.name === relation.name)) return;
     const label = isLazy ? withoutLazyKey(at) : at;
     parseRelation(this, variants, label, value, isExcluded || !node.policy.permits(relation.name));
+  }
+
+  private brokenRelation({ name, declared }: BrokenRelation, at: string): void {
+    if (this.keysOnly) return;
+    if (declared) throw brokenRelationError(this.node.policy.entity, name);
+    this.notOptedIn(at);
+  }
+
+  private notOptedIn(at: string): void {
+    if (this.parser.options.unknown !== 'ignore') this.addFault(at, faults.notOptedIn(this.node.policy.entity.name));
   }
 
   private isBackReference({ heldKey, name }: Relation, value: unknown): boolean {

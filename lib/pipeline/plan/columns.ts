@@ -142,6 +142,7 @@ export function assignColumns(planner: Planner, match: RowMatch): void {
   for (const column of table.columns) {
     const cell = cells[column.index];
     if (cell === undefined || column === position) continue;
+    if (column === table.deleteDate && !policy.writesDeleteDate(column)) continue;
     if (column === table.version) checkVersion(planner, match);
     else if (isInAny(nestingKeys, column)) checkNestingKey(planner, match, column, cell);
     // A match never changes a primary key, and the database counts up its own.

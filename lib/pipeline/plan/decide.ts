@@ -1,4 +1,8 @@
-import type { Feed, Match } from '../types';
+import { isPlainDeleteDate } from '../../metadata/column';
+import { pointsAt } from '../../relations/keys';
+import { hasRow } from '../load/matches';
+import type { Feed, Match, RowMatch } from '../types';
+import { isUnchanged } from './compute-changes';
 
 /** What a list does about one of its items. */
 export type Decision =
@@ -15,19 +19,30 @@ export type Decision =
   /** Linked, and created or edited if the node may. */
   | 'keep';
 
-/** What the payload says of the delete date, where `fields` lets it say anything. */
-export function sendsDeleteDate({ policy, cells }: Match): boolean | undefined {
+/**
+ * Whether the payload has a row as soft-removed, where its word counts: if `fields` lists the delete date, or if it sends
+ * a plain one back as `find()` gave it.
+ */
+export function sendsDeleteDate({ policy, cells, row, writes }: Match): boolean | undefined {
   const { deleteDate } = policy.entity.table;
   const cell = deleteDate && cells[deleteDate.index];
-  return cell === undefined ? undefined : cell !== null;
+  if (!deleteDate || cell === undefined) return undefined;
+  if (writes && policy.writesDeleteDate(deleteDate)) return cell !== null;
+  return (isPlainDeleteDate(deleteDate) && row?.trashed && isUnchanged(row, deleteDate, cell)) || undefined;
 }
 
-function mayUseTrashed(match: Match): boolean {
-  const { policy, permissions } = match;
-  return (
-    (sendsDeleteDate(match) !== undefined && permissions.edits) || (policy.trashed === 'restore' && permissions.creates)
-  );
+/** Whether a soft-removed row comes back by being listed. */
+export const restores = ({ policy, permissions }: Match): boolean =>
+  policy.trashed === 'restore' && permissions.creates;
+
+/** A row that is soft-removed by a plain column still shows in what `find()` gives, so a link that it has may stay. */
+function keepsLink({ policy, list, row }: RowMatch, isMember: boolean): boolean {
+  if (policy.owned || !isPlainDeleteDate(row.table.deleteDate)) return false;
+  return policy.heldKey && list.owner?.row ? pointsAt(list.owner.row, policy.heldKey, row) : isMember;
 }
+
+const mayUseTrashed = (match: RowMatch, isMember: boolean): boolean =>
+  sendsDeleteDate(match) !== undefined || restores(match) || keepsLink(match, isMember);
 
 /** The table of operations. Which of them a strategy means, and what each may create or edit, is in `permissions.ts`. */
 export function decide(match: Match, isMember: boolean, feed: Feed | undefined): Decision {
@@ -42,6 +57,6 @@ export function decide(match: Match, isMember: boolean, feed: Feed | undefined):
   if (operation === 'toggle' && isLinked) return 'unlink';
   if (!row || (operation === 'update' && !isMember)) return 'missing';
   if (!row.stored) return row.creatable || feed?.wouldHaveInserted(match) ? 'keep' : 'missing';
-  if (row.trashed && !mayUseTrashed(match)) return 'missing';
+  if (row.trashed && hasRow(match) && !mayUseTrashed(match, isMember)) return 'missing';
   return policy.options.update === 'refuse' ? 'exists' : 'keep';
 }

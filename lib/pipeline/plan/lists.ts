@@ -4,11 +4,11 @@ import { overlap } from '../../metadata/policy/policy';
 import { handlerOf } from '../../relations/handler-of';
 import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import { hasRow, isActive } from '../load/matches';
 import type { ActiveList, Match, MatchedList, RowMatch, StoredMatch } from '../load/matches';
+import { hasRow, isActive } from '../load/matches';
 import { type Row, RowMap } from '../load/row';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
-import { decide, sendsDeleteDate } from './decide';
+import { decide, restores, sendsDeleteDate } from './decide';
 import { hasFills, notFound, type Planner } from './planner';
 import { Positions } from './positions';
 import { leftOut, type Removals } from './removals';
@@ -127,7 +127,7 @@ export class ListPlanner {
 
   /** A soft-removed row that is listed comes back, unless the payload sends its delete date. */
   private planDeleteDate(match: StoredMatch): void {
-    const isTrashed = (match.writes && sendsDeleteDate(match)) ?? false;
+    const isTrashed = sendsDeleteDate(match) ?? (match.row.trashed && !restores(match));
     if (isTrashed === match.row.trashed) return;
     const draft = this.planner.include(match.row, match);
     if (isTrashed) this.removals.byDeleteDate.push(match);
