@@ -20,6 +20,10 @@ export interface Adapter {
   readonly failureEndsTransaction: boolean;
   /** Foreign keys are checked when a statement ends, not row by row. */
   readonly checksPerStatement: boolean;
+  /** A foreign key that is declared `deferrable` can be checked at the commit. */
+  readonly supportsDeferredKeys: boolean;
+  /** An auto-increment id can be drawn before its row is inserted. */
+  readonly supportsSequences: boolean;
   /** Every caller shares one runner, whose statements cannot be cancelled. */
   readonly hasOneConnection: boolean;
   readonly supportsIsolationLevels: boolean;

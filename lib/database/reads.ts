@@ -1,11 +1,11 @@
-import { exactId, isExact, keyId, readCell } from '../metadata/cells';
 import type { Exact, Key, KeyId, StoredRecord } from '../metadata/cells';
+import { exactId, isExact, keyId, readCell } from '../metadata/cells';
 import type { Cell, Column, Table } from '../metadata/types';
 import { append } from '../util/collections';
 import { roughCollationKey } from '../values/text';
 import { conditionSql } from './scope-sql';
-import { bound, notLast } from './statement';
 import type { Found, Linked, Lock, Page, PageRead, Parameters, Run, Selection } from './statement';
+import { bound, notLast } from './statement';
 import type { Syntax, ValueBatch } from './syntax';
 
 /** The most values in an `IN` list that only narrows a search. */
@@ -117,6 +117,16 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
       }
     }
     return records;
+  }
+
+  /** The columns that the table itself says are NOT NULL, where the database is asked. */
+  requiredColumns(_run: Run, _table: Table): Promise<Column[]> {
+    return Promise.resolve([]);
+  }
+
+  /** The columns on which the current role is known to lack a privilege. */
+  deniedColumns(_run: Run, _table: Table, _privilege: 'SELECT' | 'UPDATE'): Promise<Column[]> {
+    return Promise.resolve([]);
   }
 
   /** Each text as the database would print it, for a column whose codec has a `canonicalType`. */

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
-import type { Column, Key, Policy } from '../metadata/types';
+import { EVERYTHING } from '../metadata/policy/scope';
+import type { Column, Key, Policy, Table } from '../metadata/types';
 import { isRecord } from '../util/objects';
 import type { Dialect, Pipeline, ScopeLock } from './dialect';
 import type { Failure, Found, Lock, QueryReply, Run, Selection } from './statement';
@@ -36,6 +37,8 @@ export class Session {
   isolation: TransactionOptions['isolation'];
   /** Whether a transaction of TypeORM's encloses the statements that are sent now. */
   isEnclosed = false;
+  /** Whether the call runs in a transaction that goes on after it. */
+  readonly isInCallersTransaction: boolean;
   /** Set while `pipeline` starts its tasks. `onQueued` lets the next task start. */
   private queueing: { pipeline: Pipeline; onQueued: () => void } | undefined;
   /** None for a call that cannot be aborted. */
@@ -49,6 +52,7 @@ export class Session {
     /** The runner came with the manager, and was not made for the call. */
     readonly isCallers = false,
   ) {
+    this.isInCallersTransaction = runner.isTransactionActive;
     this.waits = signal && new AbortableWaits(this, signal);
   }
 
@@ -134,7 +138,7 @@ export class Session {
   }
 
   /** Makes calls that replace the same root rows wait for each other. They have no parent to lock. */
-  async lockScope({ entity: { table, schema }, scope }: Policy): Promise<void> {
+  async lockScope({ entity: { table, schema }, scope }: Pick<Policy, 'entity' | 'scope'>): Promise<void> {
     const equalities = new Set(scope.equalities.map(([column, cell]) => `${column.name}=${cell}`));
     const name = [schema.dataSource.driver.database, table.metadata.tablePath, ...[...equalities].sort()].join('\n');
     const digest = createHash('sha256').update(name).digest();
@@ -143,6 +147,11 @@ export class Session {
     // MySQL answers a cancelled wait as it does one that has timed out.
     this.signal?.throwIfAborted();
     if (failure) throw this.classified(new ScopeInUse({ kind: failure }));
+  }
+
+  /** Makes calls that may write any row of a table wait for each other. */
+  lockTable({ entity }: Table): Promise<void> {
+    return this.lockScope({ entity, scope: EVERYTHING });
   }
 
   /**

@@ -67,6 +67,11 @@ export abstract class Syntax {
     return `k.v${index}`;
   }
 
+  /** A bound value, as its column takes it. */
+  stored(_column: Column, value: string): string {
+    return value;
+  }
+
   /** The condition that a column holds a value that is read as this one. */
   equals(column: Column, value: string): string {
     return `${this.field(column)} = ${value}`;

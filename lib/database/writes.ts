@@ -1,6 +1,6 @@
 import type { Cell, Column, Key, StoredRecord, Table } from '../metadata/types';
-import { AUTO, bound, notLast } from './statement';
 import type { Assignment, Parameters, QueryReply, Run, Write, Written } from './statement';
+import { AUTO, bound, notLast } from './statement';
 import type { Syntax, ValueBatch } from './syntax';
 
 /** What a row assigns to a column: a value, nothing, or `AUTO`. See `ValueBatch.masks`. */
@@ -51,6 +51,11 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     const parameters = this.syntax.parameters();
     const { records } = await run(`SELECT ${this.triggerProbe(tables, parameters)} AS probe`, parameters.values);
     return Boolean(Number(records[0].probe));
+  }
+
+  /** Puts off the checks of the tables' deferrable constraints. Returns the statement that makes them, if one is needed. */
+  deferConstraints(_run: Run, _tables: readonly Table[]): Promise<string | undefined> {
+    return Promise.resolve(undefined);
   }
 
   /** Values from a column's default, for keys that must be known before their rows are inserted. */
@@ -112,7 +117,11 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
   /** A `VALUES` list, with `DEFAULT` where a row has nothing for a column. */
   protected valuesSql(parameters: Parameters, columns: readonly Column[], rows: readonly Assignment[][]): string {
     const tuples = rows.map((row) =>
-      row.map((cell, at) => (cell === undefined ? 'DEFAULT' : parameters.add(bound(columns[at], cell)))).join(', '),
+      row
+        .map((cell, at) =>
+          cell === undefined ? 'DEFAULT' : this.syntax.stored(columns[at], parameters.add(bound(columns[at], cell))),
+        )
+        .join(', '),
     );
     return `VALUES (${tuples.join('), (')})`;
   }

@@ -14,17 +14,27 @@ export interface ForeignKey {
   /** What the database does by itself, where the key is a constraint. */
   readonly onDelete?: string;
   readonly onUpdate?: string;
+  readonly constraint?: string;
+  readonly isDeferrable: boolean;
   /** The same for all keys over the same columns, whichever side or morph type they are seen from. */
   readonly id: string;
 }
 
 const namesOf = (names: readonly string[]): string => names.toSorted().join();
 
-export function foreignKey(key: Omit<ForeignKey, 'id'>): ForeignKey {
+export function foreignKey(key: Omit<ForeignKey, 'id' | 'isDeferrable'>): ForeignKey {
   const { tablePath, foreignKeys } = key.holder.metadata;
   const names = namesOf(key.columns.map(({ name }) => name));
-  const { onDelete, onUpdate } = foreignKeys.find(({ columnNames }) => namesOf(columnNames) === names) ?? {};
-  return { ...key, onDelete, onUpdate, id: `${tablePath}(${names})` };
+  const { onDelete, onUpdate, name, deferrable } =
+    foreignKeys.find(({ columnNames }) => namesOf(columnNames) === names) ?? {};
+  return {
+    ...key,
+    onDelete,
+    onUpdate,
+    constraint: name,
+    isDeferrable: Boolean(deferrable),
+    id: `${tablePath}(${names})`,
+  };
 }
 
 /** Whether an `ON DELETE` or `ON UPDATE` action changes the rows that hold the key, as `CASCADE` and `SET NULL` do. */

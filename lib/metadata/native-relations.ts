@@ -3,7 +3,7 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
 import { declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
-import { PolicyOptions } from '../api/options';
+import type { PolicyOptions } from '../api/options';
 import { lazyKeysOf } from '../util/typeorm-internals';
 import { propertyPathOf } from './column';
 import type { Entity } from './entity';

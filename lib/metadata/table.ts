@@ -1,9 +1,13 @@
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { declaredRelations } from '../api/decorators/registry';
 import { buildColumn, type Column, type Role } from './column';
 import type { Entity } from './entity';
 import type { Schema } from './schema';
 import { declaredUniques, type UniqueIndex, uniqueIndexesOf } from './unique-index';
+
+const isWithin = (key: readonly Column[], columns: readonly Column[]): boolean =>
+  key.every((column) => columns.includes(column));
 
 const isRounded = (columns: readonly Column[]): boolean => columns.some(({ exactAlias }) => exactAlias);
 
@@ -36,7 +40,7 @@ export class Table {
   readonly discriminator: Column | undefined;
   /** Every column that can be read. */
   readonly readable: readonly Column[];
-  /** `readable` without the `select: false` columns that may be large, which are read only to compare them with a payload. */
+  /** `readable` without the `select: false` columns, but for those that name, link or version rows, or mark them as removed. */
   readonly usuallyRead: readonly Column[];
   /** The columns that other rows can point at. */
   readonly identifying: readonly Column[];
@@ -78,12 +82,14 @@ export class Table {
     this.deleteDate = this.withRole('deleteDate');
     this.discriminator = this.withRole('discriminator');
     this.readable = this.columns.filter(({ codec }) => !codec.isUnsupported);
-    this.identifying = this.readable.filter(({ name }) => keys.has(name));
+    this.usuallyRead = this.readable.filter(
+      (column) => !column.secret || referenced.has(column.name) || this.isStructural(column),
+    );
+    this.identifying = this.usuallyRead.filter(({ name }) => keys.has(name));
     this.hasRoundedKey = isRounded(this.primary);
     this.roundedReferences = references
       .map((names) => names.flatMap((name) => this.byName.get(name) ?? []))
       .filter(isRounded);
-    this.usuallyRead = this.readable.filter((column) => !column.secret || !this.mayBeLarge(column));
   }
 
   /** The entity that every row of the table is one of. */
@@ -102,20 +108,38 @@ export class Table {
 
   /** Whether no two rows, soft-removed ones apart, can share these columns' values. */
   isUnique(columns: readonly Column[]): boolean {
-    const within = (key: readonly Column[]): boolean => key.every((column) => columns.includes(column));
+    return isWithin(this.primary, columns) || this.uniquesWithin(columns).length > 0;
+  }
+
+  /** Whether the columns are unique, but only among the rows that are not soft-removed. */
+  freesOnRemoval(columns: readonly Column[]): boolean {
+    const indexes = isWithin(this.primary, columns) ? [] : this.uniquesWithin(columns);
+    return indexes.length > 0 && indexes.every(({ terms }) => terms.some(({ column }) => column === this.deleteDate));
+  }
+
+  /** The unique indexes over some of these columns that hold every live row with their values. */
+  private uniquesWithin(columns: readonly Column[]): UniqueIndex[] {
     const coversLiveRows = ({ partial, terms }: UniqueIndex): boolean =>
       !partial ||
       (terms.length > 0 && terms.every(({ column }) => column === this.deleteDate || columns.includes(column)));
-    return within(this.primary) || this.uniques.some((index) => coversLiveRows(index) && within(index.columns));
+    return this.uniques.filter((index) => coversLiveRows(index) && isWithin(index.columns, columns));
   }
 
   private withRole(role: Role): Column | undefined {
     return this.columns.find((column) => column.role === role);
   }
 
-  private mayBeLarge(column: Column): boolean {
-    const { codec, metadata } = column;
-    if (metadata.referencedColumn || this.identifying.includes(column)) return false;
-    return codec.isText ? /text|clob/.test(String(metadata.type)) : Boolean(codec.mayBeLarge);
+  private isStructural({ primary, role, metadata, property }: Column): boolean {
+    if (
+      primary ||
+      metadata.referencedColumn ||
+      role === 'version' ||
+      role === 'deleteDate' ||
+      role === 'discriminator'
+    ) {
+      return true;
+    }
+    const relations = this.family.flatMap(({ target }) => [...declaredRelations.of(target).values()]);
+    return relations.some((relation) => relation.kind === 'morphTo' && [relation.type, relation.id].includes(property));
   }
 }

@@ -5,7 +5,7 @@ import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options'
 import { schemaOf } from '../database/dialect-for';
 import { withDeleteDatesOf } from '../metadata/delete-dates';
 import { Policies } from '../metadata/policy/policies';
-import { Schema } from '../metadata/schema';
+import type { Schema } from '../metadata/schema';
 import type { Entity, Policy } from '../metadata/types';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;

@@ -10,7 +10,7 @@ import { refuseIfAny } from './issues';
 import { collidingKeyIssues } from './load/colliding-keys';
 import { load } from './load/load';
 import { Store } from './load/store';
-import { Scheduler } from './order/scheduler';
+import { order } from './order/order';
 import { makePlan } from './plan/make-plan';
 import { placeOf } from './plan/moves';
 import { notFound } from './plan/planner';
@@ -42,7 +42,7 @@ export async function runPipeline(
     const plan = hooked === checked ? checked : await checkCascades(store, hooked, request);
 
     const trees = await checkTrees(store, plan);
-    const steps = new Scheduler(plan, session.dialect.adapter.checksPerStatement).run();
+    const steps = await order(session, plan);
     if (request.options.dryRun) return new RowStates(plan);
 
     const returnsRows = request.returns !== 'nothing';

@@ -18,6 +18,8 @@ export interface ItemSource {
 export interface LoggedStatement<Item> {
   readonly items: readonly Item[];
   send(items: readonly Item[]): Promise<FollowUp | void>;
+  /** Where one item can make room for another: writes all that some order allows, and returns the rest. */
+  sendWhatFits?(items: readonly Item[]): Promise<readonly Item[]>;
   /** For a write: a statement of the same kind, with none of the input's values. */
   readonly sendBlank?: () => Promise<unknown>;
   sourceOf(item: Item): ItemSource;
@@ -127,10 +129,11 @@ export class StatementLog {
   /** `undefined` if the whole statement gets through. */
   private async halve(statement: LoggedStatement<unknown>, limit: number): Promise<FailedRow[] | undefined> {
     const failed: FailedRow[] = [];
-    const stack = [statement.items];
+    const all = (await statement.sendWhatFits?.(statement.items)) ?? statement.items;
+    const stack = [all];
     for (let items = stack.pop(); items && failed.length < limit; items = stack.pop()) {
       const again = await this.attempt(sending(statement, items));
-      if (!again && items === statement.items) return undefined;
+      if (!again && items === all) return undefined;
       if (!again) continue;
       const half = items.length >> 1;
       if (half) stack.push(items.slice(half), items.slice(0, half));

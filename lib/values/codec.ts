@@ -19,6 +19,8 @@ export type Family =
   | 'binary'
   | 'list'
   | 'array'
+  | 'spatial'
+  | 'vector'
   | 'opaque'
   | 'unsupported';
 
@@ -29,11 +31,10 @@ interface Capabilities {
   isDate?: boolean;
   /** Free text, which a collation may apply to. */
   isText?: boolean;
-  /** JSON or an array, which cannot be a natural key. */
+  /** JSON, an array or a shape, which cannot be a natural key. */
   isComposite?: boolean;
   /** It can be neither read nor written. */
   isUnsupported?: boolean;
-  mayBeLarge?: boolean;
   /** A cell holds all that is stored, so writing it back changes nothing. */
   isLossless?: boolean;
   /** Two columns of this type compare in SQL as their cells do, whatever their collation. */
@@ -69,6 +70,8 @@ export interface Codec extends Capabilities {
   normalize?(cell: Filled): Filled;
   /** A property gets the driver's value as it is, the same if it is a number, or the cell's. Otherwise TypeORM converts. */
   hydratesFrom?: 'driver' | 'driverNumber' | 'cell';
+  /** `find()` gives less than a cell holds, as it does of a shape's coordinates. */
+  isRoundedByFind?: boolean;
   /** Stored cells are selected as text, because the driver's own reading is lossy. */
   readsText?: boolean;
   /** Only the database knows the canonical text of a value, such as `1 day` for `P1D`. This is the type to cast to. */
@@ -87,7 +90,10 @@ export const sharesCells = (a: Codec, b: Codec): boolean => a.family === b.famil
 export const hasSpareValues = ({ order, random, isText }: Codec): boolean => Boolean(order ?? random ?? isText);
 
 /** A value does not fit its column. The message, such as "is not a number", never quotes it: it may be a secret. */
-export class ValueFault extends Error {}
+export class ValueFault extends Error {
+  /** For a text that is only too long: the cell that it would be. */
+  cell?: Filled;
+}
 
 export class DepthFault extends Error {
   constructor(readonly limit: number) {
@@ -96,10 +102,11 @@ export class DepthFault extends Error {
 }
 
 /** Throws a `ValueFault`. It gets no stack trace, which nobody sees, and which a feed would pay for with each bad cell. */
-export function refuse(message: string): never {
+export function refuse(message: string, cell?: Filled): never {
   const limit = Error.stackTraceLimit;
   Reflect.set(Error, 'stackTraceLimit', 0);
   const fault = new ValueFault(message);
   Reflect.set(Error, 'stackTraceLimit', limit);
+  fault.cell = cell;
   throw fault;
 }

@@ -3,7 +3,6 @@ import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { SyncConfigError } from '../api/errors';
 import type { Codec, Family } from './codec';
 import { jsonCodec } from './json';
-import { dateCodec } from './temporal';
 import { enumCodec, listCodec, textCodec } from './text';
 
 /** The kinds of column that each database stores in its own way, with the type names that TypeORM has for them. */
@@ -15,6 +14,7 @@ const KINDS = {
   bigint: /^(bigint|int8|unsigned big int)$/,
   decimal: /^(decimal|numeric)$/,
   float: /^(real|float|double|double precision)$/,
+  date: /^date$/,
   time: /^time( without time zone)?$/,
   timestamp: /^(datetime|timestamp)/,
   binary: /^(bytea|.*blob|(var)?binary)$/,
@@ -22,11 +22,15 @@ const KINDS = {
 };
 
 type ColumnKind = keyof typeof KINDS;
+type CodecFactory = (column: ColumnMetadata, type: string) => Codec;
 
 /** How one database stores values. Each has its own in `database/<name>/column-types.ts`. */
 export interface ColumnTypes {
   /** `type` is the driver's name for the column's type. `other` gets the types that are of no kind above. */
-  readonly codecs: Record<ColumnKind | 'other', (column: ColumnMetadata, type: string) => Codec>;
+  readonly codecs: Record<ColumnKind | 'other', CodecFactory>;
+  /** Only for a database that has such types. */
+  readonly spatialCodec?: CodecFactory;
+  readonly vectorCodec?: CodecFactory;
   /** Text can contain the NUL character. */
   readonly holdsNul: boolean;
   /** The families whose cells can hold less than is stored, such as a timestamp without its microseconds. */
@@ -45,7 +49,7 @@ function unsupportedCodec(column: ColumnMetadata, type: string): Codec {
   const refuse = (): never => {
     const name = `${column.entityMetadata.name}.${column.propertyPath}`;
     throw new SyncConfigError(
-      `${name} is of type ${type}, which cannot be synced. Leave it out, and write it with save().`,
+      `${name} is of type ${type}, which cannot be synced. Leave it out, and write it with SQL.`,
     );
   };
   return { family: 'unsupported', isUnsupported: true, parse: refuse, read: refuse };
@@ -62,7 +66,7 @@ function scalarCodec(column: ColumnMetadata, type: string, types: ColumnTypes): 
     const member = enumCodec(column.enum);
     return column.isArray && !types.arrayOf ? listCodec(member, column.isNullable) : member;
   }
-  if (type === 'date') return dateCodec(Boolean(column.utc));
+
   // A database may keep these three in a column of another type, as MySQL keeps a boolean in a `tinyint`.
   const kind =
     (['boolean', 'uuid', 'json'] as const).find((one) => KINDS[one].test(declared)) ??
@@ -74,7 +78,8 @@ function scalarCodec(column: ColumnMetadata, type: string, types: ColumnTypes): 
 export function codecFor(column: ColumnMetadata, driver: Driver, types: ColumnTypes): Codec {
   const type = String(driver.normalizeType(column));
   const isSpatial = (driver.spatialTypes as unknown[]).includes(type);
-  if (isSpatial || /^(vector|halfvec)$/.test(type)) return unsupportedCodec(column, type);
+  const special = isSpatial ? types.spatialCodec : /^(vector|halfvec)$/.test(type) && types.vectorCodec;
+  if (special) return column.isArray ? unsupportedCodec(column, `${type}[]`) : special(column, type);
   const codec = scalarCodec(column, type, types);
   return column.isArray && types.arrayOf ? types.arrayOf(codec, column, type) : codec;
 }

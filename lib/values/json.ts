@@ -43,7 +43,6 @@ export function jsonCodec({
   return {
     family: 'json',
     isComposite: true,
-    mayBeLarge: true,
     lacksEquality: true,
     defaultIsCell: true,
     parse(input, maxDepth) {

@@ -1,8 +1,10 @@
 import { types } from 'node:util';
+import { isInstance } from '../util/objects';
 import { type Codec, refuse } from './codec';
 
+/** With the year first, a day is not ambiguous, whatever stands between its parts. */
 const ISO =
-  /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?(Z|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?$/i;
+  /^(\d{4})([-/.])(\d\d?)\2(\d\d?)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?\s?(Z|[+-](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?)?$/i;
 const DAY = 86_400_000;
 
 export const pad = (value: number, width = 2): string => String(value).padStart(width, '0');
@@ -13,6 +15,12 @@ export const localText = (date: Date): string =>
   `${localDay(date)}T${localTime(date)}.${pad(date.getMilliseconds(), 3)}`;
 const utcDay = (date: Date): string => date.toISOString().slice(0, 10);
 const isLocalMidnight = (date: Date): boolean => localDay(new Date(date.getTime() - 1)) !== localDay(date);
+
+/** The `Date` in an instance of dayjs, moment or Luxon. Any other input is returned as it is. */
+function unwrapped(input: unknown): unknown {
+  const method = isInstance(input) ? (input.toDate ?? input.toJSDate) : undefined;
+  return typeof method === 'function' ? method.call(input) : input;
+}
 
 interface IsoParts {
   day: string;
@@ -27,8 +35,8 @@ function readIso(input: unknown): IsoParts {
     const isLocalStyle = /^\d{1,2}[./-]\d{1,2}[./-]\d{2,4}\b/.test(text);
     return refuse(`${isLocalStyle ? 'is ambiguous' : 'is not a date'}: write it in ISO form, such as 2024-03-31`);
   }
-  const [, year, month, date, hour = '00', minute = '00', second = '00', fraction = '', zone = ''] = match;
-  const day = `${year}-${month}-${date}`;
+  const [, year, , month, date, hour = '00', minute = '00', second = '00', fraction = '', zone = ''] = match;
+  const day = `${year}-${pad(+month)}-${pad(+date)}`;
   const midnight = new Date(`${day}T00:00:00Z`);
   if (year === '0000' || midnight.getUTCDate() !== Number(date)) refuse('is a date that does not exist');
   if (hour > '23' || minute > '59' || second > '59') refuse('is a time that does not exist');
@@ -51,7 +59,8 @@ export function dateCodec(utc: boolean): Codec {
     isDate: true,
     isLossless: true,
     order: { step: (cell, steps) => new Date(Date.parse(cell as string) + steps * DAY), rank: String },
-    parse(input) {
+    parse(given) {
+      const input = unwrapped(given);
       // A day comes as a Date at midnight, either UTC or local, and neither may shift.
       if (types.isDate(input)) {
         const isUtc = checkYear(input).getTime() % DAY === 0 || (utc && !isLocalMidnight(input));
@@ -83,7 +92,8 @@ export function timestampCodec({ precision, holdsInfinity, format = (date) => da
     family: 'timestamp',
     isDate: true,
     order: { step: (cell, steps) => new Date((cell as number) + steps * 1000), rank: Number },
-    parse(input) {
+    parse(given) {
+      const input = unwrapped(given);
       if (holdsInfinity && (input === Infinity || input === -Infinity)) return input;
       const instant = checkYear(types.isDate(input) ? input : instantOf(readIso(input)));
       return Math.round(instant.getTime() / step) * step;

@@ -39,7 +39,7 @@ export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextTy
       const text = textOf(input, holdsNul);
       // Databases count characters, and one character can be two UTF-16 units.
       if (text.length > length && (text.length > length * 2 || [...text].length > length)) {
-        refuse(`is too long: the column's length is ${length} characters`);
+        refuse(`is too long: the column's length is ${length} characters`, text);
       }
       if (bytes && Buffer.byteLength(text) > bytes) refuse(`is too long: the column's length is ${bytes} bytes`);
       return text;
@@ -90,7 +90,6 @@ export function listCodec(item: Codec, nullable: boolean, order?: readonly strin
   const split = (text: string): string[] => (text ? text.split(',') : []);
   return {
     family: 'list',
-    mayBeLarge: true,
     keepsEmpty: !nullable,
     parse(input, maxDepth) {
       const items: unknown = typeof input === 'string' ? split(input) : input;
@@ -126,7 +125,6 @@ export function binaryCodec(length = Infinity, fixed = false): Codec {
   const toBuffer = (cell: unknown): Buffer => Buffer.from(cell as string, 'latin1');
   return {
     family: 'binary',
-    mayBeLarge: true,
     parse(input) {
       const cell = bytesOf(input).toString('latin1');
       if (cell.length > length) refuse(`is too long: the column's length is ${length} bytes`);

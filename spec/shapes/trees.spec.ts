@@ -1,7 +1,7 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, Tree, TreeChildren, TreeParent } from 'typeorm';
-import { Syncable, SyncConfigError } from 'typeorm-syncable';
+import { Syncable } from 'typeorm-syncable';
 import { faults, useDatabase, uuidColumn } from '../../fixtures/harness';
-import { itBehavesLikeAnyShape, pluck, refused, times } from '../../fixtures/shapes/checks';
+import { itBehavesLikeAnyShape, pluck, refused, store, table, times } from '../../fixtures/shapes/checks';
 
 type Kind = 'closure-table' | 'materialized-path' | 'adjacency-list' | 'nested-set' | 'self-reference';
 
@@ -40,6 +40,8 @@ describe.each<[Kind, string]>([
   ['closure-table', 'UUID'],
   ['materialized-path', 'integer'],
   ['materialized-path', 'UUID'],
+  ['nested-set', 'integer'],
+
   ['adjacency-list', 'integer'],
   ['self-reference', 'integer'],
 ])('a %s tree with %s keys', (kind, key) => {
@@ -49,7 +51,11 @@ describe.each<[Kind, string]>([
   const tree = () => db.dataSource.getTreeRepository<any>(Category);
   const transfer = { relations: { children: { transfer: true } } };
   const plant = async (name: string, parent?: unknown) =>
-    (await tree().save(tree().create({ name, parent: parent && { id: parent } }))).id;
+    // save() refuses a second root in a nested set.
+    kind === 'nested-set' && !parent
+      ? (await categories().sync({ name })).id
+      : (await tree().save(tree().create({ name, parent: parent && { id: parent } }))).id;
+  const keepsAncestors = kind !== 'adjacency-list' && kind !== 'self-reference';
   let [A, B, C, D]: any[] = [];
 
   /** Every row's path by its parent key, once TreeRepository is seen to agree on its ancestors and descendants. */
@@ -58,7 +64,7 @@ describe.each<[Kind, string]>([
     const line = (row: any): string[] => (row ? [...line(rows.find(({ id }) => id === row.parentId)), row.name] : []);
     const names = (list: any[]) => pluck(list, 'name').sort();
 
-    if (kind === 'closure-table' || kind === 'materialized-path') {
+    if (keepsAncestors) {
       for (const row of rows) {
         const below = rows.filter((other) => line(other).includes(row.name));
         expect(names(await tree().findAncestors(row))).toEqual(line(row).sort());
@@ -189,7 +195,7 @@ describe.each<[Kind, string]>([
     expect((await refused(db, move)).code).toBe('cycle');
   });
 
-  if (kind === 'closure-table' || kind === 'materialized-path') {
+  if (keepsAncestors) {
     it('takes back what findTrees gives, with no write', async () => {
       const trees = await tree().findTrees();
       expect(await db.writes(() => categories().sync(trees))).toEqual([]);
@@ -216,18 +222,42 @@ describe.each<[Kind, string]>([
   });
 });
 
-describe('a nested-set tree', () => {
+describe('a nested set', () => {
   const Category = categoryEntity('nested-set', 'integer');
   const db = useDatabase([Category]);
+  const numbers = async () => (await table(db, Category, 'name', 'nsleft', 'nsright')).join(' ');
 
-  beforeEach(() => db.manager.save(db.manager.create(Category, { name: 'A' })));
+  it('is numbered as save() numbers it', async () => {
+    const nodes = [{ name: 'A' }, ...[1, 1, 2, 1, 3].map((id, at) => ({ name: 'BCDEF'[at], parent: { id } }))];
+    await store(db, Category, ...nodes);
+    const saved = await numbers();
+    await db.clear();
 
-  it.each<[string, (categories: any) => Promise<unknown>]>([
-    ['an insert', (categories) => categories.sync({ name: 'B', parent: 1 })],
-    ['a list of children', (categories) => categories.syncRelated(1, 'children', [{ name: 'B' }])],
-    ['a removal', (categories) => categories.sync([], { strategy: 'replace', scope: { name: 'A' } })],
-  ])('refuses %s before any write', async (_, call) => {
-    const attempt = async () => call(db.repo(Category));
-    expect(await db.writes(() => expect(attempt()).rejects.toBeInstanceOf(SyncConfigError))).toEqual([]);
+    for (const node of nodes) await db.repo(Category).sync(node);
+    expect(await numbers()).toBe(saved);
+  });
+
+  it('keeps the order of siblings, puts a moved node last, and closes gaps', async () => {
+    await db
+      .repo<any>(Category)
+      .sync({ name: 'A', children: [{ name: 'B', children: [{ name: 'C' }] }, { name: 'D' }, { name: 'E' }] });
+    const ids = Object.fromEntries(await table(db, Category, 'name', 'id'));
+    await db.repo(Category).sync({ id: ids.C, parent: ids.A });
+    await db.repo(Category).massRemove([ids.D]);
+
+    expect(await numbers()).toBe('A,1,8 B,2,3 E,4,5 C,6,7');
+  });
+
+  it('takes a feed in batches, and calls that run at the same time', async () => {
+    const categories = db.repo<any>(Category);
+    await categories.massSync(
+      times(6, (at) => ({ name: `n${at}`, parent: at || null })),
+      { chunkSize: 1 },
+    );
+    await Promise.all(times(6, (at) => categories.syncRelated(at + 1, 'children', { add: [{ name: 'leaf' }] })));
+
+    const tree = db.dataSource.getTreeRepository<any>(Category);
+    const counts = await Promise.all(times(6, (at) => tree.countDescendants({ id: at + 1 })));
+    expect(counts).toEqual([12, 10, 8, 6, 4, 2]);
   });
 });

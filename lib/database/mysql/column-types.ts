@@ -5,8 +5,9 @@ import { type Codec, refined, refuse } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
-import { timeCodec, timestampCodec } from '../../values/temporal';
+import { dateCodec, timeCodec, timestampCodec } from '../../values/temporal';
 import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
+import { spatialCodec, vectorCodec } from './spatial-codecs';
 
 interface ClientOptions {
   charset?: string;
@@ -56,6 +57,13 @@ function floatingCodec({ precision, scale }: ColumnMetadata, type: string): Code
 
 /** In local time, the hour that repeats when clocks go back is stored as one hour. */
 const inLocalTime = (cell: number): number => new Date(cell).setHours(new Date(cell).getHours());
+
+/** mysql2 reads a month or day of zero as the last of the one before, so `find()` gives 0000-00-00 as 1899-11-30. */
+function withoutZeros(day: string): string {
+  if (!day.includes('-00')) return day;
+  const [year, month, date] = day.split('-').map(Number);
+  return new Date(Date.UTC(year, month - 1, date)).toISOString().slice(0, 10);
+}
 
 /** One address can be written in many ways. */
 function inet6Codec(): Codec {
@@ -109,6 +117,7 @@ export const mysqlTypes = (driver: Driver): ColumnTypes => ({
     }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? 10, scale ?? 0),
     float: floatingCodec,
+    date: ({ utc }) => ({ ...dateCodec(Boolean(utc)), normalize: (cell) => withoutZeros(cell as string) }),
     // A `time` is a duration of up to 838:59:59.
     time: ({ precision }) => timeCodec(precision ?? 0, -3_020_399, 3_020_399),
     timestamp({ precision }) {
@@ -124,6 +133,8 @@ export const mysqlTypes = (driver: Driver): ColumnTypes => ({
       return type === 'inet6' ? inet6Codec() : textCodec({ holdsNul: true });
     },
   },
+  spatialCodec,
+  vectorCodec,
   holdsNul: true,
   rounded: ['timestamp', 'float'],
   isCollated: () => true,

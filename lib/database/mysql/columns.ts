@@ -17,19 +17,26 @@ export const isCollated = ({ codec, metadata }: Column): boolean =>
 /**
  * Whether setting a column to itself can alter it, since the value may be printed and read again. JSON numbers and floats
  * lose digits that way, and a timestamp in the hour that repeats when clocks go back moves to the other. It also keeps
- * the column's `ON UPDATE` from applying.
+ * the column's `ON UPDATE` from applying. A shape or a vector cannot stand in one `CASE` with its text or bytes.
  */
 function isAlteredByCopy(column: Column): boolean {
   const { onUpdate, scale } = column.metadata;
   const type = typeOf(column);
   const isRounded = type === 'float' || (type === 'double' && typeof scale === 'number');
-  return isJson(column) || isRounded || type === 'timestamp' || Boolean(onUpdate);
+  return (
+    column.codec.family === 'spatial' ||
+    type === 'vector' ||
+    isJson(column) ||
+    isRounded ||
+    type === 'timestamp' ||
+    Boolean(onUpdate)
+  );
 }
 
 /** Splits an update, so that no statement sets such a column for a row that leaves it as it is. */
-export function splitUpdate(write: Write): Write[] {
+export function splitUpdate(write: Write, isRisky = isAlteredByCopy): Write[] {
   const offset = write.table.primary.length;
-  const risky = write.columns.flatMap((column, at) => (isAlteredByCopy(column) ? [offset + at] : []));
+  const risky = write.columns.flatMap((column, at) => (isRisky(column) ? [offset + at] : []));
   if (!risky.length) return [write];
   const leftBy = (row: readonly Assignment[]): number[] => risky.filter((at) => row[at] === undefined);
   return [...groupBy(write.rows, (row) => leftBy(row).join()).values()].flatMap((rows) => {
@@ -71,3 +78,6 @@ export function comparedAs(column: Column, value: string): string {
 /** An enum or a set is sorted by the order of its members, but `>` compares its text. */
 export const sortable = (column: Column, field: string): string =>
   /^(enum|set)$/.test(typeOf(column)) ? `CONCAT(${field})` : field;
+
+/** Whether a column can hold what a strict server will not write again: a zero date, or an enum's empty value. */
+export const mayHoldInvalid = ({ codec }: Column): boolean => Boolean(codec.isDate) || codec.family === 'enum';

@@ -55,6 +55,8 @@ export function mysqlDialect(driver: Driver): Dialect {
     adapter: {
       failureEndsTransaction: false,
       checksPerStatement: false,
+      supportsDeferredKeys: false,
+      supportsSequences: false,
       hasOneConnection: false,
       supportsIsolationLevels: true,
       // At the default level, plain reads are stale, and locking reads of missing rows deadlock each other's inserts.

@@ -7,6 +7,8 @@ const NUMBERS: Partial<Record<FailureKind, number[]>> = {
   check: [3819, 4025],
   value: [
     ...[1264, 1265, 1267, 1270, 1271, 1292, 1366, 1367, 1406, 1411, 3854, 3988],
+    // A shape or vector that a column cannot hold.
+    ...[1416, 3037, 3616, 3617, 3643, 6136, 6137],
     // JSON that a column cannot hold.
     ...[3140, 3150, 3151, 3157],
     // What a generated column or an index on an expression cannot be computed from.

@@ -7,11 +7,13 @@ import { comparedAs, isJson, literal, sortable } from './columns';
 import { misreadConditions } from './misread';
 import type { MysqlSyntax } from './syntax';
 
-/** MySQL sorts rows along with their JSON, and fails if one does not fit. It takes the memory only as it needs it. */
+/** MySQL sorts rows along with their JSON and shapes, and fails if one does not fit. It takes the memory only as it needs it. */
 const SORTS_JSON = 'SELECT /*+ SET_VAR(sort_buffer_size = 256M) */';
 
 const withRoomToSort = (sql: string, { columns }: Selection): string =>
-  columns.some(isJson) ? sql.replace('SELECT', SORTS_JSON) : sql;
+  columns.some((column) => isJson(column) || column.codec.family === 'spatial')
+    ? sql.replace('SELECT', SORTS_JSON)
+    : sql;
 
 function compareKeys(a: Key, b: Key): number {
   const at = a.findIndex((part, index) => cellOf(part) !== cellOf(b[index]));

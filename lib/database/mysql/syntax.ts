@@ -52,6 +52,14 @@ export class MysqlSyntax extends Syntax {
     return `${this.batchSql(parameters, batch)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(batch, columns)}`;
   }
 
+  override batchValue(column: Column, index: number): string {
+    return this.stored(column, super.batchValue(column, index));
+  }
+
+  override stored({ codec, metadata }: Column, value: string): string {
+    return codec.family === 'spatial' ? `ST_GeomFromText(${value}, ${Number(metadata.srid ?? 0)})` : value;
+  }
+
   override equals(column: Column, value: string): string {
     const field = this.field(column);
     // A key's microseconds are lost in JavaScript.
@@ -69,6 +77,7 @@ export class MysqlSyntax extends Syntax {
     if (codec.isText && codec.readsText) {
       return `${value} AS ${alias}, ${unlessMisread(column, value)} AS ${cellAlias}`;
     }
+    if (codec.family === 'spatial') return `ST_AsText(${value}) AS ${alias}`;
     const text = `CONCAT(CAST(${value} AS CHAR), '')`;
     // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
     if (codec.family === 'json') return `${text} AS ${alias}`;

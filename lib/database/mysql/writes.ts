@@ -2,10 +2,11 @@ import { type Key, readCell, type StoredRecord } from '../../metadata/cells';
 import { EVERYTHING } from '../../metadata/policy/scope';
 import type { Cell, Column, Table } from '../../metadata/types';
 import { chunked, groupBy } from '../../util/collections';
+import { StatementFailure } from '../session';
 import { type Found, type Parameters, type Run, StartAgain, type Write, type Written } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { Writes } from '../writes';
-import { splitUpdate } from './columns';
+import { mayHoldInvalid, splitUpdate } from './columns';
 import type { MysqlReads } from './reads';
 import type { MysqlSyntax } from './syntax';
 
@@ -70,10 +71,29 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
   override async update(run: Run, write: Write): Promise<Written> {
     let count = write.rows.length;
     for (const part of splitUpdate(write)) {
-      count += (await super.update(countingMatches(this.syntax.withinPacket(run)), part)).count - part.rows.length;
+      for (const rows of await this.syntax.split(run, part.rows)) {
+        count -= await this.updateBatch(run, { ...part, rows });
+      }
     }
     const keys = write.returning.length ? write.rows.map((row) => row.slice(0, write.table.primary.length) as Key) : [];
     return { count, records: await this.readBack(run, write, keys) };
+  }
+
+  /**
+   * Returns how many rows it missed. A row that leaves a column alone has it set to itself, which fails for a zero date. A
+   * failed statement undoes only itself, so it is then sent again in parts that set no such column to itself.
+   */
+  private async updateBatch(run: Run, write: Write): Promise<number> {
+    try {
+      return write.rows.length - (await super.update(countingMatches(this.syntax.withinPacket(run)), write)).count;
+    } catch (error) {
+      const parts = splitUpdate(write, mayHoldInvalid);
+      const isSplit = parts[0]?.columns.length !== write.columns.length || parts.length > 1;
+      if (!isSplit || !(error instanceof StatementFailure) || error.failure.kind !== 'value') throw error;
+      let missed = 0;
+      for (const part of parts) missed += await this.updateBatch(run, part);
+      return missed;
+    }
   }
 
   protected override updateSql(parameters: Parameters, batch: ValueBatch, write: Write, values: string[]): string {

@@ -59,7 +59,6 @@ export function arrayCodec(item: Codec, type: string): Codec {
   return {
     family: 'array',
     isComposite: true,
-    mayBeLarge: true,
     parse(input, maxDepth) {
       const items = typeof input === 'string' && !itemIsList ? readLiteral(input.trim(), delimiter) : input;
       return Array.isArray(items) ? print(items, maxDepth, 1) : refuse('is not a list');

@@ -8,6 +8,10 @@ interface Catalogued {
   readonly type: string;
   /** Its default. A view shows none, though it has those of its table. */
   readonly sql: string | null;
+  readonly isRequired: boolean;
+  /** For the current role. */
+  readonly maySelect: boolean;
+  readonly mayUpdate: boolean;
 }
 
 export const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'read %' AS snapshot";
@@ -15,14 +19,17 @@ export const IS_SNAPSHOT = "current_setting('transaction_isolation') NOT LIKE 'r
 // The cast to `name` cuts a name to the 63 bytes that the server keeps.
 const COLUMNS = `SELECT k.n::int AS n, format_type(a.atttypid, -1) AS type,
   CASE WHEN a.attidentity <> '' THEN format('nextval(%L)', pg_get_serial_sequence(a.attrelid::regclass::text, a.attname))
-    ELSE COALESCE(pg_get_expr(d.adbin, d.adrelid), y.typdefault) END AS sql
+    ELSE COALESCE(pg_get_expr(d.adbin, d.adrelid), y.typdefault) END AS sql,
+  a.attnotnull AS "isRequired",
+  has_column_privilege(a.attrelid, a.attnum, 'SELECT') AS "maySelect",
+  has_column_privilege(a.attrelid, a.attnum, 'UPDATE') AS "mayUpdate"
   FROM unnest($2::text[]) WITH ORDINALITY AS k(name, n)
   JOIN pg_attribute a ON a.attrelid = $1::regclass AND a.attname = k.name::name JOIN pg_type y ON y.oid = a.atttypid
   LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum`;
 
 export async function readCatalogue(run: Run, name: string, { columns }: Table): Promise<Map<Column, Catalogued>> {
   const { records } = await run(COLUMNS, [name, arrayLiteral(columns.map((column) => column.name))]);
-  return new Map(records.map(({ n, type, sql }) => [columns[Number(n) - 1], { type, sql } as Catalogued]));
+  return new Map(records.map(({ n, ...facts }) => [columns[Number(n) - 1], facts as unknown as Catalogued]));
 }
 
 const quoted = (text: string): string => `'${text.replaceAll("'", "''")}'`;
@@ -41,4 +48,12 @@ export function triggerProbe(names: readonly string[]): string {
 /** A read, with one more row that has `secured` if row security applies. That row comes even if the read finds none. */
 export function withRowSecurityProbe(sql: string, name: string): string {
   return `SELECT * FROM (${sql}) AS r FULL JOIN (SELECT 1 AS secured WHERE row_security_active(${quoted(name)})) AS s ON FALSE`;
+}
+
+const DEFERRABLE = `SELECT string_agg(format('%s.%I', connamespace::regnamespace, conname), ', ') AS names FROM pg_constraint
+  WHERE conrelid = ANY ($1::regclass[]) AND contype <> 't' AND condeferrable AND NOT condeferred`;
+
+/** The `DEFERRABLE INITIALLY IMMEDIATE` constraints of some tables, as a list for `SET CONSTRAINTS`. */
+export async function deferrableConstraints(run: Run, names: readonly string[]): Promise<string | null> {
+  return (await run(DEFERRABLE, [arrayLiteral(names)])).records[0].names as string | null;
 }

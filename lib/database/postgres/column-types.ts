@@ -3,9 +3,10 @@ import { type Codec, refined } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
-import { localText, pad, timeCodec, timestampCodec } from '../../values/temporal';
+import { dateCodec, localText, pad, timeCodec, timestampCodec } from '../../values/temporal';
 import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
 import { arrayCodec } from './array-codec';
+import { pgvectorCodec, postgisCodec } from './extension-codecs';
 import { opaqueCodec } from './opaque-codec';
 import { sendsUtc } from './pg-internals';
 
@@ -36,6 +37,7 @@ export const postgresTypes = (driver: Driver): ColumnTypes => ({
     bigint: () => ({ ...bigintCodec(), readsText: true }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? undefined, scale ?? (precision ? 0 : undefined)),
     float: (_, type) => floatCodec(type === 'real' ? Math.fround : undefined),
+    date: ({ utc }) => dateCodec(Boolean(utc)),
     time: ({ precision }) => timeCodec(precision ?? 6),
     timestamp: ({ precision }, type) => postgresTimestamp(driver, precision ?? 6, type.endsWith('with time zone')),
     binary: () => ({ ...binaryCodec(), bind: (cell) => `\\x${Buffer.from(cell as string, 'latin1').toString('hex')}` }),
@@ -45,6 +47,8 @@ export const postgresTypes = (driver: Driver): ColumnTypes => ({
     },
     other: opaqueCodec,
   },
+  spatialCodec: postgisCodec,
+  vectorCodec: pgvectorCodec,
   holdsNul: false,
   rounded: ['timestamp', 'json', 'array'],
   isCollated: ({ type, collation }) => type === 'citext' || Boolean(collation),

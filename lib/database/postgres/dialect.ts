@@ -6,6 +6,7 @@ import { postgresTypes } from './column-types';
 import { classifyPostgres } from './errors';
 import { cancelStatement, hasOpenTransaction, type PgClient } from './pg-internals';
 import { postgresPipeline } from './pipeline';
+import { Privileges } from './privileges';
 import { PostgresReads } from './reads';
 import { PostgresSyntax } from './syntax';
 import { PostgresWrites } from './writes';
@@ -21,13 +22,16 @@ async function lockScope(run: Run, digest: Buffer): Promise<ScopeLock> {
 
 export function postgresDialect(driver: Driver): Dialect {
   const syntax = new PostgresSyntax(driver);
+  const privileges = new Privileges(syntax);
   return {
     columnTypes: postgresTypes(driver),
-    reads: new PostgresReads(syntax),
-    writes: new PostgresWrites(syntax),
+    reads: new PostgresReads(syntax, privileges),
+    writes: new PostgresWrites(syntax, privileges),
     adapter: {
       failureEndsTransaction: true,
       checksPerStatement: true,
+      supportsDeferredKeys: true,
+      supportsSequences: true,
       hasOneConnection: false,
       supportsIsolationLevels: true,
       classify: classifyPostgres,

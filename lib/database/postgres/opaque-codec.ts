@@ -65,7 +65,6 @@ export function opaqueCodec(column: ColumnMetadata, type: string): Codec {
   const withPrecision = type === 'time with time zone' ? `timetz(${precision})` : `${type}(${precision})`;
   return {
     family: 'opaque',
-    mayBeLarge: true,
     parse(input) {
       if (typeof input === 'string') {
         checkText(type, column, checkCharacters(input, false));

@@ -1,14 +1,15 @@
 import type { Cell, Column, Key, StoredRecord, Table } from '../../metadata/types';
 import { inSkippedHours } from '../misread';
 import { Reads } from '../reads';
-import { bound, notLast, StartAgain } from '../statement';
 import type { Found, Linked, Page, PageRead, Parameters, Run, Selection } from '../statement';
+import { bound, notLast, StartAgain } from '../statement';
 import type { ValueBatch } from '../syntax';
-import { IS_SNAPSHOT, withRowSecurityProbe } from './catalogue';
+import { IS_SNAPSHOT, readCatalogue, withRowSecurityProbe } from './catalogue';
 import { throwUnreadable } from './errors';
 import { probeOf } from './indexes';
 import { arrayLiteral } from './literals';
 import { asArrays, fromArrays } from './pages';
+import type { Privileges } from './privileges';
 import type { PostgresSyntax } from './syntax';
 
 export class PostgresReads extends Reads<PostgresSyntax> {
@@ -19,6 +20,22 @@ export class PostgresReads extends Reads<PostgresSyntax> {
   protected override readonly snapshotProbe = `, ${IS_SNAPSHOT}`;
   /** The tables on which row security has been seen to apply. */
   private readonly secured = new WeakSet<Table>();
+
+  constructor(
+    syntax: PostgresSyntax,
+    private readonly privileges: Privileges,
+  ) {
+    super(syntax);
+  }
+
+  override async requiredColumns(run: Run, table: Table): Promise<Column[]> {
+    const catalogue = await readCatalogue(run, this.syntax.name(table), table);
+    return table.columns.filter((column) => catalogue.get(column)?.isRequired);
+  }
+
+  override deniedColumns(run: Run, table: Table, privilege: 'SELECT' | 'UPDATE'): Promise<Column[]> {
+    return this.privileges.denied(run, table, privilege);
+  }
 
   override async canonicalize(run: Run, column: Column, texts: string[]): Promise<string[]> {
     const sql = `SELECT v::${column.codec.canonicalType}::text AS v FROM unnest($1::text[]) WITH ORDINALITY AS k(v, n) ORDER BY n`;
@@ -48,7 +65,7 @@ export class PostgresReads extends Reads<PostgresSyntax> {
     const keys = `ARRAY(SELECT ${far} FROM ${links}) || ${parameters.add(arrayLiteral(also))}`;
     const isLinked = `${syntax.field(onward.references[0])} = ANY (${keys})`;
     const sql = this.scanSql(parameters, selection, undefined, [isLinked]);
-    return (await run(sql, parameters.values, true)).records;
+    return (await this.privileges.watching(run, selection.entity.table)(sql, parameters.values, true)).records;
   }
 
   override async page(run: Run, selection: Selection, page: Page): Promise<PageRead> {
@@ -62,15 +79,22 @@ export class PostgresReads extends Reads<PostgresSyntax> {
 
   /**
    * Under row security, a locking read passes over the rows that may be seen but not updated. So on such a table one
-   * statement locks what it can, and a second reads.
+   * statement locks what it can, and a second reads. A role that may update no column of a table may lock none of its rows.
    */
   private async readVisible<Read>(
-    run: Run,
+    given: Run,
     selection: Selection,
     read: (run: Run, selection: Selection) => Promise<Read>,
   ): Promise<Read> {
     const { table } = selection.entity;
+    const run = this.privileges.watching(given, table);
     if (selection.lock !== 'update') return read(run, selection);
+    if (
+      this.privileges.isRestricted(table) &&
+      (await this.deniedColumns(run, table, 'UPDATE')).length === table.columns.length
+    ) {
+      return read(run, { ...selection, lock: undefined });
+    }
     if (this.secured.has(table)) {
       await read(notLast(run), selection);
       return read(run, { ...selection, lock: undefined });
@@ -107,7 +131,13 @@ export class PostgresReads extends Reads<PostgresSyntax> {
       ),
     );
     const where = [syntax.on(batch, columns), ...terms].join(' AND ');
-    const probe = `CROSS JOIN LATERAL (SELECT * FROM ${syntax.name(table)} AS t WHERE ${where} OFFSET 0) AS t`;
+    // Not `*`, which would need the privilege to read every column.
+    const named = new Set([
+      ...table.usuallyRead,
+      ...selection.columns,
+      ...selection.scope.equalities.map(([column]) => column),
+    ]);
+    const probe = `CROSS JOIN LATERAL (SELECT ${syntax.fields([...named])} FROM ${syntax.name(table)} AS t WHERE ${where} OFFSET 0) AS t`;
     if (selection.lock !== 'update') return `${keys} ${probe}`;
     // Rows are locked as they are probed, so a first pass puts the batch in the order of the primary key.
     return `(SELECT k.* FROM ${keys} ${probe} ORDER BY ${syntax.fields(table.primary)}) AS k ${probe}`;

@@ -8,9 +8,9 @@ import { arrayLiteral } from './literals';
 /** One parameter must stay well under the longest string that JavaScript can hold. */
 const MAX_CHARACTERS = 64_000_000;
 
-/** Whether a column's values go in a `text[]`: there are no arrays of arrays, and `box[]` has another delimiter. */
+/** Whether a column's values go in a `text[]`: there are no arrays of arrays, and those of shapes have other delimiters. */
 export const isSentAsText = ({ codec, metadata }: Column): boolean =>
-  codec.family === 'array' || metadata.type === 'box';
+  codec.family === 'array' || codec.family === 'spatial' || metadata.type === 'box';
 
 /** Sends a batch as one array for each column, so that the SQL does not grow with the rows. */
 export class PostgresSyntax extends Syntax {
@@ -53,6 +53,14 @@ export class PostgresSyntax extends Syntax {
     const range = `${field} >= ${value} AND ${field} - interval '999 us' <= ${value}`;
     if (!value.startsWith('k.')) return range;
     return `date_trunc('milliseconds', ${field}) = ${value} AND ${field} BETWEEN ${value} AND ${value} + interval '1 ms'`;
+  }
+
+  override selected(column: Column, value: string): string {
+    if (column.codec.family !== 'spatial') return super.selected(column, value);
+    // `find()` rounds coordinates, to nine places unless the entity says. The cell has all their digits.
+    const { precision } = column.metadata;
+    const loaded = `ST_AsGeoJSON(${value}${precision ? `, ${precision}` : ''})::json`;
+    return `${loaded} AS ${column.alias}, ST_AsGeoJSON(${value}, 400) AS ${column.cellAlias}`;
   }
 
   exactForm(_column: Column, value: string): string {

@@ -3,7 +3,8 @@ import { chunked } from '../../util/collections';
 import { type Assignment, AUTO, bound, type Parameters, type Run, type Write, type Written } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { Writes, writtenBy } from '../writes';
-import { readCatalogue, triggerProbe } from './catalogue';
+import { deferrableConstraints, readCatalogue, triggerProbe } from './catalogue';
+import type { Privileges } from './privileges';
 import { isSentAsText, type PostgresSyntax } from './syntax';
 
 /** The protocol counts a statement's parameters in 16 bits. This many fit whether those are read as signed or not. */
@@ -11,10 +12,21 @@ const MAX_PARAMETERS = 32_767;
 
 /** One row goes as plain parameters, since planning a join would take longer than the statement itself. */
 export class PostgresWrites extends Writes<PostgresSyntax> {
-  /** Rows that leave a column out go as `VALUES`, since only that can say `DEFAULT`, which is right for a view too. */
+  constructor(
+    syntax: PostgresSyntax,
+    private readonly privileges: Privileges,
+  ) {
+    super(syntax);
+  }
+
+  /**
+   * Rows that leave a column out go as `VALUES`, since only that can say `DEFAULT`, which is right for a view too. So do
+   * rows with a `select: false` column, whose `typeHint` the role may not be allowed to read.
+   */
   override async insert(run: Run, write: Write): Promise<Written> {
     const { columns, rows } = write;
-    if (rows.length !== 1 && !rows.some((row) => row.includes(undefined))) return super.insert(run, write);
+    const needsValues = columns.some(({ secret }) => secret) || rows.some((row) => row.includes(undefined));
+    if (rows.length !== 1 && !needsValues) return super.insert(run, write);
     const size = Math.floor(MAX_PARAMETERS / columns.length);
     const batches = this.syntax.split(run, rows).flatMap((batch) => chunked(batch, size));
     const sqlFor = (parameters: Parameters, batch: Assignment[][]): string =>
@@ -22,20 +34,44 @@ export class PostgresWrites extends Writes<PostgresSyntax> {
     return writtenBy(await this.syntax.runEach(run, batches, sqlFor));
   }
 
-  override async update(run: Run, write: Write): Promise<Written> {
-    const { syntax } = this;
+  override async update(given: Run, write: Write): Promise<Written> {
     const { table, columns, rows } = write;
-    if (rows.length !== 1) return super.update(run, write);
-    const parameters = syntax.parameters();
+    const run = this.privileges.watching(given, table);
+    // A batch reads the columns that it writes, for their types and for the rows that leave them as they are.
+    const denied = this.privileges.isRestricted(table) ? await this.privileges.denied(run, table, 'SELECT') : [];
+    const isWriteOnly = columns.some((column) => denied.includes(column));
+    if (rows.length !== 1 && !isWriteOnly) return super.update(run, write);
+
+    const sqlFor = (parameters: Parameters, [row]: Assignment[][]): string =>
+      this.updateRowSql(parameters, write, row, denied);
+    return writtenBy(await this.syntax.runEach(run, chunked(rows, 1), sqlFor));
+  }
+
+  private updateRowSql(parameters: Parameters, write: Write, row: Assignment[], denied: readonly Column[]): string {
+    const { syntax } = this;
+    const { table, columns } = write;
     const valueSql = (column: Column, cell: Assignment): string => {
       if (cell === AUTO) return this.auto(column);
       return cell === undefined ? syntax.field(column) : parameters.add(bound(column, cell));
     };
-    const cells = rows[0].slice(table.primary.length);
-    const sets = columns.map((column, at) => `${syntax.field(column, '')} = ${valueSql(column, cells[at])}`);
-    const where = syntax.hasKey(parameters, table.primary, rows[0]);
-    const sql = `UPDATE ${syntax.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returningKeys(parameters, write)}`;
-    return writtenBy([await run(sql, parameters.values, true)]);
+    const cells = row.slice(table.primary.length);
+    const sets = columns.flatMap((column, at) =>
+      cells[at] === undefined && denied.includes(column)
+        ? []
+        : `${syntax.field(column, '')} = ${valueSql(column, cells[at])}`,
+    );
+    const where = syntax.hasKey(parameters, table.primary, row);
+    return `UPDATE ${syntax.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returningKeys(parameters, write)}`;
+  }
+
+  override async deferConstraints(run: Run, tables: readonly Table[]): Promise<string | undefined> {
+    const names = await deferrableConstraints(
+      run,
+      tables.map((table) => this.syntax.name(table)),
+    );
+    if (!names) return undefined;
+    await run(`SET CONSTRAINTS ${names} DEFERRED`);
+    return `SET CONSTRAINTS ${names} IMMEDIATE`;
   }
 
   protected deleteSql(parameters: Parameters, batch: ValueBatch): string {

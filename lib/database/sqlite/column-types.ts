@@ -10,7 +10,7 @@ import {
   integerCodec,
   withoutTrailingZeros,
 } from '../../values/numbers';
-import { timeCodec, timestampCodec } from '../../values/temporal';
+import { dateCodec, timeCodec, timestampCodec } from '../../values/temporal';
 import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
 
 /** A decimal is stored as a double, which is sure to hold only 15 digits. */
@@ -44,6 +44,7 @@ const typesWith = (holdsNul: boolean): ColumnTypes => ({
     }),
     decimal: sqliteDecimal,
     float: () => floatCodec(),
+    date: ({ utc }) => dateCodec(Boolean(utc)),
     time: () => timeCodec(6),
     timestamp: () => ({ ...timestampCodec({ precision: 6, format: formatTimestamp }), read: readTimestamp }),
     binary: () => binaryCodec(),

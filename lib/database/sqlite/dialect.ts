@@ -29,6 +29,8 @@ export function sqliteDialect(driver: Driver, columnTypes: ColumnTypes): Dialect
     adapter: {
       failureEndsTransaction: false,
       checksPerStatement: true,
+      supportsDeferredKeys: true,
+      supportsSequences: false,
       hasOneConnection: true,
       // SQLite is always serializable, and TypeORM refuses to be asked for less.
       supportsIsolationLevels: false,

@@ -1,7 +1,8 @@
 import { checkOptions, GRAPH_RULES, POLICY_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
 import type { GraphOptions } from '../../api/options';
-import { getOrAdd, newMap, sameItems } from '../../util/collections';
+import { getOrAdd, newMap, sameItems, toArray } from '../../util/collections';
+import type { Column } from '../column';
 import type { Entity } from '../entity';
 import { clearableColumns } from '../foreign-key';
 import { brokenRelationError } from '../native-relations';
@@ -28,6 +29,9 @@ function withDeclared<Source extends PolicySource>(source: Source): Source {
  * statement.
  */
 export class Policies {
+  /** The `select: false` columns that rows are matched or ordered by, and that therefore have to be read. */
+  readonly secrets = new Set<Column>();
+
   private readonly byRelation = new Map<Relation, { overrides: GraphOptions[]; variants: RelationPolicy[] }[]>();
   private readonly byParent = new Map<Policy, Map<Relation, readonly RelationPolicy[]>>();
   private readonly pivots = new Map<Entity, Policy>();
@@ -173,7 +177,8 @@ export class Policies {
   private check(policy: Policy): void {
     if (this.checked.has(policy)) return;
     this.checked.add(policy);
-    const { entity, source } = policy;
+    const { entity, source, keyColumns, position } = policy;
+    for (const column of [...keyColumns, ...toArray(position)]) if (column.secret) this.secrets.add(column);
     for (const [name, override] of source.layers.flatMap((layer) => Object.entries(layer?.relations ?? {}))) {
       const where = `${source.where}, relations`;
       propertiesNamed(entity, name, where);

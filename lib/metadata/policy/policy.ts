@@ -124,7 +124,7 @@ export class Policy {
     const unusable = columns.find(({ codec }) => codec.isComposite);
     if (unusable) {
       throw new SyncConfigError(
-        `${this.source.where}, uniqueBy: "${unusable.property}" is a list or JSON, and no key.`,
+        `${this.source.where}, uniqueBy: "${unusable.property}" is a list, a shape or JSON, and no key.`,
       );
     }
     const holdsParent = this.parentKey && columnsOf(this.parentKey).every((column) => columns.includes(column));

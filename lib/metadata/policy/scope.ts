@@ -108,7 +108,9 @@ class WhereReader {
       this.refuse(`has a value that "${column.property}" cannot hold`);
     }
     if (cell !== null && column.codec.lacksEquality) {
-      this.refuse(`equates the JSON in "${column.property}", which this database cannot do reliably. Use Raw()`);
+      this.refuse(
+        `equates the JSON or shape in "${column.property}", which this database cannot do reliably. Use Raw()`,
+      );
     }
     this.equalities.push([column, cell]);
     return true;

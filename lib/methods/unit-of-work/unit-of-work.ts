@@ -5,7 +5,7 @@ import { CALL_RULES, checkOptions, mergeOptions, type Rules, without } from '../
 import { SyncError } from '../../api/errors';
 import type { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
 import { Policies } from '../../metadata/policy/policies';
-import { Schema } from '../../metadata/schema';
+import type { Schema } from '../../metadata/schema';
 import type { Entity, Policy } from '../../metadata/types';
 import { hasRow } from '../../pipeline/load/matches';
 import { rowId } from '../../pipeline/load/row-ids';

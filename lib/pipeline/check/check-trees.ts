@@ -1,13 +1,12 @@
-import { SyncConfigError } from '../../api/errors';
 import { faults } from '../../api/messages';
 import { keyOver } from '../../metadata/native-relations';
 import type { Entity, ForeignKey } from '../../metadata/types';
-import { groupBy, NONE } from '../../util/collections';
+import { groupBy } from '../../util/collections';
 import { issueAt, refuseIfAny } from '../issues';
 import type { Plan, Row, Store } from '../types';
 import { Hierarchy } from './hierarchy';
 
-/** The rows of a tree whose paths or closure rows have to be written. */
+/** The rows of a tree whose paths or closure rows have to be written. For a nested set, those that are new or moved. */
 export interface TreeWork {
   readonly hierarchy: Hierarchy;
   readonly rows: readonly Row[];
@@ -25,18 +24,18 @@ function hierarchyKeys(entity: Entity, plan: Plan): { key: ForeignKey; isTree: b
   return tree ? [{ key: tree, isTree: true }, ...owning] : owning;
 }
 
-/** Returns the rows whose paths or closure rows have to be written. */
-async function checkHierarchy(plan: Plan, hierarchy: Hierarchy, rows: Row[], isTree: boolean): Promise<readonly Row[]> {
+/** Returns the `rows` of a `TreeWork`, if there is any to do. */
+async function checkHierarchy(
+  plan: Plan,
+  hierarchy: Hierarchy,
+  rows: Row[],
+  isTree: boolean,
+): Promise<readonly Row[] | undefined> {
   const { name, metadata } = hierarchy.entity;
   const moved = rows.filter((row) => hierarchy.isMoved(row));
   const inserted = isTree ? rows.filter((row) => plan.of(row).action === 'insert') : [];
   const removed = rows.filter((row) => plan.of(row).action === 'remove');
   const type = isTree ? metadata.treeType : undefined;
-  if (type === 'nested-set' && moved.length + inserted.length + removed.length) {
-    throw new SyncConfigError(
-      `${name} is a nested set, whose nodes cannot be added, moved or removed by a sync. Use a closure table or a materialized path.`,
-    );
-  }
   const storesAncestors = type === 'closure-table' || type === 'materialized-path';
   const placed = new Set([...moved, ...inserted]);
   // The database makes roots of a deleted node's children.
@@ -49,10 +48,11 @@ async function checkHierarchy(plan: Plan, hierarchy: Hierarchy, rows: Row[], isT
   refuseIfAny(
     atFault.map((row) => ({ ...issueAt(plan.changeSetOf(row)?.origin, faults.cycle(name)), mendable: true })),
   );
-  return storesAncestors ? affected : NONE;
+  const isRenumbered = type === 'nested-set' && placed.size + removed.length > 0;
+  return (storesAncestors && affected.length) || isRenumbered ? affected : undefined;
 }
 
-/** Refuses cycles, and reads what is needed to keep closure tables and materialized paths. */
+/** Refuses cycles, and reads what is needed to keep TypeORM's trees up to date. */
 export async function checkTrees(store: Store, plan: Plan): Promise<TreeWork[]> {
   const work: TreeWork[] = [];
   for (const [{ entity }, changes] of groupBy(plan.changes, ({ row }) => row.table)) {
@@ -60,7 +60,7 @@ export async function checkTrees(store: Store, plan: Plan): Promise<TreeWork[]> 
       const changed = changes.map(({ row }) => row);
       const hierarchy = new Hierarchy(store, plan, entity, key, changed);
       const rows = await checkHierarchy(plan, hierarchy, changed, isTree);
-      if (rows.length) work.push({ hierarchy, rows });
+      if (rows) work.push({ hierarchy, rows });
     }
   }
   return work;

@@ -65,7 +65,9 @@ export function valuesAt(states: RowStates, row: Row, moment: Moment): (column: 
       }
       if (moment !== 'draft' && column.role === 'deleteDate' && action === 'restore') return null;
       return column.alias in stored ? hydrate(column, stored, moment !== 'final') : undefined;
-    } else if (moment !== 'draft') cell = column.role === 'deleteDate' ? null : defaultCell(column);
+    } else if (moment !== 'draft' && action === 'insert') {
+      cell = column.role === 'deleteDate' ? null : defaultCell(column);
+    }
     return cell === undefined ? undefined : valueOf(column, cell);
   };
 }

@@ -1,8 +1,8 @@
-import type { Column, HeldPolicy, Policy } from '../../metadata/types';
+import type { Column, HeldPolicy, Policy, Table } from '../../metadata/types';
 import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
 import { type Members, parentsOf } from '../../relations/members';
-import { append, gather, getOrAdd, groupBy } from '../../util/collections';
+import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { hasFills } from '../plan/planner';
 import { readMembers, requestFor } from '../read/read-members';
@@ -11,12 +11,14 @@ import { MatchBuilder, setCell } from './build-matches';
 import { readHiddenPositions } from './hidden-positions';
 import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
+import { noteLoadedValues } from './loaded-values';
 import { Matcher } from './matcher';
-import { hasRow, rootOf } from './matches';
 import type { ActiveList, Match, MatchedList, RelationList, RowMatch } from './matches';
+import { hasRow, rootOf } from './matches';
 import { type EarlyMembers, readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
 import { matchBesideThrough } from './row-finder';
+import { comparesSecret, readSecrets } from './secrets';
 import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
@@ -24,6 +26,8 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
   const { identify } = request;
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];
+  const secrets = new Map<Column, Table>();
+  const nestedSets = new Set<Table>();
   const builder = new MatchBuilder((match) => {
     const { node, policy } = match;
     const known = identify?.(node);
@@ -32,14 +36,17 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
     if (known) for (const [column, cell] of known.cells) setCell(match, column, match.cells[column.index] ?? cell);
     const { table } = policy.entity;
     if (node.setters.length) applyKeySetters(match);
-    if (node.setters.length) store.tablesWithSecrets.add(table);
+    if (table.metadata.treeType === 'nested-set') nestedSets.add(table);
     table.columns.forEach((column) => {
       const cell = match.cells[column.index];
-      if (column.secret && cell !== undefined) store.tablesWithSecrets.add(table);
+      if (column.secret && !secrets.has(column) && comparesSecret(match, column)) secrets.set(column, table);
       if (column.codec.canonicalType && cell !== undefined && cell !== null) uncanonical.push({ match, column });
     });
   });
   const roots = request.roots.map((input) => builder.build(input));
+  // Before any row is locked, since a change to a nested set can renumber all its rows.
+  for (const table of store.locks ? nestedSets : NONE) await store.session.lockTable(table);
+  await readSecrets(store, secrets);
   await canonicalize(store, uncanonical);
   await new Loader(store, request, new Matcher(store, sameObjects, refusedMoves)).load(roots);
   return roots;
@@ -135,6 +142,7 @@ class Loader {
     if (!hasRow(match)) return;
     const { policy, node, pivot } = match;
     if (node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
+    if (match.writes && match.isStored()) noteLoadedValues(match, this.request.options);
     if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
     const relations = getOrAdd(this.keyRelations, policy, this.findKeyRelations);
     if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);

@@ -1,12 +1,14 @@
 import { type Fault, faults } from '../../api/messages';
-import { type Column, describeColumns, hasDefault } from '../../metadata/column';
+import { type Column, describeColumns } from '../../metadata/column';
 import { isEverything } from '../../metadata/policy/scope';
 import type { NaturalKey, Policy, Table } from '../../metadata/types';
+import { pointsAt } from '../../relations/keys';
 import { groupBy, NONE, sameItems } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { hasZeroId } from '../parse/input-node';
 import { placeOf } from '../plan/moves';
 import type { Row, Store, StoredRow } from '../types';
+import { isBareLink, mayComeLater } from './bare-links';
 import { addFault, setCell } from './build-matches';
 import { keyPart, type KeyValue, keyValueOf, toOnesInKey } from './key-values';
 import { LookUp } from './look-up';
@@ -22,16 +24,20 @@ function joinKeyOf({ entity, pointingKey }: Policy): NaturalKey | undefined {
   return { columns: pointingKey.references, local: false };
 }
 
-/** A key and nothing else makes a new row only where the entity needs nothing else. */
-function isBareLink(match: Match): boolean {
-  const { policy, lists, cells, list, node } = match;
-  const { columns, table } = policy.entity;
-  const isSent = ({ index }: Column): boolean => cells[index] !== undefined;
-  const sendsMore = lists.length || node.setters.length || table.columns.some((one) => !one.primary && isSent(one));
-  if (!list.owner || sendsMore) return false;
-  const isLacking = (column: Column): boolean =>
-    !column.nullable && !hasDefault(column) && keyPart(match, column) === undefined;
-  return table.primary.some(isSent) && columns.some(isLacking);
+/** A key that only live rows must not share is free for a new row, if no soft-removed one with it is the parent's to have. */
+function restorable(
+  { policy, list, permissions }: Match,
+  columns: readonly Column[],
+  rows: readonly StoredRow[],
+): readonly StoredRow[] {
+  const { relation, parentKey, entity, options } = policy;
+  if (!relation?.owned || !entity.table.freesOnRemoval(columns)) return rows;
+  const parent = list.owner?.row;
+  const own = rows.filter(
+    (row) => list.members.rows.includes(row) || (parentKey && parent && pointsAt(row, parentKey, parent)),
+  );
+  const isParentless = (row: Row): boolean => row.storedCells(relation.memberKey?.columns ?? []).includes(null);
+  return own.length ? own : rows.filter((row) => (isParentless(row) ? permissions.adopts : options.transfer));
 }
 
 function refuseMatch(match: Mutable<Match>, fault: Fault): void {
@@ -133,6 +139,7 @@ export class Matcher {
       const ignoresTrashed = trashed === 'ignore' && !options.force && match.operation !== 'detach';
       if (live.length || match.row || ignoresTrashed) candidates = live;
       else if (trashed === 'refuse' || match.operation === 'detach') candidates = rows.slice(0, 1);
+      else candidates = restorable(match, columns, rows);
     }
     const row = candidates.at(0);
     if (!row) return;
@@ -208,6 +215,8 @@ export class Matcher {
     match.creates =
       match.permissions.creates && (options.onMissing === 'create' || (!isUnknownKey && !isBareLink(match)));
     row.creatable ||= match.creates;
+    match.comesLater = !match.creates && mayComeLater(match, this.store.session);
+    row.comesLater ||= match.comesLater;
     if (match.creates && subtype && row.entity.subtypes.includes(subtype)) row.entity = subtype;
     (match.creates ? this.creators : this.unresolved).push(match);
   }

@@ -2,8 +2,8 @@ import type { Column, ForeignKey, Permissions, Policy, RelationPolicy } from '..
 import { type Members, NO_MEMBERS } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import { joinPath, pathStep } from '../parse/faults';
-import { nestingKeysOf, permissionsOfNode } from '../parse/input-node';
 import type { InputNode, ListForm, ListInput, NodeOperation, SetterValue } from '../parse/input-node';
+import { nestingKeysOf, permissionsOfNode } from '../parse/input-node';
 import type { Row, StoredRow } from './row';
 
 /** An input node, with the row that it names and whatever else loading has found out about it. */
@@ -19,6 +19,8 @@ export class Match {
   readonly unreadable: boolean;
   /** The setter that gave each of these columns its cell. */
   readonly setBy: ReadonlyMap<Column, SetterValue> | undefined;
+  /** The columns whose cells differ from the stored ones, though what was sent is just what `find()` gives. */
+  readonly asLoaded: readonly Column[] = NONE;
   readonly lists: readonly RelationList[] = NONE;
   readonly pivot: Match | undefined;
   /** A stored row, or one that would have to be created. None if the node is unreadable, or may not have the row. */
@@ -31,6 +33,8 @@ export class Match {
   readonly keyed: boolean = false;
   /** It creates `row`. */
   readonly creates: boolean = false;
+  /** It may link to `row`, though that is not stored and the call does not create it. */
+  readonly comesLater: boolean = false;
   /** The stored rows that its key means but that it may not use: one of another parent, or several. */
   readonly candidates: readonly StoredRow[] | undefined;
   /** Its key is taken by a row that it may not have, so it cannot be created either. */

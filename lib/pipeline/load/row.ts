@@ -10,6 +10,8 @@ export class Row {
   /** For a row that is not stored: its first match, and whether any of its matches may create it. */
   readonly firstMatch: Match | undefined;
   readonly creatable: boolean = false;
+  /** A deferrable key points at it, and the caller's transaction is trusted to insert it. */
+  readonly comesLater: boolean = false;
 
   constructor(
     /** Its number among the rows of one call. */

@@ -20,6 +20,8 @@ export class Store {
   readonly rows = new IdentityMap();
   /** Whether the transaction reads from a snapshot, once a parent has been locked. */
   isSnapshot: boolean | undefined;
+  /** The `select: false` columns that are read in order to compare them with the payload. */
+  readonly comparedSecrets = new Set<Column>();
 
   constructor(
     readonly session: Session,
@@ -27,8 +29,6 @@ export class Store {
     /** False where nothing will be written. */
     readonly locks: boolean,
     readonly log = new StatementLog(session),
-    /** The tables whose `select: false` columns are all read, because the payload has a value to compare with one. */
-    readonly tablesWithSecrets = new Set<Table>(),
   ) {}
 
   get canFindLinked(): boolean {
@@ -37,11 +37,7 @@ export class Store {
 
   /** For reading the same rows afresh. */
   emptyCopy(): Store {
-    return new Store(this.session, this.policies, this.locks, undefined, this.tablesWithSecrets);
-  }
-
-  columnsOf(table: Table): readonly Column[] {
-    return this.tablesWithSecrets.has(table) ? table.readable : table.usuallyRead;
+    return new Store(this.session, this.policies, this.locks);
   }
 
   /** For each key, the rows that have it. NULL equals NULL. */
@@ -122,6 +118,12 @@ export class Store {
   /** Whether a row that was read earlier is known to be in a policy's scope. */
   isInScope(policy: Policy, row: Row): boolean {
     return row.foundUnder === policy || (isEverything(policy.scope) && policy.entity.subtypes.includes(row.entity));
+  }
+
+  private columnsOf({ readable, usuallyRead }: Table): readonly Column[] {
+    const isNeeded = (column: Column): boolean => this.comparedSecrets.has(column) || this.policies.secrets.has(column);
+    if (!readable.some((column) => column.secret && isNeeded(column))) return usuallyRead;
+    return readable.filter((column) => isNeeded(column) || usuallyRead.includes(column));
   }
 
   private selection(within: Within, lock: boolean): Selection {

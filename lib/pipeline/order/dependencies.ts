@@ -131,3 +131,19 @@ export function dependenciesOf(plan: Plan, changes: readonly ChangeSet[]): Depen
   }
   return found;
 }
+
+/** Whether the foreign key behind a dependency is declared `deferrable`. Of its actions, only `NO ACTION` can wait. */
+export function isDeferrable(dependency: Dependency): boolean {
+  if (dependency.kind === 'unique') return false;
+  if (dependency.kind === 'holder') return dependency.key.isDeferrable && dependency.key.onDelete === 'NO ACTION';
+  const { first, later, columns } = dependency;
+  const keys = later.row.entity.keys.filter(
+    (key) => key.target.table === first.row.table && key.columns.includes(columns[0]),
+  );
+  return keys.length > 0 && keys.every((key) => key.isDeferrable);
+}
+
+/** Whether all that `later` waits to be told is the primary key of `first`. */
+export function pointsAtPrimaryKey({ later, columns }: Dependency & { kind: 'target' }): boolean {
+  return columns.map(({ index }) => later.values[index]).every((value) => !isRef(value) || value.column.primary);
+}

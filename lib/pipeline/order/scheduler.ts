@@ -1,11 +1,12 @@
 import { faults } from '../../api/messages';
+import type { Adapter } from '../../database/dialect';
 import { clearableColumns } from '../../metadata/foreign-key';
 import type { Column, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { issueAt, Refusal } from '../issues';
 import type { ChangeSet, MatchedList, Plan } from '../types';
-import { dependenciesOf, type Dependency } from './dependencies';
+import { dependenciesOf, type Dependency, isDeferrable, pointsAtPrimaryKey } from './dependencies';
 import { isChecked, needsSpare, parkingColumn } from './parking';
 import { type Step, type StepKind, stepKindOf, type Task } from './steps';
 
@@ -43,14 +44,16 @@ const PRIORITY: StepKind[] = ['park', 'delete', 'update', 'insert', 'finish'];
 const byInputOrder = (a: ChangeSet, b: ChangeSet): number => a.origin.order - b.origin.order;
 const byPriority = (a: TaskQueue, b: TaskQueue): number => PRIORITY.indexOf(a.kind) - PRIORITY.indexOf(b.kind);
 
-/** The order stage: sorts changes into as few statements as their dependencies allow, and adds tasks to break cycles. */
+/** Sorts changes into as few statements as their dependencies allow, and adds tasks to break cycles. */
 export class Scheduler {
   private readonly groups: TaskQueue[] = [];
   private waits: Wait[] = [];
 
   constructor(
     private readonly plan: Plan,
-    private readonly checksPerStatement: boolean,
+    private readonly database: Pick<Adapter, 'checksPerStatement' | 'supportsDeferredKeys' | 'supportsSequences'>,
+    /** Columns that cannot be NULL, whatever their entities say. */
+    private readonly required: readonly Column[],
   ) {
     const changes = plan.changes.toSorted(byInputOrder);
     const tasks = new Map(changes.map((changeSet) => [changeSet, this.add(stepKindOf(changeSet), changeSet)]));
@@ -141,7 +144,7 @@ export class Scheduler {
     const actsAtOnce = table.entity.keys.some(
       ({ target, onDelete }) => target.table === table && onDelete !== 'NO ACTION',
     );
-    return this.checksPerStatement && !actsAtOnce;
+    return this.database.checksPerStatement && !actsAtOnce;
   }
 
   private openWaits(): Wait[] {
@@ -153,7 +156,7 @@ export class Scheduler {
   private cutChains(group: TaskQueue): boolean {
     const within = this.openWaits().filter(({ first, later }) => first.group === group && later.group === group);
     // Where keys are checked row by row, no two rows of a chain can be deleted together until they have let go.
-    const clearsKeys = group.kind === 'delete' && !this.checksPerStatement;
+    const clearsKeys = group.kind === 'delete' && !this.database.checksPerStatement;
     const cut = (wait: Wait): boolean =>
       clearsKeys ? this.clearHolder(wait, true) : this.park(wait, true) || this.defer(wait, true);
     return within.filter(cut).length > 0;
@@ -166,6 +169,7 @@ export class Scheduler {
       (wait: Wait) => this.defer(wait, false),
       (wait: Wait) => this.park(wait, false),
       (wait: Wait) => this.clearHolder(wait, false),
+      (wait: Wait) => this.checkLater(wait),
     ];
     const onCycles = trimmed(waits);
     if (remedies.some((remedy) => onCycles.filter(remedy).length)) return;
@@ -177,14 +181,33 @@ export class Scheduler {
       const { row, origin } = onCycles[0].later.changeSet;
       throw new Refusal([issueAt(origin, faults.noOrder(row.entity.name))]);
     }
-    for (const wait of forced) this.end(wait);
+    for (const wait of forced) this.overrule(wait);
+  }
+
+  /** The later row goes first all the same, since the key between the two is deferrable. */
+  private checkLater(wait: Wait): boolean {
+    const { first, later, reason } = wait;
+    const { supportsDeferredKeys, supportsSequences } = this.database;
+    if (wait.over || !reason || !supportsDeferredKeys || !isDeferrable(reason)) return false;
+    if (reason.kind === 'target' && !this.plan.cells(later.changeSet.row, reason.columns)) {
+      if (!supportsSequences || first.kind !== 'insert' || !pointsAtPrimaryKey(reason)) return false;
+      first.needsKeyFirst = true;
+    }
+    this.overrule(wait);
+    return true;
+  }
+
+  private overrule(wait: Wait): void {
+    wait.first.isOutOfOrder = true;
+    wait.later.isOutOfOrder = true;
+    this.end(wait);
   }
 
   /** The later row is written with a NULL key, and finished once its target is there. */
   private defer(wait: Wait, isOptional: boolean): boolean {
     const { first, later, reason } = wait;
     if (wait.over || reason?.kind !== 'target' || later.kind === 'finish') return false;
-    const columns = reason.columns.filter(({ nullable }) => nullable);
+    const columns = reason.columns.filter((column) => column.nullable && !this.required.includes(column));
     if (!columns.length || (isOptional && columns.some((column) => isChecked(later.changeSet.row, column)))) {
       return false;
     }
@@ -210,7 +233,8 @@ export class Scheduler {
 
   /** The first row lets go of the row that is to be deleted, ahead of its own write. */
   private clearHolder(wait: Wait, isOptional: boolean): boolean {
-    const columns = !wait.over && wait.reason?.kind === 'holder' ? clearableColumns(wait.reason.key) : [];
+    const clearable = !wait.over && wait.reason?.kind === 'holder' ? clearableColumns(wait.reason.key) : [];
+    const columns = clearable.filter((column) => !this.required.includes(column));
     if (isOptional && columns.some((column) => isChecked(wait.first.changeSet.row, column))) return false;
     return columns.length > 0 && this.parkColumns(wait, columns, false);
   }

@@ -17,6 +17,10 @@ export interface Task {
   readonly spare?: readonly Column[];
   /** For `update`: columns that were parked, and have to be written again. */
   readonly parked?: readonly Column[];
+  /** It is in a cycle of rows that only a deferred constraint lets through. */
+  readonly isOutOfOrder?: boolean;
+  /** For `insert`: a row that is written earlier points at it, so its generated key is drawn beforehand. */
+  readonly needsKeyFirst?: boolean;
 }
 
 /** One statement, unless a driver's limit splits it. */

@@ -22,6 +22,8 @@ export interface PropertyFault {
   readonly key: string;
   readonly fault: Fault;
   readonly column?: Column;
+  /** What the column could not take. It is no fault after all if the row holds it already. */
+  readonly value?: unknown;
 }
 
 /** A value for a setter of the entity, or of one of its embedded objects. */

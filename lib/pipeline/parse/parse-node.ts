@@ -5,7 +5,7 @@ import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
 import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
 import { brokenRelationError } from '../../metadata/native-relations';
 import { scopedCell } from '../../metadata/policy/scope';
-import { BrokenRelation } from '../../metadata/relation';
+import type { BrokenRelation } from '../../metadata/relation';
 import { propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
@@ -30,9 +30,9 @@ function valuesOf(shape: Shape, instance: Properties, isEntity: boolean): Proper
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
       const promise = instance[lazyKeysOf(name).promise];
       if (types.isPromise(promise)) values[name] = promise;
-    } else if (property.kind === 'derived' || property.kind === 'broken' || (property.kind === 'setter' && isEntity))
+    } else if (property.kind === 'derived' || property.kind === 'broken' || (property.kind === 'setter' && isEntity)) {
       continue;
-    else if (!Object.hasOwn(instance, name) && name in instance) values[name] = instance[name];
+    } else if (!Object.hasOwn(instance, name) && name in instance) values[name] = instance[name];
   }
   return values;
 }
@@ -110,10 +110,22 @@ export class NodeParser {
     this.node.unreadable = true;
   }
 
-  private refuseValue(thrown: unknown, key: string, value: unknown, column: Column | undefined): void {
+  private refuseValue(
+    thrown: unknown,
+    key: string,
+    value: unknown,
+    column: Column | undefined,
+    isExcluded: boolean,
+  ): void {
+    const { node } = this;
     const fault = valueFault(thrown, () => this.path(key), value, column?.secret ?? false);
-    this.addFault(key, fault, column);
-    this.node.unreadable ||= column?.primary ?? false;
+    node.faults = [...node.faults, { key, fault, column, value: column && copyFor(column, value) }];
+    if (!column) return;
+    if (isExcluded) node.excluded = [...node.excluded, column];
+    // A stored key can be longer than the entity declares, so the row is looked for all the same.
+    const cell = column.codec.isText && node.policy.keyColumns.has(column) ? (thrown as ValueFault).cell : undefined;
+    if (cell !== undefined) this.cells[column.index] = cell;
+    else node.unreadable ||= column.primary;
   }
 
   /** Notes the node's object, once. Returns whether its relations have been parsed elsewhere. */
@@ -183,7 +195,13 @@ export class NodeParser {
       return column ? nestedValue(shape, source, name, value, options) : value;
     } catch (thrown) {
       const isForeign = types.isNativeError(thrown) && !(thrown instanceof ValueFault || thrown instanceof DepthFault);
-      return this.refuseValue(isForeign ? new ValueFault('could not be transformed') : thrown, at, sent, column);
+      return this.refuseValue(
+        isForeign ? new ValueFault('could not be transformed') : thrown,
+        at,
+        sent,
+        column,
+        transforms?.excluded.has(name) ?? false,
+      );
     }
   }
 
@@ -258,7 +276,7 @@ export class NodeParser {
     try {
       cell = parseCell(column, value, this.parser.maxDepth);
     } catch (thrown) {
-      return this.refuseValue(thrown, at, value, column);
+      return this.refuseValue(thrown, at, value, column, isExcluded);
     }
     if (cell === null && column.primary) return;
     this.cells[column.index] = cell;

@@ -1,12 +1,11 @@
 import { faults } from '../../api/messages';
-import { defaultCell, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
+import { defaultCell, sameCell, tryParseCell } from '../../metadata/cells';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
 import { scopedCell } from '../../metadata/policy/scope';
-import { asDeclared } from '../../metadata/transformed';
 import type { Cell, Column } from '../../metadata/types';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { getOrAdd, newMap } from '../../util/collections';
-import { getPath, type Mutable, printed, sameData } from '../../util/objects';
+import { getPath, type Mutable, printed } from '../../util/objects';
 import { type ActiveList, hasRow, isActive, type Match, type RowMatch } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
 import type { RowDraft } from './change-set';
@@ -25,15 +24,9 @@ export function reportAllFaults(planner: Planner, top: Match): void {
   }
 }
 
-/**
- * The cell to assign for a value that was sent. A transformer that encrypts gives another cell each time, so a value
- * that equals the stored one as the entity has it stands for the stored cell.
- */
-function cellFor({ row, given }: RowMatch, column: Column, cell: Cell): Cell {
-  if (!column.transformers.length || given[column.index] === undefined || !row.stored) return cell;
-  const stored = row.storedCell(column);
-  if (stored === undefined || stored === null || isUnchanged(row, column, cell)) return cell;
-  return sameData(asDeclared(column, given[column.index]), hydrate(column, row.stored, false)) ? stored : cell;
+/** The cell to assign for a value that was sent. One that is just as it was loaded stands for the stored cell. */
+function cellFor({ row, asLoaded }: RowMatch, column: Column, cell: Cell): Cell {
+  return asLoaded.includes(column) ? (row.storedCell(column) ?? null) : cell;
 }
 
 /** Whether a to-one whose key the parent holds says what is stored. */

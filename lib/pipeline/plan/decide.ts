@@ -56,7 +56,7 @@ export function decide(match: Match, isMember: boolean, feed: Feed | undefined):
   if (operation === 'release') return isLive ? 'orphan' : 'nothing';
   if (operation === 'toggle' && isLinked) return 'unlink';
   if (!row || (operation === 'update' && !isMember)) return 'missing';
-  if (!row.stored) return row.creatable || feed?.wouldHaveInserted(match) ? 'keep' : 'missing';
+  if (!row.stored) return row.creatable || match.comesLater || feed?.wouldHaveInserted(match) ? 'keep' : 'missing';
   if (row.trashed && hasRow(match) && !mayUseTrashed(match, isMember)) return 'missing';
   return policy.options.update === 'refuse' ? 'exists' : 'keep';
 }

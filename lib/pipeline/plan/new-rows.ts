@@ -2,7 +2,7 @@ import { v4, v7 } from 'uuid';
 import { parseCell, tryParseCell } from '../../metadata/cells';
 import { type Column, hasDefault } from '../../metadata/column';
 import type { Cell, Entity } from '../../metadata/types';
-import { getOrAdd } from '../../util/collections';
+import { getOrAdd, NONE } from '../../util/collections';
 import { getPath } from '../../util/objects';
 import type { PipelineRequest } from '../request';
 import { notFound, type Planner } from './planner';
@@ -43,7 +43,11 @@ export function completeNewRows(planner: Planner): void {
   planner.kept.forEach((match) => {
     const { row, policy } = match;
     if (row.stored) return;
-    if (planner.actionOf(row) !== 'insert' && !request.feed?.wouldHaveInserted(match)) {
+    if (match.comesLater && !row.creatable) {
+      for (const column of policy.pointingKey?.references ?? NONE) {
+        planner.assign(row, column, match.cells[column.index] ?? null, match);
+      }
+    } else if (planner.actionOf(row) !== 'insert' && !request.feed?.wouldHaveInserted(match)) {
       planner.issues.push(notFound(match));
     }
     if (!match.creates) return;

@@ -94,7 +94,7 @@ export class Plan extends AssignedValues<ChangeSet> {
   /** Whether a row is there afterwards, and not soft-removed. */
   isLive(row: Row): boolean {
     const { action, removed } = this.of(row);
-    if (!row.stored) return action === 'insert';
+    if (!row.stored) return action === 'insert' || (row.comesLater && !row.creatable);
     return !removed && !this.cascades.deleted.has(row) && (!row.trashed || action === 'restore');
   }
 

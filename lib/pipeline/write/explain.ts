@@ -3,7 +3,9 @@ import type { StatementFailure } from '../../database/session';
 import type { Table } from '../../metadata/table';
 import { isRecord } from '../../util/objects';
 import type { Issue } from '../issues';
+import { notFound } from '../plan/planner';
 import type { ItemSource } from '../statement-log';
+import type { Match } from '../types';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
@@ -43,9 +45,23 @@ function faultOf({ failure: { kind, constraint } }: StatementFailure, source: It
   return faults.unreadable();
 }
 
+/** The link to a row that was to come later, if the database has checked its key at once. */
+function missingTarget(
+  { failure: { constraint } }: StatementFailure,
+  { match, changeSet }: ItemSource,
+): Match | undefined {
+  const linked = changeSet?.mentions.flatMap(({ lists }) => lists).flatMap(({ items }) => items) ?? [];
+  return [match.list.owner?.pivot === match ? match.list.owner : match, ...linked].find(
+    ({ comesLater, row, policy }) =>
+      comesLater && !row?.creatable && (!constraint || constraint === policy.pointingKey?.constraint),
+  );
+}
+
 /** A database's refusal, as a fault of the input. */
 export function explain(failure: StatementFailure, source?: ItemSource): Issue {
   const { kind } = failure.failure;
+  const missing = source && kind === 'foreignKey' ? missingTarget(failure, source) : undefined;
+  if (missing) return notFound(missing);
   return {
     match: source?.match,
     key: source?.key ?? '',

@@ -96,7 +96,10 @@ export async function guardParents(store: Store, plan: Plan): Promise<void> {
   for (const { row } of plan.changes) add(row.table, newTreeParentOf(plan, row));
   for (const [table, byId] of parents) {
     const keys = [...byId.values()];
-    const { count } = await rewrite(session, table, keys);
+    // A role that may not update a parent cannot guard it either.
+    const denied = await session.dialect.reads.deniedColumns(session.run, table, 'UPDATE');
+    if (table.usuallyRead.every((column) => denied.includes(column))) continue;
+    const { count } = await rewrite(session, table, keys, denied);
     if (count === keys.length) continue;
     // A node's parent may be one that is not stored yet.
     const rows = (await store.emptyCopy().findByKey(table.entity, keys)).flat();

@@ -1,5 +1,6 @@
 import { isRef, type Value } from '../plan/change-set';
 import type { RowStates, Step, Task } from '../types';
+import { mayExcludeEachOther } from './exclusions';
 
 /** Whether a step changes columns that other rows may point at. */
 export const changesIdentity = ({ table, tasks }: Step): boolean =>
@@ -7,9 +8,11 @@ export const changesIdentity = ({ table, tasks }: Step): boolean =>
 
 /**
  * These steps read before or after they write, so they share no round trip: parking looks for spare values, finishing
- * needs generated keys, and a key that only the database knows is fetched or read back.
+ * needs generated keys, an exclusion constraint takes savepoints, and a key that only the database knows is fetched or read back.
  */
-function goesAlone({ kind, table, tasks }: Step): boolean {
+function goesAlone(step: Step): boolean {
+  const { kind, table, tasks } = step;
+  if (mayExcludeEachOther(step)) return true;
   if (kind !== 'insert') return kind === 'park' || kind === 'finish' || tasks.some(({ parked }) => parked);
   const lacksKey = ({ changeSet }: Task): boolean =>
     table.primary.some(({ index }) => changeSet.values[index] === undefined);

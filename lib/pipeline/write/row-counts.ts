@@ -42,7 +42,7 @@ export async function confirmInserted(session: Session, { table, columns, rows }
   if ((await recordsOf(session, table, table.primary, keys)).includes(undefined)) throw notWritten();
 }
 
-function holds(record: StoredRecord, column: Column, sent: Assignment): boolean {
+export function holds(record: StoredRecord, column: Column, sent: Assignment): boolean {
   if (sent === AUTO) return column.role !== 'deleteDate' || readCell(column, record) !== null;
   return sent === undefined || sameCell(column, cellOf(sent), readCell(column, record));
 }

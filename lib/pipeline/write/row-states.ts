@@ -10,13 +10,20 @@ import type { MatchedList, Plan, Value } from '../types';
 export interface Records {
   /** The columns that were read back after the last statement that wrote each row. */
   readonly written: RowMap<StoredRecord>;
+  /** The parts of new rows' keys that were drawn from their defaults, ahead of the insert. */
+  readonly drawn: RowMap<StoredRecord>;
   /** Stored records as `ON DELETE SET NULL` and `ON UPDATE CASCADE` have changed them. */
   readonly followed: RowMap<StoredRecord>;
   /** Members as they were read after the writes, where triggers or hooks may have changed them. */
   readonly members: ReadonlyMap<MatchedList, Member[]>;
 }
 
-const noRecords = (): Records => ({ written: new RowMap(), followed: new RowMap(), members: new Map() });
+const noRecords = (): Records => ({
+  written: new RowMap(),
+  drawn: new RowMap(),
+  followed: new RowMap(),
+  members: new Map(),
+});
 
 /** The rows as a call leaves them: what the database has said, over what the plan assigns, over what was stored. */
 export class RowStates extends RowValues {
@@ -40,7 +47,7 @@ export class RowStates extends RowValues {
     const cell = written && readCell(column, written);
     if (cell !== undefined) return cell;
     const assigned = this.plan.assigned(row, column);
-    const stored = this.stored(row);
+    const stored = this.stored(row) ?? this.records.drawn.get(row);
     return assigned === undefined ? stored && readCell(column, stored) : assigned;
   }
 

@@ -3,6 +3,7 @@ import { type Assignment, AUTO, type Written } from '../../database/statement';
 import { LostRace } from '../../database/transactions/retrying';
 import { exactCell, exactId, type Key, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
 import type { Column, Table } from '../../metadata/types';
+import { NONE } from '../../util/collections';
 import type { Task } from '../order/steps';
 import { confirmUpdated, isShort, notWritten } from './row-counts';
 import { cellToWrite, type Replies, type Writer } from './writer';
@@ -63,11 +64,16 @@ export async function update(
   };
 }
 
-/** Writes rows with what they hold. */
-export function rewrite({ dialect, run }: Session, table: Table, keys: readonly Key[]): Promise<Written> {
+/** Writes rows with what they hold, in a column that is not among `denied`. */
+export function rewrite(
+  { dialect, run }: Session,
+  table: Table,
+  keys: readonly Key[],
+  denied: readonly Column[] = NONE,
+): Promise<Written> {
+  const allowed = table.usuallyRead.filter((column) => !denied.includes(column));
   const column =
-    table.columns.find(({ primary, role, generated }) => !primary && !generated && role !== 'computed') ??
-    table.primary[0];
+    allowed.find(({ primary, role, generated }) => !primary && !generated && role !== 'computed') ?? table.primary[0];
   return dialect.writes.update(run, {
     table,
     columns: [column],

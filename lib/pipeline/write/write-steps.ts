@@ -1,11 +1,13 @@
 import type { FollowUp } from '../../database/session';
 import type { Assignment } from '../../database/statement';
 import type { Cell, Column, Key, Table } from '../../metadata/types';
-import { groupBy } from '../../util/collections';
-import type { LoggedStatement } from '../statement-log';
+import { gather, groupBy } from '../../util/collections';
+import type { ItemSource, LoggedStatement } from '../statement-log';
 import type { Step, Store, Task } from '../types';
+import { drawKeysNeededFirst, withDefaultKeys } from './default-keys';
+import { mayExcludeEachOther, sendInSomeOrder } from './exclusions';
 import { stripParameters } from './explain';
-import { insert, withDefaultKeys } from './insert';
+import { insert } from './insert';
 import { followReferentialActions, tablesWrittenBy } from './referential-actions';
 import { changesIdentity, roundTripsOf } from './round-trips';
 import { confirmDeleted, isShort } from './row-counts';
@@ -31,13 +33,19 @@ async function parkingValues(writer: Writer, { table, tasks }: Step, all: readon
 }
 
 /** What to read back of a step's rows. They are read whole only for someone who will look at them. */
-function returningOf(step: Step, store: Store, { returnsRows, isWatched }: WriteRequest): readonly Column[] {
+function returningOf(step: Step, { returnsRows, isWatched }: WriteRequest): readonly Column[] {
   const { kind, table, tasks } = step;
   if (table.metadata.isJunction || kind === 'park') return [];
-  if (returnsRows || tasks.some(({ changeSet }) => isWatched(changeSet.row.entity))) return store.columnsOf(table);
+  if (returnsRows || tasks.some(({ changeSet }) => isWatched(changeSet.row.entity))) return table.usuallyRead;
   // Other rows may point at these columns.
   return kind === 'insert' || changesIdentity(step) ? table.identifying : [];
 }
+
+const sourceOf = ({ changeSet }: Task): ItemSource => ({
+  match: changeSet.origin,
+  table: changeSet.row.table,
+  changeSet,
+});
 
 const keysOf = ({ states }: Writer, tasks: readonly Task[]): Key[] =>
   tasks.map(({ changeSet }) => states.exactKey(changeSet.row));
@@ -67,16 +75,35 @@ async function statementOf(writer: Writer, step: Step, all: Step[], replies: Rep
   const parking = kind === 'park' ? await parkingValues(writer, step, all) : undefined;
   const assign = (task: Task, column: Column): Assignment =>
     parking ? parking.get(task)?.get(column) : assignmentOf(writer, task, column);
-  const send = (tasks: readonly Task[]): Promise<FollowUp | void> => {
+  const updateRows = (tasks: readonly Task[]): Promise<FollowUp | void> => update(writer, tasks, assign, replies);
+  const sendWhatFits = mayExcludeEachOther(step)
+    ? (tasks: readonly Task[]) => sendInSomeOrder(writer.session, table, tasks, updateRows)
+    : undefined;
+  const send = async (tasks: readonly Task[]): Promise<FollowUp | void> => {
     if (kind === 'insert') return insert(writer, tasks, replies);
-    return kind === 'delete' ? deleteRows(writer, table, tasks) : update(writer, tasks, assign, replies);
+    if (kind === 'delete') return deleteRows(writer, table, tasks);
+    return updateRows(sendWhatFits ? await sendWhatFits(tasks) : tasks);
   };
   return {
-    items: kind === 'insert' ? await withDefaultKeys(writer.session, step) : step.tasks,
+    items: kind === 'insert' ? await withDefaultKeys(writer, step) : step.tasks,
     send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(stripParameters(error, table))),
+    sendWhatFits,
     sendBlank: () => sendBlank(writer, step),
-    sourceOf: ({ changeSet }) => ({ match: changeSet.origin, table, changeSet }),
+    sourceOf,
   };
+}
+
+/** For steps that break a cycle. Returns the statement that ends the deferral. It is logged, so that a replay defers too. */
+async function deferConstraints({ session, log }: Store, steps: readonly Step[]): Promise<string | undefined> {
+  const items = gather(steps, ({ tasks }) => tasks.filter(({ isOutOfOrder }) => isOutOfOrder));
+  if (!items.length) return undefined;
+  const tables = [...new Set(items.map(({ changeSet }) => changeSet.row.table))];
+  let check: string | undefined;
+  const send = async (): Promise<void> => {
+    check = await session.dialect.writes.deferConstraints(session.run, tables);
+  };
+  await log.send([{ items, send, sourceOf }]);
+  return check;
 }
 
 /** Sends the steps in order, as many in one round trip as need none of each other's replies. */
@@ -89,15 +116,18 @@ export async function writeSteps(writer: Writer, store: Store, request: WriteReq
   const asking =
     steps.find(({ kind, table }) => kind === 'insert' && table.increment) ??
     steps.find(({ kind }) => kind !== 'delete');
+  await drawKeysNeededFirst(writer, steps);
+  const check = await deferConstraints(store, steps);
   for (const roundTrip of roundTripsOf(states, steps)) {
     const statements: LoggedStatement<Task>[] = [];
     for (const step of roundTrip) {
-      const returning = returningOf(step, store, request);
+      const returning = returningOf(step, request);
       const replies = { table: step.table, returning, probed: step === asking ? probed : undefined };
       statements.push(await statementOf(writer, step, steps, replies));
     }
     await store.log.send(statements);
     for (const step of roundTrip) followReferentialActions(store.rows, states, step);
   }
+  if (check) await session.run(check);
   if (probed) writer.hasTriggers ??= await session.dialect.writes.hasTriggers(session.run, probed);
 }

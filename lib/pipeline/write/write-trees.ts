@@ -5,6 +5,7 @@ import { valueOf } from '../../metadata/transformed';
 import type { Cell, Column } from '../../metadata/types';
 import type { TreeWork } from '../check/check-trees';
 import type { Row, RowStates } from '../types';
+import { writeNestedSet } from './nested-sets';
 import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
 import type { Writer } from './writer';
 
@@ -63,6 +64,8 @@ async function writeClosure({ session, states }: Writer, { hierarchy, rows }: Tr
 
 export async function writeTrees(writer: Writer, trees: readonly TreeWork[]): Promise<void> {
   for (const work of trees) {
-    await (work.hierarchy.entity.metadata.treeType === 'closure-table' ? writeClosure : writePaths)(writer, work);
+    const { treeType } = work.hierarchy.entity.metadata;
+    if (treeType === 'nested-set') await writeNestedSet(writer, work);
+    else await (treeType === 'closure-table' ? writeClosure : writePaths)(writer, work);
   }
 }

@@ -1,0 +1,52 @@
+// An exclusion constraint is checked row by row, so a period can grow only once its neighbour has shrunk. Its expression
+// can be any SQL, so the order is found by trying.
+
+import { type FollowUp, type Session, StatementFailure } from '../../database/session';
+import { atomically } from '../../database/transactions/atomically';
+import { isContention } from '../../database/transactions/retrying';
+import type { Table } from '../../metadata/table';
+import type { Step, Task } from '../types';
+
+type Send = (tasks: readonly Task[]) => Promise<FollowUp | void>;
+
+const collator = new Intl.Collator('en', { numeric: true });
+
+/** Whether the rows of a step could be in each other's way. */
+export const mayExcludeEachOther = ({ kind, table, tasks }: Step): boolean =>
+  kind === 'update' && tasks.length > 1 && table.family.some(({ exclusions }) => exclusions.length > 0);
+
+/** By what they hold in the columns that the constraints name, so that neighbours follow each other. */
+function inStoredOrder(table: Table, tasks: readonly Task[]): Task[] {
+  const expressions = table.family.flatMap(({ exclusions }) => exclusions.map(({ expression }) => expression)).join();
+  const columns = table.columns.filter(({ name }) => expressions.includes(name));
+  const texts = new Map(tasks.map((task) => [task, task.changeSet.row.storedCells(columns).join(' ')]));
+  return tasks.toSorted((a, b) => collator.compare(texts.get(a) ?? '', texts.get(b) ?? ''));
+}
+
+/** Writes as many tasks as it can, halving a statement that fails. Returns the rest. */
+async function sendWhatFits(session: Session, tasks: readonly Task[], send: Send): Promise<Task[]> {
+  try {
+    await atomically(session, undefined, async () => (await send(tasks))?.());
+    return [];
+  } catch (error) {
+    if (!(error instanceof StatementFailure) || isContention(error)) throw error;
+  }
+  if (tasks.length === 1) return [tasks[0]];
+  const half = tasks.length >> 1;
+  const first = await sendWhatFits(session, tasks.slice(0, half), send);
+  return first.concat(await sendWhatFits(session, tasks.slice(half), send));
+}
+
+/** Goes over the rows forwards and backwards until all are written, or none of the rest can be. Returns that rest. */
+export async function sendInSomeOrder(
+  session: Session,
+  table: Table,
+  tasks: readonly Task[],
+  send: Send,
+): Promise<Task[]> {
+  for (let open = inStoredOrder(table, tasks); ;) {
+    const left = await sendWhatFits(session, open, send);
+    if (!left.length || left.length === open.length) return left;
+    open = left.reverse();
+  }
+}
