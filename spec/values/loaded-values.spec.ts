@@ -38,6 +38,7 @@ class Member {
   @AfterLoad() present() {
     if (this.joinedAt) this.joinedAt = new Moment(this.joinedAt);
     if (this.cents) this.cents /= 100;
+    Object.assign(this, { link: `/members/${this.id}` });
   }
 }
 
@@ -115,6 +116,11 @@ describe('a row that find() has loaded', () => {
     const error = await refused(db, () => db.repo(Member).sync(payload));
 
     expect(faults(error)).toEqual([0, 1, 2].map((index) => `invalid_value at [${index}].code`));
+  });
+
+  it('is still refused where a property that a listener adds has another value', async () => {
+    const payload = { ...json(await load())[0], link: '/elsewhere' };
+    expect(faults(await refused(db, () => db.repo(Member).sync(payload)))).toEqual(['unknown_field at link']);
   });
 
   it('takes edits to the values that listeners and transformers have made', async () => {

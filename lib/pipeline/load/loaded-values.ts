@@ -24,16 +24,16 @@ function throughJson(value: unknown): unknown {
 }
 
 /** Whether a value is the loaded one, or its JSON. `cell` is what it was read as, if it could be. */
-function isLoadedValue(column: Column, loaded: unknown, sent: unknown, cell: Cell | undefined): boolean {
+function isLoadedValue(loaded: unknown, sent: unknown, column?: Column, cell?: Cell): boolean {
   if (Object.is(loaded, sent)) return true;
   // JSON has `null` for infinity and NaN, but where a column can be cleared, that is the likelier meaning.
-  if (typeof loaded === 'number') return sent === null && !Number.isFinite(loaded) && !column.nullable;
+  if (typeof loaded === 'number') return sent === null && !Number.isFinite(loaded) && !column?.nullable;
   if (typeof loaded !== 'object' || loaded === null) return false;
   const json = throughJson(loaded);
   if (sameData(loaded, sent) || sameData(json, sent)) return true;
   if (typeof sent !== 'object' || !sameData(json, throughJson(sent)) || printed(loaded) !== printed(sent)) return false;
   // Two instances that look alike can hide different states.
-  return cell === undefined ? !hidesState(sent) : sameCell(column, cell, tryParseCell(column, loaded));
+  return column && cell !== undefined ? sameCell(column, cell, tryParseCell(column, loaded)) : !hidesState(sent);
 }
 
 /** Compares what one match sent with its row as `find()` gives it. */
@@ -48,13 +48,21 @@ class LoadedRow {
   holds(column: Column, sent: unknown, cell: Cell | undefined): boolean {
     const { row } = this;
     if (!(column.alias in row.stored)) return false;
-    if (isLoadedValue(column, hydrate(column, row.stored, true), sent, cell)) return true;
-    if (!this.runsListeners || column.secret) return false;
+    if (isLoadedValue(hydrate(column, row.stored, true), sent, column, cell)) return true;
+    return this.runsListeners && !column.secret && isLoadedValue(this.afterListeners(column.path), sent, column, cell);
+  }
+
+  /** For a property that the class does not declare, but that a listener may add. */
+  adds(key: string, sent: unknown): boolean {
+    return this.runsListeners && isLoadedValue(this.afterListeners(key.split('.')), sent);
+  }
+
+  private afterListeners(path: readonly string[]): unknown {
     if (!this.instance) {
-      this.instance = storedInstance(row);
-      runAfterLoadListeners(row.entity.metadata, this.instance);
+      this.instance = storedInstance(this.row);
+      runAfterLoadListeners(this.row.entity.metadata, this.instance);
     }
-    return isLoadedValue(column, readGetter(this.instance, column.path), sent, cell);
+    return readGetter(this.instance, path);
   }
 }
 
@@ -83,11 +91,11 @@ export function noteLoadedValues(match: Mutable<StoredMatch>, { listeners = true
 
   const loaded = new LoadedRow(row, runsListeners);
   match.asLoaded = inDoubt.filter((column) => loaded.holds(column, sentFor(match, column), cells[column.index]));
-  match.faults = match.faults.filter(({ column, value }) => {
+  match.faults = match.faults.filter(({ key, column, value }) => {
+    if (value === undefined) return true;
+    if (!column) return !loaded.adds(key, value);
     // Whether a hidden value was guessed must not show.
-    if (!column || value === undefined || (column.secret && (!match.maySet(column) || match.list.isWithinFrozen))) {
-      return true;
-    }
+    if (column.secret && (!match.maySet(column) || match.list.isWithinFrozen)) return true;
     return !isUnchanged(row, column, cells[column.index]) && !loaded.holds(column, value, undefined);
   });
 }

@@ -22,7 +22,7 @@ export interface PropertyFault {
   readonly key: string;
   readonly fault: Fault;
   readonly column?: Column;
-  /** What the column could not take. It is no fault after all if the row holds it already. */
+  /** What could not be taken. It is no fault after all if it is just what `find()` gives. */
   readonly value?: unknown;
 }
 

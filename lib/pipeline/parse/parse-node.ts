@@ -238,7 +238,9 @@ export class NodeParser {
     if (!isEntity && !policy.entity.declares(shape, name)) {
       if (this.parser.options.unknown === 'ignore') return;
       const names = [...shape.properties].filter(([, { kind }]) => kind !== 'derived').map(([known]) => known);
-      return this.addFault(at, faults.unknownField(policy.entity.name, suggestion(name, names)));
+      const fault = faults.unknownField(policy.entity.name, suggestion(name, names));
+      node.faults = [...node.faults, { key: at, fault, value: snapshotOf(value) }];
+      return;
     }
     const isMethod = name === '__proto__' || typeof getPath(policy.entity.sample, path) === 'function';
     if (isMethod || isExcluded || !policy.permits(path.join('.'))) return;
