@@ -28,6 +28,7 @@ export declare class Post {
 export declare class Link {
   id: number;
   url: string;
+  removedAt: Date | null;
   position: number;
   post: Post;
 }
