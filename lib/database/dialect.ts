@@ -27,8 +27,8 @@ export interface Adapter {
   /** Every caller shares one runner, whose statements cannot be cancelled. */
   readonly hasOneConnection: boolean;
   readonly supportsIsolationLevels: boolean;
-  /** The level of the library's own transactions, where the database's default does not suit. */
-  readonly isolation?: TransactionOptions['isolation'];
+  /** Only where the database's own default does not suit. */
+  readonly defaultIsolation?: DefaultIsolation;
 
   /** What kind of failure the driver's error is, if it is one that the input or another writer can cause. */
   classify(driverError: Properties): Failure | undefined;
@@ -52,6 +52,15 @@ export interface Adapter {
   cancel?(connection: unknown): Promise<void>;
   /** Closes a connection, so that it does not go back to the pool. */
   discard?(connection: unknown): void;
+}
+
+/** The level of the library's own transactions, which can depend on the server's settings. */
+export interface DefaultIsolation {
+  readonly level: TransactionOptions['isolation'];
+  /** Returns whether an error is the server's refusal of a level. If so, `level` is now one that it takes. */
+  learnFrom(error: unknown): boolean;
+  /** Finds out beforehand, for a transaction that could not start again after a refusal. */
+  ask(run: Run): Promise<void>;
 }
 
 export interface ScopeLock {

@@ -61,12 +61,10 @@ export class Entity {
 
   /** The relations that `relations` leaves out, since they cannot be used. */
   get brokenRelations(): readonly BrokenRelation[] {
-    this.built.brokenRelations ??= this.metadata.relations
-      .filter(isBroken)
-      .map((relation) => ({
-        name: propertyPathOf(relation).join('.'),
-        declared: declaredPolicyOf(relation, this.metadata),
-      }));
+    this.built.brokenRelations ??= this.metadata.relations.filter(isBroken).map((relation) => ({
+      name: propertyPathOf(relation).join('.'),
+      declared: declaredPolicyOf(relation, this.metadata),
+    }));
     return this.built.brokenRelations;
   }
 

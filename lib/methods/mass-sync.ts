@@ -30,15 +30,14 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
   async function byChunk(first: FeedRow[]): Promise<SyncCounts> {
     const alone: FeedTransactions['withSession'] = (work) => withSession(manager, options, work);
     // The ending uses up what it has gathered, so it cannot start again.
+    const once = { ...options, retries: 0, usesUpInput: true };
     const ending: FeedTransactions['ending'] = (work) =>
-      alone((session) =>
-        retrying(session, { ...options, retries: 0 }, () => lockScope(session).then(() => work(session))),
-      );
+      alone((session) => retrying(session, once, () => lockScope(session).then(() => work(session))));
     return feedRun({ withSession: alone, ending }).run(chunks, first);
   }
 
   function atOnce(session: Session, first: FeedRow[]): Promise<SyncCounts> {
-    return retrying(session, options, async ({ nested }) => {
+    return retrying(session, { ...options, usesUpInput: true }, async ({ nested }) => {
       const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.adapter.hasOneConnection);
       const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
       await lockScope(session);

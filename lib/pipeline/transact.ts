@@ -1,6 +1,7 @@
 import type { EntityManager } from 'typeorm';
 import { faults } from '../api/messages';
 import { StatementFailure } from '../database/session';
+import { StartAgain } from '../database/statement';
 import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
 import { errorOf, Refusal } from './issues';
@@ -11,6 +12,8 @@ import { explain } from './write/explain';
 
 /** What a caller gets to see of the library's own errors. */
 export function publicError(error: unknown): unknown {
+  // Where the work cannot start again, the driver's error stands.
+  if (error instanceof StartAgain) return error.cause ?? error;
   // An expression that fails outside a logged statement, as a row policy does, was given no input.
   if (error instanceof StatementFailure && error.failure.kind === 'value' && !error.failure.isFromInput) {
     return error.cause;

@@ -1,12 +1,13 @@
 import type { EventEmitter } from 'node:events';
 import type { Driver } from 'typeorm';
-import { getPath, isRecord } from '../../util/objects';
+import { isRecord } from '../../util/objects';
 import { packageOf } from '../../util/typeorm-internals';
 import type { Dialect, ScopeLock } from '../dialect';
 import type { Run } from '../statement';
 import { mysqlTypes } from './column-types';
-import { classifyMysql } from './errors';
+import { classifyMysql, errorNumberOf } from './errors';
 import { MysqlReads } from './reads';
+import { MysqlServer } from './server';
 import { MysqlSyntax } from './syntax';
 import { MysqlWrites } from './writes';
 
@@ -39,14 +40,15 @@ async function lockScope(run: Run, digest: Buffer): Promise<ScopeLock> {
     return Number(records[0].held) ? { release: ['DO RELEASE_LOCK(?)', name] } : { failure: 'lockTimeout' };
   } catch (error) {
     // Some versions of Galera refuse this lock. The others grant it on one node only.
-    if (getPath(error, ['driverError', 'errno']) === ER_NOT_SUPPORTED_YET) return {};
+    if (errorNumberOf(error) === ER_NOT_SUPPORTED_YET) return {};
     throw error;
   }
 }
 
 /** MySQL 8 and MariaDB, in the SQL that both document. */
 export function mysqlDialect(driver: Driver): Dialect {
-  const syntax = new MysqlSyntax(driver);
+  const server = new MysqlServer(driver);
+  const syntax = new MysqlSyntax(driver, server);
   const reads = new MysqlReads(syntax);
   return {
     columnTypes: mysqlTypes(driver),
@@ -59,8 +61,7 @@ export function mysqlDialect(driver: Driver): Dialect {
       supportsSequences: false,
       hasOneConnection: false,
       supportsIsolationLevels: true,
-      // At the default level, plain reads are stale, and locking reads of missing rows deadlock each other's inserts.
-      isolation: 'READ COMMITTED',
+      defaultIsolation: server,
       classify: classifyMysql,
       lockScope,
       ping: 'DO 0',

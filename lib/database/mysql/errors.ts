@@ -1,3 +1,4 @@
+import { getPath } from '../../util/objects';
 import type { Failure, FailureKind } from '../statement';
 
 const NUMBERS: Partial<Record<FailureKind, number[]>> = {
@@ -27,6 +28,8 @@ const NAMES: Partial<Record<FailureKind, RegExp>> = {
   notNull: /^(?:Column|Field) '([^']*)'/,
   check: /^(?:CONSTRAINT `|Check constraint ')([^`']*)/,
 };
+
+export const errorNumberOf = (error: unknown): unknown => getPath(error, ['driverError', 'errno']);
 
 const ER_DIVISION_BY_ZERO = 1365;
 

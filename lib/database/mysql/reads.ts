@@ -1,5 +1,5 @@
 import { cellOf, type Key } from '../../metadata/cells';
-import type { Cell, Column, Table } from '../../metadata/types';
+import type { Cell, Column, StoredRecord, Table } from '../../metadata/types';
 import { type KeyBatch, Reads } from '../reads';
 import type { Found, Page, Parameters, Run, Selection } from '../statement';
 import type { ValueBatch } from '../syntax';
@@ -29,9 +29,19 @@ export class MysqlReads extends Reads<MysqlSyntax> {
     const order = [...keys.rows.keys()];
     if (selection.lock) order.sort((a, b) => compareKeys(keys.rows[a], keys.rows[b]));
     const rows = order.map((index) => keys.rows[index]);
-    const found = await super.findEqual(this.syntax.withinPacket(run), selection, { ...keys, rows });
+    const found = await super.findEqual(this.syntax.server.adapting(run, keys.table), selection, { ...keys, rows });
     for (const record of found) record.n = order[record.n];
     return found;
+  }
+
+  override extremes(
+    run: Run,
+    table: Table,
+    column: Column,
+    columns: Column[],
+    keys: Cell[][],
+  ): Promise<StoredRecord[]> {
+    return super.extremes(this.syntax.server.adapting(run, table), table, column, columns, keys);
   }
 
   protected override findSql(parameters: Parameters, batch: ValueBatch, selection: Selection): string {

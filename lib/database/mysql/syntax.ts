@@ -1,10 +1,11 @@
+import type { Driver } from 'typeorm';
 import type { Column, Table } from '../../metadata/types';
-import { packageOf } from '../../util/typeorm-internals';
 import type { Parameters, Run } from '../statement';
 import { Syntax, type ValueBatch } from '../syntax';
 import { offsetOf, readsDateStrings } from './column-types';
 import { comparedAs, isCollated, literal } from './columns';
 import { exactForm, unlessMisread } from './misread';
+import { bytesOf, FORCE_PRIMARY, type MysqlServer } from './server';
 
 /** Each branch of a union holds some 6 KB of the server's memory, and in much longer unions each also takes longer. */
 const MAX_ROWS = 2000;
@@ -13,13 +14,6 @@ const SMALL_BYTES = 8000;
 
 const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
   readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
-
-/** The most bytes that a row takes in a statement: every byte of it may need an escape. */
-function bytesOf(row: readonly unknown[]): number {
-  const lengthOf = (value: unknown): number =>
-    typeof value === 'string' || Buffer.isBuffer(value) ? Buffer.byteLength(value) : 0;
-  return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
-}
 
 /** Whether an index that the entities declare starts with one of these columns. MySQL indexes foreign keys itself. */
 function isIndexed({ family, primary }: Table, columns: readonly Column[]): boolean {
@@ -30,8 +24,12 @@ function isIndexed({ family, primary }: Table, columns: readonly Column[]): bool
 
 /** Sends a batch as a union of literal rows. */
 export class MysqlSyntax extends Syntax {
-  /** The server's `max_allowed_packet`, once it has been asked for. */
-  private packet: number | undefined;
+  constructor(
+    driver: Driver,
+    readonly server: MysqlServer,
+  ) {
+    super(driver);
+  }
 
   batchSql(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
     const names = columns.map((column, at) => `${isCollated(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
@@ -49,7 +47,7 @@ export class MysqlSyntax extends Syntax {
     const { table } = batch;
     const isPrimary = table.primary.every((column) => columns.includes(column));
     const join = isIndexed(table, columns) ? 'STRAIGHT_JOIN' : 'JOIN';
-    return `${this.batchSql(parameters, batch)} ${join} ${this.name(table)} AS t${isPrimary ? ' FORCE INDEX (PRIMARY)' : ''} ON ${this.on(batch, columns)}`;
+    return `${this.batchSql(parameters, batch)} ${join} ${this.name(table)} AS t${isPrimary ? FORCE_PRIMARY : ''} ON ${this.on(batch, columns)}`;
   }
 
   override batchValue(column: Column, index: number): string {
@@ -91,8 +89,8 @@ export class MysqlSyntax extends Syntax {
   async split<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
     const sizes = rows.map(bytesOf);
     if (sizes.reduce((sum, size) => sum + size, 0) < SMALL_BYTES) return rows.length ? [rows] : [];
-    this.packet ??= Number((await run('SELECT @@max_allowed_packet AS bytes')).records[0].bytes);
-    const room = Math.max(this.packet - SMALL_BYTES, this.packet / 2);
+    const packet = await this.server.packetSize(run);
+    const room = Math.max(packet - SMALL_BYTES, packet / 2);
     const batches: Row[][] = [];
     let used = Infinity;
     for (const [at, row] of rows.entries()) {
@@ -103,18 +101,5 @@ export class MysqlSyntax extends Syntax {
       used = (fits ? used : 0) + sizes[at];
     }
     return batches;
-  }
-
-  /** Refuses a statement that is too large. A batch of one row can be, and the server would answer by ending the connection. */
-  withinPacket(run: Run): Run {
-    return (sql, values = []) => {
-      const { packet = Infinity } = this;
-      const mysql = packageOf<{ format(sql: string, values: unknown[]): string }>(this.driver, 'mysql');
-      const mayExceed = 3 * sql.length + bytesOf(values) > packet;
-      if (!mayExceed || Buffer.byteLength(mysql.format(sql, values)) + 1 < packet) return run(sql, values);
-      // The server's own "data too long" takes its place, and is traced to its row like any other refusal.
-      const message = `The statement is larger than the max_allowed_packet of ${packet} bytes.`;
-      return run(`SIGNAL SQLSTATE '22001' SET MYSQL_ERRNO = 1406, MESSAGE_TEXT = '${message}'`);
-    };
   }
 }

@@ -8,6 +8,7 @@ import type { ValueBatch } from '../syntax';
 import { Writes } from '../writes';
 import { mayHoldInvalid, splitUpdate } from './columns';
 import type { MysqlReads } from './reads';
+import { FORCE_PRIMARY } from './server';
 import type { MysqlSyntax } from './syntax';
 
 const STEP = '@@auto_increment_increment';
@@ -58,7 +59,7 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
     for (const rows of isOneByOne ? chunked(write.rows, 1) : batches) {
       const parameters = syntax.parameters();
       const sql = `INSERT INTO ${syntax.name(table)} (${syntax.fields(columns, '')}) ${this.valuesSql(parameters, columns, rows)}`;
-      const { raw, affected = 0 } = await syntax.withinPacket(run)(sql, parameters.values);
+      const { raw, affected = 0 } = await syntax.server.adapting(run, table)(sql, parameters.values);
       count += affected;
       if (!returning.length) continue;
       // For one row, this is its id even if a trigger has set it.
@@ -79,13 +80,18 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
     return { count, records: await this.readBack(run, write, keys) };
   }
 
+  override delete(run: Run, table: Table, keys: Key[]): Promise<Written> {
+    return super.delete(this.syntax.server.adapting(run, table), table, keys);
+  }
+
   /**
    * Returns how many rows it missed. A row that leaves a column alone has it set to itself, which fails for a zero date. A
    * failed statement undoes only itself, so it is then sent again in parts that set no such column to itself.
    */
   private async updateBatch(run: Run, write: Write): Promise<number> {
     try {
-      return write.rows.length - (await super.update(countingMatches(this.syntax.withinPacket(run)), write)).count;
+      const adapted = this.syntax.server.adapting(run, write.table);
+      return write.rows.length - (await super.update(countingMatches(adapted), write)).count;
     } catch (error) {
       const parts = splitUpdate(write, mayHoldInvalid);
       const isSplit = parts[0]?.columns.length !== write.columns.length || parts.length > 1;
@@ -103,7 +109,14 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
   }
 
   protected deleteSql(parameters: Parameters, batch: ValueBatch): string {
-    return `DELETE t FROM ${this.syntax.joined(parameters, batch)}`;
+    const { syntax } = this;
+    const { table, columns } = batch;
+    const found = syntax.joined(parameters, batch);
+    if (!table.metadata.database) return `DELETE t FROM ${found}`;
+    // An alias to delete from is looked for in the default database, and the connection may have none.
+    const name = syntax.name(table);
+    const same = columns.map((column) => `${syntax.field(column, `${name}.`)} = ${syntax.field(column)}`);
+    return `DELETE ${name} FROM ${found} STRAIGHT_JOIN ${name}${FORCE_PRIMARY} ON ${same.join(' AND ')}`;
   }
 
   /** MySQL would round a finer time, perhaps into the future. */

@@ -6,6 +6,8 @@ import type { Session } from '../session';
 import { markLost, TransactionLost } from './lost';
 import { nestedCallsEnded } from './mutex';
 
+type Isolation = TransactionOptions['isolation'];
+
 /** A transaction or a savepoint. */
 export interface TransactionScope {
   /** It is a savepoint, in a transaction that someone else will end. */
@@ -49,12 +51,17 @@ const plainTransactionError = (): SyncConfigError =>
     "The query runner's connection is in a transaction that TypeORM does not know of. Begin it with startTransaction().",
   );
 
-async function transaction(session: Session, given: TransactionOptions['isolation']): Promise<OpenScope> {
+/** The level that a new transaction would have. */
+export function isolationFor({ runner, dialect }: Session, given: Isolation): Isolation {
+  const { isolationLevel } = runner.manager.connection.options as { isolationLevel?: Isolation };
+  return given ?? isolationLevel ?? dialect.adapter.defaultIsolation?.level;
+}
+
+async function transaction(session: Session, given: Isolation): Promise<OpenScope> {
   const { runner, isCallers } = session;
   const { adapter } = session.dialect;
   if (isCallers && (await adapter.isInTransaction?.(runner))) throw plainTransactionError();
-  const { isolationLevel } = runner.manager.connection.options as { isolationLevel?: typeof given };
-  session.isolation = given ?? isolationLevel ?? adapter.isolation;
+  session.isolation = isolationFor(session, given);
   const level = adapter.supportsIsolationLevels ? session.isolation : undefined;
   const rollback = async (): Promise<void> => {
     // Someone else may have left nested transactions open, and each rollback ends only one.
@@ -93,7 +100,7 @@ async function transaction(session: Session, given: TransactionOptions['isolatio
 /** Runs work in a transaction of its own, or in a savepoint where one is open. */
 export async function atomically<Result>(
   session: Session,
-  isolation: TransactionOptions['isolation'],
+  isolation: Isolation,
   work: (scope: TransactionScope) => Promise<Result>,
 ): Promise<Result> {
   const { runner, isEnclosed } = session;

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { TransactionOptions } from '../../api/options';
 import { type Session, StatementFailure } from '../session';
 import { StartAgain } from '../statement';
-import { atomically, type TransactionScope } from './atomically';
+import { atomically, isolationFor, type TransactionScope } from './atomically';
 import { TransactionLost } from './lost';
 
 /** Another writer got there first, and the same work would now succeed. */
@@ -38,18 +38,28 @@ function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean 
   return error.failure.kind === 'serialization' && !nested;
 }
 
-/** Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure. */
+/**
+ * Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure. Work that `usesUpInput`,
+ * as a feed's does, runs again only if it throws one of those itself, and never for what the dialect has learnt.
+ */
 export async function retrying<Result>(
   session: Session,
-  { retries = 3, isolation }: TransactionOptions,
+  { retries = 3, isolation, usesUpInput }: TransactionOptions & { usesUpInput?: boolean },
   work: (scope: TransactionScope) => Promise<Result>,
 ): Promise<Result> {
   const nested = session.runner.isTransactionActive;
+  const { defaultIsolation } = session.dialect.adapter;
+  const needsOtherLevel = (error: unknown): boolean =>
+    Boolean(defaultIsolation?.learnFrom(error)) && !nested && isolationFor(session, isolation) !== session.isolation;
+  if (usesUpInput && !nested) await defaultIsolation?.ask(session.run);
   for (let attempt = 0; ;) {
     try {
       return await atomically(session, isolation, work);
     } catch (thrown) {
-      if (thrown instanceof StartAgain) continue;
+      if (thrown instanceof StartAgain || needsOtherLevel(thrown)) {
+        if (usesUpInput) throw thrown;
+        continue;
+      }
       const isLost = thrown instanceof TransactionLost;
       const error = isLost ? thrown.cause : thrown;
       if (error instanceof StartAgain) throw new Conflict(error.cause, true);
