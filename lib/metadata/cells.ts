@@ -63,10 +63,15 @@ export function exactCell(column: Column, record: StoredRecord): Cell | Exact {
   return exact === undefined || exact === null ? cell : { exact, cell };
 }
 
-/** What `find()` gives for a record. `isShared` asks for a value that can be changed without changing the record. */
+/** What `find()` gives for a record, even where that is rounded or misread. */
+export function foundValue(column: Column, record: StoredRecord): unknown {
+  return column.driver.prepareHydratedValue(copyOf(record[column.alias]), column.metadata);
+}
+
+/** `foundValue`, where that is right. `isShared` asks for a value that can be changed without changing the record. */
 export function hydrate(column: Column, record: StoredRecord, isShared: boolean): unknown {
-  const raw = record[column.alias];
   const { hydratesFrom, readsText, isNumber } = column.codec;
+  const raw = record[hydratesFrom === 'text' ? column.cellAlias : column.alias];
   // The driver may have rounded a large number. Its cell is read from text, and has every digit.
   const isRounded = readsText && isNumber && typeof raw === 'number' && Math.abs(raw) > Number.MAX_SAFE_INTEGER;
   const isAsGiven = hydratesFrom === 'driver' || (hydratesFrom === 'driverNumber' && typeof raw === 'number');

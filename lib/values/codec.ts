@@ -68,12 +68,15 @@ export interface Codec extends Capabilities {
   value?(cell: Filled): unknown;
   /** One form for cells that differ but mean the same, such as `1.50` and `1.5`. */
   normalize?(cell: Filled): Filled;
-  /** A property gets the driver's value as it is, the same if it is a number, or the cell's. Otherwise TypeORM converts. */
-  hydratesFrom?: 'driver' | 'driverNumber' | 'cell';
-  /** `find()` gives less than a cell holds, as it does of a shape's coordinates. */
-  isRoundedByFind?: boolean;
-  /** Stored cells are selected as text, because the driver's own reading is lossy. */
+  /**
+   * What a returned entity gets: the driver's value as it is, the same if it is a number, the cell's value, or what TypeORM makes of
+   * the text that the cell is read from. Otherwise it is what TypeORM makes of the driver's value, as in `find()`.
+   */
+  hydratesFrom?: 'driver' | 'driverNumber' | 'cell' | 'text';
+  /** Stored cells are selected as text, because the driver's reading is lossy, or is one that applications replace. */
   readsText?: boolean;
+  /** Where the driver and TypeORM disagree on the time zone, `find()` gives another valid value, such as the day before. */
+  mayBeShifted?: boolean;
   /** Only the database knows the canonical text of a value, such as `1 day` for `P1D`. This is the type to cast to. */
   canonicalType?: string;
 }

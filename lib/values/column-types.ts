@@ -58,7 +58,7 @@ function unsupportedCodec(column: ColumnMetadata, type: string): Codec {
 function scalarCodec(column: ColumnMetadata, type: string, types: ColumnTypes): Codec {
   const declared = column.type === Boolean ? 'boolean' : String(column.type);
   if (declared === 'simple-array') return listCodec(textCodec({ holdsNul: types.holdsNul }), column.isNullable);
-  if (declared === 'simple-json') return jsonCodec({ comesAsText: true });
+  if (declared === 'simple-json') return jsonCodec();
   if (column.enum && declared === 'set') {
     return listCodec(enumCodec(column.enum), column.isNullable, column.enum.map(String));
   }

@@ -32,14 +32,8 @@ function sortKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value as Properties).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-/** `comesAsText`: the driver does not parse it. `isStrict`: it refuses the characters that a text column would. */
-export function jsonCodec({
-  comesAsText = false,
-  isStrict = false,
-}: {
-  comesAsText?: boolean;
-  isStrict?: boolean;
-}): Codec {
+/** It is read from its text. `isStrict`: it refuses the characters that a text column would. */
+export function jsonCodec(isStrict = false): Codec {
   return {
     family: 'json',
     isComposite: true,
@@ -49,8 +43,12 @@ export function jsonCodec({
       checkDepth(input, maxDepth, (value) => checkItem(value, isStrict));
       return JSON.stringify(input) ?? refuse('is not JSON');
     },
-    // JSON's own null is read as NULL is, and so has to be the same when it is sent back.
-    read: (raw) => (!comesAsText ? JSON.stringify(raw) : raw === 'null' ? null : String(raw)),
+    read(raw) {
+      // A `typeCast` for MariaDB's JSON, which is a long text, can parse any other long text too.
+      if (typeof raw === 'object' && !types.isUint8Array(raw)) return JSON.stringify(raw);
+      // JSON's own null is read as NULL is, and so has to be the same when it is sent back.
+      return raw === 'null' ? null : String(raw);
+    },
     value: (cell) => JSON.parse(cell as string) as unknown,
     normalize(cell) {
       try {

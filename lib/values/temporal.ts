@@ -72,9 +72,21 @@ export function dateCodec(utc: boolean): Codec {
       if (isLocalMidnight(instant)) return localDay(checkYear(instant));
       return refuse('has a time of day, which a date column would lose: send the date alone');
     },
-    // `pg` gives local midnight, and a parser of the application's often UTC midnight.
-    read: (raw) => (types.isDate(raw) ? (raw.getTime() % DAY === 0 ? utcDay : localDay)(raw) : String(raw)),
+    read: String,
   };
+}
+
+const PRINTED = /^(\d{4,})(-\d\d-\d\d)(?: (\d\d:\d\d:\d\d)(?:\.(\d+))?)?(?:([+-])([\d:]+)|(Z))?( BC)?$/;
+
+/** An instant as PostgreSQL or MySQL prints it. Without an offset it is local time, unless `isUtc`. A zero date is NaN. */
+export function readInstant(text: string, isUtc = false): number {
+  if (text.endsWith('infinity')) return text === 'infinity' ? Infinity : -Infinity;
+  const [, digits, day, time = '00:00:00', fraction = '', sign, offset = '0', utc, bc] = PRINTED.exec(text) ?? [];
+  const year = bc ? 1 - Number(digits) : Number(digits);
+  const clock = `${year < 0 ? '-' : '+'}${pad(Math.abs(year), 6)}${day}T${time}.${fraction.padEnd(3, '0').slice(0, 3)}`;
+  if (!sign && !utc && !isUtc) return Date.parse(clock);
+  const [hours, minutes = 0, seconds = 0] = offset.split(':').map(Number);
+  return Date.parse(`${clock}Z`) + (sign === '-' ? 1000 : -1000) * (hours * 3600 + minutes * 60 + seconds);
 }
 
 interface TimestampType {
@@ -98,7 +110,7 @@ export function timestampCodec({ precision, holdsInfinity, format = (date) => da
       const instant = checkYear(types.isDate(input) ? input : instantOf(readIso(input)));
       return Math.round(instant.getTime() / step) * step;
     },
-    read: (raw) => (typeof raw === 'string' ? Date.parse(raw) : Number(raw)),
+    read: (raw) => readInstant(String(raw)),
     bind: (cell) => (Number.isFinite(cell) ? format(new Date(cell as number)) : String(cell)),
     value: (cell) => (Number.isFinite(cell) ? new Date(cell as number) : cell),
   };

@@ -179,7 +179,8 @@ const entityOf = ({ options }: Case, index: number) =>
     },
   });
 
-(cases.length ? describe : describe.skip)('spatial and vector columns', () => {
+describe('spatial and vector columns', () => {
+  if (!cases.length) return it.skip('need MySQL, PostGIS or pgvector', () => {});
   const entities = cases.map(entityOf);
   const db = useDatabase(entities, { legacySpatialSupport: false });
   const find = (entity: EntitySchema): Promise<any[]> => db.manager.find(entity, { order: { id: 'ASC' } });

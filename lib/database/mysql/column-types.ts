@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import type { Driver } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
-import { type Codec, refined, refuse } from '../../values/codec';
+import { type Codec, type Filled, refined, refuse } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
@@ -13,7 +13,6 @@ interface ClientOptions {
   charset?: string;
   timezone?: string;
   dateStrings?: boolean | string[];
-  supportBigNumbers?: boolean;
 }
 
 export function clientOptions({ options }: Driver): ClientOptions {
@@ -28,7 +27,7 @@ export function offsetOf(driver: Driver): string | undefined {
   return timezone && timezone !== 'local' ? 'Z' : undefined;
 }
 
-export function readsDateStrings(driver: Driver, type: string): boolean {
+function readsDateStrings(driver: Driver, type: string): boolean {
   const { dateStrings } = clientOptions(driver);
   return Array.isArray(dateStrings) ? dateStrings.includes(type.toUpperCase()) : Boolean(dateStrings);
 }
@@ -65,6 +64,25 @@ function withoutZeros(day: string): string {
   return new Date(Date.UTC(year, month - 1, date)).toISOString().slice(0, 10);
 }
 
+/** mysql2 makes a day into midnight in its `timezone`, which can be another day here. */
+function mysqlDate({ utc }: ColumnMetadata): Codec {
+  const normalize = (cell: Filled): string => withoutZeros(cell as string);
+  return { ...dateCodec(Boolean(utc)), normalize, readsText: true, hydratesFrom: 'text', mayBeShifted: true };
+}
+
+function mysqlTimestamp(driver: Driver, precision: number, type: string): Codec {
+  const codec = { ...timestampCodec({ precision }), readsText: true };
+  if (!offsetOf(driver)) return refined(codec, inLocalTime);
+  // mysql2's `dateStrings` lack the offset, and TypeORM takes them for local time.
+  return readsDateStrings(driver, type) ? { ...codec, hydratesFrom: 'text', mayBeShifted: true } : codec;
+}
+
+/** For short binary values, which a `typeCast` often makes into booleans or UUIDs. `size` is the least number of bytes. */
+function fromHex(codec: Codec, size = 0): Codec {
+  const read = (raw: unknown): string => Buffer.from(String(raw).padStart(2 * size, '0'), 'hex').toString('latin1');
+  return { ...codec, readsText: true, read };
+}
+
 /** One address can be written in many ways. */
 function inet6Codec(): Codec {
   return {
@@ -79,7 +97,7 @@ function inet6Codec(): Codec {
 /** A `bit` is read as bytes and often written as a number. */
 function bitCodec(bits: number): Codec {
   const size = Math.ceil(bits / 8);
-  const bytes = binaryCodec(size);
+  const bytes = fromHex(binaryCodec(size), size);
   return {
     ...bytes,
     parse(input, maxDepth) {
@@ -105,27 +123,24 @@ function stringCodec(column: ColumnMetadata, type: string): Codec {
   return { ...codec, bind: codec.normalize };
 }
 
+/** mysql2's options and a `typeCast` change how big numbers and dates are read, so those are read from text. */
 export const mysqlTypes = (driver: Driver): ColumnTypes => ({
   codecs: {
     boolean: () => ({ ...booleanCodec(), bind: Number }),
     uuid: () => uuidCodec({ isStoredAsText: true }),
-    json: () => jsonCodec({ comesAsText: true }),
+    json: () => jsonCodec(),
     integer: ({ unsigned }, type) => integerCodec(integerRange(type, unsigned), type === 'tinyint'),
-    bigint: ({ unsigned }) => ({
-      ...bigintCodec(unsigned),
-      readsText: clientOptions(driver).supportBigNumbers === false,
-    }),
+    bigint: ({ unsigned }) => ({ ...bigintCodec(unsigned), readsText: true }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? 10, scale ?? 0),
     float: floatingCodec,
-    date: ({ utc }) => ({ ...dateCodec(Boolean(utc)), normalize: (cell) => withoutZeros(cell as string) }),
+    date: mysqlDate,
     // A `time` is a duration of up to 838:59:59.
     time: ({ precision }) => timeCodec(precision ?? 0, -3_020_399, 3_020_399),
-    timestamp({ precision }) {
-      const codec = timestampCodec({ precision: precision ?? 0 });
-      return offsetOf(driver) ? codec : refined(codec, inLocalTime);
+    timestamp: ({ precision }, type) => mysqlTimestamp(driver, precision ?? 0, type),
+    binary(column, type) {
+      if (type.endsWith('blob')) return binaryCodec(lengthOf(column) ?? capacityOf(type));
+      return fromHex(type === 'binary' ? binaryCodec(lengthOf(column) ?? 1, true) : binaryCodec(lengthOf(column)));
     },
-    binary: (column, type) =>
-      type === 'binary' ? binaryCodec(lengthOf(column) ?? 1, true) : binaryCodec(lengthOf(column) ?? capacityOf(type)),
     text: stringCodec,
     other(column, type) {
       if (type === 'year') return yearCodec();

@@ -2,7 +2,7 @@ import type { Driver } from 'typeorm';
 import type { Column, Table } from '../../metadata/types';
 import type { Parameters, Run } from '../statement';
 import { Syntax, type ValueBatch } from '../syntax';
-import { offsetOf, readsDateStrings } from './column-types';
+import { offsetOf } from './column-types';
 import { comparedAs, isCollated, literal } from './columns';
 import { exactForm, unlessMisread } from './misread';
 import { bytesOf, FORCE_PRIMARY, type MysqlServer } from './server';
@@ -11,9 +11,6 @@ import { bytesOf, FORCE_PRIMARY, type MysqlServer } from './server';
 const MAX_ROWS = 2000;
 /** Below this, `max_allowed_packet` is not worth asking for. */
 const SMALL_BYTES = 8000;
-
-const zoneOfStrings = ({ driver, metadata }: Column): string | undefined =>
-  readsDateStrings(driver, String(driver.normalizeType(metadata))) ? offsetOf(driver) : undefined;
 
 /** Whether an index that the entities declare starts with one of these columns. MySQL indexes foreign keys itself. */
 function isIndexed({ family, primary }: Table, columns: readonly Column[]): boolean {
@@ -69,17 +66,19 @@ export class MysqlSyntax extends Syntax {
 
   override selected(column: Column, value: string): string {
     const { alias, cellAlias, codec } = column;
-    // mysql2 makes a day into midnight in its `timezone`, which is another day here. Its `dateStrings` lack that zone.
-    const zone = codec.family === 'timestamp' ? zoneOfStrings(column) : undefined;
-    if (zone || codec.family === 'date') return `CONCAT(${value}, '${zone ?? ''}') AS ${alias}`;
-    if (codec.isText && codec.readsText) {
-      return `${value} AS ${alias}, ${unlessMisread(column, value)} AS ${cellAlias}`;
-    }
     if (codec.family === 'spatial') return `ST_AsText(${value}) AS ${alias}`;
-    const text = `CONCAT(CAST(${value} AS CHAR), '')`;
     // mysql2 parses JSON on some servers, and TypeORM would then parse a string in it a second time.
-    if (codec.family === 'json') return `${text} AS ${alias}`;
-    return alias === cellAlias ? `${value} AS ${alias}` : `${value} AS ${alias}, ${text} AS ${cellAlias}`;
+    if (codec.family === 'json') return `${this.asText(column, value)} AS ${alias}`;
+    return `${value} AS ${alias}${codec.readsText ? `, ${this.asText(column, value)} AS ${cellAlias}` : ''}`;
+  }
+
+  /** What a column's codec reads as its text. */
+  private asText(column: Column, value: string): string {
+    const { family, isText } = column.codec;
+    if (isText) return unlessMisread(column, value);
+    if (family === 'binary') return `HEX(${value})`;
+    const offset = family === 'timestamp' ? offsetOf(this.driver) : undefined;
+    return `CONCAT(CAST(${value} AS CHAR), '${offset ?? ''}')`;
   }
 
   exactForm(column: Column, value: string): string {

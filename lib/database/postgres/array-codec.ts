@@ -1,4 +1,5 @@
 import { type Codec, type Filled, refuse } from '../../values/codec';
+import { withBytesAsText } from './literals';
 
 type Nested = (string | null | Nested)[];
 
@@ -45,7 +46,9 @@ export function arrayCodec(item: Codec, type: string): Codec {
       if (value === null || value === undefined) return 'NULL';
       if (Array.isArray(value) && !itemIsList) return print(value, maxDepth, dimension + 1);
       const cell = item.parse(value, maxDepth);
-      return typeof cell === 'boolean' ? String(cell)[0] : arrayItem(String(item.bind?.(cell) ?? cell), delimiter);
+      return typeof cell === 'boolean'
+        ? String(cell)[0]
+        : arrayItem(String(withBytesAsText(item.bind?.(cell) ?? cell)), delimiter);
     });
     return `{${texts.join(delimiter)}}`;
   }

@@ -3,7 +3,7 @@ import { type Codec, refined } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
-import { dateCodec, localText, pad, timeCodec, timestampCodec } from '../../values/temporal';
+import { dateCodec, localText, pad, readInstant, timeCodec, timestampCodec } from '../../values/temporal';
 import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
 import { arrayCodec } from './array-codec';
 import { pgvectorCodec, postgisCodec } from './extension-codecs';
@@ -20,27 +20,31 @@ function localWithOffset(date: Date): string {
 
 function postgresTimestamp(driver: Driver, precision: number, hasZone: boolean): Codec {
   const format = (date: Date): string => (sendsUtc(driver) ? date.toISOString() : localWithOffset(date));
-  const codec = timestampCodec({ precision, holdsInfinity: true, format });
+  const codec: Codec = {
+    ...timestampCodec({ precision, holdsInfinity: true, format }),
+    readsText: true,
+    read: (raw) => readInstant(raw as string, sendsUtc(driver)),
+  };
   // Without a zone the column holds local time, in which the hour that repeats when clocks go back is one hour.
   const asStored = (cell: number): number =>
     Number.isFinite(cell) && !sendsUtc(driver) ? Date.parse(localText(new Date(cell))) : cell;
   return hasZone ? codec : refined(codec, asStored);
 }
 
+/** Applications replace `pg`'s parsers for big numbers, JSON and dates, so those are read from text. */
 export const postgresTypes = (driver: Driver): ColumnTypes => ({
   codecs: {
     boolean: booleanCodec,
     uuid: () => uuidCodec({ isStoredAsText: false }),
-    json: (_, type) => (type === 'jsonb' ? { ...jsonCodec({ isStrict: true }), lacksEquality: false } : jsonCodec({})),
+    json: (_, type) => ({ ...jsonCodec(type === 'jsonb'), lacksEquality: type === 'json', readsText: true }),
     integer: (_, type) => integerCodec(integerRange(type)),
-    // `pg` can be set to parse it as a number, as TypeORM's `parseInt8` does.
     bigint: () => ({ ...bigintCodec(), readsText: true }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? undefined, scale ?? (precision ? 0 : undefined)),
     float: (_, type) => floatCodec(type === 'real' ? Math.fround : undefined),
-    date: ({ utc }) => dateCodec(Boolean(utc)),
+    date: ({ utc }) => ({ ...dateCodec(Boolean(utc)), readsText: true, hydratesFrom: 'text', mayBeShifted: true }),
     time: ({ precision }) => timeCodec(precision ?? 6),
     timestamp: ({ precision }, type) => postgresTimestamp(driver, precision ?? 6, type.endsWith('with time zone')),
-    binary: () => ({ ...binaryCodec(), bind: (cell) => `\\x${Buffer.from(cell as string, 'latin1').toString('hex')}` }),
+    binary: () => binaryCodec(),
     text(column, type) {
       const padded = /^char(acter)?$/.test(type);
       return textCodec({ holdsNul: false, padded, length: lengthOf(column) ?? (padded ? 1 : undefined) });

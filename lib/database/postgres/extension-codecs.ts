@@ -44,7 +44,6 @@ export function postgisCodec({ srid: declared, spatialFeatureType = 'Geometry' }
     isComposite: true,
     lacksEquality: true,
     readsText: true,
-    isRoundedByFind: true,
     parse(given) {
       const input = typeof given === 'string' ? fromJson(given) : given;
       const sent = readGeometry(input);

@@ -1,4 +1,9 @@
-function arrayItem(value: unknown): unknown {
+/** A bound value as it stands in a literal. Bytes that are bound alone stay bytes, since PGlite takes no text for them. */
+export const withBytesAsText = (value: unknown): unknown =>
+  Buffer.isBuffer(value) ? `\\x${value.toString('hex')}` : value;
+
+function arrayItem(given: unknown): unknown {
+  const value = withBytesAsText(given);
   if (typeof value !== 'string') return value ?? 'NULL';
   return `"${value.includes('"') || value.includes('\\') ? value.replace(/["\\]/g, '\\$&') : value}"`;
 }

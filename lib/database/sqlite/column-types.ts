@@ -35,7 +35,7 @@ const typesWith = (holdsNul: boolean): ColumnTypes => ({
   codecs: {
     boolean: () => ({ ...booleanCodec(), bind: Number }),
     uuid: () => uuidCodec({ isStoredAsText: true }),
-    json: () => jsonCodec({ comesAsText: true }),
+    json: () => jsonCodec(),
     integer: (_, type) => integerCodec([Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER], type === 'tinyint'),
     bigint: () => ({
       ...bigintCodec(),

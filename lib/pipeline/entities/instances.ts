@@ -106,7 +106,7 @@ export function fillColumns(instance: Properties, entity: Entity, valueOf: (colu
 }
 
 /** An instance of the entity's class, with its columns and no relations. */
-function instanceOf(entity: Entity, valueOf: (column: Column) => unknown, runner: QueryRunner | undefined): Properties {
+export function instanceOf(entity: Entity, valueOf: (column: Column) => unknown, runner?: QueryRunner): Properties {
   const instance = entity.instantiate(runner);
   for (const path of getOrAdd(layouts, entity, buildLayout).initialized) {
     delete (getPath(instance, path.slice(0, -1)) as Properties)[path[path.length - 1]];

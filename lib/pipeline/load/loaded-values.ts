@@ -1,18 +1,18 @@
 import type { CallOptions } from '../../api/options';
-import { hydrate, sameCell, tryParseCell } from '../../metadata/cells';
+import { foundValue, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
 import { hidesState, type Mutable, printed, type Properties, sameData } from '../../util/objects';
 import { listenersOf, runAfterLoadListeners } from '../../util/typeorm-internals';
 import type { Cell } from '../../values/codec';
-import { storedInstance } from '../entities/instances';
+import { instanceOf } from '../entities/instances';
 import { readGetter } from '../entities/sent-values';
 import { isUnchanged } from '../plan/compute-changes';
 import type { Match, StoredMatch } from './matches';
-import type { StoredRow } from './row';
 
 // A row that `find()` gave can always be sent back. What it gave may not fit the column as the entity declares it, or may
-// be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what `@AfterLoad` made.
+// be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what a type parser or
+// `@AfterLoad` made.
 
 /** `undefined` for a value that JSON cannot hold. */
 function throughJson(value: unknown): unknown {
@@ -36,19 +36,28 @@ function isLoadedValue(loaded: unknown, sent: unknown, column?: Column, cell?: C
   return column && cell !== undefined ? sameCell(column, cell, tryParseCell(column, loaded)) : !hidesState(sent);
 }
 
+/** Whether a match sends every column that `find()` gives. */
+function sendsWholeRow({ row, cells, faults }: StoredMatch): boolean {
+  const isSent = (column: Column): boolean =>
+    cells[column.index] !== undefined || faults.some((fault) => fault.column === column);
+  return row.entity.columns.every((column) => column.virtual || column.secret || column.role || isSent(column));
+}
+
 /** Compares what one match sent with its row as `find()` gives it. */
 class LoadedRow {
   private instance: Properties | undefined;
 
   constructor(
-    private readonly row: StoredRow,
+    private readonly match: StoredMatch,
     private readonly runsListeners: boolean,
   ) {}
 
   holds(column: Column, sent: unknown, cell: Cell | undefined): boolean {
-    const { row } = this;
-    if (!(column.alias in row.stored)) return false;
-    if (isLoadedValue(hydrate(column, row.stored, true), sent, column, cell)) return true;
+    const { stored } = this.match.row;
+    if (!(column.alias in stored)) return false;
+    // A call's result is sent back too.
+    const forms = new Set([this.loadedValue(column), hydrate(column, stored, true)]);
+    if ([...forms].some((loaded) => isLoadedValue(loaded, sent, column, cell))) return true;
     return this.runsListeners && !column.secret && isLoadedValue(this.afterListeners(column.path), sent, column, cell);
   }
 
@@ -57,10 +66,18 @@ class LoadedRow {
     return this.runsListeners && isLoadedValue(this.afterListeners(key.split('.')), sent);
   }
 
+  /** The day before the stored one may be what `find()` gave, or an edit. It counts as loaded only in a whole row. */
+  private loadedValue(column: Column): unknown {
+    const { row, cells } = this.match;
+    const mayBeEdit = column.codec.mayBeShifted && cells[column.index] !== undefined && !sendsWholeRow(this.match);
+    return mayBeEdit ? hydrate(column, row.stored, true) : foundValue(column, row.stored);
+  }
+
   private afterListeners(path: readonly string[]): unknown {
     if (!this.instance) {
-      this.instance = storedInstance(this.row);
-      runAfterLoadListeners(this.row.entity.metadata, this.instance);
+      const { entity } = this.match.row;
+      this.instance = instanceOf(entity, (column) => (column.secret ? undefined : this.loadedValue(column)));
+      runAfterLoadListeners(entity.metadata, this.instance);
     }
     return readGetter(this.instance, path);
   }
@@ -70,7 +87,7 @@ class LoadedRow {
 function isInDoubt({ row, cells, given }: StoredMatch, column: Column, runsListeners: boolean): boolean {
   const cell = cells[column.index];
   if (cell === undefined) return false;
-  if (!runsListeners && cell !== null && given[column.index] === undefined && !column.codec.isRoundedByFind) {
+  if (!runsListeners && cell !== null && given[column.index] === undefined && !column.codec.readsText) {
     return false;
   }
   return !column.role && !isUnchanged(row, column, cell);
@@ -89,7 +106,7 @@ export function noteLoadedValues(match: Mutable<StoredMatch>, { listeners = true
   const inDoubt = row.table.columns.filter((column) => isInDoubt(match, column, runsListeners));
   if (!inDoubt.length && !match.faults.length) return;
 
-  const loaded = new LoadedRow(row, runsListeners);
+  const loaded = new LoadedRow(match, runsListeners);
   match.asLoaded = inDoubt.filter((column) => loaded.holds(column, sentFor(match, column), cells[column.index]));
   match.faults = match.faults.filter(({ key, column, value }) => {
     if (value === undefined) return true;

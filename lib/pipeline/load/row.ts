@@ -28,7 +28,7 @@ export class Row {
   /** It is stored with a delete date. */
   get trashed(): boolean {
     const { deleteDate } = this.entity.table;
-    return deleteDate !== undefined && this.stored !== undefined && this.stored[deleteDate.alias] !== null;
+    return deleteDate !== undefined && this.stored !== undefined && this.stored[deleteDate.cellAlias] !== null;
   }
 
   isStored(): this is StoredRow {
