@@ -6,16 +6,19 @@ import { getOrAdd } from '../util/collections';
 import type { Dialect } from './dialect';
 import { mysqlDialect } from './mysql/dialect';
 import { postgresDialect } from './postgres/dialect';
-import { betterSqliteTypes, sqljsTypes } from './sqlite/column-types';
+import { isPglite, pgliteDialect } from './postgres/pglite';
+import { nativeSqliteTypes, sqljsTypes } from './sqlite/column-types';
 import { sqliteDialect } from './sqlite/dialect';
+import { Sqlite3Writes } from './sqlite/statements';
 
 /** By the `type` in a DataSource's options. */
 const DIALECTS: Record<string, ((driver: Driver) => Dialect) | undefined> = {
-  postgres: postgresDialect,
+  postgres: (driver) => (isPglite(driver) ? pgliteDialect(driver) : postgresDialect(driver)),
   mysql: mysqlDialect,
   mariadb: mysqlDialect,
-  'better-sqlite3': (driver) => sqliteDialect(driver, betterSqliteTypes),
+  'better-sqlite3': (driver) => sqliteDialect(driver, nativeSqliteTypes),
   sqljs: (driver) => sqliteDialect(driver, sqljsTypes),
+  sqlite: (driver) => sqliteDialect(driver, nativeSqliteTypes, Sqlite3Writes),
 };
 
 // Both are kept by the DataSource's metadata, which is made anew when it is initialized again.
@@ -25,7 +28,8 @@ const schemas = new WeakMap<object, Schema>();
 export function dialectFor({ entityMetadatasMap, options: { type }, driver }: DataSource): Dialect {
   const create = DIALECTS[type];
   if (!create) {
-    throw new SyncConfigError(`The "${type}" driver is not supported. Use ${Object.keys(DIALECTS).join(', ')}.`);
+    const supported = `${Object.keys(DIALECTS).join(', ')}, or PGlite through typeorm-pglite`;
+    throw new SyncConfigError(`The "${type}" driver is not supported. Use ${supported}.`);
   }
   return getOrAdd(dialects, entityMetadatasMap, () => create(driver));
 }

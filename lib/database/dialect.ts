@@ -24,8 +24,10 @@ export interface Adapter {
   readonly supportsDeferredKeys: boolean;
   /** An auto-increment id can be drawn before its row is inserted. */
   readonly supportsSequences: boolean;
-  /** Every caller shares one runner, whose statements cannot be cancelled. */
+  /** Every caller shares one connection, whose statements cannot be cancelled. */
   readonly hasOneConnection: boolean;
+  /** Only where each caller has a runner of its own for that connection. */
+  readonly sharedConnection?: SharedConnection;
   readonly supportsIsolationLevels: boolean;
   /** Only where the database's own default does not suit. */
   readonly defaultIsolation?: DefaultIsolation;
@@ -52,6 +54,13 @@ export interface Adapter {
   cancel?(connection: unknown): Promise<void>;
   /** Closes a connection, so that it does not go back to the pool. */
   discard?(connection: unknown): void;
+}
+
+/** One connection behind many runners, which do not know of each other's transactions. */
+export interface SharedConnection {
+  /** The same object for all who use it. */
+  readonly key: object;
+  isInTransaction(runner: QueryRunner): Promise<boolean>;
 }
 
 /** The level of the library's own transactions, which can depend on the server's settings. */

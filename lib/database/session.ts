@@ -10,6 +10,7 @@ import { AbortableWaits } from './transactions/abortable-waits';
 import { lossError, lossOf, markLost } from './transactions/lost';
 import { nestedCallsEnded } from './transactions/mutex';
 import { releaseAfterTransaction } from './transactions/scope-locks';
+import { connectionOf } from './transactions/shared-connection';
 
 /** One of the library's own statements failed, in a way that the input or another writer can cause. */
 export class StatementFailure extends Error {
@@ -131,7 +132,7 @@ export class Session {
   /** Waits for the calls that hooks have started, and throws if the call is aborted or its transaction is gone. */
   async ready(): Promise<void> {
     const { runner } = this;
-    await nestedCallsEnded(runner);
+    await nestedCallsEnded(connectionOf(runner, this.dialect));
     this.signal?.throwIfAborted();
     const loss = lossOf(runner) ?? (this.isEnclosed && !runner.isTransactionActive && lossError());
     if (loss) throw loss;

@@ -5,6 +5,7 @@ import { dialectFor, schemaOf } from './dialect-for';
 import { Session } from './session';
 import { Callback } from './transactions/callback';
 import { withMutex } from './transactions/mutex';
+import { connectionOf, inOpenTransaction } from './transactions/shared-connection';
 
 /** A data source's manager is read at each call, since transaction libraries replace it as they go. */
 export const managerOf = (source: EntityManager | DataSource): EntityManager =>
@@ -43,8 +44,7 @@ export async function withSession<Result>(
   outer?.throwIfAborted();
   const signal = own && outer ? AbortSignal.any([own, outer]) : (own ?? outer);
 
-  async function use(): Promise<Result> {
-    if (signal && !hasOneConnection && !runner.isReleased) await connect(runner, signal, !given);
+  async function inSession(): Promise<Result> {
     const session = new Session(runner, dialect, signal, given !== undefined);
     const outerData = runner.data;
     if (data !== undefined) runner.data = data as typeof outerData;
@@ -53,10 +53,19 @@ export async function withSession<Result>(
     } finally {
       runner.data = outerData;
       await session.end();
+    }
+  }
+
+  async function use(): Promise<Result> {
+    if (signal && !hasOneConnection && !runner.isReleased) await connect(runner, signal, !given);
+    try {
+      return await inOpenTransaction(runner, dialect, inSession);
+    } finally {
       // sql.js saves its file on release, which would end a transaction that is still open.
       if (!given && !(hasOneConnection && runner.isTransactionActive)) await runner.release();
     }
   }
 
-  return Callback.outside(() => (given || hasOneConnection ? withMutex(runner, signal, use) : use()));
+  const isShared = given || hasOneConnection;
+  return Callback.outside(() => (isShared ? withMutex(connectionOf(runner, dialect), signal, use) : use()));
 }

@@ -56,7 +56,7 @@ const typesWith = (holdsNul: boolean): ColumnTypes => ({
   isCollated: ({ collation }) => Boolean(collation),
 });
 
-export const betterSqliteTypes = typesWith(true);
+export const nativeSqliteTypes = typesWith(true);
 
 /** sql.js reads text only as far as its first NUL, and drops a leading byte order mark. */
 export const sqljsTypes: ColumnTypes = {

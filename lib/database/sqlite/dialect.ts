@@ -20,12 +20,12 @@ function classify({ message }: Record<string, unknown>): Failure | undefined {
   return kind && { kind, constraint: kind === 'check' && !/^\w+$/.test(detail) ? undefined : detail };
 }
 
-export function sqliteDialect(driver: Driver, columnTypes: ColumnTypes): Dialect {
+export function sqliteDialect(driver: Driver, columnTypes: ColumnTypes, Writes = SqliteWrites): Dialect {
   const syntax = new SqliteSyntax(driver);
   return {
     columnTypes,
     reads: new SqliteReads(syntax),
-    writes: new SqliteWrites(syntax),
+    writes: new Writes(syntax),
     adapter: {
       failureEndsTransaction: false,
       checksPerStatement: true,

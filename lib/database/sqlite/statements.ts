@@ -5,7 +5,7 @@ import type { Cell, Family } from '../../values/codec';
 import { MISREAD_TEXT } from '../../values/key-codec';
 import { nearNumbers, rangeOf, withinDays } from '../misread';
 import { type KeyBatch, Reads } from '../reads';
-import { bound, type Found, type Parameters, type Run, type Selection, type Write } from '../statement';
+import { bound, type Found, type Parameters, type Run, type Selection, type Write, type Written } from '../statement';
 import { Syntax, type ValueBatch } from '../syntax';
 import { Writes } from '../writes';
 
@@ -151,5 +151,21 @@ export class SqliteWrites extends Writes {
     const { table, columns } = batch;
     const found = `SELECT ${syntax.fields(columns)} FROM ${syntax.joined(parameters, batch)}`;
     return `DELETE FROM ${syntax.name(table)} WHERE (${syntax.fields(columns, '')}) IN (${found})`;
+  }
+}
+
+/** TypeORM's runner for the `sqlite3` package fetches no rows for a statement that begins with `INSERT` or `UPDATE`. */
+const fetchingRows =
+  (run: Run): Run =>
+  (sql, ...rest) =>
+    run(sql.includes(' RETURNING ') ? ` ${sql}` : sql, ...rest);
+
+export class Sqlite3Writes extends SqliteWrites {
+  override insert(run: Run, write: Write): Promise<Written> {
+    return super.insert(fetchingRows(run), write);
+  }
+
+  override update(run: Run, write: Write): Promise<Written> {
+    return super.update(fetchingRows(run), write);
   }
 }

@@ -5,6 +5,7 @@ import { setTransactionDepth, transactionDepthOf } from '../../util/typeorm-inte
 import type { Session } from '../session';
 import { markLost, TransactionLost } from './lost';
 import { nestedCallsEnded } from './mutex';
+import { connectionOf } from './shared-connection';
 
 type Isolation = TransactionOptions['isolation'];
 
@@ -117,7 +118,7 @@ export async function atomically<Result>(
     return result;
   } catch (error) {
     // A hook's call that ran on past the rollback would commit on its own.
-    await nestedCallsEnded(runner);
+    await nestedCallsEnded(connectionOf(runner, session.dialect));
     await scope.rollback().catch(async (cause: unknown) => {
       await markLost(session, cause);
       throw error instanceof TransactionLost ? error : new TransactionLost(error);

@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { QueryRunner } from 'typeorm';
 import { getOrAdd } from '../../util/collections';
 import { untilAborted } from '../../util/promises';
 
@@ -8,31 +7,31 @@ interface Mutex {
   tail: Promise<unknown>;
 }
 
-/** A call that holds a runner's mutex. It is itself the mutex for its hooks' calls, which cannot wait for it to end. */
+/** A call that holds a connection's mutex. It is itself the mutex for its hooks' calls, which cannot wait for it to end. */
 interface Holder extends Mutex {
-  readonly runner: QueryRunner;
+  readonly connection: object;
   readonly outer: Holder | undefined;
   isRunning: boolean;
 }
 
-const mutexes = new WeakMap<QueryRunner, Mutex>();
+const mutexes = new WeakMap<object, Mutex>();
 const current = new AsyncLocalStorage<Holder>();
 
-function mutexFor(runner: QueryRunner): Mutex {
+function mutexFor(connection: object): Mutex {
   for (let holder = current.getStore(); holder; holder = holder.outer) {
-    if (holder.runner === runner && holder.isRunning) return holder;
+    if (holder.connection === connection && holder.isRunning) return holder;
   }
-  return getOrAdd(mutexes, runner, () => ({ tail: Promise.resolve() }));
+  return getOrAdd(mutexes, connection, () => ({ tail: Promise.resolve() }));
 }
 
-/** Runs the calls on one runner one at a time, because interleaved savepoints would undo each other's rows. */
+/** Runs the calls on one connection one at a time, because interleaved savepoints would undo each other's rows. */
 export function withMutex<Result>(
-  runner: QueryRunner,
+  connection: object,
   signal: AbortSignal | undefined,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  const mutex = mutexFor(runner);
-  const holder: Holder = { runner, outer: current.getStore(), isRunning: true, tail: Promise.resolve() };
+  const mutex = mutexFor(connection);
+  const holder: Holder = { connection, outer: current.getStore(), isRunning: true, tail: Promise.resolve() };
   const result = untilAborted(mutex.tail, signal).then(async () => {
     try {
       return await current.run(holder, work);
@@ -47,8 +46,8 @@ export function withMutex<Result>(
 }
 
 /** Waits for calls that a hook started and did not await. */
-export async function nestedCallsEnded(runner: QueryRunner): Promise<void> {
-  const mutex = mutexFor(runner);
+export async function nestedCallsEnded(connection: object): Promise<void> {
+  const mutex = mutexFor(connection);
   let awaited;
   while (awaited !== mutex.tail) {
     awaited = mutex.tail;

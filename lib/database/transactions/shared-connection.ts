@@ -1,0 +1,29 @@
+import type { QueryRunner } from 'typeorm';
+import { setTransactionDepth } from '../../util/typeorm-internals';
+import type { Dialect } from '../dialect';
+import { lossOf } from './lost';
+
+/** What stands for a runner's connection, for calls that have to wait for each other. */
+export const connectionOf = (runner: QueryRunner, { adapter }: Dialect): object =>
+  adapter.sharedConnection?.key ?? runner;
+
+/**
+ * Has a runner take a transaction that another has opened on the same connection for its caller's, as long as the work
+ * lasts. Otherwise the call would commit or roll back the other's work with its own.
+ */
+export async function inOpenTransaction<Result>(
+  runner: QueryRunner,
+  { adapter: { sharedConnection } }: Dialect,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  if (!sharedConnection || runner.isTransactionActive || !(await sharedConnection.isInTransaction(runner)))
+    return work();
+  setTransactionDepth(runner, 1);
+  try {
+    return await work();
+  } finally {
+    // Its owner has ended it meanwhile, and knows nothing of the transaction that `markLost` has put in its place.
+    if (lossOf(runner)) await runner.rollbackTransaction();
+    setTransactionDepth(runner, 0);
+  }
+}
