@@ -1,4 +1,4 @@
-import { isRecord } from '../util/objects';
+import { isPlain, isRecord } from '../util/objects';
 import { untilAborted } from '../util/promises';
 
 /** A row of a feed, with its place in it. */
@@ -20,8 +20,10 @@ export function isFeedSource(rows: unknown): rows is FeedSource {
 function weightOf(input: unknown, depth = 0): number {
   let weight = 1;
   if (depth > 3 || !isRecord(input)) return weight;
+  const isData = isPlain(input);
   for (const key in input) {
-    const value = input[key];
+    // An entity's getter may throw where a relation is not loaded.
+    const value: unknown = isData ? input[key] : Object.getOwnPropertyDescriptor(input, key)?.value;
     if (Array.isArray(value) && value.length) weight += value.length * weightOf(value[0], depth + 1);
   }
   return weight;

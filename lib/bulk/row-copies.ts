@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isOwnGetter, ownValues } from '../metadata/shape';
 import type { Policies, Policy, Shape } from '../metadata/types';
 import { transformsOf } from '../pipeline/parse/transforms';
 import { addNew, NONE } from '../util/collections';
@@ -29,7 +30,7 @@ const isScalar = (value: object): boolean => !isRecord(value) && !Array.isArray(
 function shallowCopy(source: object, shape: Shape | undefined): object {
   if (Array.isArray(source)) return source.slice();
   if (!isRecord(source)) return copyOf(source) as object;
-  const copy = { ...source };
+  const copy = shape ? ownValues(shape, source) : { ...source };
   for (const [name, property] of shape?.properties ?? NONE) {
     // Reading a lazy relation would load it.
     const isLazy = property.kind === 'relation' && property.relation.metadata?.isLazy;
@@ -48,8 +49,9 @@ function isAsSaved({ source, copy, shape, size }: Saved, repeated: WeakSet<objec
   let count = 0;
   for (const key in now) {
     if (!Object.prototype.hasOwnProperty.call(now, key)) continue;
-    if (!Object.is(now[key], held[key]) && !(shape && sameData(now[key], held[key]))) return false;
     count++;
+    if (shape && isOwnGetter(shape, now, key)) continue;
+    if (!Object.is(now[key], held[key]) && !(shape && sameData(now[key], held[key]))) return false;
   }
   return (now === source ? count : sizeOf(source)) === size;
 }

@@ -1,7 +1,7 @@
 import type { EmbeddedMetadata } from 'typeorm/metadata/EmbeddedMetadata';
 import { CLASS, declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
-import { lineage } from '../util/objects';
+import { lineage, type Properties } from '../util/objects';
 import { lazyKeysOf } from '../util/typeorm-internals';
 import { type Column, propertyPathOf } from './column';
 import type { Entity } from './entity';
@@ -56,6 +56,17 @@ export function propertyAt(shape: Shape, path: readonly string[]): Property | un
   const property = shape.properties.get(path[0]);
   if (path.length === 1) return property;
   return property?.kind === 'embedded' ? propertyAt(property.shape, path.slice(1)) : undefined;
+}
+
+/** Whether an object has one of the class's read-only getters as a property of its own, as some make them show in JSON. */
+export function isOwnGetter({ properties }: Shape, object: object, name: string): boolean {
+  return properties.get(name) === DERIVED && Object.getOwnPropertyDescriptor(object, name)?.get !== undefined;
+}
+
+/** As `{ ...object }`, but without such getters, which may throw where a relation is not loaded. */
+export function ownValues(shape: Shape, object: Properties): Properties {
+  const names = Object.keys(object).filter((name) => !isOwnGetter(shape, object, name));
+  return Object.fromEntries(names.map((name) => [name, object[name]]));
 }
 
 export function propertiesWithin(property: Property): Property[] {

@@ -1,13 +1,13 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
-import type { Shape } from '../metadata/shape';
+import { ownValues, type Shape } from '../metadata/shape';
 import { instanceAt, setProperty, storedInstance } from '../pipeline/entities/instances';
 import { errorAt } from '../pipeline/parse/faults';
 import { parse } from '../pipeline/parse/parser';
 import { ResultGraph } from '../pipeline/result/graph';
 import { transact } from '../pipeline/transact';
 import type { InputNode, Row, RowStates } from '../pipeline/types';
-import { isPlain, isRecord, type Properties } from '../util/objects';
+import { isRecord, type Properties } from '../util/objects';
 import { Call, type Context } from './call';
 import { rootEntities } from './sync';
 
@@ -79,7 +79,7 @@ export async function firstOr(
     update,
     onMissing: 'error',
   });
-  const payload = merged(shape, match, isPlain(values) ? values : { ...values });
+  const payload = merged(shape, match, ownValues(shape, values));
 
   const { manager, policies, options } = call;
   const [list, matched] = await parse(call, (parser) => [payload, match].map((one) => parser.parseRoots(policy, one)));

@@ -70,8 +70,8 @@ export function withConnection(runner: QueryRunner, connection: object): QueryRu
   return Object.create(runner, { connect: { value: () => connection } }) as QueryRunner;
 }
 
-/** Runs an entity's own `@AfterLoad` methods as far as they get at once. One may need relations that are not loaded. */
-export function runAfterLoadListeners({ afterLoadListeners }: EntityMetadata, instance: object): void {
+/** Runs an entity's own `@AfterLoad` methods. It never fails, since one may need relations that are not loaded. */
+export async function runAfterLoadListeners({ afterLoadListeners }: EntityMetadata, instance: object): Promise<void> {
   const allowed = afterLoadListeners.filter((listener) => listener.isAllowed(instance));
-  void Promise.allSettled(allowed.map(async (listener) => listener.execute(instance)));
+  await Promise.allSettled(allowed.map(async (listener) => listener.execute(instance)));
 }

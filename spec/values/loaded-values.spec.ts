@@ -1,5 +1,7 @@
-import { AfterLoad, Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
-import { inAnyBatches } from '../../fixtures/calls';
+import { IsString } from 'class-validator';
+import { AfterLoad, Column, Entity, ManyToOne, OneToMany, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
+import { Syncable } from 'typeorm-syncable';
+import { type Call, inAnyBatches } from '../../fixtures/calls';
 import { database, faults, itOn, useDatabase } from '../../fixtures/harness';
 import { json, refused, table } from '../../fixtures/shapes/checks';
 
@@ -163,5 +165,70 @@ describe('a row that find() has loaded', () => {
     expect(faults(await refused(db, () => db.repo(Member).sync({ id: 2, bornOn })))).toEqual([
       'invalid_value at bornOn',
     ]);
+  });
+});
+
+@Entity()
+class Album {
+  @PrimaryGeneratedColumn() id: number;
+  @IsString() @Column() title: string;
+  @Column({ default: 'a.png' }) cover: string;
+  @Syncable() @OneToMany('Song', 'album') songs: any[];
+
+  get minutes(): number {
+    throw new Error('It needs a relation that is not loaded.');
+  }
+}
+
+@Entity()
+class Song {
+  @PrimaryGeneratedColumn() id: number;
+  @ManyToOne('Album', 'songs') album: any;
+
+  get minutes(): number {
+    throw new Error('It needs a relation that is not loaded.');
+  }
+}
+
+describe('a row that an afterLoad subscriber has worked on', () => {
+  const db = useDatabase([Album, Song]);
+  const load = () => db.manager.find(Album, { relations: { songs: true } });
+
+  beforeEach(async () => {
+    await db.manager.insert(Album, { title: 'old' });
+    await db.manager.insert(Song, { album: { id: 1 } });
+  });
+
+  it.each(inAnyBatches(db))('is sent back in %s, with what that awaited and added', async (_, call) => {
+    db.subscribe({
+      listenTo: () => Album,
+      async afterLoad(album: any, { manager }: any) {
+        album.songCount = await manager.count(Song);
+        album.cover = `/covers/${album.cover}`;
+      },
+    });
+    const [album] = json(await load());
+    await call(Album, [{ ...album, title: 'new' }]);
+
+    expect(album).toMatchObject({ songCount: 1, cover: '/covers/a.png' });
+    expect(await db.rows(Album)).toEqual([{ id: 1, title: 'new', cover: 'a.png' }]);
+  });
+
+  it.each<Call>([
+    ...inAnyBatches(db),
+    ['a stream', (target, rows) => db.repo<any>(target).massSync(rows.values() as any)],
+    ['updateOrCreate', (target, [row]) => db.repo<any>(target).updateOrCreate({ id: 1 }, row as any)],
+  ])('is sent back in %s, though its getters are now enumerable, and throw', async (_, call) => {
+    db.subscribe({
+      afterLoad(row: any) {
+        const getter = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(row), 'minutes');
+        Object.defineProperty(row, 'minutes', { ...getter, enumerable: true });
+      },
+    });
+    const [album] = await load();
+    album.title = 'new';
+    await call(Album, [album]);
+
+    expect([await table(db, Album, 'title'), await table(db, Song, 'albumId')]).toEqual([[['new']], [[1]]]);
   });
 });

@@ -1,3 +1,4 @@
+import { ownValues } from '../../metadata/shape';
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import type { Shape } from '../../metadata/shape';
@@ -13,8 +14,8 @@ import { type ValidatedShape, validatedShapes, type ValidationError, validatorOp
 import { mentionsOfProperty } from './validated-properties';
 
 /** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */
-function standInFor({ node: { source } }: Match): object {
-  return isRecord(source) ? { ...source, constructor: Object } : { id: source };
+function standInFor({ node: { source }, policy }: Match): object {
+  return isRecord(source) ? { ...ownValues(policy.entity.shape, source), constructor: Object } : { id: source };
 }
 
 /** The row with all that its mentions sent, each value as it was sent. */

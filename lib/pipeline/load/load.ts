@@ -96,7 +96,7 @@ class Loader {
     for (const list of lists) if (list.replaces) setMembers(list, { rows: await this.store.scan(list.policy) }, true);
     const items = gather(lists, (list) => list.items);
     await this.matcher.match(items);
-    items.forEach((match) => this.descend(match));
+    await this.descend(items);
   }
 
   /** Each group shares a policy. */
@@ -128,7 +128,7 @@ class Loader {
     const members = await handler.readListedMembers(this.store, partial);
     partial.forEach((list, at) => setMembers(list, members[at], false));
     items.forEach((match) => this.links.find(match));
-    items.forEach((match) => this.descend(match));
+    await this.descend(items);
   }
 
   /** What the earlier fills of a unit of work, and the caller's edits, have given a match's row. */
@@ -137,20 +137,27 @@ class Loader {
     return [...earlier.flatMap(sentValuesOf), ...(this.request.editsOf?.(match.row) ?? [])];
   }
 
-  /** Completes a match now that its row is known, and queues its relations. */
-  private descend(match: Match): void {
-    if (!hasRow(match)) return;
-    const { policy, node, pivot } = match;
-    if (node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
-    if (match.writes && match.isStored()) noteLoadedValues(match, this.request.options);
-    if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
+  /** Completes matches now that their rows are known, and queues their relations. */
+  private async descend(items: readonly Match[]): Promise<void> {
+    const matches = items
+      .filter(hasRow)
+      .flatMap((match) => (match.pivot && hasRow(match.pivot) ? [match, match.pivot] : match));
+    for (const match of matches) {
+      if (match.node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
+      if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
+    }
+    await noteLoadedValues(this.store.session, matches, this.request.options);
+    for (const match of matches) this.queueRelations(match);
+  }
+
+  private queueRelations(match: RowMatch): void {
+    const { policy } = match;
     const relations = getOrAdd(this.keyRelations, policy, this.findKeyRelations);
     if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);
     for (const list of match.activeLists) {
       if (this.repeats.markIfRepeat(list)) continue;
       (handlerOf(list.policy).waitsForOthers(list) ? this.waiting : this.next).push(list);
     }
-    if (pivot) this.descend(pivot);
   }
 }
 

@@ -1,18 +1,23 @@
+import type { QueryRunner } from 'typeorm';
 import type { CallOptions } from '../../api/options';
+import type { Session } from '../../database/session';
 import { foundValue, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
+import { groupBy } from '../../util/collections';
 import { hidesState, type Mutable, printed, type Properties, sameData } from '../../util/objects';
-import { listenersOf, runAfterLoadListeners } from '../../util/typeorm-internals';
+import { runAfterLoadListeners } from '../../util/typeorm-internals';
 import type { Cell } from '../../values/codec';
 import { instanceOf } from '../entities/instances';
 import { readGetter } from '../entities/sent-values';
+import { HookCalls } from '../hooks/hook-calls';
+import { Hooks, subscribersOf } from '../hooks/hooks';
 import { isUnchanged } from '../plan/compute-changes';
 import type { Match, StoredMatch } from './matches';
 
 // A row that `find()` gave can always be sent back. What it gave may not fit the column as the entity declares it, or may
-// be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what a type parser or
-// `@AfterLoad` made.
+// be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what a type parser or a
+// load hook made.
 
 /** `undefined` for a value that JSON cannot hold. */
 function throughJson(value: unknown): unknown {
@@ -43,51 +48,34 @@ function sendsWholeRow({ row, cells, faults }: StoredMatch): boolean {
   return row.entity.columns.every((column) => column.virtual || column.secret || column.role || isSent(column));
 }
 
-/** Compares what one match sent with its row as `find()` gives it. */
-class LoadedRow {
-  private instance: Properties | undefined;
+/** The day before the stored one may be what `find()` gave, or an edit. It counts as loaded only in a whole row. */
+function loadedValue(match: StoredMatch, column: Column): unknown {
+  const { row, cells } = match;
+  const mayBeEdit = column.codec.mayBeShifted && cells[column.index] !== undefined && !sendsWholeRow(match);
+  return mayBeEdit ? hydrate(column, row.stored, true) : foundValue(column, row.stored);
+}
 
-  constructor(
-    private readonly match: StoredMatch,
-    private readonly runsListeners: boolean,
-  ) {}
-
-  holds(column: Column, sent: unknown, cell: Cell | undefined): boolean {
-    const { stored } = this.match.row;
-    if (!(column.alias in stored)) return false;
-    // A call's result is sent back too.
-    const forms = new Set([this.loadedValue(column), hydrate(column, stored, true)]);
-    if ([...forms].some((loaded) => isLoadedValue(loaded, sent, column, cell))) return true;
-    return this.runsListeners && !column.secret && isLoadedValue(this.afterListeners(column.path), sent, column, cell);
-  }
-
-  /** For a property that the class does not declare, but that a listener may add. */
-  adds(key: string, sent: unknown): boolean {
-    return this.runsListeners && isLoadedValue(this.afterListeners(key.split('.')), sent);
-  }
-
-  /** The day before the stored one may be what `find()` gave, or an edit. It counts as loaded only in a whole row. */
-  private loadedValue(column: Column): unknown {
-    const { row, cells } = this.match;
-    const mayBeEdit = column.codec.mayBeShifted && cells[column.index] !== undefined && !sendsWholeRow(this.match);
-    return mayBeEdit ? hydrate(column, row.stored, true) : foundValue(column, row.stored);
-  }
-
-  private afterListeners(path: readonly string[]): unknown {
-    if (!this.instance) {
-      const { entity } = this.match.row;
-      this.instance = instanceOf(entity, (column) => (column.secret ? undefined : this.loadedValue(column)));
-      runAfterLoadListeners(entity.metadata, this.instance);
-    }
-    return readGetter(this.instance, path);
-  }
+/** A match's row after its load hooks. One that fails is passed over, since it may need relations that are not loaded. */
+async function loadedInstance(runner: QueryRunner, match: StoredMatch): Promise<Properties> {
+  const { entity } = match.row;
+  const { metadata } = entity;
+  const instance = instanceOf(entity, (column) => (column.secret ? undefined : loadedValue(match, column)), runner);
+  const { dataSource } = entity.schema;
+  const event = { dataSource, connection: dataSource, queryRunner: runner, manager: runner.manager, metadata };
+  await Promise.allSettled([
+    runAfterLoadListeners(metadata, instance),
+    ...subscribersOf(entity).map(async (subscriber) =>
+      subscriber.afterLoad?.(instance, { ...event, entity: instance }),
+    ),
+  ]);
+  return instance;
 }
 
 /** Whether a match's value for a column has to be compared with the loaded one, because its cell cannot tell. */
-function isInDoubt({ row, cells, given }: StoredMatch, column: Column, runsListeners: boolean): boolean {
+function isInDoubt({ row, cells, given }: StoredMatch, column: Column, hasLoadHooks: boolean): boolean {
   const cell = cells[column.index];
   if (cell === undefined) return false;
-  if (!runsListeners && cell !== null && given[column.index] === undefined && !column.codec.readsText) {
+  if (!hasLoadHooks && cell !== null && given[column.index] === undefined && !column.codec.readsText) {
     return false;
   }
   return !column.role && !isUnchanged(row, column, cell);
@@ -99,20 +87,45 @@ function sentFor({ cells, given }: Match, column: Column): unknown {
   return column.transformers.length ? asDeclared(column, sent) : sent;
 }
 
-/** Notes the values of a match that are just what was loaded, and drops their faults. */
-export function noteLoadedValues(match: Mutable<StoredMatch>, { listeners = true }: CallOptions): void {
+/** Notes the values of a match that are just what was loaded, and drops their faults. `instance` is from `loadedInstance`. */
+function noteValues(match: Mutable<StoredMatch>, inDoubt: readonly Column[], instance: Properties | undefined): void {
   const { row, cells } = match;
-  const runsListeners = listeners === true && listenersOf(row.entity.metadata, 'afterLoad').length > 0;
-  const inDoubt = row.table.columns.filter((column) => isInDoubt(match, column, runsListeners));
-  if (!inDoubt.length && !match.faults.length) return;
-
-  const loaded = new LoadedRow(match, runsListeners);
-  match.asLoaded = inDoubt.filter((column) => loaded.holds(column, sentFor(match, column), cells[column.index]));
+  const wasLoaded = (column: Column, sent: unknown, cell?: Cell): boolean => {
+    if (!(column.alias in row.stored)) return false;
+    // A call's result is sent back too.
+    const forms = [loadedValue(match, column), hydrate(column, row.stored, true)];
+    if (instance && !column.secret) forms.push(readGetter(instance, column.path));
+    return forms.some((loaded) => isLoadedValue(loaded, sent, column, cell));
+  };
+  match.asLoaded = inDoubt.filter((column) => wasLoaded(column, sentFor(match, column), cells[column.index]));
   match.faults = match.faults.filter(({ key, column, value }) => {
     if (value === undefined) return true;
-    if (!column) return !loaded.adds(key, value);
+    // The class does not declare it, but a hook may add it.
+    if (!column) return !(instance && isLoadedValue(readGetter(instance, key.split('.')), value));
     // Whether a hidden value was guessed must not show.
     if (column.secret && (!match.maySet(column) || match.list.isWithinFrozen)) return true;
-    return !isUnchanged(row, column, cells[column.index]) && !loaded.holds(column, value, undefined);
+    return !isUnchanged(row, column, cells[column.index]) && !wasLoaded(column, value);
   });
+}
+
+/** For the matches of one level. Load hooks run only for a row that seems to differ. */
+export async function noteLoadedValues(
+  session: Session,
+  matches: readonly Match[],
+  options: CallOptions,
+): Promise<void> {
+  const hooks = new Hooks(options);
+  const calls = new HookCalls(session);
+  const written = matches.filter((match): match is StoredMatch => match.writes && match.isStored());
+  for (const [entity, own] of groupBy(written, ({ row }) => row.entity)) {
+    const hasLoadHooks = hooks.watchesLoads(entity);
+    for (const match of own) {
+      const inDoubt = entity.table.columns.filter((column) => isInDoubt(match, column, hasLoadHooks));
+      if (!inDoubt.length && !match.faults.length) continue;
+      const withHooks = async (): Promise<void> =>
+        noteValues(match, inDoubt, await loadedInstance(session.runner, match));
+      if (hasLoadHooks) await calls.during(() => calls.run('afterLoad', entity, withHooks));
+      else noteValues(match, inDoubt, undefined);
+    }
+  }
 }

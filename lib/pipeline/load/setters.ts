@@ -103,7 +103,7 @@ export function applySetters(match: RowMatch, earlier: ColumnValues): void {
     for (const column of row.entity.columns.filter((one) => one.secret && isShown(one))) {
       if (row.stored && column.alias in row.stored) setColumn(instance, column, hydrate(column, row.stored, true));
     }
-    if (row.stored) runAfterLoadListeners(row.entity.metadata, instance);
+    if (row.stored) void runAfterLoadListeners(row.entity.metadata, instance);
     for (const [column, value] of earlier) setColumn(instance, column, snapshotOf(value));
     runSetters(match, row.entity, instance, setters);
   }

@@ -6,7 +6,7 @@ import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/
 import { brokenRelationError } from '../../metadata/native-relations';
 import { scopedCell } from '../../metadata/policy/scope';
 import type { BrokenRelation } from '../../metadata/relation';
-import { propertiesWithin, type Property, type Shape } from '../../metadata/shape';
+import { ownValues, propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
 import type { Mutable, Properties } from '../../util/objects';
@@ -25,7 +25,7 @@ import { type Transforms, transformsOf } from './transforms';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
 function valuesOf(shape: Shape, instance: Properties, isEntity: boolean): Properties {
-  const values = { ...instance };
+  const values = ownValues(shape, instance);
   for (const [name, property] of shape.properties) {
     if (property.kind === 'relation' && property.relation.metadata?.isLazy) {
       const promise = instance[lazyKeysOf(name).promise];
