@@ -112,5 +112,5 @@ it('refuses a driver that is not supported, and lists those that are', async () 
   const call = async () => new EntitySyncer(other).sync(Survey, { title: 'Lunch' });
 
   await expect(call).rejects.toThrow(SyncConfigError);
-  await expect(call).rejects.toThrow(/"oracle".*postgres, mysql, mariadb, better-sqlite3, sqljs/);
+  await expect(call).rejects.toThrow(/"oracle".*postgres, mysql, mariadb, better-sqlite3, sqljs, sqlite, or PGlite/);
 });

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AfterInsert, Column, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import { EntitySyncer, retryOnDuplicateKey, Syncable } from 'typeorm-syncable';
 import { isCommit, paused, pool, signal as latch, Writer } from '../../fixtures/concurrency/writers';
-import { describeOn, itOn, useDatabase } from '../../fixtures/harness';
+import { database, describeOn, itOn, useDatabase } from '../../fixtures/harness';
 
 // What these calls wait for is held until they have ended, so one that waits on fails by the test's timeout.
 
@@ -70,7 +70,7 @@ describe('an abort ends a call that waits for another', () => {
     const waiter = new Writer(db, () => call(db.syncer));
     await waiter.stalled();
     await expectAborted(waiter.result);
-    if (db.dataSource.options.type !== 'sqljs') await (await takeConnections(SIZE - 1))();
+    if (database !== 'sqlite') await (await takeConnections(SIZE - 1))();
     holder.resume();
     expect([await holder.outcome, await db.snapshot()]).toEqual(['ok', before]);
   });

@@ -4,7 +4,7 @@ import { getDataSourceToken, getRepositoryToken, InjectRepository, TypeOrmModule
 import { DataSource, EntitySchema, Repository } from 'typeorm';
 import { SyncConfigError, type SyncRepository } from 'typeorm-syncable';
 import { getSyncRepositoryToken, InjectSyncRepository, SyncModule } from 'typeorm-syncable/nestjs';
-import { useDatabase } from '../../fixtures/harness';
+import { database, useDatabase } from '../../fixtures/harness';
 import { Order, OrderLine, OrderTag, shop } from '../../fixtures/shop';
 
 const Carrier = new EntitySchema<{ code: string }>({
@@ -21,7 +21,7 @@ const root = (db: typeof live, name?: string) =>
     ...db.connection(),
     name,
     autoLoadEntities: true,
-    synchronize: db.connection().type === 'sqljs',
+    synchronize: database === 'sqlite',
   });
 
 let app: INestApplicationContext | undefined;
