@@ -4,7 +4,7 @@ import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
 import { declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
 import type { PolicyOptions } from '../api/options';
-import { lazyKeysOf } from '../util/typeorm-internals';
+import { lazyKeysOf, referencedColumnsOf } from '../util/typeorm-internals';
 import { propertyPathOf } from './column';
 import type { Entity } from './entity';
 import { type ForeignKey, foreignKey } from './foreign-key';
@@ -15,7 +15,7 @@ export function keyOver(holder: Entity, joinColumns: readonly ColumnMetadata[], 
     holder: holder.table,
     columns: joinColumns.map((column) => holder.table.column(column)),
     target,
-    references: joinColumns.map((column) => target.table.column(column.referencedColumn!)),
+    references: referencedColumnsOf(joinColumns).map((column) => target.table.column(column)),
   });
 }
 
@@ -32,11 +32,11 @@ function junctionEdge(owning: RelationMetadata, fromOwner: boolean, parent: Enti
 function owningSideOf(metadata: RelationMetadata): RelationMetadata | undefined {
   const owning = metadata.isOwning ? metadata : metadata.inverseRelation;
   if (!owning?.joinColumns.length || owning.isManyToMany !== metadata.isManyToMany) return undefined;
-  const names = metadata.entityMetadata.columns.map(({ databaseName }) => databaseName);
-  const pointsHere =
-    owning.isManyToMany ||
-    owning.joinColumns.every((column) => names.includes(column.referencedColumn?.databaseName ?? ''));
-  return owning === metadata || pointsHere ? owning : undefined;
+  if (owning.isManyToMany) return owning;
+  const { columns } = owning === metadata ? metadata.inverseEntityMetadata : metadata.entityMetadata;
+  const isThere = ({ databaseName }: ColumnMetadata): boolean =>
+    columns.some((column) => column.databaseName === databaseName);
+  return referencedColumnsOf(owning.joinColumns).every(isThere) ? owning : undefined;
 }
 
 /** Whether a relation has no columns behind it. Only a call that uses it is refused. */

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { declaredRelations } from '../api/decorators/registry';
+import { referencedColumnsOf } from '../util/typeorm-internals';
 import { buildColumn, type Column, type Role } from './column';
 import type { Entity } from './entity';
 import type { Schema } from './schema';
@@ -16,7 +17,7 @@ function referencesTo(family: readonly EntityMetadata[], all: readonly EntityMet
   const keys = all
     .flatMap(({ relations }) => relations)
     .flatMap(({ joinColumns, inverseJoinColumns }) => [joinColumns, inverseJoinColumns])
-    .map((columns) => columns.flatMap(({ referencedColumn }) => referencedColumn ?? []))
+    .map(referencedColumnsOf)
     .filter(([first]) => first && family.includes(first.entityMetadata))
     .map((columns) => columns.map(({ databaseName }) => databaseName));
   return [...new Map(keys.map((names) => [names.join(), names])).values()];

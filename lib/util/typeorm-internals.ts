@@ -1,5 +1,6 @@
 // Every use of a private or undocumented member of TypeORM. Check these first when a new version breaks something.
 import type { Driver, EntityMetadata, QueryRunner } from 'typeorm';
+import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 
 /** The package that a driver has loaded: `postgres` holds `pg`, and `mysql` holds `mysql2`. */
 export function packageOf<Package>(driver: Driver, name: 'postgres' | 'mysql'): Package {
@@ -9,6 +10,15 @@ export function packageOf<Package>(driver: Driver, name: 'postgres' | 'mysql'): 
 /** The methods of an entity that are decorated for a hook, as `@BeforeInsert()` is for `beforeInsert`. */
 export function listenersOf(metadata: EntityMetadata, hook: string): readonly { propertyName: string }[] {
   return (metadata as unknown as Record<string, { propertyName: string }[] | undefined>)[`${hook}Listeners`] ?? [];
+}
+
+/**
+ * The columns that join columns point at. Older versions of 0.3 keep one `referencedColumn` for a column that two relations
+ * share, such as a tenant, so the foreign key is asked where there is one.
+ */
+export function referencedColumnsOf(joinColumns: readonly ColumnMetadata[]): ColumnMetadata[] {
+  const key = joinColumns[0]?.entityMetadata.foreignKeys.find(({ columns }) => columns === joinColumns);
+  return key?.referencedColumns ?? joinColumns.flatMap(({ referencedColumn }) => referencedColumn ?? []);
 }
 
 /** What calls the listeners and subscribers of an event. */

@@ -36,7 +36,7 @@ it('lets two shipments cross between two depots, and writes no depot', async () 
   expect(await outcomesOf(writers)).toEqual(['ok', 'ok']);
   expect((await db.rows(Shipment)).map((row) => `${row.originId}>${row.destinationId}`).sort()).toEqual(['1>2', '2>1']);
   expect(writers.flatMap(({ statements }) => statements.filter(isWrite))).toEqual(
-    Array(2).fill(expect.stringMatching(/^INSERT INTO \S*shipment/)),
+    Array(2).fill(expect.stringMatching(/^ ?INSERT INTO \S*shipment/)),
   );
 });
 

@@ -68,7 +68,6 @@ const settings: Record<string, [string, object][]> = {
     ],
     ['bytes cast to hex', casting({ STRING: (field) => (field.length === 4 ? hex : from(asText))(field) })],
   ],
-  sqlite: [],
 };
 
 const onlyHere: Record<string, Record<string, [object, unknown, unknown]>> = {
@@ -112,6 +111,7 @@ const row = (id: number, step: 1 | 2) => ({
 });
 
 describeOn('postgres', 'mysql').each(['America/Los_Angeles', 'Pacific/Auckland'])('in %s', (zone) => {
+  if (database === 'sqlite') return it.skip('has no such settings', () => {});
   inTimeZone(zone);
 
   for (const [name, options] of settings[database]) {

@@ -135,7 +135,7 @@ describe('a sync that the database refuses', () => {
     const statements = await db.statements(() => refusal(clash()));
     const outcomes = new Set();
 
-    for (let at = statements.findIndex((sql) => sql.startsWith('INSERT')) + 1; at < statements.length; at++) {
+    for (let at = statements.findIndex((sql) => /^ ?INSERT/.test(sql)) + 1; at < statements.length; at++) {
       outcomes.add(await new Writer(db, clash, (_, index) => index === at && Promise.reject(failure)).outcome);
       outcomes.add(await new Writer(db, clash).outcome);
     }

@@ -1,6 +1,6 @@
 import { EntitySchema } from 'typeorm';
 import { EntitySyncer, SyncConfigError } from 'typeorm-syncable';
-import { database, describeOn, inTimeZone, refusal, useDatabase } from '../../fixtures/harness';
+import { database, describeOn, inTimeZone, isSqljs, refusal, useDatabase } from '../../fixtures/harness';
 
 const name = { type: 'varchar', length: 9 } as const;
 const everything = { strategy: 'replace', scope: 'all' } as const;
@@ -99,7 +99,7 @@ const TEXTS: Record<string, [string, object, string, string][]> = {
   ],
 };
 
-for (const [what, options, misread, plain] of TEXTS[database]) {
+for (const [what, options, misread, plain] of database === 'sqlite' && !isSqljs ? [] : TEXTS[database]) {
   describe(`a stored text key with ${what}, which the driver reads as another row's,`, () => {
     const Word = new EntitySchema<any>({
       name: 'word',

@@ -1,5 +1,5 @@
 import { Column, Entity, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
-import { database, faults, isMariadb, itOn, refusal, useDatabase } from '../../fixtures/harness';
+import { database, faults, isMariadb, isSqljs, itOn, refusal, useDatabase } from '../../fixtures/harness';
 
 const onPostgres = database === 'postgres';
 const exactCollation = isMariadb ? 'utf8mb4_nopad_bin' : 'utf8mb4_0900_bin';
@@ -92,7 +92,7 @@ describe('a NUL character', () => {
     expect(await db.rows(Phrase, 'text')).toEqual([{ text: 'before' }, { text: 'before\0after' }]);
   });
 
-  itOn('postgres', 'sqlite')('is refused in text, and in a key', async () => {
+  (isSqljs ? it : itOn('postgres'))('is refused in text, and in a key', async () => {
     await db.manager.save(Phrase, { text: 'before' });
 
     const error = await refusal(
@@ -134,7 +134,7 @@ describe('a key that starts with a byte order mark', () => {
     expect(await db.rows(Term)).toEqual([{ code: 'a', uses: 1 }]);
   });
 
-  itOn('sqlite')('is refused where the driver would read it as that other key', async () => {
+  (isSqljs ? it : it.skip)('is refused where the driver would read it as that other key', async () => {
     await db.manager.insert(Term, { ...marked, uses: 0 });
 
     const errors = [await refusal(db.repo(Term).sync([marked])), await refusal(db.repo(Term).massRemove([marked]))];

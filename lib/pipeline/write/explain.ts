@@ -25,6 +25,8 @@ export function stripParameters(error: unknown, table: Table): unknown {
   const hasSecrets = isRecord(error) && 'driverError' in error && table.columns.some(({ secret }) => secret);
   for (const holder of hasSecrets ? [error, error.driverError as object] : []) {
     for (const key of ['parameters', 'sql', 'detail']) Reflect.deleteProperty(holder, key);
+    // The `sqlite3` package adds the call that failed to the stack, with its arguments.
+    if ('stack' in holder) holder.stack = String(holder.stack).split('\n--> in ')[0];
   }
   return error;
 }
