@@ -37,6 +37,8 @@ export class BatchRecorder {
   };
   /** Roots that `massRemove` has found, and will remove. */
   toRemove = 0;
+  /** Roots that count as unchanged or updated, but were soft-removed and stay so. */
+  stillRemoved = 0;
   private hasListed = false;
 
   constructor(private readonly feed: FeedState) {}
@@ -95,6 +97,8 @@ export class BatchRecorder {
     if (!outranks(outcome, earlier)) return;
     this.counts[outcome]++;
     if (earlier) this.counts[earlier]--;
+    const isKept = (one: RootOutcome | undefined): boolean => one === 'unchanged' || one === 'updated';
+    if (root.row?.trashed) this.stillRemoved += Number(isKept(outcome)) - Number(isKept(earlier));
   }
 
   private recordToRemove(states: RowStates, { row, node }: Match, phase: FeedPhase): void {

@@ -193,6 +193,7 @@ export class FeedRun {
     const { inserted, updated, unchanged, restored } = this.counts;
     const { deleteDate } = policy.entity.table;
     const mayOverlap = mirrors && options.commit === 'chunk' && !options.dryRun && !policy.writesDeleteDate(deleteDate);
-    if (mayOverlap && listed < inserted + updated + unchanged + restored) throw new Conflict(undefined, false);
+    const live = inserted + updated + unchanged + restored - this.recorder.stillRemoved;
+    if (mayOverlap && listed < live) throw new Conflict(undefined, false);
   }
 }

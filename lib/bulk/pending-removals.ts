@@ -55,7 +55,7 @@ export class PendingRemovals {
     const { plan } = states;
     const siblings = new Map<MatchedList, number>();
     const countKept = (list: MatchedList): number =>
-      plan.relations.listedIn(list).filter(({ row }) => !plan.of(row).removed && !plan.of(row).skipped).length;
+      plan.relations.listedIn(list).filter(({ row }) => plan.isLive(row) && !plan.of(row).skipped).length;
     for (const { row, match } of plan.relations.postponed) {
       const { operation, list } = match;
       const root = rootOf(match);

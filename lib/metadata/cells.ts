@@ -20,8 +20,17 @@ export function tryParseCell(column: Column, input: unknown): Cell | undefined {
   }
 }
 
+/** What a transformer makes of a value that a new row lacks, as `save()` stores it. NULL leaves the column to its default. */
+export function transformerDefault(column: Column): Cell | undefined {
+  const { transformers, insertable, role, generated, virtual } = column;
+  if (!transformers.length || !insertable || role || generated || virtual) return undefined;
+  return tryParseCell(column, undefined) ?? undefined;
+}
+
 /** The default that the entity declares, where it is a value and not SQL. */
 export function defaultCell(column: Column): Cell | undefined {
+  const transformed = transformerDefault(column);
+  if (transformed !== undefined) return transformed;
   const value: unknown = column.metadata.default;
   if (value === undefined) return column.nullable && !column.role && !column.generated ? null : undefined;
   if (typeof value === 'function') return undefined;

@@ -1,8 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { declaredPolicies } from '../api/decorators/registry';
+import { CLASS, declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
 import type { GraphOptions } from '../api/options';
-import { isRecord } from '../util/objects';
+import { isRecord, lineage } from '../util/objects';
 import type { Column } from './column';
 import type { Entity } from './entity';
 import { declaredPolicyOf } from './native-relations';
@@ -23,6 +23,9 @@ function deleteDateColumn(entity: Entity, name: string): Column {
   if (!column.nullable || !column.updatable || column.role || !column.codec.isDate) {
     throw new SyncConfigError(`${where}: "${name}" must be a nullable date or timestamp that can be updated.`);
   }
+  const base = entity.table.entity;
+  // A row of another subclass would be removed, and show no sign of it.
+  if (!base.columns.includes(column)) throw new SyncConfigError(`${where}: "${name}" must belong to ${base.name}.`);
   return column;
 }
 
@@ -39,13 +42,18 @@ function withDeleteDate(schema: Schema, { metadata }: Entity, name: unknown): Sc
 export function withDeclaredDeleteDates(plain: Schema): Schema {
   let schema = plain;
   for (const metadata of plain.metadatas) {
+    // Unlike its other options, a base class's delete date outlasts a subclass's own decorator.
+    const own = lineage(metadata.target)
+      .map((target) => declaredPolicies.of(target).get(CLASS))
+      .find((policy) => policy?.deleteDate);
     const declared = [
+      own,
       ...declaredPolicies.of(metadata.target).values(),
       ...metadata.relations.map((relation) => declaredPolicyOf(relation, metadata)),
     ];
     if (!declared.some((policy) => policy?.deleteDate)) continue;
     const entity = plain.entity(metadata);
-    schema = withDeleteDate(schema, entity, entity.declared?.deleteDate);
+    schema = withDeleteDate(schema, entity, own?.deleteDate);
     for (const { targets, declared: policy } of entity.relations) {
       for (const target of targets) schema = withDeleteDate(schema, target, policy?.deleteDate);
     }

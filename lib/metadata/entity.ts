@@ -5,7 +5,7 @@ import type { PolicyOptions } from '../api/options';
 import { extendsClass, getPath, isRecord, type Properties } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { type Column, propertyPathOf } from './column';
-import { extraRelation } from './extra-relations';
+import { extraRelation, goesOverBroken } from './extra-relations';
 import { foreignKey, type ForeignKey } from './foreign-key';
 import { declaredPolicyOf, isBroken, junctionsAt, nativeRelation } from './native-relations';
 import type { BrokenRelation, Relation } from './relation';
@@ -61,10 +61,17 @@ export class Entity {
 
   /** The relations that `relations` leaves out, since they cannot be used. */
   get brokenRelations(): readonly BrokenRelation[] {
-    this.built.brokenRelations ??= this.metadata.relations.filter(isBroken).map((relation) => ({
-      name: propertyPathOf(relation).join('.'),
-      declared: declaredPolicyOf(relation, this.metadata),
-    }));
+    this.built.brokenRelations ??= [
+      ...this.metadata.relations.filter(isBroken).map((relation) => ({
+        name: propertyPathOf(relation).join('.'),
+        declared: declaredPolicyOf(relation, this.metadata),
+      })),
+      ...this.subtypes.flatMap(({ metadata }) =>
+        [...declaredRelations.of(metadata.target)]
+          .filter(([, declared]) => goesOverBroken(metadata, declared))
+          .map(([name]) => ({ name, declared: declaredPolicies.of(metadata.target).get(name) })),
+      ),
+    ];
     return this.built.brokenRelations;
   }
 
@@ -155,11 +162,11 @@ export class Entity {
   }
 
   private relationNames(): string[] {
-    const native = this.metadata.relations
-      .filter((relation) => !isBroken(relation))
-      .map((relation) => propertyPathOf(relation).join('.'));
+    const native = this.metadata.relations.map((relation) => propertyPathOf(relation).join('.'));
     const extras = this.subtypes.flatMap(({ metadata }) => [...declaredRelations.of(metadata.target).keys()]);
-    return [...new Set([...native, ...extras])];
+    return [...new Set([...native, ...extras])].filter(
+      (name) => !this.brokenRelations.some((broken) => broken.name === name),
+    );
   }
 
   private isOfSubtype(declaredOn: unknown): boolean {

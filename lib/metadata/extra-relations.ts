@@ -1,8 +1,10 @@
+import type { EntityMetadata } from 'typeorm';
 import { declaredPolicies, type ExtraRelation } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
 import { type Class, extendsClass } from '../util/objects';
 import type { Entity } from './entity';
 import { type ForeignKey, foreignKey } from './foreign-key';
+import { isBroken } from './native-relations';
 import { keysOf, type Relation } from './relation';
 
 type Declared<Kind> = Extract<ExtraRelation, { kind: Kind }>;
@@ -70,6 +72,14 @@ function through(entity: Entity, where: string, { path, one, of }: Declared<'thr
   if (!onward) throw new SyncConfigError(`${where}: "of" must name one of the entities that ${path} lists.`);
   const edge = { kind: 'junction', key, onward, junction, hasPivot: true } as const;
   return { many, owned: false, targets: [onward.target], edge, inverse: undefined };
+}
+
+/** Whether a relation is a `@Through` with a step that `isBroken`. */
+export function goesOverBroken(owner: EntityMetadata, declared: ExtraRelation): boolean {
+  if (declared.kind !== 'through') return false;
+  const [first, second] = declared.path.split('.');
+  const via = owner.findRelationWithPropertyPath(first);
+  return [via, via?.inverseEntityMetadata.findRelationWithPropertyPath(second)].some((one) => one && isBroken(one));
 }
 
 /** A relation declared with `@Through` or a morph decorator on `owner`: the entity's class, or a subclass in its table. */

@@ -98,6 +98,10 @@ export class Table {
     return this.schema.entity(this.metadata);
   }
 
+  get isNestedSet(): boolean {
+    return this.metadata.treeType === 'nested-set';
+  }
+
   /** Every entity that a row of the table can be. */
   get entities(): Entity[] {
     return this.family.map((member) => this.schema.entity(member));

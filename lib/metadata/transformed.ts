@@ -5,8 +5,9 @@ import { coerceTo } from '../values/coerce';
 import { checkDepth } from '../values/json';
 import type { Column } from './column';
 
-export function parsePlain({ codec }: Column, value: unknown, maxDepth: number): Cell {
+export function parsePlain({ codec, declaredType }: Column, value: unknown, maxDepth: number): Cell {
   if (value === null || value === undefined) return null;
+  if (typeof value === 'boolean' && declaredType === 'Boolean' && codec.isNumber) return codec.parse(Number(value), 0);
   const isBlank = typeof value === 'string' && (codec.family === 'json' ? value : value.trim()) === '';
   return isBlank && !codec.keepsEmpty ? null : codec.parse(value, maxDepth);
 }
@@ -21,6 +22,12 @@ export function valueOf(column: Column, cell: Cell): unknown {
 export const copyFor = ({ codec }: Column, value: unknown): unknown =>
   codec.family === 'json' ? copyWithClasses(value) : snapshotOf(value);
 
+/** `19.99 * 100` is 1998.9999999999998. */
+function withoutFloatError({ codec: { family } }: Column, value: unknown): unknown {
+  if (typeof value !== 'number' || (family !== 'integer' && family !== 'bigint')) return value;
+  return Math.abs(value - Math.round(value)) <= 2 * Number.EPSILON * Math.abs(value) ? Math.round(value) : value;
+}
+
 function transform(column: Column, value: unknown, maxDepth: number): Cell {
   let transformed: unknown;
   try {
@@ -34,7 +41,8 @@ function transform(column: Column, value: unknown, maxDepth: number): Cell {
     transformed === undefined
       ? value !== null && value !== undefined
       : transformed === '[object Object]' && isPlain(value);
-  return isLost ? refuse("is not what the column's transformer takes") : parsePlain(column, transformed, maxDepth);
+  if (isLost) refuse("is not what the column's transformer takes");
+  return parsePlain(column, withoutFloatError(column, transformed), maxDepth);
 }
 
 /** Loose input as the type that the property declares. */
@@ -50,24 +58,42 @@ export function asDeclared(column: Column, input: unknown): unknown {
   return [new Date(day), new Date(`${day}T00:00`)].find((date) => transform(column, date, 0) === day) ?? new Date(day);
 }
 
+/** Whether a number may be in another unit than its column, as the `'12.00'` that JSON has for 1200 cents. */
+function isInOtherUnit({ codec }: Column, value: unknown, revived: object): boolean {
+  const json = (revived as { toJSON?(): unknown }).toJSON?.();
+  return Boolean(codec.isNumber) && typeof json === typeof value && Math.abs(Number(json) - Number(value)) > 0;
+}
+
+/** The cell for the object that a value of JSON stands for: a date, or else what the transformer makes of the column's own form. */
+function revivedCell(column: Column, value: unknown, maxDepth: number, onlyDates: boolean): Cell | undefined {
+  const asDate = (): unknown => coerceTo('Date', value);
+  const asStored = (): unknown => valueOf(column, parsePlain(column, value, maxDepth));
+  for (const revive of onlyDates ? [asDate] : [asDate, asStored]) {
+    try {
+      const revived = revive();
+      if (typeof revived !== 'object' || revived === null || isInOtherUnit(column, value, revived)) continue;
+      return transform(column, revived, maxDepth);
+    } catch {
+      // The fault to report is that of the value as it was sent.
+    }
+  }
+  return undefined;
+}
+
 /** JSON has lost the class that a transformer takes, and often holds the database's form of it instead. */
 export function parseTransformed(column: Column, input: unknown, maxDepth: number): Cell {
   if (typeof input === 'function') refuse('is a function');
   checkDepth(input, maxDepth);
   const value = asDeclared(column, input);
   try {
-    return transform(column, value, maxDepth);
+    const cell = transform(column, value, maxDepth);
+    // As from `at instanceof Date ? at.getTime() : null`.
+    return cell === null && typeof value === 'string' ? (revivedCell(column, value, maxDepth, true) ?? null) : cell;
   } catch (fault) {
     if (value === null) return null;
     if (fault instanceof DepthFault || types.isDate(value)) throw fault;
-    for (const revive of [() => coerceTo('Date', value), () => valueOf(column, parsePlain(column, value, maxDepth))]) {
-      try {
-        const revived = revive();
-        if (typeof revived === 'object' && revived !== null) return transform(column, revived, maxDepth);
-      } catch {
-        // The first fault is the one to report.
-      }
-    }
-    throw fault;
+    const cell = revivedCell(column, value, maxDepth, false);
+    if (cell === undefined) throw fault;
+    return cell;
   }
 }

@@ -94,7 +94,7 @@ export const hasSpareValues = ({ order, random, isText }: Codec): boolean => Boo
 
 /** A value does not fit its column. The message, such as "is not a number", never quotes it: it may be a secret. */
 export class ValueFault extends Error {
-  /** For a text that is only too long: the cell that it would be. */
+  /** For a text that the table could hold all the same, such as one that is too long: the cell that it would be. */
   cell?: Filled;
 }
 

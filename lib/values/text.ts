@@ -60,7 +60,8 @@ export function uuidCodec({ isStoredAsText }: { isStoredAsText: boolean }): Code
     random: () => randomUUID(),
     parse(input) {
       const text = typeof input === 'string' ? input.trim().toLowerCase() : '';
-      return UUID.test(text) ? text : refuse('is not a UUID');
+      if (UUID.test(text)) return text;
+      return refuse('is not a UUID', isStoredAsText && text ? checkCharacters(input as string, false) : undefined);
     },
     // Where a UUID is stored as text, a key that points at it must keep its letter case.
     read: String,

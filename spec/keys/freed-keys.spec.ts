@@ -41,6 +41,12 @@ describeOn('postgres', 'sqlite')('a natural key that a partial unique index has 
     expect(await items()).toEqual(['1 removed', '2 live', '3 removed']);
   });
 
+  it('does not lead a purge of the removed row to the live one', async () => {
+    await list(2, 'A');
+    await db.repo(Item).massRemove([{ id: 1, sku: 'A' }], { uniqueBy: 'sku', force: true });
+    expect(await items()).toEqual(['2 live']);
+  });
+
   it('is taken again once another parent has a live row with it', async () => {
     await list(2, 'A');
     expect(faults(await refused(db, () => list(1, 'A')))).toEqual(['not_found at items[0]']);

@@ -1,5 +1,5 @@
 import { Column, Entity, ManyToMany, ManyToOne, OneToMany, OneToOne, PrimaryGeneratedColumn } from 'typeorm';
-import { Syncable, SyncConfigError } from 'typeorm-syncable';
+import { Syncable, SyncConfigError, Through } from 'typeorm-syncable';
 import { faults, useDatabase } from '../../fixtures/harness';
 import { refused, store, table } from '../../fixtures/shapes/checks';
 
@@ -9,6 +9,7 @@ class Team {
   @Column() name: string;
   @Syncable() @OneToMany('Player', 'team') players: any[];
   @Syncable() @OneToMany('Player', 'renamedSince') reserves: any[];
+  @Syncable({ strategy: 'attach' }) @Through('reserves.team') feeders: any[];
   @OneToOne('Player', 'captainOf') captain: any;
   @ManyToMany('Player') fans: any[];
   @ManyToMany('Player', 'team') alumni: any[];
@@ -36,6 +37,7 @@ describe('an entity with relations that have no columns behind them', () => {
 
   it.each<[string, string, () => Promise<unknown>]>([
     ['sends one', 'reserves', () => teams().sync({ id: 1, name: 'Blues', reserves: [] })],
+    ['goes through one', 'feeders', () => teams().sync({ id: 1, feeders: [] })],
     ['opts one in', 'captain', () => teams().sync({ id: 1, captain: null }, { relations: { captain: true } })],
     ['syncs one', 'fans', () => teams().syncRelated(1, 'fans', [], { strategy: 'replace' })],
     ['loads one', 'alumni', () => teams().loadRelated({ id: 1 }, 'alumni')],

@@ -1,4 +1,14 @@
-import { Column, Entity, JoinTable, ManyToMany, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
+import {
+  ChildEntity,
+  Column,
+  Entity,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  TableInheritance,
+} from 'typeorm';
 import { Syncable, SyncConfigError } from 'typeorm-syncable';
 import { inAnyBatches } from '../../fixtures/calls';
 import { database, faults, useDatabase } from '../../fixtures/harness';
@@ -151,5 +161,81 @@ describe.each(['the call', 'the relation', 'the class'])('a plain column that %s
     await work.fill<any>(Product, { id: 1, variants: [] });
     await work.flush();
     expect(await deleted()).toEqual([true, true]);
+  });
+});
+
+@Syncable(deleteDate)
+abstract class Removable {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ type: 'date', nullable: true }) deletedAt: string | null;
+}
+
+@Entity()
+class Menu {
+  @PrimaryGeneratedColumn() id: number;
+  @Syncable({ position: 'position' }) @OneToMany('Dish', 'menu') dishes: any[];
+}
+
+@Syncable({ uniqueBy: 'code' })
+@Entity()
+class Dish extends Removable {
+  @Column() code: string;
+  @Column({ default: '' }) name: string;
+  @Column({ default: 0 }) position: number;
+  @ManyToOne('Menu', 'dishes') menu: any;
+}
+
+describe('rows that were removed by a day which a base class names', () => {
+  const db = useDatabase([Menu, Dish]);
+  const load = async () => json(await db.manager.find(Dish, { order: { id: 'ASC' } }));
+  const dishes = async () => (await load()).map((dish: Dish) => `${dish.name} ${dish.deletedAt ? 'removed' : 'live'}`);
+
+  // The first and the second have one natural key.
+  beforeEach(async () => {
+    await db.repo(Menu).sync({ dishes: [{ code: 'a', name: 'old' }] });
+    await db.repo(Dish).massRemove([1]);
+    const rows = [
+      { code: 'a', name: 'new' },
+      { code: 'b', name: 'other' },
+    ];
+    await db.repo<any>(Menu).sync({ id: 1, dishes: rows }, { relations: { dishes: { trashed: 'ignore' } } });
+  });
+
+  it.each(inAnyBatches(db))('are sent back with no write in %s, and take no position', async (_, call) => {
+    const rows = await load();
+    expect(await db.writes(() => call(Menu, [{ id: 1, dishes: rows }]).then(() => call(Dish, rows)))).toEqual([]);
+    expect(await dishes()).toEqual(['old removed', 'new live', 'other live']);
+  });
+
+  it('are purged by their id, and not the live row that has their natural key', async () => {
+    await db.repo(Dish).massRemove([(await load())[0]], { force: true });
+    expect(await dishes()).toEqual(['new live', 'other live']);
+  });
+
+  it.each([
+    ['a list', (rows: any[]) => db.repo(Menu).massSync([{ id: 1, dishes: rows }], { commit: 'chunk' })],
+    ['a mirror', (rows: any[]) => db.repo(Dish).massSync(rows, { commit: 'chunk', strategy: 'replace', scope: 'all' })],
+  ])('do not hold up the removals of %s that commits each batch', async (_, call) => {
+    await call((await load()).slice(0, 2));
+    expect(await dishes()).toEqual(['old removed', 'new live', 'other removed']);
+  });
+});
+
+describe('a delete date that only one class of a table has', () => {
+  @Entity()
+  @TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+  class Pet {
+    @PrimaryGeneratedColumn() id: number;
+  }
+  @ChildEntity()
+  class Dog extends Pet {
+    @Column({ type: timestamp, nullable: true }) deletedAt: Date | null;
+  }
+  const db = useDatabase([Pet, Dog]);
+
+  it('is refused, since the others would not show their removal', async () => {
+    await store(db, Pet, {});
+    await expect(db.repo<any>(Pet).massRemove([1], deleteDate)).rejects.toThrow(/belong to Pet/);
+    expect(await table(db, Pet, 'deletedAt')).toEqual([[null]]);
   });
 });

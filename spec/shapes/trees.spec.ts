@@ -261,3 +261,27 @@ describe('a nested set', () => {
     expect(counts).toEqual([12, 10, 8, 6, 4, 2]);
   });
 });
+
+describe('a nested set whose nodes go with another table’s rows', () => {
+  @Entity()
+  class Tenant {
+    @PrimaryGeneratedColumn() id: number;
+  }
+  @Entity()
+  @Tree('nested-set')
+  class Unit {
+    @PrimaryGeneratedColumn() id: number;
+    @ManyToOne(() => Tenant, { onDelete: 'CASCADE' }) tenant: any;
+    @TreeParent({ onDelete: 'SET NULL' }) parent: any;
+    @TreeChildren() children: any[];
+  }
+  const own = useDatabase([Tenant, Unit]);
+
+  it('is numbered again', async () => {
+    await store(own, Tenant, {});
+    await store(own, Unit, {}, { parent: { id: 1 }, tenant: { id: 1 } }, { parent: { id: 2 } });
+    await own.repo(Tenant).massRemove([1]);
+
+    expect(await own.manager.getTreeRepository(Unit).findDescendants({ id: 1 } as Unit)).toEqual([{ id: 1 }]);
+  });
+});

@@ -95,6 +95,11 @@ const postgis: Case[] = [
       geo('MultiLineString', [zigzag], crs(27700)),
     ],
   },
+  {
+    name: 'a geography in another system',
+    options: { type: 'geography', spatialFeatureType: 'Point', srid: 4269 },
+    values: [point(1.1234567891234, 2), point(3, 4)],
+  },
 ];
 
 const vectors: Case[] = [
@@ -156,6 +161,7 @@ const wkt: Case[] = [
       'GEOMETRYCOLLECTION(POINT(1 2),MULTIPOLYGON(((0 0,1 0,1 1,0 0))))',
       `MULTILINESTRING((${zigzag.map((position) => position.join(' ')).join()}))`,
     ],
+    bad: ['GEOMETRYCOLLECTION(GEOMETRYCOLLECTION EMPTY,POINT(1 2))'],
   },
 ];
 
@@ -232,6 +238,11 @@ describe('spatial and vector columns', () => {
   });
 
   if (database !== 'postgres' || !hasPostgresExtension('postgis')) return;
+
+  it.each(inAnyBatches(db))('refuses a reference system that the server does not know, in %s', async (_, call) => {
+    const rows = [3857, 999998].map((srid) => ({ value: geo('Point', [1, 2], crs(srid)) }));
+    expect(faults(await refused(db, () => call(entities[3], rows)))).toEqual(['invalid_value at [1].value']);
+  });
 
   it('keeps the digits that find() rounds off, and sees a change in them', async () => {
     const [entity] = entities;

@@ -149,3 +149,57 @@ describe('an encrypted column', () => {
 it('refuses digits that a transformed number would lose', async () => {
   expect(faults(await refusal(sync({ ledger: '9007199254740993' })))).toEqual(['invalid_value at ledger']);
 });
+
+describe('transformers as applications write them', () => {
+  class Price {
+    constructor(readonly cents: number) {}
+    toJSON = () => (this.cents / 100).toFixed(2);
+  }
+  const column = (type: string, to: (value: any) => any, from = (value: any) => value, more = {}) =>
+    Column(type as any, { nullable: true, transformer: { to, from }, ...more });
+
+  @Entity()
+  class Offer {
+    @PrimaryGeneratedColumn() id: number;
+    @column('bigint', (at) => (at instanceof Date ? at.getTime() : null), (ms) => ms && new Date(+ms))
+    endsAt: any;
+    @column('integer', (price) => price?.cents, (cents) => cents && new Price(cents))
+    price: any;
+    @column('integer', (amount) => amount && amount * 100) fee: number;
+    @column('varchar', (currency) => currency ?? 'EUR') currency: string;
+    @column('varchar', (unit) => unit ?? null, undefined, { default: 'piece' }) unit: string;
+    @Column('smallint', { nullable: true }) isOpen: boolean;
+  }
+  const own = useDatabase([Offer]);
+  const stored = async (name: string) => String((await own.rows(Offer, name))[0][name]);
+
+  it('get a date from its JSON, where they would make null of text', async () => {
+    await own.repo(Offer).sync({ endsAt: '2024-03-01T00:00:00.000Z' });
+    expect(await stored('endsAt')).toBe(String(Date.UTC(2024, 2, 1)));
+  });
+
+  it('do not take a number in the unit of its JSON for one in the unit of its column', async () => {
+    const offer = asJson(await own.repo(Offer).sync({ price: new Price(1200) }));
+    await own.repo(Offer).sync(offer);
+    const error = await refusal(own.repo(Offer).sync({ ...offer, price: '13.00' }));
+
+    expect([faults(error), await stored('price')]).toEqual([['invalid_value at price'], '1200']);
+  });
+
+  it('may leave the error of a multiplication on a whole number, but no fraction', async () => {
+    await own.repo(Offer).sync({ fee: 19.99 });
+    const error = await refusal(own.repo(Offer).sync({ id: 1, fee: 19.995 }));
+
+    expect([faults(error), await stored('fee')]).toEqual([['invalid_value at fee'], '1999']);
+  });
+
+  it('supply a value that is left out of a new row, as under save()', async () => {
+    await own.repo(Offer).sync({});
+    expect([await stored('currency'), await stored('unit')]).toEqual(['EUR', 'piece']);
+  });
+
+  it('are not needed for a boolean in a column of whole numbers', async () => {
+    await own.repo(Offer).sync({ isOpen: true });
+    expect(await stored('isOpen')).toBe('1');
+  });
+});

@@ -19,7 +19,7 @@ export const isCollated = ({ codec, metadata }: Column): boolean =>
  * lose digits that way, and a timestamp in the hour that repeats when clocks go back moves to the other. It also keeps
  * the column's `ON UPDATE` from applying. A shape or a vector cannot stand in one `CASE` with its text or bytes.
  */
-function isAlteredByCopy(column: Column): boolean {
+export function isAlteredByCopy(column: Column): boolean {
   const { onUpdate, scale } = column.metadata;
   const type = typeOf(column);
   const isRounded = type === 'float' || (type === 'double' && typeof scale === 'number');
@@ -34,7 +34,7 @@ function isAlteredByCopy(column: Column): boolean {
 }
 
 /** Splits an update, so that no statement sets such a column for a row that leaves it as it is. */
-export function splitUpdate(write: Write, isRisky = isAlteredByCopy): Write[] {
+export function splitUpdate(write: Write, isRisky: (column: Column) => boolean): Write[] {
   const offset = write.table.primary.length;
   const risky = write.columns.flatMap((column, at) => (isRisky(column) ? [offset + at] : []));
   if (!risky.length) return [write];

@@ -5,6 +5,7 @@ import type { Found, Page, Parameters, Run, Selection } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { comparedAs, isJson, literal, sortable } from './columns';
 import { misreadConditions } from './misread';
+import { LOCKS } from './server';
 import type { MysqlSyntax } from './syntax';
 
 /** MySQL sorts rows along with their JSON and shapes, and fails if one does not fit. It takes the memory only as it needs it. */
@@ -22,7 +23,7 @@ function compareKeys(a: Key, b: Key): number {
 }
 
 export class MysqlReads extends Reads<MysqlSyntax> {
-  protected readonly lockClauses = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
+  protected readonly lockClauses = LOCKS;
 
   /** Rows are locked as the join reaches them, before any sort, so the keys are sent in order. */
   protected override async findEqual(run: Run, selection: Selection, keys: KeyBatch): Promise<Found[]> {
@@ -32,6 +33,16 @@ export class MysqlReads extends Reads<MysqlSyntax> {
     const found = await super.findEqual(this.syntax.server.adapting(run, keys.table), selection, { ...keys, rows });
     for (const record of found) record.n = order[record.n];
     return found;
+  }
+
+  override scan(run: Run, selection: Selection, page?: Page): Promise<StoredRecord[]> {
+    return super.scan(this.syntax.server.adapting(run, selection.entity.table), selection, page);
+  }
+
+  override deniedColumns(_run: Run, { columns }: Table, privilege: 'SELECT' | 'UPDATE'): Promise<Column[]> {
+    return Promise.resolve(
+      columns.filter((column) => privilege === 'SELECT' && this.syntax.server.unreadable.has(column)),
+    );
   }
 
   override extremes(

@@ -1,16 +1,19 @@
 import type { Driver } from 'typeorm';
 import type { TransactionOptions } from '../../api/options';
-import type { Table } from '../../metadata/table';
+import type { Column, Table } from '../../metadata/types';
 import { packageOf } from '../../util/typeorm-internals';
 import type { DefaultIsolation } from '../dialect';
-import type { Run } from '../statement';
+import { type Run, StartAgain } from '../statement';
 import { errorNumberOf } from './errors';
 
+const ER_TABLEACCESS_DENIED = 1142;
+const ER_COLUMNACCESS_DENIED = 1143;
 const ER_UPDATE_WITHOUT_KEY_IN_SAFE_MODE = 1175;
 const ER_KEY_DOES_NOT_EXIST = 1176;
 const ER_UNKNOWN_SYSTEM_VARIABLE = 1193;
 const ER_BINLOG_STMT_MODE_AND_ROW_ENGINE = 1665;
 
+export const LOCKS = { update: ' FOR UPDATE', current: ' LOCK IN SHARE MODE' };
 export const FORCE_PRIMARY = ' FORCE INDEX (PRIMARY)';
 
 /** The statements that `sql_safe_updates` applies to. */
@@ -33,6 +36,8 @@ const withoutSafeMode = (sql: string): string =>
 
 /** What a data source has found out about its server. Most of it comes from a first refusal, so a usual server is never asked. */
 export class MysqlServer implements DefaultIsolation {
+  /** The `select: false` columns that the account has been denied. */
+  readonly unreadable = new WeakSet<Column>();
   private packet: number | undefined;
   private logsStatements = false;
   private hasSafeMode = false;
@@ -79,14 +84,33 @@ export class MysqlServer implements DefaultIsolation {
       try {
         return await this.sendWithinPacket(run, sent, values);
       } catch (error) {
-        const number = errorNumberOf(error);
-        if (number === ER_KEY_DOES_NOT_EXIST && sent.includes(FORCE_PRIMARY)) this.withoutPrimaryKey.add(table);
-        else if (number === ER_UPDATE_WITHOUT_KEY_IN_SAFE_MODE && GUARDED.test(sent)) this.hasSafeMode = true;
-        else throw error;
-        return send(sql, values);
+        return send(this.secondTry(error, table, sent), values);
       }
     };
     return send;
+  }
+
+  /** Notes what a refusal tells, and returns the statement to try next. Throws if no other form would do. */
+  private secondTry(error: unknown, table: Table, sql: string): string {
+    const number = errorNumberOf(error);
+    // MySQL lets only an account that may change a table lock its rows for update. That is not noted, as it may be granted.
+    if (number === ER_TABLEACCESS_DENIED && sql.endsWith(LOCKS.update)) {
+      return sql.slice(0, -LOCKS.update.length) + LOCKS.current;
+    }
+    if (number === ER_KEY_DOES_NOT_EXIST && sql.includes(FORCE_PRIMARY)) this.withoutPrimaryKey.add(table);
+    else if (number === ER_UPDATE_WITHOUT_KEY_IN_SAFE_MODE && GUARDED.test(sql)) this.hasSafeMode = true;
+    else throw number === ER_COLUMNACCESS_DENIED ? this.noteUnreadable(error as Error, table) : error;
+    return sql;
+  }
+
+  /** A `select: false` column can be written without being read. Returns what to throw. */
+  private noteUnreadable(error: Error, { columns, usuallyRead }: Table): Error {
+    const isNamed = ({ name }: Column): boolean =>
+      /^SELECT /.test(error.message) && error.message.includes(`column '${name}'`);
+    const column = columns.find((one) => isNamed(one) && !usuallyRead.includes(one) && !this.unreadable.has(one));
+    if (!column) return error;
+    this.unreadable.add(column);
+    return new StartAgain(`The account may not read ${column.name}.`, { cause: error });
   }
 
   /** Refuses a statement that is too large. A batch of one row can be, and the server would answer by ending the connection. */

@@ -9,7 +9,7 @@ import { binaryCodec } from '../../values/text';
 import { readVector } from '../../values/vector';
 
 const hasEmptyPart = ({ coordinates, geometries }: Geometry): boolean =>
-  geometries?.some(hasEmptyPart) ?? !coordinates?.length;
+  geometries?.some((part) => part.geometries?.length === 0 || hasEmptyPart(part)) ?? !coordinates?.length;
 
 /** The cell is well-known text, as `find()` gives it. */
 export function spatialCodec({ spatialFeatureType }: ColumnMetadata, type: string): Codec {
@@ -21,7 +21,9 @@ export function spatialCodec({ spatialFeatureType }: ColumnMetadata, type: strin
     parse(input) {
       const geometry = readWkt(input);
       checkGeometry(geometry, shape, 2);
-      return hasEmptyPart(geometry) ? refuse('is empty, which only a collection can be') : printWkt(geometry);
+      return hasEmptyPart(geometry)
+        ? refuse('is empty or has an empty part, and only a whole collection can be empty')
+        : printWkt(geometry);
     },
     read: String,
     normalize(cell) {

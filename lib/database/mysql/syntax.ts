@@ -29,7 +29,8 @@ export class MysqlSyntax extends Syntax {
   }
 
   batchSql(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
-    const names = columns.map((column, at) => `${isCollated(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
+    const isNamed = (column: Column): boolean => isCollated(column) && !this.server.unreadable.has(column);
+    const names = columns.map((column, at) => `${isNamed(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
     // The first branch has no rows, and gives the values their columns' collations.
     const head = `SELECT 0 AS n, ${names.join(', ')}${masks ? ", '' AS m" : ''} FROM ${this.name(table)} WHERE FALSE`;
     const branches = rows.map((row, index) => {

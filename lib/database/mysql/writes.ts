@@ -6,7 +6,7 @@ import { StatementFailure } from '../session';
 import { type Found, type Parameters, type Run, StartAgain, type Write, type Written } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { Writes } from '../writes';
-import { mayHoldInvalid, splitUpdate } from './columns';
+import { isAlteredByCopy, mayHoldInvalid, splitUpdate } from './columns';
 import type { MysqlReads } from './reads';
 import { FORCE_PRIMARY } from './server';
 import type { MysqlSyntax } from './syntax';
@@ -71,7 +71,10 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
 
   override async update(run: Run, write: Write): Promise<Written> {
     let count = write.rows.length;
-    for (const part of splitUpdate(write)) {
+    for (const part of splitUpdate(
+      write,
+      (column) => isAlteredByCopy(column) || this.syntax.server.unreadable.has(column),
+    )) {
       for (const rows of await this.syntax.split(run, part.rows)) {
         count -= await this.updateBatch(run, { ...part, rows });
       }

@@ -9,7 +9,7 @@ import { readVector, toHalfPrecision } from '../../values/vector';
 /** What GeoJSON means where it names no reference system: longitude and latitude. */
 const WGS_84 = 4326;
 
-function sridOf({ crs }: Properties): number | undefined {
+export function sridOf({ crs }: Properties): number | undefined {
   if (crs === undefined || crs === null) return undefined;
   const name = getPath(crs, ['properties', 'name']);
   if (name === 'urn:ogc:def:crs:OGC:1.3:CRS84') return WGS_84;
@@ -17,9 +17,9 @@ function sridOf({ crs }: Properties): number | undefined {
   return code ? Number(code) : refuse('has a crs that is not named by an EPSG code');
 }
 
-/** One text for each shape, in the form in which PostGIS gives it. */
-function cellOf({ type, ...parts }: Geometry, srid: number): string {
-  const crs = srid === WGS_84 ? undefined : { type: 'name', properties: { name: `EPSG:${srid}` } };
+/** One text for each shape, in the form in which PostGIS gives it, which names any system but the `implied` one. */
+function cellOf({ type, ...parts }: Geometry, srid: number, implied: number): string {
+  const crs = srid === implied ? undefined : { type: 'name', properties: { name: `EPSG:${srid}` } };
   return JSON.stringify({ type, crs, ...parts });
 }
 
@@ -37,6 +37,7 @@ export function postgisCodec({ srid: declared, spatialFeatureType = 'Geometry' }
   const shape = typeNamed(feature);
   const dimensions = shape || suffix ? 2 + Number(/z/i.test(suffix)) : undefined;
   const own = declared || undefined;
+  const implied = (type === 'geography' && own) || WGS_84;
   const isOffGlobe = ([x, y]: number[]): boolean => Math.abs(x) > 180 || Math.abs(y) > 90;
 
   return {
@@ -44,6 +45,8 @@ export function postgisCodec({ srid: declared, spatialFeatureType = 'Geometry' }
     isComposite: true,
     lacksEquality: true,
     readsText: true,
+    // Only the server knows which reference systems there are.
+    canonicalType: own ? undefined : type,
     parse(given) {
       const input = typeof given === 'string' ? fromJson(given) : given;
       const sent = readGeometry(input);
@@ -57,15 +60,16 @@ export function postgisCodec({ srid: declared, spatialFeatureType = 'Geometry' }
       if (type === 'geography' && positionsOf(geometry).some(isOffGlobe)) {
         refuse('has a longitude or latitude out of range');
       }
-      return cellOf(geometry, srid);
+      return cellOf(geometry, srid, implied);
     },
     read(raw) {
       const { crs, ...geometry } = JSON.parse(raw as string) as Geometry & Properties;
-      return cellOf(geometry, Number(/\d+$/.exec(String(getPath(crs, ['properties', 'name'])))?.[0] ?? WGS_84));
+      const code = /\d+$/.exec(String(getPath(crs, ['properties', 'name'])))?.[0];
+      return cellOf(geometry, Number(code ?? own ?? WGS_84), implied);
     },
     bind(cell) {
       const geometry = JSON.parse(cell as string) as Geometry & Properties;
-      return `SRID=${declared ?? sridOf(geometry) ?? WGS_84};${printWkt(geometry)}`;
+      return `SRID=${sridOf(geometry) ?? declared ?? WGS_84};${printWkt(geometry)}`;
     },
     value: (cell) => JSON.parse(cell as string) as unknown,
   };

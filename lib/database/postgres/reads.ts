@@ -1,4 +1,5 @@
 import type { Cell, Column, Key, StoredRecord, Table } from '../../metadata/types';
+import type { Properties } from '../../util/objects';
 import { inSkippedHours } from '../misread';
 import { Reads } from '../reads';
 import type { Found, Linked, Page, PageRead, Parameters, Run, Selection } from '../statement';
@@ -6,6 +7,7 @@ import { bound, notLast, StartAgain } from '../statement';
 import type { ValueBatch } from '../syntax';
 import { IS_SNAPSHOT, readCatalogue, withRowSecurityProbe } from './catalogue';
 import { throwUnreadable } from './errors';
+import { sridOf } from './extension-codecs';
 import { probeOf } from './indexes';
 import { arrayLiteral } from './literals';
 import { asArrays, fromArrays } from './pages';
@@ -38,6 +40,7 @@ export class PostgresReads extends Reads<PostgresSyntax> {
   }
 
   override async canonicalize(run: Run, column: Column, texts: string[]): Promise<string[]> {
+    if (column.codec.family === 'spatial') return this.checkReferenceSystems(run, texts);
     const sql = `SELECT v::${column.codec.canonicalType}::text AS v FROM unnest($1::text[]) WITH ORDINALITY AS k(v, n) ORDER BY n`;
     const rows = texts.map((text) => [text]);
     let canonical: string[] = [];
@@ -46,6 +49,14 @@ export class PostgresReads extends Reads<PostgresSyntax> {
       canonical = canonical.concat(records.map(({ v }) => v as string));
     }
     return canonical;
+  }
+
+  /** PostGIS stores a shape under any number, but can then no longer give it as GeoJSON. */
+  private async checkReferenceSystems(run: Run, cells: string[]): Promise<string[]> {
+    const srids = [...new Set(cells.flatMap((cell) => sridOf(JSON.parse(cell) as Properties) ?? []))];
+    const sql = 'SELECT ST_AsGeoJSON(ST_SetSRID(ST_MakePoint(0, 0), v)) FROM unnest($1::int[]) AS v';
+    if (srids.length) await run(sql, [arrayLiteral(srids)]).catch(throwUnreadable);
+    return cells;
   }
 
   override find(run: Run, selection: Selection, columns: readonly Column[], keys: Key[]): Promise<Found[]> {

@@ -142,8 +142,8 @@ export class SqliteWrites extends Writes {
   }
 
   /** `CURRENT_TIMESTAMP` has whole seconds. */
-  protected now(): string {
-    return "strftime('%Y-%m-%d %H:%M:%f', 'now')";
+  protected now({ codec }: Column): string {
+    return codec.family === 'date' ? "date('now')" : "strftime('%Y-%m-%d %H:%M:%f', 'now')";
   }
 
   protected deleteSql(parameters: Parameters, batch: ValueBatch): string {

@@ -10,7 +10,7 @@ import type { CascadeEffects, Plan } from '../plan/plan';
 import type { Feed, Match, PipelineRequest, Row, RowMatch, Store } from '../types';
 import { Cascades, type Reference, tablesAbove } from './cascades';
 
-/** Reads no further than to the rows that the call has at hand or a feed can list, unless all are to be counted. */
+/** Reads no further than to the rows that the call has at hand or a feed can list, and to nested sets, unless all are to be counted. */
 function readsFor(store: Store, plan: Plan, { feed, countsCascades }: PipelineRequest): (key: ForeignKey) => boolean {
   const atHand = store.rows.tables().filter((table) => store.rows.rowsOf(table).size);
   const listable = feed?.tables ?? new Set<Table>();
@@ -18,7 +18,7 @@ function readsFor(store: Store, plan: Plan, { feed, countsCascades }: PipelineRe
   return ({ holder, onDelete }) => {
     if (listable.has(holder)) return changesHolders(onDelete);
     const isCounted = Boolean(countsCascades) && !holder.metadata.isClosureJunction;
-    return onDelete === 'CASCADE' && (isCounted || above.has(holder));
+    return onDelete === 'CASCADE' && (isCounted || above.has(holder) || holder.isNestedSet);
   };
 }
 

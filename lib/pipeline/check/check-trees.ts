@@ -34,7 +34,7 @@ async function checkHierarchy(
   const { name, metadata } = hierarchy.entity;
   const moved = rows.filter((row) => hierarchy.isMoved(row));
   const inserted = isTree ? rows.filter((row) => plan.of(row).action === 'insert') : [];
-  const removed = rows.filter((row) => plan.of(row).action === 'remove');
+  const removed = rows.filter((row) => plan.of(row).action === 'remove' || plan.cascades.deleted.has(row));
   const type = isTree ? metadata.treeType : undefined;
   const storesAncestors = type === 'closure-table' || type === 'materialized-path';
   const placed = new Set([...moved, ...inserted]);
@@ -55,9 +55,10 @@ async function checkHierarchy(
 /** Refuses cycles, and reads what is needed to keep TypeORM's trees up to date. */
 export async function checkTrees(store: Store, plan: Plan): Promise<TreeWork[]> {
   const work: TreeWork[] = [];
-  for (const [{ entity }, changes] of groupBy(plan.changes, ({ row }) => row.table)) {
+  const cascaded = [...plan.cascades.deleted.keys()].filter(({ table }) => table.isNestedSet);
+  const all = plan.changes.map(({ row }) => row).concat(cascaded);
+  for (const [{ entity }, changed] of groupBy(all, (row) => row.table)) {
     for (const { key, isTree } of hierarchyKeys(entity, plan)) {
-      const changed = changes.map(({ row }) => row);
       const hierarchy = new Hierarchy(store, plan, entity, key, changed);
       const rows = await checkHierarchy(plan, hierarchy, changed, isTree);
       if (rows) work.push({ hierarchy, rows });

@@ -29,6 +29,8 @@ export function mayComeLater(match: Match, { isInCallersTransaction, dialect }: 
   const { pointingKey: key, owned, scope, entity, options } = match.policy;
   if (!key?.isDeferrable || !isInCallersTransaction || !dialect.adapter.supportsDeferredKeys) return false;
   if (owned || options.onMissing || !isEverything(scope) || entity.metadata !== entity.table.metadata) return false;
+  // A soft-removed row that was passed over would satisfy the key.
+  if (entity.table.deleteDate && options.trashed === 'ignore') return false;
   const isNamed = key.references.every(({ index }) => match.cells[index] !== undefined && match.cells[index] !== null);
   return isNamed && !(match.permissions.edits && sendsMore(match, key.references));
 }

@@ -1,4 +1,5 @@
 import { faults } from '../../api/messages';
+import { isPlainDeleteDate } from '../../metadata/column';
 import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
 import { type HeldPolicy, isHeld, type Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
@@ -11,6 +12,7 @@ import { morphTypesOf } from '../parse/parse-relation';
 import { isUnchanged } from '../plan/compute-changes';
 import { addFault, addValueFault, listOf, setCell } from './build-matches';
 import { isCell, keyPart } from './key-values';
+import { sendsWholeRow } from './loaded-values';
 import type { ActiveList, Match, RowMatch } from './matches';
 
 /** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
@@ -38,6 +40,10 @@ function targetNodes(match: Match, variants: HeldPolicy[], cells: Cell[], sent: 
   return [{ ...new InputNode(policy, policy.strategy, 0), cells: key }];
 }
 
+/** Whether a key can be set though there is no live row for it. */
+const mayLackTarget = ({ entity, heldKey }: HeldPolicy): boolean =>
+  entity.table.deleteDate !== undefined || heldKey.constraint === undefined;
+
 /** Returns the columns whose cells the relation now speaks for. */
 function listKey(match: Mutable<RowMatch>, variants: HeldPolicy[]): readonly Column[] {
   const { row } = match;
@@ -52,7 +58,7 @@ function listKey(match: Mutable<RowMatch>, variants: HeldPolicy[]): readonly Col
 
   if (row.stored && sent.every((column) => isUnchanged(row, column, match.cells[column.index]))) {
     if (sentRelation && !sentRelation.items.length) {
-      const mayBeUnseen = variants.some(({ entity, scope }) => entity.table.deleteDate || !isEverything(scope));
+      const mayBeUnseen = variants.some((variant) => mayLackTarget(variant) || !isEverything(variant.scope));
       Object.assign(sentRelation, { mayBeUnseen });
     }
     return sentRelation ? own : NONE;
@@ -83,4 +89,18 @@ function listKey(match: Mutable<RowMatch>, variants: HeldPolicy[]): readonly Col
 /** Turns `authorId: 7` into a list that names author 7, so that a key column obeys its relation's policy. */
 export function listKeyColumns(match: RowMatch, relations: HeldPolicy[][]): void {
   for (const column of relations.flatMap((variants) => listKey(match, variants))) setCell(match, column, undefined);
+}
+
+/** With no property for its key, only the rest of the row shows that a `null` is as `find()` gave it. */
+export function noteUnseenToOnes(match: RowMatch): void {
+  for (const list of match.activeLists) {
+    const { policy, items, replaces } = list;
+    if (!isHeld(policy) || items.length || !replaces || !policy.heldKey.columns.every(({ virtual }) => virtual))
+      continue;
+    // `find()` knows neither a scope nor a plain delete date.
+    if (!mayLackTarget(policy) || !isEverything(policy.scope) || isPlainDeleteDate(policy.entity.table.deleteDate))
+      continue;
+    const isLinked = !match.row.storedCells(policy.heldKey.columns).includes(null);
+    Object.assign(list, { mayBeUnseen: isLinked && sendsWholeRow(match) });
+  }
 }

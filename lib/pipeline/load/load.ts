@@ -9,7 +9,7 @@ import { readMembers, requestFor } from '../read/read-members';
 import type { PipelineRequest, Row, Store } from '../types';
 import { MatchBuilder, setCell } from './build-matches';
 import { readHiddenPositions } from './hidden-positions';
-import { listKeyColumns, relationsWithKeyColumns } from './key-columns';
+import { listKeyColumns, noteUnseenToOnes, relationsWithKeyColumns } from './key-columns';
 import { LinkFinder } from './links';
 import { noteLoadedValues } from './loaded-values';
 import { Matcher } from './matcher';
@@ -36,7 +36,7 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
     if (known) for (const [column, cell] of known.cells) setCell(match, column, match.cells[column.index] ?? cell);
     const { table } = policy.entity;
     if (node.setters.length) applyKeySetters(match);
-    if (table.metadata.treeType === 'nested-set') nestedSets.add(table);
+    if (table.isNestedSet) nestedSets.add(table);
     table.columns.forEach((column) => {
       const cell = match.cells[column.index];
       if (column.secret && !secrets.has(column) && comparesSecret(match, column)) secrets.set(column, table);
@@ -152,6 +152,7 @@ class Loader {
 
   private queueRelations(match: RowMatch): void {
     const { policy } = match;
+    noteUnseenToOnes(match);
     const relations = getOrAdd(this.keyRelations, policy, this.findKeyRelations);
     if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);
     for (const list of match.activeLists) {

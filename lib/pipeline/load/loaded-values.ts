@@ -5,7 +5,7 @@ import { foundValue, hydrate, sameCell, tryParseCell } from '../../metadata/cell
 import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
 import { groupBy } from '../../util/collections';
-import { hidesState, type Mutable, printed, type Properties, sameData } from '../../util/objects';
+import { getPath, hidesState, type Mutable, printed, type Properties, sameData } from '../../util/objects';
 import { runAfterLoadListeners } from '../../util/typeorm-internals';
 import type { Cell } from '../../values/codec';
 import { instanceOf } from '../entities/instances';
@@ -13,7 +13,8 @@ import { readGetter } from '../entities/sent-values';
 import { HookCalls } from '../hooks/hook-calls';
 import { Hooks, subscribersOf } from '../hooks/hooks';
 import { isUnchanged } from '../plan/compute-changes';
-import type { Match, StoredMatch } from './matches';
+import { setCell } from './build-matches';
+import type { Match, RowMatch, StoredMatch } from './matches';
 
 // A row that `find()` gave can always be sent back. What it gave may not fit the column as the entity declares it, or may
 // be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what a type parser or a
@@ -41,14 +42,24 @@ function isLoadedValue(loaded: unknown, sent: unknown, column?: Column, cell?: C
   return column && cell !== undefined ? sameCell(column, cell, tryParseCell(column, loaded)) : !hidesState(sent);
 }
 
-/** Whether a match sends every column that `find()` gives. */
-function sendsWholeRow({ row, cells, faults }: StoredMatch): boolean {
+/** Whether a match sends every column that `find()` gives. Only then does a value that could be an edit count as loaded. */
+export function sendsWholeRow({ row, cells, faults }: RowMatch): boolean {
   const isSent = (column: Column): boolean =>
     cells[column.index] !== undefined || faults.some((fault) => fault.column === column);
   return row.entity.columns.every((column) => column.virtual || column.secret || column.role || isSent(column));
 }
 
-/** The day before the stored one may be what `find()` gave, or an edit. It counts as loaded only in a whole row. */
+/** `find()` leaves a `select: false` property as the constructor set it, such as `''`, which must not replace the stored value. */
+function dropInitialSecrets(match: Mutable<StoredMatch>, columns: readonly Column[]): void {
+  for (const column of columns) {
+    const cell = match.cells[column.index];
+    const initial = getPath(match.row.entity.sample, column.path);
+    if (cell === undefined || match.setBy?.has(column) || !sendsWholeRow(match)) continue;
+    if (isLoadedValue(initial, sentFor(match, column), column, cell)) setCell(match, column, undefined);
+  }
+}
+
+/** The day before the stored one may be what `find()` gave, or an edit. */
 function loadedValue(match: StoredMatch, column: Column): unknown {
   const { row, cells } = match;
   const mayBeEdit = column.codec.mayBeShifted && cells[column.index] !== undefined && !sendsWholeRow(match);
@@ -119,7 +130,11 @@ export async function noteLoadedValues(
   const written = matches.filter((match): match is StoredMatch => match.writes && match.isStored());
   for (const [entity, own] of groupBy(written, ({ row }) => row.entity)) {
     const hasLoadHooks = hooks.watchesLoads(entity);
+    const initialized = entity.columns.filter(
+      ({ secret, path }) => secret && getPath(entity.sample, path) !== undefined,
+    );
     for (const match of own) {
+      dropInitialSecrets(match, initialized);
       const inDoubt = entity.table.columns.filter((column) => isInDoubt(match, column, hasLoadHooks));
       if (!inDoubt.length && !match.faults.length) continue;
       const withHooks = async (): Promise<void> =>

@@ -1,5 +1,5 @@
 import { type Fault, faults } from '../../api/messages';
-import { type Column, describeColumns } from '../../metadata/column';
+import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
 import { isEverything } from '../../metadata/policy/scope';
 import type { NaturalKey, Policy, Table } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
@@ -38,6 +38,17 @@ function restorable(
   );
   const isParentless = (row: Row): boolean => row.storedCells(relation.memberKey?.columns ?? []).includes(null);
   return own.length ? own : rows.filter((row) => (isParentless(row) ? permissions.adopts : options.transfer));
+}
+
+/**
+ * Whether no later key is tried. A live row wins over a soft-removed one, unless that one's own id is given to remove it, or
+ * is one that `find()` shows.
+ */
+function isSettled({ row, operation }: Match, isByPrimaryKey: boolean): boolean {
+  if (!row?.trashed) return row !== undefined;
+  return (
+    isByPrimaryKey && (operation === 'delete' || operation === 'detach' || isPlainDeleteDate(row.table.deleteDate))
+  );
 }
 
 function refuseMatch(match: Mutable<Match>, fault: Fault): void {
@@ -108,10 +119,7 @@ export class Matcher {
         const primary = key !== keys[0] && match.row && valueUnder(match, keys[0]);
         if (primary) this.newRows.alias(primary);
       });
-      // A live row wins over a soft-removed one, whichever key finds it.
-      pending = pending.filter(
-        ({ row, unreadable, isKeyTaken }) => !unreadable && !isKeyTaken && (!row || row.trashed),
-      );
+      pending = pending.filter((match) => !match.unreadable && !match.isKeyTaken && !isSettled(match, key === keys[0]));
     }
     const { increment } = policy.entity.table;
     const unmatched = pending.filter(({ row }) => !row);

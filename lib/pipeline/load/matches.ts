@@ -134,7 +134,7 @@ export class MatchedList<Owner extends Match | undefined = Match | undefined, Ow
   readonly repeatsEarlier: boolean = false;
   /** For a to-one given by its key columns: the same relation, if that was sent as well. */
   readonly sentRelation: ActiveList | undefined;
-  /** It is `null` beside an unchanged key column, as `find()` gives a to-one whose row it cannot see. */
+  /** It is `null` beside an unchanged key column, or in a whole row, as `find()` gives a to-one whose row it cannot see. */
   readonly mayBeUnseen: boolean = false;
 
   constructor(

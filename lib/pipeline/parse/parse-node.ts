@@ -12,7 +12,7 @@ import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadat
 import type { Mutable, Properties } from '../../util/objects';
 import { extendsClass, getPath, isPlain, isRecord, snapshotOf } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
+import { lazyKeysOf, listenersOf, withoutLazyKey } from '../../util/typeorm-internals';
 import { type Cell, DepthFault, ValueFault } from '../../values/codec';
 import { errorAt, joinPath, pathStep, valueFault } from './faults';
 import type { ListInput, RelationInput } from './input-node';
@@ -122,8 +122,8 @@ export class NodeParser {
     node.faults = [...node.faults, { key, fault, column, value: column && copyFor(column, value) }];
     if (!column) return;
     if (isExcluded) node.excluded = [...node.excluded, column];
-    // A stored key can be longer than the entity declares, so the row is looked for all the same.
-    const cell = column.codec.isText && node.policy.keyColumns.has(column) ? (thrown as ValueFault).cell : undefined;
+    // A stored key need not be what the entity declares, so the row is looked for all the same.
+    const cell = node.policy.keyColumns.has(column) ? (thrown as ValueFault).cell : undefined;
     if (cell !== undefined) this.cells[column.index] = cell;
     else node.unreadable ||= column.primary;
   }
@@ -271,9 +271,9 @@ export class NodeParser {
   private column(column: Column, value: unknown, at: string, isExcluded: boolean, isTransformed = false): void {
     const { node } = this;
     const { role } = column;
-    if (role === 'discriminator') return this.discriminator(value, at);
+    if (role === 'discriminator') return this.discriminator(column, value, at);
     if (role && role !== 'version' && !node.policy.writesDeleteDate(column) && !isPlainDeleteDate(column)) return;
-    if (column.primary && (value === null || value === '')) return;
+    if (column.primary && (value === null || (value === '' && !isEmptyKeyPart(node.policy, column)))) return;
     let cell: Cell;
     try {
       cell = parseCell(column, value, this.parser.maxDepth);
@@ -285,20 +285,21 @@ export class NodeParser {
     if (isExcluded) node.excluded = [...node.excluded, column];
     const isTransformers = column.transformers.length > 0;
     if (isTransformers && node.policy.keyColumns.has(column)) checkRepeatable(node.policy, column, value, cell);
-    const saysMore = value !== cell && !column.codec.isComposite && (typeof value !== 'object' || types.isDate(value));
-    if (!isTransformers && !isTransformed && !saysMore) return;
+    if (!isTransformers && !isTransformed && !saysMore(column, value, cell)) return;
     this.given ??= new Array<unknown>(this.cells.length);
     this.given[column.index] = copyFor(column, value);
     node.given = this.given;
   }
 
-  private discriminator(value: unknown, at: string): void {
-    const { subtypes } = this.node.policy.entity;
+  private discriminator(column: Column, value: unknown, at: string): void {
+    const { node } = this;
+    const { subtypes } = node.policy.entity;
     const names = subtypes.map(({ metadata }) => String(metadata.discriminatorValue));
     if (value === null || value === '') return;
     const subtype = ['string', 'number'].includes(typeof value) ? subtypes[names.indexOf(String(value))] : undefined;
-    if (subtype) this.node.subtype = subtype;
-    else this.refuse(faults.unknownType(names), at);
+    if (subtype) node.subtype = subtype;
+    // A stored row can be of a type that is no more.
+    else node.faults = [...node.faults, { key: at, fault: faults.unknownType(names), column, value }];
   }
 
   private variantsOf(relation: Relation): readonly RelationPolicy[] {
@@ -315,7 +316,10 @@ export class NodeParser {
     }
     if (value === undefined || this.isBackReference(relation, value)) return;
     const variants = this.variantsOf(relation);
-    if (!variants.length) return this.notOptedIn(at);
+    if (!variants.length) {
+      const column = isRecord(value) ? undefined : columnUnder(relation);
+      return column ? this.column(column, value, at, isExcluded) : this.notOptedIn(at);
+    }
     // A lazy relation can stand under two keys: `posts` and `__posts__`.
     if (node.relations.some(({ policy }) => policy.relation.name === relation.name)) return;
     const label = isLazy ? withoutLazyKey(at) : at;
@@ -338,6 +342,26 @@ export class NodeParser {
     if (!relation || name !== relation.inverse) return false;
     return relation.owned || (Array.isArray(value) && value.includes(this.parent?.node.source));
   }
+}
+
+/** The key of a to-one whose property is declared as a column too, and so holds that key unless the relation is loaded. */
+const columnUnder = ({ heldKey, name }: Relation): Column | undefined =>
+  heldKey?.columns.find(({ property, metadata }) => property === name && !metadata.isVirtual);
+
+/** Whether a value cannot be told from its cell, and has to be kept beside it. JSON and shapes can, unless they were blank. */
+function saysMore({ codec }: Column, value: unknown, cell: Cell): boolean {
+  if (value === cell) return false;
+  if (codec.isComposite) return cell === null || codec.family === 'array';
+  return typeof value !== 'object' || types.isDate(value);
+}
+
+/** `''` is a form's way to say that a row has no key yet, but not in one text of several that nothing else would fill in. */
+function isEmptyKeyPart({ entity, scope }: Policy, column: Column): boolean {
+  const { codec, generated, metadata, path } = column;
+  if (!codec.isText || generated || metadata.referencedColumn || scopedCell(scope, column) !== undefined) return false;
+  const initial: unknown = getPath(entity.sample, path) ?? metadata.default;
+  if (entity.table.primary.length === 1 || (initial !== undefined && initial !== '')) return false;
+  return metadata.default === '' || !listenersOf(entity.metadata, 'beforeInsert').length;
 }
 
 /** A transformer that encrypts with a random IV gives a key that finds no row, so each call would insert a new one. */

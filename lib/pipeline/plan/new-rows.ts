@@ -1,5 +1,5 @@
 import { v4, v7 } from 'uuid';
-import { parseCell, tryParseCell } from '../../metadata/cells';
+import { parseCell, transformerDefault, tryParseCell } from '../../metadata/cells';
 import { type Column, hasDefault } from '../../metadata/column';
 import type { Cell, Entity } from '../../metadata/types';
 import { getOrAdd, NONE } from '../../util/collections';
@@ -23,9 +23,9 @@ function fillerOf(entity: Entity, column: Column): Filler | undefined {
     return () => tryParseCell(column, getPath(entity.instantiate(), column.path));
   }
   if (column.generated === 'uuid') return newUuid;
-  // As under `save()`, a transformer can make up a value that the column cannot do without.
+  // A value that the column can do without is left to the insert, so that hooks see that there is none.
   const isRequired = !column.nullable && !hasDefault(column);
-  return column.transformers.length && isRequired ? () => tryParseCell(column, undefined) ?? undefined : undefined;
+  return column.transformers.length && isRequired ? () => transformerDefault(column) : undefined;
 }
 
 const fillers = new WeakMap<Entity, (readonly [Column, Filler])[]>();

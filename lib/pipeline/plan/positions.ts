@@ -24,7 +24,10 @@ export class Positions {
   /** A whole list is numbered from 0. Otherwise the gaps of rows that go are closed, and new members come last. */
   number(list: ActiveList, column: Column, view: ListView, gone: Set<Row>, isMember: (row: Row) => boolean): void {
     const { planner } = this;
-    const listed = planner.listedIn(list);
+    // A row that is listed, but stays soft-removed, keeps the position that it had.
+    const listed = planner
+      .listedIn(list)
+      .filter(({ row, link }) => link || !row.trashed || planner.actionOf(row) === 'restore');
     const byParent = getOrAdd(this.ends, column, newMap<Row, Map<RelationPolicy, number>>);
     const ends = getOrAdd(byParent, list.owner.row, newMap<RelationPolicy, number>);
     const members = positioned(view.members, column);

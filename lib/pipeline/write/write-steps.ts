@@ -4,7 +4,7 @@ import type { Cell, Column, Key, Table } from '../../metadata/types';
 import { gather, groupBy } from '../../util/collections';
 import type { ItemSource, LoggedStatement } from '../statement-log';
 import type { Step, Store, Task } from '../types';
-import { drawKeysNeededFirst, withDefaultKeys } from './default-keys';
+import { drawKeysNeededFirst, withDefaults } from './defaults';
 import { mayExcludeEachOther, sendInSomeOrder } from './exclusions';
 import { stripParameters } from './explain';
 import { insert } from './insert';
@@ -85,7 +85,7 @@ async function statementOf(writer: Writer, step: Step, all: Step[], replies: Rep
     return updateRows(sendWhatFits ? await sendWhatFits(tasks) : tasks);
   };
   return {
-    items: kind === 'insert' ? await withDefaultKeys(writer, step) : step.tasks,
+    items: kind === 'insert' ? await withDefaults(writer, step) : step.tasks,
     send: (tasks) => send(tasks).catch((error: unknown) => Promise.reject(stripParameters(error, table))),
     sendWhatFits,
     sendBlank: () => sendBlank(writer, step),

@@ -1,4 +1,4 @@
-import { readCell } from '../../metadata/cells';
+import { readCell, transformerDefault } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import type { Table } from '../../metadata/table';
 import { groupBy, NONE } from '../../util/collections';
@@ -33,14 +33,24 @@ export async function drawKeysNeededFirst(writer: Writer, steps: readonly Step[]
   }
 }
 
-/** An insert's tasks, with the keys that were drawn for them. One that is not counted up is drawn now, so that each row is known by it. */
-export async function withDefaultKeys(writer: Writer, { table, tasks }: Step): Promise<readonly Task[]> {
+/**
+ * An insert's tasks, with what transformers make of missing values, and the keys that were drawn for them. A key that is not
+ * counted up is drawn now, so that each row is known by it.
+ */
+export async function withDefaults(writer: Writer, { table, tasks }: Step): Promise<readonly Task[]> {
   if (!table.increment) await drawKeys(writer, table, table.primary, tasks);
+  const hasTransformers = table.columns.some(({ transformers }) => transformers.length);
   return tasks.map((task) => {
     const { changeSet } = task;
-    const record = writer.states.records.drawn.get(changeSet.row);
-    if (!record) return task;
-    const values = table.columns.map((column) => readCell(column, record) ?? changeSet.values[column.index]);
+    const { row } = changeSet;
+    const record = writer.states.records.drawn.get(row);
+    if (!record && !hasTransformers) return task;
+    const values = table.columns.map(
+      (column) => (record && readCell(column, record)) ?? changeSet.values[column.index],
+    );
+    for (const column of row.entity.columns) {
+      if (values[column.index] === undefined) values[column.index] = transformerDefault(column);
+    }
     return { ...task, changeSet: new ChangeSet(changeSet, 'insert', values, NONE) };
   });
 }
