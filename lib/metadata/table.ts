@@ -39,9 +39,7 @@ export class Table {
   readonly updateDate: Column | undefined;
   readonly deleteDate: Column | undefined;
   readonly discriminator: Column | undefined;
-  /** Every column that can be read. */
-  readonly readable: readonly Column[];
-  /** `readable` without the `select: false` columns, but for those that name, link or version rows, or mark them as removed. */
+  /** `columns` without the `select: false` columns, but for those that name, link or version rows, or mark them as removed. */
   readonly usuallyRead: readonly Column[];
   /** The columns that other rows can point at. */
   readonly identifying: readonly Column[];
@@ -82,8 +80,7 @@ export class Table {
     this.updateDate = this.withRole('updateDate');
     this.deleteDate = this.withRole('deleteDate');
     this.discriminator = this.withRole('discriminator');
-    this.readable = this.columns.filter(({ codec }) => !codec.isUnsupported);
-    this.usuallyRead = this.readable.filter(
+    this.usuallyRead = this.columns.filter(
       (column) => !column.secret || referenced.has(column.name) || this.isStructural(column),
     );
     this.identifying = this.usuallyRead.filter(({ name }) => keys.has(name));

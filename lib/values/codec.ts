@@ -21,8 +21,7 @@ export type Family =
   | 'array'
   | 'spatial'
   | 'vector'
-  | 'opaque'
-  | 'unsupported';
+  | 'opaque';
 
 /** What can be done with the values of a type. A codec names only what applies to it. */
 interface Capabilities {
@@ -33,8 +32,6 @@ interface Capabilities {
   isText?: boolean;
   /** JSON, an array or a shape, which cannot be a natural key. */
   isComposite?: boolean;
-  /** It can be neither read nor written. */
-  isUnsupported?: boolean;
   /** A cell holds all that is stored, so writing it back changes nothing. */
   isLossless?: boolean;
   /** Two columns of this type compare in SQL as their cells do, whatever their collation. */

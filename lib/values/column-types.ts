@@ -1,6 +1,5 @@
 import type { Driver } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
-import { SyncConfigError } from '../api/errors';
 import type { Codec, Family } from './codec';
 import { jsonCodec } from './json';
 import { enumCodec, listCodec, textCodec } from './text';
@@ -45,16 +44,6 @@ export interface ColumnTypes {
   readonly misreadTextAdvice?: string;
 }
 
-function unsupportedCodec(column: ColumnMetadata, type: string): Codec {
-  const refuse = (): never => {
-    const name = `${column.entityMetadata.name}.${column.propertyPath}`;
-    throw new SyncConfigError(
-      `${name} is of type ${type}, which cannot be synced. Leave it out, and write it with SQL.`,
-    );
-  };
-  return { family: 'unsupported', isUnsupported: true, parse: refuse, read: refuse };
-}
-
 function scalarCodec(column: ColumnMetadata, type: string, types: ColumnTypes): Codec {
   const declared = column.type === Boolean ? 'boolean' : String(column.type);
   if (declared === 'simple-array') return listCodec(textCodec({ holdsNul: types.holdsNul }), column.isNullable);
@@ -79,9 +68,9 @@ export function codecFor(column: ColumnMetadata, driver: Driver, types: ColumnTy
   const type = String(driver.normalizeType(column));
   const isSpatial = (driver.spatialTypes as unknown[]).includes(type);
   const special = isSpatial ? types.spatialCodec : /^(vector|halfvec)$/.test(type) && types.vectorCodec;
-  if (special) return column.isArray ? unsupportedCodec(column, `${type}[]`) : special(column, type);
-  const codec = scalarCodec(column, type, types);
-  return column.isArray && types.arrayOf ? types.arrayOf(codec, column, type) : codec;
+  // TypeORM converts neither in an array, whose items stay text.
+  if (column.isArray && types.arrayOf) return types.arrayOf(scalarCodec(column, type, types), column, type);
+  return special ? special(column, type) : scalarCodec(column, type, types);
 }
 
 export const lengthOf = (column: ColumnMetadata): number | undefined => Number(column.length) || undefined;

@@ -122,6 +122,12 @@ const vectors: Case[] = [
     ],
     bad: [[1, 2, 70000]],
   },
+  {
+    name: 'a list of vectors',
+    options: { type: 'vector', length: 2, array: true },
+    values: ['{"[0.1,2]","[3,4]"}', '{}'],
+    alike: [['[0.10, 2]', '[3,4]']],
+  },
 ];
 
 const wkt: Case[] = [

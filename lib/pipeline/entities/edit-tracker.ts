@@ -24,7 +24,7 @@ export class EditTracker {
     private readonly instance: Properties,
     columns: readonly Column[],
   ) {
-    const own = columns.filter(({ virtual, codec }) => !virtual && !codec.isUnsupported);
+    const own = columns.filter(({ virtual }) => !virtual);
     this.watched = own.map((column) => [column, watch(column, getPath(instance, column.path))]);
   }
 

@@ -120,10 +120,10 @@ export class Store {
     return row.foundUnder === policy || (isEverything(policy.scope) && policy.entity.subtypes.includes(row.entity));
   }
 
-  private columnsOf({ readable, usuallyRead }: Table): readonly Column[] {
+  private columnsOf({ columns, usuallyRead }: Table): readonly Column[] {
     const isNeeded = (column: Column): boolean => this.comparedSecrets.has(column) || this.policies.secrets.has(column);
-    if (!readable.some((column) => column.secret && isNeeded(column))) return usuallyRead;
-    return readable.filter((column) => isNeeded(column) || usuallyRead.includes(column));
+    if (!columns.some((column) => column.secret && isNeeded(column))) return usuallyRead;
+    return columns.filter((column) => isNeeded(column) || usuallyRead.includes(column));
   }
 
   private selection(within: Within, lock: boolean): Selection {
