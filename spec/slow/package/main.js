@@ -25,18 +25,18 @@ async function check(name, work) {
   }
 }
 
-/** Compiled once, in the folder above the projects, where they all find it. Unoptimised, it builds far sooner. */
-function installBetterSqlite(root) {
+/** Compiled once, in the folder above the projects, where they all find them. Unoptimised, they build far sooner. */
+function installNativeDrivers(root) {
   fs.writeFileSync(join(root, 'package.json'), '{ "private": true }');
-  return npmInstall(root, ['better-sqlite3@12'], {
+  return npmInstall(root, ['better-sqlite3@12', 'sqlite3@5'], {
     npm_config_build_from_source: 'true',
     CFLAGS: '-O0',
     CXXFLAGS: '-O0',
   });
 }
 
-async function checkProject(folder, description, sources, hasBetterSqlite) {
-  const { name, from = 'tarball', builds, nest, jest } = description;
+async function checkProject(folder, description, sources, hasNativeDrivers) {
+  const { name, from = 'tarball', builds, nest, jest, drivers = ['better-sqlite3'] } = description;
   const project = new Project(folder, description);
   const step = (title, work) => check(`${name}: ${title}`, work);
 
@@ -47,11 +47,13 @@ async function checkProject(folder, description, sources, hasBetterSqlite) {
     await step(`syncs as ${build}`, () => project.sync(build));
   }
   if (jest) await step('syncs under plain jest', () => project.jest(builds[0]));
-  if (await hasBetterSqlite) await step('syncs on better-sqlite3', () => project.sync(builds[0], 'better-sqlite3'));
+  for (const driver of (await hasNativeDrivers) ? drivers : []) {
+    await step(`syncs on ${driver}`, () => project.sync(builds[0], driver));
+  }
 }
 
 async function checkAll(root) {
-  const hasBetterSqlite = check('better-sqlite3 builds', () => installBetterSqlite(root));
+  const hasNativeDrivers = check('better-sqlite3 and sqlite3 build', () => installNativeDrivers(root));
   let sources;
   if (await check('packs', async () => (sources = await pack(root)))) {
     await check('the tarball holds only the build, the readme and the licence', () => checkContents(sources.tarball));
@@ -59,11 +61,11 @@ async function checkAll(root) {
     await check('are the types wrong', () => tool('attw', sources.tarball, '--no-definitely-typed'));
     await Promise.all(
       projects.map((project, index) =>
-        checkProject(join(root, `project-${index + 1}`), project, sources, hasBetterSqlite),
+        checkProject(join(root, `project-${index + 1}`), project, sources, hasNativeDrivers),
       ),
     );
   }
-  await hasBetterSqlite;
+  await hasNativeDrivers;
 }
 
 async function main() {

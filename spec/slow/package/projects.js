@@ -8,12 +8,18 @@ function lowest(name, line, peer = name) {
 }
 
 const asHere = (name) => `${name}@${devDependencies[name]}`;
-const basics = [asHere('sql.js'), asHere('@types/node'), lowest('reflect-metadata', '0.2')];
+const tools = [asHere('sql.js'), asHere('@types/node')];
+const basics = [...tools, lowest('reflect-metadata', '0.2')];
 const NEST = ['@nestjs/common', '@nestjs/core', '@nestjs/platform-express'];
 const lowestNest = (line) => [...NEST.map((name) => lowest(name, line, NEST[0])), lowest('@nestjs/typeorm', line)];
-const validation = (line) => [lowest('class-validator', line), lowest('class-transformer', '0.5')];
+// The declarations of class-validator 0.14.0 compile only with the @types/validator of their time.
+const validation = (line) => [
+  lowest('class-validator', line),
+  lowest('class-transformer', '0.5'),
+  ...(line === '0.14' ? ['@types/validator@13.7.10'] : []),
+];
 
-/** Each is installed into an empty folder. `builds` are the ways in which it is compiled and run. */
+/** Each is installed into an empty folder. `builds` are the ways in which it is compiled and run, and `drivers` those besides sql.js. */
 module.exports = [
   {
     name: 'TypeORM 1, no optional peers',
@@ -22,18 +28,28 @@ module.exports = [
     jest: true,
   },
   {
-    name: 'TypeORM 0.3, Nest 11, TypeScript 5',
+    name: 'the oldest of all: TypeORM 0.3, Nest 10, TypeScript 5.4',
     packages: [
-      ...basics,
+      ...tools,
+      lowest('reflect-metadata', '0.1'),
       lowest('typeorm', '0.3'),
-      ...lowestNest('11'),
+      lowest('pg', '8'),
+      ...lowestNest('10'),
       ...validation('0.14'),
-      'typescript@5',
+      'typescript@5.4',
       asHere('jest'),
     ],
     builds: ['node10', 'esm'],
     nest: true,
     jest: true,
+    drivers: ['better-sqlite3', 'sqlite'],
+  },
+  {
+    name: 'newest TypeORM 0.3, oldest Nest 11',
+    packages: [...basics, 'typeorm@0.3', ...lowestNest('11'), ...validation('0.14'), 'typescript@5'],
+    builds: ['node10'],
+    nest: true,
+    drivers: ['sqlite'],
   },
   {
     name: 'TypeORM 1, oldest Nest 12',

@@ -18,6 +18,11 @@ function run(cwd, command, args, env = {}) {
 }
 
 const npmInstall = (cwd, packages, env) =>
-  run(cwd, 'npm', ['install', '--no-audit', '--no-fund', '--prefer-offline', ...packages], env);
+  run(
+    cwd,
+    'npm',
+    ['install', '--no-audit', '--no-fund', '--prefer-offline', '--no-legacy-peer-deps', ...packages],
+    env,
+  );
 
 module.exports = { npmInstall, run };

@@ -39,9 +39,8 @@ export class Link {
   @ManyToOne(() => Post, (post) => post.links, { nullable: false }) post!: Relation<Post>;
 }
 
-const driver =
-  process.env.DRIVER === 'better-sqlite3'
-    ? ({ type: 'better-sqlite3', database: ':memory:' } as const)
-    : ({ type: 'sqljs' } as const);
+// TypeORM 1 has no `sqlite` driver, and so no type for it.
+const type = (process.env.DRIVER ?? 'sqljs') as 'sqljs' | 'better-sqlite3';
+const driver = type === 'sqljs' ? { type } : { type, database: ':memory:' };
 
 export const options = { ...driver, entities: [Post, Link, Tag], synchronize: true };
