@@ -16,8 +16,9 @@ export async function inOpenTransaction<Result>(
   { adapter: { sharedConnection } }: Dialect,
   work: () => Promise<Result>,
 ): Promise<Result> {
-  if (!sharedConnection || runner.isTransactionActive || !(await sharedConnection.isInTransaction(runner)))
+  if (!sharedConnection || runner.isTransactionActive || !(await sharedConnection.isInTransaction(runner))) {
     return work();
+  }
   setTransactionDepth(runner, 1);
   try {
     return await work();

@@ -95,11 +95,13 @@ export function listKeyColumns(match: RowMatch, relations: HeldPolicy[][]): void
 export function noteUnseenToOnes(match: RowMatch): void {
   for (const list of match.activeLists) {
     const { policy, items, replaces } = list;
-    if (!isHeld(policy) || items.length || !replaces || !policy.heldKey.columns.every(({ virtual }) => virtual))
+    if (!isHeld(policy) || items.length || !replaces || !policy.heldKey.columns.every(({ virtual }) => virtual)) {
       continue;
+    }
     // `find()` knows neither a scope nor a plain delete date.
-    if (!mayLackTarget(policy) || !isEverything(policy.scope) || isPlainDeleteDate(policy.entity.table.deleteDate))
+    if (!mayLackTarget(policy) || !isEverything(policy.scope) || isPlainDeleteDate(policy.entity.table.deleteDate)) {
       continue;
+    }
     const isLinked = !match.row.storedCells(policy.heldKey.columns).includes(null);
     Object.assign(list, { mayBeUnseen: isLinked && sendsWholeRow(match) });
   }
