@@ -1,6 +1,6 @@
 import { Column, DataSource, Entity, ManyToOne, OneToMany, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 import { EntitySyncer, Syncable } from 'typeorm-syncable';
-import { describeOn, faults, refusal } from '../../fixtures/harness';
+import { describeOn, faults, inTimeZone, refusal } from '../../fixtures/harness';
 import { json } from '../../fixtures/shapes/checks';
 
 @Entity()
@@ -17,6 +17,7 @@ class File {
   @Column('bigint', { nullable: true }) size: string;
   @Column('jsonb', { nullable: true }) meta: any;
   @Column('timestamptz', { nullable: true }) at: Date;
+  @Column('timestamp', { nullable: true }) seenAt: Date;
   @ManyToOne('Folder', 'files') folder: any;
 }
 
@@ -69,6 +70,17 @@ describeOn('sqlite')('PGlite', () => {
     for (const form of [loaded, json(loaded), { id: 1, files: [file] }]) await syncer.sync(Folder, form);
 
     expect(writes).toEqual([]);
+  });
+
+  describe('in New York', () => {
+    inTimeZone('America/New_York');
+
+    it('stores a timestamp without a zone in UTC, as PGlite does a Date', async () => {
+      await syncer.sync(File, { hash: Buffer.from([1]), seenAt: '2024-03-01T12:00:00Z' });
+      await syncer.sync(File, json(await source.manager.find(File)));
+
+      expect(await source.query('SELECT "seenAt"::text AS at FROM file')).toEqual([{ at: '2024-03-01 12:00:00' }]);
+    });
   });
 
   it('runs calls one at a time, so that one which fails undoes no other', async () => {

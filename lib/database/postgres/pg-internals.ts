@@ -31,6 +31,7 @@ type OnEnd = (error?: unknown, result?: unknown) => void;
 interface Pg {
   readonly Query: new (config: object, values: unknown[], callback: OnEnd) => Submittable;
   readonly Connection: new (config: object) => Wire;
+  readonly Pool?: { readonly name: string };
   readonly defaults?: { parseInputDatesAsUTC?: boolean };
 }
 
@@ -54,8 +55,14 @@ export interface PgClient {
 
 const pgOf = (driver: Driver): Pg => packageOf(driver, 'postgres');
 
-/** Whether `pg` is set to send dates in UTC. The setting can change at any time. */
-export const sendsUtc = (driver: Driver): boolean => Boolean(pgOf(driver).defaults?.parseInputDatesAsUTC);
+export const poolClassOf = (driver: Driver): Pg['Pool'] => pgOf(driver).Pool;
+
+/** Whether typeorm-pglite stands in for `pg`. */
+export const isPglite = (driver: Driver): boolean => poolClassOf(driver)?.name === 'PGlitePool';
+
+/** Whether dates are sent in UTC, as PGlite always does. `pg`'s setting can change at any time. */
+export const sendsUtc = (driver: Driver): boolean =>
+  Boolean(pgOf(driver).defaults?.parseInputDatesAsUTC) || isPglite(driver);
 
 /** Whether the server has said that a transaction is open. False where the client cannot tell. */
 export async function hasOpenTransaction(client: PgClient): Promise<boolean> {

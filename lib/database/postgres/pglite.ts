@@ -2,14 +2,9 @@
 // connection to every runner.
 
 import type { Driver, QueryRunner } from 'typeorm';
-import { packageOf } from '../../util/typeorm-internals';
 import type { Dialect } from '../dialect';
 import { postgresDialect } from './dialect';
-
-const poolClassOf = (driver: Driver): { name: string } | undefined =>
-  packageOf<{ Pool?: { name: string } } | undefined>(driver, 'postgres')?.Pool;
-
-export const isPglite = (driver: Driver): boolean => poolClassOf(driver)?.name === 'PGlitePool';
+import { poolClassOf } from './pg-internals';
 
 /** A local setting outlasts its statement only within a transaction. */
 async function isInTransaction(runner: QueryRunner): Promise<boolean> {

@@ -8,8 +8,8 @@ export const connectionOf = (runner: QueryRunner, { adapter }: Dialect): object 
   adapter.sharedConnection?.key ?? runner;
 
 /**
- * Has a runner take a transaction that another has opened on the same connection for its caller's, as long as the work
- * lasts. Otherwise the call would commit or roll back the other's work with its own.
+ * Runs work within the transaction that another runner has open on the same connection, if there is one. Otherwise the call's
+ * own commit or rollback would end that transaction too.
  */
 export async function inOpenTransaction<Result>(
   runner: QueryRunner,
