@@ -106,7 +106,7 @@ export class MysqlServer implements DefaultIsolation {
   /** A `select: false` column can be written without being read. Returns what to throw. */
   private noteUnreadable(error: Error, { columns, usuallyRead }: Table): Error {
     const isNamed = ({ name }: Column): boolean =>
-      /^SELECT /.test(error.message) && error.message.includes(`column '${name}'`);
+      error.message.includes('SELECT command') && error.message.includes(`column '${name}'`);
     const column = columns.find((one) => isNamed(one) && !usuallyRead.includes(one) && !this.unreadable.has(one));
     if (!column) return error;
     this.unreadable.add(column);

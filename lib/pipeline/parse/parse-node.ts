@@ -1,18 +1,17 @@
 import { types } from 'node:util';
-import { SyncConfigError } from '../../api/errors';
 import { type Fault, faults } from '../../api/messages';
-import { parseCell, sameCell, tryParseCell } from '../../metadata/cells';
+import { parseCell } from '../../metadata/cells';
 import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
 import { brokenRelationError } from '../../metadata/native-relations';
 import { scopedCell } from '../../metadata/policy/scope';
 import type { BrokenRelation } from '../../metadata/relation';
 import { ownValues, propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
-import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
+import type { ForeignKey, Relation, RelationPolicy } from '../../metadata/types';
 import type { Mutable, Properties } from '../../util/objects';
 import { extendsClass, getPath, isPlain, isRecord, snapshotOf } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
-import { lazyKeysOf, listenersOf, withoutLazyKey } from '../../util/typeorm-internals';
+import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
 import { type Cell, DepthFault, ValueFault } from '../../values/codec';
 import { errorAt, joinPath, pathStep, valueFault } from './faults';
 import type { ListInput, RelationInput } from './input-node';
@@ -21,6 +20,7 @@ import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
 import type { Parser, RowCount } from './parser';
 import type { ObjectVisit } from './same-objects';
+import { checkRepeatable, columnUnder, isEmptyKeyPart, saysMore } from './sent-columns';
 import { type Transforms, transformsOf } from './transforms';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
@@ -342,32 +342,4 @@ export class NodeParser {
     if (!relation || name !== relation.inverse) return false;
     return relation.owned || (Array.isArray(value) && value.includes(this.parent?.node.source));
   }
-}
-
-/** The key of a to-one whose property is declared as a column too, and so holds that key unless the relation is loaded. */
-const columnUnder = ({ heldKey, name }: Relation): Column | undefined =>
-  heldKey?.columns.find(({ property, metadata }) => property === name && !metadata.isVirtual);
-
-/** Whether a value cannot be told from its cell, and has to be kept beside it. JSON and shapes can, unless they were blank. */
-function saysMore({ codec }: Column, value: unknown, cell: Cell): boolean {
-  if (value === cell) return false;
-  if (codec.isComposite) return cell === null || codec.family === 'array';
-  return typeof value !== 'object' || types.isDate(value);
-}
-
-/** `''` is a form's way to say that a row has no key yet, but not in one text of several that nothing else would fill in. */
-function isEmptyKeyPart({ entity, scope }: Policy, column: Column): boolean {
-  const { codec, generated, metadata, path } = column;
-  if (!codec.isText || generated || metadata.referencedColumn || scopedCell(scope, column) !== undefined) return false;
-  const initial: unknown = getPath(entity.sample, path) ?? metadata.default;
-  if (entity.table.primary.length === 1 || (initial !== undefined && initial !== '')) return false;
-  return metadata.default === '' || !listenersOf(entity.metadata, 'beforeInsert').length;
-}
-
-/** A transformer that encrypts with a random IV gives a key that finds no row, so each call would insert a new one. */
-function checkRepeatable({ source, entity }: Policy, column: Column, value: unknown, cell: Cell): void {
-  if (sameCell(column, cell, tryParseCell(column, value))) return;
-  throw new SyncConfigError(
-    `${source.where}: the transformer of ${entity.name}.${column.property} gives another result each time, so no row can be found by it. Use a column with a stable value, such as a hash, as the key.`,
-  );
 }
