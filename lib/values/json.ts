@@ -32,6 +32,15 @@ function sortKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value as Properties).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
+/** A text as `JSON.stringify` writes it. A text column can hold what is not JSON, and it must be possible to overwrite that. */
+export function reprinted(text: string, replacer?: typeof sortKeys): string {
+  try {
+    return JSON.stringify(JSON.parse(text), replacer);
+  } catch {
+    return text;
+  }
+}
+
 /** It is read from its text. `isStrict`: it refuses the characters that a text column would. */
 export function jsonCodec(isStrict = false): Codec {
   return {
@@ -50,13 +59,6 @@ export function jsonCodec(isStrict = false): Codec {
       return raw === 'null' ? null : String(raw);
     },
     value: (cell) => JSON.parse(cell as string) as unknown,
-    normalize(cell) {
-      try {
-        return JSON.stringify(JSON.parse(cell as string), sortKeys);
-      } catch {
-        // Text columns can hold what is not JSON, and it must be possible to overwrite that.
-        return cell;
-      }
-    },
+    normalize: (cell) => reprinted(cell as string, sortKeys),
   };
 }

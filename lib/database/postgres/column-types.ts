@@ -1,7 +1,7 @@
 import type { Driver } from 'typeorm';
-import { type Codec, refined } from '../../values/codec';
+import { type Cell, type Codec, refined } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
-import { jsonCodec } from '../../values/json';
+import { jsonCodec, reprinted } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
 import { dateCodec, localText, pad, readInstant, timeCodec, timestampCodec } from '../../values/temporal';
 import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
@@ -31,12 +31,19 @@ function postgresTimestamp(driver: Driver, precision: number, hasZone: boolean):
   return hasZone ? codec : refined(codec, asStored);
 }
 
+/** It is printed with spaces. Without them, most unchanged values equal their cells as they are, with no keys to sort. */
+function jsonbCodec(): Codec {
+  const codec = jsonCodec(true);
+  const read = (raw: unknown): Cell => codec.read(reprinted(raw as string));
+  return { ...codec, read, lacksEquality: false, readsText: true };
+}
+
 /** Applications replace `pg`'s parsers for big numbers, JSON and dates, so those are read from text. */
 export const postgresTypes = (driver: Driver): ColumnTypes => ({
   codecs: {
     boolean: booleanCodec,
     uuid: () => uuidCodec({ isStoredAsText: false }),
-    json: (_, type) => ({ ...jsonCodec(type === 'jsonb'), lacksEquality: type === 'json', readsText: true }),
+    json: (_, type) => (type === 'jsonb' ? jsonbCodec() : { ...jsonCodec(), readsText: true }),
     integer: (_, type) => integerCodec(integerRange(type)),
     bigint: () => ({ ...bigintCodec(), readsText: true }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? undefined, scale ?? (precision ? 0 : undefined)),
