@@ -74,7 +74,9 @@ export function exactCell(column: Column, record: StoredRecord): Cell | Exact {
 
 /** What `find()` gives for a record, even where that is rounded or misread. */
 export function foundValue(column: Column, record: StoredRecord): unknown {
-  return column.driver.prepareHydratedValue(copyOf(record[column.alias]), column.metadata);
+  const { mayBeMisread, misread = copyOf } = column.codec;
+  const raw = record[column.alias];
+  return column.driver.prepareHydratedValue(mayBeMisread?.(raw) ? misread(raw) : copyOf(raw), column.metadata);
 }
 
 /** `foundValue`, where that is right. `isShared` asks for a value that can be changed without changing the record. */

@@ -72,8 +72,10 @@ export interface Codec extends Capabilities {
   hydratesFrom?: 'driver' | 'driverNumber' | 'cell' | 'text';
   /** Stored cells are selected as text, because the driver's reading is lossy, or is one that applications replace. */
   readsText?: boolean;
-  /** Where the driver and TypeORM disagree on the time zone, `find()` gives another valid value, such as the day before. */
-  mayBeShifted?: boolean;
+  /** Whether `find()` can give another valid value for what is selected, such as the day before where time zones differ. */
+  mayBeMisread?(raw: unknown): boolean;
+  /** What the driver gives `find()` for such a value, where that is not what is selected. */
+  misread?(raw: unknown): unknown;
   /** Only the database knows the canonical text of a value, such as `1 day` for `P1D`. This is the type to cast to. */
   canonicalType?: string;
 }

@@ -195,6 +195,22 @@ describe('an empty text in a JSON column', () => {
   });
 });
 
+describeOn('mysql')('a JSON string that holds JSON, which find() parses twice,', () => {
+  const Cache = new EntitySchema<any>({
+    name: 'cache',
+    columns: { id: { type: Number, primary: true }, name: { type: String }, value: { type: 'json' } },
+  });
+  const db = useDatabase([Cache]);
+
+  it('stays a string, unless part of the row sends what it holds', async () => {
+    await db.manager.insert(Cache, { id: 1, name: 'a', value: '{"a":1}' });
+    await expectNoWrites(db, Cache);
+    await db.repo(Cache).sync({ id: 1, value: { a: 1 } });
+
+    expect(await db.dataSource.query('SELECT JSON_TYPE(value) AS type FROM cache')).toEqual([{ type: 'OBJECT' }]);
+  });
+});
+
 describeOn('postgres')('a list of decimals, which pg reads as numbers,', () => {
   const Quote = new EntitySchema<any>({
     name: 'quote',

@@ -67,14 +67,27 @@ function withoutZeros(day: string): string {
 /** mysql2 makes a day into midnight in its `timezone`, which can be another day here. */
 function mysqlDate({ utc }: ColumnMetadata): Codec {
   const normalize = (cell: Filled): string => withoutZeros(cell as string);
-  return { ...dateCodec(Boolean(utc)), normalize, readsText: true, hydratesFrom: 'text', mayBeShifted: true };
+  return { ...dateCodec(Boolean(utc)), normalize, readsText: true, hydratesFrom: 'text', mayBeMisread: () => true };
 }
 
 function mysqlTimestamp(driver: Driver, precision: number, type: string): Codec {
   const codec = { ...timestampCodec({ precision }), readsText: true };
   if (!offsetOf(driver)) return refined(codec, inLocalTime);
   // mysql2's `dateStrings` lack the offset, and TypeORM takes them for local time.
-  return readsDateStrings(driver, type) ? { ...codec, hydratesFrom: 'text', mayBeShifted: true } : codec;
+  return readsDateStrings(driver, type) ? { ...codec, hydratesFrom: 'text', mayBeMisread: () => true } : codec;
+}
+
+/** mysql2 parses JSON, and TypeORM parses the result again if it is a string that holds JSON, such as `'42'`. */
+function mysqlJson(): Codec {
+  const misread = (raw: unknown): unknown => JSON.parse(raw as string);
+  function mayBeMisread(raw: unknown): boolean {
+    try {
+      return typeof raw === 'string' && raw.startsWith('"') && JSON.parse(misread(raw) as string) !== undefined;
+    } catch {
+      return false;
+    }
+  }
+  return { ...jsonCodec(), mayBeMisread, misread };
 }
 
 /** For short binary values, which a `typeCast` often makes into booleans or UUIDs. `size` is the least number of bytes. */
@@ -128,7 +141,7 @@ export const mysqlTypes = (driver: Driver): ColumnTypes => ({
   codecs: {
     boolean: () => ({ ...booleanCodec(), bind: Number }),
     uuid: () => uuidCodec({ isStoredAsText: true }),
-    json: () => jsonCodec(),
+    json: mysqlJson,
     integer: ({ unsigned }, type) => integerCodec(integerRange(type, unsigned), type === 'tinyint'),
     bigint: ({ unsigned }) => ({ ...bigintCodec(unsigned), readsText: true }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? 10, scale ?? 0),

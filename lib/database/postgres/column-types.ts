@@ -48,7 +48,12 @@ export const postgresTypes = (driver: Driver): ColumnTypes => ({
     bigint: () => ({ ...bigintCodec(), readsText: true }),
     decimal: ({ precision, scale }) => decimalCodec(precision ?? undefined, scale ?? (precision ? 0 : undefined)),
     float: (_, type) => floatCodec(type === 'real' ? Math.fround : undefined),
-    date: ({ utc }) => ({ ...dateCodec(Boolean(utc)), readsText: true, hydratesFrom: 'text', mayBeShifted: true }),
+    date: ({ utc }) => ({
+      ...dateCodec(Boolean(utc)),
+      readsText: true,
+      hydratesFrom: 'text',
+      mayBeMisread: () => true,
+    }),
     time: ({ precision }) => timeCodec(precision ?? 6),
     timestamp: ({ precision }, type) => postgresTimestamp(driver, precision ?? 6, type.endsWith('with time zone')),
     binary: () => binaryCodec(),

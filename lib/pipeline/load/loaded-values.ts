@@ -15,6 +15,7 @@ import { Hooks, subscribersOf } from '../hooks/hooks';
 import { isUnchanged } from '../plan/compute-changes';
 import { setCell } from './build-matches';
 import type { Match, RowMatch, StoredMatch } from './matches';
+import type { StoredRow } from './row';
 
 // A row that `find()` gave can always be sent back. What it gave may not fit the column as the entity declares it, or may
 // be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what a type parser or a
@@ -59,10 +60,13 @@ function dropInitialSecrets(match: Mutable<StoredMatch>, columns: readonly Colum
   }
 }
 
+const mayBeMisread = ({ stored }: StoredRow, { codec, alias }: Column): boolean =>
+  codec.mayBeMisread?.(stored[alias]) ?? false;
+
 /** The day before the stored one may be what `find()` gave, or an edit. */
 function loadedValue(match: StoredMatch, column: Column): unknown {
   const { row, cells } = match;
-  const mayBeEdit = column.codec.mayBeShifted && cells[column.index] !== undefined && !sendsWholeRow(match);
+  const mayBeEdit = mayBeMisread(row, column) && cells[column.index] !== undefined && !sendsWholeRow(match);
   return mayBeEdit ? hydrate(column, row.stored, true) : foundValue(column, row.stored);
 }
 
@@ -86,10 +90,9 @@ async function loadedInstance(runner: QueryRunner, match: StoredMatch): Promise<
 function isInDoubt({ row, cells, given }: StoredMatch, column: Column, hasLoadHooks: boolean): boolean {
   const cell = cells[column.index];
   if (cell === undefined) return false;
-  if (!hasLoadHooks && cell !== null && given[column.index] === undefined && !column.codec.readsText) {
-    return false;
-  }
-  return !column.role && !isUnchanged(row, column, cell);
+  const isConverted = hasLoadHooks || column.codec.readsText || mayBeMisread(row, column);
+  const hidesValue = cell === null || given[column.index] !== undefined;
+  return (isConverted || hidesValue) && !column.role && !isUnchanged(row, column, cell);
 }
 
 function sentFor({ cells, given }: Match, column: Column): unknown {
