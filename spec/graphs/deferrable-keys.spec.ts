@@ -85,12 +85,21 @@ describeOn('postgres').each([
 
   it("may point at a row that the caller's transaction inserts later", async () => {
     await deferring(async (syncer, query) => {
-      await syncer.sync<any>(Book, [{ authorId: 7, editors: [8] }, { author: { id: 8 } }]);
+      await syncer.sync<any>(Book, [{ authorId: 7 }, { author: { id: 8 } }]);
       await syncer.massSync<any>(Book, [{ id: 2, author: 7 }, { author: 8 }]);
       await query('INSERT INTO author (id) VALUES (7), (8)');
     });
 
     expect(await table(db, Book, 'authorId')).toEqual([[7], [7], [8]]);
+  });
+
+  // TypeORM 0.3 makes no junction's keys deferrable.
+  (process.env.TYPEORM === '0.3' ? it.skip : it)('may link to such a row', async () => {
+    await deferring(async (syncer, query) => {
+      await syncer.sync<any>(Book, { authorId: 7, editors: [8] });
+      await query('INSERT INTO author (id) VALUES (7), (8)');
+    });
+
     expect(await table(db, 'editing', 'bookId', 'authorId')).toEqual([[1, 8]]);
   });
 

@@ -41,7 +41,10 @@ async function expectNoWritesOnResend(result: any, property: string, value: unkn
 describe.each(['UTC', 'Pacific/Auckland', 'America/Los_Angeles'])('column types in %s', (zone) => {
   inTimeZone(zone);
 
-  it.each(cases)('$name is inserted, updated and cleared, and left alone when unchanged', async (entry) => {
+  // The tests below this one take every type to every zone.
+  const own = cases.filter(({ name }) => zone === 'UTC' || /date|time|year|ts(tz)?range|interval/i.test(name));
+
+  it.each(own)('$name is inserted, updated and cleared, and left alone when unchanged', async (entry) => {
     const { property, values } = entry;
     const expected = [await asSaved(property, values()[0]), await asSaved(property, values()[1])];
     expect(expected[0].found).not.toEqual(expected[1].found);
