@@ -18,9 +18,10 @@ const writeJson = (file, value) => fs.writeFileSync(file, JSON.stringify(value))
 
 /** A user's project, with the package installed and the programs of consumer/ as its source. */
 class Project {
-  constructor(folder, { packages, nest }) {
+  constructor(folder, { packages, nest, faultyTypes = [] }) {
     this.folder = folder;
     this.packages = packages;
+    this.faultyTypes = faultyTypes;
     this.programs = ['sync-graph', ...(nest ? ['nest-app'] : [])];
   }
 
@@ -56,7 +57,15 @@ class Project {
         types: ['node'],
       },
     });
-    await run(folder, 'node', ['../node_modules/typescript/bin/tsc']);
+    await run(folder, 'node', ['../node_modules/typescript/bin/tsc']).catch((error) => {
+      if (!this.blamesOnlyFaultyTypes(error.message)) throw error;
+    });
+  }
+
+  blamesOnlyFaultyTypes(output) {
+    const errors = output.split('\n').filter((line) => /\berror TS\d+:/.test(line));
+    const isTheirs = (line) => this.faultyTypes.some((name) => line.startsWith(`../node_modules/${name}/`));
+    return errors.length > 0 && errors.every(isTheirs);
   }
 
   async sync(build, driver = 'sqljs') {

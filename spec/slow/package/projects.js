@@ -19,7 +19,10 @@ const validation = (line) => [
   ...(line === '0.14' ? ['@types/validator@13.7.10'] : []),
 ];
 
-/** Each is installed into an empty folder. `builds` are the ways in which it is compiled and run, and `drivers` those besides sql.js. */
+/**
+ * Each is installed into an empty folder. `builds` are the ways in which it is compiled and run, and `drivers` those
+ * besides sql.js. `faultyTypes` names packages whose own declarations do not compile there, with or without this one.
+ */
 module.exports = [
   {
     name: 'TypeORM 1, no optional peers',
@@ -43,6 +46,7 @@ module.exports = [
     nest: true,
     jest: true,
     drivers: ['better-sqlite3', 'sqlite'],
+    faultyTypes: ['@nestjs/common', 'libphonenumber-js'],
   },
   {
     name: 'newest TypeORM 0.3, oldest Nest 11',
