@@ -67,7 +67,7 @@ export class FeedRun {
 
   async run(chunks: Chunks, first: FeedRow[]): Promise<SyncCounts> {
     const { feed } = this;
-    const filter = UnchangedRowFilter.create(feed, first);
+    const filter = await this.filterFor(first);
     // Under `commit: 'chunk'`, others write between the batches, so the snapshot is taken at the end.
     if (this.mirrors && feed.options.commit !== 'chunk') {
       this.snapshot = await this.transactions.withSession((session) => ScopeSnapshot.take(session, feed, filter));
@@ -86,6 +86,16 @@ export class FeedRun {
   /** A mirror is a feed that removes the rows in scope which it does not list. */
   private get mirrors(): boolean {
     return this.feed.policy.strategy === 'replace';
+  }
+
+  /** The filter reads every column that the feed sends, and a role may have the right only to write a `select: false` one. */
+  private async filterFor(first: FeedRow[]): Promise<UnchangedRowFilter | undefined> {
+    const filter = UnchangedRowFilter.create(this.feed, first);
+    const secrets = filter?.columns.filter(({ secret }) => secret);
+    if (!secrets?.length) return filter;
+    return (await this.atomically((session) => ScopeSnapshot.mayRead(session, this.feed, secrets)))
+      ? filter
+      : undefined;
   }
 
   private async read(chunks: Chunks, first: FeedRow[]): Promise<void> {

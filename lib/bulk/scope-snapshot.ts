@@ -56,6 +56,16 @@ export class ScopeSnapshot {
     return snapshot;
   }
 
+  /** Whether the role may read these columns. The dialect learns that from a refusal, so this has to run where it can start again. */
+  static async mayRead(session: Session, feed: FeedState, columns: readonly Column[]): Promise<boolean> {
+    const { reads } = session.dialect;
+    const denied = await reads.deniedColumns(session.run, feed.policy.entity.table, 'SELECT');
+    if (columns.some((column) => denied.includes(column))) return false;
+    const selection = new ScopeSnapshot(feed).selection(session, columns);
+    await reads.scan(session.run, selection, { after: undefined, size: 1 });
+    return true;
+  }
+
   /**
    * `onUnnamed` gets the key of each row that the feed did not name. `isOld` has those looked for again, since a hook or
    * another writer may have taken them out of the scope.

@@ -104,6 +104,19 @@ describeOn('postgres').each([undefined, 'REPEATABLE READ' as const])(
         expect((await table(db, Account, 'name', 'password')).join(' ')).toBe('a,one new,old c,3 d,4');
       });
 
+      it('mirrors a stream that sends a hidden column which it may not read', async () => {
+        async function* rows() {
+          for (let index = 0; index < 600; index++) yield { name: index ? `n${index}` : 'a', password: 'new' };
+        }
+        await granted([readable, 'UPDATE, INSERT, DELETE ON account', 'ALL ON entry, labelling'], (syncer) =>
+          syncer.massSync(Account, rows(), { uniqueBy: 'name', scope: 'all', strategy: 'replace' }),
+        );
+
+        expect(await table(db, Account, 'name', 'password')).toEqual(
+          times(600, (index) => [index ? `n${index}` : 'a', 'new']),
+        );
+      });
+
       it("gets the database's error for a write that it may not make", async () => {
         const edit = (syncer: EntitySyncer) => syncer.sync(Account, { id: 1, entries: [{ id: 1, amount: 5 }] });
         await expect(granted([readable, 'SELECT, INSERT ON entry'], edit)).rejects.toThrow(/permission denied/);

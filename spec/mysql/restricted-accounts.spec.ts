@@ -1,7 +1,7 @@
 import { Column, DataSource, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
 import { EntitySyncer, Syncable } from 'typeorm-syncable';
 import { describeOn, useDatabase } from '../../fixtures/harness';
-import { store, table } from '../../fixtures/shapes/checks';
+import { store, table, times } from '../../fixtures/shapes/checks';
 
 @Entity()
 class Client {
@@ -55,6 +55,15 @@ describeOn('mysql')('a restricted account', () => {
     await granted(['SELECT (id, name), INSERT, UPDATE ON client'], (syncer) => syncer.sync(Client, rows));
 
     expect((await table(db, Client, 'name', 'password')).join(' ')).toBe('a,one new,old c,3');
+  });
+
+  it('mirrors a feed that sends a hidden column which it may not read', async () => {
+    const rows = times(200, (index) => ({ name: index ? `n${index}` : 'a', password: 'new' }));
+    await granted(['SELECT (id, name), INSERT, UPDATE, DELETE ON client', 'ALL ON visit'], (syncer) =>
+      syncer.massSync(Client, rows, { uniqueBy: 'name', scope: 'all', strategy: 'replace' }),
+    );
+
+    expect(await table(db, Client, 'name', 'password')).toEqual(rows.map(Object.values));
   });
 
   it("gets the server's error for what it may not read or write", async () => {
