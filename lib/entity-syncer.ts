@@ -1,10 +1,11 @@
 import type { DataSource, EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import type { SyncCounts } from './api/changes';
 import { checkOptions, DEFAULTS_RULES } from './api/check-options';
-import type { Fixed, Infer, Untyped } from './api/inference';
+import type { Fixed, Infer, Mockable, Untyped } from './api/inference';
+import type { RowSchema } from './api/json-schema';
 import type { MassRemoveOptions, MatchOptions, UnitOfWork } from './api/methods';
 import type { RelationPath } from './api/names';
-import type { MassSyncOptions, SyncDefaults } from './api/options';
+import type { MassSyncOptions, SyncDefaults, SyncOptions } from './api/options';
 import type { Payload } from './api/payload';
 import type {
   Body,
@@ -25,7 +26,9 @@ import type {
 } from './api/signatures';
 import { managerOf } from './database/with-session';
 import type { Context } from './methods/call';
+import { findGraph } from './methods/find-graph';
 import { firstOr } from './methods/first-or';
+import { jsonSchema } from './methods/json-schema/json-schema';
 import { loadRelated } from './methods/load-related';
 import { massRemove, massSync } from './methods/mass-sync';
 import { sync } from './methods/sync';
@@ -52,44 +55,48 @@ export class EntitySyncer {
     Report extends boolean = false,
     DryRun extends boolean = false,
     const Sent = never,
+    Compared = never,
   >(
     target: EntityTarget<Entity>,
     payload: Body<Sent>,
     options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity, Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity, Report, DryRun>>>;
   /** Upserts several graphs. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
     Report extends boolean = false,
     DryRun extends boolean = false,
     const Sent = never,
+    Compared = never,
   >(
     target: EntityTarget<Entity>,
     payload: Fixed<Entity, List<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity[], Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity[], Report, DryRun>>>;
   /** Upserts a graph. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
     Report extends boolean = false,
     DryRun extends boolean = false,
     const Sent = never,
+    Compared = never,
   >(
     target: EntityTarget<Entity>,
     payload: Fixed<Entity, One<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity, Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity, Report, DryRun>>>;
   /** Upserts one graph or several. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
     Report extends boolean = false,
     DryRun extends boolean = false,
     const Sent = never,
+    Compared = never,
   >(
     target: EntityTarget<Entity>,
     payload: Fixed<Entity, OneOrList<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity | Entity[], Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity | Entity[], Report, DryRun>>>;
   sync(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: unknown): Promise<unknown> {
     return sync(this.context(target), payload, options);
   }
@@ -178,6 +185,30 @@ export class EntitySyncer {
     relations: Fixed<Entity, RelationsToLoad<Entity, Sent>> | Infer<Sent>,
   ): Promise<Loaded> {
     return loadRelated(this.context(target), entities, relations);
+  }
+
+  /** Reads the roots that are found, with their relations. See {@link SyncMethods.findGraph}. */
+  findGraph<Entity extends ObjectLiteral, Compared = never>(
+    target: EntityTarget<Entity>,
+    keys: Fixed<Entity, readonly Parent<Entity, never>[]>,
+    options?: Fixed<Entity, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity[]>>;
+  /** Reads a root with its relations. See {@link SyncMethods.findGraph}. */
+  findGraph<Entity extends ObjectLiteral, const Key = never, Compared = never>(
+    target: EntityTarget<Entity>,
+    key: Fixed<Entity, Parent<Entity, Key>> | Untyped<Key>,
+    options?: Fixed<Entity, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity | null>>;
+  findGraph(target: EntityTarget<ObjectLiteral>, keys: unknown, options?: unknown): Promise<unknown> {
+    return findGraph(this.context(target), keys, options);
+  }
+
+  /** Describes what `sync` takes. See {@link SyncMethods.jsonSchema}. */
+  jsonSchema<Entity extends ObjectLiteral>(
+    target: EntityTarget<Entity>,
+    options?: Fixed<Entity, SyncOptions<Entity>>,
+  ): RowSchema {
+    return jsonSchema(this.context(target), options);
   }
 
   /** Collects payloads to write together. See {@link UnitOfWork}. */

@@ -14,6 +14,8 @@ const METHODS = [
   'firstOrCreate',
   'updateOrCreate',
   'loadRelated',
+  'findGraph',
+  'jsonSchema',
 ] as const satisfies (keyof SyncMethods<ObjectLiteral>)[];
 
 /**

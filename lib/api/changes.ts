@@ -27,6 +27,23 @@ export interface Change {
   cascades?: Record<string, number>;
 }
 
+/** A row's selectable columns. A change can be to a row of any entity in the graph, which its `entityName` tells. */
+type Columns<Entity> = Partial<Entity> & Record<string, unknown>;
+
+/** A row before and after the call. An insert has no `before`, and a removal no `after`. */
+export interface RowVersions<Entity = ObjectLiteral> {
+  before?: Columns<Entity>;
+  after?: Columns<Entity>;
+}
+
+/** A change with all that a rule needs to judge it. */
+export interface FullChange<Entity = ObjectLiteral> extends Change, RowVersions<Entity> {
+  /** The row that lists this one. A root has none. */
+  parent?: Pick<Change, 'entityName' | 'id'> & RowVersions<Entity>;
+  /** The properties that the payload changed: none for a touch, a renumbering, a stamp or a computed value. */
+  sent: string[];
+}
+
 /**
  * What `report: true` and `dryRun: true` return.
  *

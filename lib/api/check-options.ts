@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { isPlain, isRecord } from '../util/objects';
 import { suggestion } from '../util/suggestion';
 import { SyncConfigError } from './errors';
-import { HOOKS, ISOLATION_LEVELS, OPERATIONS, type PolicyOptions } from './options';
+import { type EverywhereOptions, HOOKS, ISOLATION_LEVELS, OPERATIONS, type PolicyOptions } from './options';
 
 interface Rule {
   expected: string;
@@ -45,6 +45,11 @@ export const POLICY_RULES: Record<keyof PolicyOptions, Rule> = {
   position: name,
   operations: either(oneOf('all'), listOf(oneOf(...OPERATIONS))),
   touch: flag,
+  set: object,
+  setOnCreate: object,
+  ignore: names,
+  include: names,
+  compute: callback,
 };
 
 export const GRAPH_RULES: Rules = { ...POLICY_RULES, relations: object };
@@ -55,9 +60,19 @@ export const TRANSACTION_RULES: Rules = {
   signal: rule('an AbortSignal', (v) => isRecord(v) && 'aborted' in v),
 };
 
+export const EVERYWHERE_RULES: Record<keyof EverywhereOptions, Rule> = {
+  scope: rule('one where object', isRecord),
+  set: object,
+  setOnCreate: object,
+  ignore: names,
+};
+
 export const CALL_RULES: Rules = {
   ...GRAPH_RULES,
   ...TRANSACTION_RULES,
+  everywhere: either(object, callback),
+  authorize: callback,
+  input: oneOf('json', 'form'),
   unknown: oneOf('error', 'ignore'),
   validate: either(flag, object),
   transform: flag,

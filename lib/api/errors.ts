@@ -5,6 +5,7 @@ const STATUS = {
   duplicate_input: 422,
   cycle: 422,
   not_found: 422,
+  forbidden: 403,
   stale: 409,
   conflict: 409,
   ambiguous: 409,
@@ -17,11 +18,20 @@ export const MAX_ISSUES = 100;
 /** The kind of fault that a {@link SyncError} reports, such as `'not_found'`. */
 export type SyncErrorCode = keyof typeof STATUS;
 
-/** One fault in the input, such as `{ code: 'invalid_value', path: 'links[2].url', message: '…' }`. */
+/**
+ * One fault in the input, such as `{ code: 'invalid_value', path: 'links[2].url', rule: 'length', … }`. The issues of a
+ * {@link SyncError} have every property.
+ */
 export interface SyncIssue {
   code: SyncErrorCode;
   path: string;
   message: string;
+  /** A stable name for what was broken, such as `'required'`, `'unique'` or a class-validator rule's own. */
+  rule?: string;
+  /** What a translated message needs, such as `{ max: 40 }`. */
+  params?: Record<string, unknown>;
+  /** The properties at fault, within the row that the path leads to. */
+  fields?: string[];
 }
 
 /**
@@ -42,7 +52,7 @@ export class SyncError extends Error {
   /** The path of the first issue; `''` is the payload itself. */
   readonly path: string;
   /** Every fault found, up to 100. */
-  readonly issues: SyncIssue[];
+  readonly issues: Required<SyncIssue>[];
   /** The HTTP status that fits. */
   readonly statusCode: number;
 
@@ -56,7 +66,10 @@ export class SyncError extends Error {
     );
     this.code = code;
     this.path = path;
-    this.issues = listed;
+    this.issues = listed.map((issue) => {
+      const { rule = issue.code, params = {}, fields = [] } = issue;
+      return { ...issue, rule, params, fields };
+    });
     this.statusCode = options.statusCode ?? STATUS[code];
   }
 }

@@ -1,114 +1,156 @@
 import type { SyncErrorCode } from './errors';
 
+export type Params = Record<string, unknown>;
+
+/** An issue without its place. Its `fields`, unless it has its own, are those of that place. */
 export interface Fault {
   code: SyncErrorCode;
   message: string;
+  rule: string;
+  params: Params;
+  fields?: string[];
 }
 
-const fault = (code: SyncErrorCode, message: string): Fault => ({ code, message });
-const invalid = (message: string): Fault => fault('invalid_value', message);
+const withCode =
+  (code: SyncErrorCode) =>
+  (rule: string, message: string, params: Params = {}): Fault => ({ code, message, rule, params });
+
+const invalid = withCode('invalid_value');
+const unknown = withCode('unknown_field');
+const notAllowed = withCode('not_allowed');
+const duplicate = withCode('duplicate_input');
+const ambiguous = withCode('ambiguous');
+const constraint = withCode('constraint');
+const limit = withCode('limit');
+const conflict = withCode('conflict');
+const cycle = withCode('cycle');
 
 /** Everything that a client can be told, apart from why one value does not fit its column. */
 export const faults = {
   invalidValue: invalid,
-  notARow: (entity: string) => invalid(`Expected a ${entity}: an object, or its primary key.`),
-  notAnObject: () => invalid('Expected an object.'),
-  notAList: () => invalid('Expected a list. Send [] to empty it, or leave the property out to keep it as it is.'),
-  bareCompositeKey: (entity: string, key: string) => invalid(`A ${entity} is named by an object with ${key}.`),
-  noKey: (entity: string, key: string) => invalid(`This ${entity} needs ${key} to tell which row it is.`),
-  undefinedMatch: () => invalid('A value to match by is missing. Send one, or null.'),
-  unknownType: (types: string[]) => invalid(`The type must be one of: ${types.join(', ')}.`),
-  typeChange: (entity: string) => invalid(`The type of a stored ${entity} cannot change. Send a new row instead.`),
-  keyDisagrees: (relation: string) => invalid(`This key disagrees with "${relation}". Send only one of the two.`),
-  valueDisagrees: (column: string) => invalid(`This value disagrees with "${column}". Send only one of the two.`),
-
-  keyOfOtherParent: () => invalid('This key names another parent than the one that lists the row. Leave it out.'),
+  notARow: (entity: string) =>
+    invalid('type', `Expected a ${entity}: an object, or its primary key.`, { type: 'object' }),
+  required: () => invalid('required', 'A value is required.'),
+  notAnObject: () => invalid('type', 'Expected an object.', { type: 'object' }),
+  notAList: () =>
+    invalid('type', 'Expected a list. Send [] to empty it, or leave the property out to keep it as it is.', {
+      type: 'list',
+    }),
+  bareCompositeKey: (entity: string, key: string) => invalid('key', `A ${entity} is named by an object with ${key}.`),
+  noKey: (entity: string, key: string) => invalid('key', `This ${entity} needs ${key} to tell which row it is.`),
+  undefinedMatch: () => invalid('required', 'A value to match by is missing. Send one, or null.'),
+  unknownType: (types: string[]) => invalid('enum', `The type must be one of: ${types.join(', ')}.`, { values: types }),
+  typeChange: (entity: string) =>
+    invalid('readOnly', `The type of a stored ${entity} cannot change. Send a new row instead.`),
+  keyDisagrees: (relation: string) =>
+    invalid('mismatch', `This key disagrees with "${relation}". Send only one of the two.`),
+  valueDisagrees: (column: string) =>
+    invalid('mismatch', `This value disagrees with "${column}". Send only one of the two.`),
+  keyOfOtherParent: () =>
+    invalid('mismatch', 'This key names another parent than the one that lists the row. Leave it out.'),
   nothingToPointAt: (entity: string, column: string) =>
-    invalid(`The ${entity} has no "${column}", which this link is made by. Give it one.`),
-  noMiddle: (entity: string, middle: string) => invalid(`A new ${entity} must name its ${middle} here.`),
+    invalid('required', `The ${entity} has no "${column}", which this link is made by. Give it one.`),
+  noMiddle: (entity: string, middle: string) => invalid('required', `A new ${entity} must name its ${middle} here.`),
 
-  unknownField: (entity: string, hint: string) => fault('unknown_field', `${entity} has no such property.${hint}`),
-  notOptedIn: (entity: string) => fault('unknown_field', `This relation of ${entity} is not synced. Leave it out.`),
+  unknownField: (entity: string, hint: string) => unknown('unknown', `${entity} has no such property.${hint}`),
+  notOptedIn: (entity: string) => unknown('unknown', `This relation of ${entity} is not synced. Leave it out.`),
   unknownOperation: (hint: string) =>
-    fault('unknown_field', `Expected a list, or operations such as "add" and "detach".${hint}`),
+    unknown('unknown', `Expected a list, or operations such as "add" and "detach".${hint}`),
 
-  operation: (allowed: string[]) =>
-    fault('not_allowed', `This operation is not allowed here. Send ${['a plain list', ...allowed].join(', or ')}.`),
-  field: () => fault('not_allowed', 'This property may not be set here. Leave it out.'),
-  exists: (entity: string) => fault('not_allowed', `This ${entity} exists already, and only new rows are allowed.`),
-  orphan: (entity: string) => fault('not_allowed', `A stored ${entity} would be left out. List every row.`),
+  operation: (allowed: readonly string[]) =>
+    notAllowed(
+      'operation',
+      `This operation is not allowed here. Send ${['a plain list', ...allowed.map((name) => `"${name}"`)].join(', or ')}.`,
+      { allowed },
+    ),
+  destroy: () => notAllowed('operation', 'This row may not be removed here.'),
+  field: () => notAllowed('readOnly', 'This property may not be set here. Leave it out.'),
+  exists: (entity: string) => notAllowed('exists', `This ${entity} exists already, and only new rows are allowed.`),
+  orphan: (entity: string) => notAllowed('orphan', `A stored ${entity} would be left out. List every row.`),
   requiredKey: (entity: string) =>
-    fault('not_allowed', `A ${entity} cannot be left without this link. Move the row or remove it instead.`),
+    notAllowed('required', `A ${entity} cannot be left without this link. Move the row or remove it instead.`),
   outOfScope: (entity: string) =>
-    fault('not_allowed', `This would put the ${entity} outside the rows that may be written here.`),
+    notAllowed('scope', `This would put the ${entity} outside the rows that may be written here.`),
 
-  notFound: (entity: string) => fault('not_found', `No such ${entity} was found. Check its key.`),
+  forbidden: (entity: string) => withCode('forbidden')('authorize', `This change to a ${entity} is not permitted.`),
+  notFound: (entity: string) => withCode('not_found')('notFound', `No such ${entity} was found. Check its key.`),
   ambiguous: (entity: string, key: string) =>
-    fault('ambiguous', `More than one ${entity} has this ${key}. Name the row by its primary key.`),
+    ambiguous('ambiguous', `More than one ${entity} has this ${key}. Name the row by its primary key.`),
   keysAlike: (entity: string) =>
-    fault(
+    ambiguous(
       'ambiguous',
       `Two stored ${entity} rows have keys that JavaScript reads as the same. Change one of the keys.`,
     ),
   mayHaveMoved: (entity: string) =>
-    fault(
+    ambiguous(
       'ambiguous',
       `This ${entity} was not removed, as a rejected row with an unreadable key may name it. Correct that row.`,
     ),
-  stale: (entity: string) => fault('stale', `This ${entity} has changed since it was read. Read it again.`),
-  conflict: () => fault('conflict', 'The rows were being changed by another writer. Try again.'),
+  stale: (entity: string) =>
+    withCode('stale')('version', `This ${entity} has changed since it was read. Read it again.`),
+  conflict: () => conflict('conflict', 'The rows were being changed by another writer. Try again.'),
   lostTransaction: () =>
-    fault('conflict', 'The database has rolled this transaction back. Roll back too, and start again.'),
-  cycle: (entity: string) => fault('cycle', `A ${entity} cannot be placed under itself or its own descendant.`),
+    conflict('conflict', 'The database has rolled this transaction back. Roll back too, and start again.'),
+  cycle: (entity: string) => cycle('cycle', `A ${entity} cannot be placed under itself or its own descendant.`),
   noOrder: (entity: string) =>
-    fault(
+    cycle(
       'cycle',
       `This new ${entity} and a row that it requires each need the other first. Point one at a stored row.`,
     ),
 
   disagreement: (entity: string) =>
-    fault('duplicate_input', `This ${entity} is named more than once, with different values. Name it once.`),
+    duplicate('duplicate', `This ${entity} is named more than once, with different values. Name it once.`),
   removedAndListed: (entity: string) =>
-    fault('duplicate_input', `This ${entity} is named here, but removed by another part of the input.`),
-
+    duplicate('removed', `This ${entity} is named here, but removed by another part of the input.`),
   removedAndPointedAt: (entity: string) =>
-    fault(
-      'duplicate_input',
+    duplicate(
+      'removed',
       `A listed ${entity} points at a row that the input removes. Keep that row, or change the key.`,
     ),
+
   cascadesToKept: (entity: string) =>
-    fault('constraint', `A ${entity} that should stay stored would be deleted along with a row that it points at.`),
-  unique: (entity: string, constraint: string) =>
-    fault('constraint', `Another ${entity} has this value already (${constraint}). Use another value.`),
-  missingTarget: (entity: string, constraint: string) =>
-    fault('constraint', `This ${entity} breaks a reference (${constraint}). Check the rows that it points at.`),
-  stillReferenced: (entity: string, constraint: string) =>
-    fault('constraint', `A ${entity} cannot be removed while rows point at it (${constraint}). Remove them first.`),
-  notNull: (entity: string, constraint: string) =>
-    fault('constraint', `This ${entity} lacks a required value (${constraint}). Send one.`),
-  check: (entity: string, constraint: string) =>
-    fault('constraint', `This ${entity} breaks a rule of the database (${constraint}). Correct its values.`),
+    constraint(
+      'foreignKey',
+      `A ${entity} that should stay stored would be deleted along with a row that it points at.`,
+    ),
+  unique: (entity: string, name: string) =>
+    constraint('unique', `Another ${entity} has this value already (${name}). Use another value.`),
+  missingTarget: (entity: string, name: string) =>
+    constraint('foreignKey', `This ${entity} breaks a reference (${name}). Check the rows that it points at.`),
+  stillReferenced: (entity: string, name: string) =>
+    constraint('foreignKey', `A ${entity} cannot be removed while rows point at it (${name}). Remove them first.`),
+  notNull: (entity: string, name: string) =>
+    constraint('required', `This ${entity} lacks a required value (${name}). Send one.`),
+  check: (entity: string, name: string) =>
+    constraint('check', `This ${entity} breaks a rule of the database (${name}). Correct its values.`, {
+      constraint: name,
+    }),
   notWritten: (entity: string) =>
-    fault(
-      'constraint',
+    constraint(
+      'notWritten',
       `A rule of the database, such as a trigger or a row policy, does not let this change to a ${entity} stand.`,
     ),
-  keyNotUnique: (entity: string) => fault('ambiguous', `More than one ${entity} is stored under this primary key.`),
+  keyNotUnique: (entity: string) => ambiguous('ambiguous', `More than one ${entity} is stored under this primary key.`),
   unreadable: () =>
-    invalid("The database cannot read this value as its column's type, or it is too large for the server."),
+    invalid('type', "The database cannot read this value as its column's type, or it is too large for the server."),
 
-  tooDeep: (limit: number) => fault('limit', `The input nests deeper than ${limit} levels, or contains itself.`),
-  tooManyRows: (limit: number) => fault('limit', `The input holds more than ${limit} rows. Send it in parts.`),
-  tooManyWaiting: (limit: number) =>
-    fault(
-      'limit',
-      `More than ${limit} rows cannot be written before the end of the input. Check the key that matches them.`,
+  tooDeep: (max: number) =>
+    limit('maxDepth', `The input nests deeper than ${max} levels, or contains itself.`, { max }),
+  tooManyRows: (max: number) => limit('maxRows', `The input holds more than ${max} rows. Send it in parts.`, { max }),
+  tooManyWaiting: (max: number) =>
+    limit(
+      'maxRows',
+      `More than ${max} rows cannot be written before the end of the input. Check the key that matches them.`,
+      { max },
     ),
-  tooManyRemoved: (count: number, limit: number | string) =>
-    fault('limit', `${count} rows would be removed, which is more than maxRemoved (${limit}). Check the input.`),
+  tooManyRemoved: (count: number, max: number | string) =>
+    limit('maxRemoved', `${count} rows would be removed, which is more than maxRemoved (${max}). Check the input.`, {
+      max,
+      count,
+    }),
   emptyInput: () =>
-    fault(
-      'limit',
+    limit(
+      'maxRemoved',
       'The input is empty or has no usable row, so every row would be removed. Set maxRemoved if that is intended.',
     ),
 } satisfies Record<string, (...args: never[]) => Fault>;

@@ -1,8 +1,9 @@
 import type { EntityTarget, ObjectLiteral } from 'typeorm';
 import type { Change, SyncCounts } from './changes';
-import type { Fixed, Infer, Untyped } from './inference';
+import type { Fixed, Infer, Mockable, Untyped } from './inference';
+import type { RowSchema } from './json-schema';
 import type { RelationPath } from './names';
-import type { CallOptions, GraphOptions, MassSyncOptions } from './options';
+import type { CallOptions, GraphOptions, MassSyncOptions, SyncOptions } from './options';
 import type { Payload } from './payload';
 import type {
   Body,
@@ -30,7 +31,16 @@ import type {
  */
 export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
   MassSyncOptions<Entity, Input>,
-  'strategy' | 'create' | 'update' | 'onMissing' | 'updateOnly' | 'updateExcept' | 'ifChanged' | 'fields'
+  | 'strategy'
+  | 'create'
+  | 'update'
+  | 'onMissing'
+  | 'updateOnly'
+  | 'updateExcept'
+  | 'ifChanged'
+  | 'fields'
+  | 'setOnCreate'
+  | 'compute'
 >;
 
 /**
@@ -40,7 +50,7 @@ export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
  * await users.firstOrCreate({ email }, { name }, { scope: { tenantId: 7 } });
  */
 export type MatchOptions<Entity = ObjectLiteral> = Omit<
-  GraphOptions<Entity> & CallOptions,
+  GraphOptions<Entity> & CallOptions<Entity>,
   'strategy' | 'uniqueBy' | 'orUniqueBy' | 'create' | 'update' | 'onMissing' | 'maxRemoved'
 >;
 
@@ -59,7 +69,7 @@ export type FlushOptions = Pick<CallOptions, 'listeners' | 'data' | 'retries' | 
  * await work.fill(Tag, rows, { uniqueBy: 'name' });
  */
 export type FillOptions<Entity = ObjectLiteral> = Omit<
-  GraphOptions<Entity> & CallOptions,
+  GraphOptions<Entity> & CallOptions<Entity>,
   Exclude<keyof FlushOptions, 'signal'>
 >;
 
@@ -74,29 +84,29 @@ export type FillOptions<Entity = ObjectLiteral> = Omit<
  */
 export interface UnitOfWork {
   /** Returns the entity as it will be, writing nothing. A body of type `any` or `unknown` is typed as one entity. */
-  fill<Entity extends ObjectLiteral, const Sent = never>(
+  fill<Entity extends ObjectLiteral, const Sent = never, Compared = never>(
     target: EntityTarget<Entity>,
     payload: Body<Sent>,
     options?: Fixed<Entity, FillOptions<Entity>>,
-  ): Promise<Entity>;
+  ): Promise<Mockable<Compared, Entity>>;
   /** Returns the entities as they will be, in input order. */
-  fill<Entity extends ObjectLiteral, const Sent = never>(
+  fill<Entity extends ObjectLiteral, const Sent = never, Compared = never>(
     target: EntityTarget<Entity>,
     payload: Fixed<Entity, List<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, FillOptions<Entity>>,
-  ): Promise<Entity[]>;
+  ): Promise<Mockable<Compared, Entity[]>>;
   /** Returns the entity as it will be, writing nothing and holding no locks. Its columns may be edited. */
-  fill<Entity extends ObjectLiteral, const Sent = never>(
+  fill<Entity extends ObjectLiteral, const Sent = never, Compared = never>(
     target: EntityTarget<Entity>,
     payload: Fixed<Entity, One<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, FillOptions<Entity>>,
-  ): Promise<Entity>;
+  ): Promise<Mockable<Compared, Entity>>;
   /** Fills from one graph or several, and answers in kind. */
-  fill<Entity extends ObjectLiteral, const Sent = never>(
+  fill<Entity extends ObjectLiteral, const Sent = never, Compared = never>(
     target: EntityTarget<Entity>,
     payload: Fixed<Entity, OneOrList<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, FillOptions<Entity>>,
-  ): Promise<Entity | Entity[]>;
+  ): Promise<Mockable<Compared, Entity | Entity[]>>;
   /** Writes all fills and edits in one transaction, against what is stored by now, and empties the unit. */
   flush(options?: FlushOptions): Promise<Change[]>;
 }
@@ -117,40 +127,40 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const post = await posts.sync(request.body);
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: Body<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity, Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity, Report, DryRun>>>;
   /**
    * Upserts several graphs in one transaction, and returns them in input order.
    *
    * @example
    * await tags.sync([{ name: 'red' }, { name: 'blue' }], { uniqueBy: 'name' });
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: List<Entity, Sent> | Infer<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity[], Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity[], Report, DryRun>>>;
   /**
    * Upserts a graph in one transaction, writing only what differs, and returns it as it is now stored.
    *
    * @example
    * const post = await posts.sync({ id: 1, title: 'Hello', links: [{ id: 21 }, { url: '/new' }] });
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: One<Entity, Sent> | Infer<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity, Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity, Report, DryRun>>>;
   /**
    * Upserts one graph or several, and answers in kind.
    *
    * @example
    * const save = (body: PostDto | PostDto[]) => posts.sync(body);
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never>(
+  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: OneOrList<Entity, Sent> | Infer<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
-  ): Promise<Returned<Entity | Entity[], Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<Entity | Entity[], Report, DryRun>>>;
 
   /**
    * Syncs one relation of a stored parent, and returns the listed rows. The options' policy is the relation's.
@@ -239,4 +249,33 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
     entities: Loaded,
     relations: RelationsToLoad<Entity, Sent> | Infer<Sent>,
   ): Promise<Loaded>;
+
+  /**
+   * Reads the roots that are found, in the order of their keys, each as for one key.
+   *
+   * @example
+   * const found = await posts.findGraph([3, 1], policy);
+   */
+  findGraph<const Key = never, Compared = never>(
+    keys: readonly Parent<Entity, never>[] | Infer<Key>,
+    options?: Fixed<Key, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity[]>>;
+  /**
+   * Reads a root with its opted-in relations and includes, under the options that `sync` takes. Its JSON can be sent back.
+   *
+   * @example
+   * const post = await posts.findGraph(request.params.id, { everywhere: { scope: { tenantId } } });
+   */
+  findGraph<const Key = never, Compared = never>(
+    key: Parent<Entity, Key> | Untyped<Key>,
+    options?: Fixed<Key, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity | null>>;
+
+  /**
+   * A JSON Schema (2020-12) of one graph as `sync` takes it under these options. It needs no query.
+   *
+   * @example
+   * const schema = posts.jsonSchema({ fields: ['title', 'links'] });
+   */
+  jsonSchema(options?: SyncOptions<Entity>): RowSchema;
 }

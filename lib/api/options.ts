@@ -1,7 +1,8 @@
 import type { FindOptionsWhere, ObjectLiteral } from 'typeorm';
-import type { SyncCounts } from './changes';
+import type { FullChange, SyncCounts } from './changes';
 import type { SyncError } from './errors';
-import type { PropertyPath, Related, RelationName } from './names';
+import type { PropertyPath, Related, RelationName, RelationPath } from './names';
+import type { Payload } from './payload';
 
 export const OPERATIONS = ['replace', 'add', 'update', 'attach', 'detach', 'toggle', 'delete'] as const;
 
@@ -30,6 +31,21 @@ export type Operation = (typeof OPERATIONS)[number];
 export type Hook = (typeof HOOKS)[number];
 
 type Names<Entity> = PropertyPath<Entity> | readonly PropertyPath<Entity>[];
+
+/** Values by property, or by a path such as `'audit.by'`. A to-one takes an entity or its key. */
+type Values<Entity> = Payload<Entity> & { [path: `${string}.${string}`]: unknown };
+
+/** Options for every entity that has the properties which they name. */
+export interface EverywhereOptions {
+  /** Conditions by property, as in a `where`. Rows outside are never matched, changed, linked, removed or returned. */
+  scope?: ObjectLiteral;
+  /** The server's own values, for each row that is written. */
+  set?: ObjectLiteral;
+  /** The server's own values, for each row that is inserted. */
+  setOnCreate?: ObjectLiteral;
+  /** Names that a payload may carry, and that are dropped unread. */
+  ignore?: string | readonly string[];
+}
 
 /**
  * How rows of one entity are matched, created, edited and removed. The same options go on a decorator, on a call and
@@ -77,6 +93,16 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   operations?: readonly Operation[] | 'all';
   /** A change in this relation, or below it, bumps the parent's version and update date. */
   touch?: boolean;
+  /** The server's own values, for a row that is inserted, or written for any other reason. A payload cannot give them. */
+  set?: Values<Entity>;
+  /** As `set`, on insert only. */
+  setOnCreate?: Values<Entity>;
+  /** Names that a payload may carry, and that are dropped unread. They need not be properties. */
+  ignore?: string | readonly string[];
+  /** Relations to load whole, for results, hooks and `compute`. `'all'` is what `findGraph` loads. */
+  include?: RelationPath<Entity> | readonly RelationPath<Entity>[] | 'all';
+  /** Assigns to a row's own columns, given the row as it will be, with its includes. It runs under the locks. */
+  compute?(entity: Entity): unknown;
 }
 
 /**
@@ -117,7 +143,13 @@ export interface TransactionOptions {
  * @example
  * await posts.sync(request.body, { unknown: 'ignore', maxRows: 1000 });
  */
-export interface CallOptions extends TransactionOptions {
+export interface CallOptions<Entity = ObjectLiteral> extends TransactionOptions {
+  /** A scope, stamps and ignored names for every entity that the call reaches. A function is called once for each call. */
+  everywhere?: EverywhereOptions | (() => EverywhereOptions | Promise<EverywhereOptions>);
+  /** Asked about every change, before any hook or write. Anything but `true` makes the call `forbidden`. */
+  authorize?(change: FullChange<Entity>): unknown;
+  /** `'form'` reads what an HTML form or a CSV file gives. Default `'json'`. */
+  input?: 'json' | 'form';
   /** What to do with a key that is no property, or a relation that is not opted in. Default `'error'`. */
   unknown?: 'error' | 'ignore';
   /** Whether class-validator runs, or its options. Default `true`. */
@@ -144,7 +176,7 @@ export interface CallOptions extends TransactionOptions {
  * @example
  * await posts.sync(payload, { scope: { tenantId: 7 }, fields: ['title', 'links'], report: true });
  */
-export interface SyncOptions<Entity = ObjectLiteral> extends GraphOptions<Entity>, CallOptions {
+export interface SyncOptions<Entity = ObjectLiteral> extends GraphOptions<Entity>, CallOptions<Entity> {
   /** Return `{ data, changes }`. */
   report?: boolean;
   /** Return `{ data, changes }` without writing. */
@@ -157,7 +189,8 @@ export interface SyncOptions<Entity = ObjectLiteral> extends GraphOptions<Entity
  * @example
  * await prices.massSync(rows, { strategy: 'replace', uniqueBy: 'sku', scope: { supplierId: 7 }, maxRemoved: '10%' });
  */
-export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown> extends GraphOptions<Entity>, CallOptions {
+export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown>
+  extends GraphOptions<Entity>, CallOptions<Entity> {
   /** Count without writing. */
   dryRun?: boolean;
   /** Rows per batch. */

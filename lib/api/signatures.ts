@@ -37,7 +37,7 @@ export type Rows<Item> = Iterable<Item> | AsyncIterable<Item>;
 export type UntypedRows<Sent> = unknown extends Sent ? Rows<Sent> : never;
 
 /** The options of `sync`, but for those that shape its result. */
-export type Options<Entity> = GraphOptions<Entity> & CallOptions;
+export type Options<Entity> = GraphOptions<Entity> & CallOptions<Entity>;
 
 /** The options that shape the result. */
 export interface Flags<Report, DryRun> {

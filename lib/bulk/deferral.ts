@@ -20,7 +20,10 @@ export class Deferral {
   /** The tables in which the feed may create rows. */
   private readonly creatable = new Set<Table>();
 
-  constructor(reachable: Iterable<Policy>) {
+  constructor(
+    reachable: Iterable<Policy>,
+    private readonly authorizes: boolean,
+  ) {
     for (const { entity, permissions, strategy, operations, relation } of reachable) {
       const usable = relation ? [strategy, ...operations] : [strategy];
       if (usable.some((operation) => permissions[operation].creates)) this.creatable.add(entity.table);
@@ -43,8 +46,18 @@ export class Deferral {
       hasRow(match) && (plan.of(match.row).action === 'insert' || feed.wouldHaveInserted(match));
     return [
       ...lenient.filter((match) => this.isInDoubt(match) && (match.candidates || !isInserted(match))),
-      ...postponed.filter((release) => !PendingRemovals.canHold(release)).map(({ match }) => match),
+      ...postponed
+        .filter((release) => !PendingRemovals.canHold(release) || this.needsItsGraph(release.match))
+        .map(({ match }) => match),
     ];
+  }
+
+  /** A nested removal cannot be split from the rest of its graph, if a total depends on it or it may be forbidden. */
+  private needsItsGraph({ list }: Match): boolean {
+    for (let { owner } = list; owner; owner = owner.list.owner) {
+      if (this.authorizes || owner.policy.options.compute) return true;
+    }
+    return false;
   }
 
   /** The matches that take a unique value from a row whose removal is postponed. The database would refuse each of them. */

@@ -10,11 +10,12 @@ type Option = keyof MassSyncOptions;
  */
 const ALWAYS_SAFE: readonly Option[][] = [
   // The filter goes by these itself.
-  ['strategy', 'uniqueBy', 'orUniqueBy', 'scope', 'validate'],
+  ['strategy', 'uniqueBy', 'orUniqueBy', 'scope', 'everywhere', 'validate'],
   // The parser has applied these before the filter sees a row.
-  ['unknown', 'transform', 'relations', 'maxDepth', 'maxRows'],
+  ['unknown', 'transform', 'relations', 'ignore', 'maxDepth', 'maxRows'],
   // These are about rows that are new or changed.
   ['create', 'onMissing', 'uuid', 'updateOnly', 'updateExcept', 'ifChanged', 'listeners', 'data'],
+  ['set', 'setOnCreate', 'authorize'],
   // These are about rows that are soft-removed or left out.
   ['deleteDate', 'trashed', 'orphans', 'force', 'maxRemoved'],
   // These are about how the call runs.

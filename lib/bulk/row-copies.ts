@@ -148,8 +148,8 @@ export class RowCopies {
     const { policy, shape, isList } = place;
     if (Array.isArray(holder)) return { policy, shape };
     if (isList) return place;
-    const pivot = policy.relation?.pivot;
-    if (key === 'pivot' && pivot) return { policy: this.policies.pivot(pivot), shape: pivot.shape };
+    const pivot = this.policies.pivot(policy);
+    if (key === 'pivot' && pivot) return { policy: pivot, shape: pivot.entity.shape };
     const property = shape.properties.get(transformsOf(shape)?.renamed.get(key) ?? key);
     if (property?.kind === 'embedded') return { policy, shape: property.shape };
     // A `@Transform` can read any property.

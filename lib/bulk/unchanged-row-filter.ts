@@ -1,5 +1,4 @@
 import { comparable, defaultCell } from '../metadata/cells';
-import { scopedCell } from '../metadata/policy/scope';
 import type { Cell, Column } from '../metadata/types';
 import { type FlatCheck, flatCheckOf } from '../pipeline/check/flat-check';
 import { type InputNode, listInput } from '../pipeline/parse/input-node';
@@ -29,12 +28,12 @@ function isFlat({ source, relations, extras, setters, excluded }: InputNode): bo
   return isPlain(source) && !relations.length && !extras && !setters.length && !excluded.length;
 }
 
-/** A node's value for a key, which its scope may complete. None if a part is missing or blank. */
+/** A node's value for a key, which its policy may complete. None if a part is missing or blank. */
 function keyIn({ cells, policy }: InputNode, columns: readonly Column[]): Cell[] | undefined {
   const key = new Array<Cell>(columns.length);
   for (let at = 0; at < key.length; at++) {
     const sent = cells[columns[at].index];
-    const cell = sent === undefined ? scopedCell(policy.scope, columns[at]) : sent;
+    const cell = sent === undefined ? policy.suppliedCell(columns[at]) : sent;
     if (cell === undefined || cell === null || cell === '') return undefined;
     key[at] = cell;
   }

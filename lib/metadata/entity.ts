@@ -7,7 +7,7 @@ import { suggestion } from '../util/suggestion';
 import { type Column, propertyPathOf } from './column';
 import { extraRelation, goesOverBroken } from './extra-relations';
 import { foreignKey, type ForeignKey } from './foreign-key';
-import { declaredPolicyOf, isBroken, junctionsAt, nativeRelation } from './native-relations';
+import { declaredPolicyOf, isBroken, junctionsAt, nativeRelation, relationOver } from './native-relations';
 import type { BrokenRelation, Relation } from './relation';
 import type { Schema } from './schema';
 import { buildShape, type Shape } from './shape';
@@ -30,6 +30,7 @@ export class Entity {
     keys?: ForeignKey[];
     incomingKeys?: ForeignKey[];
     junctions?: Relation[];
+    toOnes?: Relation[];
     sample?: Properties;
   } = {};
 
@@ -105,6 +106,15 @@ export class Entity {
     return this.built.incomingKeys;
   }
 
+  /** The relations whose keys it holds, and one with no property for each `@ForeignKey` that has no relation. */
+  get toOnes(): readonly Relation[] {
+    if (this.built.toOnes) return this.built.toOnes;
+    const held = this.relations.filter(({ heldKey }) => heldKey);
+    const bare = this.keys.filter(({ id }) => !held.some(({ heldKey }) => heldKey?.id === id));
+    this.built.toOnes = [...held, ...bare.map(relationOver)];
+    return this.built.toOnes;
+  }
+
   get junctions(): readonly Relation[] {
     this.built.junctions ??= junctionsAt(this);
     return this.built.junctions;
@@ -155,7 +165,7 @@ export class Entity {
 
   /** Whether a relation belongs to this very type, and not only to a subclass or sibling. */
   has(relation: Relation): boolean {
-    if (!this.table.discriminator) return true;
+    if (!this.table.discriminator || !relation.path.length) return true;
     const own = this.relation(relation.name);
     if (!own?.metadata) return declaredRelations.of(this.metadata.target).has(relation.name);
     return !this.isOfSubtype(own.metadata.target);

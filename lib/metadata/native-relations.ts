@@ -83,6 +83,23 @@ export function nativeRelation(metadata: RelationMetadata, parent: Entity): Rela
   };
 }
 
+/** A to-one for a foreign key that no property stands for. */
+export function relationOver(key: ForeignKey): Relation {
+  const edge = { kind: 'parent', keys: [key] } as const;
+  const targets = [key.target];
+  return {
+    ...keysOf(edge),
+    name: key.id,
+    path: [],
+    many: false,
+    owned: false,
+    targets,
+    edge,
+    inverse: undefined,
+    declared: undefined,
+  };
+}
+
 /** The many-to-many links that point at an entity, also from relations that it has no side of. */
 export function junctionsAt(entity: Entity): Relation[] {
   const { schema, table } = entity;

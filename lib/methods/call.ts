@@ -4,9 +4,11 @@ import { SyncConfigError } from '../api/errors';
 import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options';
 import { schemaOf } from '../database/dialect-for';
 import { withDeleteDatesOf } from '../metadata/delete-dates';
+import { Everywhere, type Layer } from '../metadata/policy/everywhere';
 import { Policies } from '../metadata/policy/policies';
 import type { Schema } from '../metadata/schema';
 import type { Entity, Policy } from '../metadata/types';
+import { isThenable, untilAborted } from '../util/promises';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
 
@@ -29,6 +31,10 @@ export class Call {
   readonly given: AnyOptions;
   /** The defaults, and the call's own options over them. */
   readonly options: AnyOptions;
+  /** Only where an `everywhere` function has returned a promise. No policy can be built before this has resolved. */
+  readonly ready: Promise<void> | undefined;
+  /** The `everywhere` of the defaults, and that of the call. */
+  private resolved: (Everywhere | undefined)[] | undefined;
 
   constructor(
     { manager, target, defaults, schema = schemaOf(manager), relation }: Context,
@@ -47,13 +53,34 @@ export class Call {
     const named = schema.entityOf(target);
     const own = relation === undefined ? this.given : { relations: { [relation]: this.given } };
     this.entity = withDeleteDatesOf(withDeleteDatesOf(schema, named, defaults), named, own).entity(named.metadata);
+    const sources = [defaults?.everywhere, this.given.everywhere];
+    const values = sources.map((source) => (typeof source === 'function' ? source() : source));
+    const resolve = (settled: unknown[]): void => {
+      this.resolved = settled.map((value, at) => sources[at] && this.readEverywhere(value));
+    };
+    if (values.some(isThenable)) this.ready = untilAborted(Promise.all(values), this.options.signal).then(resolve);
+    else resolve(values);
+  }
+
+  get everywhere(): readonly (Everywhere | undefined)[] {
+    return this.resolved ?? this.refuse('it cannot wait for an "everywhere" function that is async.');
+  }
+
+  /** Options of the defaults and of the call, each over its own `everywhere`. */
+  layers(defaults: GraphOptions | undefined, given: GraphOptions | undefined): Layer[] {
+    return [this.everywhere[0], defaults, this.everywhere[1], given];
   }
 
   /** The root's policy. `base` is weaker than anything that the user says, and `last` stronger. */
   rootPolicy(base?: GraphOptions, last?: GraphOptions): Policy {
     const { entity, given, options } = this;
     const weakest = mergeOptions(base, entity.declared);
-    const policy = this.policies.root(entity, base && { ...weakest, scope: undefined }, this.defaults, given, last);
+    const policy = this.policies.root(
+      entity,
+      base && { ...weakest, scope: undefined },
+      ...this.layers(this.defaults, given),
+      last,
+    );
     if (options.position !== undefined) this.refuse('"position" belongs on a relation, under "relations".');
     if (policy.strategy !== 'replace') return policy;
     if (given.scope === undefined) {
@@ -65,7 +92,16 @@ export class Call {
     return policy;
   }
 
+  /** The root's policy for the graph that `findGraph` reads. */
+  wholeGraphPolicy(): Policy {
+    return this.rootPolicy(undefined, { strategy: 'add', include: 'all' });
+  }
+
   refuse(fault: string): never {
     throw new SyncConfigError(`${this.entity.name}.${this.method}: ${fault}`);
+  }
+
+  protected readEverywhere(given: unknown): Everywhere {
+    return new Everywhere(this.entity.schema, given, `${this.entity.name}.${this.method}, everywhere`);
   }
 }

@@ -66,6 +66,7 @@ export async function firstOr(
   given?: unknown,
 ): Promise<unknown> {
   const call = new Call(context, method, given, RULES);
+  if (call.ready) await call.ready;
   const { shape } = call.entity;
   const uniqueBy = isRecord(match) ? pathsOf(shape, match) : [];
   if (!isRecord(match) || !uniqueBy.length) return call.refuse('the match must be an object with at least one column.');
@@ -85,7 +86,9 @@ export async function firstOr(
   const [list, matched] = await parse(call, (parser) => [payload, match].map((one) => parser.parseRoots(policy, one)));
   const roots = [{ ...list, items: [foundBy(list.items[0], matched.items[0])] }];
   if (method !== 'firstOrNew') {
-    return transact(manager, { policies, options, roots, returns: 'graph' }, (states) => rootEntities(call, states));
+    return transact(manager, { policies, options, roots, returns: 'graph' }, (states, session) =>
+      rootEntities(call, states, session),
+    );
   }
   const dry = { validate: false, ...options, dryRun: true };
   return transact(manager, { policies, options: dry, roots, returns: 'graph', leavesUnsaved: true }, (states) =>

@@ -16,8 +16,12 @@ function pathsOf(relations: unknown): string[] {
 
 export async function loadRelated<Given>(context: Context, given: Given, relations: unknown): Promise<Given> {
   const call = new Call(context, 'loadRelated', undefined, {});
+  if (call.ready) await call.ready;
   const { manager, policies, defaults } = call;
-  const policy = policies.parent(call.entity, { scope: defaults?.scope, relations: defaults?.relations });
+  const policy = policies.parent(
+    call.entity,
+    ...call.layers({ scope: defaults?.scope, relations: defaults?.relations }, undefined),
+  );
   const instances = toArray<unknown>(given).filter(isRecord);
   await withSession(manager, call.options, (session) => {
     const reader = new GraphReader(new Store(session, policies, false), manager.queryRunner, (fault) =>

@@ -11,7 +11,7 @@ import { publicError } from '../pipeline/transact';
 import { Call, type Context } from './call';
 
 const FOR_WRITES = ['strategy', 'create', 'update', 'onMissing', 'updateOnly', 'updateExcept', 'ifChanged', 'fields'];
-const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES);
+const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'compute');
 
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;
@@ -71,6 +71,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
 
 export async function massSync(context: Context, rows: unknown, given: unknown): Promise<SyncCounts> {
   const call = new Call(context, 'massSync', given, MASS_RULES);
+  if (call.ready) await call.ready;
   const policy = call.rootPolicy({ trashed: 'restore' });
   if (call.given.scope !== undefined && !policy.options.strategy) {
     call.refuse(
@@ -82,5 +83,6 @@ export async function massSync(context: Context, rows: unknown, given: unknown):
 
 export async function massRemove(context: Context, rows: unknown, given: unknown): Promise<SyncCounts> {
   const call = new Call(context, 'massRemove', given, REMOVE_RULES);
+  if (call.ready) await call.ready;
   return runFeed(call, call.rootPolicy(undefined, { strategy: 'add' }), rows, true);
 }

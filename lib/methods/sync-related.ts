@@ -1,19 +1,20 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
 import type { CallOptions, GraphOptions } from '../api/options';
+import { forParent } from '../metadata/policy/policies';
 import { noSuchRelation } from '../metadata/policy/property-names';
 import type { Column, Entity, Policy, Relation, RelationPolicy } from '../metadata/types';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
 import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/entities/instances';
 import { parse } from '../pipeline/parse/parser';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
-import { finalEntities, ResultGraph } from '../pipeline/result/graph';
+import { buildResult } from '../pipeline/result/build-result';
 import { transact } from '../pipeline/transact';
 import type { ActiveList, PipelineRequest, Plan, Row, RowStates } from '../pipeline/types';
 import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
 import { Call, type Context } from './call';
 import { withReport } from './sync';
 
-/** Of the defaults, only the scope is about the parent, whose own columns are not saved. */
+/** The parent is only found. Its own columns are not saved, but for what is stamped or computed. */
 const PARENT: GraphOptions = { strategy: 'add', create: false, update: true, onMissing: 'error', trashed: 'refuse' };
 
 function policiesFor(call: Call, relation: Relation): [Policy, readonly RelationPolicy[]] {
@@ -21,11 +22,11 @@ function policiesFor(call: Call, relation: Relation): [Policy, readonly Relation
   const own = Object.fromEntries(
     Object.entries(given).filter(([option, value]) => option in GRAPH_RULES && value !== undefined),
   );
-  const layers = [
-    { scope: defaults?.scope, relations: defaults?.relations },
+  const layers = call.layers(
+    { scope: defaults?.scope, relations: defaults?.relations, ...forParent(defaults) },
     { ...PARENT, relations: Object.keys(own).length ? { [relation.name]: own } : undefined },
-  ];
-  const parent = policies.parent(entity, ...(layers as GraphOptions[]));
+  );
+  const parent = policies.parent(entity, ...layers);
   const variants = policies.below(parent, relation);
   if (!variants.length) call.refuse(`"${relation.name}" has no @Syncable, so state its strategy in the options.`);
   return [parent, variants];
@@ -86,6 +87,7 @@ export async function syncRelated(
   given: unknown,
 ): Promise<unknown> {
   const call = new Call({ ...context, relation: name }, 'syncRelated', given, SYNC_RULES);
+  if (call.ready) await call.ready;
   const { entity, policies, options, manager } = call;
   const relation = entity.relation(name) ?? call.refuse(noSuchRelation(entity, name));
   const [parentPolicy, variants] = policiesFor(call, relation);
@@ -103,19 +105,20 @@ export async function syncRelated(
     countsCascades: options.dryRun,
     check: (plan) => checkRemoved(plan, maxRemoved),
   };
-  const { result, refresh } = await transact(manager, request, (states) => {
-    const list = listIn(states.plan);
-    const graph = new ResultGraph(states, finalEntities(states, manager.queryRunner));
-    const whole = graph.membership
-      .relationsOf(list.owner.row)
-      .find((named) => named.relation.name === relation.name)?.members;
-    const listed = relation.many ? graph.membership.listedIn(list) : (whole ?? []);
-    const property = whole && (wasLoaded || list.replaces) ? graph.valueOf(relation, whole) : undefined;
-    return {
-      result: withReport(graph.valueOf(relation, listed), states, options),
-      refresh: target && !options.dryRun ? refresherOf(target, states, list, property) : undefined,
-    };
-  });
+  const { result, refresh } = await transact(manager, request, (states, session) =>
+    buildResult(session, states, { runner: manager.queryRunner, options, policy: variants[0] }, (graph) => {
+      const list = listIn(states.plan);
+      const whole = graph.membership
+        .relationsOf(list.owner.row)
+        .find((named) => named.relation.name === relation.name)?.members;
+      const listed = relation.many ? graph.membership.listedIn(list) : (whole ?? []);
+      const property = whole && (wasLoaded || list.replaces) ? graph.valueOf(variants, whole) : undefined;
+      return {
+        result: withReport(graph.valueOf(variants, listed), states, options),
+        refresh: target && !options.dryRun ? refresherOf(target, states, list, property) : undefined,
+      };
+    }),
+  );
   refresh?.();
   return result;
 }

@@ -1,7 +1,8 @@
 import { SYNC_RULES } from '../api/check-options';
+import type { Session } from '../database/session';
 import { parse } from '../pipeline/parse/parser';
+import { buildResult } from '../pipeline/result/build-result';
 import { reportOf } from '../pipeline/result/changes';
-import { finalEntities, ResultGraph } from '../pipeline/result/graph';
 import { transact } from '../pipeline/transact';
 import type { RowStates } from '../pipeline/write/row-states';
 import { type AnyOptions, Call, type Context } from './call';
@@ -10,16 +11,22 @@ export function withReport(data: unknown, states: RowStates, { report, dryRun }:
   return report || dryRun ? { data, changes: reportOf(states, dryRun) } : data;
 }
 
-export function rootEntities({ manager }: Call, states: RowStates): unknown {
-  return new ResultGraph(states, finalEntities(states, manager.queryRunner)).roots(states.plan.roots[0]);
+export function rootEntities({ manager, options }: Call, states: RowStates, session: Session): Promise<unknown> {
+  const [roots] = states.plan.roots;
+  return buildResult(session, states, { runner: manager.queryRunner, options, policy: roots.policy }, (graph) =>
+    graph.roots(roots),
+  );
 }
 
 export async function sync(context: Context, payload: unknown, given: unknown): Promise<unknown> {
   const call = new Call(context, 'sync', given, SYNC_RULES);
+  if (call.ready) await call.ready;
   const { manager, policies, options } = call;
   const policy = call.rootPolicy();
   const roots = await parse(call, (parser) => [parser.parseRoots(policy, payload)]);
-  return transact(manager, { policies, options, roots, returns: 'graph', countsCascades: options.dryRun }, (states) =>
-    withReport(rootEntities(call, states), states, options),
+  return transact(
+    manager,
+    { policies, options, roots, returns: 'graph', countsCascades: options.dryRun },
+    async (states, session) => withReport(await rootEntities(call, states, session), states, options),
   );
 }

@@ -12,6 +12,7 @@ import type { ChangeSet } from './plan/change-set';
 import type { Planned } from './run';
 import type { FailedRow, ItemSource, StatementLog } from './statement-log';
 import { explain, stripParameters } from './write/explain';
+import { withKeyNames } from './write/failed-columns';
 
 /** A run of the pipeline that has failed. */
 export interface Attempt {
@@ -138,7 +139,8 @@ async function diagnoseStatement(error: StatementFailure, attempt: Attempt, maxR
   if (await missedLink(attempt, rows)) {
     return new StatementFailure({ kind: 'serialization' }, explain(error, rows[0]).cause);
   }
-  return new Refusal(rows.length ? rows.map((row) => explain(row.failure, row)) : [explain(error)]);
+  const named = await withKeyNames(attempt.session, rows);
+  return new Refusal(named.length ? named.map((row) => explain(row.failure, row)) : [explain(error)]);
 }
 
 /** What to throw for an error in the pipeline: for a refused statement, the rows at fault or a lost race. */

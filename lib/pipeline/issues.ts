@@ -1,6 +1,8 @@
-import { MAX_ISSUES, SyncError, type SyncErrorCode } from '../api/errors';
+import { MAX_ISSUES, SyncError, type SyncErrorCode, type SyncIssue } from '../api/errors';
 import type { Fault } from '../api/messages';
 import type { FailureKind } from '../database/statement';
+import { propertyAt } from '../metadata/shape';
+import type { Column } from '../metadata/types';
 import { type Match, pathOf } from './load/matches';
 
 /** A fault, and where in the input it is. */
@@ -14,18 +16,46 @@ export interface Issue {
   readonly failure?: FailureKind;
   /** Rows later in a feed could mend it. */
   readonly mendable?: boolean;
+  /** The column that has no value, where that is all that is wrong. A `compute` could give it one. */
+  readonly lacking?: Column;
+}
+
+/** For a fault of a whole row that some of its columns are to blame for. */
+export function withFields(fault: Fault, columns: readonly Column[]): Fault {
+  return { ...fault, fields: [...new Set(columns.map(({ property }) => property))] };
 }
 
 export const issueAt = (match: Match | undefined, fault: Fault, key = ''): Issue => ({ match, key, fault });
 
-/** What is wrong in itself comes before what is wrong only beside the stored rows. */
-const FIRST: SyncErrorCode[] = ['invalid_value', 'unknown_field', 'not_allowed'];
+/** An old version explains the other issues. Then what is wrong in itself comes before what is wrong beside the stored rows. */
+const RANKS: Partial<Record<SyncErrorCode, number>> = {
+  stale: -2,
+  invalid_value: -1,
+  unknown_field: -1,
+  not_allowed: -1,
+};
+
+/** The property that an issue is at: its key, as far as that is a property, or else the to-one that names its row. */
+function fieldsAt({ match, key }: Issue): string[] {
+  if (!match) return [];
+  const { policy, list } = match;
+  if (!key) return policy.relation?.many === false ? [list.label] : [];
+  const names = key.replace(/\[.*/, '').split('.');
+  const { shape } = policy.entity;
+  const last = names.findIndex((_, at) => propertyAt(shape, names.slice(0, at + 1))?.kind !== 'embedded');
+  return [names.slice(0, last + 1 || undefined).join('.')];
+}
+
+function publicIssue(issue: Issue): SyncIssue {
+  const { fields = fieldsAt(issue), ...fault } = issue.fault;
+  return { ...fault, path: pathOf(issue.match, issue.key), fields };
+}
 
 export function errorOf(issues: readonly Issue[]): SyncError {
-  const rank = ({ fault }: Issue): number => (FIRST.includes(fault.code) ? 0 : 1);
+  const rank = ({ fault }: Issue): number => RANKS[fault.code] ?? 0;
   const sorted = issues.toSorted((a, b) => rank(a) - rank(b) || (a.match?.order ?? 0) - (b.match?.order ?? 0));
   const [{ match, fault, cause }] = sorted;
-  const listed = sorted.slice(0, MAX_ISSUES).map((issue) => ({ ...issue.fault, path: pathOf(issue.match, issue.key) }));
+  const listed = sorted.slice(0, MAX_ISSUES).map(publicIssue);
   const isRootMissing = fault.code === 'not_found' && !match?.list.owner;
   return new SyncError(listed, { cause, statusCode: isRootMissing ? 404 : undefined });
 }

@@ -1,9 +1,9 @@
 import { MAX_ISSUES } from '../api/errors';
 import type { Session } from '../database/session';
 import type { TransactionScope } from '../database/transactions/atomically';
-import { checkCascades } from './check/check-cascades';
-import { checkPlan } from './check/check-plan';
+import { checkAgain, checkPlan, checkValues } from './check/check-plan';
 import { checkTrees } from './check/check-trees';
+import { compute } from './compute/compute';
 import { diagnose } from './diagnose';
 import { Events } from './hooks/events';
 import { refuseIfAny } from './issues';
@@ -15,6 +15,7 @@ import { makePlan } from './plan/make-plan';
 import { placeOf } from './plan/moves';
 import { notFound } from './plan/planner';
 import { revise } from './plan/revise';
+import { Includes } from './read/includes';
 import { readMembers } from './read/read-members';
 import { reread } from './result/reread';
 import { StatementLog } from './statement-log';
@@ -34,13 +35,16 @@ export async function runPipeline(
   const log = new StatementLog(session);
   try {
     const { store, plan: planned } = await loadAndPlan(session, log, request);
-    const revised = request.revise ? revise(planned, request.revise(planned, store.rows)) : planned;
-    const checked = await checkPlan(store, revised, request);
-
     const events = new Events(session, request.options);
-    const hooked = request.options.dryRun ? checked : await events.fireBefore(checked);
-    const plan = hooked === checked ? checked : await checkCascades(store, hooked, request);
-
+    const includes = new Includes(store, events.watches);
+    const withComputed = async (plan: Plan): Promise<Plan> =>
+      includes.addTo(await compute(store, await includes.addTo(plan), request));
+    const loaded = await includes.addTo(planned);
+    const revised = request.revise ? revise(loaded, request.revise(loaded, store.rows)) : loaded;
+    const computed = await withComputed(await checkValues(store, revised, request));
+    const checked = await checkPlan(store, computed, request);
+    const hooked = request.options.dryRun ? checked : await events.fireBefore(checked, withComputed);
+    const plan = hooked === checked ? checked : await includes.addTo(await checkAgain(store, checked, hooked, request));
     const trees = await checkTrees(store, plan);
     const steps = await order(session, plan);
     if (request.options.dryRun) return new RowStates(plan);

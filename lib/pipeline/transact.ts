@@ -1,6 +1,6 @@
 import type { EntityManager } from 'typeorm';
 import { faults } from '../api/messages';
-import { StatementFailure } from '../database/session';
+import { type Session, StatementFailure } from '../database/session';
 import { StartAgain } from '../database/statement';
 import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
@@ -28,12 +28,14 @@ export function publicError(error: unknown): unknown {
 export async function transact<Result>(
   manager: EntityManager,
   request: PipelineRequest,
-  finish: (states: RowStates) => Result,
+  finish: (states: RowStates, session: Session) => Result | Promise<Result>,
 ): Promise<Result> {
   const { options } = request;
   try {
     return await withSession(manager, options, (session) =>
-      retrying(session, options, async (transaction) => finish(await runPipeline(session, transaction, request))),
+      retrying(session, options, async (transaction) =>
+        finish(await runPipeline(session, transaction, request), session),
+      ),
     );
   } catch (error) {
     throw publicError(error);

@@ -1,7 +1,8 @@
 import type { ForeignKey } from '../metadata/foreign-key';
 import type { ActiveList, Match, Plan, Planner, RowMatch, RowRelease, Store, StoredRow } from '../pipeline/types';
 import { EdgeHandler, type OtherParents, storedItems } from './edge-handler';
-import { claimChild, point, pointsAt } from './keys';
+import { mindsFormerParent, parentsWithinReach } from './former-parents';
+import { cellsPointedAt, claimChild, point, pointsAt } from './keys';
 import { type Member, type MemberRead, type MemberRequest, type Members, rowsOf } from './members';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
@@ -22,16 +23,25 @@ export class ChildHandler extends EdgeHandler {
     return lists.map((list) => ({ rows: storedItems(list).filter((row) => pointsAt(row, this.key, list.owner.row)) }));
   }
 
-  /** The parent that a `transfer` takes a child from has changed too, which its version has to show. */
+  /** The parent that a `transfer` takes a child from has changed too, which its version and its `compute` have to show. */
   override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
     const { key } = this;
-    const { options } = lists[0].policy;
-    if (!options.transfer || !(options.touch ?? key.target.table.version)) return [];
+    const [{ policy }] = lists;
+    if (!policy.options.transfer) return [];
+    // A morph's child may come from a parent of another type.
+    const keys = key.type ? (policy.entity.relation(policy.relation.inverse ?? '')?.keysToMember ?? [key]) : [key];
+    const isTouched = ({ target }: ForeignKey): unknown => policy.options.touch ?? target.table.version;
+    const read = keys.filter((one) => isTouched(one) || mindsFormerParent(store, lists, one.target));
     const taken = lists.flatMap(({ items, owner }) =>
       items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, key, owner.row)),
     );
-    const parents = await store.targetsOf(key.target, key, rowsOf(taken), true);
-    return taken.map((match, at) => [match, parents[at]]);
+    const others: [Match, OtherParents][][] = [];
+    for (const one of read) {
+      const own = taken.filter(({ row }) => cellsPointedAt(one, row)?.includes(null) === false);
+      const parents = await parentsWithinReach(store, policy, one, rowsOf(own));
+      others.push(own.map((match, at) => [match, parents[at]]));
+    }
+    return others.flat();
   }
 
   link(planner: Planner, list: ActiveList, match: RowMatch, isMember: boolean): void {

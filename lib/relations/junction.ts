@@ -1,5 +1,5 @@
 import { columnsOf, isPlainKey } from '../metadata/foreign-key';
-import type { Cell, JunctionEdge } from '../metadata/types';
+import type { Cell, JunctionEdge, Policy } from '../metadata/types';
 import type { Store, Within } from '../pipeline/load/store';
 import type { ActiveList, Plan, Planner, RelationList, Row, RowMatch, RowRelease, StoredRow } from '../pipeline/types';
 import { append, gather, groupBy, NONE, sameItems, splitLike } from '../util/collections';
@@ -26,7 +26,12 @@ export class JunctionHandler extends EdgeHandler {
     let links: StoredRow[][] = [];
     let linked: StoredRow[] | undefined;
     const readLinks = async (): Promise<void> => {
-      links = await store.holdersOf(isRemoval ? junction : this.linksIn(store), key, parents, hasPivot);
+      links = await store.holdersOf(
+        isRemoval ? store.reachOf(policy, junction) : this.linksIn(store, policy),
+        key,
+        parents,
+        hasPivot,
+      );
     };
     // The listed rows are read along with the members, since they are looked for next.
     const listed = isRemoval ? [] : this.listedKeys(lists);
@@ -51,12 +56,18 @@ export class JunctionHandler extends EdgeHandler {
   }
 
   override async readListedMembers(store: Store, lists: readonly ActiveList[]): Promise<Members[]> {
+    if (!lists.length) return [];
     const { key, onward } = this.edge;
     const named = lists.map(storedItems);
     const keys = lists.flatMap(({ owner }, at) =>
       named[at].map((row) => [...cellsPointingAt(key, owner.row), ...cellsPointingAt(onward, row)]),
     );
-    const found = await store.findEach(this.linksIn(store), [...columnsOf(key), ...columnsOf(onward)], keys, true);
+    const found = await store.findEach(
+      this.linksIn(store, lists[0].policy),
+      [...columnsOf(key), ...columnsOf(onward)],
+      keys,
+      true,
+    );
     return splitLike(named, found).map((own, at) => {
       const links = new Map(
         named[at].map((row, place) => [row, own[place]] as const).filter(([, rows]) => rows.length),
@@ -110,9 +121,8 @@ export class JunctionHandler extends EdgeHandler {
     });
   }
 
-  private linksIn({ policies }: Store): Within {
-    const { junction, hasPivot } = this.edge;
-    return hasPivot ? policies.pivot(junction) : junction;
+  private linksIn({ policies }: Store, policy: Policy): Within {
+    return policies.pivot(policy) ?? this.edge.junction;
   }
 
   /** The primary keys that the lists name, where that is what their links hold. */

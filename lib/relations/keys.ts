@@ -1,7 +1,8 @@
 import { faults } from '../api/messages';
-import { keyId, sameCell } from '../metadata/cells';
+import { defaultCell, keyId, sameCell } from '../metadata/cells';
 import type { Column } from '../metadata/column';
 import { clearableColumns, columnsOf, type ForeignKey } from '../metadata/foreign-key';
+import type { RowValues } from '../pipeline/plan/row-values';
 import type { ActiveList, Match, Planner, Row, RowMatch } from '../pipeline/types';
 import { type Cell, sharesCells, ValueFault } from '../values/codec';
 
@@ -98,4 +99,9 @@ export function claimChild(planner: Planner, list: ActiveList, match: RowMatch, 
   if (!row.isStored()) return;
   planner.claims.push({ match, foreignKeyId: key.id, hasParent: !row.storedCells(key.columns).includes(null) });
   planner.links.push({ kind: 'attach', match, row, key, relation: list.policy.relation });
+}
+
+/** What a key column holds once the call is done, as far as that is known. A new row that is given nothing gets the default. */
+export function heldCell(values: RowValues, row: Row, column: Column): Cell | undefined {
+  return row.stored || values.value(row, column) !== undefined ? values.cell(row, column) : defaultCell(column);
 }

@@ -1,4 +1,6 @@
+import { keyTo } from '../metadata/extra-relations';
 import type { Policy, RelationPolicy } from '../metadata/policy/policy';
+import type { Cell, Column } from '../metadata/types';
 import type { ActiveList, RelationList, Row, RowStates, StoredRow } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import type { Keyed } from './keys';
@@ -61,3 +63,23 @@ export const rowsOf = <Own extends Row | undefined>(items: readonly { row: Own }
   items.map(({ row }) => row);
 
 export const parentsOf = (lists: readonly ActiveList[]): Row[] => lists.map(({ owner }) => owner.row);
+
+/** Of a relation's policies for each of its targets, the one for a member. */
+export function variantFor(variants: readonly RelationPolicy[], { entity }: Row): RelationPolicy {
+  const target = variants.length > 1 ? keyTo(variants[0].relation.keysToMember, entity)?.target : undefined;
+  return variants.find((variant) => variant.entity === target) ?? variants[0];
+}
+
+/** Compares rows of one table by their primary keys. A row whose key is not known yet comes last. */
+export function byPrimaryKey(cellOf: (row: Row, column: Column) => Cell | undefined): (a: Row, b: Row) => number {
+  return (a, b) => {
+    for (const column of a.table.primary) {
+      const [x, y] = [cellOf(a, column) ?? null, cellOf(b, column) ?? null];
+      if (x === y) continue;
+      if (x === null || y === null) return x === null ? 1 : -1;
+      const rank = column.codec.order?.rank ?? String;
+      return rank(x) < rank(y) || (rank(x) === rank(y) && x < y) ? -1 : 1;
+    }
+    return 0;
+  };
+}

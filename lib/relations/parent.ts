@@ -7,7 +7,7 @@ import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../
 import type { Plan, Planner, RowRelease, RowStates, Store } from '../pipeline/types';
 import { groupBy } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
-import { convert, point, pointsAt } from './keys';
+import { convert, heldCell, point, pointsAt } from './keys';
 import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS, rowsOf } from './members';
 
 /** The parent holds the key: many-to-one, the owning side of a one-to-one, and morph-to. */
@@ -73,7 +73,11 @@ export class ParentHandler extends EdgeHandler {
     if ((planner.placed(this.targetId).get(row) ?? owner.row) !== owner.row) planner.disagree(row, undefined, match);
     planner.place(this.targetId, row, owner.row);
     if (row.stored && !isLinked) {
-      planner.claims.push({ match, foreignKeyId: this.targetId, hasParent: otherParents.length > 0 });
+      planner.claims.push({
+        match,
+        foreignKeyId: this.targetId,
+        hasParent: otherParents === 'hidden' || otherParents.length > 0,
+      });
     }
   }
 
@@ -106,7 +110,7 @@ export class ParentHandler extends EdgeHandler {
   override membersAfter(states: RowStates, lists: readonly ActiveList[]): Member[] | undefined {
     const [list] = lists;
     const { columns } = this.key;
-    const held = columns.map((column) => states.cell(list.owner.row, column));
+    const held = columns.map((column) => heldCell(states, list.owner.row, column));
     if (held.includes(null)) return [];
     const isPointedAt = ({ row }: Member): boolean | undefined =>
       this.edge.keys

@@ -1,13 +1,18 @@
 import { faults } from '../api/messages';
 import type { ThroughEdge } from '../metadata/relation';
-import type { ActiveList, Plan, Planner, Row, RowMatch, RowRelease, Store } from '../pipeline/types';
-import { NONE, splitLike } from '../util/collections';
-import { EdgeHandler } from './edge-handler';
+import type { KeyId } from '../metadata/types';
+import type { ActiveList, Match, Plan, Planner, Row, RowMatch, RowRelease, Store, StoredRow } from '../pipeline/types';
+import { getOrAdd, groupBy, NONE, splitLike } from '../util/collections';
+import { EdgeHandler, type OtherParents } from './edge-handler';
+import { mindsFormerParent, parentsWithinReach } from './former-parents';
 import { claimChild, point, pointsAt } from './keys';
-import type { Member, MemberRead, MemberRequest, Members } from './members';
+import { type Member, type MemberRead, type MemberRequest, type Members, rowsOf } from './members';
 
 /** A child's child, as a country has posts through its users. The user is the middle row. */
 export class ThroughHandler extends EdgeHandler {
+  /** The stored middle rows of each list, by the key that their rows point at. */
+  private readonly middles = new WeakMap<Members, Map<KeyId, StoredRow[]>>();
+
   constructor(private readonly edge: ThroughEdge) {
     super();
   }
@@ -36,6 +41,26 @@ export class ThroughHandler extends EdgeHandler {
       return middles.map((own, at) => ({ rows: far[at].flat(), middles: own }));
     };
     return { first: [], finish };
+  }
+
+  /** A `transfer` takes a row from its middle row, and so from the parent of that. */
+  override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
+    const { key, onward } = this.edge;
+    const [{ policy }] = lists;
+    if (!policy.options.transfer || ![key, onward].some(({ target }) => mindsFormerParent(store, lists, target))) {
+      return [];
+    }
+    const taken = lists.flatMap(({ items, members }) => {
+      const own = new Set<Row>(members.rows);
+      return items.filter((match) => match.isStored()).filter(({ row }) => !own.has(row));
+    });
+    const middles = await parentsWithinReach(store, policy, onward, rowsOf(taken));
+    const found = middles.map((rows) => (rows === 'hidden' ? NONE : rows));
+    const parents = splitLike(found, await parentsWithinReach(store, policy, key, found.flat()));
+    return taken.map((match, at) => {
+      const [above = NONE] = parents[at];
+      return [match, middles[at] === 'hidden' || above === 'hidden' ? 'hidden' : [...found[at], ...above]];
+    });
   }
 
   /** Which middle row it gets is left to `finish`. */
@@ -76,13 +101,17 @@ export class ThroughHandler extends EdgeHandler {
 
   holds(plan: Plan, list: ActiveList, { row }: Member): boolean {
     const { key, onward } = this.edge;
-    const { rows, middles = NONE } = list.members;
+    const { members } = list;
     if (!plan.isLive(row)) return false;
-    if (!plan.setsKey(row, onward)) return !plan.of(row).skipped || rows.some((member) => member === row);
-    const middle = plan.relations.placed(onward.id).get(row);
-    if (!middle) return false;
+    const stored = getOrAdd(this.middles, members, () =>
+      groupBy(members.middles ?? NONE, (one) => one.storedId(onward.references)),
+    );
+    const isMoved = plan.setsKey(row, onward);
+    const middle = isMoved ? plan.relations.placed(onward.id).get(row) : stored.get(row.storedId(onward.columns))?.[0];
+    if (!middle) return !isMoved && members.rows.some((member) => member === row);
+    if (!plan.isLive(middle)) return false;
     if (plan.setsKey(middle, key)) return plan.relations.placed(key.id).get(middle) === list.owner.row;
-    return middles.some((stored) => stored === middle);
+    return stored.has(middle.storedId(onward.references));
   }
 
   protected arrivals(plan: Plan, { members, owner }: ActiveList): Member[] {

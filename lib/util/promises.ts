@@ -26,3 +26,6 @@ export async function during<Result>(pending: Promise<Result>, work: () => void)
   }
   return pending;
 }
+
+export const isThenable = (value: unknown): boolean =>
+  typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';

@@ -80,8 +80,14 @@ export function withConnection(runner: QueryRunner, connection: object): QueryRu
   return Object.create(runner, { connect: { value: () => connection } }) as QueryRunner;
 }
 
+/** An instance's own `@AfterLoad` methods, each still to be called. */
+export function afterLoadListenersOf({ afterLoadListeners }: EntityMetadata, instance: object): (() => unknown)[] {
+  return afterLoadListeners
+    .filter((listener) => listener.isAllowed(instance))
+    .map((listener) => () => listener.execute(instance));
+}
+
 /** Runs an entity's own `@AfterLoad` methods. It never fails, since one may need relations that are not loaded. */
-export async function runAfterLoadListeners({ afterLoadListeners }: EntityMetadata, instance: object): Promise<void> {
-  const allowed = afterLoadListeners.filter((listener) => listener.isAllowed(instance));
-  await Promise.allSettled(allowed.map(async (listener) => listener.execute(instance)));
+export async function runAfterLoadListeners(metadata: EntityMetadata, instance: object): Promise<void> {
+  await Promise.allSettled(afterLoadListenersOf(metadata, instance).map(async (listener) => listener()));
 }

@@ -1,3 +1,5 @@
+import type { JsonSchema } from '../api/json-schema';
+
 /** A column's value on the database's side of any transformer, in a form that `===` can compare. */
 export type Cell = string | number | boolean | null;
 export type Filled = Exclude<Cell, null>;
@@ -46,6 +48,8 @@ interface Capabilities {
   defaultIsCell?: boolean;
   /** For an ordered type: input for the value that is `steps` after a cell. `rank` gives what cells are sorted by. */
   order?: { step(cell: Filled, steps: number): unknown; rank(cell: Filled): string | number };
+  /** For a type whose values are lists: the items of one that is written as a text, such as `a,b`, if this text is one. */
+  readList?(text: string): unknown[] | undefined;
   /** A new value that no row has. */
   random?(): Filled;
   /** For a type with two values. */
@@ -55,6 +59,8 @@ interface Capabilities {
 /** How one column type is read, compared and written. NULL never reaches a codec. */
 export interface Codec extends Capabilities {
   family: Family;
+  /** Its values in JSON, as results have them and clients usually send them. None where that can be anything. */
+  schema?: JsonSchema;
   /** From input to a cell. Throws a `ValueFault`. */
   parse(input: unknown, maxDepth: number): Filled;
   /** From the driver's value to a cell. */
@@ -95,7 +101,15 @@ export const hasSpareValues = ({ order, random, isText }: Codec): boolean => Boo
 export class ValueFault extends Error {
   /** For a text that the table could hold all the same, such as one that is too long: the cell that it would be. */
   cell?: Filled;
+  /** Only where the value has the column's type. */
+  broken?: BrokenRule;
 }
+
+/** The `rule` and `params` of the issue for a value. */
+export type BrokenRule =
+  | { rule: 'length'; max: number; unit?: string }
+  | { rule: 'range'; min?: number | string; max?: number | string }
+  | { rule: 'enum'; values: (string | number)[] };
 
 export class DepthFault extends Error {
   constructor(readonly limit: number) {
@@ -104,11 +118,12 @@ export class DepthFault extends Error {
 }
 
 /** Throws a `ValueFault`. It gets no stack trace, which nobody sees, and which a feed would pay for with each bad cell. */
-export function refuse(message: string, cell?: Filled): never {
+export function refuse(message: string, broken?: BrokenRule, cell?: Filled): never {
   const limit = Error.stackTraceLimit;
   Reflect.set(Error, 'stackTraceLimit', 0);
   const fault = new ValueFault(message);
   Reflect.set(Error, 'stackTraceLimit', limit);
   fault.cell = cell;
+  fault.broken = broken;
   throw fault;
 }

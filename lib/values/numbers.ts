@@ -22,7 +22,7 @@ function wholeOf(input: unknown): bigint {
   }
   const digits = digitsOf(input);
   if (!WHOLE.test(digits)) refuse('is not a whole number');
-  if (digits.length > 40) refuse('is out of range');
+  if (digits.length > 40) refuse('is out of range', { rule: 'range' });
   return BigInt(digits.split('.')[0]);
 }
 
@@ -44,11 +44,14 @@ export function integerCodec([min, max]: [number, number], takesBooleans = false
   return {
     ...WHOLE_NUMBER,
     family: 'integer',
+    schema: { type: 'integer', minimum: min, maximum: max },
     hydratesFrom: 'driverNumber',
     parse(input) {
       const isExact = Number.isSafeInteger(input) || (takesBooleans && typeof input === 'boolean');
       const value = Number(isExact ? input : wholeOf(input));
-      if (value < min || value > max) refuse(`is out of range: the column holds ${min} to ${max}`);
+      if (value < min || value > max) {
+        refuse(`is out of range: the column holds ${min} to ${max}`, { rule: 'range', min, max });
+      }
       return value + 0;
     },
     read: Number,
@@ -60,10 +63,13 @@ export function bigintCodec(unsigned = false): Codec {
   return {
     ...WHOLE_NUMBER,
     family: 'bigint',
+    schema: { anyOf: [{ type: 'string', pattern: '^-?\\d+$' }, { type: 'integer' }] },
     order: { step: (cell, steps) => BigInt(cell) + BigInt(steps), rank: Number },
     parse(input) {
       const value = wholeOf(input);
-      if (value < min || value > max) refuse(`is out of range: the column holds ${min} to ${max}`);
+      if (value < min || value > max) {
+        refuse(`is out of range: the column holds ${min} to ${max}`, { rule: 'range', min: `${min}`, max: `${max}` });
+      }
       return String(value);
     },
     read: String,
@@ -99,6 +105,7 @@ export function decimalCodec(precision: number | undefined, scale: number | unde
   return {
     ...NUMERIC,
     family: 'decimal',
+    schema: { anyOf: [{ type: 'string', pattern: '^-?\\d+(\\.\\d+)?$' }, { type: 'number' }] },
     isLossless: true,
     hydratesFrom: 'driver',
     parse(input) {
@@ -108,7 +115,12 @@ export function decimalCodec(precision: number | undefined, scale: number | unde
       if (digits.length > 2000) refuse('has too many digits');
       const cell = atScale(digits);
       if (cell.length > wholeDigits && cell.replace(/^-?0?|\..*/g, '').length > wholeDigits) {
-        refuse(`is out of range: the column holds ${wholeDigits} digits before the point`);
+        const max = atScale(`${'9'.repeat(precision ?? 0)}e${-(scale ?? 0)}`);
+        refuse(`is out of range: the column holds ${wholeDigits} digits before the point`, {
+          rule: 'range',
+          min: `-${max}`,
+          max,
+        });
       }
       return cell;
     },
@@ -124,11 +136,14 @@ export function floatCodec(narrow?: (value: number) => number): Codec {
   return {
     ...NUMERIC,
     family: 'float',
+    schema: { type: 'number' },
     hydratesFrom: 'driver',
     parse(input) {
       const value = Number(typeof input === 'number' && Number.isFinite(input) ? input : digitsOf(input));
       const stored = narrow ? narrow(value) : value;
-      if (!Number.isFinite(stored) || (stored === 0 && value !== 0)) refuse("is out of the column's range");
+      if (!Number.isFinite(stored) || (stored === 0 && value !== 0)) {
+        refuse("is out of the column's range", { rule: 'range' });
+      }
       return value + 0;
     },
     read: Number,
@@ -144,6 +159,7 @@ const TRUTHS = new Map<string, boolean>([
 export function booleanCodec(): Codec {
   return {
     family: 'boolean',
+    schema: { type: 'boolean' },
     isLossless: true,
     opposite: (cell) => !cell,
     parse(input) {

@@ -50,12 +50,15 @@ const instantOf = ({ day, time, offset }: IsoParts): Date => new Date(`${day}T${
 
 function checkYear(date: Date): Date {
   const years = [date.getUTCFullYear(), date.getFullYear()];
-  return years.every((year) => year >= 1 && year <= 9999) ? date : refuse('is not a date in the years 1 to 9999');
+  return years.every((year) => year >= 1 && year <= 9999)
+    ? date
+    : refuse('is not a date in the years 1 to 9999', { rule: 'range', min: '0001-01-01', max: '9999-12-31' });
 }
 
 export function dateCodec(utc: boolean): Codec {
   return {
     family: 'date',
+    schema: { type: 'string', format: 'date' },
     isDate: true,
     isLossless: true,
     order: { step: (cell, steps) => new Date(Date.parse(cell as string) + steps * DAY), rank: String },
@@ -102,6 +105,7 @@ export function timestampCodec({ precision, holdsInfinity, format = (date) => da
   const step = 10 ** Math.max(3 - precision, 0);
   return {
     family: 'timestamp',
+    schema: { type: 'string', format: 'date-time' },
     isDate: true,
     order: { step: (cell, steps) => new Date((cell as number) + steps * 1000), rank: Number },
     parse(given) {
@@ -136,6 +140,8 @@ export function timeCodec(precision: number, least = 0, most = 86_400): Codec {
 
   return {
     family: 'time',
+    // JSON Schema's own `time` needs an offset.
+    schema: { type: 'string', pattern: TIME.source },
     order: { step: (cell, steps) => new Date(Date.parse(`1970-01-02T${cell}`) + steps * 1000), rank: String },
     parse(input) {
       const text = types.isDate(input) ? localTime(input) : typeof input === 'string' ? input.trim() : '';

@@ -19,6 +19,10 @@ export function textOf(input: unknown, holdsNul: boolean): string {
   return String(input);
 }
 
+function refuseBytes(max: number): never {
+  return refuse(`is too long: the column's length is ${max} bytes`, { rule: 'length', max, unit: 'bytes' });
+}
+
 interface TextType {
   holdsNul: boolean;
   length?: number;
@@ -30,6 +34,7 @@ interface TextType {
 export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextType): Codec {
   return {
     family: 'text',
+    schema: { type: 'string', ...(length < Infinity && { maxLength: length }) },
     isText: true,
     isLossless: true,
     isFoundByList: true,
@@ -39,9 +44,9 @@ export function textCodec({ holdsNul, length = Infinity, bytes, padded }: TextTy
       const text = textOf(input, holdsNul);
       // Databases count characters, and one character can be two UTF-16 units.
       if (text.length > length && (text.length > length * 2 || [...text].length > length)) {
-        refuse(`is too long: the column's length is ${length} characters`, text);
+        refuse(`is too long: the column's length is ${length} characters`, { rule: 'length', max: length }, text);
       }
-      if (bytes && Buffer.byteLength(text) > bytes) refuse(`is too long: the column's length is ${bytes} bytes`);
+      if (bytes && Buffer.byteLength(text) > bytes) refuseBytes(bytes);
       return text;
     },
     read: String,
@@ -54,6 +59,7 @@ const UUID = /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/;
 export function uuidCodec({ isStoredAsText }: { isStoredAsText: boolean }): Codec {
   return {
     family: 'uuid',
+    schema: { type: 'string', format: 'uuid' },
     isLossless: true,
     joinsExactly: true,
     hydratesFrom: 'driver',
@@ -61,7 +67,11 @@ export function uuidCodec({ isStoredAsText }: { isStoredAsText: boolean }): Code
     parse(input) {
       const text = typeof input === 'string' ? input.trim().toLowerCase() : '';
       if (UUID.test(text)) return text;
-      return refuse('is not a UUID', isStoredAsText && text ? checkCharacters(input as string, false) : undefined);
+      return refuse(
+        'is not a UUID',
+        undefined,
+        isStoredAsText && text ? checkCharacters(input as string, false) : undefined,
+      );
     },
     // Where a UUID is stored as text, a key that points at it must keep its letter case.
     read: String,
@@ -73,13 +83,14 @@ export function enumCodec(members: readonly (string | number)[]): Codec {
   const byText = new Map(members.map((member) => [String(member), member]));
   return {
     family: 'enum',
+    schema: { ...(members.every((member) => typeof member === 'string') && { type: 'string' }), enum: members },
     isFoundByList: true,
     keepsEmpty: byText.has(''),
     parse(input) {
       if (typeof input === 'string' || typeof input === 'number') {
         for (const text of [String(input), String(input).trim()]) if (byText.has(text)) return text;
       }
-      return refuse(`is not one of: ${members.join(', ')}`);
+      return refuse(`is not one of: ${members.join(', ')}`, { rule: 'enum', values: [...members] });
     },
     read: String,
     value: (cell) => byText.get(cell as string) ?? cell,
@@ -91,7 +102,9 @@ export function listCodec(item: Codec, nullable: boolean, order?: readonly strin
   const split = (text: string): string[] => (text ? text.split(',') : []);
   return {
     family: 'list',
+    schema: { type: 'array', items: item.schema },
     keepsEmpty: !nullable,
+    readList: split,
     parse(input, maxDepth) {
       const items: unknown = typeof input === 'string' ? split(input) : input;
       if (!Array.isArray(items)) return refuse('is not a list');
@@ -126,9 +139,10 @@ export function binaryCodec(length = Infinity, fixed = false): Codec {
   const toBuffer = (cell: unknown): Buffer => Buffer.from(cell as string, 'latin1');
   return {
     family: 'binary',
+    schema: { anyOf: [{ type: 'object' }, { type: 'string', pattern: '^\\\\x' }] },
     parse(input) {
       const cell = bytesOf(input).toString('latin1');
-      if (cell.length > length) refuse(`is too long: the column's length is ${length} bytes`);
+      if (cell.length > length) refuseBytes(length);
       return fixed ? cell.padEnd(length, '\0') : cell;
     },
     read: (raw) => (types.isUint8Array(raw) ? bytesOf(raw) : Buffer.from(String(raw))).toString('latin1'),

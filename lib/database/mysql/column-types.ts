@@ -35,7 +35,11 @@ function readsDateStrings(driver: Driver, type: string): boolean {
 /** The server would take 24 for 2024. It keeps 0 for a year that is not known. */
 function yearCodec(): Codec {
   const codec = integerCodec([1901, 2155]);
-  return { ...codec, parse: (input, maxDepth) => (input === 0 ? 0 : codec.parse(input, maxDepth)) };
+  return {
+    ...codec,
+    schema: { ...codec.schema, minimum: 0 },
+    parse: (input, maxDepth) => (input === 0 ? 0 : codec.parse(input, maxDepth)),
+  };
 }
 
 /** The server rounds a tie to the even digit, and JavaScript away from zero. */
@@ -113,6 +117,7 @@ function bitCodec(bits: number): Codec {
   const bytes = fromHex(binaryCodec(size), size);
   return {
     ...bytes,
+    schema: undefined,
     parse(input, maxDepth) {
       const isNumber = typeof input === 'boolean' || (Number.isSafeInteger(input) && (input as number) >= 0);
       const hex = isNumber ? Number(input).toString(16) : '';

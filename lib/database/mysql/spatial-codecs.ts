@@ -47,6 +47,7 @@ export function vectorCodec(column: ColumnMetadata): Codec {
   };
   return {
     ...bytes,
+    schema: undefined,
     isComposite: true,
     parse(input) {
       const isBytes = types.isUint8Array(input) || (isRecord(input) && input.type === 'Buffer');

@@ -61,7 +61,10 @@ export function arrayCodec(item: Codec, type: string): Codec {
 
   return {
     family: 'array',
+    // Any array column can hold NULLs, and further dimensions.
+    schema: { type: 'array', items: item.schema ? { anyOf: [item.schema, { type: 'null' }, { type: 'array' }] } : {} },
     isComposite: true,
+    readList: (text) => (itemIsList ? undefined : readLiteral(text.trim(), delimiter)),
     parse(input, maxDepth) {
       const items = typeof input === 'string' && !itemIsList ? readLiteral(input.trim(), delimiter) : input;
       return Array.isArray(items) ? print(items, maxDepth, 1) : refuse('is not a list');

@@ -81,6 +81,7 @@ export function pgvectorCodec(column: ColumnMetadata, type: string): Codec {
   const numbersOf = (cell: Filled): number[] => JSON.parse(cell as string) as number[];
   return {
     family: 'vector',
+    schema: { type: 'array', items: { type: 'number' } },
     isComposite: true,
     parse: (input) => JSON.stringify(readVector(input, lengthOf(column), narrow)),
     // The pgvector package can have `pg` parse it.

@@ -50,7 +50,9 @@ function toValue(type: string, column: ColumnMetadata, text: string): unknown {
 function checkText(type: string, column: ColumnMetadata, text: string): void {
   const length = lengthOf(column);
   if (type === 'bit' && text.length !== (length ?? 1)) refuse(`must have ${length ?? 1} bits`);
-  if (type === 'bit varying' && length && text.length > length) refuse(`is too long: the column holds ${length} bits`);
+  if (type === 'bit varying' && length && text.length > length) {
+    refuse(`is too long: the column holds ${length} bits`, { rule: 'length', max: length, unit: 'bits' });
+  }
   if (type === 'money' && /^[+-]?\d+,(\d{1,2}|\d{4,})$/.test(text.trim())) {
     refuse('is ambiguous: use a point for decimals');
   }

@@ -1,21 +1,31 @@
-import { checkOptions, GRAPH_RULES, POLICY_RULES } from '../../api/check-options';
+import { checkOptions, GRAPH_RULES, mergeOptions, POLICY_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
 import type { GraphOptions } from '../../api/options';
-import { getOrAdd, newMap, sameItems, toArray } from '../../util/collections';
+import { getOrAdd, newMap, toArray } from '../../util/collections';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
 import { clearableColumns } from '../foreign-key';
 import { brokenRelationError } from '../native-relations';
-import type { Relation } from '../relation';
+import type { JunctionEdge, Relation } from '../relation';
+import { ByLayers } from './by-layers';
+import { isEverywhere, type Layer, optionsIn } from './everywhere';
 import { Policy, type PolicySource, type RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
+import { checkPath, pathsBelow, startsWith } from './relation-paths';
 
-type RelationOverride = boolean | GraphOptions | undefined;
+type RelationOverride = boolean | Layer;
 
 const ATTACH: GraphOptions = { strategy: 'attach' };
+const REPLACE: GraphOptions = { strategy: 'replace' };
+const INCLUDE_ALL: GraphOptions = { include: 'all' };
+/** Marks shared rows whose pivots get `INCLUDE_ALL`, as their parent owns those. */
+const WITH_WHOLE_PIVOTS: GraphOptions = {};
 
-const overridesOf = (policy: Policy, name: string): RelationOverride[] =>
-  policy.source.layers.map((layer) => (layer?.relations as Record<string, RelationOverride> | undefined)?.[name]);
+/** What each layer of a policy says about one of its relations. */
+const overridesOf = ({ source }: Policy, name: string): RelationOverride[] =>
+  source.layers.map((layer) =>
+    isEverywhere(layer) ? layer : (layer?.relations as Record<string, RelationOverride> | undefined)?.[name],
+  );
 
 /** Puts the options of the entity's class under the others. */
 function withDeclared<Source extends PolicySource>(source: Source): Source {
@@ -24,6 +34,9 @@ function withDeclared<Source extends PolicySource>(source: Source): Source {
   return { ...source, layers: [declared, ...source.layers] };
 }
 
+/** The options that hold for a row which is written because of its relations, though no payload gives its columns. */
+export const forParent = ({ set, include, compute }: GraphOptions = {}): GraphOptions => ({ set, include, compute });
+
 /**
  * One call's policies. Places with the same options share one `Policy`, and rows that share a policy are read in one
  * statement.
@@ -31,36 +44,45 @@ function withDeclared<Source extends PolicySource>(source: Source): Source {
 export class Policies {
   /** The `select: false` columns that rows are matched or ordered by, and that therefore have to be read. */
   readonly secrets = new Set<Column>();
-
-  private readonly byRelation = new Map<Relation, { overrides: GraphOptions[]; variants: RelationPolicy[] }[]>();
+  /** The ids of the foreign keys that included relations are made of. */
+  readonly includedKeys = new Set<string>();
+  /** Whether any policy so far has these options. Without them, their steps are passed over. */
+  readonly uses = { stamps: false, include: false, compute: false };
+  private readonly optedIn = new ByLayers<Relation, RelationPolicy[]>();
+  private readonly readOnly = new ByLayers<Relation, RelationPolicy[]>();
+  private readonly pivots = new ByLayers<JunctionEdge, Policy>();
+  private readonly unlisted = new ByLayers<Entity, Policy>();
   private readonly byParent = new Map<Policy, Map<Relation, readonly RelationPolicy[]>>();
-  private readonly pivots = new Map<Entity, Policy>();
+  private readonly pivotsByPolicy = new Map<Policy, Policy>();
+  private readonly includes = new Map<Policy, (readonly RelationPolicy[])[]>();
+  private readonly pathLayers = new Map<string, GraphOptions>();
   private readonly removals = new Map<Policy, RelationPolicy[]>();
-  private readonly checked = new Set<Policy>();
 
-  root(entity: Entity, ...layers: (GraphOptions | undefined)[]): Policy {
+  root(entity: Entity, ...layers: Layer[]): Policy {
     const policy = new Policy(withDeclared({ entity, layers, where: entity.name }));
     this.check(policy);
     for (const relation of entity.relations) this.below(policy, relation);
     return policy;
   }
 
-  /** For a row that is only found, so that one of its relations can be synced or read. Of its class, only the scope counts. */
-  parent(entity: Entity, ...layers: GraphOptions[]): Policy {
-    const policy = new Policy({ entity, layers: [{ scope: entity.declared?.scope }, ...layers], where: entity.name });
+  /** For a row that is only found, so that one of its relations can be synced or read. Its class gives no keys or fields. */
+  parent(entity: Entity, ...layers: Layer[]): Policy {
+    const declared = { scope: entity.declared?.scope, ...forParent(entity.declared) };
+    const policy = new Policy({ entity, layers: [declared, ...layers], where: entity.name });
     this.check(policy);
     return policy;
   }
 
-  /** Reading needs no opting in. */
-  forReading(parent: Policy, relation: Relation): readonly RelationPolicy[] {
-    const variants = this.below(parent, relation);
-    if (variants.length) return variants;
-    const plain = relation.targets.map((entity) =>
-      relationPolicy(withDeclared({ entity, relation, layers: [ATTACH], where: entity.name })),
-    );
-    this.byParent.get(parent)?.set(relation, plain);
-    return plain;
+  /** For rows that a call reaches from a place, though the payload has none for them. Only `everywhere` gives them a scope. */
+  beside({ everywhere }: Policy, entity: Entity): Policy {
+    const make = (): Policy =>
+      new Policy({ entity, layers: [forParent(entity.declared), ...everywhere], where: entity.name });
+    return this.unlisted.get(entity, everywhere, make, (policy) => this.check(policy));
+  }
+
+  /** Whether `everywhere` keeps a place from some rows of an entity. */
+  bounds({ everywhere }: Policy, entity: Entity): boolean {
+    return everywhere.some((layer) => layer.optionsFor(entity).scope);
   }
 
   /** A relation's policy for each of its targets; none if it is not opted in. */
@@ -69,10 +91,52 @@ export class Policies {
     return known.get(relation) ?? getOrAdd(known, relation, () => this.resolve(parent, relation));
   }
 
-  pivot(junction: Entity): Policy {
-    return getOrAdd(this.pivots, junction, () => {
-      const layers = [{ strategy: 'add', create: true, update: true } as const];
-      return new Policy(withDeclared({ entity: junction, layers, where: junction.name }));
+  /** As `below`, for any relation, since reading needs no opting in. A row that the parent points at is only linked. */
+  forReading(parent: Policy, given: Relation): readonly RelationPolicy[] {
+    // It may be the copy that such a policy has.
+    const relation = parent.entity.relation(given.name) ?? given;
+    const variants = this.below(parent, relation);
+    if (variants.length) return variants;
+    const inherited = [...parent.everywhere, ...this.pathsFor(parent, relation)];
+    const make = (): RelationPolicy[] =>
+      relation.targets.map((entity) => {
+        const { scope, position, ignore } = entity.declared ?? {};
+        return relationPolicy({
+          entity,
+          relation: relation.heldKey ? { ...relation, owned: false } : relation,
+          layers: [{ scope, position, ignore }, relation.heldKey ? ATTACH : REPLACE, ...inherited],
+          where: `${parent.entity.name}.${relation.name}`,
+        });
+      });
+    return this.readOnly.get(relation, inherited, make, this.checkAll);
+  }
+
+  /** The policy of the pivot rows that link a policy's rows, if its relation has any. */
+  pivot(linked: Policy): Policy | undefined {
+    const junction = linked.relation?.junction;
+    if (!junction?.hasPivot) return undefined;
+    return getOrAdd(this.pivotsByPolicy, linked, () => {
+      const entity = junction.junction;
+      const isWhole = linked.includesAll || linked.source.layers.includes(WITH_WHOLE_PIVOTS);
+      const inherited = [...linked.everywhere, ...(isWhole ? [INCLUDE_ALL] : [])];
+      const layers = [{ strategy: 'add', create: true, update: true } as const, ...inherited];
+      const make = (): Policy => new Policy(withDeclared({ entity, layers, where: entity.name, junction }));
+      return this.pivots.get(junction, inherited, make, (policy) => this.check(policy));
+    });
+  }
+
+  /** The relations that are loaded with a policy's rows, each with its policy for every target. */
+  included(policy: Policy): readonly (readonly RelationPolicy[])[] {
+    return getOrAdd(this.includes, policy, () => {
+      const isNamed = (relation: Relation): boolean => policy.includedPaths.some((path) => startsWith(path, relation));
+      const isInGraph = (relation: Relation): boolean =>
+        policy.includesAll &&
+        !policy.hidden.has(relation.name) &&
+        !policy.leadsBack(relation) &&
+        this.below(policy, relation).length > 0;
+      return policy.entity.relations
+        .filter((one) => isNamed(one) || isInGraph(one))
+        .map((one) => this.forReading(policy, one));
     });
   }
 
@@ -91,13 +155,13 @@ export class Policies {
   removedWith(parent: Policy): readonly RelationPolicy[] {
     return getOrAdd(this.removals, parent, () => {
       const { entity } = parent;
-      const reach = (relation: Relation, options: GraphOptions): RelationPolicy =>
-        relationPolicy({
-          entity: relation.targets[0],
-          relation,
-          layers: [options],
-          where: `${entity.name}.${relation.name}`,
-        });
+      const reach = (relation: Relation, options: GraphOptions): RelationPolicy => {
+        const [target] = relation.targets;
+        const layers = [{ set: target.declared?.set }, ...parent.everywhere, options];
+        const policy = relationPolicy({ entity: target, relation, layers, where: `${entity.name}.${relation.name}` });
+        this.check(policy);
+        return policy;
+      };
       // The rows that it owns by such a relation cannot be found, and would be left behind.
       const broken = entity.brokenRelations.find(
         ({ declared }) => declared && (declared.strategy ?? 'replace') === 'replace',
@@ -113,9 +177,8 @@ export class Policies {
           const detaches =
             (policy?.strategy === 'attach' || policy?.options.orphans === 'detach') &&
             clearableColumns(memberKey).length;
-          policies.push(
-            reach(relation, { ...policy?.options, strategy: 'replace', ...(detaches && { orphans: 'detach' }) }),
-          );
+          const own = mergeOptions(...optionsIn(policy?.source.layers ?? []));
+          policies.push(reach(relation, { ...own, strategy: 'replace', ...(detaches && { orphans: 'detach' }) }));
         }
       }
       return policies;
@@ -124,32 +187,36 @@ export class Policies {
 
   private resolve(parent: Policy, relation: Relation): readonly RelationPolicy[] {
     const edge = parent.relation?.through;
-    if (edge?.middle.name === relation.name) {
-      return [this.middle(parent, relation, edge.via)];
-    }
+    if (edge?.middle.name === relation.name) return [this.middle(parent, relation, edge.via)];
+
     const given = overridesOf(parent, relation.name);
-    const overrides = given.filter((override) => typeof override === 'object');
-    if (!relation.declared && !overrides.length && !given.includes(true)) {
+    const overrides: Layer[] = given.filter((override) => typeof override === 'object');
+    if (!relation.declared && !optionsIn(overrides).length && !given.includes(true)) {
       if (!this.isInNaturalKey(parent, relation)) return [];
       overrides.push(ATTACH);
     }
-    const known = getOrAdd(this.byRelation, relation, () => []);
-    const same = known.find((other) => sameItems(other.overrides, overrides));
-    if (same) return same.variants;
+    const inherited = [...overrides, ...this.pathsFor(parent, relation)];
+    if (parent.includesAll && relation.owned) inherited.push(INCLUDE_ALL);
+    if (parent.includesAll && relation.pivot) inherited.push(WITH_WHOLE_PIVOTS);
+    return this.optedIn.get(relation, inherited, () => this.variantsOf(parent, relation, inherited), this.checkAll);
+  }
 
+  private variantsOf(parent: Policy, relation: Relation, inherited: readonly Layer[]): RelationPolicy[] {
     const where = `${parent.entity.name}.${relation.name}`;
+    const layers = [relation.declared, ...inherited];
     checkOptions(relation.declared, POLICY_RULES, `@Syncable on ${where}`);
-    for (const override of overrides) checkOptions(override, GRAPH_RULES, where);
-    const layers = [relation.declared, ...overrides];
-    if (!relation.many && layers.some((layer) => layer?.position)) {
+    for (const override of optionsIn(inherited)) checkOptions(override, GRAPH_RULES, where);
+    if (!relation.many && optionsIn(layers).some(({ position }) => position)) {
       throw new SyncConfigError(`${where}: only a list has positions.`);
     }
-    const variants = relation.targets.map((entity) =>
-      relationPolicy(withDeclared({ entity, relation, layers, where })),
-    );
-    known.push({ overrides, variants });
-    for (const variant of variants) this.check(variant);
-    return variants;
+    return relation.targets.map((entity) => relationPolicy(withDeclared({ entity, relation, layers, where })));
+  }
+
+  /** What a parent's `include` and `ignore` say of the rows of one relation. The same paths give the same layer. */
+  private pathsFor({ includedPaths, ignored }: Policy, relation: Relation): GraphOptions[] {
+    const [include, ignore] = [includedPaths, ignored].map((paths) => pathsBelow(paths, relation).sort());
+    if (!include.length && !ignore.length) return [];
+    return [getOrAdd(this.pathLayers, JSON.stringify([include, ignore]), () => ({ include, ignore }))];
   }
 
   /** The middle row of a has-through is only named: by the keys, and within the scope, that it has under the parent. */
@@ -163,7 +230,7 @@ export class Policies {
     return relationPolicy({
       entity,
       relation: { ...relation, owned: false },
-      layers: [...layers, ATTACH],
+      layers: [...layers, ATTACH, ...far.everywhere, ...this.pathsFor(far, relation)],
       where: far.source.where,
     });
   }
@@ -173,13 +240,15 @@ export class Policies {
     return [options.uniqueBy, options.orUniqueBy].flat(2).includes(name);
   }
 
-  /** Mistakes under `relations` show at once, whether or not the payload goes there. */
+  private readonly checkAll = (variants: readonly Policy[]): void => variants.forEach((one) => this.check(one));
+
+  /** For each new policy. Mistakes under `relations` and `include` show at once, whether or not the payload goes there. */
   private check(policy: Policy): void {
-    if (this.checked.has(policy)) return;
-    this.checked.add(policy);
-    const { entity, source, keyColumns, position } = policy;
+    const { entity, source, keyColumns, position, relation: own } = policy;
     for (const column of [...keyColumns, ...toArray(position)]) if (column.secret) this.secrets.add(column);
-    for (const [name, override] of source.layers.flatMap((layer) => Object.entries(layer?.relations ?? {}))) {
+    this.uses.stamps ||= policy.stamps.onUpdate.size > 0;
+    this.uses.compute ||= policy.options.compute !== undefined;
+    for (const [name, override] of optionsIn(source.layers).flatMap((layer) => Object.entries(layer.relations ?? {}))) {
       const where = `${source.where}, relations`;
       propertiesNamed(entity, name, where);
       if (override === false || override === undefined) continue;
@@ -187,6 +256,15 @@ export class Policies {
       if (!relation) throw new SyncConfigError(`${where}: "${name}" is no relation of ${entity.name}.`);
       if (override !== true) checkOptions(override, GRAPH_RULES, `${entity.name}.${name}`);
       this.below(policy, relation);
+    }
+    if (!policy.includesAll && !policy.includedPaths.length) return;
+    this.uses.include = true;
+    for (const path of policy.includedPaths) {
+      checkPath([entity, ...(own?.targets ?? [])], path, `${source.where}, include`);
+    }
+    for (const [{ relation }] of this.included(policy)) {
+      const keys = [relation.keyToParent ?? [], relation.memberKey ?? [], relation.keysToMember].flat();
+      for (const { id } of keys) this.includedKeys.add(id);
     }
   }
 }

@@ -1,16 +1,19 @@
 import { mergeOptions } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
-import type { GraphOptions, Operation, PolicyOptions, Strategy } from '../../api/options';
+import type { Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
+import type { Cell } from '../../values/codec';
 import { sameCell } from '../cells';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
 import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
-import type { Relation } from '../relation';
+import type { JunctionEdge, Relation } from '../relation';
 import { propertyAt } from '../shape';
+import { type Everywhere, isEverywhere, type Layer, optionsIn } from './everywhere';
 import { operationsOf, type Permissions, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
 import { readScopes, type Scope, scopedCell } from './scope';
+import { readStamps, type Stamps } from './stamps';
 
 export interface NaturalKey {
   readonly columns: readonly Column[];
@@ -22,8 +25,10 @@ export interface PolicySource {
   readonly entity: Entity;
   /** How the rows are reached; none for roots and pivots. */
   readonly relation?: Relation;
+  /** For pivots: the junction that they are the rows of. */
+  readonly junction?: JunctionEdge;
   /** From the weakest to the strongest. */
-  readonly layers: readonly (GraphOptions | undefined)[];
+  readonly layers: readonly Layer[];
   /** For messages. */
   readonly where: string;
 }
@@ -54,10 +59,20 @@ export class Policy {
   /** The columns of the primary key and of the natural keys. */
   readonly keyColumns: ReadonlySet<Column>;
   readonly scope: Scope;
+  /** The layers that every policy of the call has. */
+  readonly everywhere: readonly Everywhere[];
+  /** Whether any other layer narrows its scope. */
+  readonly hasOwnScope: boolean;
+  readonly stamps: Stamps;
+  /** The relation paths that `include` names, and whether it asks for all that `findGraph` loads. */
+  readonly includedPaths: readonly string[];
+  readonly includesAll: boolean;
   readonly trashed: NonNullable<PolicyOptions['trashed']>;
   /** The columns, and by name the relations and other properties, that a payload may set. */
   readonly fields: ReadonlySet<Column | string> | undefined;
   /** Properties hidden with `relations: { name: false }`. A hidden relation's policy still holds for its key columns. */
+  readonly hidden: ReadonlySet<string>;
+  /** The names that a payload has no say in: those, what `ignore` lists, and the to-ones whose keys are stamped. */
   readonly ignored: ReadonlySet<string>;
   /** Columns that are written only on insert. */
   readonly insertOnly: ReadonlySet<Column>;
@@ -65,7 +80,8 @@ export class Policy {
   readonly position: Column | undefined;
 
   constructor(readonly source: PolicySource) {
-    const { entity, relation, layers, where } = source;
+    const { entity, relation, where } = source;
+    const layers = source.layers.flatMap((layer) => (isEverywhere(layer) ? layer.optionsFor(entity) : (layer ?? [])));
     const options = mergeOptions<PolicyOptions>(...layers);
 
     const columns = (option: 'updateOnly' | 'updateExcept' | 'ifChanged'): Column[] | undefined =>
@@ -87,12 +103,24 @@ export class Policy {
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
     this.hasRelationInKey = entity.relations.some((other) => this.isKeyPart(other));
-    const scopes = layers.map((layer) => layer?.scope);
+    const scopes = layers.map((layer) => layer.scope);
     this.scope = readScopes(entity, scopes, where);
+    this.everywhere = source.layers.filter(isEverywhere);
+    this.hasOwnScope = optionsIn(source.layers).some(({ scope = 'all' }) => scope !== 'all');
+    this.stamps = readStamps(entity, layers, where);
+    // A class's includes are for its own rows' hooks and `compute`. A row that is only linked has neither.
+    const including = layers.filter((layer) => layer !== entity.declared || this.mayWrite);
+    this.includedPaths = [...new Set(including.flatMap(({ include }) => (include === 'all' ? [] : toArray(include))))];
+    this.includesAll = including.some(({ include }) => include === 'all');
     this.trashed = options.trashed ?? (relation?.owned ? 'restore' : 'refuse');
     this.fields = options.fields === undefined ? undefined : this.readFields(toArray(options.fields));
-    const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer?.relations)));
-    this.ignored = new Set(overrides.filter(([, override]) => override === false).map(([name]) => name));
+    const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer.relations)));
+    this.hidden = new Set(overrides.filter(([, override]) => override === false).map(([name]) => name));
+    this.ignored = new Set([
+      ...this.hidden,
+      ...layers.flatMap(({ ignore }) => toArray(ignore)),
+      ...this.stampedToOnes(),
+    ]);
     const [only, except] = [columns('updateOnly'), columns('updateExcept')];
     const isWritten = (column: Column): boolean =>
       column.updatable && (only?.includes(column) ?? true) && !except?.includes(column);
@@ -100,6 +128,22 @@ export class Policy {
     this.ifChanged = columns('ifChanged');
     this.position = this.readPosition();
     if (relation) this.checkAgainst(relation);
+  }
+
+  /** Whether a payload can create or edit its rows, and not only link them. */
+  get mayWrite(): boolean {
+    return (
+      [this.strategy, ...this.operations].some((operation) => {
+        const { creates, edits } = this.permissions[operation];
+        return creates || edits;
+      }) || !this.relation
+    );
+  }
+
+  /** What a new row gets in a column that its payload does not give: from a stamp, or else from the scope. */
+  suppliedCell(column: Column): Cell | undefined {
+    const { onInsert } = this.stamps;
+    return onInsert.has(column) ? onInsert.get(column) : scopedCell(this.scope, column);
   }
 
   /** Whether a payload may set a column, or a relation by its name. */
@@ -112,9 +156,22 @@ export class Policy {
     return column?.role === 'deleteDate' && Boolean(this.fields?.has(column));
   }
 
+  /** Whether a relation of the entity leads back to a row that these rows are reached from. */
+  leadsBack({ heldKey, name }: Relation): boolean {
+    const { relation, junction } = this.source;
+    if (!heldKey) return Boolean(relation?.owned) && name === relation?.inverse;
+    return [relation?.memberKey, junction?.key, junction?.onward].some((key) => key?.id === heldKey.id);
+  }
+
   /** Whether a relation of the entity is part of one of its keys. */
   isKeyPart({ heldKey }: Relation): boolean {
     return heldKey?.columns.some((column) => this.keyColumns.has(column)) ?? false;
+  }
+
+  private stampedToOnes(): string[] {
+    const { onInsert } = this.stamps;
+    const isStamped = ({ heldKey }: Relation): unknown => heldKey?.columns.every((column) => onInsert.has(column));
+    return onInsert.size ? this.entity.relations.filter(isStamped).map(({ name }) => name) : [];
   }
 
   private naturalKey(names: PolicyOptions['uniqueBy']): NaturalKey[] {

@@ -1,4 +1,5 @@
 import { faults } from '../../api/messages';
+import { isEverywhere } from '../../metadata/policy/everywhere';
 import type { Policies } from '../../metadata/policy/policies';
 import { copyOfInstance } from '../../pipeline/entities/instances';
 import { type Issue, issueAt } from '../../pipeline/issues';
@@ -130,8 +131,9 @@ export class FillsRequest implements PipelineRequest {
 
   /** No payload writes this row, so its edits are held to the scope in which it was read. */
   private matchForEdits(plan: Plan, row: Row): RowMatch {
-    const scopes = (row.foundUnder?.source.layers ?? []).map((layer) => ({ scope: layer?.scope }));
-    const policy = this.policies.parent(row.entity, ...scopes);
+    const layers = row.foundUnder?.source.layers ?? [];
+    const bounds = layers.map((layer) => (isEverywhere(layer) ? layer : { scope: layer?.scope, set: layer?.set }));
+    const policy = this.policies.parent(row.entity, ...bounds);
     const listed = plan.relations.listedBy(row)?.list;
     const list = listOf(listInput(policy, 'one', listed?.label ?? ''), listed?.owner);
     return impliedMatch(list, new InputNode(policy, 'update'), row, 0);

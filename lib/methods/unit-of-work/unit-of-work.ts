@@ -46,11 +46,12 @@ class FillPolicies {
 
   rootFor(call: Call): Policy {
     const known = getOrAdd(this.roots, call.entity, () => []);
+    const options = [call.given, call.everywhere];
     // Only the latest few are compared, so that many fills with different options stay cheap.
-    const same = known.slice(-8).find(({ given }) => isDeepStrictEqual(given, call.given));
+    const same = known.slice(-8).find(({ given }) => isDeepStrictEqual(given, options));
     if (same) return same.policy;
     const policy = call.rootPolicy();
-    known.push({ given: snapshotOf(call.given, () => false), policy });
+    known.push({ given: snapshotOf(options, () => false), policy });
     return policy;
   }
 }
@@ -76,7 +77,9 @@ export class Work implements UnitOfWork {
       call.refuse('"deleteDate" holds for a whole unit of work, so its first fill or a decorator has to name it.');
     }
     // Parsed now, since the caller may change the payload while earlier fills are still running.
-    const parsing = parse(call, (parser) => parser.parseRoots(this.shared.rootFor(call), payload));
+    const { shared } = this;
+    const start = (): Promise<ListInput> => parse(call, (parser) => parser.parseRoots(shared.rootFor(call), payload));
+    const parsing = call.ready?.then(start) ?? start();
     parsing.catch(() => {});
     return this.enqueue(call.options, async () => this.fillNow(call, await parsing)) as Promise<never>;
   }

@@ -8,6 +8,7 @@ import { type Issue, issueAt, refuseIfAny } from '../issues';
 import { type ChangeSet, changesKey } from '../plan/change-set';
 import type { CascadeEffects, Plan } from '../plan/plan';
 import type { Feed, Match, PipelineRequest, Row, RowMatch, Store } from '../types';
+import { CascadeBounds } from './cascade-bounds';
 import { Cascades, type Reference, tablesAbove } from './cascades';
 
 /** Reads no further than to the rows that the call has at hand or a feed can list, and to nested sets, unless all are to be counted. */
@@ -130,8 +131,11 @@ export async function checkCascades(store: Store, plan: Plan, request: PipelineR
     .filter(({ action, row }) => action === 'remove' && row.entity.incomingKeys.length)
     .map(({ row }) => row);
   if (!deleted.length) return plan;
-  const cascades = new Cascades(store, plan, readsFor(store, plan, request));
+  const bounds = new CascadeBounds(store, plan, deleted);
+  const reads = readsFor(store, plan, request);
+  const cascades = new Cascades(store, plan, (key) => reads(key) || bounds.needs(key));
   await cascades.follow(deleted);
+  refuseIfAny(await bounds.issuesOf(cascades));
   const check = new CascadeCheck(plan, request.feed, cascades);
   for (const reference of cascades.references) check.checkStored(reference);
   check.checkWritten([...deleted, ...cascades.causes.keys()]);

@@ -2,12 +2,16 @@ import { faults } from '../../api/messages';
 import { sameCell } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import { scopedCell } from '../../metadata/policy/scope';
-import { NONE } from '../../util/collections';
-import { type Issue, issueAt, refuseIfAny } from '../issues';
+import { groupBy, NONE } from '../../util/collections';
+import { Hooks } from '../hooks/hooks';
+import { type Issue, issueAt, refuseIfAny, withFields } from '../issues';
+import { optionsOf } from '../parse/input-node';
 import { changedLists } from '../plan/compute-changes';
-import type { ActiveList, PipelineRequest, Plan, RowMatch, Store } from '../types';
+import type { ActiveList, PipelineRequest, Plan, Row, RowMatch, Store } from '../types';
+import { authorize } from './authorize';
 import { checkCascades } from './check-cascades';
 import { checkRemovedRoots } from './max-removed';
+import { requiredIssues } from './required';
 import { validate } from './validate';
 
 /** A row must not leave its scope, nor be created outside it. */
@@ -18,7 +22,11 @@ function scopeIssue(plan: Plan, match: RowMatch): Issue[] {
     const isWritten = row.stored ? changed.includes(column) : action === 'insert';
     if (!isWritten || sameCell(column, plan.cell(row, column), cell)) continue;
     return [
-      issueAt(match, faults.outOfScope(row.entity.name), cells[column.index] === undefined ? '' : match.keyOf(column)),
+      issueAt(
+        match,
+        withFields(faults.outOfScope(row.entity.name), [column]),
+        cells[column.index] === undefined ? '' : match.keyOf(column),
+      ),
     ];
   }
   return [];
@@ -50,14 +58,38 @@ export function checkChanges(plan: Plan): Issue[] {
   return [...scoped.flatMap((match) => scopeIssue(plan, match)), ...frozenIssues(plan)];
 }
 
+/** The plan with the issues of the values that were sent, which `compute` is then spared. */
+export async function checkValues(store: Store, plan: Plan, { feed, options }: PipelineRequest): Promise<Plan> {
+  const hooks = new Hooks(options);
+  const required = requiredIssues(
+    plan,
+    (entity) => hooks.of(entity).has('beforeInsert') || hooks.of(entity).has('beforeSync'),
+  );
+  // Other rules have nothing to add about a value that is not there.
+  const lacking = groupBy(required, ({ match }) => match);
+  const isNews = ({ match, key }: Issue): boolean => !lacking.get(match)?.some((issue) => issue.key === key);
+  const invalid = await store.session.runCallback(() => validate(plan, options));
+  return plan.withIssues([...(feed?.deferrals(plan) ?? []), ...required, ...invalid.filter(isNews)]);
+}
+
 /** The check stage: refuses a plan with every issue that can be found before a hook fires. It adds what cascades will do. */
 export async function checkPlan(store: Store, plan: Plan, request: PipelineRequest): Promise<Plan> {
   const { feed, options } = request;
-  const invalid = await store.session.runCallback(() => validate(plan, options));
-  refuseIfAny([...plan.issues, ...(feed?.deferrals(plan) ?? []), ...invalid, ...checkChanges(plan)]);
+  refuseIfAny([...plan.issues, ...checkChanges(plan)]);
   const checked = await checkCascades(store, plan, request);
   // A feed counts its removals over all its batches.
-  for (const roots of feed ? NONE : plan.roots) checkRemovedRoots(plan, roots, roots.input.options ?? options);
+  for (const roots of feed ? NONE : plan.roots) checkRemovedRoots(plan, roots, optionsOf(roots.input, options));
   request.check?.(checked);
+  await authorize(store.session, checked, options);
+  return checked;
+}
+
+/** Checks what hooks have made of a plan that `checkPlan` has passed. They have had their turn at a form's required values. */
+export async function checkAgain(store: Store, before: Plan, plan: Plan, request: PipelineRequest): Promise<Plan> {
+  refuseIfAny(requiredIssues(plan, () => false));
+  const checked = await checkCascades(store, plan, request);
+  // A property that is no column, such as a password, is a change only once a hook has made one of it.
+  const isLate = (row: Row): boolean => !before.of(row).isWritten && before.changeSetOf(row)?.extras !== undefined;
+  await authorize(store.session, checked, request.options, isLate);
   return checked;
 }

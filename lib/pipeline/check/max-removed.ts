@@ -1,6 +1,5 @@
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
-import { isEverything } from '../../metadata/policy/scope';
 import { errorAt } from '../parse/faults';
 import type { MatchedList, Plan } from '../types';
 
@@ -22,8 +21,7 @@ export function checkMaxRemoved(limit: CallOptions['maxRemoved'], { removed, sto
 
 export function checkRemovedRoots(plan: Plan, roots: MatchedList, { maxRemoved }: CallOptions): void {
   const live = roots.members.rows.filter((row) => !row.trashed);
-  const suspect =
-    !plan.relations.listedIn(roots).length && (roots.items.length > 0 || isEverything(roots.policy.scope));
+  const suspect = !plan.relations.listedIn(roots).length && (roots.items.length > 0 || !roots.policy.hasOwnScope);
   checkMaxRemoved(maxRemoved, {
     removed: live.filter((row) => plan.of(row).removed).length,
     stored: live.length,

@@ -1,10 +1,12 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an optional peer is loaded only when it is needed */
 import type * as ClassValidator from 'class-validator';
 import type { ValidationMetadata } from 'class-validator/types/metadata/ValidationMetadata';
+import { types } from 'node:util';
 import { SyncConfigError } from '../../api/errors';
+import type { Params } from '../../api/messages';
 import type { Entity, Shape } from '../../metadata/types';
 import { getOrAdd } from '../../util/collections';
-import { isRecord, lineage } from '../../util/objects';
+import { copyOf, isRecord, lineage } from '../../util/objects';
 import { optional } from '../../util/optional';
 
 const validator = optional<typeof ClassValidator>(() => require('class-validator'));
@@ -39,6 +41,40 @@ export function rulesOf(target: unknown, options: ClassValidator.ValidatorOption
   return (
     globals.classValidatorMetadataStorage?.getTargetValidationMetadatas(target, '', always, strictGroups, groups) ?? []
   );
+}
+
+/** A rule's name, under which it reports a failure. */
+export function nameOfRule({ name, constraintCls, type }: ValidationMetadata): string {
+  return name ?? globals.classValidatorMetadataStorage?.getTargetValidatorConstraints(constraintCls)[0]?.name ?? type;
+}
+
+/** What the arguments of class-validator's own rules are called in `params`. */
+const ARGUMENTS: [rules: RegExp, ...names: string[]][] = [
+  [/^(min|minLength|minDate|arrayMinSize)$/, 'min'],
+  [/^(max|maxLength|maxDate|arrayMaxSize)$/, 'max'],
+  [/^(isLength|isByteLength)$/, 'min', 'max'],
+  [/^(isIn|isNotIn|arrayContains|arrayNotContains)$/, 'values'],
+  [/^(equals|notEquals|contains|notContains|isDivisibleBy)$/, 'value'],
+  [/^matches$/, 'pattern'],
+];
+
+/** An enum's members, without the names that TypeScript adds for numeric ones. */
+const membersOf = (members: object): unknown[] =>
+  Object.entries(members).flatMap(([name, value]) => (/^-?\d/.test(name) ? [] : [value as unknown]));
+
+/** A rule's arguments and `context`. Those of the application's own rules can be anything, and are not for clients. */
+export function paramsOfRule(rule: ValidationMetadata): Params {
+  const name = nameOfRule(rule);
+  const given = (rule.constraints ?? []) as unknown[];
+  const [, ...names] = ARGUMENTS.find(([rules]) => rules.test(name)) ?? [];
+  const shown = (value: unknown): unknown => (types.isRegExp(value) ? value.source : copyOf(value));
+  const named = names.map((key, at) => [key, shown(typeof given[at] === 'function' ? given[at]() : given[at])]);
+  const values = name === 'isEnum' && { values: membersOf(given[0] as object) };
+  return {
+    ...Object.fromEntries(named.filter(([, value]) => value !== undefined)),
+    ...values,
+    ...rule.context,
+  } as Params;
 }
 
 function checksOf(shape: Shape, storage: ClassValidator.MetadataStorage): ValidatedShape[] {

@@ -1,16 +1,24 @@
-import { ownValues } from '../../metadata/shape';
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
-import type { Shape } from '../../metadata/shape';
+import { ownValues, type Shape } from '../../metadata/shape';
 import { groupBy } from '../../util/collections';
 import { getPath, isRecord, type Properties } from '../../util/objects';
 import { copyOfInstance, embeddedIn, instanceAt, setColumn, setRelation } from '../entities/instances';
 import { givenValue, sentValue } from '../entities/sent-values';
 import { type Issue, issueAt } from '../issues';
 import { type Match, rootOf, type RowMatch } from '../load/matches';
+import { optionsOf } from '../parse/input-node';
 import type { ChangeSet, Plan } from '../types';
 import { RowStates } from '../write/row-states';
-import { type ValidatedShape, validatedShapes, type ValidationError, validatorOptions } from './rules';
+import {
+  nameOfRule,
+  paramsOfRule,
+  rulesOf,
+  type ValidatedShape,
+  validatedShapes,
+  type ValidationError,
+  validatorOptions,
+} from './rules';
 import { mentionsOfProperty } from './validated-properties';
 
 /** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */
@@ -40,13 +48,16 @@ function instanceFor(plan: Plan, changeSet: ChangeSet): Properties {
   }
   const lists = mentions
     .flatMap((match) => match.lists)
-    .filter(({ form, repeatsEarlier }) => form !== 'operations' && !repeatsEarlier);
+    .filter(
+      ({ form, repeatsEarlier, policy }) => form !== 'operations' && !repeatsEarlier && policy.relation.path.length,
+    );
   for (const own of groupBy(lists, ({ policy }) => policy.relation.name).values()) {
     const { relation } = own[0].policy;
     const lastWhole = own.findLastIndex(({ replaces }) => replaces);
     const values = own
       .slice(Math.max(lastWhole, 0))
       .flatMap(({ items }) => items)
+      .filter(({ node, row }) => !node.droppedIfNew || (node.droppedIfNew === 'blank' && row))
       .map(standInFor);
     setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
   }
@@ -80,7 +91,7 @@ async function withDatesAsSent(
   });
 }
 
-function issuesOf(match: Match, shape: Shape, top: ValidationError): Issue[] {
+function issuesOf(match: Match, shape: Shape, top: ValidationError, options: object): Issue[] {
   const property = shape.properties.get(top.property);
   const column = property?.kind === 'column' ? property.column : undefined;
   // An embedded object and a related row report their own faults.
@@ -88,13 +99,18 @@ function issuesOf(match: Match, shape: Shape, top: ValidationError): Issue[] {
   const sentAs = match.node.sentAs?.get([...shape.path, top.property].join('.')) ?? top.property;
   const setter = column && match.setBy?.get(column);
   const errors: [ValidationError, string][] = [[top, setter?.key ?? [...shape.path, sentAs].join('.')]];
+  const lacking = column && !match.row?.stored && (match.cells[column.index] ?? null) === null ? column : undefined;
   const issues: Issue[] = [];
   for (const [error, key] of errors) {
-    const { constraints = {}, children = [], value } = error;
+    const { constraints = {}, children = [], value, target } = error;
+    const rules = rulesOf(error === top ? shape.classes[0] : target?.constructor, options);
     for (const [rule, message] of Object.entries(constraints)) {
       if ((error === top && rule === 'whitelistValidation') || (!isLeaf && rule === 'nestedValidation')) continue;
       const leaks = column?.secret && value !== undefined && value !== '' && message.includes(String(value));
-      issues.push(issueAt(match, faults.invalidValue(leaks ? `${key} fails the rule "${rule}".` : message), key));
+      const declared = rules.find((one) => one.propertyName === error.property && nameOfRule(one) === rule);
+      const params = declared && !leaks ? paramsOfRule(declared) : {};
+      const fault = faults.invalidValue(rule, leaks ? `${key} fails the rule "${rule}".` : message, params);
+      issues.push({ ...issueAt(match, fault, key), lacking });
     }
     for (const child of isLeaf ? children : []) {
       errors.push([child, /^\d+$/.test(child.property) ? `${key}[${child.property}]` : `${key}.${child.property}`]);
@@ -118,7 +134,7 @@ async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[
       mentionsOfProperty(changeSet, shape, error).filter((match) => mentions.includes(match));
     const errors = (await check(object, options)).filter((error) => atFault(error).length);
     for (const error of errors.length ? await withDatesAsSent(changeSet, validated, object, errors, options) : []) {
-      for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error));
+      for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error, options));
     }
   }
   return issues;
@@ -126,7 +142,7 @@ async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[
 
 /** Runs class-validator once on each row that the payload sends values for, whether or not they differ. */
 export async function validate(plan: Plan, options: CallOptions): Promise<Issue[]> {
-  const settingOf = (match: Match): boolean | object => (rootOf(match).list.input.options ?? options).validate ?? true;
+  const settingOf = (match: Match): boolean | object => optionsOf(rootOf(match).list.input, options).validate ?? true;
   const issues: Issue[] = [];
   for (const changeSet of plan.changeSets) {
     if (!changeSet.mentions.length || !validatedShapes(changeSet.row.entity).length) continue;

@@ -30,15 +30,15 @@ const EVENTS = {
 
 type RowEvent = (typeof EVENTS)[keyof typeof EVENTS];
 
-function undergoes({ action, changed }: ChangeSet, event: RowEvent): boolean {
-  if (action === 'restore' && event === 'Update') return changed.length > 0;
+function undergoes({ action, differs }: ChangeSet, event: RowEvent): boolean {
+  if (action === 'restore' && event === 'Update') return differs;
   return action !== 'none' && EVENTS[action] === event;
 }
 
 /** Whether a stored row that would not be updated was sent a property that is no column, such as a password to hash. */
 function hasOnlyExtras(changeSet: ChangeSet): boolean {
-  const { row, action, extras, skipped, changed, mentions } = changeSet;
-  if (!extras || !row.stored || skipped || changed.length || (action !== 'none' && action !== 'restore')) return false;
+  const { row, action, extras, skipped, differs, mentions } = changeSet;
+  if (!extras || !row.stored || skipped || differs || (action !== 'none' && action !== 'restore')) return false;
   return mentions.some((match) => match.extras && !isHeldBack(match));
 }
 
@@ -71,12 +71,13 @@ export class Events {
 
   readonly watches = (entity: Entity): boolean => this.hooks.of(entity).size > 0;
 
-  /** Returns the plan with what the hooks have edited or skipped; the same plan if none fired. */
-  async fireBefore(given: Plan): Promise<Plan> {
+  /** Returns the plan with what the hooks have edited or skipped; the same plan if none fired. `afterSkip` mends its totals. */
+  async fireBefore(given: Plan, afterSkip: (plan: Plan) => Promise<Plan>): Promise<Plan> {
     let plan = given;
     const skipped: Row[] = [];
     if (await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), skipped))) {
       plan = revisedByHooks(plan, { ...this.entities?.edits(), skipped: withDependents(plan, skipped) });
+      if (skipped.length) plan = revisedByHooks(await afterSkip(plan), {});
       this.entities = undefined;
     }
     const shown = plan;

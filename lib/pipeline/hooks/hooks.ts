@@ -1,10 +1,10 @@
-import type { EntitySubscriberInterface } from 'typeorm';
+import type { EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import type { BeforeSyncEvent } from '../../api/changes';
 import { type CallOptions, type Hook, HOOKS } from '../../api/options';
 import type { Entity } from '../../metadata/entity';
 import { getOrAdd } from '../../util/collections';
-import { extendsClass } from '../../util/objects';
-import { listenersOf } from '../../util/typeorm-internals';
+import { extendsClass, type Properties } from '../../util/objects';
+import { afterLoadListenersOf, listenersOf } from '../../util/typeorm-internals';
 
 export type Subscriber = EntitySubscriberInterface &
   Partial<Record<'beforeSync' | 'afterSync', (event: BeforeSyncEvent) => unknown>>;
@@ -43,4 +43,19 @@ export class Hooks {
       listenersOf(entity.metadata, hook).length || subscribers.some((subscriber) => subscriber[hook]);
     return new Set(this.allowed.filter(isHeard));
   };
+}
+
+/** An instance's own load hooks, each still to be called. TypeORM's broadcaster would also call those of its relations. */
+export function loadHooksOf(runner: QueryRunner, entity: Entity, instance: Properties): (() => unknown)[] {
+  const {
+    metadata,
+    schema: { dataSource },
+  } = entity;
+  const event = { dataSource, connection: dataSource, queryRunner: runner, manager: runner.manager, metadata };
+  return [
+    ...afterLoadListenersOf(metadata, instance),
+    ...subscribersOf(entity).map(
+      (subscriber) => () => subscriber.afterLoad?.(instance, { ...event, entity: instance }),
+    ),
+  ];
 }

@@ -79,6 +79,6 @@ export function addFault(match: Mutable<Match>, fault: Fault, key = '', column?:
 
 /** For what parsing a value threw. */
 export function addValueFault(match: Match, thrown: unknown, value: unknown, column: Column, key: string): void {
-  const fault = valueFault(thrown, () => pathOf(match, key), value, column.secret);
+  const fault = valueFault(thrown, () => pathOf(match, key), value, column);
   addFault(match, fault, key, column);
 }

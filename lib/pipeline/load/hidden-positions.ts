@@ -6,8 +6,9 @@ import type { Mutable } from '../../util/objects';
 import type { ActiveList, Store } from '../types';
 
 /** Whether a list shows only some of the rows that point at its parent: those of a scope, a subclass or a morph type. */
-function isView(policies: Policies, { scope, entity, relation, pointingKey }: RelationPolicy): boolean {
-  const scopes = relation.pivot ? [scope, policies.pivot(relation.pivot).scope] : [scope];
+function isView(policies: Policies, policy: RelationPolicy): boolean {
+  const { scope, entity, pointingKey } = policy;
+  const scopes = [scope, policies.pivot(policy)?.scope ?? scope];
   return !scopes.every(isEverything) || entity.metadata !== entity.table.metadata || pointingKey?.type !== undefined;
 }
 

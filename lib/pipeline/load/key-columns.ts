@@ -3,7 +3,7 @@ import { isPlainDeleteDate } from '../../metadata/column';
 import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
 import { type HeldPolicy, isHeld, type Policy } from '../../metadata/policy/policy';
 import { isEverything } from '../../metadata/policy/scope';
-import type { Column, Policies } from '../../metadata/types';
+import type { Column, Policies, Relation } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { type Cell, sharesCells } from '../../values/codec';
@@ -15,12 +15,17 @@ import { isCell, keyPart } from './key-values';
 import { sendsWholeRow } from './loaded-values';
 import type { ActiveList, Match, RowMatch } from './matches';
 
-/** The opted-in to-one relations whose key columns are properties too, each with its policy for every target. */
+/**
+ * The to-ones whose key columns are properties too, and count as links, each with its policy for every target. Besides the
+ * opted-in ones, those are the keys that could lead out of the scope of `everywhere`, and the keys of included relations.
+ */
 export function relationsWithKeyColumns(policies: Policies, policy: Policy): HeldPolicy[][] {
-  return policy.entity.relations
-    .filter(({ heldKey }) => heldKey?.columns.some((column) => !column.virtual))
-    .map((relation) => policies.below(policy, relation).filter(isHeld))
-    .filter((variants) => variants.length);
+  const isLink = (relation: Relation): boolean =>
+    policies.below(policy, relation).length > 0 ||
+    relation.keysToMember.some(({ id, target }) => policies.includedKeys.has(id) || policies.bounds(policy, target));
+  return policy.entity.toOnes
+    .filter((relation) => relation.heldKey?.columns.some((column) => !column.virtual) && isLink(relation))
+    .map((relation) => policies.forReading(policy, relation).filter(isHeld));
 }
 
 /** The to-one's row as a node, as a list of at most one. None if the cells name no row that could exist. */
@@ -99,7 +104,7 @@ export function noteUnseenToOnes(match: RowMatch): void {
       continue;
     }
     // `find()` knows neither a scope nor a plain delete date.
-    if (!mayLackTarget(policy) || !isEverything(policy.scope) || isPlainDeleteDate(policy.entity.table.deleteDate)) {
+    if (!mayLackTarget(policy) || policy.hasOwnScope || isPlainDeleteDate(policy.entity.table.deleteDate)) {
       continue;
     }
     const isLinked = !match.row.storedCells(policy.heldKey.columns).includes(null);

@@ -1,6 +1,5 @@
 import { type KeyId, keyId } from '../../metadata/cells';
 import { columnsOf, type ForeignKey, isInAny } from '../../metadata/foreign-key';
-import { scopedCell } from '../../metadata/policy/scope';
 import type { Cell, Column, NaturalKey } from '../../metadata/types';
 import { cellsPointingAt, convert } from '../../relations/keys';
 import type { Match } from './matches';
@@ -37,9 +36,9 @@ function partFrom(key: ForeignKey | undefined, column: Column, target: Row | und
   return cell === undefined ? target : convert(cell, reference, column);
 }
 
-/** A key column's value: from the enclosing parent, the payload, a to-one or the scope. */
+/** A key column's value: from the enclosing parent, the payload, a to-one, a stamp or the scope. */
 export function keyPart(match: Match, column: Column, rowOf = matchedRow): KeyPart {
-  const { parentKey, parentKeys, scope } = match.policy;
+  const { parentKey, parentKeys } = match.policy;
   if (isInAny(parentKeys, column)) return partFrom(parentKey, column, match.list.owner?.row);
   const lookedUp = match.node.lookUpCells?.[column.index];
   const cell = lookedUp === undefined ? match.cells[column.index] : lookedUp;
@@ -48,7 +47,7 @@ export function keyPart(match: Match, column: Column, rowOf = matchedRow): KeyPa
     if (!policy.heldKey || !columnsOf(policy.heldKey).includes(column)) continue;
     return items.length ? partFrom(items[0].policy.heldKey, column, rowOf(items[0])) : null;
   }
-  return scopedCell(scope, column);
+  return match.policy.suppliedCell(column);
 }
 
 /** For a key that names a row only among one parent's. */

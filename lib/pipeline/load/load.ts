@@ -1,9 +1,9 @@
 import type { Column, HeldPolicy, Policy, Table } from '../../metadata/types';
-import type { OtherParents } from '../../relations/edge-handler';
 import { handlerOf } from '../../relations/handler-of';
 import { type Members, parentsOf } from '../../relations/members';
 import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
+import { blankColumnsOf } from '../parse/form-input';
 import { hasFills } from '../plan/planner';
 import { readMembers, requestFor } from '../read/read-members';
 import type { PipelineRequest, Row, Store } from '../types';
@@ -13,8 +13,15 @@ import { listKeyColumns, noteUnseenToOnes, relationsWithKeyColumns } from './key
 import { LinkFinder } from './links';
 import { noteLoadedValues } from './loaded-values';
 import { Matcher } from './matcher';
-import type { ActiveList, Match, MatchedList, RelationList, RowMatch } from './matches';
-import { hasRow, rootOf } from './matches';
+import {
+  type ActiveList,
+  hasRow,
+  type Match,
+  type MatchedList,
+  type RelationList,
+  rootOf,
+  type RowMatch,
+} from './matches';
 import { type EarlyMembers, readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
 import { matchBesideThrough } from './row-finder';
@@ -123,7 +130,9 @@ class Loader {
     const items = gather(lists, (list) => list.items);
     matchBesideThrough(lists);
     await this.matcher.match(items);
-    for (const [match, parents] of await handler.readOtherParents(this.store, lists)) setOtherParents(match, parents);
+    for (const [match, otherParents] of await handler.readOtherParents(this.store, lists)) {
+      Object.assign(match, { otherParents });
+    }
     const partial = lists.filter(({ owner, complete }) => owner.row.stored && !complete);
     const members = await handler.readListedMembers(this.store, partial);
     partial.forEach((list, at) => setMembers(list, members[at], false));
@@ -143,6 +152,9 @@ class Loader {
       .filter(hasRow)
       .flatMap((match) => (match.pivot && hasRow(match.pivot) ? [match, match.pivot] : match));
     for (const match of matches) {
+      for (const column of match.node.isForm && !match.row.stored ? blankColumnsOf(match) : NONE) {
+        setCell(match, column, undefined);
+      }
       if (match.node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
       if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
     }
@@ -165,11 +177,6 @@ class Loader {
 function setMembers(list: Mutable<MatchedList>, members: Members, complete: boolean): void {
   list.members = members;
   list.complete = complete;
-}
-
-function setOtherParents(match: Mutable<Match>, parents: OtherParents): void {
-  if (parents === 'hidden') Object.assign(match, { row: undefined, isKeyTaken: true });
-  else match.otherParents = parents;
 }
 
 interface SentCell {

@@ -6,12 +6,11 @@ import type { Column } from '../../metadata/column';
 import { asDeclared, valueOf } from '../../metadata/transformed';
 import { groupBy } from '../../util/collections';
 import { getPath, hidesState, type Mutable, printed, type Properties, sameData } from '../../util/objects';
-import { runAfterLoadListeners } from '../../util/typeorm-internals';
 import type { Cell } from '../../values/codec';
 import { instanceOf } from '../entities/instances';
 import { readGetter } from '../entities/sent-values';
 import { HookCalls } from '../hooks/hook-calls';
-import { Hooks, subscribersOf } from '../hooks/hooks';
+import { Hooks, loadHooksOf } from '../hooks/hooks';
 import { isUnchanged } from '../plan/compute-changes';
 import { setCell } from './build-matches';
 import type { Match, RowMatch, StoredMatch } from './matches';
@@ -73,16 +72,8 @@ function loadedValue(match: StoredMatch, column: Column): unknown {
 /** A match's row after its load hooks. One that fails is passed over, since it may need relations that are not loaded. */
 async function loadedInstance(runner: QueryRunner, match: StoredMatch): Promise<Properties> {
   const { entity } = match.row;
-  const { metadata } = entity;
   const instance = instanceOf(entity, (column) => (column.secret ? undefined : loadedValue(match, column)), runner);
-  const { dataSource } = entity.schema;
-  const event = { dataSource, connection: dataSource, queryRunner: runner, manager: runner.manager, metadata };
-  await Promise.allSettled([
-    runAfterLoadListeners(metadata, instance),
-    ...subscribersOf(entity).map(async (subscriber) =>
-      subscriber.afterLoad?.(instance, { ...event, entity: instance }),
-    ),
-  ]);
+  await Promise.allSettled(loadHooksOf(runner, entity, instance).map(async (hook) => hook()));
   return instance;
 }
 

@@ -11,7 +11,9 @@ type KnownRows = (readonly StoredRow[] | undefined)[];
 function needsLock({ policy, permissions, lists, cells }: Match): boolean {
   const { version } = policy.entity.table;
   const sendsVersion = version !== undefined && cells[version.index] !== undefined;
-  return policy.owned || (permissions.edits && (lists.length > 0 || sendsVersion));
+  return (
+    policy.owned || (permissions.edits && (lists.length > 0 || sendsVersion || policy.options.compute !== undefined))
+  );
 }
 
 /** Finds the stored rows for values of one key of one policy: among the rows at hand, or else in one statement. */

@@ -5,6 +5,7 @@ import type { NaturalKey, Policy, Table } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { groupBy, NONE, sameItems } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
+import { withFields } from '../issues';
 import { hasZeroId } from '../parse/input-node';
 import { placeOf } from '../plan/moves';
 import type { Row, Store, StoredRow } from '../types';
@@ -154,7 +155,7 @@ export class Matcher {
     if (candidates.length > 1) {
       match.row = undefined;
       match.candidates = candidates;
-      return refuseMatch(match, faults.ambiguous(entity.name, describeColumns(columns)));
+      return refuseMatch(match, withFields(faults.ambiguous(entity.name, describeColumns(columns)), columns));
     }
     if (this.refusedMoves.size && this.refusedMoves.has(placeOf(match)) && !match.list.members.rows.includes(row)) {
       // An auto-increment key can be dropped, as an unknown one is. Any other key would collide.
@@ -181,19 +182,24 @@ export class Matcher {
       match.unreadable = true;
       return false;
     }
-    if (values.some(Boolean) || this.newRows.rowOfSameObject(match)) return true;
+    const { droppedIfNew } = match.node;
+    if (values.some(Boolean) || this.newRows.rowOfSameObject(match)) return !droppedIfNew;
     if (relation?.owned && !relation.many) {
       // A soft-removed row still holds a one-to-one's key, so no new row could take its place.
       const holdsKey = parentKey && entity.table.isUnique(parentKey.columns) && policy.trashed === 'restore';
       match.row = list.members.rows.find((row) => !row.trashed) ?? (holdsKey ? list.members.rows[0] : undefined);
       if (match.row) return false;
     }
+    if (droppedIfNew) return false;
     const needsKey = naturalKeys.length
       ? !values.slice(1).includes(null)
       : operation === 'detach' || operation === 'delete';
     if (!needsKey) return true;
     const keys = new Set(policy.keys.map(({ columns }) => describeColumns(columns)));
-    refuseMatch(match, faults.noKey(entity.name, [...keys].join(', or ')));
+    refuseMatch(
+      match,
+      withFields(faults.noKey(entity.name, [...keys].join(', or ')), naturalKeys[0]?.columns ?? entity.table.primary),
+    );
     return false;
   }
 

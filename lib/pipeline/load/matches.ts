@@ -1,9 +1,17 @@
 import type { Column, ForeignKey, Permissions, Policy, RelationPolicy } from '../../metadata/types';
+import type { OtherParents } from '../../relations/edge-handler';
 import { type Members, NO_MEMBERS } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import { joinPath, pathStep } from '../parse/faults';
-import type { InputNode, ListForm, ListInput, NodeOperation, SetterValue } from '../parse/input-node';
-import { nestingKeysOf, permissionsOfNode } from '../parse/input-node';
+import {
+  type InputNode,
+  type ListForm,
+  type ListInput,
+  nestingKeysOf,
+  type NodeOperation,
+  permissionsOfNode,
+  type SetterValue,
+} from '../parse/input-node';
 import type { Row, StoredRow } from './row';
 
 /** An input node, with the row that it names and whatever else loading has found out about it. */
@@ -28,7 +36,7 @@ export class Match {
   /** The junction row between the parent and `row`. */
   readonly link: Row | undefined;
   /** The other parents that `row` is taken from, where they have to be written. */
-  readonly otherParents: readonly StoredRow[] = NONE;
+  readonly otherParents: OtherParents = NONE;
   /** A key named the new row, so another writer could create it first. */
   readonly keyed: boolean = false;
   /** It creates `row`. */

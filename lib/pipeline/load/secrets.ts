@@ -9,10 +9,10 @@ import type { Store } from './store';
 export function comparesSecret({ cells, faults, node, policy }: Match, column: Column): boolean {
   if (cells[column.index] !== undefined || faults.some((fault) => fault.column === column)) return true;
   if (!column.insertable) return false;
-  // A setter may keep part of any column. The order of writes depends on all of a unique index.
+  // A setter may keep part of any column, and `compute` assign to any. The order of writes depends on all of a unique index.
   const isInIndex = ({ columns, terms }: UniqueIndex): boolean =>
     (columns.length > 1 && columns.includes(column)) || terms.some((term) => term.column === column);
-  return node.setters.length > 0 || policy.entity.table.uniques.some(isInIndex);
+  return node.setters.length > 0 || policy.options.compute !== undefined || policy.entity.table.uniques.some(isInIndex);
 }
 
 /** Has the store read these columns, as far as the database allows. One that is not read counts as changed when it is sent. */

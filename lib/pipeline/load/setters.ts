@@ -25,7 +25,7 @@ export function sentValuesOf(match: Match): ColumnValues {
 }
 
 function takeColumn(match: Mutable<Match>, column: Column, value: unknown, setter: SetterValue): void {
-  if (column.role && !match.policy.writesDeleteDate(column)) return;
+  if ((column.role && !match.policy.writesDeleteDate(column)) || match.policy.stamps.onInsert.has(column)) return;
   try {
     const cell = parseCell(column, value);
     const sent = match.node.cells[column.index];
@@ -52,7 +52,7 @@ function runSetter(match: Mutable<Match>, entity: Entity, instance: Properties, 
   try {
     setProperty(instance, entity, path, snapshotOf(value));
   } catch {
-    return addFault(match, faults.invalidValue('The value was refused by its setter.'), key);
+    return addFault(match, faults.invalidValue('type', 'The value was refused by its setter.'), key);
   }
   const edits = tracker.edits();
   for (const [column, edited] of edits) takeColumn(match, column, edited, setter);

@@ -6,6 +6,7 @@ import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
 import type { Cell, Column, Entity, Policies, Policy, Table } from '../../metadata/types';
 import { cellsPointedAt, cellsPointingAt, type Keyed } from '../../relations/keys';
 import { getOrAdd, groupBy } from '../../util/collections';
+import { copyOfInstance } from '../entities/instances';
 import { StatementLog } from '../statement-log';
 import { IdentityMap } from './identity-map';
 import type { Row, StoredRow } from './row';
@@ -22,6 +23,7 @@ export class Store {
   isSnapshot: boolean | undefined;
   /** The `select: false` columns that are read in order to compare them with the payload. */
   readonly comparedSecrets = new Set<Column>();
+  private readonly locksRows: boolean = true;
 
   constructor(
     readonly session: Session,
@@ -38,6 +40,16 @@ export class Store {
   /** For reading the same rows afresh. */
   emptyCopy(): Store {
     return new Store(this.session, this.policies, this.locks);
+  }
+
+  /** The same rows, for reads that see what others have committed, but keep nobody waiting. */
+  withoutLocks(): Store {
+    return Object.assign(copyOfInstance(this), { locksRows: false });
+  }
+
+  /** All of an entity's rows that a call may reach from a place, which only `everywhere` can bound. */
+  reachOf(from: Policy, entity: Entity): Within {
+    return this.policies.bounds(from, entity) ? this.policies.beside(from, entity) : entity;
   }
 
   /** For each key, the rows that have it. NULL equals NULL. */
@@ -129,7 +141,9 @@ export class Store {
   private selection(within: Within, lock: boolean): Selection {
     const [entity, scope] = 'scope' in within ? [within.entity, within.scope] : [within, EVERYTHING];
     const columns = this.columnsOf(entity.table);
-    if (!this.locks || !lock) return { entity, scope, columns, lock: this.locks ? this.session.plainRead : undefined };
+    if (!this.locks || !lock || !this.locksRows) {
+      return { entity, scope, columns, lock: this.locks ? this.session.plainRead : undefined };
+    }
     const isParent = entity.relations.some(({ owned, many }) => owned || many);
     return { entity, scope, columns, lock: 'update', probesSnapshot: isParent && this.isSnapshot === undefined };
   }

@@ -1,5 +1,6 @@
 import { SyncError } from '../../api/errors';
 import { type Fault, faults } from '../../api/messages';
+import type { Column } from '../../metadata/types';
 import { DepthFault, ValueFault } from '../../values/codec';
 import type { InputNode, ListInput } from './input-node';
 
@@ -24,8 +25,9 @@ function quoted(value: unknown): string {
 }
 
 /** The fault to report for what parsing a value threw. A breach of a limit ends the call at once, at `path`. */
-export function valueFault(thrown: unknown, path: () => string, value: unknown, secret: boolean): Fault {
+export function valueFault(thrown: unknown, path: () => string, value: unknown, column?: Column): Fault {
   if (thrown instanceof DepthFault) throw errorAt(path(), faults.tooDeep(thrown.limit));
   if (!(thrown instanceof ValueFault)) throw thrown;
-  return faults.invalidValue(`${secret ? 'The value' : quoted(value)} ${thrown.message}.`);
+  const { rule, ...params } = thrown.broken ?? { rule: 'type', ...(column && { type: column.codec.family }) };
+  return faults.invalidValue(rule, `${column?.secret ? 'The value' : quoted(value)} ${thrown.message}.`, params);
 }

@@ -66,6 +66,10 @@ export class InputNode {
   readonly exactKey: Key | undefined;
   /** Shared by the nodes that were parsed from the same object, which are one row even without a key. */
   readonly sameObject: object | undefined;
+  /** It was sent under `input: 'form'`. */
+  readonly isForm: boolean = false;
+  /** A form's row that says nothing unless it is stored: all its values are blank, or it is marked `_destroy`. */
+  readonly droppedIfNew: 'blank' | 'destroyed' | undefined;
 
   constructor(
     readonly policy: Policy,
@@ -78,10 +82,11 @@ export class InputNode {
 }
 
 /**
- * How a list was written: as an array, as `{ add: […] }`, as one row, or, for `key`, as a to-one's key columns. Two forms
- * are in no payload: `removal` is what a removed row owns, and `pending` a removal that waited for the end of a feed.
+ * How a list was written: as an array, as `{ add: […] }`, as one row, or, for `key`, as a to-one's key columns. Three forms
+ * are in no payload: `removal` is what a removed row owns, `pending` a removal that waited for the end of a feed, and
+ * `include` a relation that is only read.
  */
-export type ListForm = 'list' | 'operations' | 'one' | 'key' | 'removal' | 'pending';
+export type ListForm = 'list' | 'operations' | 'one' | 'key' | 'removal' | 'pending' | 'include';
 
 /** What a payload says about the roots, or about one relation of one row. A to-one is a list of at most one. */
 export interface ListInput<Own extends Policy = Policy> {
@@ -99,6 +104,9 @@ export interface ListInput<Own extends Policy = Policy> {
 }
 
 export type RelationInput = ListInput<RelationPolicy>;
+
+/** The options that a list of roots was sent with. */
+export const optionsOf = ({ options: own }: ListInput, call: CallOptions): CallOptions => own ?? call;
 
 /** Names a stored row by its primary key. */
 export function keyNode(policy: Policy, operation: NodeOperation, index: number, key: Key): InputNode {

@@ -1,26 +1,40 @@
 import { types } from 'node:util';
 import { type Fault, faults } from '../../api/messages';
-import { parseCell } from '../../metadata/cells';
+import { defaultCell, parseCell } from '../../metadata/cells';
 import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
 import { brokenRelationError } from '../../metadata/native-relations';
-import { scopedCell } from '../../metadata/policy/scope';
 import type { BrokenRelation } from '../../metadata/relation';
 import { ownValues, propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
 import type { ForeignKey, Relation, RelationPolicy } from '../../metadata/types';
-import type { Mutable, Properties } from '../../util/objects';
-import { extendsClass, getPath, isPlain, isRecord, snapshotOf } from '../../util/objects';
+import {
+  extendsClass,
+  getPath,
+  isPlain,
+  isRecord,
+  type Mutable,
+  type Properties,
+  snapshotOf,
+} from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf, withoutLazyKey } from '../../util/typeorm-internals';
 import { type Cell, DepthFault, ValueFault } from '../../values/codec';
 import { errorAt, joinPath, pathStep, valueFault } from './faults';
-import type { ListInput, RelationInput } from './input-node';
-import { hasZeroId, InputNode, listInput, nestingKeysOf, permissionsOfNode } from './input-node';
+import { DESTROY, formValue, readDestroy } from './form-input';
+import {
+  hasZeroId,
+  InputNode,
+  type ListInput,
+  listInput,
+  nestingKeysOf,
+  permissionsOfNode,
+  type RelationInput,
+} from './input-node';
 import { nestedValue } from './nested-values';
 import { parseRelation } from './parse-relation';
 import type { Parser, RowCount } from './parser';
 import type { ObjectVisit } from './same-objects';
-import { checkRepeatable, columnUnder, isEmptyKeyPart, saysMore } from './sent-columns';
+import { bareKeyColumnsOf, checkRepeatable, columnUnder, isEmptyKeyPart, saysMore } from './sent-columns';
 import { type Transforms, transformsOf } from './transforms';
 
 /** An instance can keep a column behind an accessor, and keeps an unsettled lazy relation under another name. */
@@ -66,11 +80,9 @@ export class NodeParser {
     const { node } = this;
     const { source, policy } = node;
     const { entity, relation } = policy;
-    if (relation?.pivot) {
-      const list = listInput(this.parser.policies.pivot(relation.pivot), 'one', 'pivot');
-      const pivot = isRecord(source) ? source.pivot : undefined;
-      node.pivot = this.enqueue(new InputNode(list.policy, 'add', 0, pivot ?? {}), list);
-    }
+    // Blanks must not pass for a key.
+    if (node.droppedIfNew === 'blank' && relation?.many !== false) return;
+    if (relation?.pivot) this.pivot();
     if (!isRow(source)) return this.bareKey(source);
     if (entity.table.discriminator) node.subtype = entity.subtypeOf(source);
     this.object(entity.shape, source, '', false);
@@ -118,7 +130,7 @@ export class NodeParser {
     isExcluded: boolean,
   ): void {
     const { node } = this;
-    const fault = valueFault(thrown, () => this.path(key), value, column?.secret ?? false);
+    const fault = valueFault(thrown, () => this.path(key), value, column);
     node.faults = [...node.faults, { key, fault, column, value: column && copyFor(column, value) }];
     if (!column) return;
     if (isExcluded) node.excluded = [...node.excluded, column];
@@ -135,17 +147,25 @@ export class NodeParser {
     return this.visit === 'again';
   }
 
+  private pivot(): void {
+    const { node, parser } = this;
+    const { source, policy, isForm } = node;
+    const list = listInput(parser.policies.pivot(policy) ?? policy, 'one', 'pivot');
+    const pivot = isRecord(source) && !policy.ignored.has('pivot') ? source.pivot : undefined;
+    node.pivot = this.enqueue(Object.assign(new InputNode(list.policy, 'add', 0, pivot ?? {}), { isForm }), list);
+  }
+
   private bareKey(source: unknown): void {
-    const { entity, relation, scope } = this.node.policy;
+    const { policy } = this.node;
+    const { entity, relation } = policy;
     const isKey =
       ['string', 'number', 'bigint'].includes(typeof source) || types.isDate(source) || types.isUint8Array(source);
     if (!relation && this.parent) return this.refuse(faults.notAnObject());
     if (!isKey || source === '') return this.refuse(faults.notARow(entity.name));
-    const { primary } = entity.table;
-    const isOpen = (column: Column): boolean =>
-      !this.nestingKeys.some((key) => key.columns.includes(column)) && scopedCell(scope, column) === undefined;
-    const open = primary.length === 1 ? primary : primary.filter(isOpen);
-    if (open.length !== 1) return this.refuse(faults.bareCompositeKey(entity.name, describeColumns(primary)));
+    const open = bareKeyColumnsOf(policy, this.nestingKeys);
+    if (open.length !== 1) {
+      return this.refuse(faults.bareCompositeKey(entity.name, describeColumns(entity.table.primary)));
+    }
     this.column(open[0], source, '', false);
   }
 
@@ -158,11 +178,12 @@ export class NodeParser {
       parser.options.transform !== false && this.depth >= 0 && !isEntity ? transformsOf(shape) : undefined;
     const values = isData ? source : valuesOf(shape, source, isEntity);
     for (const key of Object.keys(values)) {
-      const sent = values[key];
       const name = transforms?.renamed.get(key) ?? key;
       const property = shape.properties.get(name);
-      if (sent === undefined || (!prefix && this.isOfLink(key, sent, isEntity))) continue;
-      if (this.isIgnored(shape, name, property)) continue;
+      const given = values[key];
+      if (given === undefined || (!prefix && this.isOfLink(key, given, isEntity))) continue;
+      if (this.isIgnored(shape, name, property) || (key !== name && this.isIgnored(shape, key, property))) continue;
+      const sent = node.isForm && property?.kind === 'column' ? formValue(property.column, given) : given;
       const at = joinPath(prefix, key);
       const isExcluded = isOuterExcluded || (transforms?.excluded.has(name) ?? false);
       if (key !== name) node.sentAs = new Map(node.sentAs).set([...shape.path, name].join('.'), key);
@@ -210,17 +231,34 @@ export class NodeParser {
     const { ignored } = this.node.policy;
     if (property?.kind === 'derived') return true;
     const own = property?.kind === 'relation' ? property.relation.name : undefined;
-    if (ignored.size && ignored.has(own ?? [...shape.path, name].join('.'))) return true;
+    // A name that is no property, such as `__typename`, can stand in an embedded object too.
+    const isNamed =
+      ignored.size && (ignored.has(own ?? [...shape.path, name].join('.')) || (!property && ignored.has(name)));
+    if (isNamed && this.depth >= 0) return true;
     return this.keysOnly && (!property || (property.kind === 'column' && !this.namesRow(property.column)));
   }
 
-  /** Keys that describe the link, not the row: `pivot`, and a morph-to's `type` and `id`. */
+  /** Keys that describe the link, not the row: `pivot`, a form's `_destroy`, and a morph-to's `type` and `id`. */
   private isOfLink(key: string, value: unknown, isEntity: boolean): boolean {
-    const { pivot, policy } = this.node;
+    const { pivot, policy, isForm } = this.node;
+    if (key === DESTROY && isForm && !policy.ignored.has(key)) return this.checkDestroy(value);
     if (key === 'pivot') return pivot !== undefined;
     if (!policy.heldKey?.type || (key !== 'type' && key !== 'id')) return false;
     if (policy.entity.shape.properties.has(key) && (isEntity || key === 'id')) return false;
     if (key === 'id') this.column(policy.entity.table.primary[0], value, key, false);
+    return true;
+  }
+
+  /** Its meaning is in the node's operation by now. */
+  private checkDestroy(value: unknown): true {
+    try {
+      readDestroy(value);
+    } catch (thrown) {
+      this.refuse(
+        valueFault(thrown, () => this.path(DESTROY), value),
+        DESTROY,
+      );
+    }
     return true;
   }
 
@@ -260,6 +298,8 @@ export class NodeParser {
     }
     if (value !== null) return this.addFault(at, faults.notAnObject());
     for (const inner of propertiesWithin(property)) {
+      const name = inner.kind === 'column' ? inner.column.property : inner.kind === 'relation' && inner.relation.name;
+      if (!name || this.node.policy.ignored.has(name)) continue;
       if (inner.kind === 'column' && !inner.column.primary && !inner.column.role) {
         this.column(inner.column, null, at, isExcluded);
       } else if (inner.kind === 'relation' && !inner.relation.many && this.variantsOf(inner.relation).length) {
@@ -272,6 +312,7 @@ export class NodeParser {
     const { node } = this;
     const { role } = column;
     if (role === 'discriminator') return this.discriminator(column, value, at);
+    if (node.policy.stamps.onInsert.has(column) && at) return;
     if (role && role !== 'version' && !node.policy.writesDeleteDate(column) && !isPlainDeleteDate(column)) return;
     if (column.primary && (value === null || (value === '' && !isEmptyKeyPart(node.policy, column)))) return;
     let cell: Cell;
@@ -281,6 +322,8 @@ export class NodeParser {
       return this.refuseValue(thrown, at, value, column, isExcluded);
     }
     if (cell === null && column.primary) return;
+    // A row that was created from this blank is found by its default.
+    if (node.isForm && !column.nullable && node.policy.keyColumns.has(column)) cell ??= defaultCell(column) ?? null;
     this.cells[column.index] = cell;
     if (isExcluded) node.excluded = [...node.excluded, column];
     const isTransformers = column.transformers.length > 0;
@@ -315,15 +358,18 @@ export class NodeParser {
       return parser.whenSettled(value, (settled) => this.relation(relation, settled, at, isExcluded));
     }
     if (value === undefined || this.isBackReference(relation, value)) return;
-    const variants = this.variantsOf(relation);
-    if (!variants.length) {
-      const column = isRecord(value) ? undefined : columnUnder(relation);
-      return column ? this.column(column, value, at, isExcluded) : this.notOptedIn(at);
-    }
+    const optedIn = this.variantsOf(relation);
+    const column = optedIn.length || isRecord(value) ? undefined : columnUnder(relation);
+    if (column) return this.column(column, value, at, isExcluded);
+    // What is only included comes with each read, and so may be sent back as it was.
+    const variants = optedIn.length
+      ? optedIn
+      : parser.policies.included(node.policy).find(([one]) => one.relation.name === relation.name);
+    if (!variants) return this.notOptedIn(at);
     // A lazy relation can stand under two keys: `posts` and `__posts__`.
     if (node.relations.some(({ policy }) => policy.relation.name === relation.name)) return;
     const label = isLazy ? withoutLazyKey(at) : at;
-    parseRelation(this, variants, label, value, isExcluded || !node.policy.permits(relation.name));
+    parseRelation(this, variants, label, value, isExcluded || !optedIn.length || !node.policy.permits(relation.name));
   }
 
   private brokenRelation({ name, declared }: BrokenRelation, at: string): void {

@@ -2,18 +2,19 @@ import { types } from 'node:util';
 import { faults } from '../../api/messages';
 import { type Operation, OPERATIONS } from '../../api/options';
 import type { Policy, RelationPolicy } from '../../metadata/policy/policy';
+import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord, type Mutable, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import { joinPath } from './faults';
-import { InputNode, type RelationInput } from './input-node';
+import type { ListEntry } from './form-input';
+import type { InputNode, RelationInput } from './input-node';
 import type { NodeParser } from './parse-node';
 
 type OpenList = Mutable<RelationInput> & { items: InputNode[] };
 
-function addItems(parent: NodeParser, list: OpenList, policy: Policy, operation: Operation, values: unknown[]): void {
-  parent.parser.count(parent.count, values.length);
-  for (let index = 0; index < values.length; index++) {
-    list.items.push(parent.enqueue(new InputNode(policy, operation, index, values[index]), list));
+function addItems(parent: NodeParser, list: OpenList, operation: Operation, entries: readonly ListEntry[]): void {
+  for (const entry of entries) {
+    list.items.push(parent.enqueue(parent.parser.nodeFor(list, list.policy, operation, entry), list));
   }
 }
 
@@ -30,9 +31,10 @@ function operationsIn(value: unknown, { entity }: Policy): Properties | undefine
 
 function fillToMany(parent: NodeParser, list: OpenList, value: unknown): boolean {
   const { policy, label } = list;
-  if (Array.isArray(value)) {
+  const whole = parent.parser.entriesOf(value, parent.count);
+  if (whole) {
     list.replaces = policy.strategy === 'replace';
-    addItems(parent, list, policy, policy.strategy, value);
+    addItems(parent, list, policy.strategy, whole);
     return true;
   }
   const operations = operationsIn(value, policy);
@@ -47,11 +49,12 @@ function fillToMany(parent: NodeParser, list: OpenList, value: unknown): boolean
     if (values === undefined) continue;
     if (!OPERATIONS.includes(operation)) parent.addFault(key, faults.unknownOperation(suggestion(name, OPERATIONS)));
     else if (!policy.operations.includes(operation)) {
-      parent.addFault(key, faults.operation(policy.operations.map((allowed) => `"${allowed}"`)));
-    } else if (!Array.isArray(values)) parent.addFault(key, faults.notAList());
-    else {
-      list.replaces ||= operation === 'replace';
-      addItems(parent, list, policy, operation, values);
+      parent.addFault(key, faults.operation(policy.operations));
+    } else {
+      const entries = parent.parser.entriesOf(values, parent.count);
+      if (!entries) parent.addFault(key, faults.notAList());
+      else list.replaces ||= operation === 'replace';
+      addItems(parent, list, operation, entries ?? NONE);
     }
   }
   return true;
@@ -77,12 +80,18 @@ function fillToOne(parent: NodeParser, list: OpenList, variants: readonly Policy
   list.form = 'one';
   list.replaces = true;
   if (value === null || value === '') return true;
+  const { parser } = parent;
   const policy = list.policy.heldKey?.type ? morphVariant(variants, value) : list.policy;
-  if (policy) addItems(parent, list, policy, policy.strategy, [value]);
-  else {
+  const node = parser.nodeFor(list, policy ?? list.policy, (policy ?? list.policy).strategy, [0, value]);
+  // An owned row needs no key, so only loading can tell whether a blank one is new.
+  if (node.droppedIfNew && !list.policy.owned) return true;
+  if (!policy) {
     parent.addFault(joinPath(list.label, isRecord(value) ? 'type' : ''), faults.unknownType(morphTypesOf(variants)));
+    return false;
   }
-  return policy !== undefined;
+  parser.count(parent.count, 1);
+  list.items.push(parent.enqueue(node, list));
+  return true;
 }
 
 /** Adds what a payload has for one relation to the parent's node. `variants` has a policy for each of its targets. */

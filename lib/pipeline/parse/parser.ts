@@ -3,6 +3,7 @@ import type { CallOptions } from '../../api/options';
 import type { Policies, Policy, RelationPolicy } from '../../metadata/types';
 import { untilAborted } from '../../util/promises';
 import { errorAt } from './faults';
+import { formItems, formNode, type ListEntry } from './form-input';
 import { InputNode, type ListInput, listInput, type NodeOperation } from './input-node';
 import { NodeParser } from './parse-node';
 import { parseRelation } from './parse-relation';
@@ -24,6 +25,7 @@ export interface RowCount {
 export class Parser {
   readonly sameObjects = new SameObjects();
   readonly maxDepth: number;
+  readonly isForm: boolean;
   private readonly maxRows: number;
   private readonly queued: NodeParser[] = [];
   private readonly lazy: { promise: Promise<unknown>; resume: (value: unknown) => void }[] = [];
@@ -33,26 +35,37 @@ export class Parser {
     readonly options: CallOptions,
   ) {
     if (options.transform !== false) checkTransformsReadable();
+    this.isForm = options.input === 'form';
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
     this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
   }
 
   /** One graph, or an array of them. */
   parseRoots(policy: Policy, payload: unknown): ListInput {
-    const values: readonly unknown[] = Array.isArray(payload) ? payload : [payload];
-    const list = listInput(policy, Array.isArray(payload) ? 'list' : 'one', '');
     const count = { rows: 0 };
-    this.count(count, values.length);
-    const items = Array.from(values, (value, index) =>
-      this.enqueue(new NodeParser(this, new InputNode(policy, policy.strategy, index, value), list, undefined, count)),
+    const entries = typeof payload === 'object' ? this.entriesOf(payload, count) : undefined;
+    if (!entries) this.count(count, 1);
+    const list = { ...listInput(policy, entries ? 'list' : 'one', ''), replaces: policy.strategy === 'replace' };
+    const items = (entries ?? [[0, payload] as const]).map((entry) =>
+      this.enqueue(new NodeParser(this, this.nodeFor(list, policy, policy.strategy, entry), list, undefined, count)),
     );
     this.drain();
-    return { ...list, items, replaces: policy.strategy === 'replace' };
+    return { ...list, items };
+  }
+
+  /** Rows that are only named: one key, or an array of them. */
+  parseKeys(policy: Policy, keys: unknown): ListInput {
+    const list = listInput(policy, Array.isArray(keys) ? 'list' : 'one', '');
+    const items = Array.from(Array.isArray(keys) ? keys : [keys], (key, index) =>
+      this.enqueue(new NodeParser(this, new InputNode(policy, 'detach', index, key), list, undefined, { rows: 0 }, -1)),
+    );
+    this.drain();
+    return { ...list, items };
   }
 
   /** One item of a list that the caller puts together, with a `maxRows` of its own. */
   parseItem(list: ListInput, operation: NodeOperation, index: number, value: unknown): InputNode {
-    const item = new NodeParser(this, new InputNode(list.policy, operation, index, value), list, undefined, {
+    const item = new NodeParser(this, this.nodeFor(list, list.policy, operation, [index, value]), list, undefined, {
       rows: 1,
     });
     item.parse();
@@ -92,6 +105,21 @@ export class Parser {
   count(count: RowCount, rows: number): void {
     count.rows += rows;
     if (count.rows > this.maxRows) throw errorAt('', faults.tooManyRows(this.maxRows));
+  }
+
+  /** The items of a value that is a list. They are counted. */
+  entriesOf(value: unknown, count: RowCount): ListEntry[] | undefined {
+    if (Array.isArray(value)) this.count(count, value.length);
+    if (!this.isForm) return Array.isArray(value) ? [...value.entries()] : undefined;
+    const entries = formItems(value);
+    if (entries && !Array.isArray(value)) this.count(count, entries.length);
+    return entries;
+  }
+
+  nodeFor(list: ListInput, policy: Policy, operation: NodeOperation, entry: ListEntry): InputNode {
+    return this.isForm
+      ? formNode(list, policy, operation, entry)
+      : new InputNode(policy, operation, entry[0], entry[1]);
   }
 
   enqueue(item: NodeParser): InputNode {

@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { SyncConfigError } from '../../api/errors';
 import { sameCell, tryParseCell } from '../../metadata/cells';
 import { scopedCell } from '../../metadata/policy/scope';
-import type { Cell, Column, Policy, Relation } from '../../metadata/types';
+import type { Cell, Column, ForeignKey, Policy, Relation } from '../../metadata/types';
 import { getPath } from '../../util/objects';
 import { listenersOf } from '../../util/typeorm-internals';
 
@@ -34,4 +34,12 @@ export function checkRepeatable({ source, entity }: Policy, column: Column, valu
   throw new SyncConfigError(
     `${source.where}: the transformer of ${entity.name}.${column.property} gives another result each time, so no row can be found by it. Use a column with a stable value, such as a hash, as the key.`,
   );
+}
+
+/** The parts of a primary key that neither the parent nor the policy supplies. A bare key names a row if just one is left. */
+export function bareKeyColumnsOf(policy: Policy, nestingKeys: readonly ForeignKey[]): readonly Column[] {
+  const { primary } = policy.entity.table;
+  const isOpen = (column: Column): boolean =>
+    !nestingKeys.some((key) => key.columns.includes(column)) && policy.suppliedCell(column) === undefined;
+  return primary.length === 1 ? primary : primary.filter(isOpen);
 }

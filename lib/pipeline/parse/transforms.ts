@@ -44,6 +44,8 @@ export interface Transforms {
   readonly renamed: ReadonlyMap<string, string>;
   readonly steps: ReadonlyMap<string, readonly TransformStep[]>;
   readonly excluded: ReadonlySet<string>;
+  /** The properties with a `@Transform`, whose input can be anything. */
+  readonly transformed: ReadonlySet<string>;
 }
 
 const cache = new WeakMap<Shape, Transforms | null>();
@@ -89,6 +91,7 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
   const renamed = new Map<string, string>();
   const steps = new Map<string, TransformStep[]>();
   const excluded = new Set<string>();
+  const transformed = new Set<string>();
   for (const target of shape.classes.flatMap((at) => lineage(at).slice(0, 1))) {
     const exposed = metadata.getExposedMetadatas(target).filter(({ options }) => !isOneWayOut(options));
     for (const { options, propertyName = '' } of exposed) if (options?.name) renamed.set(options.name, propertyName);
@@ -106,13 +109,14 @@ function read(shape: Shape, metadata: MetadataStorage): Transforms | undefined {
         property?.kind === 'column' || property?.kind === 'setter' ? typeStep(metadata, target, name, property) : [];
       for (const { transformFn, options } of metadata.findTransformMetadatas(target, name, PLAIN_TO_CLASS)) {
         if (options?.groups?.length) continue;
+        transformed.add(name);
         const context = { key: name, type: PLAIN_TO_CLASS, options: {} };
         own.push((value, obj) => transformFn({ ...context, obj, value: argumentFor(property, value) }));
       }
       if (own.length && !steps.has(name)) steps.set(name, own);
     }
   }
-  return renamed.size || steps.size || excluded.size ? { renamed, steps, excluded } : undefined;
+  return renamed.size || steps.size || excluded.size ? { renamed, steps, excluded, transformed } : undefined;
 }
 
 function findTransforms(shape: Shape): Transforms | null {

@@ -54,6 +54,8 @@ export class ChangeSet implements RowDraft {
     readonly changed: readonly Column[],
     /** Its version and update date move because something below it changed, whether or not a column does. */
     readonly touched = false,
+    /** Those of `changed` that come from `set`, and are written only because the row is. */
+    readonly stamped: readonly Column[] = NONE,
   ) {
     this.row = draft.row;
     this.mentions = draft.mentions;
@@ -71,6 +73,11 @@ export class ChangeSet implements RowDraft {
     return this.action === 'remove' || this.action === 'softRemove';
   }
 
+  /** Whether a column of a stored row differs, stamps apart. */
+  get differs(): boolean {
+    return this.changed.length > this.stamped.length;
+  }
+
   /** The mention that a column's value came from. If nothing is written to it, the last that sent a value all the same. */
   sourceOf({ index }: Column): RowMatch | undefined {
     const senders = this.mentions.filter(({ cells }) => cells[index] !== undefined);
@@ -81,8 +88,26 @@ export class ChangeSet implements RowDraft {
     return new ChangeSet(this, this.action === 'none' ? 'update' : this.action, this.values, this.changed, true);
   }
 
+  withStamps(stamps: readonly (readonly [Column, Cell])[]): ChangeSet {
+    if (!stamps.length) return this;
+    const values = [...this.values];
+    for (const [{ index }, cell] of stamps) values[index] = cell;
+    const stamped = stamps.map(([column]) => column);
+    return new ChangeSet(this, this.action, values, [...this.changed, ...stamped], this.touched, stamped);
+  }
+
+  withoutStamps(): ChangeSet {
+    const { stamped } = this;
+    if (!stamped.length) return this;
+    const values = [...this.values];
+    for (const { index } of stamped) values[index] = undefined;
+    return new ChangeSet(this, this.action, values, this.changed.slice(0, -stamped.length), this.touched);
+  }
+
   withoutUpdate(): ChangeSet {
-    return this.action === 'update' ? new ChangeSet(this, 'none', this.values, this.changed) : this;
+    if (this.action !== 'update') return this;
+    const { values, changed } = this.withoutStamps();
+    return new ChangeSet(this, 'none', values, changed);
   }
 }
 

@@ -6,6 +6,7 @@ import type { Cell, Column } from '../../metadata/types';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { getOrAdd, newMap } from '../../util/collections';
 import { getPath, type Mutable, printed } from '../../util/objects';
+import { withFields } from '../issues';
 import { type ActiveList, hasRow, isActive, type Match, type RowMatch } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
 import type { RowDraft } from './change-set';
@@ -103,7 +104,7 @@ export function checkVersion(planner: Planner, match: RowMatch): void {
   // A row that a feed repeats carries the version from before its first mention was written.
   const isFromBefore =
     !list.owner && cell === Number(row.storedCell(version)) - 1 && planner.request.feed?.hasUpdated(match);
-  if (!isFromBefore) planner.report(match, faults.stale(row.entity.name));
+  if (!isFromBefore) planner.report(match, withFields(faults.stale(row.entity.name), [version]));
 }
 
 function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch): void {

@@ -5,6 +5,7 @@ import type { Issue, Match, MatchedList, Row } from '../types';
 import { ChangeSet, RowDraft, type Value } from './change-set';
 import { Plan, type PlannedRelations } from './plan';
 import { AssignedValues, type RowValues } from './row-values';
+import { stampUpdates } from './stamp-updates';
 
 /** Whether a cell is what the row stores, which is the test of "unchanged" for every column. A value not known yet differs. */
 export function isUnchanged(row: Row, column: Column, cell: Cell | undefined): boolean {
@@ -32,9 +33,9 @@ export function changedLists(plan: Plan): Set<MatchedList> {
   const mark = (match: Match): void => {
     for (let at: Match | undefined = match; at && !lists.has(at.list); at = at.list.owner) lists.add(at.list);
   };
-  for (const { action, changed, origin, others } of plan.changes) {
+  for (const { action, differs, origin, others } of plan.changes) {
     // A touch follows from another change, and is none of its own.
-    if (action === 'update' && !changed.length) continue;
+    if (action === 'update' && !differs) continue;
     mark(origin);
     others.forEach(mark);
   }
@@ -59,9 +60,9 @@ function touchParents(plan: Plan): Plan {
   );
   const changed = lists.length ? changedLists(plan) : undefined;
   for (const list of lists) if (changed?.has(list)) touch(list.owner.row, list.owner);
-  for (const { parent, row } of plan.relations.formerParents) {
-    const moved = plan.changeSetOf(row);
-    if (moved?.isWritten) touch(parent, moved.origin);
+  for (const { parent, child } of plan.relations.formerParents) {
+    const isTouched = child.policy.options.touch ?? parent.row.table.version;
+    if (isTouched && plan.of(child.row).isWritten) touch(parent.row, child);
   }
   if (!touched.size) return plan;
   const added = [...touched]
@@ -73,7 +74,7 @@ function touchParents(plan: Plan): Plan {
   ]);
 }
 
-/** Turns drafts into change sets: which columns differ, which rows are therefore updated, and which parents touched. */
+/** Turns drafts into change sets: which columns differ, which rows are therefore updated, which parents touched, and which stamped. */
 export function computeChanges(
   relations: PlannedRelations,
   drafts: readonly RowDraft[],
@@ -81,5 +82,5 @@ export function computeChanges(
   assigned: RowValues = new AssignedValues(drafts),
 ): Plan {
   const changeSets = drafts.map((draft) => diff(draft, assigned));
-  return touchParents(new Plan(relations, changeSets, issues));
+  return stampUpdates(touchParents(new Plan(relations, changeSets, issues)));
 }

@@ -47,6 +47,7 @@ const mayUseTrashed = (match: RowMatch, isMember: boolean): boolean =>
 /** The table of operations. Which of them a strategy means, and what each may create or edit, is in `permissions.ts`. */
 export function decide(match: Match, isMember: boolean, feed: Feed | undefined): Decision {
   const { row, operation, policy } = match;
+  if (match.node.droppedIfNew && !row?.stored && !match.candidates) return 'nothing';
   if (match.unreadable) return 'unreadable';
   const isLive = isMember && !row?.trashed;
   // A link can outlast its row's soft removal, and has to be breakable all the same.

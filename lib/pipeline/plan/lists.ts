@@ -4,9 +4,17 @@ import { overlap } from '../../metadata/policy/policy';
 import { handlerOf } from '../../relations/handler-of';
 import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
-import type { ActiveList, Match, MatchedList, RowMatch, StoredMatch } from '../load/matches';
-import { hasRow, isActive } from '../load/matches';
+import {
+  type ActiveList,
+  hasRow,
+  isActive,
+  type Match,
+  type MatchedList,
+  type RowMatch,
+  type StoredMatch,
+} from '../load/matches';
 import { type Row, RowMap } from '../load/row';
+import { DESTROY } from '../parse/form-input';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
 import { decide, restores, sendsDeleteDate } from './decide';
 import { hasFills, notFound, type Planner } from './planner';
@@ -81,6 +89,7 @@ export class ListPlanner {
         keptIn.set(match.row, list);
       } else if (decision !== 'nothing' && decision !== 'keep' && match.isStored()) {
         if (decision === 'remove') checkVersion(planner, match);
+        for (const { key, fault } of match.faults) if (key === DESTROY) planner.report(match, fault, key);
         this.removals.release(match, decision);
         dropped.push(match);
       } else if (hasRow(match) && !match.row.stored) dropped.push(match);

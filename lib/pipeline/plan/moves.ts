@@ -1,5 +1,7 @@
 import { clearKey } from '../../relations/keys';
-import type { Match, Planner, RowMatch } from '../types';
+import { impliedMatch } from '../load/build-matches';
+import { InputNode } from '../parse/input-node';
+import type { Match, Planner, RowMatch, StoredRow } from '../types';
 
 /**
  * Where a match stands in the input, by which the next load knows that its move was refused. A match that is made from
@@ -17,20 +19,27 @@ export function decideMoves(planner: Planner): Match[] {
   for (const { match, foreignKeyId, hasParent } of planner.claims) {
     if (hasParent && planner.isReleased(foreignKeyId, match.row)) continue;
     const mayTake = hasParent ? match.policy.options.transfer : match.permissions.adopts;
-    if (mayTake) takeFromOtherParents(planner, match);
+    if (mayTake && match.otherParents !== 'hidden') takeFromOtherParents(planner, match, match.otherParents);
     else refused.push(match);
   }
   return refused;
 }
 
-/** A parent that holds the key has to let go of the row. Any other is only touched. */
-function takeFromOtherParents(planner: Planner, match: RowMatch): void {
+/** A parent that holds the key has to let go of the row. Any other is only touched, or computed. */
+function takeFromOtherParents(planner: Planner, match: RowMatch, parents: readonly StoredRow[]): void {
   const key = match.policy.heldKey;
-  for (const parent of match.otherParents) {
+  for (const parent of parents) {
     const isRemoved = ['remove', 'softRemove'].includes(planner.actionOf(parent));
     if (isRemoved || (key && planner.placed(key.id).has(parent))) continue;
     planner.include(parent, match);
     if (key) clearKey(planner, parent, key, match);
-    else planner.formerParents.push({ parent, row: match.row });
+    const own = match.list.owner?.policy;
+    const policy = own?.entity.subtypes.includes(parent.entity)
+      ? own
+      : planner.request.policies.beside(match.policy, parent.entity);
+    planner.formerParents.push({
+      parent: impliedMatch(match.list, new InputNode(policy, 'update'), parent),
+      child: match,
+    });
   }
 }

@@ -1,6 +1,7 @@
 import { v4, v7 } from 'uuid';
 import { parseCell, transformerDefault, tryParseCell } from '../../metadata/cells';
 import { type Column, hasDefault } from '../../metadata/column';
+import { isInAny } from '../../metadata/foreign-key';
 import type { Cell, Entity } from '../../metadata/types';
 import { getOrAdd, NONE } from '../../util/collections';
 import { getPath } from '../../util/objects';
@@ -37,7 +38,7 @@ function findFillers(entity: Entity): (readonly [Column, Filler])[] {
   });
 }
 
-/** Fills in what a new row gets from its scope, its class and the library, where the payload gives nothing. */
+/** Fills in what a new row gets from its stamps, its scope, its class and the library, where the payload gives nothing. */
 export function completeNewRows(planner: Planner): void {
   const { request } = planner;
   planner.kept.forEach((match) => {
@@ -51,6 +52,10 @@ export function completeNewRows(planner: Planner): void {
       planner.issues.push(notFound(match));
     }
     if (!match.creates) return;
+    policy.stamps.onInsert.forEach((cell, column) => {
+      const isOwn = column.insertable && row.entity.columns.includes(column) && !isInAny(match.nestingKeys, column);
+      if (isOwn) planner.assign(row, column, cell, match);
+    });
     policy.scope.equalities.forEach(([column, cell]) => {
       if (planner.assigned(row, column) === undefined && column !== row.table.increment) {
         planner.assign(row, column, cell, match);

@@ -1,5 +1,6 @@
 import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
 import type { Relation } from '../../metadata/relation';
+import type { Policies } from '../../metadata/types';
 import { append, getOrAdd, NONE } from '../../util/collections';
 import type { Row, RowMap, StoredRow } from '../load/row';
 import type { ActiveList, Issue, MatchedList, RowMatch, StoredMatch } from '../types';
@@ -29,17 +30,25 @@ export interface LinkChange {
   readonly relation: Relation;
 }
 
+/** A parent that a `transfer` takes a row from. Its match is implied, and has the policy that it would have if it were named. */
+export interface FormerParent {
+  readonly parent: RowMatch;
+  readonly child: RowMatch;
+}
+
 /** What planning has found out about lists and links, as opposed to the values of single rows. */
 export interface PlannedRelations {
+  readonly policies: Policies;
   readonly roots: readonly MatchedList[];
   readonly lists: readonly ActiveList[];
+  /** A list with no items for each included relation of each row, once those are read. */
+  readonly included: readonly ActiveList[];
   /** The matches whose rows will be there afterwards. */
   readonly kept: readonly RowMatch[];
   readonly links: readonly LinkChange[];
   /** Releases of rows that another parent has taken. */
   readonly moved: readonly RowRelease[];
-  /** Parents that a `transfer` takes a row from. */
-  readonly formerParents: readonly { readonly parent: Row; readonly row: Row }[];
+  readonly formerParents: readonly FormerParent[];
   /** Releases that wait for the rest of a feed. */
   readonly postponed: readonly RowRelease[];
   /** The rows that a list names and keeps, each once, in input order. */
@@ -119,6 +128,10 @@ export class Plan extends AssignedValues<ChangeSet> {
 
   withChangeSets(changeSets: readonly ChangeSet[], cascades = this.cascades): Plan {
     return new Plan(this.relations, changeSets, this.issues, cascades);
+  }
+
+  withIncluded(included: readonly ActiveList[]): Plan {
+    return new Plan({ ...this.relations, included }, this.changeSets, this.issues, this.cascades);
   }
 
   withIssues(issues: readonly Issue[]): Plan {

@@ -8,7 +8,7 @@ import { type ActiveList, isActive, type Match, type MatchedList, rootOf, type R
 import { type Row, RowMap } from '../load/row';
 import type { PipelineRequest } from '../request';
 import { type Action, isRef, RowDraft, type Value } from './change-set';
-import type { LinkChange, PlannedRelations, RowRelease } from './plan';
+import type { FormerParent, LinkChange, PlannedRelations, RowRelease } from './plan';
 import { AssignedValues } from './row-values';
 
 /** A list names a stored row that is not its member. */
@@ -40,7 +40,7 @@ export class Planner extends AssignedValues<OpenDraft> {
   /** Those that are still to be decided. */
   readonly releases: RowRelease[] = [];
   readonly moved: RowRelease[] = [];
-  readonly formerParents: { parent: Row; row: Row }[] = [];
+  readonly formerParents: FormerParent[] = [];
   readonly postponed: RowRelease[] = [];
   /** The latest value of each row's extras and setters. */
   readonly unmapped = new Map<Row, Map<string, unknown>>();
@@ -154,6 +154,8 @@ export class Planner extends AssignedValues<OpenDraft> {
     const { lists, kept, links, moved, formerParents, postponed, listed, listers, placements } = this;
     return {
       ...{ roots, lists, kept, links, moved, formerParents, postponed },
+      policies: this.request.policies,
+      included: NONE,
       listedIn: (list) => listed.get(list) ?? NONE,
       listedBy: (row) => listers.get(row),
       placed: (foreignKeyId) => placements.get(foreignKeyId) ?? new RowMap(),

@@ -5,6 +5,7 @@ import { getOrAdd, newMap } from '../../util/collections';
 import { impliedMatch } from '../load/build-matches';
 import { InputNode } from '../parse/input-node';
 import type { ActiveList, Match, Planner, Row, RowMatch, StoredRow } from '../types';
+import { isUnchanged } from './compute-changes';
 import type { ListView } from './lists';
 
 /** A member, and the row that holds its position: itself, or its junction row. */
@@ -50,7 +51,8 @@ export class Positions {
     const putUnlisted = ({ row, holder }: Positioned): void =>
       put(holder, impliedMatch(list, new InputNode(list.policy, 'update'), row));
 
-    if (view.replaces) {
+    if (view.replaces && isAsStored(listed, members, column)) next = afterAll;
+    else if (view.replaces) {
       listed.filter(({ operation }) => operation === 'replace').forEach(putListed);
       listed.filter(({ operation }) => operation !== 'replace').forEach(putListed);
       // The link to a soft-removed row stays, and has to make way in a unique index.
@@ -74,6 +76,19 @@ export class Positions {
     ends.delete(list.policy);
     ends.set(list.policy, next);
   }
+}
+
+/** Whether a list is the stored one, in its order and with its positions. What was read is then no change, whatever its gaps. */
+function isAsStored(listed: readonly RowMatch[], members: readonly Positioned[], column: Column): boolean {
+  const live = members.filter(({ row, holder }) => !row.trashed && !holder.trashed);
+  const holders = new Set<Row>(live.map(({ holder }) => holder));
+  const rankOf = ({ link, row }: RowMatch): number => Number((link ?? row).storedCell(column) ?? Infinity);
+  const isInPlace = (match: RowMatch, at: number): boolean => {
+    const holder = match.link ?? match.row;
+    const isSent = isUnchanged(holder, column, (match.pivot ?? match).cells[column.index]);
+    return holders.has(holder) && isSent && (!at || rankOf(listed[at - 1]) <= rankOf(match));
+  };
+  return listed.length > 0 && listed.length === live.length && listed.every(isInPlace);
 }
 
 function positioned({ rows, links }: Members, column: Column): Positioned[] {

@@ -166,9 +166,8 @@ export class Removals {
     if (!relation?.junction) return this.reach(match, mode);
     if (!wasSoft) this.planner.links.push({ kind: 'detach', match, row, key: relation.junction.key, relation });
     // A pivot row can own rows too.
-    if (relation.pivot) {
-      this.reach(leftOut(listOf(listInput(this.policies.pivot(row.entity), 'removal', ''), match), row), mode);
-    }
+    const pivot = this.policies.pivot(match.policy);
+    if (pivot) this.reach(leftOut(listOf(listInput(pivot, 'removal', ''), match), row), mode);
   }
 
   /** Queues the relations that a row's removal reaches. */

@@ -43,16 +43,16 @@ export class Edits implements Revision {
       this.edits.push({ row, column, value: cell, match });
       return cell;
     } catch (thrown) {
-      const fault = valueFault(thrown, () => pathOf(match, column.property), value, column.secret);
+      const fault = valueFault(thrown, () => pathOf(match, column.property), value, column);
       this.issues.push(issueAt(match, fault, column.property));
       return undefined;
     }
   }
 }
 
-/** How values that are not in the payload get into a plan, from hooks and units of work. The change sets are computed again. */
+/** How values that are not in the payload get into a plan, from hooks, `compute` and units of work. The change sets are computed again. */
 export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], issues = [] }: Revision): Plan {
-  const drafts = new Map<Row, RowDraft>(plan.changeSets.map((changeSet) => [changeSet.row, changeSet]));
+  const drafts = new Map<Row, RowDraft>(plan.changeSets.map((changeSet) => [changeSet.row, changeSet.withoutStamps()]));
   const change = (row: Row, match: Match, parts: (draft: RowDraft) => Partial<RowDraft>): void => {
     const draft = drafts.get(row) ?? new RowDraft(row, match);
     drafts.set(row, { ...draft, ...parts(draft) });
@@ -71,7 +71,7 @@ export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], is
     change(row, changeSet.origin, () => ({
       action: 'none',
       values: NONE,
-      skipped: changeSet.changed.length ? 'columns' : 'all',
+      skipped: changeSet.differs ? 'columns' : 'all',
     }));
   }
   return computeChanges(withKept(plan.relations, mentions), [...drafts.values()], [...plan.issues, ...issues]);

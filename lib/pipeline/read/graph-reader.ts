@@ -1,6 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import { tryParseCell } from '../../metadata/cells';
 import { noSuchRelation } from '../../metadata/policy/property-names';
+import { pathsBelow, startsWith } from '../../metadata/policy/relation-paths';
 import type { Policy, Relation, RelationPolicy } from '../../metadata/types';
 import { inPositionOrder, liveMembers, type Member } from '../../relations/members';
 import { getOrAdd, groupBy, toArray } from '../../util/collections';
@@ -10,9 +11,6 @@ import { setRelation, storedInstance } from '../entities/instances';
 import { memberValue } from '../result/graph';
 import type { Row, Store } from '../types';
 import { readMembers } from './read-members';
-
-/** Whether a path such as `owner.tags` is, or starts with, a relation. The name of one in an embedded object has dots too. */
-const startsWith = (path: string, { name }: Relation): boolean => path === name || path.startsWith(`${name}.`);
 
 /** Loads relations onto entities level by level, with the policies' scopes and positions, so that what is read can be sent back. */
 export class GraphReader {
@@ -37,7 +35,7 @@ export class GraphReader {
         : instances.filter((instance) => getPath(instance, relation.path) === undefined);
       await this.readRows(policy, parents);
       await this.loadRelation(variants, parents);
-      const below = own.filter((path) => path !== relation.name).map((path) => path.slice(relation.name.length + 1));
+      const below = pathsBelow(own, relation);
       const children = instances.flatMap((instance) => toArray(getPath(instance, relation.path))).filter(isRecord);
       if (below.length) await this.loadBelow(variants, children, below);
     }

@@ -26,6 +26,7 @@ export async function readMembers(
 /** A request for the members of lists that share a policy. */
 export function requestFor(store: Store, lists: readonly RelationList[], parents: Keyed[]): MemberRequest {
   const [{ policy, owner }] = lists;
-  const variants = policy.relation.targets.length > 1 ? store.policies.below(owner.policy, policy.relation) : [policy];
+  const variants =
+    policy.relation.targets.length > 1 ? store.policies.forReading(owner.policy, policy.relation) : [policy];
   return { policy, variants, parents, lists };
 }

@@ -25,10 +25,11 @@ function idFrom(columns: readonly Column[], valueOf: KeyPartValue): unknown {
   return id;
 }
 
-const finalId = (states: RowStates, row: Row): unknown => idFrom(row.table.primary, valuesAt(states, row, 'final'));
+export const finalId = (states: RowStates, row: Row): unknown =>
+  idFrom(row.table.primary, valuesAt(states, row, 'final'));
 
 /** The columns of a composite key with no properties are told apart by what they reference. */
-const fieldNameOf = ({ property, metadata, virtual }: Column): string =>
+export const fieldNameOf = ({ property, metadata, virtual }: Column): string =>
   virtual && (metadata.relationMetadata?.joinColumns.length ?? 1) > 1 ? metadata.propertyPath : property;
 
 function fieldsOf(states: RowStates, row: Row, columns: readonly Column[]): Change['fields'] {
@@ -37,7 +38,7 @@ function fieldsOf(states: RowStates, row: Row, columns: readonly Column[]): Chan
   return Object.fromEntries(shown.map((one) => [fieldNameOf(one), { from: storedValue(row, one), to: to(one) }]));
 }
 
-function writtenColumns(row: Row, { changed, values }: RowChange): readonly Column[] {
+export function writtenColumns(row: Row, { changed, values }: RowChange): readonly Column[] {
   return row.stored
     ? changed
     : row.table.columns.filter(({ index, role, generated }) => values[index] !== undefined && !role && !generated);
@@ -82,8 +83,8 @@ function describeRow(states: RowStates, changeSet: ChangeSet, link: LinkChange |
   }
   const own = writtenColumns(row, changeSet).filter((column) => !link || !isInAny([link.key], column));
   if (action === 'update' && !own.length && !touched) return [];
-  const moved = toArray(table.version ?? table.updateDate);
-  const fields = fieldsOf(states, row, action === 'update' && !own.length ? moved : own);
+  const isOnlyTouched = action === 'update' && touched && own.length === changeSet.stamped.length;
+  const fields = fieldsOf(states, row, isOnlyTouched ? [...toArray(table.version ?? table.updateDate), ...own] : own);
   return [describe({ row, match: origin, entity }, { kind: action, id, fields })];
 }
 

@@ -47,7 +47,7 @@ class Rereader {
 
   async readLists(): Promise<void> {
     const { relations } = this.states.plan;
-    const whole = relations.lists.filter(
+    const whole = [...relations.lists, ...relations.included].filter(
       ({ owner, policy, complete }) => !policy.heldKey && (complete || !owner.row.stored),
     );
     // Several mentions of a parent can each list rows of one relation.

@@ -2,10 +2,11 @@ import { type Fault, faults } from '../../api/messages';
 import type { StatementFailure } from '../../database/session';
 import type { Table } from '../../metadata/table';
 import { isRecord } from '../../util/objects';
-import type { Issue } from '../issues';
+import { type Issue, withFields } from '../issues';
 import { notFound } from '../plan/planner';
 import type { ItemSource } from '../statement-log';
 import type { Match } from '../types';
+import { failedColumns } from './failed-columns';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {
@@ -64,10 +65,12 @@ export function explain(failure: StatementFailure, source?: ItemSource): Issue {
   const { kind } = failure.failure;
   const missing = source && kind === 'foreignKey' ? missingTarget(failure, source) : undefined;
   if (missing) return notFound(missing);
+  const fault = faultOf(failure, source);
+  const columns = source ? failedColumns(failure.failure, source) : [];
   return {
     match: source?.match,
     key: source?.key ?? '',
-    fault: faultOf(failure, source),
+    fault: columns.length ? withFields(fault, columns) : fault,
     cause: withoutValues(failure, source?.table),
     failure: kind,
     mendable: kind === 'unique' || kind === 'foreignKey',

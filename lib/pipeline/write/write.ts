@@ -41,9 +41,7 @@ export async function write(store: Store, plan: Plan, request: WriteRequest): Pr
   const { passedOver, states, hasTriggers } = writer;
   const isIndirect = request.returnsRows && (plan.cascades.updatesRows || request.steps.some(updatesIndirectly));
   // A touch that the database passed over did not happen.
-  const done = passedOver.size
-    ? plan.withoutUpdates(({ row, changed }) => passedOver.has(row) && !changed.length)
-    : plan;
+  const done = passedOver.size ? plan.withoutUpdates(({ row, differs }) => passedOver.has(row) && !differs) : plan;
   return { states: new RowStates(done, states.records), mayBeStale: Boolean(hasTriggers) || isIndirect };
 }
 

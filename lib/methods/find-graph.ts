@@ -1,0 +1,23 @@
+import { SYNC_RULES } from '../api/check-options';
+import { retrying } from '../database/transactions/retrying';
+import { withSession } from '../database/with-session';
+import { parse } from '../pipeline/parse/parser';
+import { readGraphs } from '../pipeline/read/read-graphs';
+import { publicError } from '../pipeline/transact';
+import type { PipelineRequest } from '../pipeline/types';
+import { Call, type Context } from './call';
+import { rootEntities } from './sync';
+
+export async function findGraph(context: Context, keys: unknown, given: unknown): Promise<unknown> {
+  const call = new Call(context, 'findGraph', given, SYNC_RULES);
+  if (call.ready) await call.ready;
+  const { manager, policies, options } = call;
+  const policy = call.wholeGraphPolicy();
+  const roots = await parse(call, (parser) => [parser.parseKeys(policy, keys)]);
+  const request: PipelineRequest = { policies, options, roots, returns: 'graph' };
+  // This level gives all the reads one snapshot. The call's own `isolation` is for its writes, and could make reads lock.
+  const snapshot = { retries: options.retries, isolation: 'REPEATABLE READ' } as const;
+  return withSession(manager, options, (session) =>
+    retrying(session, snapshot, async () => rootEntities(call, await readGraphs(session, request), session)),
+  ).catch((error: unknown) => Promise.reject(publicError(error)));
+}

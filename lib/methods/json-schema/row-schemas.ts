@@ -1,0 +1,216 @@
+import type { JsonSchema, RowSchema } from '../../api/json-schema';
+import type { CallOptions, Operation } from '../../api/options';
+import { clearableColumns, isInAny } from '../../metadata/foreign-key';
+import { isEverything } from '../../metadata/policy/scope';
+import type { Column, Entity, Policies, Policy, Property, Relation, RelationPolicy, Shape } from '../../metadata/types';
+import { rulesOf } from '../../pipeline/check/rules';
+import { DESTROY } from '../../pipeline/parse/form-input';
+import { bareKeyColumnsOf, columnUnder } from '../../pipeline/parse/sent-columns';
+import { transformsOf } from '../../pipeline/parse/transforms';
+import { getOrAdd, NONE, toArray } from '../../util/collections';
+import { getPath } from '../../util/objects';
+import { runAfterLoadListeners } from '../../util/typeorm-internals';
+import { anyOf, columnSchema, orNull, withRules } from './value-schemas';
+
+type PropertySchemas = Record<string, JsonSchema>;
+
+/** A policy's rows, as a payload writes them or as it only names them. */
+interface Place {
+  readonly policy: Policy;
+  readonly writes: boolean;
+}
+
+const READ_ONLY: JsonSchema = { readOnly: true };
+
+function writesUnder({ permissions }: Policy, operation: Operation): boolean {
+  return permissions[operation].creates || permissions[operation].edits;
+}
+
+/** The properties that a class has besides those that it maps, as far as they show: what `@AfterLoad` adds, and those for hooks. */
+function otherNamesOf(entity: Entity, shape: Shape): { declared: string[]; loaded: string[] } {
+  const loaded = entity.instantiate();
+  void runAfterLoadListeners(entity.metadata, loaded);
+  const validated = rulesOf(shape.classes[0], { always: true }).map(({ propertyName }) => propertyName);
+  const names = [...Object.keys(getPath(loaded, shape.path) ?? {}), ...validated].filter(
+    (name) => !shape.properties.has(name),
+  );
+  return {
+    declared: names.filter((name) => entity.declares(shape, name)),
+    loaded: names.filter((name) => !entity.declares(shape, name)),
+  };
+}
+
+/** Describes the rows of one call's policies. A row that writes further rows is defined once, which also ends recursion. */
+export class RowSchemas {
+  private readonly names = new Map<Policy, string>();
+  /** The columns of pivots that are numbered by their lists. */
+  private readonly positions = new Set<Column>();
+
+  constructor(
+    private readonly policies: Policies,
+    private readonly options: CallOptions,
+  ) {}
+
+  root(policy: Policy): RowSchema {
+    return this.row({ policy, writes: true });
+  }
+
+  /** The rows that are referred to so far, and those that they refer to. */
+  definitions(): PropertySchemas | undefined {
+    const definitions: PropertySchemas = {};
+    for (const [policy, name] of this.names) definitions[name] = this.row({ policy, writes: true });
+    return this.names.size ? definitions : undefined;
+  }
+
+  private row(place: Place): RowSchema {
+    const { policy } = place;
+    const { entity, heldKey } = policy;
+    const row = { title: entity.name, ...this.object(place, entity.shape) };
+    const pivot = this.policies.pivot(policy);
+    if (pivot) row.properties.pivot = orNull(this.rowOrReference({ policy: pivot, writes: true }));
+    if (this.options.input === 'form' && policy.relation) {
+      row.properties[DESTROY] = { type: 'boolean', writeOnly: true };
+    }
+    if (!heldKey?.type) return row;
+    row.properties.type = { const: heldKey.type.value };
+    row.properties.id ??= columnSchema(entity.table.primary[0]);
+    return { ...row, required: ['type'] };
+  }
+
+  private rowOrReference(place: Place): JsonSchema {
+    const { policy, writes } = place;
+    const leadsOn = (relation: Relation): boolean =>
+      !policy.leadsBack(relation) &&
+      this.variantsOf(policy, relation).some((one) => one.mayWrite || one.relation.pivot);
+    if (!writes || !policy.entity.relations.some(leadsOn)) return this.row(place);
+    const name = getOrAdd(this.names, policy, () => {
+      const namesakes = [...this.names.keys()].filter(({ entity }) => entity.name === policy.entity.name).length;
+      return `${policy.entity.name.replace(/\W/g, '_')}${namesakes ? `_${namesakes + 1}` : ''}`;
+    });
+    return { $ref: `#/$defs/${name}` };
+  }
+
+  /** A row, or one of its embedded objects. */
+  private object(place: Place, shape: Shape): Omit<RowSchema, 'title'> {
+    const { policy, writes } = place;
+    const transforms = this.options.transform === false ? undefined : transformsOf(shape);
+    const pathOf = (name: string): string => [...shape.path, name].join('.');
+    const { declared, loaded } = otherNamesOf(policy.entity, shape);
+    const ignored = [...policy.ignored].filter(
+      (name) => !name.includes('.') && !shape.properties.has(name) && !policy.entity.shape.properties.has(name),
+    );
+    const properties: PropertySchemas = Object.fromEntries([...loaded, ...ignored].map((name) => [name, READ_ONLY]));
+    for (const name of declared) {
+      properties[name] = writes && policy.permits(pathOf(name)) && !policy.ignored.has(pathOf(name)) ? {} : READ_ONLY;
+    }
+    for (const [name, property] of shape.properties) {
+      const schema = this.property(place, property, pathOf(name));
+      if (!schema) continue;
+      const isFixed = schema.readOnly || policy.ignored.has(pathOf(name)) || transforms?.excluded.has(name);
+      // A `@Transform` may take anything.
+      if (transforms?.transformed.has(name)) properties[name] = isFixed ? READ_ONLY : {};
+      else properties[name] = isFixed ? { ...schema, ...READ_ONLY } : withRules(schema, shape, name, this.options);
+      if (isFixed) continue;
+      if (property.kind === 'column' && property.column.secret) {
+        properties[name] = { ...properties[name], writeOnly: true };
+      }
+    }
+    for (const [alias, name] of transforms?.renamed ?? NONE) properties[alias] = properties[name] ?? {};
+    // Nothing but its key is read of a row that is only named.
+    return { type: 'object', properties, additionalProperties: !writes || this.options.unknown === 'ignore' };
+  }
+
+  /** None for a property that a payload must not have. */
+  private property(place: Place, property: Property, path: string): JsonSchema | undefined {
+    const { policy, writes } = place;
+    switch (property.kind) {
+      case 'column':
+        return this.column(place, property.column);
+      case 'embedded':
+        return orNull(this.object(place, property.shape));
+      case 'relation':
+        return writes ? this.relation(policy, property.relation) : undefined;
+      case 'setter':
+        return writes ? {} : READ_ONLY;
+      case 'derived':
+        return READ_ONLY;
+      case 'broken':
+        return policy.ignored.has(path) ? READ_ONLY : undefined;
+    }
+  }
+
+  private column(place: Place, column: Column): JsonSchema {
+    const { entity } = place.policy;
+    const { role, nullable, primary } = column;
+    const types = entity.subtypes.flatMap(({ metadata }) => metadata.discriminatorValue ?? []);
+    const values = role === 'discriminator' ? { enum: types } : columnSchema(column);
+    // A key or a version that is `null` says that there is none yet.
+    const schema = nullable || primary || role === 'version' || role === 'discriminator' ? orNull(values) : values;
+    return this.maySend(place, column) ? schema : { ...schema, ...READ_ONLY };
+  }
+
+  /** Whether a payload's value for a column counts: it is written, or names the row, or is a condition. */
+  private maySend({ policy, writes }: Place, column: Column): boolean {
+    const { role, insertable, updatable } = column;
+    const { junction } = policy.source;
+    if (
+      policy.suppliedCell(column) !== undefined ||
+      isInAny(junction ? [junction.key, junction.onward] : policy.parentKeys, column)
+    ) {
+      return false;
+    }
+    if (policy.keyColumns.has(column) || isInAny(toArray(policy.relation?.through?.onward), column)) return true;
+    if (!writes || column === policy.position || this.positions.has(column)) return false;
+    if (role === 'version' || role === 'discriminator') return true;
+    return role ? policy.writesDeleteDate(column) : policy.permits(column) && (insertable || updatable);
+  }
+
+  /** A relation's policy for each target, if a payload may hold it: it is opted in, or comes with each read. */
+  private variantsOf(policy: Policy, relation: Relation): readonly RelationPolicy[] {
+    const optedIn = this.policies.below(policy, relation);
+    if (optedIn.length) return optedIn;
+    return this.policies.included(policy).find(([one]) => one.relation.name === relation.name) ?? NONE;
+  }
+
+  private relation(policy: Policy, relation: Relation): JsonSchema | undefined {
+    const isMiddle = relation.name === policy.relation?.through?.middle.name;
+    if ((policy.leadsBack(relation) && !isMiddle) || policy.hidden.has(relation.name)) return READ_ONLY;
+    const variants = this.variantsOf(policy, relation);
+    const key = this.policies.below(policy, relation).length ? undefined : columnUnder(relation);
+    if (!variants.length) {
+      return key
+        ? this.column({ policy, writes: true }, key)
+        : policy.ignored.has(relation.name)
+          ? READ_ONLY
+          : undefined;
+    }
+    const schema = relation.many ? this.toMany(variants[0]) : this.toOne(variants);
+    const isWritten = key ?? (this.policies.below(policy, relation).length > 0 && policy.permits(relation.name));
+    return isWritten ? schema : { ...schema, ...READ_ONLY };
+  }
+
+  private toOne(variants: readonly RelationPolicy[]): JsonSchema {
+    const [{ heldKey }] = variants;
+    const schema = anyOf(...variants.map((policy) => this.member(policy, policy.strategy)));
+    // A row that is soft-removed or out of scope is read as `null`.
+    const mayBeUnseen = variants.some(({ entity, scope }) => entity.table.deleteDate ?? !isEverything(scope));
+    return !heldKey?.constraint || clearableColumns(heldKey).length || mayBeUnseen
+      ? anyOf(schema, { type: 'null' })
+      : schema;
+  }
+
+  private toMany(policy: RelationPolicy): JsonSchema {
+    if (policy.position && policy.relation.pivot) this.positions.add(policy.position);
+    const listOf = (operation: Operation): JsonSchema => ({ type: 'array', items: this.member(policy, operation) });
+    if (!policy.operations.length) return listOf(policy.strategy);
+    const properties = Object.fromEntries(policy.operations.map((operation) => [operation, listOf(operation)]));
+    return anyOf(listOf(policy.strategy), { type: 'object', properties, additionalProperties: false });
+  }
+
+  /** A row, or its primary key alone. */
+  private member(policy: RelationPolicy, operation: Operation): JsonSchema {
+    const row = this.rowOrReference({ policy, writes: writesUnder(policy, operation) });
+    const open = policy.heldKey?.type ? NONE : bareKeyColumnsOf(policy, policy.parentKeys);
+    return open.length === 1 ? anyOf(row, columnSchema(open[0])) : row;
+  }
+}

@@ -1,0 +1,22 @@
+import type { Entity, ForeignKey, Policy } from '../metadata/types';
+import type { ActiveList, Row, Store } from '../pipeline/types';
+import type { OtherParents } from './edge-handler';
+
+/** Whether it matters, a touch apart, which row of an entity a `transfer` takes a child from. */
+export function mindsFormerParent({ policies }: Store, lists: readonly ActiveList[], entity: Entity): boolean {
+  const computes = ({ owner }: ActiveList): unknown => owner.policy.options.compute ?? entity.declared?.compute;
+  return policies.bounds(lists[0].policy, entity) || lists.some(computes);
+}
+
+/** For each stored row, the parent that its key points at. That is hidden if `everywhere` keeps the call from it. */
+export async function parentsWithinReach(
+  store: Store,
+  from: Policy,
+  key: ForeignKey,
+  rows: Row[],
+): Promise<OtherParents[]> {
+  const found = await store.targetsOf(store.reachOf(from, key.target), key, rows, true);
+  const isBounded = store.policies.bounds(from, key.target);
+  const hasParent = (row: Row): boolean => !row.storedCells(key.columns).includes(null);
+  return found.map((parents, at) => (isBounded && !parents.length && hasParent(rows[at]) ? 'hidden' : parents));
+}
