@@ -24,8 +24,9 @@ export type List<Entity, Sent> =
   | readonly Given<Entity, Sent extends readonly (infer Item)[] ? Item : never>[]
   | (Sent extends readonly (infer Item)[] ? (unknown extends Item ? readonly unknown[] : never) : never);
 
-/** What the last overload takes. The compiler reports a faulty call against that one alone. */
-export type OneOrList<Entity, Sent> = One<Entity, Sent> | List<Entity, Sent>;
+/** What the last overload takes. The compiler reports a faulty call against that one alone, and a mock is typed from it. */
+export type OneOrList<Entity, Sent> =
+  One<Entity, Sent> | List<Entity, Sent> | (unknown extends Sent ? readonly unknown[] : never);
 
 /** A stored row: the entity, its primary key, or an object with a composite one. */
 export type Parent<Entity, Sent> = Given<Entity, Sent> | BareKey;

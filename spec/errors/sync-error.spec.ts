@@ -64,7 +64,16 @@ describe('a SyncError', () => {
     expect(error).toBeInstanceOf(Error);
     expect(error).not.toBeInstanceOf(SyncConfigError);
     expect(error).toMatchObject({ name: 'SyncError', code, statusCode });
-    expect(error.issues).toEqual([{ code, path: error.path, message: expect.stringMatching(/\w+ \w+/) }]);
+    expect(error.issues).toEqual([
+      {
+        code,
+        path: error.path,
+        message: expect.stringMatching(/\w+ \w+/),
+        rule: expect.stringMatching(/^\w+$/),
+        params: expect.any(Object),
+        fields: expect.any(Array),
+      },
+    ]);
     expect(JSON.stringify([error.message, error.issues])).not.toMatch(/SELECT|INSERT|UPDATE|Draft|Unreleased|private/);
     expect(await db.snapshot()).toEqual(before);
   });

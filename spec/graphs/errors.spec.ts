@@ -14,7 +14,16 @@ describe('with sound entities', () => {
 
       expect(error).toBeInstanceOf(Error);
       expect(error).toMatchObject({ name: 'SyncError', code: 'not_found', path: 'links[1]', statusCode: 422 });
-      expect(error.issues).toEqual([{ code: 'not_found', path: 'links[1]', message: expect.stringMatching(/\S/) }]);
+      expect(error.issues).toEqual([
+        {
+          code: 'not_found',
+          path: 'links[1]',
+          message: expect.stringMatching(/\S/),
+          rule: 'notFound',
+          params: {},
+          fields: [],
+        },
+      ]);
     });
 
     it('is a 404 for a root that is not found', async () => {

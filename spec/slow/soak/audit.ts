@@ -16,6 +16,7 @@ export interface Outcome {
 export class Faults {
   readonly lost = new Set<string>();
   readonly mixed = new Set<string>();
+  readonly miscounted = new Set<string>();
   readonly orphaned = new Set<string>();
   readonly outOfTurn = new Set<string>();
   readonly refusedButStored = new Set<string>();
@@ -44,6 +45,14 @@ export async function findMixedLists(dataSource: DataSource, family: Family, fau
   const lists = await dataSource.query(`SELECT board_id, MIN(job) AS low, MAX(job) AS high FROM ${family}_card
     WHERE board_id IS NOT NULL GROUP BY board_id HAVING MIN(job) <> MAX(job)`);
   for (const { board_id, low, high } of lists) faults.mixed.add(`${family} board ${board_id}, jobs ${low} and ${high}`);
+}
+
+/** Each board's computed columns must agree with its rows, in one statement, and so at one moment. */
+export async function findWrongTotals(dataSource: DataSource, family: Family, faults: Faults): Promise<void> {
+  const boards = await dataSource.query(`SELECT id FROM ${family}_board b
+    WHERE points <> (SELECT COALESCE(SUM(slot + job), 0) FROM ${family}_card WHERE board_id = b.id)
+    OR turns <> (SELECT COUNT(*) FROM ${family}_receipt WHERE board_id = b.id)`);
+  for (const { id } of boards) faults.miscounted.add(`${family} board ${id}`);
 }
 
 /** Each job must have found exactly the cards that the job before it left. */
@@ -75,6 +84,7 @@ export async function audit(dataSource: DataSource, family: Family, outcomes: Ou
   const [notesOf, boardWith, cardWith] = [groupBy(notes, 'card_id'), groupBy(boards, 'id'), groupBy(cards, 'id')];
 
   await findMixedLists(dataSource, family, faults);
+  await findWrongTotals(dataSource, family, faults);
   for (const row of cards) if (!boardWith(row.board_id).length) faults.orphaned.add(`${family} card ${row.id}`);
   for (const row of receipts) if (!boardWith(row.board_id).length) faults.orphaned.add(`${family} receipt ${row.id}`);
   for (const row of notes) if (!cardWith(row.card_id).length) faults.orphaned.add(`${family} note ${row.id}`);

@@ -1,6 +1,6 @@
 import type { DataSource } from 'typeorm';
 import { EntitySyncer } from 'typeorm-syncable';
-import { BOARD_POLICY } from './boards';
+import { BOARD_POLICY, computeTotals } from './boards';
 import type { Edit, Job } from './jobs';
 
 export { entities } from './boards';
@@ -53,7 +53,7 @@ export async function save(dataSource: DataSource, job: Job): Promise<Answer[]> 
       const receipts = stored?.receipts ?? [];
       const linked = [];
       for (const label of payload.labels) linked.push((await labels.findOneBy(label)) ?? (await labels.save(label)));
-      const board = await boards.save({
+      const next = {
         ...payload,
         ...vote,
         id: stored?.id,
@@ -62,7 +62,9 @@ export async function save(dataSource: DataSource, job: Job): Promise<Answer[]> 
         }),
         receipts: [...receipts, { job: job.number, position: receipts.length }],
         labels: linked,
-      });
+      };
+      computeTotals(next);
+      const board = await boards.save(next);
       answers[job.edits.indexOf(edit)] = { cardIds: idsOf(board), voted: Boolean(vote) };
     }
     return answers;

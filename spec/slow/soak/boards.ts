@@ -38,6 +38,8 @@ function boardEntities(family: Family): EntitySchema<any>[] {
         id,
         name: uniqueName,
         votes: { type: Number, default: 0 },
+        points: integer,
+        turns: integer,
         ...(family === 'versioned' && { version: { type: Number, version: true } }),
       },
       relations: {
@@ -59,8 +61,16 @@ function boardEntities(family: Family): EntitySchema<any>[] {
 
 export const entities = [...boardEntities('plain'), ...boardEntities('versioned')];
 
+/** A job sends only its own receipt, so `turns` is right only if the others are read under the board's lock. */
+export function computeTotals(board: any): void {
+  board.points = board.cards.reduce((sum: number, card: any) => sum + card.slot + card.job, 0);
+  board.turns = board.receipts.length;
+}
+
 export const BOARD_POLICY = {
   uniqueBy: 'name',
+  include: ['cards', 'receipts'],
+  compute: computeTotals,
   relations: {
     cards: { strategy: 'replace', uniqueBy: 'slot', position: 'position', relations: { notes: true } },
     receipts: { strategy: 'add', position: 'position' },

@@ -2,7 +2,7 @@ import { strict as assert } from 'node:assert';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DataSource, DataSourceOptions } from 'typeorm';
-import { audit, Faults, findMixedLists, type Outcome } from './audit';
+import { audit, Faults, findMixedLists, findWrongTotals, type Outcome } from './audit';
 import type { Family } from './boards';
 import { jobFor } from './jobs';
 import { TaskError, Worker } from './worker';
@@ -80,7 +80,10 @@ export async function soak(options: SoakOptions): Promise<SoakResult> {
   async function watch() {
     for (; !done; looks++) {
       await sleep(100);
-      for (const family of families) await findMixedLists(dataSource, family, faults);
+      for (const family of families) {
+        await findMixedLists(dataSource, family, faults);
+        await findWrongTotals(dataSource, family, faults);
+      }
     }
   }
 
@@ -99,7 +102,7 @@ export function summary({ outcomes, faults, surprises, acknowledged, overlapping
   return [
     `${outcomes.length} calls in ${seconds} s: ${acknowledged} acknowledged, ${refused('stale')} stale, ` +
       `${refused('conflict')} conflict, ${others} other errors`,
-    `${overlapping} overlapped a call of another process; lists were looked at ${looks} times meanwhile`,
+    `${overlapping} overlapped a call of another process; lists and totals were looked at ${looks} times meanwhile`,
     `faults: ${faults.found.join('; ') || 'none'}`,
     ...(surprises.length ? [`${surprises.length} unexpected errors (first: ${surprises[0]})`] : []),
   ].join('\n');
