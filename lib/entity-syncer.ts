@@ -11,6 +11,7 @@ import type {
   Body,
   Flags,
   Given,
+  Keys,
   List,
   One,
   OneOrList,
@@ -187,10 +188,16 @@ export class EntitySyncer {
     return loadRelated(this.context(target), entities, relations);
   }
 
-  /** Reads the roots that are found, with their relations. See {@link SyncMethods.findGraph}. */
-  findGraph<Entity extends ObjectLiteral, Compared = never>(
+  /** Reads one root by a key of type `any` or `unknown`. See {@link SyncMethods.findGraph}. */
+  findGraph<Entity extends ObjectLiteral, const Key = never, Compared = never>(
     target: EntityTarget<Entity>,
-    keys: Fixed<Entity, readonly Parent<Entity, never>[]>,
+    key: Body<Key>,
+    options?: Fixed<Entity, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity | null>>;
+  /** Reads the roots that are found, with their relations. See {@link SyncMethods.findGraph}. */
+  findGraph<Entity extends ObjectLiteral, const Key = never, Compared = never>(
+    target: EntityTarget<Entity>,
+    keys: Fixed<Entity, Keys<Entity, Key>> | Infer<Key>,
     options?: Fixed<Entity, SyncOptions<Entity>>,
   ): Promise<Mockable<Compared, Entity[]>>;
   /** Reads a root with its relations. See {@link SyncMethods.findGraph}. */

@@ -1,5 +1,13 @@
-import { Min } from 'class-validator';
-import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation, VersionColumn } from 'typeorm';
+import {
+  Column,
+  Entity,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  type Relation,
+  Unique,
+  VersionColumn,
+} from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
 
 @Entity()
@@ -9,15 +17,27 @@ export class Product {
   @Column() name: string;
 }
 
+@Syncable<Order>({
+  include: ['lines'],
+  // It runs under the order's lock, with all its lines, so two requests cannot each miss the other's.
+  compute: (order) => {
+    order.total = order.lines.reduce((sum, line) => sum + line.quantity * line.unitPrice, 0);
+  },
+})
 @Entity()
+@Unique(['tenant', 'reference'])
 export class Order {
   @PrimaryGeneratedColumn() id: number;
   @Column() tenant: string;
   @Column({ length: 40 }) reference: string;
-  @Column({ default: 'open' }) status: string;
+  @Column({ type: 'simple-enum', enum: ['open', 'sent'], default: 'open' }) status: 'open' | 'sent';
+  /** In cents. */
+  @Column() total: number;
+  @Column() createdBy: string;
+  @Column() updatedBy: string;
   @VersionColumn() version: number;
 
-  @Syncable({ strategy: 'replace', position: 'position' })
+  @Syncable({ strategy: 'replace', position: 'position', operations: [] })
   @OneToMany(() => OrderLine, (line) => line.order)
   lines: OrderLine[];
 }
@@ -26,7 +46,10 @@ export class Order {
 export class OrderLine {
   @PrimaryGeneratedColumn() id: number;
   @Column() position: number;
-  @Column() @Min(1) quantity: number;
+  @Column() quantity: number;
+  /** In cents. */
+  @Column() unitPrice: number;
+  @Column() updatedBy: string;
   @ManyToOne(() => Order, (order) => order.lines, { nullable: false }) order: Relation<Order>;
 
   @Syncable({ strategy: 'attach' })

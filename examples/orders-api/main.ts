@@ -3,15 +3,15 @@ import { startApp } from './app';
 
 async function main() {
   const app = await startApp(Number(process.env.PORT ?? 3000), { logger: ['error', 'warn'] });
-  const url = `${await app.getUrl()}/orders/1`;
-  console.log(`Listening; Ctrl+C stops it, and PORT chooses the port. Try:
+  const url = await app.getUrl();
+  console.log(`Listening; Ctrl+C stops it, and PORT chooses the port. The Swagger page is ${url}/docs. Try:
 
-  curl -H 'x-tenant: bakery' ${url}
+  curl -i -H 'x-tenant: bakery' ${url}/orders/1
 
-  curl -H 'x-tenant: bakery' -H 'content-type: application/json' -X PUT ${url} \\
-    -d '{"version":1,"lines":[{"id":2,"quantity":3},{"product":1,"quantity":25}]}'
+  curl -H 'x-tenant: bakery' -H 'x-user: clerk' -H 'if-match: "1"' -H 'content-type: application/json' \\
+    -X PATCH ${url}/orders/1 -d '{"status":"sent","lines":[{"product":1,"quantity":25,"unitPrice":80}]}'
 
-Sent a second time, that PUT is a 409, because the version has moved.`);
+Sent a second time, that PATCH is a 412, as the version has moved. Without If-Match it is a 403, as the order is sent.`);
 }
 
 main().catch((error) => {

@@ -1,33 +1,69 @@
-import { Body, Controller, Get, NotFoundException, Param, ParseIntPipe, Put } from '@nestjs/common';
-import type { Payload, SyncRepository } from 'typeorm-syncable';
+import {
+  Body,
+  Controller,
+  Get,
+  NotFoundException,
+  Param,
+  ParseIntPipe,
+  Patch,
+  Post,
+  Put,
+  UseInterceptors,
+} from '@nestjs/common';
+import { ApiBody, ApiDefaultResponse, ApiHeader, ApiSecurity } from '@nestjs/swagger';
+import type { SyncRepository } from 'typeorm-syncable';
 import { InjectSyncRepository } from 'typeorm-syncable/nestjs';
 import { Order } from './entities';
-import { Tenant } from './tenant';
+import { IfMatch, VersionAsETag } from './etag';
+import { OrderDto, OrderPatchDto } from './order-dto';
+import { orderPolicy } from './order-policy';
+import { CurrentUser, type User } from './user';
+
+/** `app.ts` fills this in from the policy. */
+const ORDER = { schema: { $ref: '#/components/schemas/Order' } };
+const IF_MATCH = { name: 'If-Match', description: 'The ETag of the order as it was read, such as "1".' };
 
 @Controller('orders')
+@UseInterceptors(VersionAsETag)
+@ApiSecurity('tenant')
+@ApiDefaultResponse(ORDER)
 export class OrdersController {
   constructor(@InjectSyncRepository(Order) private readonly orders: SyncRepository<Order>) {}
 
   @Get(':id')
-  async read(@Tenant() tenant: string, @Param('id', ParseIntPipe) id: number) {
-    const order = await this.orders.findOne({
-      where: { id, tenant },
-      relations: { lines: { product: true } },
-      order: { lines: { position: 'ASC' } },
-    });
+  async read(@CurrentUser() user: User, @Param('id', ParseIntPipe) id: number) {
+    const order = await this.orders.findGraph(id, orderPolicy(user));
     if (!order) throw new NotFoundException();
     return order;
   }
 
+  @Post()
+  @ApiBody(ORDER)
+  create(@CurrentUser() user: User, @Body() body: OrderDto) {
+    return this.orders.sync(body, orderPolicy(user));
+  }
+
   @Put(':id')
-  write(@Tenant() tenant: string, @Param('id', ParseIntPipe) id: number, @Body() body: Payload<Order>) {
-    // The id comes last, so the body cannot name another order.
-    const order = { ...body, id };
-    return this.orders.sync(order, {
-      scope: { tenant },
-      fields: ['reference', 'lines'],
-      // Products are shared rows, so they need a scope of their own.
-      relations: { lines: { relations: { product: { scope: { tenant } } } } },
-    });
+  @ApiBody(ORDER)
+  @ApiHeader(IF_MATCH)
+  replace(
+    @CurrentUser() user: User,
+    @Param('id', ParseIntPipe) id: number,
+    @Body() body: OrderDto,
+    @IfMatch() version?: number,
+  ) {
+    return this.orders.sync({ ...body, id, version }, orderPolicy(user));
+  }
+
+  @Patch(':id')
+  @ApiBody(ORDER)
+  @ApiHeader(IF_MATCH)
+  edit(
+    @CurrentUser() user: User,
+    @Param('id', ParseIntPipe) id: number,
+    @Body() body: OrderPatchDto,
+    @IfMatch() version?: number,
+  ) {
+    return this.orders.sync({ ...body, id, version }, orderPolicy(user));
   }
 }

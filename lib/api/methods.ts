@@ -9,6 +9,7 @@ import type {
   Body,
   Flags,
   Given,
+  Keys,
   List,
   One,
   OneOrList,
@@ -163,6 +164,25 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
   ): Promise<Mockable<Compared, Returned<Entity | Entity[], Report, DryRun>>>;
 
   /**
+   * Syncs one relation of a stored parent from a body of type `any` or `unknown`, and returns the listed rows.
+   *
+   * @example
+   * await posts.syncRelated(post, 'tags', request.body);
+   */
+  syncRelated<
+    Name extends RelationPath<Entity>,
+    Report extends boolean = false,
+    DryRun extends boolean = false,
+    const Sent = never,
+    const SentParent = never,
+    Compared = never,
+  >(
+    parent: Parent<Entity, SentParent> | Untyped<SentParent>,
+    relation: Name,
+    value: Body<Sent>,
+    options?: Fixed<Name, RelatedOptions<Entity, Name>> & Flags<Report, DryRun>,
+  ): Promise<Mockable<Compared, Returned<RelatedResult<Entity, Name>, Report, DryRun>>>;
+  /**
    * Syncs one relation of a stored parent, and returns the listed rows. The options' policy is the relation's.
    *
    * @example
@@ -174,12 +194,13 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
     DryRun extends boolean = false,
     const Sent = never,
     const SentParent = never,
+    Compared = never,
   >(
     parent: Parent<Entity, SentParent> | Untyped<SentParent>,
     relation: Name,
     value: RelatedValue<Entity, Name, Sent> | Untyped<Sent>,
     options?: Fixed<Name, RelatedOptions<Entity, Name>> & Flags<Report, DryRun>,
-  ): Promise<Returned<RelatedResult<Entity, Name>, Report, DryRun>>;
+  ): Promise<Mockable<Compared, Returned<RelatedResult<Entity, Name>, Report, DryRun>>>;
 
   /**
    * Syncs a feed of any size in batches, and counts what became of its root rows.
@@ -251,13 +272,23 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
   ): Promise<Loaded>;
 
   /**
+   * Reads one root by a key of type `any` or `unknown`.
+   *
+   * @example
+   * const post = await posts.findGraph(request.query.id, policy);
+   */
+  findGraph<const Key = never, Compared = never>(
+    key: Body<Key>,
+    options?: Fixed<Key, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity | null>>;
+  /**
    * Reads the roots that are found, in the order of their keys, each as for one key.
    *
    * @example
    * const found = await posts.findGraph([3, 1], policy);
    */
   findGraph<const Key = never, Compared = never>(
-    keys: readonly Parent<Entity, never>[] | Infer<Key>,
+    keys: Keys<Entity, Key> | Infer<Key>,
     options?: Fixed<Key, SyncOptions<Entity>>,
   ): Promise<Mockable<Compared, Entity[]>>;
   /**

@@ -25,11 +25,13 @@ export type List<Entity, Sent> =
   | (Sent extends readonly (infer Item)[] ? (unknown extends Item ? readonly unknown[] : never) : never);
 
 /** What the last overload takes. The compiler reports a faulty call against that one alone, and a mock is typed from it. */
-export type OneOrList<Entity, Sent> =
-  One<Entity, Sent> | List<Entity, Sent> | (unknown extends Sent ? readonly unknown[] : never);
+export type OneOrList<Entity, Sent> = One<Entity, Sent> | List<Entity, Sent> | Untyped<Sent>;
 
 /** A stored row: the entity, its primary key, or an object with a composite one. */
 export type Parent<Entity, Sent> = Given<Entity, Sent> | BareKey;
+
+/** Several stored rows. */
+export type Keys<Entity, Sent> = readonly Parent<Entity, Sent extends readonly (infer Item)[] ? Item : never>[];
 
 /** An array, iterable, async iterable or stream. */
 export type Rows<Item> = Iterable<Item> | AsyncIterable<Item>;

@@ -12,7 +12,7 @@ import { load } from './load/load';
 import { Store } from './load/store';
 import { order } from './order/order';
 import { makePlan } from './plan/make-plan';
-import { placeOf } from './plan/moves';
+import { placeOf, type RefusedMoves } from './plan/moves';
 import { notFound } from './plan/planner';
 import { revise } from './plan/revise';
 import { Includes } from './read/includes';
@@ -79,14 +79,16 @@ export interface Planned {
  * the answer that a missing row gets.
  */
 async function loadAndPlan(session: Session, log: StatementLog, request: PipelineRequest): Promise<Planned> {
-  const refused = new Set<string>();
+  const refused: RefusedMoves = new Map();
   for (;;) {
     const store = new Store(session, request.policies, !request.options.dryRun, log);
     const roots = await load(store, request, refused);
     refuseIfAny(request.feed?.checkMatches(roots) ?? []);
     const { plan, refusedMoves } = await makePlan(roots, request, (requests) => readMembers(store, requests));
     if (refusedMoves.some((match) => !refused.has(placeOf(match)))) {
-      for (const match of refusedMoves) refused.add(placeOf(match));
+      for (const match of refusedMoves) {
+        refused.set(placeOf(match), match.otherParents === 'hidden' ? 'hidden' : 'taken');
+      }
       continue;
     }
     const colliding = await collidingKeyIssues(store, plan);

@@ -27,11 +27,12 @@ export class ChildHandler extends EdgeHandler {
   override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
     const { key } = this;
     const [{ policy }] = lists;
-    if (!policy.options.transfer) return [];
+    const { transfer, touch } = policy.options;
     // A morph's child may come from a parent of another type.
     const keys = key.type ? (policy.entity.relation(policy.relation.inverse ?? '')?.keysToMember ?? [key]) : [key];
-    const isTouched = ({ target }: ForeignKey): unknown => policy.options.touch ?? target.table.version;
+    const isTouched = ({ target }: ForeignKey): unknown => transfer && (touch ?? target.table.version);
     const read = keys.filter((one) => isTouched(one) || mindsFormerParent(store, lists, one.target));
+    if (!read.length) return [];
     const taken = lists.flatMap(({ items, owner }) =>
       items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, key, owner.row)),
     );

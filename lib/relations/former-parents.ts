@@ -2,10 +2,16 @@ import type { Entity, ForeignKey, Policy } from '../metadata/types';
 import type { ActiveList, Row, Store } from '../pipeline/types';
 import type { OtherParents } from './edge-handler';
 
-/** Whether it matters, a touch apart, which row of an entity a `transfer` takes a child from. */
-export function mindsFormerParent({ policies }: Store, lists: readonly ActiveList[], entity: Entity): boolean {
+/** Whether only its parent, a row of this entity, can show that a listed row is outside the scope of `everywhere`. */
+export const isBoundedByParent = ({ policies }: Store, policy: Policy, entity: Entity): boolean =>
+  policies.bounds(policy, entity) && !policies.bounds(policy, policy.entity);
+
+/** Whether it matters, a touch apart, which row of an entity is the parent of a row that a list asks for. */
+export function mindsFormerParent(store: Store, lists: readonly ActiveList[], entity: Entity): boolean {
+  const [{ policy }] = lists;
+  if (!policy.options.transfer) return isBoundedByParent(store, policy, entity);
   const computes = ({ owner }: ActiveList): unknown => owner.policy.options.compute ?? entity.declared?.compute;
-  return policies.bounds(lists[0].policy, entity) || lists.some(computes);
+  return store.policies.bounds(policy, entity) || lists.some(computes);
 }
 
 /** For each stored row, the parent that its key points at. That is hidden if `everywhere` keeps the call from it. */

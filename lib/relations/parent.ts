@@ -7,6 +7,7 @@ import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../
 import type { Plan, Planner, RowRelease, RowStates, Store } from '../pipeline/types';
 import { groupBy } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
+import { isBoundedByParent } from './former-parents';
 import { convert, heldCell, point, pointsAt } from './keys';
 import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS, rowsOf } from './members';
 
@@ -45,7 +46,8 @@ export class ParentHandler extends EdgeHandler {
   /** Only the parents' table can tell whose an owned row is. */
   override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
     const { key } = this;
-    const { owned, options } = lists[0].policy;
+    const [{ policy: listed }] = lists;
+    const { owned, options } = listed;
     if (!owned) return [];
     const isClaim = (match: Match): match is StoredMatch =>
       match.isStored() && !match.list.members.rows.includes(match.row);
@@ -53,7 +55,8 @@ export class ParentHandler extends EdgeHandler {
     const found = await store.holdersOf(key.holder.entity, key, rowsOf(claims));
     const others = new Map<Match, OtherParents>(claims.map((match, at) => [match, found[at]]));
     // A transfer edits the other parent, so that has to be in scope too.
-    const transfers = options.transfer ? claims.filter((_, at) => found[at].length) : [];
+    const minds = options.transfer || isBoundedByParent(store, listed, key.holder.entity);
+    const transfers = minds ? claims.filter((_, at) => found[at].length) : [];
     for (const [policy, own] of groupBy(transfers, ({ list }) => list.owner?.policy ?? key.holder.entity)) {
       const inScope = await store.holdersOf(policy, key, rowsOf(own));
       own.forEach((match, at) => {

@@ -47,7 +47,7 @@ export class ThroughHandler extends EdgeHandler {
   override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
     const { key, onward } = this.edge;
     const [{ policy }] = lists;
-    if (!policy.options.transfer || ![key, onward].some(({ target }) => mindsFormerParent(store, lists, target))) {
+    if (![key, onward].some(({ target }) => mindsFormerParent(store, lists, target))) {
       return [];
     }
     const taken = lists.flatMap(({ items, members }) => {

@@ -44,7 +44,7 @@ export function integerCodec([min, max]: [number, number], takesBooleans = false
   return {
     ...WHOLE_NUMBER,
     family: 'integer',
-    schema: { type: 'integer', minimum: min, maximum: max },
+    schema: { type: 'integer', ...(max < Number.MAX_SAFE_INTEGER && { minimum: min, maximum: max }) },
     hydratesFrom: 'driverNumber',
     parse(input) {
       const isExact = Number.isSafeInteger(input) || (takesBooleans && typeof input === 'boolean');

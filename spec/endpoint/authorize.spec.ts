@@ -140,7 +140,7 @@ it("is asked again at a unit of work's flush, about what is stored by then", asy
 it('is told the names of hidden values that are sent, and of those that only a hook stores', async () => {
   await db.manager.insert(Login, { hash: '#old' });
   for (const sent of ['hash', 'password']) {
-    const authorize = jest.fn((_: unknown) => false);
+    const authorize = jest.fn().mockReturnValue(false);
     await refused(db, () => db.repo(Login).sync({ id: 1, [sent]: 'new' }, { authorize }));
     expect(authorize.mock.calls).toMatchObject([[{ sent: [sent] }]]);
     expect(JSON.stringify(authorize.mock.calls)).not.toMatch(/old|new/);

@@ -86,6 +86,13 @@ describe('the scope of everywhere', () => {
     expect(await table(db, Scan, 'invoiceId')).toEqual([[2], [1], [3], [3]]);
   });
 
+  it("does not wait in a feed for another tenant's parent to give such a row up", async () => {
+    for (const scan of [3, 99]) {
+      const error = await refused(db, () => invoices().massSync([{ id: 1, scans: [scan] }, { id: 99 }], ours));
+      expect(faults(error)).toEqual(['not_found at [0].scans[0]', 'not_found at [1]']);
+    }
+  });
+
   it("lets no cascade reach another tenant's row", async () => {
     await db.manager.update(Payment, 3, { invoiceId: 2 });
     expect((await refused(db, () => invoices().massRemove([2], ours))).code).toBe('constraint');

@@ -1,4 +1,5 @@
 import type { INestApplication } from '@nestjs/common';
+import Ajv from 'ajv/dist/2020';
 import { DataSource } from 'typeorm';
 import { startApp } from '../../examples/orders-api/app';
 import { describeOn } from '../../fixtures/harness';
@@ -9,13 +10,14 @@ describeOn('sqlite')('the orders API', () => {
   beforeEach(async () => (app = await startApp(0, { logger: false })));
   afterEach(() => app.close());
 
-  async function send(method: string, id: number, payload?: unknown, tenant = 'bakery') {
-    const response = await fetch(`${await app.getUrl()}/orders/${id}`, {
+  async function send(request: string, payload?: unknown, headers: object = {}) {
+    const [method, path] = request.split(' ');
+    const response = await fetch(`${await app.getUrl()}${path}`, {
       method,
-      headers: { 'content-type': 'application/json', 'x-tenant': tenant },
+      headers: { 'content-type': 'application/json', 'x-tenant': 'bakery', 'x-user': 'clerk', ...headers },
       body: JSON.stringify(payload),
     });
-    return { status: response.status, body: (await response.json()) as any };
+    return { status: response.status, etag: response.headers.get('etag'), body: (await response.json()) as any };
   }
 
   const stored = async () => ({
@@ -23,84 +25,135 @@ describeOn('sqlite')('the orders API', () => {
     lines: await app.get(DataSource).query('SELECT * FROM order_line ORDER BY id'),
   });
 
-  /** A PUT's status and issues. It must leave every row as it was. */
-  async function refused(id: number, payload: unknown) {
+  /** A request's status and issues. It must leave every row as it was. */
+  async function refused(request: string, payload: unknown, headers?: object) {
     const before = await stored();
-    const { status, body } = await send('PUT', id, payload);
+    const { status, body } = await send(request, payload, headers);
     expect(await stored()).toEqual(before);
-    return [status, ...body.issues.map(({ code, path }: any) => `${code} at ${path}`)];
+    return [status, ...(body.issues ?? []).map(({ rule, path }: any) => `${rule} at ${path}`)];
   }
+
+  const line = (product: unknown, id?: number) => ({ id, product, quantity: 25, unitPrice: 80 });
 
   it('takes back what it sent, and changes nothing', async () => {
     const before = await stored();
-    const read = await send('GET', 1);
-    expect(read.body.lines.map((line: any) => line.product.name)).toEqual(['Flour', 'Salt']);
-    expect(await send('PUT', 1, read.body)).toEqual({ status: 200, body: read.body });
+    const read = await send('GET /orders/1');
+    expect(read).toMatchObject({
+      etag: '"1"',
+      body: { total: 1000, lines: [{ product: { name: 'Flour' } }, { product: { name: 'Salt' } }] },
+    });
+    expect(await send('PUT /orders/1', read.body)).toEqual(read);
     expect(await stored()).toEqual(before);
   });
 
-  it('updates, adds and removes lines in one PUT', async () => {
-    const { body: order } = await send('GET', 1);
-    order.lines = [
-      { ...order.lines[1], quantity: 3 },
-      { product: 1, quantity: 25 },
-    ];
-    const written = await send('PUT', 1, order);
-    expect(written).toMatchObject({ status: 200, body: { version: 2 } });
-    expect(await send('GET', 1)).toEqual(written);
+  it("creates an order with the user's tenant, stamps and a total, whatever the body says of those", async () => {
+    const forged = { id: 2, tenant: 'printer', total: 1, createdBy: 'owner' };
+    const created = await send('POST /orders', { ...forged, reference: 'P-1', lines: [line(1), line({ id: 2 })] });
+
+    expect(created).toEqual({ ...(await send('GET /orders/3')), status: 201 });
+    expect((await stored()).orders[2]).toEqual({
+      id: 3,
+      tenant: 'bakery',
+      reference: 'P-1',
+      status: 'open',
+      total: 4000,
+      createdBy: 'clerk',
+      updatedBy: 'clerk',
+      version: 1,
+    });
+  });
+
+  it('updates, adds and removes lines in one PUT, and answers as GET does', async () => {
+    const { body: order } = await send('GET /orders/1');
+    order.lines = [{ ...order.lines[1], quantity: 3 }, line(1)];
+    const written = await send('PUT /orders/1', order);
+
+    expect(written).toMatchObject({
+      status: 200,
+      etag: '"2"',
+      body: { total: 2150, createdBy: 'seed', updatedBy: 'clerk' },
+    });
+    expect(await send('GET /orders/1')).toEqual(written);
     expect((await stored()).lines).toEqual([
-      { id: 2, orderId: 1, position: 0, productId: 2, quantity: 3 },
-      { id: 3, orderId: 2, position: 0, productId: 3, quantity: 500 },
-      { id: 4, orderId: 1, position: 1, productId: 1, quantity: 25 },
+      { id: 2, orderId: 1, position: 0, productId: 2, quantity: 3, unitPrice: 50, updatedBy: 'clerk' },
+      { id: 3, orderId: 2, position: 0, productId: 3, quantity: 500, unitPrice: 2, updatedBy: 'seed' },
+      { id: 4, orderId: 1, position: 1, productId: 1, quantity: 25, unitPrice: 80, updatedBy: 'clerk' },
     ]);
   });
 
-  it('answers 422 with the path of every bad value', async () => {
-    const lines = [
-      { id: 1, quantity: 'ten' },
-      { id: 2, quantty: 1 },
-    ];
-    expect(await refused(1, { lines })).toEqual([
-      422,
-      'invalid_value at lines[0].quantity',
-      'unknown_field at lines[1].quantty',
+  it('leaves alone what a PATCH does not send, and takes the order from the URL', async () => {
+    const { lines } = await stored();
+    expect(await send('PATCH /orders/1', { id: 2, reference: 'B-2' })).toEqual(await send('GET /orders/1'));
+    expect(await stored()).toMatchObject({ orders: [{ reference: 'B-2', total: 1000 }, { reference: 'P-1' }], lines });
+  });
+
+  it('locks an order once it is sent', async () => {
+    const { body: order } = await send('PATCH /orders/1', { status: 'sent' });
+
+    expect(await refused('PATCH /orders/1', { status: 'open' })).toEqual([403, 'authorize at ']);
+    expect(await refused('PUT /orders/1', { ...order, lines: [order.lines[0]] })).toEqual([
+      403,
+      'authorize at ',
+      'authorize at lines',
     ]);
+    expect((await send('PUT /orders/1', order)).status).toBe(200);
   });
 
-  it('answers 422 to a value that a validator refuses', async () => {
-    expect(await refused(1, { lines: [{ id: 1, quantity: 0 }] })).toEqual([422, 'invalid_value at lines[0].quantity']);
+  it('answers 412 to the second of two edits from one ETag', async () => {
+    const ifMatch = { 'if-match': (await send('GET /orders/1')).etag };
+    expect((await send('PATCH /orders/1', { lines: [line(1, 1)] }, ifMatch)).status).toBe(200);
+    expect(await refused('PUT /orders/1', { reference: 'B-1', lines: [] }, ifMatch)).toEqual([412, 'version at ']);
+    expect(await refused('PATCH /orders/1', { lines: [] }, { 'if-match': 'W/"2"' })).toEqual([400]);
   });
 
-  it('answers 422 to a field that clients may not set', async () => {
-    expect(await refused(1, { status: 'paid' })).toEqual([422, 'not_allowed at status']);
-    expect(await refused(1, { tenant: 'printer' })).toEqual([422, 'not_allowed at tenant']);
+  it.each([
+    { reference: 'B-1' },
+    { reference: 'B-1', lines: [{ ...line(1), quantity: 0 }] },
+    { reference: 'B-1', lines: [line('flour')] },
+    [],
+  ])('answers 400 to a PUT of %j, which its DTO refuses', async (body) =>
+    expect(await refused('PUT /orders/1', body)).toEqual([400]),
+  );
+
+  it('names the rule and the fields of what the entity or the database refuses', async () => {
+    const { body: long } = await send('PATCH /orders/1', { reference: 'B'.repeat(41) });
+    const { body: taken } = await send('POST /orders', { reference: 'B-1', lines: [] });
+
+    expect(long).toMatchObject({
+      statusCode: 422,
+      issues: [{ rule: 'length', params: { max: 40 }, fields: ['reference'] }],
+    });
+    expect(taken).toMatchObject({ statusCode: 409, issues: [{ rule: 'unique', fields: ['tenant', 'reference'] }] });
+    expect((await stored()).orders).toMatchObject([{ reference: 'B-1' }, { reference: 'P-1' }]);
   });
 
-  it('answers 409 to the second of two edits from one version', async () => {
-    const { body: order } = await send('GET', 1);
-    expect((await send('PUT', 1, { ...order, lines: [order.lines[0]] })).status).toBe(200);
-    expect(await refused(1, { ...order, lines: [] })).toEqual([409, 'stale at ']);
-  });
-
-  it("treats another tenant's order as one that does not exist", async () => {
-    expect((await send('GET', 2)).status).toBe(404);
-    expect((await send('GET', 2, undefined, 'printer')).status).toBe(200);
-    expect(await refused(2, { lines: [] })).toEqual([404, 'not_found at ']);
-    expect(await refused(99, { lines: [] })).toEqual([404, 'not_found at ']);
-  });
-
-  it("refuses another tenant's line and product", async () => {
-    expect(await refused(1, { lines: [{ id: 3, quantity: 1 }] })).toEqual([422, 'not_found at lines[0]']);
-    expect(await refused(1, { lines: [{ product: 3, quantity: 1 }] })).toEqual([422, 'not_found at lines[0].product']);
-  });
-
-  it('takes the order from the URL, whatever id the body has', async () => {
-    await send('PUT', 1, { id: 2, reference: 'B-2' });
-    expect((await stored()).orders.map((order: any) => order.reference)).toEqual(['B-2', 'P-1']);
+  it("treats another tenant's order, line and product as ones that do not exist", async () => {
+    expect((await send('GET /orders/2', undefined, { 'x-tenant': 'printer' })).status).toBe(200);
+    for (const [order, id] of [
+      [2, 3],
+      [99, 99],
+    ]) {
+      expect((await send(`GET /orders/${order}`)).status).toBe(404);
+      expect(await refused(`PATCH /orders/${order}`, { lines: [] })).toEqual([404, 'notFound at ']);
+      expect(await refused('PATCH /orders/1', { lines: [line(1, id)] })).toEqual([422, 'notFound at lines[0]']);
+      expect(await refused('PATCH /orders/1', { lines: [line(id)] })).toEqual([422, 'notFound at lines[0].product']);
+    }
   });
 
   it('answers 401 to a request with no tenant', async () => {
-    expect((await send('PUT', 1, { lines: [] }, '')).status).toBe(401);
-    expect((await stored()).lines).toHaveLength(3);
+    expect(await refused('PATCH /orders/1', { lines: [] }, { 'x-tenant': '' })).toEqual([401]);
+  });
+
+  it('has a Swagger page with the nested body, which what GET gives conforms to', async () => {
+    const { body: document } = await send('GET /docs-json');
+    const { Order } = document.components.schemas;
+
+    expect(await (await fetch(`${await app.getUrl()}/docs`)).text()).toContain('swagger-ui');
+    expect(document.paths['/orders/{id}'].put.requestBody.content['application/json'].schema.$ref).toMatch(/\/Order$/);
+    expect(Order.properties).toMatchObject({
+      total: { readOnly: true },
+      lines: { items: { anyOf: [{ properties: { quantity: { type: 'integer' } } }, {}] } },
+    });
+    expect(new Ajv().validate(Order, (await send('GET /orders/1')).body)).toBe(true);
   });
 });

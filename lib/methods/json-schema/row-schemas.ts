@@ -116,8 +116,9 @@ export class RowSchemas {
       }
     }
     for (const [alias, name] of transforms?.renamed ?? NONE) properties[alias] = properties[name] ?? {};
-    // Nothing but its key is read of a row that is only named.
-    return { type: 'object', properties, additionalProperties: !writes || this.options.unknown === 'ignore' };
+    // Nothing but its key is read of a stored row that may not be edited.
+    const isOpen = !writes || !policy.permissions[policy.strategy].edits || this.options.unknown === 'ignore';
+    return { type: 'object', properties, additionalProperties: isOpen };
   }
 
   /** None for a property that a payload must not have. */

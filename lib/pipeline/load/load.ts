@@ -4,6 +4,7 @@ import { type Members, parentsOf } from '../../relations/members';
 import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { blankColumnsOf } from '../parse/form-input';
+import type { RefusedMoves } from '../plan/moves';
 import { hasFills } from '../plan/planner';
 import { readMembers, requestFor } from '../read/read-members';
 import type { PipelineRequest, Row, Store } from '../types';
@@ -29,7 +30,7 @@ import { comparesSecret, readSecrets } from './secrets';
 import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
-export async function load(store: Store, request: PipelineRequest, refusedMoves: Set<string>): Promise<MatchedList[]> {
+export async function load(store: Store, request: PipelineRequest, refusedMoves: RefusedMoves): Promise<MatchedList[]> {
   const { identify } = request;
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];

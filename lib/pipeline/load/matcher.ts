@@ -7,7 +7,7 @@ import { groupBy, NONE, sameItems } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { withFields } from '../issues';
 import { hasZeroId } from '../parse/input-node';
-import { placeOf } from '../plan/moves';
+import { placeOf, type RefusedMoves } from '../plan/moves';
 import type { Row, Store, StoredRow } from '../types';
 import { isBareLink, mayComeLater } from './bare-links';
 import { addFault, setCell } from './build-matches';
@@ -68,7 +68,7 @@ export class Matcher {
   constructor(
     private readonly store: Store,
     sameObjects: ReadonlyMap<Match, object>,
-    private readonly refusedMoves: ReadonlySet<string>,
+    private readonly refusedMoves: RefusedMoves,
   ) {
     this.newRows = new NewRows(store, sameObjects);
   }
@@ -158,8 +158,8 @@ export class Matcher {
       return refuseMatch(match, withFields(faults.ambiguous(entity.name, describeColumns(columns)), columns));
     }
     if (this.refusedMoves.size && this.refusedMoves.has(placeOf(match)) && !match.list.members.rows.includes(row)) {
+      if (this.refusedMoves.get(placeOf(match)) === 'taken') match.candidates = [row];
       // An auto-increment key can be dropped, as an unknown one is. Any other key would collide.
-      match.candidates = [row];
       match.isKeyTaken = !(columns === entity.table.primary && entity.table.increment);
       return;
     }

@@ -9,6 +9,9 @@ import type { Match, Planner, RowMatch, StoredRow } from '../types';
  */
 export const placeOf = ({ order, list }: Match): string => `${order} ${list.label}`;
 
+/** The moves that were refused, by `placeOf`. A row is `hidden` if its parent is out of scope, and so will never give it up. */
+export type RefusedMoves = Map<string, 'hidden' | 'taken'>;
+
 /**
  * A move is a claim, by the list that names a row, meeting a release, by the list that had it. The claiming list has
  * already pointed the row's key at its parent, and `Removals` has seen that and spared the row. What is left to decide

@@ -13,7 +13,7 @@ import { Includes } from './includes';
 /** The stored rows that some keys name, with their includes, as a plan that changes nothing. */
 export async function readGraphs(session: Session, request: PipelineRequest): Promise<RowStates> {
   const store = new Store(session, request.policies, false);
-  const [roots] = await load(store, request, new Set());
+  const [roots] = await load(store, request, new Map());
   const planner = new Planner(request);
   for (const match of roots.items.filter(({ unreadable }) => unreadable)) reportAllFaults(planner, match);
   refuseIfAny(planner.issues);
