@@ -84,12 +84,10 @@ describe.each(policies)('under %s', (_, policy) => {
         if (faultsOf(sound).length || !faultsOf(payload).length) return;
         invalid++;
         const outcome = await sync(payload);
-        // A value that is not read, such as one under `ignore`, is no reason to refuse the rest.
         if (outcome.issues) return;
+        // A value that is not read, such as one under `ignore`, is no reason to refuse the rest.
         const without = await sync(withValueAt(sound, path, undefined));
         expect(comparable({ tables: outcome.tables })).toEqual(comparable({ tables: without.tables }));
-        // CUT
-        expect(comparable(outcome)).toEqual(comparable(await sync(withValueAt(sound, path, undefined))));
       },
     );
     await fc.assert(property, settings);

@@ -82,7 +82,9 @@ export declare class Order {
   id: number;
   tenantId: number;
   version: number;
+  status: 'open' | 'sent';
   itemCount: number;
+  total: number;
   lines: OrderLine[];
 }
 
@@ -90,6 +92,7 @@ export declare class OrderLine {
   id: number;
   sku: string;
   quantity: number;
+  unitPrice: number;
 }
 
 export declare class Price {
@@ -117,7 +120,7 @@ export declare const recipes: SyncRepository<Recipe>;
 export declare const orders: SyncRepository<Order>;
 export declare const prices: SyncRepository<Price>;
 
-export declare const request: { body: any; params: { id: string }; user: { tenantId: number } };
+export declare const request: { body: any; params: { id: string }; user: { id: number; tenantId: number } };
 export declare const response: { status(code: number): typeof response; json(body: unknown): void };
 export declare const csvRows: AsyncIterable<any>;
 export declare const supplierId: number;
