@@ -206,6 +206,12 @@ export class EntitySyncer {
     key: Fixed<Entity, Parent<Entity, Key>> | Untyped<Key>,
     options?: Fixed<Entity, SyncOptions<Entity>>,
   ): Promise<Mockable<Compared, Entity | null>>;
+  /** Reads one root or several. See {@link SyncMethods.findGraph}. */
+  findGraph<Entity extends ObjectLiteral, const Key = never, Compared = never>(
+    target: EntityTarget<Entity>,
+    keys: Fixed<Entity, Parent<Entity, Key> | Keys<Entity, Key>> | Untyped<Key>,
+    options?: Fixed<Entity, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity[] | Entity | null>>;
   findGraph(target: EntityTarget<ObjectLiteral>, keys: unknown, options?: unknown): Promise<unknown> {
     return findGraph(this.context(target), keys, options);
   }

@@ -301,6 +301,16 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
     key: Parent<Entity, Key> | Untyped<Key>,
     options?: Fixed<Key, SyncOptions<Entity>>,
   ): Promise<Mockable<Compared, Entity | null>>;
+  /**
+   * Reads one root or several, and answers in kind.
+   *
+   * @example
+   * const read = (ids: number | number[]) => posts.findGraph(ids);
+   */
+  findGraph<const Key = never, Compared = never>(
+    keys: Parent<Entity, Key> | Keys<Entity, Key> | Untyped<Key>,
+    options?: Fixed<Key, SyncOptions<Entity>>,
+  ): Promise<Mockable<Compared, Entity[] | Entity | null>>;
 
   /**
    * A JSON Schema (2020-12) of one graph as `sync` takes it under these options. It needs no query.

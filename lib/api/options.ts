@@ -100,7 +100,7 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   /** Names that a payload may carry, and that are dropped unread. They need not be properties. */
   ignore?: string | readonly string[];
   /** Relations to load whole, for results, hooks and `compute`. `'all'` is what `findGraph` loads. */
-  include?: RelationPath<Entity> | readonly RelationPath<Entity>[] | 'all';
+  include?: RelationPath<Entity> | 'all' | readonly (RelationPath<Entity> | 'all')[];
   /** Assigns to a row's own columns, given the row as it will be, with its includes. It runs under the locks. */
   compute?(entity: Entity): unknown;
 }
@@ -147,7 +147,7 @@ export interface CallOptions<Entity = ObjectLiteral> extends TransactionOptions 
   /** A scope, stamps and ignored names for every entity that the call reaches. A function is called once for each call. */
   everywhere?: EverywhereOptions | (() => EverywhereOptions | Promise<EverywhereOptions>);
   /** Asked about every change, before any hook or write. Anything but `true` makes the call `forbidden`. */
-  authorize?(change: FullChange<Entity>): unknown;
+  authorize?(change: FullChange<Entity>): boolean | Promise<boolean>;
   /** `'form'` reads what an HTML form or a CSV file gives. Default `'json'`. */
   input?: 'json' | 'form';
   /** What to do with a key that is no property, or a relation that is not opted in. Default `'error'`. */

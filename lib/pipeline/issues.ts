@@ -38,9 +38,13 @@ const RANKS: Partial<Record<SyncErrorCode, number>> = {
 /** The property that an issue is at: its key, as far as that is a property, or else the to-one that names its row. */
 function fieldsAt({ match, key }: Issue): string[] {
   if (!match) return [];
-  const { policy, list } = match;
+  const { policy, list, node } = match;
   if (!key) return policy.relation?.many === false ? [list.label] : [];
-  const names = key.replace(/\[.*/, '').split('.');
+  const sent = key.replace(/\[.*/, '').split('.');
+  // A property may have been sent under the name that `@Expose` gives it.
+  const [renamed] =
+    [...(node.sentAs ?? [])].find(([path, alias]) => path.replace(/[^.]+$/, alias) === sent.join('.')) ?? [];
+  const names = renamed?.split('.') ?? sent;
   const { shape } = policy.entity;
   const last = names.findIndex((_, at) => propertyAt(shape, names.slice(0, at + 1))?.kind !== 'embedded');
   return [names.slice(0, last + 1 || undefined).join('.')];

@@ -94,7 +94,7 @@ it.each(inAnyBatches(db))('forbids %s before any hook or write', async (_, call)
   expect([error.statusCode, faults(error), hook.mock.calls]).toEqual([403, ['forbidden at [0].lines'], []]);
 });
 
-it.each([false, undefined, 1, 'yes'])('takes %p for a no, in a dry run too', async (answer) => {
+it.each([false, undefined, 1, 'yes'])('takes %p for a no, in a dry run too', async (answer: any) => {
   const error = await refused(db, () =>
     invoices().sync({ id: 1, name: 'Edited' }, { authorize: () => answer, dryRun: true }),
   );

@@ -39,8 +39,9 @@ it('loads every opted-in relation: owned rows at any depth, and shared rows with
     notes: [{ id: 1 }, { id: 2 }],
     subject: { type: 'Product', name: 'Product 1' },
   });
-  for (const name of ['payer', 'payments', 'copies', 'discounts', 'lines.0.invoice'])
+  for (const name of ['payer', 'payments', 'copies', 'discounts', 'lines.0.invoice']) {
     expect(invoice).not.toHaveProperty(name);
+  }
 });
 
 it('follows the options: relations that they opt in or hide, includes and scopes', async () => {
@@ -90,7 +91,7 @@ it('gives JSON that writes nothing, whatever gaps the positions have and whateve
 });
 
 it("is what a sync answers under include: 'all'", async () => {
-  const form = { ...ours, include: 'all' } as const;
+  const form = { ...ours, include: ['all', 'payer'] } as const;
   const edits = {
     customerId: 2,
     tags: [{ name: 'New' }, 2],

@@ -1,3 +1,4 @@
+import { Transform } from 'class-transformer';
 import { ArrayMaxSize, IsOptional, Min } from 'class-validator';
 import qs from 'qs';
 import {
@@ -56,7 +57,7 @@ class Guest {
   @PrimaryGeneratedColumn() id: number;
   @Column() name: string;
   @Column() @Min(1) age: number;
-  @Column({ default: 1 }) @Min(1) plates: number;
+  @Column({ default: 1 }) @Min(1) @Transform(({ value }) => Number(value)) plates: number;
   @Column() seat: number;
   @ManyToOne(() => Party, (party) => party.guests, { nullable: false }) party: Relation<Party>;
   @Syncable() @ManyToOne(() => Diet, { nullable: false }) diet: Diet;

@@ -1,3 +1,4 @@
+import { Expose } from 'class-transformer';
 import { IsEnum, IsOptional, Length, Matches, Min } from 'class-validator';
 import { Check, Column, Entity, ManyToOne, PrimaryGeneratedColumn, Unique, VersionColumn } from 'typeorm';
 import { SyncError } from 'typeorm-syncable';
@@ -24,7 +25,7 @@ class Room {
 @Check('in_order', '"opens" <= "closes"')
 class Booking {
   @PrimaryGeneratedColumn() id: number;
-  @Column({ default: 0 }) floor: number;
+  @Column({ default: 0 }) @Expose({ name: 'storey' }) floor: number;
   @Column({ name: 'booking_title', length: 10 }) title: string;
   @Column('varchar', { nullable: true, unique: true }) @IsOptional() @Length(2, 4) @Matches(/^\w+$/) code: string;
   @Column({ default: 1 }) @Min(1, { context: { hint: 'guests' } }) guests: number;
@@ -48,6 +49,7 @@ beforeEach(async () => {
 
 it.each<[object, string, string, object, string[]]>([
   [{ floor: 'first' }, 'floor', 'type', { type: 'integer' }, ['floor']],
+  [{ storey: 'first' }, 'storey', 'type', { type: 'integer' }, ['floor']],
   [{ title: 'Much too long' }, 'title', 'length', { max: 10 }, ['title']],
   [{ fee: 100 }, 'fee', 'range', { min: '-99.99', max: '99.99' }, ['fee']],
   [{ state: 'ajar' }, 'state', 'enum', { values: ['open', 'closed'] }, ['state']],

@@ -1,5 +1,17 @@
 import { Exclude, Expose, Transform } from 'class-transformer';
-import { ArrayMaxSize, IsEmail, IsOptional, Length, Matches, Max, MaxLength, Min, ValidateIf } from 'class-validator';
+import {
+  ArrayMaxSize,
+  IsEmail,
+  IsIn,
+  IsInt,
+  IsOptional,
+  Length,
+  Matches,
+  Max,
+  MaxLength,
+  Min,
+  ValidateIf,
+} from 'class-validator';
 import {
   AfterLoad,
   Column,
@@ -33,6 +45,7 @@ class Team {
   @Column({ default: 0 }) @Transform(({ value }) => value.length) letters: number;
   @Column({ default: false }) @Exclude({ toClassOnly: true }) verified: boolean;
   @Column({ default: false }) @Expose({ name: 'is_open' }) open: boolean;
+  @Column('float', { nullable: true }) @IsOptional() @IsInt() @IsIn([1, 2]) league: number | null;
   @Column(() => Contact) contact: Contact;
   @CreateDateColumn() createdAt: Date;
   @ManyToOne(() => Team, (team) => team.squads) parent: Relation<Team>;
@@ -75,6 +88,7 @@ it('has types, lengths, enums, nullability and the common rules, and needs no qu
     side: { type: ['string', 'null'], enum: ['home', 'away', null] },
     code: { maxLength: 10 },
     secret: { writeOnly: true },
+    league: { type: ['integer', 'null'], enum: [1, 2, null] },
     is_open: { type: 'boolean' },
     contact: { properties: { email: { type: ['string', 'null'], format: 'email', maxLength: 80 } } },
   });
@@ -97,7 +111,9 @@ it('marks what cannot be set as read-only', () => {
     readOnly({ everywhere: { scope: { tenantId: 1 } }, set: { code: 'A' }, ignore: ['size', '__typename'] }),
   ).toEqual(['__typename', 'code', 'createdAt', 'label', 'size', 'tenantId', 'verified']);
   expect(readOnly({ fields: ['name'] })).toEqual(expect.arrayContaining(['size', 'squads', 'secret']));
-  expect(readOnly({ fields: ['name'] })).not.toEqual(expect.arrayContaining(['id']));
+  expect(readOnly({ fields: ['name'] })).not.toContain('id');
+  expect(readOnly({ updateOnly: ['name'] })).not.toContain('size');
+  expect(readOnly({ updateOnly: ['name'], create: false })).toContain('size');
 });
 
 it('describes a tree by $defs, with the operations that are allowed', async () => {
@@ -123,6 +139,15 @@ it('describes a tree by $defs, with the operations that are allowed', async () =
 
 it("takes other properties under unknown: 'ignore'", () => {
   expect(validatorOf(teams().jsonSchema({ unknown: 'ignore' }))({ other: 1, squads: [{ other: 1 }] })).toEqual([]);
+});
+
+it('takes what a load hook adds, even if only a stored row gets it', async () => {
+  db.subscribe({ listenTo: () => Sample, afterLoad: (sample: any) => (sample.label = sample.id.toFixed()) });
+  await db.repo(Sample).sync({});
+  const graph = json(await db.repo(Sample).findGraph(1));
+
+  expect([graph.label, validatorOf(db.repo(Sample).jsonSchema())(graph)]).toEqual(['1', []]);
+  expect(db.repo(Sample).jsonSchema({ ignore: 'label' }).additionalProperties).toBe(false);
 });
 
 it('can be made before any request has a tenant, but not from an async function', () => {

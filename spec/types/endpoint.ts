@@ -26,6 +26,7 @@ export async function onePolicy(tenantId: number, id: any) {
   typeOf(await posts.findGraph(id, form)).is<Post | null>();
   typeOf(await posts.findGraph({ id: 1 })).is<Post | null>();
   typeOf(await posts.findGraph([1, '2'], form)).is<Post[]>();
+  typeOf(await posts.findGraph(id as number | number[])).is<Post[] | Post | null>();
   typeOf(await syncer.findGraph(Post, id, form)).is<Post | null>();
   typeOf(await syncer.findGraph(Post, [1], form)).is<Post[]>();
   typeOf(await posts.sync(body, { ...form, include: 'all' })).is<Post>();
@@ -43,6 +44,8 @@ export async function onePolicy(tenantId: number, id: any) {
   await posts.sync({}, { set: { titel: 'Hello' } });
   // @ts-expect-error a stamp of the wrong type
   await posts.sync({}, { set: { views: 'many' } });
+  // @ts-expect-error a rule that gives no answer
+  await posts.sync({}, { authorize: () => {} });
   // @ts-expect-error everywhere has no fields
   await posts.sync({}, { everywhere: { fields: ['title'] } });
   // @ts-expect-error nothing is computed for a row that goes
@@ -54,8 +57,10 @@ export async function callbacks() {
     { title: 'Hello' },
     {
       compute: (entity) => typeOf(entity).is<Post>(),
-      authorize: async ({ before, sent }) =>
-        typeOf([before?.views, sent.length] as const).is<readonly [number | undefined, number]>(),
+      authorize: async ({ before, sent }) => {
+        typeOf([before?.views, sent.length] as const).is<readonly [number | undefined, number]>();
+        return true;
+      },
       relations: { links: { compute: (link) => typeOf(link).is<Link>() } },
     },
   );

@@ -110,8 +110,9 @@ export class Policy {
     this.stamps = readStamps(entity, layers, where);
     // A class's includes are for its own rows' hooks and `compute`. A row that is only linked has neither.
     const including = layers.filter((layer) => layer !== entity.declared || this.mayWrite);
-    this.includedPaths = [...new Set(including.flatMap(({ include }) => (include === 'all' ? [] : toArray(include))))];
-    this.includesAll = including.some(({ include }) => include === 'all');
+    const included = new Set(including.flatMap(({ include }) => toArray(include)));
+    this.includesAll = included.delete('all');
+    this.includedPaths = [...included];
     this.trashed = options.trashed ?? (relation?.owned ? 'restore' : 'refuse');
     this.fields = options.fields === undefined ? undefined : this.readFields(toArray(options.fields));
     const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer.relations)));

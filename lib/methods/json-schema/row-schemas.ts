@@ -2,14 +2,22 @@ import type { JsonSchema, RowSchema } from '../../api/json-schema';
 import type { CallOptions, Operation } from '../../api/options';
 import { clearableColumns, isInAny } from '../../metadata/foreign-key';
 import { isEverything } from '../../metadata/policy/scope';
-import type { Column, Entity, Policies, Policy, Property, Relation, RelationPolicy, Shape } from '../../metadata/types';
-import { rulesOf } from '../../pipeline/check/rules';
+import type {
+  Column,
+  Permissions,
+  Policies,
+  Policy,
+  Property,
+  Relation,
+  RelationPolicy,
+  Shape,
+} from '../../metadata/types';
+import { Hooks } from '../../pipeline/hooks/hooks';
 import { DESTROY } from '../../pipeline/parse/form-input';
 import { bareKeyColumnsOf, columnUnder } from '../../pipeline/parse/sent-columns';
 import { transformsOf } from '../../pipeline/parse/transforms';
 import { getOrAdd, NONE, toArray } from '../../util/collections';
-import { getPath } from '../../util/objects';
-import { runAfterLoadListeners } from '../../util/typeorm-internals';
+import { unmappedNamesOf } from './unmapped-names';
 import { anyOf, columnSchema, orNull, withRules } from './value-schemas';
 
 type PropertySchemas = Record<string, JsonSchema>;
@@ -26,20 +34,6 @@ function writesUnder({ permissions }: Policy, operation: Operation): boolean {
   return permissions[operation].creates || permissions[operation].edits;
 }
 
-/** The properties that a class has besides those that it maps, as far as they show: what `@AfterLoad` adds, and those for hooks. */
-function otherNamesOf(entity: Entity, shape: Shape): { declared: string[]; loaded: string[] } {
-  const loaded = entity.instantiate();
-  void runAfterLoadListeners(entity.metadata, loaded);
-  const validated = rulesOf(shape.classes[0], { always: true }).map(({ propertyName }) => propertyName);
-  const names = [...Object.keys(getPath(loaded, shape.path) ?? {}), ...validated].filter(
-    (name) => !shape.properties.has(name),
-  );
-  return {
-    declared: names.filter((name) => entity.declares(shape, name)),
-    loaded: names.filter((name) => !entity.declares(shape, name)),
-  };
-}
-
 /** Describes the rows of one call's policies. A row that writes further rows is defined once, which also ends recursion. */
 export class RowSchemas {
   private readonly names = new Map<Policy, string>();
@@ -52,7 +46,7 @@ export class RowSchemas {
   ) {}
 
   root(policy: Policy): RowSchema {
-    return this.row({ policy, writes: true });
+    return this.row({ policy, writes: writesUnder(policy, policy.strategy) });
   }
 
   /** The rows that are referred to so far, and those that they refer to. */
@@ -95,7 +89,7 @@ export class RowSchemas {
     const { policy, writes } = place;
     const transforms = this.options.transform === false ? undefined : transformsOf(shape);
     const pathOf = (name: string): string => [...shape.path, name].join('.');
-    const { declared, loaded } = otherNamesOf(policy.entity, shape);
+    const { declared, loaded } = unmappedNamesOf(policy.entity, shape);
     const ignored = [...policy.ignored].filter(
       (name) => !name.includes('.') && !shape.properties.has(name) && !policy.entity.shape.properties.has(name),
     );
@@ -117,7 +111,11 @@ export class RowSchemas {
     }
     for (const [alias, name] of transforms?.renamed ?? NONE) properties[alias] = properties[name] ?? {};
     // Nothing but its key is read of a stored row that may not be edited.
-    const isOpen = !writes || !policy.permissions[policy.strategy].edits || this.options.unknown === 'ignore';
+    const isUnread = !writes || !policy.permissions[policy.strategy].edits;
+    // A load hook may add properties that a blank instance does not get, and that no option names.
+    const hasLoadHooks = policy.entity.subtypes.some((entity) => new Hooks(this.options).watchesLoads(entity));
+    const hasUnknownNames = hasLoadHooks && !shape.path.length && !loaded.length && !ignored.length;
+    const isOpen = isUnread || hasUnknownNames || this.options.unknown === 'ignore';
     return { type: 'object', properties, additionalProperties: isOpen };
   }
 
@@ -152,18 +150,20 @@ export class RowSchemas {
 
   /** Whether a payload's value for a column counts: it is written, or names the row, or is a condition. */
   private maySend({ policy, writes }: Place, column: Column): boolean {
-    const { role, insertable, updatable } = column;
+    const { role, insertable } = column;
     const { junction } = policy.source;
-    if (
-      policy.suppliedCell(column) !== undefined ||
-      isInAny(junction ? [junction.key, junction.onward] : policy.parentKeys, column)
-    ) {
-      return false;
-    }
+    const nestingKeys = junction ? [junction.key, junction.onward] : policy.parentKeys;
+    if (policy.suppliedCell(column) !== undefined || isInAny(nestingKeys, column)) return false;
     if (policy.keyColumns.has(column) || isInAny(toArray(policy.relation?.through?.onward), column)) return true;
     if (!writes || column === policy.position || this.positions.has(column)) return false;
     if (role === 'version' || role === 'discriminator') return true;
-    return role ? policy.writesDeleteDate(column) : policy.permits(column) && (insertable || updatable);
+    if (role) return policy.writesDeleteDate(column);
+    const granted = [policy.strategy, ...(policy.relation ? policy.operations : NONE)].map(
+      (name) => policy.permissions[name],
+    );
+    const isWritten = ({ creates, edits }: Permissions): boolean =>
+      (creates && insertable) || (edits && !policy.insertOnly.has(column));
+    return policy.permits(column) && granted.some(isWritten);
   }
 
   /** A relation's policy for each target, if a payload may hold it: it is opted in, or comes with each read. */
@@ -177,16 +177,12 @@ export class RowSchemas {
     const isMiddle = relation.name === policy.relation?.through?.middle.name;
     if ((policy.leadsBack(relation) && !isMiddle) || policy.hidden.has(relation.name)) return READ_ONLY;
     const variants = this.variantsOf(policy, relation);
-    const key = this.policies.below(policy, relation).length ? undefined : columnUnder(relation);
-    if (!variants.length) {
-      return key
-        ? this.column({ policy, writes: true }, key)
-        : policy.ignored.has(relation.name)
-          ? READ_ONLY
-          : undefined;
-    }
+    const isOptedIn = this.policies.below(policy, relation).length > 0;
+    const key = isOptedIn ? undefined : columnUnder(relation);
+    if (key && !variants.length) return this.column({ policy, writes: true }, key);
+    if (!variants.length) return policy.ignored.has(relation.name) ? READ_ONLY : undefined;
     const schema = relation.many ? this.toMany(variants[0]) : this.toOne(variants);
-    const isWritten = key ?? (this.policies.below(policy, relation).length > 0 && policy.permits(relation.name));
+    const isWritten = key ?? (isOptedIn && policy.permits(relation.name));
     return isWritten ? schema : { ...schema, ...READ_ONLY };
   }
 

@@ -5,6 +5,7 @@ import type { Params } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import type { Column, Shape } from '../../metadata/types';
 import { asOptions, nameOfRule, paramsOfRule, rulesOf } from '../../pipeline/check/rules';
+import { toArray } from '../../util/collections';
 import { isRecord } from '../../util/objects';
 
 const DECLARED: Record<string, JsonSchema | undefined> = {
@@ -84,10 +85,17 @@ function isUnicodePattern(pattern: unknown): boolean {
   }
 }
 
-/** Of two bounds, the tighter one holds. */
+/** Of two bounds, the tighter one holds. A `null` stays allowed, since it can be stored whatever the rules say. */
 function narrowed(schema: JsonSchema, keywords: JsonSchema): JsonSchema {
+  const own = toArray(schema.type);
   const entries = Object.entries(keywords).map(([keyword, value]) => {
     const held = schema[keyword];
+    if (keyword === 'type' && own.includes('null')) return [keyword, [value, 'null']];
+    if (keyword === 'enum' && Array.isArray(value)) {
+      // A decimal's members are numbers, though it may be given as text.
+      const isOfType = value.every((member) => (typeof member === 'string') === own.includes('string'));
+      return [keyword, isOfType ? [...value, ...(own.includes('null') ? [null] : [])] : held];
+    }
     if (typeof held !== 'number' || typeof value !== 'number') return [keyword, value ?? held];
     return [keyword, keyword.startsWith('min') ? Math.max(held, value) : Math.min(held, value)];
   });

@@ -51,7 +51,9 @@ function isDestroyed({ ignored }: Policy, row: Properties): boolean {
   }
 }
 
-function isBlankRow({ ignored }: Policy, row: Properties): boolean {
+function isBlankRow({ ignored, heldKey }: Policy, row: Properties): boolean {
+  // A morph's type alone names no row.
+  const saysNothing = (key: string): boolean => ignored.has(key) || (key === 'type' && heldKey?.type !== undefined);
   const values = new Set<unknown>([row]);
   for (const value of values) {
     if (!isRecord(value) && !Array.isArray(value)) {
@@ -60,7 +62,7 @@ function isBlankRow({ ignored }: Policy, row: Properties): boolean {
     }
     if (value !== row && isInstance(value) && !Object.keys(value).length) return false;
     for (const [key, inner] of Object.entries(value)) {
-      if (key !== DESTROY && !(value === row && ignored.has(key))) values.add(inner);
+      if (key !== DESTROY && !(value === row && saysNothing(key))) values.add(inner);
     }
   }
   return true;

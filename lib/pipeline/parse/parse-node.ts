@@ -187,8 +187,10 @@ export class NodeParser {
       const at = joinPath(prefix, key);
       const isExcluded = isOuterExcluded || (transforms?.excluded.has(name) ?? false);
       if (key !== name) node.sentAs = new Map(node.sentAs).set([...shape.path, name].join('.'), key);
-      const value =
-        transforms || typeof sent === 'object' ? this.transformed(shape, source, name, sent, at, transforms) : sent;
+      // A `@Transform` such as `Number(value)` would make a value of a form's blank.
+      const isNoValue = node.isForm && sent === '' && property?.kind === 'column' && !property.column.codec.keepsEmpty;
+      const isConverted = (transforms || typeof sent === 'object') && !isNoValue;
+      const value = isConverted ? this.transformed(shape, source, name, sent, at, transforms) : sent;
       if (value === undefined) continue;
       if (!property) this.extra(shape, name, value, at, isEntity, isExcluded);
       else if (property.kind === 'column') this.column(property.column, value, at, isExcluded, value !== sent);
