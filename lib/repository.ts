@@ -18,6 +18,8 @@ const METHODS = [
   'jsonSchema',
 ] as const satisfies (keyof SyncMethods<ObjectLiteral>)[];
 
+const READERS = ['findGraph', 'jsonSchema'];
+
 /**
  * A repository with the sync methods.
  *
@@ -65,6 +67,8 @@ export function syncRepository<Entity extends ObjectLiteral, Base extends Reposi
   }
   Synced.prototype = Object.create(Object.getPrototypeOf(repository), { constructor: { value: Synced } });
   for (const [name, value] of Object.entries(syncExtension<Entity>(defaults))) {
+    // An application's own method of such a name is not one of ours, and its callers go on using it.
+    if (READERS.includes(name) && name in repository && !('sync' in repository)) continue;
     Object.defineProperty(Synced.prototype, name, { value, writable: true, configurable: true });
   }
   return Object.create(Synced.prototype, own) as Base & SyncMethods<Entity>;

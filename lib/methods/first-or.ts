@@ -83,8 +83,11 @@ export async function firstOr(
   const payload = merged(shape, match, ownValues(shape, values));
 
   const { manager, policies, options } = call;
-  const [list, matched] = await parse(call, (parser) => [payload, match].map((one) => parser.parseRoots(policy, one)));
-  const roots = [{ ...list, items: [foundBy(list.items[0], matched.items[0])] }];
+  const [list, matched] = await parse(
+    call,
+    (parser) => [parser.parseRoots(policy, payload), parser.parseMatch(policy, match)] as const,
+  );
+  const roots = [{ ...list, items: [foundBy(list.items[0], matched)] }];
   if (method !== 'firstOrNew') {
     return transact(manager, { policies, options, roots, returns: 'graph' }, (states, session) =>
       rootEntities(call, states, session),

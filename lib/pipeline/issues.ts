@@ -58,9 +58,9 @@ function publicIssue(issue: Issue): SyncIssue {
 export function errorOf(issues: readonly Issue[]): SyncError {
   const rank = ({ fault }: Issue): number => RANKS[fault.code] ?? 0;
   const sorted = issues.toSorted((a, b) => rank(a) - rank(b) || (a.match?.order ?? 0) - (b.match?.order ?? 0));
-  const [{ match, fault, cause }] = sorted;
+  const [{ match, key, fault, cause }] = sorted;
   const listed = sorted.slice(0, MAX_ISSUES).map(publicIssue);
-  const isRootMissing = fault.code === 'not_found' && !match?.list.owner;
+  const isRootMissing = fault.code === 'not_found' && !match?.list.owner && !key;
   return new SyncError(listed, { cause, statusCode: isRootMissing ? 404 : undefined });
 }
 

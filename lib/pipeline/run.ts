@@ -38,8 +38,9 @@ export async function runPipeline(
     const events = new Events(session, request.options);
     const includes = new Includes(store, events.watches);
     const withComputed = async (plan: Plan): Promise<Plan> =>
-      includes.addTo(await compute(store, await includes.addTo(plan), request));
-    const loaded = await includes.addTo(planned);
+      includes.addTo(await compute(store, includes, plan, request));
+    // The caller may have edited included rows.
+    const loaded = request.revise ? await includes.addTo(planned) : planned;
     const revised = request.revise ? revise(loaded, request.revise(loaded, store.rows)) : loaded;
     const computed = await withComputed(await checkValues(store, revised, request));
     const checked = await checkPlan(store, computed, request);

@@ -1,9 +1,10 @@
 import type { ForeignKey } from '../metadata/foreign-key';
 import type { ActiveList, Match, Plan, Planner, RowMatch, RowRelease, Store, StoredRow } from '../pipeline/types';
+import { NONE } from '../util/collections';
 import { EdgeHandler, type OtherParents, storedItems } from './edge-handler';
-import { mindsFormerParent, parentsWithinReach } from './former-parents';
-import { cellsPointedAt, claimChild, point, pointsAt } from './keys';
-import { type Member, type MemberRead, type MemberRequest, type Members, rowsOf } from './members';
+import { keysToOwner, mindsAncestors, readAncestors } from './former-parents';
+import { claimChild, point, pointsAt } from './keys';
+import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */
 export class ChildHandler extends EdgeHandler {
@@ -25,24 +26,16 @@ export class ChildHandler extends EdgeHandler {
 
   /** The parent that a `transfer` takes a child from has changed too, which its version and its `compute` have to show. */
   override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
-    const { key } = this;
     const [{ policy }] = lists;
     const { transfer, touch } = policy.options;
-    // A morph's child may come from a parent of another type.
-    const keys = key.type ? (policy.entity.relation(policy.relation.inverse ?? '')?.keysToMember ?? [key]) : [key];
-    const isTouched = ({ target }: ForeignKey): unknown => transfer && (touch ?? target.table.version);
-    const read = keys.filter((one) => isTouched(one) || mindsFormerParent(store, lists, one.target));
-    if (!read.length) return [];
+    const touched = transfer ? keysToOwner(policy).filter(({ target }) => touch ?? target.table.version) : NONE;
+    const readsAll = mindsAncestors(store, policy);
+    if (!readsAll && !touched.length) return [];
     const taken = lists.flatMap(({ items, owner }) =>
-      items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, key, owner.row)),
+      items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, this.key, owner.row)),
     );
-    const others: [Match, OtherParents][][] = [];
-    for (const one of read) {
-      const own = taken.filter(({ row }) => cellsPointedAt(one, row)?.includes(null) === false);
-      const parents = await parentsWithinReach(store, policy, one, rowsOf(own));
-      others.push(own.map((match, at) => [match, parents[at]]));
-    }
-    return others.flat();
+    const steps = taken.map((match) => ({ match, row: match.row }));
+    return [...(await readAncestors(store, steps, readsAll ? undefined : touched))];
   }
 
   link(planner: Planner, list: ActiveList, match: RowMatch, isMember: boolean): void {

@@ -3,7 +3,7 @@ import type { Plan, Planner, Row, RowRelease, RowStates, Store, StoredRow } from
 import { NONE } from '../util/collections';
 import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS } from './members';
 
-/** The other parents of a stored row that a list asks for. `hidden` says that one of them is out of scope. */
+/** The other parents of a stored row that a list asks for, and then the rows above those. `hidden` says that one of them is out of scope. */
 export type OtherParents = readonly StoredRow[] | 'hidden';
 
 /** All that one kind of edge does in its own way, in the order of the stages. Lists that come together share a policy. */

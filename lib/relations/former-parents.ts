@@ -1,28 +1,70 @@
-import type { Entity, ForeignKey, Policy } from '../metadata/types';
-import type { ActiveList, Row, Store } from '../pipeline/types';
+import type { ForeignKey, Policy } from '../metadata/types';
+import type { Match, Row, Store } from '../pipeline/types';
+import { NONE, toArray } from '../util/collections';
 import type { OtherParents } from './edge-handler';
+import { cellsPointedAt } from './keys';
+import { rowsOf } from './members';
 
-/** Whether only its parent, a row of this entity, can show that a listed row is outside the scope of `everywhere`. */
-export const isBoundedByParent = ({ policies }: Store, policy: Policy, entity: Entity): boolean =>
-  policies.bounds(policy, entity) && !policies.bounds(policy, policy.entity);
-
-/** Whether it matters, a touch apart, which row of an entity is the parent of a row that a list asks for. */
-export function mindsFormerParent(store: Store, lists: readonly ActiveList[], entity: Entity): boolean {
-  const [{ policy }] = lists;
-  if (!policy.options.transfer) return isBoundedByParent(store, policy, entity);
-  const computes = ({ owner }: ActiveList): unknown => owner.policy.options.compute ?? entity.declared?.compute;
-  return store.policies.bounds(policy, entity) || lists.some(computes);
+/** Whether the rows above one that a list asks for matter: to a total, or to tell whether `everywhere` keeps the call from it. */
+export function mindsAncestors({ policies }: Store, policy: Policy): boolean {
+  const hasEverywhere = policy.everywhere.length > 0;
+  if (policy.options.transfer) return hasEverywhere || policies.computing.size > 0;
+  return hasEverywhere && !policies.bounds(policy, policy.entity);
 }
 
-/** For each stored row, the parent that its key points at. That is hidden if `everywhere` keeps the call from it. */
-export async function parentsWithinReach(
-  store: Store,
-  from: Policy,
-  key: ForeignKey,
-  rows: Row[],
-): Promise<OtherParents[]> {
+/** The keys by which a policy's rows belong to a parent. A morph's child may come from a parent of another type. */
+export function keysToOwner({ relation, entity, source }: Policy): readonly ForeignKey[] {
+  if (!relation?.memberKey) return toArray(source.junction?.key);
+  const { memberKey, through, inverse = '' } = relation;
+  const keys = (memberKey.type && entity.relation(inverse)?.keysToMember) || [memberKey];
+  return through ? [...keys, through.key] : keys;
+}
+
+/** A row that a match would take, or take a row from, whose own parent is still to be read. */
+interface Step {
+  readonly match: Match;
+  readonly row: Row;
+}
+
+/** The parent of each row by one key. It is hidden if `everywhere` keeps the call from it. */
+async function parentsOf(store: Store, from: Policy, key: ForeignKey, rows: Row[]): Promise<OtherParents[]> {
   const found = await store.targetsOf(store.reachOf(from, key.target), key, rows, true);
   const isBounded = store.policies.bounds(from, key.target);
-  const hasParent = (row: Row): boolean => !row.storedCells(key.columns).includes(null);
-  return found.map((parents, at) => (isBounded && !parents.length && hasParent(rows[at]) ? 'hidden' : parents));
+  return found.map((parents) => (isBounded && !parents.length ? 'hidden' : parents));
+}
+
+/**
+ * For each match, the rows above its step, nearest first, by the keys that lead down to it in the payload. With `onlyKeys`,
+ * just the parents by those. The matches share a policy.
+ */
+export async function readAncestors(
+  store: Store,
+  steps: readonly Step[],
+  onlyKeys?: readonly ForeignKey[],
+): Promise<Map<Match, OtherParents>> {
+  const ancestors = new Map<Match, OtherParents>();
+  const keys = new Set(onlyKeys);
+  for (const { match } of onlyKeys ? NONE : steps) {
+    for (let at: Match | undefined = match; at; at = at.list.owner) {
+      for (const key of keysToOwner(at.policy)) keys.add(key);
+    }
+  }
+  for (let level = steps; level.length;) {
+    const next: Step[] = [];
+    for (const key of keys) {
+      const own = level.filter(
+        ({ row }) => row.table === key.holder && cellsPointedAt(key, row)?.includes(null) === false,
+      );
+      const found = own.length ? await parentsOf(store, own[0].match.policy, key, rowsOf(own)) : [];
+      own.forEach(({ match }, at) => {
+        const [known, parents] = [ancestors.get(match) ?? NONE, found[at]];
+        if (known === 'hidden' || parents === 'hidden') return ancestors.set(match, 'hidden');
+        const added = parents.filter((row) => row !== match.row && !known.includes(row));
+        ancestors.set(match, [...known, ...added]);
+        for (const row of added) next.push({ match, row });
+      });
+    }
+    level = onlyKeys ? NONE : next;
+  }
+  return ancestors;
 }

@@ -5,9 +5,9 @@ import type { Policy } from '../metadata/policy/policy';
 import type { ParentEdge } from '../metadata/relation';
 import type { ActiveList, Match, RelationList, RowMatch, StoredMatch } from '../pipeline/load/matches';
 import type { Plan, Planner, RowRelease, RowStates, Store } from '../pipeline/types';
-import { groupBy } from '../util/collections';
+import { groupBy, NONE } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
-import { isBoundedByParent } from './former-parents';
+import { mindsAncestors, readAncestors } from './former-parents';
 import { convert, heldCell, point, pointsAt } from './keys';
 import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS, rowsOf } from './members';
 
@@ -55,13 +55,18 @@ export class ParentHandler extends EdgeHandler {
     const found = await store.holdersOf(key.holder.entity, key, rowsOf(claims));
     const others = new Map<Match, OtherParents>(claims.map((match, at) => [match, found[at]]));
     // A transfer edits the other parent, so that has to be in scope too.
-    const minds = options.transfer || isBoundedByParent(store, listed, key.holder.entity);
-    const transfers = minds ? claims.filter((_, at) => found[at].length) : [];
+    const readsAll = mindsAncestors(store, listed);
+    const transfers = options.transfer || readsAll ? claims.filter((_, at) => found[at].length) : [];
     for (const [policy, own] of groupBy(transfers, ({ list }) => list.owner?.policy ?? key.holder.entity)) {
       const inScope = await store.holdersOf(policy, key, rowsOf(own));
       own.forEach((match, at) => {
         if (inScope[at].length !== others.get(match)?.length) others.set(match, 'hidden');
       });
+    }
+    const steps = readsAll ? claims.flatMap((match, at) => found[at].map((row) => ({ match, row }))) : NONE;
+    for (const [match, above] of await readAncestors(store, steps)) {
+      const parents = others.get(match) ?? NONE;
+      others.set(match, parents === 'hidden' || above === 'hidden' ? 'hidden' : [...parents, ...above]);
     }
     return [...others];
   }

@@ -4,9 +4,9 @@ import type { KeyId } from '../metadata/types';
 import type { ActiveList, Match, Plan, Planner, Row, RowMatch, RowRelease, Store, StoredRow } from '../pipeline/types';
 import { getOrAdd, groupBy, NONE, splitLike } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
-import { mindsFormerParent, parentsWithinReach } from './former-parents';
+import { mindsAncestors, readAncestors } from './former-parents';
 import { claimChild, point, pointsAt } from './keys';
-import { type Member, type MemberRead, type MemberRequest, type Members, rowsOf } from './members';
+import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** A child's child, as a country has posts through its users. The user is the middle row. */
 export class ThroughHandler extends EdgeHandler {
@@ -45,22 +45,17 @@ export class ThroughHandler extends EdgeHandler {
 
   /** A `transfer` takes a row from its middle row, and so from the parent of that. */
   override async readOtherParents(store: Store, lists: readonly ActiveList[]): Promise<[Match, OtherParents][]> {
-    const { key, onward } = this.edge;
-    const [{ policy }] = lists;
-    if (![key, onward].some(({ target }) => mindsFormerParent(store, lists, target))) {
-      return [];
-    }
+    if (!mindsAncestors(store, lists[0].policy)) return [];
     const taken = lists.flatMap(({ items, members }) => {
       const own = new Set<Row>(members.rows);
       return items.filter((match) => match.isStored()).filter(({ row }) => !own.has(row));
     });
-    const middles = await parentsWithinReach(store, policy, onward, rowsOf(taken));
-    const found = middles.map((rows) => (rows === 'hidden' ? NONE : rows));
-    const parents = splitLike(found, await parentsWithinReach(store, policy, key, found.flat()));
-    return taken.map((match, at) => {
-      const [above = NONE] = parents[at];
-      return [match, middles[at] === 'hidden' || above === 'hidden' ? 'hidden' : [...found[at], ...above]];
-    });
+    return [
+      ...(await readAncestors(
+        store,
+        taken.map((match) => ({ match, row: match.row })),
+      )),
+    ];
   }
 
   /** Which middle row it gets is left to `finish`. */

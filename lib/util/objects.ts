@@ -25,6 +25,12 @@ export function getPath(object: unknown, path: readonly string[]): unknown {
   return value;
 }
 
+/** Makes plain objects on the way, and changes none that was there. */
+export function setPath(object: Properties, [name, ...rest]: readonly string[], value: unknown): void {
+  object[name] = rest.length ? { ...(object[name] as Properties | undefined) } : value;
+  if (rest.length) setPath(object[name] as Properties, rest, value);
+}
+
 /** Copies the mutable values that drivers and JSON produce. */
 export function copyOf(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;

@@ -64,6 +64,17 @@ describe('syncRepository', () => {
     expect(await posts.count()).toBe(3);
   });
 
+  it('keeps a findGraph that the repository has of its own', async () => {
+    const own = plain().extend({
+      findGraph(title: string) {
+        return this.findOneBy({ title });
+      },
+    });
+    await own.save({ title: 'Third' });
+
+    expect(await syncRepository(own).findGraph('Third')).toMatchObject({ id: 3 });
+  });
+
   it('keeps methods added by extend', async () => {
     const posts = syncRepository(
       plain().extend({

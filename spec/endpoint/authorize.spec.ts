@@ -137,6 +137,12 @@ it("is asked again at a unit of work's flush, about what is stored by then", asy
   expect((await refused(db, () => work.flush())).code).toBe('forbidden');
 });
 
+it("is asked about a unit of work's edit to an included row", async () => {
+  const work = db.syncer.unitOfWork();
+  (await work.fill(Invoice, { id: 1 }, { include: 'payments', authorize: () => false })).payments[0].amount = 7;
+  expect(faults(await refused(db, () => work.flush()))).toEqual(['forbidden at payments']);
+});
+
 it('is told the names of hidden values that are sent, and of those that only a hook stores', async () => {
   await db.manager.insert(Login, { hash: '#old' });
   for (const sent of ['hash', 'password']) {

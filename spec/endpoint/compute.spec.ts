@@ -1,5 +1,14 @@
 import { IsInt } from 'class-validator';
-import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
+import {
+  ChildEntity,
+  TableInheritance,
+  Column,
+  Entity,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  type Relation,
+} from 'typeorm';
 import { SyncConfigError, Syncable } from 'typeorm-syncable';
 import { inAnyBatches } from '../../fixtures/calls';
 import { faults, itOn, useDatabase } from '../../fixtures/harness';
@@ -10,19 +19,35 @@ import { pluck, refused, table, times } from '../../fixtures/shapes/checks';
   include: 'children',
   compute: (folder) => {
     folder.size = folder.children.reduce((sum, child) => sum + child.size, folder.own);
+    folder.inChildren = folder.children.reduce((sum, child) => sum + child.own, 0);
   },
 })
 @Entity()
 class Folder {
   @PrimaryGeneratedColumn() id: number;
-  @Column() @IsInt() own: number;
+  @Column({ select: false }) @IsInt() own: number;
   @Column() @IsInt() size: number;
+  @Column({ default: 0 }) inChildren: number;
   @Column('int', { nullable: true }) parentId: number | null;
   @ManyToOne(() => Folder, (folder) => folder.children) parent: Relation<Folder> | null;
   @Syncable() @OneToMany(() => Folder, (folder) => folder.parent) children: Folder[];
 }
 
-const db = useDatabase([...invoicing, Folder]);
+@Entity()
+@TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+class Pet {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() kind: string;
+  @Column() name: string;
+  @Column('int', { nullable: true }) letters: number | null;
+  @Column('varchar', { nullable: true }) keeper: string | null;
+}
+
+@Syncable<Dog>({ set: { keeper: 'kennel' }, compute: (dog) => (dog.letters = dog.name.length) })
+@ChildEntity()
+class Dog extends Pet {}
+
+const db = useDatabase([...invoicing, Folder, Pet, Dog]);
 const invoices = (defaults?: object) => db.repo(Invoice, defaults);
 beforeEach(() => seedInvoices(db));
 
@@ -61,6 +86,33 @@ it.each(inAnyBatches(db))('runs on both parents of a move, in %s', async (_, cal
     relations: { lines: { transfer: true, touch: false } },
   });
   expect(await totals()).toEqual([0, 300, 300, 0]);
+});
+
+it.each(inAnyBatches(db))('runs on the rows above a parent that loses a child, in %s', async (_, call) => {
+  const compute = (invoice: Invoice) => {
+    invoice.total = invoice.lines.flatMap((line) => line.discounts).length;
+  };
+  const relations = { lines: { relations: { discounts: { transfer: true } } } };
+  const payload = [{ id: 1 }, { id: 2, lines: [{ name: 'New', discounts: [1] }] }];
+  await call(Invoice, payload, { ...ours, include: 'lines.discounts', compute, relations });
+  expect(await totals()).toEqual([1, 1, 300, 0]);
+});
+
+it('adds up a whole list, where a call syncs only one part of it', async () => {
+  await invoices(totalled).syncRelated(1, 'lines', [], { scope: { amount: 100 } });
+  expect((await totals())[0]).toBe(200);
+
+  const saved = await invoices(totalled).sync(
+    { id: 1, lines: [{ name: 'New' }] },
+    { relations: { lines: { scope: { amount: 1 } } } },
+  );
+  expect([(await totals())[0], pluck(saved.lines, 'name')]).toEqual([201, ['New']]);
+});
+
+it("refuses a unit of work's edit that would move a row behind its back", async () => {
+  const work = db.syncer.unitOfWork();
+  (await work.fill(Invoice, { id: 1 }, totalled)).lines[0].invoiceId = 2;
+  expect(faults(await refused(db, () => work.flush()))).toEqual(['not_allowed at lines.invoiceId']);
 });
 
 it('keeps the total right at every commit of a feed', async () => {
@@ -178,6 +230,31 @@ describe('on a class', () => {
   it('gives a required value at every level, which validators do not miss', async () => {
     await db.repo(Folder).sync({ own: 1, children: [{ own: 10, children: [{ own: 100 }] }] });
     expect(await sizes()).toEqual([111, 110, 100]);
+  });
+
+  it('sees the hidden columns of the rows that it owns', async () => {
+    await db.repo(Folder).sync({ own: 1, children: [{ own: 10 }] });
+    await db.repo(Folder).sync({ id: 1, children: { add: [{ own: 100 }] } });
+    expect(await table(db, Folder, 'size', 'inChildren')).toEqual([
+      [111, 110],
+      [10, 0],
+      [100, 0],
+    ]);
+  });
+
+  it('runs up to the top of a tree that loses a node', async () => {
+    await db.repo(Folder).sync([{ own: 1, children: [{ own: 10, children: [{ own: 100 }] }] }]);
+    await db.repo(Folder).sync({ own: 1000, children: [3] }, { relations: { children: { transfer: true } } });
+    expect(await sizes()).toEqual([11, 10, 100, 1100]);
+  });
+
+  it("runs, with its stamps, for a subclass's row that is synced through its base class", async () => {
+    await db.repo(Pet).sync([{ kind: 'Dog', name: 'Rex' }, { name: 'Tom' }]);
+    await db.repo(Pet).sync({ id: 1, name: 'Rufus', keeper: 'forged' });
+    expect(await table(db, Pet, 'letters', 'keeper')).toEqual([
+      [5, 'kennel'],
+      [null, null],
+    ]);
   });
 
   it('leaves only the values that the client has to send to be reported', async () => {

@@ -1,4 +1,4 @@
-import { Column, Entity, In, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
+import { JoinColumn, PrimaryColumn, Column, Entity, In, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
 import { EntitySyncer, SyncConfigError } from 'typeorm-syncable';
 import { inAnyBatches } from '../../fixtures/calls';
 import { faults, useDatabase } from '../../fixtures/harness';
@@ -25,10 +25,16 @@ import { pluck, refused, table } from '../../fixtures/shapes/checks';
 class Account {
   @PrimaryGeneratedColumn() id: number;
   @Column() name: string;
-  @ManyToOne(() => Customer) tenant: Customer;
+  @ManyToOne(() => Customer) @JoinColumn({ name: 'tenant_id' }) tenant: Customer;
 }
 
-const db = useDatabase([...invoicing, Account]);
+@Entity()
+class Setting {
+  @PrimaryColumn() tenantId: number;
+  @PrimaryColumn() id: number;
+}
+
+const db = useDatabase([...invoicing, Account, Setting]);
 const invoices = (defaults?: object) => db.repo(Invoice, defaults);
 beforeEach(() => seedInvoices(db));
 
@@ -111,8 +117,34 @@ describe('the scope of everywhere', () => {
     await db.repo(Account).sync({ name: 'Ours' }, ours);
     await db.repo(Account).sync({ name: 'Theirs' }, { everywhere: { scope: { tenantId: 2 } } });
 
-    expect(await table(db, Account, 'tenantId')).toEqual([[1], [2]]);
+    expect(await table(db, Account, 'tenant_id')).toEqual([[1], [2]]);
     expect(pluck(await db.repo(Account).findGraph([1, 2], ours), 'name')).toEqual(['Ours']);
+  });
+
+  it('answers alike for a key that names another tenant, whether or not that has the row', async () => {
+    await db.manager.insert(Setting, { tenantId: 2, id: 1 });
+    for (const id of [1, 9]) {
+      expect(faults(await refused(db, () => db.repo(Setting).sync({ tenantId: 2, id }, ours)))).toEqual([
+        'not_allowed at tenantId',
+      ]);
+    }
+  });
+
+  it('lets a plain key column point at a soft-removed row of the tenant', async () => {
+    await db.manager.softDelete(Customer, 2);
+    await invoices().sync({ id: 1, payerId: 2 }, ours);
+    expect((await table(db, Invoice, 'payerId'))[0]).toEqual([2]);
+  });
+
+  it("holds for a unit of work's edits to key columns", async () => {
+    const work = db.syncer.unitOfWork();
+    const invoice = await work.fill(Invoice, { id: 1 }, ours);
+    Object.assign(invoice, { payerId: 3, subjectId: 4, customerId: 2 });
+    expect(faults(await refused(db, () => work.flush()))).toEqual(['not_found at payerId', 'not_found at subjectId']);
+
+    Object.assign(invoice, { payerId: 2, subjectId: 2 });
+    await work.flush();
+    expect((await table(db, Invoice, 'payerId', 'subjectId', 'customerId'))[0]).toEqual([2, 2, 2]);
   });
 
   it('holds in the helpers, in syncRelated and in loadRelated', async () => {
@@ -157,9 +189,10 @@ describe('everywhere as a function', () => {
     const work = new EntitySyncer(db.dataSource, {
       everywhere: () => ({ scope: { tenantId: ++tenantId } }),
     }).unitOfWork();
-    for (const name of ['A', 'B']) await work.fill(Invoice, { name, lines: [{ name }] });
+    for (const name of ['A', 'B']) await work.fill(Invoice, { name, lines: [{ name }], tags: [{ name: 'New' }] });
     await work.flush();
 
+    expect((await table(db, Tag, 'tenantId')).slice(4)).toEqual([[1], [2]]);
     expect((await table(db, Line, 'name', 'tenantId')).slice(4)).toEqual([
       ['A', 1],
       ['B', 2],

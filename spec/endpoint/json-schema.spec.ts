@@ -142,7 +142,7 @@ it("takes other properties under unknown: 'ignore'", () => {
 });
 
 it('takes what a load hook adds, even if only a stored row gets it', async () => {
-  db.subscribe({ listenTo: () => Sample, afterLoad: (sample: any) => (sample.label = sample.id.toFixed()) });
+  db.subscribe({ afterLoad: (sample: any) => (sample.label = sample.id.toFixed()) });
   await db.repo(Sample).sync({});
   const graph = json(await db.repo(Sample).findGraph(1));
 

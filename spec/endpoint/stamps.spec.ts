@@ -1,7 +1,7 @@
 import { SyncConfigError } from 'typeorm-syncable';
 import { inAnyBatches } from '../../fixtures/calls';
 import { faults, useDatabase } from '../../fixtures/harness';
-import { Customer, Invoice, invoicing, Line, ours, seedInvoices, Tag } from '../../fixtures/invoicing';
+import { Customer, Invoice, invoicing, Line, ours, Product, seedInvoices, Tag } from '../../fixtures/invoicing';
 import { json, pluck, refused, table } from '../../fixtures/shapes/checks';
 
 const db = useDatabase(invoicing);
@@ -86,6 +86,14 @@ describe('set and setOnCreate', () => {
     expect((await table(db, Tag, 'tenantId'))[4]).toEqual([2]);
   });
 
+  it('leave the match of firstOrCreate as it is', async () => {
+    await db.manager.update(Product, 2, { createdBy: 'other' });
+    expect(await db.repo(Product).firstOrCreate({ name: 'Product 2', createdBy: 'other' }, {}, stamped)).toMatchObject({
+      id: 2,
+    });
+    expect(await db.rows(Product)).toHaveLength(4);
+  });
+
   it('add up over the layers, where the call wins', async () => {
     const repository = invoices({ set: { updatedBy: 'default', createdBy: 'default' } });
     await repository.sync({ id: 1, name: 'Edited' }, { everywhere: { set: { updatedBy: 'call' } } });
@@ -125,7 +133,7 @@ describe('ignore', () => {
       total: 'many',
       __typename: 'Invoice',
       tags: [],
-      lines: [{ id: 1, amount: 9, __typename: 'Line', row: 0 }, 2],
+      lines: { __typename: 'Lines', update: [{ id: 1, amount: 9, __typename: 'Line', row: 0 }] },
     };
     await invoices({ ignore: 'tags' }).sync(payload as any, {
       everywhere: { ignore: ['__typename'] },

@@ -1,8 +1,9 @@
 import type { EntityMetadata } from 'typeorm';
+import type { RelationMetadata } from 'typeorm/metadata/RelationMetadata';
 import { checkOptions, EVERYWHERE_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
 import type { EverywhereOptions, GraphOptions } from '../../api/options';
-import type { Properties } from '../../util/objects';
+import { type Properties, setPath } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import type { Entity } from '../entity';
 import type { Schema } from '../schema';
@@ -13,10 +14,10 @@ function nameIn(metadata: EntityMetadata, name: string): string | undefined {
   const members = [...columns, ...metadata.relations, ...metadata.allEmbeddeds];
   if (members.some(({ propertyPath }) => propertyPath === name)) return name;
   const byId = metadata.relationIds.find(({ propertyName }) => propertyName === name)?.relation;
-  return metadata.relationsWithJoinColumns.find(
-    (relation) =>
-      relation.joinColumns.length === 1 && (relation === byId || relation.joinColumns[0].databaseName === name),
-  )?.propertyPath;
+  const isNamed = ({ propertyPath, joinColumns }: RelationMetadata): boolean =>
+    joinColumns[0].databaseName === name || `${propertyPath}Id` === name;
+  const toOnes = metadata.relationsWithJoinColumns.filter(({ joinColumns }) => joinColumns.length === 1);
+  return toOnes.find((relation) => relation === byId || isNamed(relation))?.propertyPath;
 }
 
 /** The entries that an entity has a property for; none if there is no such entry. */
@@ -26,7 +27,9 @@ function partFor({ metadata, shape }: Entity, given: Properties = {}): Propertie
     const own = nameIn(metadata, name) ?? (shape.properties.get(name)?.kind === 'setter' ? name : undefined);
     return own === undefined ? [] : [[own, value] as const];
   });
-  return entries.length ? Object.fromEntries(entries) : undefined;
+  const part: Properties = {};
+  for (const [name, value] of entries) setPath(part, name.split('.'), value);
+  return entries.length ? part : undefined;
 }
 
 /** One `everywhere` option: a layer of every policy in a call, which says of each entity what applies to it. */

@@ -1,17 +1,17 @@
-import { checkOptions, GRAPH_RULES, mergeOptions, POLICY_RULES } from '../../api/check-options';
+import { checkOptions, GRAPH_RULES, POLICY_RULES } from '../../api/check-options';
 import { SyncConfigError } from '../../api/errors';
 import type { GraphOptions } from '../../api/options';
-import { getOrAdd, newMap, toArray } from '../../util/collections';
+import { getOrAdd, newMap, NONE, toArray } from '../../util/collections';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
-import { clearableColumns } from '../foreign-key';
-import { brokenRelationError } from '../native-relations';
 import type { JunctionEdge, Relation } from '../relation';
 import { ByLayers } from './by-layers';
+import { policyOfType } from './derived';
 import { isEverywhere, type Layer, optionsIn } from './everywhere';
 import { Policy, type PolicySource, type RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
 import { checkPath, pathsBelow, startsWith } from './relation-paths';
+import { policiesRemovedWith } from './removal';
 
 type RelationOverride = boolean | Layer;
 
@@ -47,7 +47,9 @@ export class Policies {
   /** The ids of the foreign keys that included relations are made of. */
   readonly includedKeys = new Set<string>();
   /** Whether any policy so far has these options. Without them, their steps are passed over. */
-  readonly uses = { stamps: false, include: false, compute: false };
+  readonly uses = { stamps: false, include: false };
+  /** The policies that have a `compute`. */
+  readonly computing = new Set<Policy>();
   private readonly optedIn = new ByLayers<Relation, RelationPolicy[]>();
   private readonly readOnly = new ByLayers<Relation, RelationPolicy[]>();
   private readonly pivots = new ByLayers<JunctionEdge, Policy>();
@@ -80,6 +82,13 @@ export class Policies {
     return this.unlisted.get(entity, everywhere, make, (policy) => this.check(policy));
   }
 
+  /** A policy for the same place with other layers. */
+  derive({ source }: Policy, layers: readonly Layer[]): Policy {
+    const policy = new Policy({ ...source, layers, isDerived: true });
+    this.check(policy);
+    return policy;
+  }
+
   /** Whether `everywhere` keeps a place from some rows of an entity. */
   bounds({ everywhere }: Policy, entity: Entity): boolean {
     return everywhere.some((layer) => layer.optionsFor(entity).scope);
@@ -106,6 +115,7 @@ export class Policies {
           relation: relation.heldKey ? { ...relation, owned: false } : relation,
           layers: [{ scope, position, ignore }, relation.heldKey ? ATTACH : REPLACE, ...inherited],
           where: `${parent.entity.name}.${relation.name}`,
+          isNotOptedIn: true,
         });
       });
     return this.readOnly.get(relation, inherited, make, this.checkAll);
@@ -151,37 +161,12 @@ export class Policies {
     return reached;
   }
 
-  /** What a row's removal reaches: what it owns, the morph rows that nothing else would remove, and its links. */
+  /** What a row's removal reaches. */
   removedWith(parent: Policy): readonly RelationPolicy[] {
     return getOrAdd(this.removals, parent, () => {
-      const { entity } = parent;
-      const reach = (relation: Relation, options: GraphOptions): RelationPolicy => {
-        const [target] = relation.targets;
-        const layers = [{ set: target.declared?.set }, ...parent.everywhere, options];
-        const policy = relationPolicy({ entity: target, relation, layers, where: `${entity.name}.${relation.name}` });
-        this.check(policy);
-        return policy;
-      };
-      // The rows that it owns by such a relation cannot be found, and would be left behind.
-      const broken = entity.brokenRelations.find(
-        ({ declared }) => declared && (declared.strategy ?? 'replace') === 'replace',
-      );
-      if (broken) throw brokenRelationError(entity, broken.name);
-      const policies = entity.junctions.map((relation) => reach(relation, {}));
-      for (const relation of entity.relations) {
-        const { pivot, memberKey } = relation;
-        const [policy] = this.below(parent, relation);
-        if (pivot) policies.push(reach(relation, {}));
-        else if (relation.owned && policy?.strategy === 'replace') policies.push(policy);
-        else if (memberKey?.type && !relation.through) {
-          const detaches =
-            (policy?.strategy === 'attach' || policy?.options.orphans === 'detach') &&
-            clearableColumns(memberKey).length;
-          const own = mergeOptions(...optionsIn(policy?.source.layers ?? []));
-          policies.push(reach(relation, { ...own, strategy: 'replace', ...(detaches && { orphans: 'detach' }) }));
-        }
-      }
-      return policies;
+      const reached = policiesRemovedWith(this, parent);
+      this.uses.stamps ||= reached.some(({ stamps }) => stamps.onUpdate.size);
+      return reached;
     });
   }
 
@@ -247,7 +232,8 @@ export class Policies {
     const { entity, source, keyColumns, position, relation: own } = policy;
     for (const column of [...keyColumns, ...toArray(position)]) if (column.secret) this.secrets.add(column);
     this.uses.stamps ||= policy.stamps.onUpdate.size > 0;
-    this.uses.compute ||= policy.options.compute !== undefined;
+    if (policy.options.compute) this.computing.add(policy);
+    for (const subtype of source.isDerived ? NONE : entity.subtypes) policyOfType(this, policy, subtype);
     for (const [name, override] of optionsIn(source.layers).flatMap((layer) => Object.entries(layer.relations ?? {}))) {
       const where = `${source.where}, relations`;
       propertiesNamed(entity, name, where);

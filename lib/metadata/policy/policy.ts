@@ -29,6 +29,10 @@ export interface PolicySource {
   readonly junction?: JunctionEdge;
   /** From the weakest to the strongest. */
   readonly layers: readonly Layer[];
+  /** It is made from another policy of the same place. */
+  readonly isDerived?: boolean;
+  /** Its relation is only read, or named by its key columns. */
+  readonly isNotOptedIn?: boolean;
   /** For messages. */
   readonly where: string;
 }

@@ -1,6 +1,7 @@
 import { faults } from '../../api/messages';
+import { isInAny } from '../../metadata/foreign-key';
 import { isEverywhere } from '../../metadata/policy/everywhere';
-import type { Policies } from '../../metadata/policy/policies';
+import { forParent, type Policies } from '../../metadata/policy/policies';
 import { copyOfInstance } from '../../pipeline/entities/instances';
 import { type Issue, issueAt } from '../../pipeline/issues';
 import { impliedMatch, listOf } from '../../pipeline/load/build-matches';
@@ -9,8 +10,9 @@ import { type Match, matchesWithin, type RowMatch } from '../../pipeline/load/ma
 import { rowId, rowIdsOf } from '../../pipeline/load/row-ids';
 import { InputNode, type ListInput, listInput, permissionsOfNode } from '../../pipeline/parse/input-node';
 import { nestedValue } from '../../pipeline/parse/nested-values';
+import { isUnchanged } from '../../pipeline/plan/compute-changes';
 import { Edits, type Revision } from '../../pipeline/plan/revise';
-import type { PipelineRequest, Plan, Row } from '../../pipeline/types';
+import type { MatchedList, PipelineRequest, Plan, Row } from '../../pipeline/types';
 import { RowStates } from '../../pipeline/write/row-states';
 import type { Tracked } from './tracked';
 
@@ -66,7 +68,10 @@ export class FillsRequest implements PipelineRequest {
     for (const { entity } of rows.colliding) edits.issues.push(issueAt(undefined, faults.keysAlike(entity.name)));
     if (this.options.dryRun) this.noteLastFill(plan);
     else edits.issues.push(...this.lostEdits());
-    const mentions = [...this.tracked].flatMap(([row, tracked]) => this.addEdits(plan, row, tracked, edits));
+    const lists = this.tracked.size ? listsByRow(plan) : undefined;
+    const mentions = [...this.tracked].flatMap(([row, tracked]) =>
+      this.addEdits(plan, row, tracked, edits, lists?.get(row)),
+    );
     return { ...edits, mentions };
   };
 
@@ -113,31 +118,49 @@ export class FillsRequest implements PipelineRequest {
   }
 
   /** Adds an entity's edits. Returns a mention that holds them, so that they are validated and kept within the scope. */
-  private addEdits(plan: Plan, row: Row, tracked: Tracked, edits: Edits): RowMatch[] {
+  private addEdits(plan: Plan, row: Row, tracked: Tracked, edits: Edits, shownIn?: MatchedList): RowMatch[] {
     const { removed, action } = plan.of(row);
     if (removed || (!row.stored && action !== 'insert') || (row.stored && !tracked.edits.size)) return [];
-    const match = plan.changeSetOf(row)?.mentions[0] ?? this.matchForEdits(plan, row);
+    const match = plan.changeSetOf(row)?.mentions[0] ?? this.matchForEdits(row, shownIn);
     for (const [column, value] of row.stored ? [] : tracked.uuids) edits.edits.push({ row, column, value, match });
     if (!tracked.edits.size) return [];
     const [cells, given] = [[...match.cells], [...match.given]];
     for (const [column, value] of tracked.edits) {
       const cell = edits.add(match, row, column, value);
       if (cell === undefined) continue;
+      // Such a move is in no list, so neither parent's total would know of it.
+      const isMove = isInAny(shownIn?.policy.parentKeys ?? [], column) && !isUnchanged(row, column, cell);
+      if (isMove && this.policies.computing.size) edits.issues.push(issueAt(match, faults.field(), column.property));
       cells[column.index] = cell;
       given[column.index] = nestedValue(row.entity.shape, tracked.instance, column.property, value, this.options);
     }
     return [Object.assign(copyOfInstance(match), { cells, given })];
   }
 
-  /** No payload writes this row, so its edits are held to the scope in which it was read. */
-  private matchForEdits(plan: Plan, row: Row): RowMatch {
+  /** No payload writes this row, so its edits are held to the scope in which it was read, and to the fill that read it. */
+  private matchForEdits(row: Row, shownIn: MatchedList | undefined): RowMatch {
     const layers = row.foundUnder?.source.layers ?? [];
-    const bounds = layers.map((layer) => (isEverywhere(layer) ? layer : { scope: layer?.scope, set: layer?.set }));
+    const bounds = layers.map((layer) =>
+      isEverywhere(layer) ? layer : { scope: layer?.scope, relations: layer?.relations, ...forParent(layer) },
+    );
     const policy = this.policies.parent(row.entity, ...bounds);
-    const listed = plan.relations.listedBy(row)?.list;
-    const list = listOf(listInput(policy, 'one', listed?.label ?? ''), listed?.owner);
+    const list = listOf(
+      { ...listInput(policy, 'one', shownIn?.label ?? ''), options: shownIn?.input.options },
+      shownIn?.owner,
+    );
     return impliedMatch(list, new InputNode(policy, 'update'), row, 0);
   }
+}
+
+/** A list that shows each row: one that names it, or else one that it is a member or a pivot of. */
+function listsByRow({ relations }: Plan): Map<Row, MatchedList> {
+  const lists = new Map<Row, MatchedList>();
+  for (const list of [...relations.included, ...relations.lists]) {
+    const { rows, links } = list.members;
+    for (const row of [...rows, ...[...(links?.values() ?? [])].flat()]) lists.set(row, list);
+  }
+  for (const { row, list } of relations.kept) lists.set(row, relations.listedBy(row)?.list ?? list);
+  return lists;
 }
 
 export const lastFillOf = ({ roots }: Plan): Match[] => matchesWithin(roots[roots.length - 1].items);

@@ -10,6 +10,7 @@ import { changedLists } from '../plan/compute-changes';
 import type { ActiveList, PipelineRequest, Plan, Row, RowMatch, Store } from '../types';
 import { authorize } from './authorize';
 import { checkCascades } from './check-cascades';
+import { editedKeyIssues } from './edited-keys';
 import { checkRemovedRoots } from './max-removed';
 import { requiredIssues } from './required';
 import { validate } from './validate';
@@ -59,7 +60,8 @@ export function checkChanges(plan: Plan): Issue[] {
 }
 
 /** The plan with the issues of the values that were sent, which `compute` is then spared. */
-export async function checkValues(store: Store, plan: Plan, { feed, options }: PipelineRequest): Promise<Plan> {
+export async function checkValues(store: Store, plan: Plan, request: PipelineRequest): Promise<Plan> {
+  const { feed, options } = request;
   const hooks = new Hooks(options);
   const required = requiredIssues(
     plan,
@@ -69,7 +71,8 @@ export async function checkValues(store: Store, plan: Plan, { feed, options }: P
   const lacking = groupBy(required, ({ match }) => match);
   const isNews = ({ match, key }: Issue): boolean => !lacking.get(match)?.some((issue) => issue.key === key);
   const invalid = await store.session.runCallback(() => validate(plan, options));
-  return plan.withIssues([...(feed?.deferrals(plan) ?? []), ...required, ...invalid.filter(isNews)]);
+  const outside = request.revise ? await editedKeyIssues(store, plan) : NONE;
+  return plan.withIssues([...(feed?.deferrals(plan) ?? []), ...outside, ...required, ...invalid.filter(isNews)]);
 }
 
 /** The check stage: refuses a plan with every issue that can be found before a hook fires. It adds what cascades will do. */

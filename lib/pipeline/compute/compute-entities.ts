@@ -41,14 +41,6 @@ export class ComputeEntities {
     for (const view of this.viewsOf(row)) setColumn(view, column, valueOf(column, cell));
   }
 
-  /** A row's own `compute` sees its `select: false` columns too. */
-  showSecrets(row: Row): void {
-    for (const column of row.entity.columns.filter(({ secret, virtual }) => secret && !virtual)) {
-      const cell = heldCell(this.states, row, column);
-      if (cell !== undefined) this.set(row, column, cell);
-    }
-  }
-
   private memberOf(relation: Relation, member: Member): Properties {
     const value = memberValue(relation, member, this.of);
     if (value !== this.of(member.row)) this.viewsOf(member.row).push(value);
@@ -58,6 +50,10 @@ export class ComputeEntities {
   private viewsOf(row: Row): Properties[] {
     return getOrAdd(this.views, row, () => {
       const instance = instanceAt(this.states, row, 'copy', this.runner);
+      for (const column of row.entity.columns.filter(({ secret, virtual }) => secret && !virtual)) {
+        const cell = heldCell(this.states, row, column);
+        if (cell !== undefined) setColumn(instance, column, valueOf(column, cell));
+      }
       for (const [name, value] of this.states.plan.changeSetOf(row)?.extras ?? NONE) {
         setProperty(instance, row.entity, name.split('.'), snapshotOf(value));
       }

@@ -1,39 +1,46 @@
 import type { PolicyOptions } from '../../api/options';
-import type { Session } from '../../database/session';
+import { policyForCompute, policyOfType } from '../../metadata/policy/derived';
+import type { Policy } from '../../metadata/types';
 import { rowsOf } from '../../relations/members';
 import { addNew, append, groupBy, NONE, toArray } from '../../util/collections';
 import { getPath } from '../../util/objects';
 import { checkCascades } from '../check/check-cascades';
 import { EditTracker } from '../entities/edit-tracker';
+import { impliedMatch } from '../load/build-matches';
+import { InputNode } from '../parse/input-node';
 import { Plan } from '../plan/plan';
 import { Edits, revise } from '../plan/revise';
+import type { Includes } from '../read/includes';
 import { Membership } from '../result/membership';
-import type { Issue, PipelineRequest, Row, RowMatch, Store } from '../types';
+import type { Issue, Match, PipelineRequest, Row, RowMatch, Store } from '../types';
 import { RowStates } from '../write/row-states';
 import { ComputeEntities } from './compute-entities';
 
-/** A row's `compute`, and where its edits are reported. */
+/** A row's `compute`. */
 interface Computation {
-  readonly row: Row;
   readonly run: NonNullable<PolicyOptions['compute']>;
+  /** Where its edits are reported. */
   readonly match: RowMatch;
+  /** The row under the policy whose includes it is given. */
+  readonly subject: RowMatch;
 }
 
-/** Those of the rows that a payload may write, and of the parents that lose a child. Each function runs once for a row. */
+const policyOf = ({ relations }: Plan, { policy, row }: Match): Policy =>
+  row ? policyOfType(relations.policies, policy, row.entity) : policy;
+
+/** Those of the rows that a payload may write, and of the rows that lose a descendant. Each function runs once for a row. */
 function computationsOf(plan: Plan): Map<Row, Computation[]> {
-  const { kept, formerParents } = plan.relations;
+  const { kept, formerParents, policies } = plan.relations;
   const computations = new Map<Row, Computation[]>();
-  const add = ({ row, policy }: RowMatch, match: RowMatch): void => {
+  const add = (own: RowMatch, match: RowMatch): void => {
+    const { row, list } = own;
+    const policy = policyOf(plan, own);
     const run = policy.options.compute;
-    if (
-      !run ||
-      !plan.isLive(row) ||
-      plan.of(row).skipped ||
-      computations.get(row)?.some((other) => other.run === run)
-    ) {
-      return;
-    }
-    append(computations, row, { row, run, match });
+    if (!run || !plan.isLive(row) || plan.of(row).skipped) return;
+    if (computations.get(row)?.some((other) => other.run === run)) return;
+    const reading = policyForCompute(policies, policy);
+    const subject = reading === own.policy ? own : impliedMatch(list, new InputNode(reading, 'update'), row);
+    append(computations, row, { run, match, subject });
   };
   for (const match of kept) if (match.writes && !match.list.isWithinFrozen) add(match, match);
   for (const { parent, child } of formerParents) add(parent, child);
@@ -61,60 +68,76 @@ function childrenFirst(plan: Plan, membership: Membership, rows: readonly Row[])
   return ordered;
 }
 
-async function runAll(session: Session, plan: Plan, computations: ReadonlyMap<Row, Computation[]>): Promise<Plan> {
+/** Runs each `compute`, and returns what they have assigned. */
+async function runAll(
+  { session }: Store,
+  includes: Includes,
+  given: Plan,
+  computations: Map<Row, Computation[]>,
+): Promise<Edits> {
+  const plan = await includes.addFor(
+    given,
+    [...computations.values()].flat().map(({ subject }) => subject),
+  );
   const states = new RowStates(plan);
   const membership = new Membership(states);
   const rows = [...computations.keys()];
   const entities = new ComputeEntities(states, membership, session.runner, rows);
   const edits = new Edits();
-  for (const { row, run, match } of childrenFirst(plan, membership, rows).flatMap(
-    (one) => computations.get(one) ?? [],
-  )) {
-    const instance = entities.of(row);
-    entities.showSecrets(row);
-    const tracker = new EditTracker(
-      instance,
-      row.entity.columns.filter(({ role }) => !role),
-    );
-    await session.runCallback(() => run(instance));
-    for (const [column, value] of tracker.edits()) {
-      const cell = edits.add(match, row, column, value);
-      if (cell !== undefined) entities.set(row, column, cell);
+  for (const row of childrenFirst(plan, membership, rows)) {
+    for (const { run, match } of computations.get(row) ?? NONE) {
+      const instance = entities.of(row);
+      const tracker = new EditTracker(
+        instance,
+        row.entity.columns.filter(({ role }) => !role),
+      );
+      await session.runCallback(() => run(instance));
+      for (const [column, value] of tracker.edits()) {
+        const cell = edits.add(match, row, column, value);
+        if (cell !== undefined) entities.set(row, column, cell);
+      }
     }
   }
-  return edits.edits.length || edits.issues.length ? revise(plan, edits) : plan;
+  return edits;
+}
+
+/** A plan's issues once `compute` has had its turn. What it has made of a missing value, such as NaN, is no fault of its own. */
+function issuesLeft(issues: readonly Issue[], { edits, issues: own }: Edits): readonly Issue[] {
+  const supplied = groupBy(
+    edits.filter(({ value }) => value !== null),
+    ({ row }) => row,
+  );
+  const refused = groupBy(own, ({ match }) => match?.row);
+  const isComputed = ({ lacking, match }: Issue): unknown =>
+    lacking &&
+    match?.row &&
+    (supplied.get(match.row)?.some(({ column }) => column === lacking) ||
+      refused.get(match.row)?.some(({ key }) => key === lacking.property));
+  const left = issues.filter((issue) => !isComputed(issue));
+  return left.length ? left : own;
 }
 
 /**
  * The compute stage. A plan with issues is refused anyway, so it is left alone, unless one of them is a missing value that
  * `compute` may supply.
  */
-export async function compute(store: Store, given: Plan, request: PipelineRequest): Promise<Plan> {
+export async function compute(store: Store, includes: Includes, given: Plan, request: PipelineRequest): Promise<Plan> {
   const { issues } = given;
-  if (!store.policies.uses.compute) return given;
-  const isOpen = ({ lacking, match }: Issue): boolean => Boolean(lacking && match?.policy.options.compute);
-  if (issues.length && !issues.some(isOpen)) return given;
+  const mayBeSupplied = ({ lacking, match }: Issue): unknown =>
+    lacking && match && policyOf(given, match).options.compute;
+  if (!store.policies.computing.size || (issues.length && !issues.some(mayBeSupplied))) return given;
+  const computations = computationsOf(given);
+  if (!computations.size) return given;
+  const isSound = issues.every(mayBeSupplied);
   // A row that the database will delete along with another is in no list.
-  const plan = issues.every(isOpen) && computationsOf(given).size ? await checkCascades(store, given, request) : given;
-  let computed: Plan;
+  const plan = isSound ? await checkCascades(store, given, request) : given;
   try {
-    computed = await runAll(store.session, plan, computationsOf(plan));
+    const edits = await runAll(store, includes, plan, computations);
+    const { relations, changeSets } = edits.edits.length ? revise(given, edits) : given;
+    return new Plan(relations, changeSets, issuesLeft(issues, edits));
   } catch (error) {
     // The issues say better what is wrong than the error of a `compute` that has met a missing value.
-    if (issues.length && (!issues.every(isOpen) || getPath(error, ['name']) === 'TypeError')) return given;
+    if (issues.length && (!isSound || getPath(error, ['name']) === 'TypeError')) return given;
     throw error;
   }
-  const isSupplied = ({ lacking, match }: Issue): boolean => {
-    const value = lacking && match?.row && computed.assigned(match.row, lacking);
-    return Boolean(
-      lacking && match?.row && value !== undefined && value !== null && value !== plan.assigned(match.row, lacking),
-    );
-  };
-  const left = issues.filter((issue) => !isSupplied(issue));
-  // What it has made of a missing value, such as NaN, is no fault of its own.
-  const own = computed.issues.slice(issues.length);
-  const isOwnColumn = (issue: Issue): boolean =>
-    own.some(({ match, key }) => match === issue.match && key === issue.key);
-  const others = left.filter((issue) => !isOwnColumn(issue));
-  return new Plan(computed.relations, computed.changeSets, others.length ? others : own);
 }

@@ -26,7 +26,7 @@ import {
 import { type EarlyMembers, readWithRoots } from './read-with-roots';
 import { RepeatedLists } from './repeated-lists';
 import { matchBesideThrough } from './row-finder';
-import { comparesSecret, readSecrets } from './secrets';
+import { comparesSecret, computedSecrets, readSecrets } from './secrets';
 import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
@@ -34,7 +34,7 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
   const { identify } = request;
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];
-  const secrets = new Map<Column, Table>();
+  const secrets = new Map(computedSecrets(store.policies));
   const nestedSets = new Set<Table>();
   const builder = new MatchBuilder((match) => {
     const { node, policy } = match;

@@ -1,7 +1,8 @@
 import { type Fault, faults } from '../../api/messages';
+import { sameCell } from '../../metadata/cells';
 import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
-import { isEverything } from '../../metadata/policy/scope';
-import type { NaturalKey, Policy, Table } from '../../metadata/types';
+import { isEverything, scopedCell } from '../../metadata/policy/scope';
+import type { Cell, NaturalKey, Policy, Table } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { groupBy, NONE, sameItems } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
@@ -207,8 +208,14 @@ export class Matcher {
   private async findTakenKeys({ entity, scope }: Policy, unmatched: readonly Unmatched[]): Promise<void> {
     const { table } = entity;
     if (table.increment || (isEverything(scope) && entity.metadata === table.metadata)) return;
+    // A key that contradicts the scope is refused for that, whether or not a row has it.
+    const isWithin = (cells: readonly Cell[]): boolean =>
+      table.primary.every((column, at) => sameCell(column, scopedCell(scope, column) ?? cells[at], cells[at]));
     const assigned = unmatched.flatMap(({ match, values: [primary] }) =>
-      primary?.cells.length === table.primary.length && !primary.isNew && match.permissions.creates
+      primary?.cells.length === table.primary.length &&
+      !primary.isNew &&
+      match.permissions.creates &&
+      isWithin(primary.cells)
         ? [{ match, key: primary.cells }]
         : [],
     );

@@ -1,7 +1,7 @@
 import { type KeyId, keyId } from '../../metadata/cells';
-import type { Cell, Column, NaturalKey, Table } from '../../metadata/types';
+import type { Cell, Column, NaturalKey, Policy, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/objects';
+import { type Mutable, printed } from '../../util/objects';
 import type { Match, Row, Store } from '../types';
 import { setCell } from './build-matches';
 import { idWithin, type KeyValue } from './key-values';
@@ -27,7 +27,7 @@ export class NewRows {
   /** A fresh UUID that lost to a natural key still names that row in the rest of the call. */
   alias({ match: { policy, row }, id }: KeyValue): void {
     const { table } = policy.entity;
-    if (row && !table.increment) this.index(table, policy.keys[0]).set(id, row);
+    if (row && !table.increment) this.index(policy, policy.keys[0]).set(id, row);
   }
 
   /** The row of an earlier node that was parsed from the same object. */
@@ -48,7 +48,7 @@ export class NewRows {
     if (!unmatched.length) return;
     const { policy } = unmatched[0].match;
     const { entity } = policy;
-    const indexes = keys.map((key) => this.index(entity.table, key));
+    const indexes = keys.map((key) => this.index(policy, key));
     const valuesOfKey = (at: number): Unmatched['values'] => unmatched.map(({ values }) => values[at]);
     for (const [at, key] of keys.entries()) await this.learnSpellings(entity.table, key, valuesOfKey(at));
     // Those with the most keys go first, since they tie together those that each have only one of them.
@@ -81,8 +81,11 @@ export class NewRows {
     return row;
   }
 
-  private index({ metadata }: Table, { columns, local }: NaturalKey): Map<KeyId, Row> {
-    const signature = `${metadata.tablePath} ${columns.map(({ index }) => index).join()} ${local}`;
+  private index({ entity, everywhere }: Policy, { columns, local }: NaturalKey): Map<KeyId, Row> {
+    const { metadata, primary } = entity.table;
+    // The fills of a unit of work can be for different tenants, who each have a row with one natural key.
+    const scopes = columns === primary ? [] : everywhere.flatMap((layer) => layer.optionsFor(entity).scope ?? []);
+    const signature = `${metadata.tablePath} ${columns.map(({ index }) => index).join()} ${local} ${scopes.map(printed)}`;
     return getOrAdd(this.byKey, signature, newMap<KeyId, Row>);
   }
 

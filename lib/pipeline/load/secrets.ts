@@ -1,5 +1,7 @@
 import type { Column } from '../../metadata/column';
+import { entitiesComputedFrom } from '../../metadata/policy/derived';
 import type { Table } from '../../metadata/table';
+import type { Policies } from '../../metadata/types';
 import type { UniqueIndex } from '../../metadata/unique-index';
 import { groupBy } from '../../util/collections';
 import type { Match } from './matches';
@@ -9,10 +11,19 @@ import type { Store } from './store';
 export function comparesSecret({ cells, faults, node, policy }: Match, column: Column): boolean {
   if (cells[column.index] !== undefined || faults.some((fault) => fault.column === column)) return true;
   if (!column.insertable) return false;
-  // A setter may keep part of any column, and `compute` assign to any. The order of writes depends on all of a unique index.
+  // A setter may keep part of any column. The order of writes depends on all of a unique index.
   const isInIndex = ({ columns, terms }: UniqueIndex): boolean =>
     (columns.length > 1 && columns.includes(column)) || terms.some((term) => term.column === column);
-  return node.setters.length > 0 || policy.options.compute !== undefined || policy.entity.table.uniques.some(isInIndex);
+  return node.setters.length > 0 || policy.entity.table.uniques.some(isInIndex);
+}
+
+/** Those that a `compute` may read or assign to. */
+export function computedSecrets(policies: Policies): [Column, Table][] {
+  return [...entitiesComputedFrom(policies)].flatMap(({ table }) =>
+    table.columns
+      .filter(({ secret, insertable }) => secret && insertable)
+      .map((column): [Column, Table] => [column, table]),
+  );
 }
 
 /** Has the store read these columns, as far as the database allows. One that is not read counts as changed when it is sent. */

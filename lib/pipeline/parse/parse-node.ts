@@ -112,6 +112,11 @@ export class NodeParser {
     this.node.relations = [...this.node.relations, list];
   }
 
+  /** It is the program's key or match, not a client's payload, so neither `ignore` nor a stamp drops a part of it. */
+  private get isLookUp(): boolean {
+    return this.depth < 0 || this.node.lookUpCells !== undefined;
+  }
+
   private get nestingKeys(): readonly ForeignKey[] {
     return nestingKeysOf(this.node.policy, this.parent?.node.policy);
   }
@@ -236,7 +241,7 @@ export class NodeParser {
     // A name that is no property, such as `__typename`, can stand in an embedded object too.
     const isNamed =
       ignored.size && (ignored.has(own ?? [...shape.path, name].join('.')) || (!property && ignored.has(name)));
-    if (isNamed && this.depth >= 0) return true;
+    if (isNamed && !this.isLookUp) return true;
     return this.keysOnly && (!property || (property.kind === 'column' && !this.namesRow(property.column)));
   }
 
@@ -314,7 +319,7 @@ export class NodeParser {
     const { node } = this;
     const { role } = column;
     if (role === 'discriminator') return this.discriminator(column, value, at);
-    if (node.policy.stamps.onInsert.has(column) && at) return;
+    if (node.policy.stamps.onInsert.has(column) && at && !this.isLookUp) return;
     if (role && role !== 'version' && !node.policy.writesDeleteDate(column) && !isPlainDeleteDate(column)) return;
     if (column.primary && (value === null || (value === '' && !isEmptyKeyPart(node.policy, column)))) return;
     let cell: Cell;

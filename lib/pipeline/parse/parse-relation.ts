@@ -46,7 +46,7 @@ function fillToMany(parent: NodeParser, list: OpenList, value: unknown): boolean
   for (const [name, values] of Object.entries(operations)) {
     const operation = name as Operation;
     const key = joinPath(label, name);
-    if (values === undefined) continue;
+    if (values === undefined || (!OPERATIONS.includes(operation) && policy.ignored.has(name))) continue;
     if (!OPERATIONS.includes(operation)) parent.addFault(key, faults.unknownOperation(suggestion(name, OPERATIONS)));
     else if (!policy.operations.includes(operation)) {
       parent.addFault(key, faults.operation(policy.operations));

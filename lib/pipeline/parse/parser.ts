@@ -1,6 +1,7 @@
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import type { Policies, Policy, RelationPolicy } from '../../metadata/types';
+import { NONE } from '../../util/collections';
 import { untilAborted } from '../../util/promises';
 import { errorAt } from './faults';
 import { formItems, formNode, type ListEntry } from './form-input';
@@ -51,6 +52,15 @@ export class Parser {
     );
     this.drain();
     return { ...list, items };
+  }
+
+  /** What `firstOrCreate` and the like find a row by. */
+  parseMatch(policy: Policy, match: unknown): InputNode {
+    const list = listInput(policy, 'one', '');
+    const node = Object.assign(this.nodeFor(list, policy, policy.strategy, [0, match]), { lookUpCells: NONE });
+    this.enqueue(new NodeParser(this, node, list, undefined, { rows: 1 }));
+    this.drain();
+    return node;
   }
 
   /** Rows that are only named: one key, or an array of them. */

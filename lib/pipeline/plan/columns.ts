@@ -1,6 +1,7 @@
 import { faults } from '../../api/messages';
 import { defaultCell, sameCell, tryParseCell } from '../../metadata/cells';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
+import { policyOfType } from '../../metadata/policy/derived';
 import { scopedCell } from '../../metadata/policy/scope';
 import type { Cell, Column } from '../../metadata/types';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
@@ -131,11 +132,13 @@ export function assignColumns(planner: Planner, match: RowMatch): void {
   for (const { key, fault } of match.faults) planner.report(match, fault, key);
   checkSubtype(planner, match);
   const isUpdated = !isHeldBack(match);
+  // The parser has dropped the values of other stamps, but could not know a stored row's subclass.
+  const { onInsert: stamps } = policyOfType(planner.request.policies, policy, row.entity).stamps;
   if (match.extras || match.node.setters.length) mergeExtras(planner, draft, match);
 
   for (const column of table.columns) {
     const cell = cells[column.index];
-    if (cell === undefined || column === position) continue;
+    if (cell === undefined || column === position || (stamps.size && stamps.has(column))) continue;
     if (column === table.deleteDate && !policy.writesDeleteDate(column)) continue;
     if (column === table.version) checkVersion(planner, match);
     else if (isInAny(nestingKeys, column)) checkNestingKey(planner, match, column, cell);

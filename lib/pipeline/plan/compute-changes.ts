@@ -60,8 +60,7 @@ function touchParents(plan: Plan): Plan {
   );
   const changed = lists.length ? changedLists(plan) : undefined;
   for (const list of lists) if (changed?.has(list)) touch(list.owner.row, list.owner);
-  for (const { parent, child } of plan.relations.formerParents) {
-    const isTouched = child.policy.options.touch ?? parent.row.table.version;
+  for (const { parent, child, isTouched } of plan.relations.formerParents) {
     if (isTouched && plan.of(child.row).isWritten) touch(parent.row, child);
   }
   if (!touched.size) return plan;

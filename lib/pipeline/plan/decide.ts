@@ -41,8 +41,12 @@ function keepsLink({ policy, list, row }: RowMatch, isMember: boolean): boolean 
   return policy.heldKey && list.owner?.row ? pointsAt(list.owner.row, policy.heldKey, row) : isMember;
 }
 
+/** The key column of a relation that is not opted in may point at any row that is in reach. */
 const mayUseTrashed = (match: RowMatch, isMember: boolean): boolean =>
-  sendsDeleteDate(match) !== undefined || restores(match) || keepsLink(match, isMember);
+  (match.list.form === 'key' && match.policy.source.isNotOptedIn) ||
+  sendsDeleteDate(match) !== undefined ||
+  restores(match) ||
+  keepsLink(match, isMember);
 
 /** The table of operations. Which of them a strategy means, and what each may create or edit, is in `permissions.ts`. */
 export function decide(match: Match, isMember: boolean, feed: Feed | undefined): Decision {

@@ -1,7 +1,8 @@
-import { clearKey } from '../../relations/keys';
+import type { Policy } from '../../metadata/types';
+import { clearKey, pointsAt } from '../../relations/keys';
 import { impliedMatch } from '../load/build-matches';
 import { InputNode } from '../parse/input-node';
-import type { Match, Planner, RowMatch, StoredRow } from '../types';
+import type { Match, Planner, Row, RowMatch, StoredRow } from '../types';
 
 /**
  * Where a match stands in the input, by which the next load knows that its move was refused. A match that is made from
@@ -28,21 +29,27 @@ export function decideMoves(planner: Planner): Match[] {
   return refused;
 }
 
-/** A parent that holds the key has to let go of the row. Any other is only touched, or computed. */
+/** The policy that a row above a match would have, had the payload named it. */
+function policyAbove({ request }: Planner, match: Match, { entity }: Row): Policy {
+  for (let at = match.list.owner; at; at = at.list.owner) {
+    if (at.policy.entity.subtypes.includes(entity)) return at.policy;
+  }
+  return request.policies.beside(match.policy, entity);
+}
+
+/** A parent that holds the key has to let go of the row, and any other is touched. The rows above are only computed. */
 function takeFromOtherParents(planner: Planner, match: RowMatch, parents: readonly StoredRow[]): void {
-  const key = match.policy.heldKey;
-  for (const parent of parents) {
+  const { heldKey, parentKey, options } = match.policy;
+  parents.forEach((parent, at) => {
+    const key = heldKey?.holder === parent.table && pointsAt(parent, heldKey, match.row) ? heldKey : undefined;
     const isRemoved = ['remove', 'softRemove'].includes(planner.actionOf(parent));
-    if (isRemoved || (key && planner.placed(key.id).has(parent))) continue;
+    if (isRemoved || (key && planner.placed(key.id).has(parent))) return;
     planner.include(parent, match);
     if (key) clearKey(planner, parent, key, match);
-    const own = match.list.owner?.policy;
-    const policy = own?.entity.subtypes.includes(parent.entity)
-      ? own
-      : planner.request.policies.beside(match.policy, parent.entity);
     planner.formerParents.push({
-      parent: impliedMatch(match.list, new InputNode(policy, 'update'), parent),
+      parent: impliedMatch(match.list, new InputNode(policyAbove(planner, match, parent), 'update'), parent),
       child: match,
+      isTouched: Boolean(parentKey && at === 0 && (options.touch ?? parent.table.version)),
     });
-  }
+  });
 }

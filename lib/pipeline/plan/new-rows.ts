@@ -2,6 +2,7 @@ import { v4, v7 } from 'uuid';
 import { parseCell, transformerDefault, tryParseCell } from '../../metadata/cells';
 import { type Column, hasDefault } from '../../metadata/column';
 import { isInAny } from '../../metadata/foreign-key';
+import { policyOfType } from '../../metadata/policy/derived';
 import type { Cell, Entity } from '../../metadata/types';
 import { getOrAdd, NONE } from '../../util/collections';
 import { getPath } from '../../util/objects';
@@ -52,7 +53,7 @@ export function completeNewRows(planner: Planner): void {
       planner.issues.push(notFound(match));
     }
     if (!match.creates) return;
-    policy.stamps.onInsert.forEach((cell, column) => {
+    policyOfType(request.policies, policy, row.entity).stamps.onInsert.forEach((cell, column) => {
       const isOwn = column.insertable && row.entity.columns.includes(column) && !isInAny(match.nestingKeys, column);
       if (isOwn) planner.assign(row, column, cell, match);
     });

@@ -30,10 +30,11 @@ export interface LinkChange {
   readonly relation: Relation;
 }
 
-/** A parent that a `transfer` takes a row from. Its match is implied, and has the policy that it would have if it were named. */
+/** A parent that a `transfer` takes a row from, or a row above that. Its match is implied, and has the policy that it would have if it were named. */
 export interface FormerParent {
   readonly parent: RowMatch;
   readonly child: RowMatch;
+  readonly isTouched: boolean;
 }
 
 /** What planning has found out about lists and links, as opposed to the values of single rows. */

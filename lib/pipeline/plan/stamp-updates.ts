@@ -1,5 +1,6 @@
 import { sameCell } from '../../metadata/cells';
 import { isInAny } from '../../metadata/foreign-key';
+import { policyOfType } from '../../metadata/policy/derived';
 import type { Cell, Column, Policy } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import type { ChangeSet, Plan, Row } from '../types';
@@ -22,7 +23,11 @@ export function stampUpdates(plan: Plan): Plan {
   const stamp = (changeSet: ChangeSet): ChangeSet => {
     const { row, action, values, origin, others } = changeSet;
     if (!row.stored || action === 'none' || action === 'remove') return changeSet;
-    const stamps = new Map(policiesOf(plan, changeSet, former).flatMap((policy) => [...policy.stamps.onUpdate]));
+    const stamps = new Map(
+      policiesOf(plan, changeSet, former).flatMap((policy) => [
+        ...policyOfType(policies, policy, row.entity).stamps.onUpdate,
+      ]),
+    );
     // A stamp must not move a row away from the parent that lists it.
     const keys = [origin, ...others].flatMap((match) => (match.row === row ? match.nestingKeys : NONE));
     const isDue = ([column, cell]: [Column, Cell]): boolean =>

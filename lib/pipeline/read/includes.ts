@@ -34,10 +34,15 @@ export class Includes {
     private readonly isWatched: (entity: Entity) => boolean = () => false,
   ) {}
 
+  /** The plan with the includes of all its rows. */
   async addTo(plan: Plan): Promise<Plan> {
-    const { policies } = this.store;
-    if (!policies.uses.include || plan.changeSets === this.readFor) return plan;
+    if (!this.store.policies.uses.include || plan.changeSets === this.readFor) return plan;
     this.readFor = plan.changeSets;
+    return this.addFor(plan, this.firstLevel(plan));
+  }
+
+  /** The plan with the includes of just these rows, under their matches' policies. */
+  async addFor(plan: Plan, matches: readonly RowMatch[]): Promise<Plan> {
     const states = new RowStates(plan.withIncluded(NONE));
     const membership = new Membership(states);
     const included: ActiveList[] = [];
@@ -50,7 +55,7 @@ export class Includes {
     for (const { policy, owner, members, complete } of plan.relations.lists) {
       if (complete && !policy.heldKey) this.knownOf(policy).set(this.idOf(states, policy, owner.row), members);
     }
-    for (let level = this.firstLevel(plan); level.length;) {
+    for (let level = matches; level.length;) {
       const lists = gather(level.filter(isNew), (owner) => this.listsOf(owner));
       await this.read(
         states,
@@ -63,11 +68,11 @@ export class Includes {
   }
 
   private firstLevel(plan: Plan): RowMatch[] {
-    const { kept, formerParents } = plan.relations;
+    const { kept } = plan.relations;
     const removed = plan.changes.filter(({ removed, row }) => removed && this.isWatched(row.entity));
     return [
       ...kept,
-      ...formerParents.map(({ parent }) => parent),
+      ...plan.relations.formerParents.map(({ parent }) => parent),
       ...removed.flatMap(({ row, origin, others }) =>
         [origin, ...others]
           .filter(hasRow)

@@ -1,7 +1,7 @@
 import type { Change, FullChange, RowVersions } from '../../api/changes';
 import { isInAny } from '../../metadata/foreign-key';
 import type { Column } from '../../metadata/types';
-import type { Properties } from '../../util/objects';
+import { type Properties, setPath } from '../../util/objects';
 import { storedValue, valuesAt } from '../entities/instances';
 import { isUnchanged } from '../plan/compute-changes';
 import type { ChangeSet, Plan, Row, RowMatch, RowStates } from '../types';
@@ -12,10 +12,7 @@ function plainRow({ entity }: Row, valueOf: (column: Column) => unknown): Proper
   const plain: Properties = {};
   for (const column of entity.columns) {
     const value = column.secret || (column.virtual && column.role === 'tree') ? undefined : valueOf(column);
-    if (value === undefined) continue;
-    const path = fieldNameOf(column).split('.');
-    const holder = path.slice(0, -1).reduce((outer, name) => (outer[name] ??= {}) as Properties, plain);
-    holder[path[path.length - 1]] = value;
+    if (value !== undefined) setPath(plain, fieldNameOf(column).split('.'), value);
   }
   return plain;
 }
