@@ -112,9 +112,10 @@ export async function syncRelated(
         .relationsOf(list.owner.row)
         .find((named) => named.relation.name === relation.name)?.members;
       const listed = relation.many ? graph.membership.listedIn(list) : (whole ?? []);
-      const property = whole && (wasLoaded || list.replaces) ? graph.valueOf(variants, whole) : undefined;
+      const property =
+        whole && (wasLoaded || list.replaces) ? graph.valueOf({ relation, variants, members: whole }) : undefined;
       return {
-        result: withReport(graph.valueOf(variants, listed), states, options),
+        result: withReport(graph.valueOf({ relation, variants, members: listed }), states, options),
         refresh: target && !options.dryRun ? refresherOf(target, states, list, property) : undefined,
       };
     }),

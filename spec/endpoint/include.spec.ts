@@ -1,6 +1,6 @@
 import { SyncConfigError } from 'typeorm-syncable';
 import { faults, useDatabase } from '../../fixtures/harness';
-import { Invoice, invoicing, Line, ours, Payment, seedInvoices } from '../../fixtures/invoicing';
+import { Copy, Invoice, invoicing, Line, ours, Payment, seedInvoices } from '../../fixtures/invoicing';
 import { json, pluck, refused, table, times } from '../../fixtures/shapes/checks';
 
 const db = useDatabase(invoicing);
@@ -71,6 +71,12 @@ it('keeps within the scopes', async () => {
   );
 
   expect([pluck(invoice.payments, 'id'), invoice.payer, pluck(invoice.lines, 'id')]).toEqual([[1, 2], null, [2]]);
+});
+
+it('shows a row that is written only in the lists whose scope it is in', async () => {
+  const options = { ...ours, relations: { copies: { scope: { name: 'fax' } } }, include: 'copies' } as const;
+  const invoice = await invoices().sync({ id: 2, recipients: [1, { id: 2, pivot: { name: 'fax' } }] }, options);
+  expect([pluck(invoice.copies, 'recipientId'), (await db.rows(Copy)).length]).toEqual([[2], 6]);
 });
 
 it("is in hooks' entities, also of a row that is removed", async () => {

@@ -1,8 +1,8 @@
 import { keyTo } from '../../metadata/extra-relations';
 import type { Relation } from '../../metadata/relation';
-import type { Policy, RelationPolicy } from '../../metadata/types';
+import type { Policy } from '../../metadata/types';
 import { type Member, variantFor } from '../../relations/members';
-import { getOrAdd, NONE } from '../../util/collections';
+import { getOrAdd } from '../../util/collections';
 import { getPath, type Properties } from '../../util/objects';
 import { copyOfInstance, keyOnly, setRelation, valuesAt } from '../entities/instances';
 import { hasRow, type MatchedList } from '../load/matches';
@@ -29,31 +29,28 @@ export interface EntityFactory {
   onCopy?(row: Row, copy: Properties): void;
 }
 
-/** A row as one object of a result. It has a policy in a whole graph, where what is loaded with it depends on its place. */
-interface Node {
-  readonly row: Row;
+/** The objects of some rows. A whole graph has a place for each policy, since what is loaded with a row depends on that. */
+interface Place {
   readonly policy: Policy | undefined;
-}
-
-/** A relation of a node, with the policies of its rows. */
-interface Branch extends NamedRelation {
-  readonly variants: readonly RelationPolicy[];
+  readonly objects: RowMap<Properties>;
 }
 
 interface Frame {
-  readonly node: Node;
-  readonly branches: readonly Branch[];
-  /** The nodes that it leads to and that are still to be visited, last first. */
-  readonly next: Node[];
+  readonly row: Row;
+  readonly place: Place;
+  readonly relations: readonly NamedRelation[];
+  /** The rows that it leads to and that are still to be visited, last first. */
+  readonly next: [Row, Place][];
 }
 
-/** Stands for the object of a node that is still being built. */
+/** Stands for the object of a row that is still being built. */
 const OPEN: Properties = {};
 
-/** Builds the entities that a call returns: one object for each node, and a key-only object where a cycle would close. */
+/** Builds the entities that a call returns: one object for each row and place, and a key-only object where a cycle would close. */
 export class ResultGraph {
   readonly membership: Membership;
-  private readonly objects = new Map<Policy | undefined, RowMap<Properties>>();
+  private readonly anywhere: Place = { policy: undefined, objects: new RowMap() };
+  private readonly places = new Map<Policy, Place>();
 
   constructor(
     private readonly states: RowStates,
@@ -69,20 +66,17 @@ export class ResultGraph {
     const { plan } = this.states;
     const kept = new Set<Row>(plan.relations.listedIn(list).map(({ row }) => row));
     const matches = list.items.filter(hasRow).filter(({ row }) => kept.has(row) && (row.stored || plan.isLive(row)));
-    const entities = matches.map(({ row }) => this.entityOf({ row, policy: this.isWhole ? list.policy : undefined }));
+    const place = this.isWhole ? this.placeFor(list.policy) : this.anywhere;
+    const entities = matches.map(({ row }) => this.entityOf(row, place));
     return list.form === 'list' ? entities : (entities[0] ?? null);
   }
 
   /** The value of a relation's property. */
-  valueOf(variants: readonly RelationPolicy[], members: readonly Member[]): Properties[] | Properties | null {
-    return this.valueOfBranch({ relation: variants[0].relation, members, variants });
-  }
-
-  private valueOfBranch(branch: Branch): Properties[] | Properties | null {
-    const { relation, members } = branch;
+  valueOf(named: NamedRelation): Properties[] | Properties | null {
+    const { relation, members } = named;
     const values = members.map((member) => {
-      const value = memberValue(relation, member, (row) => this.entityOf(this.nodeOf(branch, member, row)));
-      const built = this.objectOf(this.nodeOf(branch, member, member.row));
+      const value = memberValue(relation, member, (row) => this.entityOf(row, this.placeOf(named, member, row)));
+      const built = this.placeOf(named, member, member.row).objects.get(member.row);
       if (built !== OPEN && value !== built) this.factory.onCopy?.(member.row, value);
       return value;
     });
@@ -90,65 +84,54 @@ export class ResultGraph {
   }
 
   /** For a member's row, or for its pivot. */
-  private nodeOf({ variants }: Branch, member: Member, row: Row): Node {
-    if (!this.isWhole) return { row, policy: undefined };
+  private placeOf({ variants }: NamedRelation, member: Member, row: Row): Place {
+    if (!this.isWhole || !variants) return this.anywhere;
     const policy = variantFor(variants, member.row);
-    return { row, policy: row === member.row ? policy : this.states.plan.relations.policies.pivot(policy) };
+    return this.placeFor((row !== member.row && this.states.plan.relations.policies.pivot(policy)) || policy);
   }
 
-  private branchesOf({ row, policy }: Node): readonly Branch[] {
-    const { policies } = this.states.plan.relations;
-    if (!policy) return this.membership.relationsOf(row).map((named) => ({ ...named, variants: NONE }));
-    return this.membership
-      .includedIn(row, policy)
-      .map((named) => ({ ...named, variants: policies.forReading(policy, named.relation) }));
+  private placeFor(policy: Policy): Place {
+    return getOrAdd(this.places, policy, () => ({ policy, objects: new RowMap() }));
   }
 
-  private objectOf({ row, policy }: Node): Properties | undefined {
-    return this.objects.get(policy)?.get(row);
-  }
-
-  private setObject({ row, policy }: Node, object: Properties): void {
-    getOrAdd(this.objects, policy, () => new RowMap<Properties>()).set(row, object);
-  }
-
-  private entityOf(node: Node): Properties {
-    const { row } = node;
-    const object = this.objectOf(node) ?? this.build(node);
+  private entityOf(row: Row, place: Place): Properties {
+    const object = place.objects.get(row) ?? this.build(row, place);
     return object === OPEN ? keyOnly(row.entity, row.table.primary, valuesAt(this.states, row, 'final')) : object;
   }
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */
-  private build(root: Node): Properties {
+  private build(root: Row, place: Place): Properties {
     const stack: Frame[] = [];
-    this.enter(root, stack);
+    this.enter(root, place, stack);
     for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
-      const node = frame.next.pop();
-      if (!node) this.leave(frame, stack);
-      else if (!this.objectOf(node)) this.enter(node, stack);
+      const next = frame.next.pop();
+      if (next) this.enter(next[0], next[1], stack);
+      else this.leave(frame, stack);
     }
-    return this.entityOf(root);
+    return this.entityOf(root, place);
   }
 
-  private enter(node: Node, stack: Frame[]): void {
-    const branches = this.branchesOf(node);
-    if (!branches.length) return this.setObject(node, this.factory.instantiate(node.row));
-    const next: Node[] = [];
-    for (const branch of branches) {
-      for (const member of branch.members) {
-        next.push(this.nodeOf(branch, member, member.row));
-        if (branch.relation.pivot && member.link) next.push(this.nodeOf(branch, member, member.link));
+  private enter(row: Row, place: Place, stack: Frame[]): void {
+    const { policy, objects } = place;
+    if (objects.has(row)) return;
+    const relations = policy ? this.membership.includedIn(row, policy) : this.membership.relationsOf(row);
+    if (!relations.length) return objects.set(row, this.factory.instantiate(row));
+    const next: Frame['next'] = [];
+    for (const named of relations) {
+      for (const member of named.members) {
+        next.push([member.row, this.placeOf(named, member, member.row)]);
+        if (named.relation.pivot && member.link) next.push([member.link, this.placeOf(named, member, member.link)]);
       }
     }
-    this.setObject(node, OPEN);
-    stack.push({ node, branches, next: next.reverse() });
+    objects.set(row, OPEN);
+    stack.push({ row, place, relations, next: next.reverse() });
   }
 
-  private leave({ node, branches }: Frame, stack: Frame[]): void {
-    const values = branches.map((branch) => this.valueOfBranch(branch));
-    const instance = this.factory.instantiate(node.row);
-    branches.forEach(({ relation }, at) => setRelation(instance, relation, values[at]));
-    this.setObject(node, instance);
+  private leave({ row, place, relations }: Frame, stack: Frame[]): void {
+    const values = relations.map((named) => this.valueOf(named));
+    const instance = this.factory.instantiate(row);
+    relations.forEach(({ relation }, at) => setRelation(instance, relation, values[at]));
+    place.objects.set(row, instance);
     stack.pop();
   }
 }

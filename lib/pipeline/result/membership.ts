@@ -1,6 +1,6 @@
 import { sameCell } from '../../metadata/cells';
 import type { Relation } from '../../metadata/relation';
-import type { Policy, Scope } from '../../metadata/types';
+import type { Policy, RelationPolicy, Scope } from '../../metadata/types';
 import { handlerOf } from '../../relations/handler-of';
 import { heldCell } from '../../relations/keys';
 import { byPrimaryKey, inPositionOrder, liveMembers, type Member } from '../../relations/members';
@@ -12,6 +12,8 @@ import type { ActiveList, RowStates } from '../types';
 export interface NamedRelation {
   readonly relation: Relation;
   readonly members: readonly Member[];
+  /** In a whole graph: its policy for each target. */
+  readonly variants?: readonly RelationPolicy[];
 }
 
 const nameOf = ({ policy }: ActiveList): string => policy.relation.name;
@@ -32,7 +34,7 @@ export class Membership {
   relationsOf(row: Row): readonly NamedRelation[] {
     const [named, included] = [this.named.get(row), this.included.get(row)];
     if (!named && !included) return NONE;
-    return [...groupBy([...(included ?? NONE), ...(named ?? NONE)], nameOf).values()].flatMap((lists) => {
+    return [...groupBy(included?.concat(named ?? NONE) ?? named ?? NONE, nameOf).values()].flatMap((lists) => {
       const [{ policy }] = lists;
       const members = this.membersOf(lists);
       return members ? { relation: policy.relation, members: inPositionOrder(policy, members, this.states) } : [];
@@ -46,10 +48,10 @@ export class Membership {
     return (this.included.get(row) ?? NONE)
       .filter(({ owner }) => owner.policy === policy)
       .flatMap((list) => {
+        const { relation } = list.policy;
         const members = this.membersIn(list)?.toSorted((a, b) => byKey(a.row, b.row));
-        return members
-          ? { relation: list.policy.relation, members: inPositionOrder(list.policy, members, states) }
-          : [];
+        const variants = states.plan.relations.policies.forReading(policy, relation);
+        return members ? { relation, members: inPositionOrder(list.policy, members, states), variants } : [];
       });
   }
 
@@ -78,7 +80,8 @@ export class Membership {
     // A removed row's hooks see what it had.
     if (isIncluded && complete && states.plan.of(owner.row).removed) return liveMembers(list.members);
     const members = states.records.members.get(list) ?? handlerOf(policy).membersAfter(states, lists);
-    if (!policy.heldKey) return members?.filter(({ row }) => this.isInView(policy, row));
+    const isView = policy.scope.equalities.length > 0 || policy.entity.metadata !== policy.entity.table.metadata;
+    if (!policy.heldKey) return isView ? members?.filter(({ row }) => this.isInView(policy, row)) : members;
     if (members?.length || !isIncluded || !complete) return members;
     // The key may point at a row that is soft-removed or out of scope. Unless it shows, a `null` that is sent back would clear it.
     const { columns } = policy.heldKey;
