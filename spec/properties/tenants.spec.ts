@@ -6,7 +6,7 @@ import { comparable, type Outcome, outcomeOf } from '../../fixtures/invoicing/ou
 import { anyId, invoicePayload, invoiceRelations } from '../../fixtures/invoicing/payloads';
 
 const db = useDatabase(invoicing);
-const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 150) };
+const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 300) };
 
 const MISSING = 1_000_000;
 const isTheirId = (value: unknown) => value === 3 || value === 4;
@@ -25,6 +25,11 @@ const widening = fc.record({
 });
 
 const calls = fc.oneof(
+  // Scans have no tenant, and so the most to go wrong.
+  {
+    weight: 1,
+    arbitrary: fc.tuple(fc.constant('sync'), fc.record({ id: anyId, scans: fc.array(anyId, { maxLength: 2 }) })),
+  },
   { weight: 6, arbitrary: fc.tuple(fc.constant('sync'), invoicePayload) },
   { weight: 2, arbitrary: fc.tuple(fc.constant('massSync'), fc.array(invoicePayload, { minLength: 1, maxLength: 2 })) },
   {
@@ -65,7 +70,9 @@ function linksToTheirs({ tables }: Outcome) {
 it('never changes, links or returns a row of another tenant, nor tells it from a missing one', async () => {
   await seedInvoices(db);
   // Rows that some other program has put under the wrong tenant's invoice.
-  for (const target of [Line, Payment, Copy]) await db.manager.update(target, 4, { invoiceId: 2 });
+  await db.manager.update(Payment, 4, { invoiceId: 1 });
+  await db.manager.update(Line, 4, { invoiceId: 2 });
+  await db.manager.update(Copy, 4, { invoiceId: 2, recipientId: 1 });
   const before = await outcomeOf(db, async () => {});
   const seen = { stored: 0, refused: 0, namedTheirs: 0 };
 
