@@ -93,7 +93,10 @@ it('never changes, links or returns a row of another tenant, nor tells it from a
     const missing = JSON.parse(JSON.stringify(comparable(await run(twin))).replace(/100000([34])/g, '$1'));
     expect(comparable(outcome)).toEqual(missing);
   });
-  await fc.assert(property, settings);
+  await fc.assert(property, {
+    ...settings,
+    examples: [[['massRemove', [1]], { transfer: false, update: false, onMissing: 'error' }]],
+  });
 
   for (const count of Object.values(seen)) expect(count).toBeGreaterThan(settings.numRuns / 8);
 }, 600_000);
