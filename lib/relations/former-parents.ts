@@ -24,6 +24,8 @@ export function keysToOwner({ relation, entity, source }: Policy): readonly Fore
 interface Step {
   readonly match: Match;
   readonly row: Row;
+  /** A parent on the way has been found within the scope of `everywhere`, so what is above it cannot hide the match. */
+  readonly isInScope?: boolean;
 }
 
 /** The parent of each row by one key. It is hidden if `everywhere` keeps the call from it. */
@@ -56,12 +58,15 @@ export async function readAncestors(
         ({ row }) => row.table === key.holder && cellsPointedAt(key, row)?.includes(null) === false,
       );
       const found = own.length ? await parentsOf(store, own[0].match.policy, key, rowsOf(own)) : [];
-      own.forEach(({ match }, at) => {
+      own.forEach(({ match, isInScope }, at) => {
         const [known, parents] = [ancestors.get(match) ?? NONE, found[at]];
+        if (parents === 'hidden' && isInScope) return;
         if (known === 'hidden' || parents === 'hidden') return ancestors.set(match, 'hidden');
         const added = parents.filter((row) => row !== match.row && !known.includes(row));
         ancestors.set(match, [...known, ...added]);
-        for (const row of added) next.push({ match, row });
+        for (const row of added) {
+          next.push({ match, row, isInScope: isInScope || store.policies.bounds(match.policy, key.target) });
+        }
       });
     }
     level = onlyKeys ? NONE : next;

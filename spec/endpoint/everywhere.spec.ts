@@ -92,6 +92,13 @@ describe('the scope of everywhere', () => {
     expect(await table(db, Scan, 'invoiceId')).toEqual([[2], [1], [3], [3]]);
   });
 
+  it("lets a transfer take a row from the tenant's own parent, whoever's the row above that is", async () => {
+    await db.manager.update(Line, 1, { invoiceId: 3 });
+    const relations = { lines: { relations: { discounts: { transfer: true } } } };
+    await invoices().sync({ id: 1, lines: [{ id: 2, discounts: [1] }] }, { ...ours, relations });
+    expect(await table(db, Discount, 'lineId')).toEqual([[2], [1], [3], [3]]);
+  });
+
   it("does not wait in a feed for another tenant's parent to give such a row up", async () => {
     for (const scan of [3, 99]) {
       const error = await refused(db, () => invoices().massSync([{ id: 1, scans: [scan] }, { id: 99 }], ours));
