@@ -9,6 +9,7 @@ import type { MassSyncOptions, SyncDefaults, SyncOptions } from './api/options';
 import type { Payload } from './api/payload';
 import type {
   Body,
+  CloneOptions,
   Flags,
   Given,
   Keys,
@@ -27,6 +28,7 @@ import type {
 } from './api/signatures';
 import { managerOf } from './database/with-session';
 import type { Context } from './methods/call';
+import { clone } from './methods/clone';
 import { findGraph } from './methods/find-graph';
 import { firstOr } from './methods/first-or';
 import { jsonSchema } from './methods/json-schema/json-schema';
@@ -53,7 +55,7 @@ export class EntitySyncer {
   /** Upserts a body of type `any` or `unknown`, typed as one graph. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     Compared = never,
@@ -65,7 +67,7 @@ export class EntitySyncer {
   /** Upserts several graphs. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     Compared = never,
@@ -77,7 +79,7 @@ export class EntitySyncer {
   /** Upserts a graph. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     Compared = never,
@@ -89,7 +91,7 @@ export class EntitySyncer {
   /** Upserts one graph or several. See {@link SyncMethods.sync}. */
   sync<
     Entity extends ObjectLiteral,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     Compared = never,
@@ -106,7 +108,7 @@ export class EntitySyncer {
   syncRelated<
     Entity extends ObjectLiteral,
     Name extends RelationPath<Entity> = RelationPath<Entity>,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     const SentParent = never,
@@ -222,6 +224,23 @@ export class EntitySyncer {
     options?: Fixed<Entity, SyncOptions<Entity>>,
   ): RowSchema {
     return jsonSchema(this.context(target), options);
+  }
+
+  /** Copies a root with what it owns. See {@link SyncMethods.clone}. */
+  clone<
+    Entity extends ObjectLiteral,
+    Report extends boolean | 'full' = false,
+    DryRun extends boolean = false,
+    const Key = never,
+    const Sent = never,
+  >(
+    target: EntityTarget<Entity>,
+    key: Fixed<Entity, Parent<Entity, Key>> | Untyped<Key>,
+    overrides?: Fixed<Entity, One<Entity, Sent>> | Untyped<Sent>,
+    options?: Fixed<Entity, CloneOptions<Entity>> & Flags<Report, DryRun>,
+  ): Promise<Returned<Entity, Report, DryRun>>;
+  clone(target: EntityTarget<ObjectLiteral>, key: unknown, overrides?: unknown, options?: unknown): Promise<unknown> {
+    return clone(this.context(target), key, overrides, options);
   }
 
   /** Collects payloads to write together. See {@link UnitOfWork}. */

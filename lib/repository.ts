@@ -16,9 +16,11 @@ const METHODS = [
   'loadRelated',
   'findGraph',
   'jsonSchema',
+  'clone',
 ] as const satisfies (keyof SyncMethods<ObjectLiteral>)[];
 
-const READERS = ['findGraph', 'jsonSchema'];
+/** Names that an application's repository may well have for methods of its own. */
+const COMMON_NAMES = ['findGraph', 'jsonSchema', 'clone'];
 
 /**
  * A repository with the sync methods.
@@ -68,7 +70,7 @@ export function syncRepository<Entity extends ObjectLiteral, Base extends Reposi
   Synced.prototype = Object.create(Object.getPrototypeOf(repository), { constructor: { value: Synced } });
   for (const [name, value] of Object.entries(syncExtension<Entity>(defaults))) {
     // An application's own method of such a name is not one of ours, and its callers go on using it.
-    if (READERS.includes(name) && name in repository && !('sync' in repository)) continue;
+    if (COMMON_NAMES.includes(name) && name in repository && !('sync' in repository)) continue;
     Object.defineProperty(Synced.prototype, name, { value, writable: true, configurable: true });
   }
   return Object.create(Synced.prototype, own) as Base & SyncMethods<Entity>;

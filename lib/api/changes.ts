@@ -45,14 +45,14 @@ export interface FullChange<Entity = ObjectLiteral> extends Change, RowVersions<
 }
 
 /**
- * What `report: true` and `dryRun: true` return.
+ * What `report` and `dryRun` return.
  *
  * @example
  * const { data, changes } = await posts.sync(payload, { report: true });
  */
-export interface SyncReport<Data> {
+export interface SyncReport<Data, Reported extends Change = Change> {
   data: Data;
-  changes: Change[];
+  changes: Reported[];
 }
 
 /**
@@ -77,7 +77,7 @@ export interface SyncCounts {
  * @example
  * const isPinned = (change: SyncEventChange<Price>) => change.entity.pinned;
  */
-export interface SyncEventChange<Entity = ObjectLiteral> extends Change {
+export interface SyncEventChange<Entity = ObjectLiteral> extends FullChange<Entity> {
   entity: Entity;
   /** The part of the payload that asked for the change; `undefined` for a row that was left out. */
   input: unknown;

@@ -18,6 +18,7 @@ const either = (a: Rule, b: Rule): Rule => rule(`${a.expected}, or ${b.expected}
 const from = (least: number): Rule =>
   rule(`a whole number from ${least}`, (v) => v === Infinity || (Number.isInteger(v) && (v as number) >= least));
 
+const anything = rule('anything', () => true);
 const flag = oneOf(true, false);
 const name = rule('a property name', (v) => typeof v === 'string');
 const names = rule('a property name or a list of them', (v) => name.test(v) || listOf(name).test(v));
@@ -77,16 +78,25 @@ export const CALL_RULES: Rules = {
   validate: either(flag, object),
   transform: flag,
   listeners: either(flag, listOf(oneOf(...HOOKS))),
-  data: rule('anything', () => true),
+  data: anything,
   maxDepth: from(0),
   maxRows: from(1),
   maxRemoved: either(from(0), share),
   uuid: oneOf('v4', 'v7'),
 };
 
-export const SYNC_RULES: Rules = { ...CALL_RULES, report: flag, dryRun: flag };
+const onConflict = oneOf('error', 'sent', 'stored');
 
-export const DEFAULTS_RULES: Rules = {
+export const SYNC_RULES: Rules = {
+  ...CALL_RULES,
+  report: oneOf(true, false, 'full'),
+  dryRun: flag,
+  // It is a client's input, whose faults are the parser's to report.
+  base: anything,
+  onConflict,
+};
+
+const FEED_RULES: Rules = {
   ...CALL_RULES,
   chunkSize: from(1),
   onProgress: callback,
@@ -94,7 +104,9 @@ export const DEFAULTS_RULES: Rules = {
   commit: oneOf('once', 'chunk'),
 };
 
-export const MASS_RULES: Rules = { ...DEFAULTS_RULES, dryRun: flag };
+export const DEFAULTS_RULES: Rules = { ...FEED_RULES, onConflict };
+
+export const MASS_RULES: Rules = { ...FEED_RULES, dryRun: flag };
 
 /** class-validator's options, and then those that NestJS's `ValidationPipe` adds, since one object often serves both. */
 const VALIDATOR_OPTIONS =

@@ -25,6 +25,11 @@ const limit = withCode('limit');
 const conflict = withCode('conflict');
 const cycle = withCode('cycle');
 
+/** What the client read, what it sent, and what is stored now. `null` stands for a row that is not there. */
+export type Sides = Record<'base' | 'sent' | 'stored', unknown>;
+
+const merge = (message: string, sides: Sides): Fault => withCode('stale')('merge', message, sides);
+
 /** Everything that a client can be told, apart from why one value does not fit its column. */
 export const faults = {
   invalidValue: invalid,
@@ -88,6 +93,15 @@ export const faults = {
     ),
   stale: (entity: string) =>
     withCode('stale')('version', `This ${entity} has changed since it was read. Read it again.`),
+  bothChanged: (what: 'value' | 'order', sides: Sides) =>
+    merge(`Someone else has changed this ${what} too, since it was read.`, sides),
+  editedAndRemoved: (entity: string, sides: Sides) =>
+    merge(`Someone else has removed or moved this ${entity} since it was read.`, sides),
+  removedAndEdited: (entity: string, sides: Sides) =>
+    merge(
+      `A ${entity} that is being removed, or a part of it, has been changed by someone else since it was read.`,
+      sides,
+    ),
   conflict: () => conflict('conflict', 'The rows were being changed by another writer. Try again.'),
   lostTransaction: () =>
     conflict('conflict', 'The database has rolled this transaction back. Roll back too, and start again.'),

@@ -7,6 +7,7 @@ import type { CallOptions, GraphOptions, MassSyncOptions, SyncOptions } from './
 import type { Payload } from './payload';
 import type {
   Body,
+  CloneOptions,
   Flags,
   Given,
   Keys,
@@ -128,7 +129,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const post = await posts.sync(request.body);
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
+  sync<Report extends boolean | 'full' = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: Body<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Mockable<Compared, Returned<Entity, Report, DryRun>>>;
@@ -138,7 +139,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * await tags.sync([{ name: 'red' }, { name: 'blue' }], { uniqueBy: 'name' });
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
+  sync<Report extends boolean | 'full' = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: List<Entity, Sent> | Infer<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Mockable<Compared, Returned<Entity[], Report, DryRun>>>;
@@ -148,7 +149,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const post = await posts.sync({ id: 1, title: 'Hello', links: [{ id: 21 }, { url: '/new' }] });
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
+  sync<Report extends boolean | 'full' = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: One<Entity, Sent> | Infer<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Mockable<Compared, Returned<Entity, Report, DryRun>>>;
@@ -158,7 +159,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * @example
    * const save = (body: PostDto | PostDto[]) => posts.sync(body);
    */
-  sync<Report extends boolean = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
+  sync<Report extends boolean | 'full' = false, DryRun extends boolean = false, const Sent = never, Compared = never>(
     payload: OneOrList<Entity, Sent> | Infer<Sent>,
     options?: Fixed<Sent, Options<Entity>> & Flags<Report, DryRun>,
   ): Promise<Mockable<Compared, Returned<Entity | Entity[], Report, DryRun>>>;
@@ -171,7 +172,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    */
   syncRelated<
     Name extends RelationPath<Entity>,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     const SentParent = never,
@@ -190,7 +191,7 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    */
   syncRelated<
     Name extends RelationPath<Entity>,
-    Report extends boolean = false,
+    Report extends boolean | 'full' = false,
     DryRun extends boolean = false,
     const Sent = never,
     const SentParent = never,
@@ -319,4 +320,17 @@ export interface SyncMethods<Entity extends ObjectLiteral> {
    * const schema = posts.jsonSchema({ fields: ['title', 'links'] });
    */
   jsonSchema(options?: SyncOptions<Entity>): RowSchema;
+
+  /**
+   * Copies a root with what it owns and its links, in one transaction, and returns the copy as `findGraph` would.
+   * `overrides` is a payload for the copy.
+   *
+   * @example
+   * const draft = await posts.clone(7, { title: 'A copy', publishedAt: null });
+   */
+  clone<Report extends boolean | 'full' = false, DryRun extends boolean = false, const Key = never, const Sent = never>(
+    key: Parent<Entity, Key> | Untyped<Key>,
+    overrides?: One<Entity, Sent> | Untyped<Sent>,
+    options?: Fixed<Key, CloneOptions<Entity>> & Flags<Report, DryRun>,
+  ): Promise<Returned<Entity, Report, DryRun>>;
 }

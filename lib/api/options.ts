@@ -2,7 +2,7 @@ import type { FindOptionsWhere, ObjectLiteral } from 'typeorm';
 import type { FullChange, SyncCounts } from './changes';
 import type { SyncError } from './errors';
 import type { PropertyPath, Related, RelationName, RelationPath } from './names';
-import type { Payload } from './payload';
+import type { BareKey, Payload, RowPayload } from './payload';
 
 export const OPERATIONS = ['replace', 'add', 'update', 'attach', 'detach', 'toggle', 'delete'] as const;
 
@@ -170,15 +170,24 @@ export interface CallOptions<Entity = ObjectLiteral> extends TransactionOptions 
   uuid?: 'v4' | 'v7';
 }
 
+/** The options of a three-way merge. */
+export interface MergeOptions<Entity = ObjectLiteral> {
+  /** The graph as the client read it. Only what the payload changes from it is written, and what others have changed stays. */
+  base?: RowPayload<Entity> | BareKey | readonly (RowPayload<Entity> | BareKey)[] | null;
+  /** Which side wins where both have changed the same thing. Default `'error'`, which refuses the call as `stale`. */
+  onConflict?: 'error' | 'sent' | 'stored';
+}
+
 /**
  * The options of `sync`, and of `syncRelated`, where the policy is the relation's.
  *
  * @example
  * await posts.sync(payload, { scope: { tenantId: 7 }, fields: ['title', 'links'], report: true });
  */
-export interface SyncOptions<Entity = ObjectLiteral> extends GraphOptions<Entity>, CallOptions<Entity> {
-  /** Return `{ data, changes }`. */
-  report?: boolean;
+export interface SyncOptions<Entity = ObjectLiteral>
+  extends GraphOptions<Entity>, CallOptions<Entity>, MergeOptions<Entity> {
+  /** Return `{ data, changes }`. With `'full'`, each change has its row before and after. */
+  report?: boolean | 'full';
   /** Return `{ data, changes }` without writing. */
   dryRun?: boolean;
 }
@@ -209,4 +218,5 @@ export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown>
  * @example
  * const posts = syncRepository(repository, { scope: { tenantId: 7 }, uuid: 'v7' });
  */
-export type SyncDefaults<Entity = ObjectLiteral> = Omit<MassSyncOptions<Entity>, 'dryRun'>;
+export type SyncDefaults<Entity = ObjectLiteral> = Omit<MassSyncOptions<Entity>, 'dryRun'> &
+  Pick<MergeOptions, 'onConflict'>;

@@ -1,8 +1,8 @@
 import type { FindOptionsRelations } from 'typeorm';
-import type { SyncReport } from './changes';
+import type { Change, FullChange, SyncReport } from './changes';
 import type { Fixed, Untyped } from './inference';
 import type { Related, RelationName, RelationPath, ValueAt } from './names';
-import type { CallOptions, GraphOptions } from './options';
+import type { CallOptions, GraphOptions, MergeOptions } from './options';
 import type { BareKey, PayloadValue, RowPayload } from './payload';
 
 /** A root row. Its plain form stands beside the one that follows `Sent`, for generic callers. */
@@ -40,11 +40,17 @@ export type Rows<Item> = Iterable<Item> | AsyncIterable<Item>;
 export type UntypedRows<Sent> = unknown extends Sent ? Rows<Sent> : never;
 
 /** The options of `sync`, but for those that shape its result. */
-export type Options<Entity> = GraphOptions<Entity> & CallOptions<Entity>;
+export type Options<Entity> = GraphOptions<Entity> & CallOptions<Entity> & MergeOptions<Entity>;
+
+/** The options of `clone`, which always makes one new root. */
+export type CloneOptions<Entity> = Omit<
+  GraphOptions<Entity> & CallOptions<Entity>,
+  'strategy' | 'create' | 'update' | 'onMissing' | 'maxRemoved'
+>;
 
 /** The options that shape the result. */
 export interface Flags<Report, DryRun> {
-  /** Return `{ data, changes }`. */
+  /** Return `{ data, changes }`. With `'full'`, each change has its row before and after. */
   report?: Report;
   /** Return `{ data, changes }` without writing. */
   dryRun?: DryRun;
@@ -53,13 +59,13 @@ export interface Flags<Report, DryRun> {
 /** `{ data, changes }` where the options ask for it, either where that is not known, and otherwise the data. */
 export type Returned<Data, Report, DryRun> = 0 extends 1 & (Report | DryRun)
   ? Data
-  : [Report] extends [true]
-    ? SyncReport<Data>
+  : [Report] extends [true | 'full']
+    ? SyncReport<Data, [Report] extends ['full'] ? FullChange : Change>
     : [DryRun] extends [true]
       ? SyncReport<Data>
-      : true extends Report | DryRun
-        ? Data | SyncReport<Data>
-        : Data;
+      : [Report | DryRun] extends [false | undefined]
+        ? Data
+        : Data | SyncReport<Data>;
 
 /** What `syncRelated` takes for the relation at `Name`. */
 export type RelatedValue<Entity, Name, Sent> = Fixed<

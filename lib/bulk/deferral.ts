@@ -1,5 +1,6 @@
 import { faults } from '../api/messages';
-import type { Policy, Table } from '../metadata/types';
+import { hasCompute } from '../metadata/policy/derived';
+import type { Policies, Policy, Table } from '../metadata/types';
 import { type Issue, issueAt } from '../pipeline/issues';
 import { isCell, keyPart } from '../pipeline/load/key-values';
 import { hasRow, type Match, matchesWithin } from '../pipeline/load/matches';
@@ -21,10 +22,11 @@ export class Deferral {
   private readonly creatable = new Set<Table>();
 
   constructor(
-    reachable: Iterable<Policy>,
+    private readonly policies: Policies,
+    root: Policy,
     private readonly authorizes: boolean,
   ) {
-    for (const { entity, permissions, strategy, operations, relation } of reachable) {
+    for (const { entity, permissions, strategy, operations, relation } of policies.reachableFrom(root)) {
       const usable = relation ? [strategy, ...operations] : [strategy];
       if (usable.some((operation) => permissions[operation].creates)) this.creatable.add(entity.table);
     }
@@ -55,7 +57,7 @@ export class Deferral {
   /** A nested removal cannot be split from the rest of its graph, if a total depends on it or it may be forbidden. */
   private needsItsGraph({ list }: Match): boolean {
     for (let { owner } = list; owner; owner = owner.list.owner) {
-      if (this.authorizes || owner.policy.options.compute) return true;
+      if (this.authorizes || hasCompute(this.policies, owner.policy)) return true;
     }
     return false;
   }

@@ -54,7 +54,7 @@ export class FeedRun {
       seed: randomSeed(),
       seen: new SeenRows(),
       pending: new PendingRemovals(policies, policy),
-      deferral: new Deferral(policies.reachableFrom(policy), call.options.authorize !== undefined),
+      deferral: new Deferral(policies, policy, call.options.authorize !== undefined),
       checkAccepted: (removed) => this.checkAccepted(removed),
     };
     this.recorder = new BatchRecorder(this.feed);

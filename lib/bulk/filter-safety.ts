@@ -1,7 +1,7 @@
-import type { MassSyncOptions } from '../api/options';
+import type { MassSyncOptions, SyncDefaults } from '../api/options';
 import type { FeedState } from './feed-state';
 
-type Option = keyof MassSyncOptions;
+type Option = keyof (MassSyncOptions & SyncDefaults);
 
 /**
  * The options under which a flat row that says just what is stored leads to nothing but a count. Any option that is not
@@ -20,10 +20,12 @@ const ALWAYS_SAFE: readonly Option[][] = [
   ['deleteDate', 'trashed', 'orphans', 'force', 'maxRemoved'],
   // These are about how the call runs.
   ['retries', 'isolation', 'signal', 'chunkSize', 'onProgress', 'onReject'],
+  // The defaults may hold this, and a feed has no use for it.
+  ['onConflict'],
 ];
 
 /** Options that are safe with one value. */
-const SAFE_VALUES: MassSyncOptions = {
+const SAFE_VALUES: MassSyncOptions & SyncDefaults = {
   // Otherwise a stored row counts as skipped, or is refused.
   update: true,
   // The scope's snapshot is good for one transaction.

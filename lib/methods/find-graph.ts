@@ -1,9 +1,9 @@
 import { SYNC_RULES } from '../api/check-options';
-import { retrying } from '../database/transactions/retrying';
-import { withSession } from '../database/with-session';
+import type { Session } from '../database/session';
+import { Store } from '../pipeline/load/store';
 import { parse } from '../pipeline/parse/parser';
 import { readGraphs } from '../pipeline/read/read-graphs';
-import { publicError } from '../pipeline/transact';
+import { inTransaction } from '../pipeline/transact';
 import type { PipelineRequest } from '../pipeline/types';
 import { Call, type Context } from './call';
 import { rootEntities } from './sync';
@@ -17,7 +17,7 @@ export async function findGraph(context: Context, keys: unknown, given: unknown)
   const request: PipelineRequest = { policies, options, roots, returns: 'graph' };
   // This level gives all the reads one snapshot. The call's own `isolation` is for its writes, and could make reads lock.
   const snapshot = { retries: options.retries, isolation: 'REPEATABLE READ' } as const;
-  return withSession(manager, options, (session) =>
-    retrying(session, snapshot, async () => rootEntities(call, await readGraphs(session, request), session)),
-  ).catch((error: unknown) => Promise.reject(publicError(error)));
+  const read = async (session: Session): Promise<unknown> =>
+    rootEntities(call, await readGraphs(new Store(session, policies, false), request), session);
+  return inTransaction(manager, options, read, snapshot);
 }

@@ -5,7 +5,7 @@ import { noSuchRelation } from '../metadata/policy/property-names';
 import type { Column, Entity, Policy, Relation, RelationPolicy } from '../metadata/types';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
 import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/entities/instances';
-import { parse } from '../pipeline/parse/parser';
+import { parseWithBase } from '../pipeline/parse/parser';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
 import { buildResult } from '../pipeline/result/build-result';
 import { transact } from '../pipeline/transact';
@@ -97,10 +97,12 @@ export async function syncRelated(
   const wasLoaded = getPath(target, relation.path) !== undefined;
 
   const { maxRemoved } = call.given;
+  // For a to-one, `null` is what the client may have read.
+  const base = relation.many ? (call.given.base ?? undefined) : call.given.base;
   const request: PipelineRequest = {
     policies,
     options,
-    roots: await parse(call, (parser) => [parser.parseRelated(parentPolicy, key, variants, value)]),
+    ...(await parseWithBase(call, value, base, (parser, one) => parser.parseRelated(parentPolicy, key, variants, one))),
     returns: wasLoaded || maxRemoved !== undefined ? 'graph' : 'listed',
     countsCascades: options.dryRun,
     check: (plan) => checkRemoved(plan, maxRemoved),

@@ -1,17 +1,19 @@
 import type { Fault } from '../api/messages';
-import type { CallOptions } from '../api/options';
+import type { CallOptions, SyncOptions } from '../api/options';
 import type { Cell, Column, ForeignKey, Policies, Table } from '../metadata/types';
-import type { IdentityMap } from './load/identity-map';
-import type { Revision } from './plan/revise';
 import type { Issue } from './issues';
+import type { IdentityMap } from './load/identity-map';
 import type { ActiveList, Match, MatchedList } from './load/matches';
+import type { Revision } from './plan/revise';
 import type { InputNode, ListInput, Plan, Row, RowRelease, StoredRow } from './types';
 
 /** What a public method asks of the pipeline. Its functions may keep notes, but change nothing that they are given. */
 export interface PipelineRequest {
   readonly policies: Policies;
-  readonly options: CallOptions & { dryRun?: boolean };
+  readonly options: CallOptions & Pick<SyncOptions, 'dryRun' | 'onConflict'>;
   readonly roots: readonly ListInput[];
+  /** The graph as the client read it. Only what the one list of roots changes from it is written. */
+  readonly base?: ListInput;
   /** `graph`: entities, with every member of each list. `listed`: the same, but only the listed members at the top level. */
   readonly returns: 'graph' | 'listed' | 'nothing';
   /** Whether the report tells what `ON DELETE CASCADE` would take along, all of which then has to be read. */

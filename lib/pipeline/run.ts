@@ -7,6 +7,7 @@ import { compute } from './compute/compute';
 import { diagnose } from './diagnose';
 import { Events } from './hooks/events';
 import { refuseIfAny } from './issues';
+import { loadMerged } from './load-merged';
 import { collidingKeyIssues } from './load/colliding-keys';
 import { load } from './load/load';
 import { Store } from './load/store';
@@ -83,7 +84,9 @@ async function loadAndPlan(session: Session, log: StatementLog, request: Pipelin
   const refused: RefusedMoves = new Map();
   for (;;) {
     const store = new Store(session, request.policies, !request.options.dryRun, log);
-    const roots = await load(store, request, refused);
+    const roots = await (request.base
+      ? loadMerged(store, request, request.base, refused)
+      : load(store, request, refused));
     refuseIfAny(request.feed?.checkMatches(roots) ?? []);
     const { plan, refusedMoves } = await makePlan(roots, request, (requests) => readMembers(store, requests));
     if (refusedMoves.some((match) => !refused.has(placeOf(match)))) {

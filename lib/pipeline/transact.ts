@@ -1,7 +1,9 @@
 import type { EntityManager } from 'typeorm';
 import { faults } from '../api/messages';
+import type { CallOptions, TransactionOptions } from '../api/options';
 import { type Session, StatementFailure } from '../database/session';
 import { StartAgain } from '../database/statement';
+import type { TransactionScope } from '../database/transactions/atomically';
 import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
 import { errorOf, Refusal } from './issues';
@@ -24,20 +26,29 @@ export function publicError(error: unknown): unknown {
   return error instanceof Refusal ? errorOf(error.issues) : error;
 }
 
-/** Runs the pipeline in one transaction, with retries. The result is built before the commit, so a failure there undoes it too. */
-export async function transact<Result>(
+/** Runs work in one transaction, with retries. `settings` stand in for those of the options. */
+export async function inTransaction<Result>(
   manager: EntityManager,
-  request: PipelineRequest,
-  finish: (states: RowStates, session: Session) => Result | Promise<Result>,
+  options: CallOptions,
+  work: (session: Session, transaction: TransactionScope) => Promise<Result>,
+  settings: TransactionOptions = options,
 ): Promise<Result> {
-  const { options } = request;
   try {
     return await withSession(manager, options, (session) =>
-      retrying(session, options, async (transaction) =>
-        finish(await runPipeline(session, transaction, request), session),
-      ),
+      retrying(session, settings, (transaction) => work(session, transaction)),
     );
   } catch (error) {
     throw publicError(error);
   }
+}
+
+/** Runs the pipeline in one transaction, with retries. The result is built before the commit, so a failure there undoes it too. */
+export function transact<Result>(
+  manager: EntityManager,
+  request: PipelineRequest,
+  finish: (states: RowStates, session: Session) => Result | Promise<Result>,
+): Promise<Result> {
+  return inTransaction(manager, request.options, async (session, transaction) =>
+    finish(await runPipeline(session, transaction, request), session),
+  );
 }

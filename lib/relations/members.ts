@@ -52,7 +52,7 @@ export function liveMembers({ rows, links }: Members): Member[] {
 }
 
 /** Sorts members by their `position` column, if the policy has one. */
-export function inPositionOrder({ position }: Policy, members: Member[], states?: RowStates): Member[] {
+export function inPositionOrder<Own extends Member>({ position }: Policy, members: Own[], states?: RowStates): Own[] {
   if (!position) return members;
   const cellOf = (holder: Row): unknown => (states ? states.cell(holder, position) : holder.storedCell(position));
   const rank = ({ row, link }: Member): number => Number(cellOf(link ?? row) ?? Number.MAX_VALUE);

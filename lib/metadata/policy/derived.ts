@@ -70,3 +70,8 @@ export function entitiesComputedFrom(policies: Policies): Set<Entity> {
   }
   return new Set([...reached].map(({ entity }) => entity));
 }
+
+/** Whether a `compute` may run on a policy's rows: its own, or that of a single-table subclass. */
+export function hasCompute(policies: Policies, policy: Policy): boolean {
+  return policy.entity.subtypes.some((entity) => policyOfType(policies, policy, entity).options.compute);
+}

@@ -28,9 +28,10 @@ export async function authorize(
       [match, ...others, ...mentions].map((one) => optionsOf(rootOf(one).list.input, options).authorize),
     );
     for (const rule of rules) {
+      if (!rule) continue;
       const change = fullChange(states, described);
       const fields = [...change.sent];
-      if (!rule || (await session.runCallback(() => rule(change))) === true) continue;
+      if ((await session.runCallback(() => rule(change))) === true) continue;
       issues.push(issueAt(match, { ...faults.forbidden(entity.name), fields }));
       break;
     }

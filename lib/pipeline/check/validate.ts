@@ -3,7 +3,7 @@ import type { CallOptions } from '../../api/options';
 import { ownValues, type Shape } from '../../metadata/shape';
 import { groupBy } from '../../util/collections';
 import { getPath, isRecord, type Properties } from '../../util/objects';
-import { copyOfInstance, embeddedIn, instanceAt, setColumn, setRelation } from '../entities/instances';
+import { copyOfInstance, embeddedIn, instanceAt, setColumn, setRelation, storedInstance } from '../entities/instances';
 import { givenValue, sentValue } from '../entities/sent-values';
 import { type Issue, issueAt } from '../issues';
 import { type Match, rootOf, type RowMatch } from '../load/matches';
@@ -22,7 +22,10 @@ import {
 import { mentionsOfProperty } from './validated-properties';
 
 /** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */
-function standInFor({ node: { source }, policy }: Match): object {
+function standInFor({ node, policy, row }: Match): object {
+  // No payload has a copy, or a row that a merge lists because someone else has added it.
+  const stored = node.copyOf ?? row;
+  const source = node.source ?? (stored?.stored && storedInstance(stored));
   return isRecord(source) ? { ...ownValues(policy.entity.shape, source), constructor: Object } : { id: source };
 }
 
@@ -119,6 +122,13 @@ function issuesOf(match: Match, shape: Shape, top: ValidationError, options: obj
   return issues;
 }
 
+/** What a copy takes from a stored row is not validated again: a rule on a password does not hold for its hash. */
+function isCopied({ node }: Match, { path }: Shape, { property }: ValidationError): boolean {
+  if (!node.copyOf) return false;
+  const key = node.sentAs?.get([...path, property].join('.')) ?? property;
+  return getPath(node.source, [...path, key]) === undefined;
+}
+
 /** `mentions` are those of the row's that ask for these options. */
 async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[], options: object): Promise<Issue[]> {
   const { row } = changeSet;
@@ -131,7 +141,9 @@ async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[
       (row.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
     if (!isRecord(object)) continue;
     const atFault = (error: ValidationError): RowMatch[] =>
-      mentionsOfProperty(changeSet, shape, error).filter((match) => mentions.includes(match));
+      mentionsOfProperty(changeSet, shape, error).filter(
+        (match) => mentions.includes(match) && !isCopied(match, shape, error),
+      );
     const errors = (await check(object, options)).filter((error) => atFault(error).length);
     for (const error of errors.length ? await withDatesAsSent(changeSet, validated, object, errors, options) : []) {
       for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error, options));

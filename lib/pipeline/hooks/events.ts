@@ -12,6 +12,7 @@ import { refuseIfAny } from '../issues';
 import { isHeldBack } from '../plan/columns';
 import { revise, type Revision } from '../plan/revise';
 import { describeChanges, type DescribedChange } from '../result/changes';
+import { fullChange } from '../result/full-changes';
 import type { ChangeSet, Plan, Row } from '../types';
 import { RowStates } from '../write/row-states';
 import { HookCalls } from './hook-calls';
@@ -153,7 +154,7 @@ export class Events {
     const shown = describeChanges(states).filter(({ row }) => isShown(row));
     for (const [entity, described] of groupBy(shown, (change) => change.entity)) {
       if (!this.hooks.of(entity).has(hook)) continue;
-      const rows = new Map(described.map((one) => [eventChange(this.entitiesFor(states), one), one.row]));
+      const rows = new Map(described.map((one) => [eventChange(states, this.entitiesFor(states), one), one.row]));
       const skip = (change: SyncEventChange): void => {
         const row = rows.get(change);
         if (!row) throw new TypeError("skip() takes one of the event's own changes.");
@@ -186,9 +187,10 @@ function argumentsFor(entities: HookEntities, { row, changed }: ChangeSet, event
   return [instance, stored, columns, relations];
 }
 
-function eventChange(entities: HookEntities, { change, row, match, entity }: DescribedChange): SyncEventChange {
+function eventChange(states: RowStates, entities: HookEntities, described: DescribedChange): SyncEventChange {
+  const { row, match, entity } = described;
   // A link's change shows the row that it leads to. The far ends of a removed row's links are not read.
   const subject = row.table === entity.table ? row : (match.row ?? row);
   const instance = subject.table === entity.table ? entities.of(subject) : storedInstance(subject);
-  return { ...change, entity: instance, input: match.node.source };
+  return { ...fullChange(states, described), entity: instance, input: match.node.source };
 }

@@ -28,9 +28,22 @@ import { RepeatedLists } from './repeated-lists';
 import { matchBesideThrough } from './row-finder';
 import { comparesSecret, computedSecrets, readSecrets } from './secrets';
 import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
+import type { StoredLists } from './stored-lists';
+
+interface LoadOptions {
+  /** The matches are to be compared and not planned. They keep what was sent, and every list gets all its members. */
+  readonly isForComparison?: boolean;
+  /** What an earlier load has read into the same store. A list that was read again could hold rows that nobody has compared. */
+  readonly known?: StoredLists;
+}
 
 /** The load stage: reads the stored graph level by level, and matches each input node to its row. */
-export async function load(store: Store, request: PipelineRequest, refusedMoves: RefusedMoves): Promise<MatchedList[]> {
+export async function load(
+  store: Store,
+  request: PipelineRequest,
+  refusedMoves: RefusedMoves,
+  options: LoadOptions = {},
+): Promise<MatchedList[]> {
   const { identify } = request;
   const sameObjects = new Map<Match, object>();
   const uncanonical: SentCell[] = [];
@@ -56,7 +69,7 @@ export async function load(store: Store, request: PipelineRequest, refusedMoves:
   for (const table of store.locks ? nestedSets : NONE) await store.session.lockTable(table);
   await readSecrets(store, secrets);
   await canonicalize(store, uncanonical);
-  await new Loader(store, request, new Matcher(store, sameObjects, refusedMoves)).load(roots);
+  await new Loader(store, request, new Matcher(store, sameObjects, refusedMoves), options).load(roots);
   return roots;
 }
 
@@ -74,12 +87,15 @@ class Loader {
     private readonly store: Store,
     private readonly request: PipelineRequest,
     private readonly matcher: Matcher,
+    private readonly options: LoadOptions,
   ) {
     this.links = new LinkFinder(store);
   }
 
   async load(roots: readonly MatchedList[]): Promise<void> {
-    if (roots.length === 1) this.early = await readWithRoots(this.store, roots[0], this.needsAllMembers);
+    if (roots.length === 1 && !this.options.known) {
+      this.early = await readWithRoots(this.store, roots[0], this.needsAllMembers);
+    }
     for (const lists of groupBy(roots, (list) => list.policy).values()) await this.loadRoots(lists);
     while (this.next.length || this.waiting.length) {
       const level = (this.next.length ? this.next : this.waiting).splice(0);
@@ -94,14 +110,20 @@ class Loader {
     const isNested = list.owner.list.owner !== undefined;
     const { returns } = this.request;
     const isReturned = returns === 'graph' || (returns === 'listed' && isNested);
-    return handlerOf(list.policy).needsAllMembers(list, isReturned);
+    return this.options.isForComparison || handlerOf(list.policy).needsAllMembers(list, isReturned);
   };
 
   private readonly findKeyRelations = (policy: Policy): HeldPolicy[][] =>
     relationsWithKeyColumns(this.store.policies, policy);
 
   private async loadRoots(lists: readonly MatchedList[]): Promise<void> {
-    for (const list of lists) if (list.replaces) setMembers(list, { rows: await this.store.scan(list.policy) }, true);
+    for (const list of lists.filter(({ replaces }) => replaces)) {
+      setMembers(
+        list,
+        this.options.known?.get(list.policy, undefined) ?? { rows: await this.store.scan(list.policy) },
+        true,
+      );
+    }
     const items = gather(lists, (list) => list.items);
     await this.matcher.match(items);
     await this.descend(items);
@@ -116,13 +138,16 @@ class Loader {
     const whole = groups.map((lists) => lists.filter(isWhole)).filter((lists) => lists.length);
     for (const list of gather(whole, (lists) => lists)) {
       const early = this.early.get(list);
-      if (early?.parent === list.owner.row) setMembers(list, early.members, true);
+      // The members of a has-through depend on the middle rows that the input lists.
+      const known = list.policy.relation.through ? undefined : this.options.known?.get(list.policy, list.owner.row);
+      const members = early?.parent === list.owner.row ? early.members : known;
+      if (members) setMembers(list, members, true);
     }
     const unread = whole.map((lists) => lists.filter(({ complete }) => !complete)).filter((lists) => lists.length);
     const requests = unread.map((lists) => requestFor(store, lists, parentsOf(lists)));
     const members = await readMembers(store, requests);
     unread.forEach((lists, at) => lists.forEach((list, place) => setMembers(list, members[at][place], true)));
-    for (const lists of whole) await readHiddenPositions(store, lists);
+    for (const lists of this.options.isForComparison ? NONE : whole) await readHiddenPositions(store, lists);
   }
 
   /** The lists share a policy. */
@@ -152,24 +177,31 @@ class Loader {
     const matches = items
       .filter(hasRow)
       .flatMap((match) => (match.pivot && hasRow(match.pivot) ? [match, match.pivot] : match));
-    for (const match of matches) {
-      for (const column of match.node.isForm && !match.row.stored ? blankColumnsOf(match) : NONE) {
-        setCell(match, column, undefined);
-      }
-      if (match.node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
-      if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
+    for (const match of matches as Mutable<RowMatch>[]) {
+      // What a row that is gone has listed may still be stored, and so is looked for.
+      if (this.options.isForComparison) match.creates ||= !match.row.stored && match.permissions.edits;
+      else this.completeCells(match);
     }
     await noteLoadedValues(this.store.session, matches, this.request.options);
     for (const match of matches) this.queueRelations(match);
   }
 
+  private completeCells(match: RowMatch): void {
+    for (const column of match.node.isForm && !match.row.stored ? blankColumnsOf(match) : NONE) {
+      setCell(match, column, undefined);
+    }
+    if (match.node.setters.length && match.writes) applySetters(match, this.earlierValues(match));
+    if (match.writes && hasFills(this.request)) append(this.filled, match.row, match);
+  }
+
   private queueRelations(match: RowMatch): void {
     const { policy } = match;
     noteUnseenToOnes(match);
-    const relations = getOrAdd(this.keyRelations, policy, this.findKeyRelations);
+    const { isForComparison } = this.options;
+    const relations = isForComparison ? [] : getOrAdd(this.keyRelations, policy, this.findKeyRelations);
     if (relations.length && (match.writes || policy.relation?.through)) listKeyColumns(match, relations);
     for (const list of match.activeLists) {
-      if (this.repeats.markIfRepeat(list)) continue;
+      if (!isForComparison && this.repeats.markIfRepeat(list)) continue;
       (handlerOf(list.policy).waitsForOthers(list) ? this.waiting : this.next).push(list);
     }
   }

@@ -106,7 +106,10 @@ function noteValues(match: Mutable<StoredMatch>, inDoubt: readonly Column[], ins
   match.faults = match.faults.filter(({ key, column, value }) => {
     if (value === undefined) return true;
     // The class does not declare it, but a hook may add it.
-    if (!column) return !(instance && isLoadedValue(readGetter(instance, key.split('.')), value));
+    if (!column) {
+      const added = instance && readGetter(instance, key.split('.'));
+      return match.node.isBase ? added === undefined : !isLoadedValue(added, value);
+    }
     // Whether a hidden value was guessed must not show.
     if (column.secret && (!match.maySet(column) || match.list.isWithinFrozen)) return true;
     return !isUnchanged(row, column, cells[column.index]) && !wasLoaded(column, value);

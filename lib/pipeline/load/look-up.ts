@@ -1,5 +1,6 @@
 import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
-import type { Cell, Column, Key, KeyId, NaturalKey, Policy } from '../../metadata/types';
+import { hasCompute } from '../../metadata/policy/derived';
+import type { Cell, Column, Key, KeyId, NaturalKey, Policies, Policy } from '../../metadata/types';
 import { addNew, append, getOrAdd, groupBy, NONE } from '../../util/collections';
 import { roughCollationKey } from '../../values/text';
 import type { Match, MatchedList, Row, Store, StoredRow } from '../types';
@@ -8,12 +9,11 @@ import { idWithin, isCell, keyPart, type KeyValue } from './key-values';
 type KnownRows = (readonly StoredRow[] | undefined)[];
 
 /** A shared row is locked only where more than its own columns depend on what is read. */
-function needsLock({ policy, permissions, lists, cells }: Match): boolean {
+function needsLock(policies: Policies, { policy, permissions, lists, cells, node }: Match): boolean {
+  if (policy.owned || !permissions.edits) return policy.owned;
   const { version } = policy.entity.table;
   const sendsVersion = version !== undefined && cells[version.index] !== undefined;
-  return (
-    policy.owned || (permissions.edits && (lists.length > 0 || sendsVersion || policy.options.compute !== undefined))
-  );
+  return lists.length > 0 || sendsVersion || node.isBase || hasCompute(policies, policy);
 }
 
 /** Finds the stored rows for values of one key of one policy: among the rows at hand, or else in one statement. */
@@ -30,7 +30,7 @@ export class LookUp {
     private readonly values: readonly KeyValue[],
   ) {
     this.isPrimary = key.columns === policy.entity.table.primary;
-    this.lock = store.locks && values.some(({ match }) => needsLock(match));
+    this.lock = store.locks && values.some(({ match }) => needsLock(store.policies, match));
   }
 
   /** The rows for each value. */

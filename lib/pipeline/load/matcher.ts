@@ -108,7 +108,7 @@ export class Matcher {
 
   private async matchGroup(policy: Policy, keys: readonly NaturalKey[], matches: readonly Match[]): Promise<void> {
     const valueUnder = (match: Match, key: NaturalKey): KeyValue | null | undefined =>
-      match.node.lookUpCells && key === keys[0] ? undefined : keyValueOf(match, key);
+      match.node.copyOf || (match.node.lookUpCells && key === keys[0]) ? undefined : keyValueOf(match, key);
     let pending = matches;
     for (const key of keys) {
       const values = pending
@@ -183,7 +183,8 @@ export class Matcher {
       match.unreadable = true;
       return false;
     }
-    const { droppedIfNew } = match.node;
+    const { droppedIfNew, copyOf } = match.node;
+    if (copyOf) return true;
     if (values.some(Boolean) || this.newRows.rowOfSameObject(match)) return !droppedIfNew;
     if (relation?.owned && !relation.many) {
       // A soft-removed row still holds a one-to-one's key, so no new row could take its place.

@@ -1,6 +1,6 @@
 import type { Fault } from '../../api/messages';
 import type { CallOptions, Operation } from '../../api/options';
-import { cellOf, isExact, type Key } from '../../metadata/cells';
+import { cellOf, exactCell, isExact, type Key } from '../../metadata/cells';
 import type {
   Cell,
   Column,
@@ -13,6 +13,7 @@ import type {
 } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord } from '../../util/objects';
+import type { StoredRow } from '../types';
 
 /** `release` is never in a payload: it stands for a stored member that its list left out. */
 export type NodeOperation = Operation | 'release';
@@ -70,6 +71,12 @@ export class InputNode {
   readonly isForm: boolean = false;
   /** A form's row that says nothing unless it is stored: all its values are blank, or it is marked `_destroy`. */
   readonly droppedIfNew: 'blank' | 'destroyed' | undefined;
+  /** For `clone`: the stored row that it is a copy of. It is a new row, whatever its keys and its policy say. */
+  readonly copyOf: StoredRow | undefined;
+  /** It is part of a call's `base`, and so is compared but never written. */
+  readonly isBase: boolean = false;
+  /** In a base: the cells as they would be without `@Transform`, which need not leave a stored value as it is. */
+  readonly untransformed: ReadonlyMap<Column, Cell | undefined> | undefined;
 
   constructor(
     readonly policy: Policy,
@@ -115,6 +122,16 @@ export function keyNode(policy: Policy, operation: NodeOperation, index: number,
   return { ...new InputNode(policy, operation, index), cells, exactKey: key.some(isExact) ? key : undefined };
 }
 
+/** Names a stored row that no payload has. */
+export function storedNode(policy: Policy, operation: NodeOperation, { table, stored }: StoredRow): InputNode {
+  return keyNode(
+    policy,
+    operation,
+    -1,
+    table.primary.map((column) => exactCell(column, stored)),
+  );
+}
+
 /** A list that neither replaces nor is frozen. */
 export function listInput<Own extends Policy>(
   policy: Own,
@@ -125,7 +142,10 @@ export function listInput<Own extends Policy>(
   return { policy, form, label, replaces: false, frozen: false, items };
 }
 
-export function permissionsOfNode({ policy, operation }: InputNode): Permissions {
+export function permissionsOfNode({ policy, operation, isBase, copyOf }: InputNode): Permissions {
+  if (copyOf) return { creates: true, edits: true, adopts: false };
+  // An owned row of a base is read whole even where it cannot be edited, since it can still be removed.
+  if (isBase) return { creates: false, edits: policy.owned || policy.permissions.update.edits, adopts: false };
   return policy.permissions[operation === 'release' ? 'delete' : operation];
 }
 

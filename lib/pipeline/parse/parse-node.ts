@@ -1,12 +1,12 @@
 import { types } from 'node:util';
 import { type Fault, faults } from '../../api/messages';
-import { defaultCell, parseCell } from '../../metadata/cells';
+import { defaultCell, parseCell, tryParseCell } from '../../metadata/cells';
 import { type Column, describeColumns, isPlainDeleteDate } from '../../metadata/column';
 import { brokenRelationError } from '../../metadata/native-relations';
 import type { BrokenRelation } from '../../metadata/relation';
 import { ownValues, propertiesWithin, type Property, type Shape } from '../../metadata/shape';
 import { copyFor } from '../../metadata/transformed';
-import type { ForeignKey, Relation, RelationPolicy } from '../../metadata/types';
+import type { ForeignKey, Policy, Relation, RelationPolicy } from '../../metadata/types';
 import {
   extendsClass,
   getPath,
@@ -82,7 +82,8 @@ export class NodeParser {
     const { entity, relation } = policy;
     // Blanks must not pass for a key.
     if (node.droppedIfNew === 'blank' && relation?.many !== false) return;
-    if (relation?.pivot) this.pivot();
+    const pivotPolicy = relation?.pivot && this.parser.policies.pivot(policy);
+    if (pivotPolicy) this.pivot(pivotPolicy);
     if (!isRow(source)) return this.bareKey(source);
     if (entity.table.discriminator) node.subtype = entity.subtypeOf(source);
     this.object(entity.shape, source, '', false);
@@ -152,12 +153,12 @@ export class NodeParser {
     return this.visit === 'again';
   }
 
-  private pivot(): void {
-    const { node, parser } = this;
-    const { source, policy, isForm } = node;
-    const list = listInput(parser.policies.pivot(policy) ?? policy, 'one', 'pivot');
+  private pivot(own: Policy): void {
+    const { node } = this;
+    const { source, policy, isForm, isBase } = node;
+    const list = listInput(own, 'one', 'pivot');
     const pivot = isRecord(source) && !policy.ignored.has('pivot') ? source.pivot : undefined;
-    node.pivot = this.enqueue(Object.assign(new InputNode(list.policy, 'add', 0, pivot ?? {}), { isForm }), list);
+    node.pivot = this.enqueue(Object.assign(new InputNode(own, 'add', 0, pivot ?? {}), { isForm, isBase }), list);
   }
 
   private bareKey(source: unknown): void {
@@ -197,6 +198,9 @@ export class NodeParser {
       const isConverted = (transforms || typeof sent === 'object') && !isNoValue;
       const value = isConverted ? this.transformed(shape, source, name, sent, at, transforms) : sent;
       if (value === undefined) continue;
+      if (node.isBase && value !== sent && property?.kind === 'column') {
+        node.untransformed = new Map(node.untransformed).set(property.column, tryParseCell(property.column, sent));
+      }
       if (!property) this.extra(shape, name, value, at, isEntity, isExcluded);
       else if (property.kind === 'column') this.column(property.column, value, at, isExcluded, value !== sent);
       else if (property.kind === 'relation') this.relation(property.relation, value, at, isExcluded);
@@ -319,6 +323,8 @@ export class NodeParser {
     const { node } = this;
     const { role } = column;
     if (role === 'discriminator') return this.discriminator(column, value, at);
+    // Whether a base names a row by a hidden key would show in the outcome.
+    if (node.isBase && column.secret && node.policy.keyColumns.has(column)) return;
     if (node.policy.stamps.onInsert.has(column) && at && !this.isLookUp) return;
     if (role && role !== 'version' && !node.policy.writesDeleteDate(column) && !isPlainDeleteDate(column)) return;
     if (column.primary && (value === null || (value === '' && !isEmptyKeyPart(node.policy, column)))) return;
@@ -386,7 +392,10 @@ export class NodeParser {
   }
 
   private notOptedIn(at: string): void {
-    if (this.parser.options.unknown !== 'ignore') this.addFault(at, faults.notOptedIn(this.node.policy.entity.name));
+    // A client may have read more relations than it can write.
+    if (this.parser.options.unknown !== 'ignore' && !this.node.isBase) {
+      this.addFault(at, faults.notOptedIn(this.node.policy.entity.name));
+    }
   }
 
   private isBackReference({ heldKey, name }: Relation, value: unknown): boolean {

@@ -37,7 +37,7 @@ function fillToMany(parent: NodeParser, list: OpenList, value: unknown): boolean
     addItems(parent, list, policy.strategy, whole);
     return true;
   }
-  const operations = operationsIn(value, policy);
+  const operations = parent.parser.isBase ? undefined : operationsIn(value, policy);
   if (!operations) {
     parent.addFault(label, faults.notAList());
     return false;

@@ -2,6 +2,7 @@ import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import type { Policies, Policy, RelationPolicy } from '../../metadata/types';
 import { NONE } from '../../util/collections';
+import type { Mutable } from '../../util/objects';
 import { untilAborted } from '../../util/promises';
 import { errorAt } from './faults';
 import { formItems, formNode, type ListEntry } from './form-input';
@@ -34,6 +35,7 @@ export class Parser {
   constructor(
     readonly policies: Policies,
     readonly options: CallOptions,
+    readonly isBase = false,
   ) {
     if (options.transform !== false) checkTransformsReadable();
     this.isForm = options.input === 'form';
@@ -46,7 +48,10 @@ export class Parser {
     const count = { rows: 0 };
     const entries = typeof payload === 'object' ? this.entriesOf(payload, count) : undefined;
     if (!entries) this.count(count, 1);
-    const list = { ...listInput(policy, entries ? 'list' : 'one', ''), replaces: policy.strategy === 'replace' };
+    const list = {
+      ...listInput(policy, entries ? 'list' : 'one', this.label),
+      replaces: policy.strategy === 'replace',
+    };
     const items = (entries ?? [[0, payload] as const]).map((entry) =>
       this.enqueue(new NodeParser(this, this.nodeFor(list, policy, policy.strategy, entry), list, undefined, count)),
     );
@@ -85,7 +90,7 @@ export class Parser {
 
   /** A stored parent, of which only the key is given, with the value of one of its relations. */
   parseRelated(policy: Policy, key: unknown, variants: readonly RelationPolicy[], value: unknown): ListInput {
-    const list = listInput(policy, 'one', '');
+    const list = listInput(policy, 'one', this.label);
     const { relation, entity } = variants[0];
     // The parent is not part of the payload, so its relation is the top level.
     const parent = new NodeParser(this, new InputNode(policy, 'update', 0, key), list, undefined, { rows: 0 }, -1);
@@ -114,7 +119,7 @@ export class Parser {
 
   count(count: RowCount, rows: number): void {
     count.rows += rows;
-    if (count.rows > this.maxRows) throw errorAt('', faults.tooManyRows(this.maxRows));
+    if (count.rows > this.maxRows) throw errorAt(this.label, faults.tooManyRows(this.maxRows));
   }
 
   /** The items of a value that is a list. They are counted. */
@@ -127,14 +132,21 @@ export class Parser {
   }
 
   nodeFor(list: ListInput, policy: Policy, operation: NodeOperation, entry: ListEntry): InputNode {
-    return this.isForm
+    const node: Mutable<InputNode> = this.isForm
       ? formNode(list, policy, operation, entry)
       : new InputNode(policy, operation, entry[0], entry[1]);
+    node.isBase = this.isBase;
+    return node;
   }
 
   enqueue(item: NodeParser): InputNode {
     this.queued.push(item);
     return item.node;
+  }
+
+  /** Where the paths of its faults start. */
+  private get label(): string {
+    return this.isBase ? 'base' : '';
   }
 
   /** Parses the queued nodes and all below them, in the order in which they stand. */
@@ -152,9 +164,27 @@ export class Parser {
 type ParseContext = Pick<Parser, 'policies' | 'options'>;
 
 /** The parse stage. `build` calls the parser's methods at once, so that later changes to the payload do not count. */
-export async function parse<Parsed>(call: ParseContext, build: (parser: Parser) => Parsed): Promise<Parsed> {
-  const parser = new Parser(call.policies, call.options);
+export async function parse<Parsed>(
+  call: ParseContext,
+  build: (parser: Parser) => Parsed,
+  isBase = false,
+): Promise<Parsed> {
+  const parser = new Parser(call.policies, call.options, isBase);
   const parsed = build(parser);
   await parser.finish();
   return parsed;
+}
+
+/** A payload, and its base if it has one. Each has a parser of its own, since they may share objects. */
+export async function parseWithBase(
+  call: ParseContext,
+  payload: unknown,
+  given: unknown,
+  build: (parser: Parser, value: unknown) => ListInput,
+): Promise<{ roots: ListInput[]; base: ListInput | undefined }> {
+  const [roots, base] = await Promise.all([
+    parse(call, (parser) => [build(parser, payload)]),
+    given === undefined ? undefined : parse(call, (parser) => build(parser, given), true),
+  ]);
+  return { roots, base };
 }

@@ -32,6 +32,7 @@ export function checkTransformsReadable(): void {
 }
 
 const PLAIN_TO_CLASS = 0;
+const CLASS_TO_PLAIN = 1;
 
 type TransformStep = (value: unknown, source: Properties, maxDepth: number) => unknown;
 
@@ -126,4 +127,10 @@ function findTransforms(shape: Shape): Transforms | null {
 
 export function transformsOf(shape: Shape): Transforms | undefined {
   return getOrAdd(cache, shape, findTransforms) ?? undefined;
+}
+
+/** The properties that `@Exclude` keeps out of an application's answers. */
+export function unserializedNames({ classes }: Shape): string[] {
+  const targets = classes.flatMap((at) => lineage(at).slice(0, 1));
+  return targets.flatMap((target) => storage()?.getExcludedProperties(target, CLASS_TO_PLAIN) ?? []);
 }

@@ -90,7 +90,10 @@ function checkSubtype(planner: Planner, match: RowMatch): void {
   const column = row.table.discriminator;
   if (!subtype || !column) return;
   // The class of an instance is the program's choice, not the client's.
-  const isChosen = subtype !== policy.entity && getPath(source, ['constructor']) !== subtype.metadata.target;
+  const isChosen =
+    subtype !== policy.entity &&
+    subtype !== node.copyOf?.entity &&
+    getPath(source, ['constructor']) !== subtype.metadata.target;
   if (row.stored && subtype !== row.entity) planner.report(match, faults.typeChange(row.entity.name), column.property);
   else if (!row.stored && isChosen && !policy.permits(column)) planner.report(match, faults.field(), column.property);
   else if (subtype !== row.entity) planner.disagree(row, undefined, match);

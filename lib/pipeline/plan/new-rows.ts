@@ -1,4 +1,5 @@
 import { v4, v7 } from 'uuid';
+import type { CallOptions } from '../../api/options';
 import { parseCell, transformerDefault, tryParseCell } from '../../metadata/cells';
 import { type Column, hasDefault } from '../../metadata/column';
 import { isInAny } from '../../metadata/foreign-key';
@@ -11,10 +12,9 @@ import { notFound, type Planner } from './planner';
 
 type Filler = (options: PipelineRequest) => Cell | undefined;
 
-const newUuid: Filler = ({ leavesUnsaved, options }) => {
-  if (leavesUnsaved) return undefined;
-  return options.uuid === 'v7' ? v7() : v4();
-};
+export const uuidFor = ({ uuid }: CallOptions): string => (uuid === 'v7' ? v7() : v4());
+
+const newUuid: Filler = ({ leavesUnsaved, options }) => (leavesUnsaved ? undefined : uuidFor(options));
 
 function fillerOf(entity: Entity, column: Column): Filler | undefined {
   if (column.role === 'discriminator') return () => parseCell(column, entity.metadata.discriminatorValue);

@@ -1,8 +1,7 @@
-import type { Session } from '../../database/session';
 import { NONE } from '../../util/collections';
 import { refuseIfAny } from '../issues';
 import { load } from '../load/load';
-import { Store } from '../load/store';
+import type { Store } from '../load/store';
 import { reportAllFaults } from '../plan/columns';
 import { Plan } from '../plan/plan';
 import { Planner } from '../plan/planner';
@@ -11,8 +10,7 @@ import { RowStates } from '../write/row-states';
 import { Includes } from './includes';
 
 /** The stored rows that some keys name, with their includes, as a plan that changes nothing. */
-export async function readGraphs(session: Session, request: PipelineRequest): Promise<RowStates> {
-  const store = new Store(session, request.policies, false);
+export async function readGraphs(store: Store, request: PipelineRequest): Promise<RowStates> {
   const [roots] = await load(store, request, new Map());
   const planner = new Planner(request);
   for (const match of roots.items.filter(({ unreadable }) => unreadable)) reportAllFaults(planner, match);

@@ -2,7 +2,7 @@ import type { Change } from '../../api/changes';
 import { isInAny } from '../../metadata/foreign-key';
 import { valueOf } from '../../metadata/transformed';
 import type { Column, Entity } from '../../metadata/types';
-import { getOrAdd, NONE, toArray } from '../../util/collections';
+import { toArray } from '../../util/collections';
 import type { Properties } from '../../util/objects';
 import { type KeyPartValue, setColumn, storedValue, valuesAt } from '../entities/instances';
 import { type Match, pathOf } from '../load/matches';
@@ -24,6 +24,8 @@ function idFrom(columns: readonly Column[], valueOf: KeyPartValue): unknown {
   columns.forEach((column, at) => setColumn(id, column, valueOf(column, at)));
   return id;
 }
+
+export const storedId = (row: Row): unknown => idFrom(row.table.primary, (column) => storedValue(row, column));
 
 export const finalId = (states: RowStates, row: Row): unknown =>
   idFrom(row.table.primary, valuesAt(states, row, 'final'));
@@ -95,16 +97,4 @@ export function describeChanges(states: RowStates): DescribedChange[] {
   const linkOf = new Map(links.map((link) => [link.row, link]));
   const rows = plan.changes.flatMap((changeSet) => describeRow(states, changeSet, linkOf.get(changeSet.row)));
   return [...rows, ...links.map((link) => describeLink(states, link))].sort((a, b) => a.match.order - b.match.order);
-}
-
-/** The changes of a report. `countsCascades` is for a run that has followed every cascade to its end. */
-export function reportOf(states: RowStates, countsCascades = false): Change[] {
-  const counts = new Map<Row, Record<string, number>>();
-  for (const [{ entity }, cause] of countsCascades ? states.plan.cascades.deleted : NONE) {
-    const own = getOrAdd(counts, cause, (): Record<string, number> => ({}));
-    own[entity.name] = (own[entity.name] ?? 0) + 1;
-  }
-  return describeChanges(states).map(({ change, row }) =>
-    counts.has(row) ? { ...change, cascades: counts.get(row) } : change,
-  );
 }

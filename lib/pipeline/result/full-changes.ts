@@ -1,6 +1,6 @@
 import type { Change, FullChange, RowVersions } from '../../api/changes';
 import { isInAny } from '../../metadata/foreign-key';
-import type { Column } from '../../metadata/types';
+import type { Column, Entity } from '../../metadata/types';
 import { type Properties, setPath } from '../../util/objects';
 import { storedValue, valuesAt } from '../entities/instances';
 import { isUnchanged } from '../plan/compute-changes';
@@ -8,7 +8,7 @@ import type { ChangeSet, Plan, Row, RowMatch, RowStates } from '../types';
 import { type DescribedChange, fieldNameOf, finalId, writtenColumns } from './changes';
 
 /** A plain object of a row's selectable columns, under the names that a change's `fields` has. */
-function plainRow({ entity }: Row, valueOf: (column: Column) => unknown): Properties {
+export function plainRow(entity: Entity, valueOf: (column: Column) => unknown): Properties {
   const plain: Properties = {};
   for (const column of entity.columns) {
     const value = column.secret || (column.virtual && column.role === 'tree') ? undefined : valueOf(column);
@@ -19,8 +19,8 @@ function plainRow({ entity }: Row, valueOf: (column: Column) => unknown): Proper
 
 function versionsOf(states: RowStates, row: Row): RowVersions {
   return {
-    ...(row.stored && { before: plainRow(row, (column) => storedValue(row, column)) }),
-    ...(!states.plan.of(row).removed && { after: plainRow(row, valuesAt(states, row, 'copy')) }),
+    ...(row.stored && { before: plainRow(row.entity, (column) => storedValue(row, column)) }),
+    ...(!states.plan.of(row).removed && { after: plainRow(row.entity, valuesAt(states, row, 'copy')) }),
   };
 }
 
@@ -54,10 +54,10 @@ function sentIn({ kind }: Change, changeSet: ChangeSet | undefined): string[] {
 
 /** A link's change is about the row that it leads to, which shows what the link itself holds as `pivot`. */
 function versionsOfLink(states: RowStates, { row: link, match }: DescribedChange): RowVersions {
-  // The far end of a removed row's link is not read.
-  if (!match.row || match.row === link) return {};
-  const versions = versionsOf(states, match.row);
   const pivot = match.policy.relation?.pivot ? versionsOf(states, link) : {};
+  // The far end of a removed row's link is not read.
+  if (!match.row || match.row === link) return pivot.before ? { before: { pivot: pivot.before } } : {};
+  const versions = versionsOf(states, match.row);
   if (versions.before && pivot.before) versions.before.pivot = pivot.before;
   if (versions.after && pivot.after) versions.after.pivot = pivot.after;
   return versions;

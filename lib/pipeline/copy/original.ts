@@ -1,0 +1,76 @@
+import { keyId } from '../../metadata/cells';
+import type { Column, ForeignKey, KeyId, Policies, Policy, RelationPolicy } from '../../metadata/types';
+import { cellsPointedAt } from '../../relations/keys';
+import type { Member } from '../../relations/members';
+import { getOrAdd, NONE } from '../../util/collections';
+import { Membership } from '../result/membership';
+import type { Row, RowStates, StoredMatch, StoredRow } from '../types';
+
+/** Whether a copy gets rows or links of its own for a relation. Rows that are only attached can have one parent, and keep it. */
+export function isCopied({ relation, source, strategy }: RelationPolicy): boolean {
+  return !source.isNotOptedIn && (relation.junction !== undefined || (relation.owned && strategy !== 'attach'));
+}
+
+/** The `select: false` columns of all that a copy of a root can include. */
+export function copiedSecrets(policies: Policies, root: Policy): Column[] {
+  const reached = new Set([root]);
+  for (const policy of reached) {
+    for (const [below] of policies.included(policy)) {
+      const owned = isCopied(below) && (below.owned ? below : policies.pivot(below));
+      if (owned) reached.add(owned);
+    }
+  }
+  return [...reached].flatMap(({ entity }) =>
+    entity.table.columns.filter(({ secret, insertable }) => secret && insertable),
+  );
+}
+
+/** A relation of a stored row that is copied with it. */
+export interface CopiedRelation {
+  readonly policy: RelationPolicy;
+  readonly members: readonly Member[];
+}
+
+/** The stored graph that is copied: a root, the rows that it owns, and their links. */
+export class Original {
+  private readonly relations = new Map<Row, CopiedRelation[]>();
+  private readonly byReference = new Map<ForeignKey, Map<KeyId, Row>>();
+
+  constructor(states: RowStates, root: StoredMatch) {
+    const { policies } = states.plan.relations;
+    const membership = new Membership(states);
+    const places = new Map<Row, Policy>([[root.row, root.policy]]);
+    for (const [row, place] of places) {
+      const own = membership.includedIn(row, place).flatMap(({ variants = NONE, members }) =>
+        variants
+          .slice(0, 1)
+          .filter(isCopied)
+          .map((policy) => ({ policy, members })),
+      );
+      this.relations.set(row, own);
+      for (const { policy, members } of own) {
+        const below = policy.owned ? policy : policies.pivot(policy);
+        for (const { row: member, link = member } of members) if (below && !places.has(link)) places.set(link, below);
+      }
+    }
+  }
+
+  has(row: Row | undefined): row is StoredRow {
+    return row !== undefined && this.relations.has(row);
+  }
+
+  relationsOf(row: Row): readonly CopiedRelation[] {
+    return this.relations.get(row) ?? NONE;
+  }
+
+  /** The row of this graph that a key of one of its rows points at, if any. */
+  targetOf(holder: Row, key: ForeignKey): Row | undefined {
+    const cells = cellsPointedAt(key, holder);
+    if (!cells || cells.includes(null)) return undefined;
+    const index = getOrAdd(this.byReference, key, () => {
+      const targets = [...this.relations.keys()].filter(({ table }) => table === key.target.table);
+      return new Map(targets.map((row) => [row.storedId(key.references), row]));
+    });
+    return index.get(keyId(key.references, cells));
+  }
+}

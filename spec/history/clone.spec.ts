@@ -1,0 +1,332 @@
+import { randomUUID } from 'node:crypto';
+import { MinLength } from 'class-validator';
+import {
+  ChildEntity,
+  Column,
+  CreateDateColumn,
+  Entity,
+  Generated,
+  JoinColumn,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  OneToOne,
+  PrimaryColumn,
+  PrimaryGeneratedColumn,
+  type Relation,
+  TableInheritance,
+  Tree,
+  TreeChildren,
+  TreeParent,
+} from 'typeorm';
+import { Syncable, syncRepository } from 'typeorm-syncable';
+import { faults, useDatabase } from '../../fixtures/harness';
+import {
+  addUpLines,
+  Copy,
+  Customer,
+  Discount,
+  Invoice,
+  invoicing,
+  Line,
+  Note,
+  ours,
+  Payment,
+  seedInvoices,
+} from '../../fixtures/invoicing';
+import { json, pluck, refused, store, table, times, watchEvents } from '../../fixtures/shapes/checks';
+
+@Entity()
+class Badge {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ default: '' }) name: string;
+}
+
+@Syncable({ uniqueBy: 'code' })
+@Entity()
+class Plan {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ unique: true }) code: string;
+  @Column({ select: false }) @MinLength(8) secret: string;
+  @Column() @Generated('uuid') publicId: string;
+  @Column({ default: 0 }) flags: number;
+  @CreateDateColumn() createdAt: Date;
+  @Syncable({ create: false }) @OneToMany(() => Task, (task) => task.plan) tasks: Task[];
+  @Syncable() @OneToMany(() => Clause, (clause) => clause.plan) clauses: Clause[];
+  @Syncable({ strategy: 'attach' }) @OneToMany(() => Watcher, (watcher) => watcher.plan) watchers: Watcher[];
+  @ManyToOne(() => Task, { onDelete: 'SET NULL' }) firstTask: Relation<Task> | null;
+  @OneToOne(() => Badge) @JoinColumn() badge: Badge | null;
+
+  set isPublic(on: boolean) {
+    this.flags = on ? this.flags | 1 : this.flags & ~1;
+  }
+}
+
+@Entity()
+@TableInheritance({ column: { type: 'varchar', name: 'kind' } })
+class Task {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() name: string;
+  @Column({ select: false, default: '' }) memo: string;
+  @ManyToOne(() => Plan, (plan) => plan.tasks) plan: Relation<Plan>;
+  @Column('int', { nullable: true }) nextId: number | null;
+  @ManyToOne(() => Task) next: Task | null;
+  @Syncable() @ManyToMany(() => Task) @JoinTable({ name: 'task_needs' }) needs: Task[];
+}
+
+@ChildEntity()
+class Milestone extends Task {
+  @Column('int', { nullable: true }) week: number;
+}
+
+@Entity()
+class Clause {
+  @PrimaryColumn() planId: number;
+  @PrimaryColumn() number: number;
+  @ManyToOne(() => Plan, (plan) => plan.clauses) plan: Relation<Plan>;
+}
+
+@Entity()
+class Watcher {
+  @PrimaryGeneratedColumn() id: number;
+  @ManyToOne(() => Plan, (plan) => plan.watchers) plan: Relation<Plan> | null;
+}
+
+@Entity()
+@Tree('materialized-path')
+class Folder {
+  @PrimaryColumn({ length: 36 }) id: string;
+  @Column() name: string;
+  @TreeParent() parent: Folder | null;
+  @Syncable() @TreeChildren() children: Folder[];
+}
+
+const db = useDatabase([...invoicing, Badge, Plan, Task, Milestone, Clause, Watcher, Folder]);
+
+describe('an invoice', () => {
+  beforeEach(() => seedInvoices(db));
+  const invoices = () => db.repo(Invoice);
+  const read = async (id: number) => json(await invoices().findGraph(id, ours));
+
+  /** Without the keys of the rows that it owns. */
+  const contents = (graph: unknown) =>
+    JSON.parse(JSON.stringify(graph), (key, value) =>
+      ['invoiceId', 'lineId', 'ownerId', 'version'].includes(key) || (key === 'id' && typeof value === 'number')
+        ? undefined
+        : value,
+    );
+
+  it('is copied with all that it owns, its links and its pivots, and the original stays as it is', async () => {
+    await invoices().sync({ id: 1, recipients: [{ id: 1, pivot: { name: 'fax' } }, 2] });
+    await db.manager.update(Line, 2, { position: 10 });
+    const [original, before] = [await read(1), await db.snapshot()];
+    const events = watchEvents(db);
+    const copy = await invoices().clone(1, {}, ours);
+
+    expect(json(copy)).toEqual(await read(5));
+    expect(contents(copy)).toEqual(contents(original));
+    expect(copy).toMatchObject({
+      version: 1,
+      payerId: 1,
+      customer: { id: 1 },
+      address: { id: 5 },
+      tags: [{ id: 1 }, { id: 2 }],
+    });
+    for (const [name, rows] of Object.entries(await db.snapshot())) {
+      expect(rows.slice(0, before[name].length)).toEqual(before[name]);
+    }
+    const twice = ['Copy', 'Discount', 'Line', 'Note', 'Scan'].flatMap((name) => [name, name]);
+    expect(events.sort()).toEqual([...twice, 'Address', 'Invoice', 'Terms'].sort().map((name) => `insert ${name}`));
+  });
+
+  it('is copied without soft-removed rows and hidden relations, and keeps a key to a soft-removed row', async () => {
+    await db.manager.softDelete(Note, 1);
+    await db.manager.softDelete(Customer, 1);
+    await invoices().clone(1, {}, { ...ours, relations: { scans: false, address: false } });
+    expect(await read(5)).toMatchObject({ customerId: 1, notes: [{ name: 'Note 2' }], scans: [], address: null });
+    expect([await db.manager.count(Note, { withDeleted: true }), await db.manager.count(Payment)]).toEqual([5, 4]);
+  });
+
+  it('takes overrides as a payload for the copy, which names its rows by the keys of the original', async () => {
+    const original = await read(1);
+    await invoices().clone(
+      1,
+      {
+        id: 1,
+        name: 'Copy',
+        customerId: 2,
+        currency: null,
+        terms: { createdBy: 'me' },
+        lines: [{ name: 'New' }, { id: 1, amount: 7, discounts: { delete: [1] } }],
+        scans: { add: [{ name: 'Extra' }], update: [{ id: 1, name: 'Edited' }] },
+        tags: { detach: [1], attach: [] },
+        recipients: [{ id: 2, pivot: { createdBy: 'me' } }],
+        notes: [],
+      },
+      { ...ours, compute: addUpLines },
+    );
+    expect(await read(5)).toMatchObject({
+      name: 'Copy',
+      total: 8,
+      customerId: 2,
+      currency: null,
+      terms: { id: 5, name: 'Terms 1', createdBy: 'me' },
+      lines: [
+        { name: 'New', position: 0 },
+        { name: 'Line 1', amount: 7, position: 1, product: { id: 1 }, discounts: [{ name: 'Discount 2' }] },
+      ],
+      scans: [{ name: 'Edited' }, { name: 'Scan 2' }, { name: 'Extra' }],
+      tags: [{ id: 2 }],
+      recipients: [{ id: 2, pivot: { name: 'Copy 2', createdBy: 'me' } }],
+      notes: [],
+    });
+    expect(await read(1)).toEqual(original);
+  });
+
+  it('holds the overrides to fields, the scope and the validators, but not what is copied', async () => {
+    const options = { ...ours, fields: ['name', 'customer'], ignore: 'total', set: { updatedBy: 'me' } } as const;
+    const faultsOf = async (overrides: any) => faults(await refused(db, () => invoices().clone(1, overrides, options)));
+    expect(await faultsOf({ status: 'sent' })).toEqual(['not_allowed at status']);
+    expect(await faultsOf({ lines: [{ name: 'New' }] })).toEqual(['not_allowed at lines']);
+    expect(await faultsOf({ lines: [] })).toEqual(['not_allowed at lines']);
+    expect(await faultsOf({ customer: 3 })).toEqual(['not_found at customer']);
+    expect(await faultsOf({ name: 'x'.repeat(21) })).toEqual(['invalid_value at name']);
+    expect(await faultsOf([])).toEqual(['invalid_value at ']);
+
+    await db.manager.update(Line, 1, { amount: -1 });
+    const { id } = await invoices().clone(1, { name: 'Copy' }, options);
+    expect(await read(id)).toMatchObject({ name: 'Copy', total: 300, updatedBy: 'me', lines: [{ amount: -1 }, {}] });
+  });
+
+  it("is not found if it is missing or another tenant's", async () => {
+    for (const id of [3, 9]) {
+      expect(await refused(db, () => invoices().clone(id, {}, ours))).toMatchObject({
+        code: 'not_found',
+        statusCode: 404,
+      });
+    }
+  });
+
+  it('is asked about by authorize, foretold by a dry run, and undone as a whole', async () => {
+    const before = await db.snapshot();
+    const { changes } = await invoices().clone(1, {}, { dryRun: true });
+    expect([...new Set(pluck(changes, 'kind'))].sort()).toEqual(['attach', 'insert']);
+    const error = await refused(db, () =>
+      invoices().clone(1, {}, { authorize: ({ after }) => after?.name !== 'Discount 2' }),
+    );
+    expect(faults(error)).toEqual(['forbidden at lines[0].discounts[1]']);
+    db.subscribe({ listenTo: () => Copy, afterInsert: () => Promise.reject(new Error('No.')) });
+    await expect(invoices().clone(1)).rejects.toThrow('No.');
+    expect(await db.snapshot()).toEqual(before);
+  });
+
+  it.each([
+    ['as well as through their middle rows', {}],
+    ['alone', { lines: { relations: { discounts: false } } }],
+  ])('gets each row once that it reaches by a has-through, or as a pivot, %s', async (_, more) => {
+    await invoices().clone(1, {}, { relations: { discounts: true, copies: true, ...more } });
+    expect((await table(db, Discount, 'lineId', 'name')).slice(4)).toEqual([
+      [5, 'Discount 1'],
+      [5, 'Discount 2'],
+    ]);
+    expect((await table(db, Copy, 'invoiceId', 'recipientId')).slice(4)).toEqual([
+      [5, 1],
+      [5, 2],
+    ]);
+  });
+
+  it('takes no more statements for many rows than for a few', async () => {
+    const count = async (size: number) => {
+      await invoices().sync(
+        { id: 1, lines: times(size, () => ({ name: 'x', product: 1, discounts: [{ name: 'y' }] })) },
+        ours,
+      );
+      return (await db.statements(() => invoices().clone(1))).length;
+    };
+    expect(await count(60)).toBeLessThanOrEqual(await count(3));
+  });
+});
+
+describe('a plan', () => {
+  beforeEach(async () => {
+    await store(db, Badge, {});
+    await store(db, Plan, { code: 'A', secret: 'hash', flags: 6, badge: { id: 1 }, createdAt: new Date('2001-02-03') });
+    await store(db, Task, { name: 'Outside' }, { name: 'Dig', memo: 'deep', plan: { id: 1 }, needs: [{ id: 1 }] });
+    await store(db, Milestone, { name: 'Open', week: 9, plan: { id: 1 }, nextId: 2, needs: [{ id: 2 }] });
+    await store(db, Clause, { planId: 1, number: 7 });
+    await store(db, Watcher, { plan: { id: 1 } });
+    await db.manager.update(Task, 2, { nextId: 3 });
+    await db.manager.update(Plan, 1, { firstTask: { id: 2 } });
+  });
+
+  it('points the keys and links between copied rows at the copies', async () => {
+    const copy = await db.repo(Plan).clone({ code: 'A' }, { code: 'B' });
+    const [dig, open] = ['Dig', 'Open'].map((name) => copy.tasks.find((task) => task.name === name)!);
+
+    expect(open).toBeInstanceOf(Milestone);
+    expect([dig, open]).toMatchObject([
+      { nextId: open.id, needs: [{ id: 1 }] },
+      { nextId: dig.id, needs: [{ id: dig.id }], week: 9 },
+    ]);
+    expect(await table(db, Plan, 'code', 'firstTaskId', 'badgeId')).toEqual([
+      ['A', 2, 1],
+      ['B', dig.id, null],
+    ]);
+    expect(await table(db, Clause, 'planId', 'number')).toEqual([
+      [1, 7],
+      [2, 7],
+    ]);
+    expect(await table(db, Watcher, 'planId')).toEqual([[1]]);
+    expect(await db.rows('task_needs')).toHaveLength(4);
+  });
+
+  it('copies select: false columns without returning them, and renews generated values and dates', async () => {
+    const report = await db
+      .repo(Plan)
+      .clone(1, { code: 'B', isPublic: true }, { report: 'full', fields: ['code', 'isPublic'] });
+    const [original, copy] = await db.manager.find(Plan, { order: { id: 'ASC' } });
+
+    expect(JSON.stringify(report)).not.toMatch(/hash|deep/);
+    expect(await table(db, Plan, 'secret', 'flags')).toEqual([
+      ['hash', 6],
+      ['hash', 7],
+    ]);
+    expect((await table(db, Task, 'memo')).flat().filter(Boolean)).toEqual(['deep', 'deep']);
+    expect(copy.publicId).not.toBe(original.publicId);
+    expect(copy.createdAt.getFullYear()).toBeGreaterThan(2001);
+  });
+
+  it('never writes over a row that has the natural key of the copy', async () => {
+    await store(db, Plan, { code: 'Taken', secret: '' });
+    for (const overrides of [undefined, { code: 'Taken' }]) {
+      expect((await refused(db, () => db.repo(Plan).clone(1, overrides))).issues).toMatchObject([
+        { rule: 'unique', fields: ['code'] },
+      ]);
+    }
+  });
+
+  it('does not point at a row of the original that the overrides leave out', async () => {
+    await db.repo(Plan).clone(1, { code: 'B', tasks: [{ id: 3 }] });
+    expect((await table(db, Plan, 'firstTaskId'))[1]).toEqual([null]);
+    expect((await table(db, Task, 'name', 'nextId')).slice(3)).toEqual([['Open', null]]);
+    expect(await db.rows('task_needs')).toHaveLength(2);
+  });
+});
+
+it('copies a branch of a tree beside itself, with new UUIDs where clients make them up', async () => {
+  const [top, branch] = [randomUUID(), randomUUID()];
+  const leaf = { id: randomUUID(), name: 'leaf' };
+  await db.repo(Folder).sync({ id: top, name: 'top', children: [{ id: branch, name: 'branch', children: [leaf] }] });
+  const copy = await db.repo(Folder).clone(branch, { name: 'copy' });
+
+  const paths = await table(db, Folder, 'mpath');
+  expect(paths).toHaveLength(5);
+  expect(paths).toEqual(
+    expect.arrayContaining([[`${top}.${copy.id}.`], [`${top}.${copy.id}.${copy.children[0].id}.`]]),
+  );
+});
+
+it("leaves a repository's own clone method alone", () => {
+  expect(syncRepository(db.dataSource.getRepository(Plan).extend({ clone: () => 'mine' })).clone()).toBe('mine');
+});
