@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { continents, countries, languages, type TLanguageCode } from 'countries-list';
 import { AbstractLogger, DataSource } from 'typeorm';
-import { formatChanges, syncRepository } from 'typeorm-syncable';
+import { formatChanges, SyncError, type SyncRepository, syncRepository } from 'typeorm-syncable';
 import { atlas, Continent, Country, Language } from '../../fixtures/atlas';
 
 class StatementLog extends AbstractLogger {
@@ -53,6 +53,38 @@ function editedWorld() {
   return payload;
 }
 
+/** Two people open Oceania at the same time, and save one after the other. */
+async function editTogether(repository: SyncRepository<Continent>) {
+  const base = (await repository.findGraph('OC'))!;
+  const save = async (edit: (continent: Continent) => void) => {
+    const copy = structuredClone(base);
+    edit(copy);
+    return (await repository.sync(copy, { base, report: true })).changes;
+  };
+  const country = ({ countries }: Continent, code: string) => countries.find((row) => row.code === code)!;
+
+  console.log('4. Two editors have read Oceania. The first adds a country and corrects a capital:\n');
+  const first = await save((oceania) => {
+    oceania.countries.push({ code: 'XB', name: 'Bougainville', capital: 'Buka' } as Country);
+    country(oceania, 'NR').capital = 'Yaren District';
+  });
+  console.log(`${formatChanges(first)}\n`);
+
+  console.log('   The second saves a copy that has neither, with its base, and only their own change is written:\n');
+  console.log(`${formatChanges(await save((oceania) => (country(oceania, 'NZ').name = 'Aotearoa New Zealand')))}\n`);
+  const merged = (await repository.findGraph('OC'))!;
+  const stored = [country(merged, 'XB').name, country(merged, 'NR').capital, country(merged, 'NZ').name];
+  console.log(`   Stored now: ${stored.join(', ')}\n`);
+
+  console.log('5. The second editor also changes the capital that the first has corrected. Nothing is written:\n');
+  const error = await save((oceania) => (country(oceania, 'NR').capital = 'None')).catch((thrown) => thrown);
+  if (!(error instanceof SyncError)) throw new Error('The edit should have been a conflict.', { cause: error });
+  for (const { code, path, message, params } of error.issues) {
+    console.log(`${code} (${error.statusCode}) at ${path}: ${message}`);
+    console.log(`    read '${params.base}', sent '${params.sent}', stored '${params.stored}'`);
+  }
+}
+
 async function main() {
   const log = new StatementLog();
   const dataSource = await new DataSource({
@@ -77,8 +109,10 @@ async function main() {
 
     const repeat = await repository.sync(editedWorld(), { report: true });
     const { writes, summary } = log.take();
-    console.log(`3. Repeat the same payload: ${summary}`);
+    console.log(`3. Repeat the same payload: ${summary}\n`);
     if (writes > 0 || repeat.changes.length > 0) throw new Error('The repeat should have changed nothing.');
+
+    await editTogether(repository);
   } finally {
     await dataSource.destroy();
   }

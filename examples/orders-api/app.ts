@@ -27,7 +27,9 @@ function serveSwagger(app: INestApplication, syncer: EntitySyncer) {
     .build();
   const document = SwaggerModule.createDocument(app, config);
   // The schema is the same for every user.
-  document.components!.schemas = { Order: syncer.jsonSchema(Order, orderPolicy({ tenant: 'any', name: 'anyone' })) };
+  const order = syncer.jsonSchema(Order, orderPolicy({ tenant: 'any', name: 'anyone' }));
+  const base = { $ref: '#/components/schemas/Order' };
+  document.components!.schemas = { Order: order, OrderEdit: { ...order, properties: { ...order.properties, base } } };
   SwaggerModule.setup('docs', app, document, { swaggerOptions: { validatorUrl: null } });
 }
 

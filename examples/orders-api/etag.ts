@@ -23,7 +23,7 @@ export class VersionAsETag implements NestInterceptor {
     return next.handle().pipe(
       tap(({ version }) => context.switchToHttp().getResponse().setHeader('ETag', `"${version}"`)),
       catchError((error) => {
-        const isStale = error instanceof SyncError && error.code === 'stale';
+        const isStale = error instanceof SyncError && error.issues[0].rule === 'version';
         throw isStale ? new SyncError(error.issues, { statusCode: 412 }) : error;
       }),
     );

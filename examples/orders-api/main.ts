@@ -11,7 +11,14 @@ async function main() {
   curl -H 'x-tenant: bakery' -H 'x-user: clerk' -H 'if-match: "1"' -H 'content-type: application/json' \\
     -X PATCH ${url}/orders/1 -d '{"status":"sent","lines":[{"product":1,"quantity":25,"unitPrice":80}]}'
 
-Sent a second time, that PATCH is a 412, as the version has moved. Without If-Match it is a 403, as the order is sent.`);
+Sent a second time, that PATCH is a 412, as the version has moved. Without If-Match it is a 403, as the order is sent.
+
+With the order as it was read for a base, an edit is merged with what others have saved since. Here two people read P-1:
+
+  for reference in P-2 P-3; do curl -H 'x-tenant: printer' -H 'content-type: application/json' \\
+    -X PATCH ${url}/orders/2 -d '{"reference":"'$reference'","base":{"reference":"P-1"}}'; done
+
+The second is a 409 that names the three values.`);
 }
 
 main().catch((error) => {

@@ -39,4 +39,9 @@ export class OrderDto {
   @IsArray() @ValidateNested() @Type(() => OrderLineDto) lines: OrderLineDto[];
 }
 
-export class OrderPatchDto extends PartialType(OrderDto) {}
+export class OrderEditDto extends OrderDto {
+  /** The order as GET gave it. The sync checks it as it does any input. */
+  @IsOptional() @IsObject() base?: object;
+}
+
+export class OrderPatchDto extends PartialType(OrderEditDto) {}

@@ -1,4 +1,5 @@
 import {
+  BadRequestException,
   Body,
   Controller,
   Get,
@@ -15,12 +16,13 @@ import type { SyncRepository } from 'typeorm-syncable';
 import { InjectSyncRepository } from 'typeorm-syncable/nestjs';
 import { Order } from './entities';
 import { IfMatch, VersionAsETag } from './etag';
-import { OrderDto, OrderPatchDto } from './order-dto';
+import { OrderDto, OrderEditDto, OrderPatchDto } from './order-dto';
 import { orderPolicy } from './order-policy';
 import { CurrentUser, type User } from './user';
 
-/** `app.ts` fills this in from the policy. */
+/** `app.ts` fills these in from the policy. */
 const ORDER = { schema: { $ref: '#/components/schemas/Order' } };
+const ORDER_EDIT = { schema: { $ref: '#/components/schemas/OrderEdit' } };
 const IF_MATCH = { name: 'If-Match', description: 'The ETag of the order as it was read, such as "1".' };
 
 @Controller('orders')
@@ -44,19 +46,19 @@ export class OrdersController {
   }
 
   @Put(':id')
-  @ApiBody(ORDER)
+  @ApiBody(ORDER_EDIT)
   @ApiHeader(IF_MATCH)
   replace(
     @CurrentUser() user: User,
     @Param('id', ParseIntPipe) id: number,
-    @Body() body: OrderDto,
+    @Body() body: OrderEditDto,
     @IfMatch() version?: number,
   ) {
-    return this.orders.sync({ ...body, id, version }, orderPolicy(user));
+    return this.save(user, id, body, version);
   }
 
   @Patch(':id')
-  @ApiBody(ORDER)
+  @ApiBody(ORDER_EDIT)
   @ApiHeader(IF_MATCH)
   edit(
     @CurrentUser() user: User,
@@ -64,6 +66,12 @@ export class OrdersController {
     @Body() body: OrderPatchDto,
     @IfMatch() version?: number,
   ) {
-    return this.orders.sync({ ...body, id, version }, orderPolicy(user));
+    return this.save(user, id, body, version);
+  }
+
+  /** If-Match refuses an edit once anyone else has saved. With a `base`, the two are merged. */
+  private save(user: User, id: number, { base, ...body }: OrderPatchDto, version?: number) {
+    if (base && version !== undefined) throw new BadRequestException('Send If-Match or a base, not both.');
+    return this.orders.sync({ ...body, id, version }, { ...orderPolicy(user), base });
   }
 }

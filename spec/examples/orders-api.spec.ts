@@ -106,6 +106,17 @@ describeOn('sqlite')('the orders API', () => {
     expect(await refused('PATCH /orders/1', { lines: [] }, { 'if-match': 'W/"2"' })).toEqual([400]);
   });
 
+  it('merges two edits from one base, and answers 409 where they conflict', async () => {
+    const { body: base } = await send('GET /orders/1');
+    await send('PUT /orders/1', { ...base, lines: [...base.lines, line(1)], base });
+    const merged = await send('PUT /orders/1', { ...base, reference: 'B-2', base });
+
+    expect(merged).toEqual(await send('GET /orders/1'));
+    expect(merged.body).toMatchObject({ reference: 'B-2', total: 3000, lines: [{ id: 1 }, { id: 2 }, { id: 4 }] });
+    expect(await refused('PATCH /orders/1', { reference: 'B-3', base })).toEqual([409, 'merge at reference']);
+    expect(await refused('PATCH /orders/1', { base }, { 'if-match': merged.etag })).toEqual([400]);
+  });
+
   it.each([
     { reference: 'B-1' },
     { reference: 'B-1', lines: [{ ...line(1), quantity: 0 }] },

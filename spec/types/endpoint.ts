@@ -3,6 +3,7 @@ import {
   type SyncIssue,
   type SyncMethods,
   type SyncOptions,
+  type SyncReport,
   type SyncRepository,
   Syncable,
 } from 'typeorm-syncable';
@@ -11,6 +12,34 @@ import { typeOf } from './expect';
 
 declare const body: unknown;
 declare const post: Post;
+
+export async function history(id: any, options: SyncOptions<Post>) {
+  const base = await posts.findGraph(1);
+  typeOf(await posts.sync(body, { base, onConflict: 'stored' })).is<Post>();
+  typeOf(await posts.sync([post], { base: [{ id: 1, title: 'Old' }] })).is<Post[]>();
+  typeOf(await posts.syncRelated(1, 'links', [], { base: [21, { id: 22 }] })).is<Link[]>();
+
+  const { data, changes } = await posts.sync(body, { report: 'full' });
+  typeOf(data).is<Post>();
+  typeOf(changes[0].sent).is<string[]>();
+  typeOf((await syncer.sync(Post, [post], { report: 'full', dryRun: true })).changes[0].sent).is<string[]>();
+  typeOf(await posts.sync(body, options)).is<Post | SyncReport<Post>>();
+
+  typeOf(await posts.clone(id)).is<Post>();
+  typeOf(await posts.clone(post, body, { fields: ['title'] })).is<Post>();
+  typeOf(await syncer.clone(Post, 1, { title: 'A copy' }, { dryRun: true })).is<SyncReport<Post>>();
+
+  // @ts-expect-error a plain report has no rows
+  void (await posts.sync(body, { report: true })).changes[0].before;
+  // @ts-expect-error a misspelt property of a base
+  await posts.sync({}, { base: { titel: 'Old' } });
+  // @ts-expect-error no such side
+  await posts.sync({}, { onConflict: 'mine' });
+  // @ts-expect-error a feed has no base
+  await posts.massSync([], { base: [] });
+  // @ts-expect-error a misspelt override
+  await posts.clone(1, { titel: 'A copy' });
+}
 
 export async function onePolicy(tenantId: number, id: any) {
   const form = {

@@ -1,4 +1,3 @@
-import { faults } from '../../api/messages';
 import type { MergeOptions } from '../../api/options';
 import type { Policies } from '../../metadata/types';
 import { NONE, toArray } from '../../util/collections';
@@ -6,27 +5,17 @@ import type { Mutable } from '../../util/objects';
 import { matchesWithin } from '../load/matches';
 import type { StoredLists } from '../load/stored-lists';
 import { storedNode } from '../parse/input-node';
-import { isUnchanged } from '../plan/compute-changes';
-import { restores } from '../plan/decide';
 import { notFound } from '../plan/planner';
 import type { InputNode, Issue, ListInput, Match, MatchedList, RelationInput, RelationList, StoredRow } from '../types';
-import { baseKeyOf, givesUp, isEditedByClient, pointsAsRead } from './client-edits';
-import { Conflicts, sentRow } from './conflicts';
+import { baseKeyOf, givesUp, pointsAsRead } from './client-edits';
+import { completeList, type ListSides, type MergedItem } from './complete-list';
+import { Conflicts } from './conflicts';
 import { LeftOut } from './left-out';
-import { completeList, type ListSides, type MergedItem } from './list-merge';
 import { asStored, isParentOfRelated, toOneConflict } from './merge-to-one';
 import { asNewRow, mergeValues, type RowSides } from './merge-values';
-import { BaseList, holdAlike, MatchIndex } from './pairing';
+import { type Pair, RowPairs } from './pair-rows';
+import { BaseList } from './pairing';
 import { live, StoredGraph } from './stored-graph';
-
-/** A row of the payload that the merge keeps, with what it is compared with. */
-interface Pair {
-  readonly sent: Match;
-  readonly base?: Match;
-  /** None for a row that is new, or that the base lacks. Its values go to the engine as they were sent. */
-  readonly row?: StoredRow;
-  readonly isRestored?: boolean;
-}
 
 type OpenNode = Mutable<InputNode> & { relations: RelationInput[] };
 
@@ -54,8 +43,7 @@ export function merge(
 /** Walks the payload, parents first. Its lists are completed afterwards, since a row that one leaves out may be in another. */
 class Merger {
   private readonly leftOut: LeftOut;
-  private readonly ownedInBase: MatchIndex;
-  private readonly heldInBase: MatchIndex;
+  private readonly pairs: RowPairs;
   private readonly queue: [Pair, OpenNode][] = [];
   /** What has to wait for the end of the walk, in the order in which it then runs. */
   private readonly waiting: Record<'toOnes' | 'movedAway' | 'lists' | 'throughs', (() => void)[]> = {
@@ -73,14 +61,7 @@ class Merger {
     private readonly conflicts: Conflicts,
   ) {
     this.leftOut = new LeftOut(stored, sent, conflicts);
-    this.ownedInBase = new MatchIndex(
-      base.filter(({ policy }) => policy.relation?.owned),
-      false,
-    );
-    this.heldInBase = new MatchIndex(
-      base.filter((match) => match.permissions.edits && stored.holds(match)),
-      false,
-    );
+    this.pairs = new RowPairs(stored, base, conflicts);
   }
 
   run(roots: MatchedList, read: BaseList): ListInput {
@@ -173,86 +154,13 @@ class Merger {
     if (givesUp(sent, false)) return asSent;
     // The client meant to link it, and someone else has done so.
     if (sent.operation === 'toggle' && read && members.has(row)) return undefined;
-    const pair = base ? this.pairAsRead(sides, sent, base, row) : this.pairAsAdded(sides, sent);
+    const pair = base ? this.pairs.ofReadRow(sides, sent, base, row) : this.pairs.ofAddedRow(sides, sent);
     if (!pair) return undefined;
     const node = this.keep(pair);
-    if (sent.pivot) node.pivot = this.keep(this.pairOfPivot(sides, pair, sent.pivot, base?.pivot));
+    if (sent.pivot) node.pivot = this.keep(this.pairs.ofPivot(sides, pair, sent.pivot, base?.pivot));
     const kept = pair.row ?? (pair.base ? undefined : row);
     if (kept) this.leftOut.noteListed(kept, sent);
     return { sent, base, row: kept, node };
-  }
-
-  /** For a row that the base has in the same list. */
-  private pairAsRead(sides: ListSides, sent: Match, base: Match, row: StoredRow | undefined): Pair | undefined {
-    if (row && isThere(sides, row, sent, base)) return { sent, base, row, isRestored: sides.isRestored };
-    const isElsewhere = this.stored.holdersOf(row, sent.policy).length > 0;
-    const isEdited = isEditedByClient(base, sent, isElsewhere);
-    if (sides.isRestored && !isEdited) return isElsewhere ? undefined : this.bringBack(sides, sent, base, row);
-    return isEdited ? this.settleGone(sides, sent, base, row) : undefined;
-  }
-
-  /** For a row that the base does not have in this list. It may have it in another, which the client has moved it from. */
-  private pairAsAdded(sides: ListSides, sent: Match): Pair | undefined {
-    const { list, read, members } = sides;
-    const former = this.ownedInBase.find(sent).find((base) => holdAlike(base.policy, sent.policy));
-    if (former) {
-      const row = [former, sent].find((match) => match.isStored())?.row;
-      const isFound = row && !row.trashed && (members.has(row) || this.stored.holds(former));
-      return isFound ? { sent, base: former, row } : this.settleGone(sides, sent, former, row);
-    }
-    if (!sent.isStored()) return { sent };
-    const base = this.heldInBase.ofRow(sent.row).at(0);
-    if (base) return { sent, base, row: sent.row };
-    // Whoever has a generated key has read the row. By any other key, the client means a new one.
-    const isKnown = sent.row.table.primary.some(
-      (column) => column.generated && isUnchanged(sent.row, column, sent.cells[column.index]),
-    );
-    const isAddedByBoth =
-      read &&
-      list.policy.owned &&
-      members.has(sent.row) &&
-      !sent.row.trashed &&
-      !isKnown &&
-      sent.operation !== 'update';
-    return isAddedByBoth ? { sent, row: sent.row } : { sent };
-  }
-
-  private pairOfPivot({ members, read }: ListSides, linked: Pair, sent: Match, base: Match | undefined): Pair {
-    const row = read && members.get(linked.row ?? linked.sent.row)?.link;
-    return row ? { sent, base, row } : { sent, base, isRestored: true };
-  }
-
-  /** For a row that the client has edited or moved, and that someone else has removed or moved away. */
-  private settleGone(sides: ListSides, sent: Match, base: Match, row: StoredRow | undefined): Pair | undefined {
-    const fault = faults.editedAndRemoved(sent.policy.entity.name, {
-      base: sentRow(base),
-      sent: sentRow(sent),
-      stored: null,
-    });
-    if (!this.conflicts.settle(sent, fault)) return undefined;
-    const pair = this.bringBack(sides, sent, base, row);
-    if (!pair) this.conflicts.refuse(sent, fault);
-    return pair;
-  }
-
-  /** None if the policy does not let it come back. Another parent's row that the call may not take is as a missing one. */
-  private bringBack({ members }: ListSides, sent: Match, base: Match, row: StoredRow | undefined): Pair | undefined {
-    const { policy, permissions } = sent;
-    const { owned, relation, parentKey, options, entity } = policy;
-    const isParentless = row?.storedCells(parentKey?.columns ?? NONE).includes(null) && permissions.adopts;
-    const mayUse =
-      !owned ||
-      !relation ||
-      members.has(row) ||
-      isParentless ||
-      options.transfer ||
-      this.stored.canRelease(row, policy);
-    if (row && mayUse) return row.trashed && !restores(sent) ? undefined : { sent, base, row, isRestored: row.trashed };
-    // A root's id is its address, so it does not come back under another unasked.
-    const needsNewId =
-      !relation && entity.table.increment && sent.node.cells[entity.table.increment.index] !== undefined;
-    const mayCreate = needsNewId ? options.onMissing === 'create' : permissions.creates;
-    return mayCreate && !(row && !owned) ? { sent, base, isRestored: true } : undefined;
   }
 
   private keep(pair: Pair): OpenNode {
@@ -263,11 +171,4 @@ class Merger {
     this.queue.push([pair, node]);
     return node;
   }
-}
-
-/** A soft-removed row is still there for a client that knows it to be so. */
-function isThere({ list, members }: ListSides, row: StoredRow, ...matches: Match[]): boolean {
-  const { deleteDate } = row.table;
-  const isKnownTrashed = matches.some(({ cells }) => deleteDate && (cells[deleteDate.index] ?? null) !== null);
-  return (!list.owner || members.has(row)) && (!row.trashed || isKnownTrashed);
 }
