@@ -86,6 +86,10 @@ export const faults = {
       'ambiguous',
       `Two stored ${entity} rows have keys that JavaScript reads as the same. Change one of the keys.`,
     ),
+  linkedTwice: (entity: string) =>
+    ambiguous('ambiguous', `More than one ${entity} links the same two rows, and a copy could have only one of them.`),
+  changesOriginal: (entity: string) =>
+    notAllowed('readOnly', `This would change a ${entity} of the original, or take it from there.`),
   mayHaveMoved: (entity: string) =>
     ambiguous(
       'ambiguous',
@@ -98,10 +102,7 @@ export const faults = {
   editedAndRemoved: (entity: string, sides: Sides) =>
     merge(`Someone else has removed or moved this ${entity} since it was read.`, sides),
   removedAndEdited: (entity: string, sides: Sides) =>
-    merge(
-      `A ${entity} that is being removed, or a part of it, has been changed by someone else since it was read.`,
-      sides,
-    ),
+    merge(`Someone else has changed the ${entity} that this removes, or a part of it, since it was read.`, sides),
   conflict: () => conflict('conflict', 'The rows were being changed by another writer. Try again.'),
   lostTransaction: () =>
     conflict('conflict', 'The database has rolled this transaction back. Roll back too, and start again.'),

@@ -1,12 +1,16 @@
 import type { NaturalKey } from '../metadata/types';
-import { NONE } from '../util/collections';
+import { addNew, NONE } from '../util/collections';
+import type { Mutable } from '../util/objects';
 import { refuseIfAny } from './issues';
 import { listOf } from './load/build-matches';
 import { load } from './load/load';
+import { matchesWithin } from './load/matches';
+import { rowId } from './load/row-ids';
 import { StoredLists } from './load/stored-lists';
 import { merge } from './merge/merge';
+import { StoredGraph } from './merge/stored-graph';
 import type { RefusedMoves } from './plan/moves';
-import type { InputNode, ListInput, MatchedList, PipelineRequest, Store } from './types';
+import type { InputNode, ListInput, Match, MatchedList, PipelineRequest, Plan, Store, StoredRow } from './types';
 
 const lacks = ({ cells }: InputNode, { columns }: NaturalKey): boolean =>
   columns.some(({ index }) => cells[index] === undefined);
@@ -23,25 +27,55 @@ function withRootKey(base: ListInput, sent: ListInput): ListInput {
   return { ...base, items: [{ ...read, cells }] };
 }
 
-/**
- * The load stage of a call with a base. It matches the payload and the base to their rows, in the same statements and under
- * the locks, and then loads what the merge makes of them, as it would any input.
- */
-export async function loadMerged(
-  store: Store,
-  request: PipelineRequest,
-  given: ListInput,
-  refusedMoves: RefusedMoves,
-): Promise<MatchedList[]> {
-  const [payload] = request.roots;
-  const keyed = withRootKey(given, payload);
-  const both = [payload, { ...keyed, replaces: false }];
-  const [sent, read] = await load(store, { ...request, roots: both }, new Map(), { isForComparison: true });
-  const known = new StoredLists([sent, read]);
-  // A form for a new row has a base too, and with no key of its own that does not say that the row was there.
-  const isNewRoot = keyed !== given && !read.items[0].isStored() && !read.items[0].unreadable;
-  const base = isNewRoot ? listOf({ ...given, items: NONE }, undefined) : read;
-  const { input, issues } = merge(base, sent, known, store.policies, request.options.onConflict);
-  refuseIfAny(issues);
-  return load(store, { ...request, roots: [input] }, refusedMoves, { known });
+/** Whether a base names another parent's row, and which, must not show in the outcome. So such a row is taken for missing. */
+function forgetRowsOutOfReach(base: MatchedList, stored: StoredGraph): void {
+  for (const match of matchesWithin(base.items) as Mutable<Match>[]) {
+    const { relation, options } = match.policy;
+    if (relation?.owned && !options.transfer && match.isStored() && !stored.reaches(match.row)) {
+      (match as Mutable<Match>).row = undefined;
+    }
+  }
+}
+
+/** The load stage of a call with a base. */
+export class MergedLoad {
+  /** The stored rows that the payload lists, and that the last merge has left where someone else has moved them. */
+  private left: readonly StoredRow[] = NONE;
+  /** The ids of those that a plan would have removed from there, along with their new parents. */
+  private readonly endangered = new Set<string>();
+
+  constructor(
+    private readonly request: PipelineRequest,
+    private readonly base: ListInput,
+  ) {}
+
+  /**
+   * Matches the payload and the base to their rows, in the same statements and under the locks. It then loads what the merge
+   * makes of them, as it would any input.
+   */
+  async load(store: Store, refusedMoves: RefusedMoves): Promise<MatchedList[]> {
+    const { request, endangered } = this;
+    const [payload] = request.roots;
+    const keyed = withRootKey(this.base, payload);
+    const both = [payload, { ...keyed, replaces: false }];
+    const [sent, read] = await load(store, { ...request, roots: both }, new Map(), { isForComparison: true });
+    // A form for a new row has a base too, and with no key of its own that does not say that the row was there.
+    const isNewRoot = keyed !== this.base && !read.items[0].isStored() && !read.items[0].unreadable;
+    const base = isNewRoot ? listOf({ ...keyed, items: NONE }, undefined) : read;
+    const known = new StoredLists([sent, base]);
+    const stored = new StoredGraph(known, base, sent);
+    forgetRowsOutOfReach(base, stored);
+
+    const { onConflict } = request.options;
+    const { input, issues, left } = merge(base, sent, stored, { policies: store.policies, onConflict, endangered });
+    refuseIfAny(issues);
+    this.left = left;
+    return load(store, { ...request, roots: [input] }, refusedMoves, { known });
+  }
+
+  /** Whether a plan removes a row that the payload lists. That is a conflict, which the next merge will know of. */
+  needsAnotherMerge(plan: Plan): boolean {
+    const removed = this.left.filter((row) => plan.of(row).removed);
+    return removed.filter((row) => addNew(this.endangered, rowId(row))).length > 0;
+  }
 }

@@ -7,7 +7,7 @@ import { compute } from './compute/compute';
 import { diagnose } from './diagnose';
 import { Events } from './hooks/events';
 import { refuseIfAny } from './issues';
-import { loadMerged } from './load-merged';
+import { MergedLoad } from './load-merged';
 import { collidingKeyIssues } from './load/colliding-keys';
 import { load } from './load/load';
 import { Store } from './load/store';
@@ -82,13 +82,16 @@ export interface Planned {
  */
 async function loadAndPlan(session: Session, log: StatementLog, request: PipelineRequest): Promise<Planned> {
   const refused: RefusedMoves = new Map();
+  const merged = request.base && new MergedLoad(request, request.base);
   for (;;) {
     const store = new Store(session, request.policies, !request.options.dryRun, log);
-    const roots = await (request.base
-      ? loadMerged(store, request, request.base, refused)
-      : load(store, request, refused));
+    const roots = await (merged?.load(store, refused) ?? load(store, request, refused));
     refuseIfAny(request.feed?.checkMatches(roots) ?? []);
     const { plan, refusedMoves } = await makePlan(roots, request, (requests) => readMembers(store, requests));
+    if (merged?.needsAnotherMerge(plan)) {
+      refused.clear();
+      continue;
+    }
     if (refusedMoves.some((match) => !refused.has(placeOf(match)))) {
       for (const match of refusedMoves) {
         refused.set(placeOf(match), match.otherParents === 'hidden' ? 'hidden' : 'taken');

@@ -157,10 +157,13 @@ describeOn('sqlite')('the orders API', () => {
 
   it('has a Swagger page with the nested body, which what GET gives conforms to', async () => {
     const { body: document } = await send('GET /docs-json');
-    const { Order } = document.components.schemas;
+    const { Order, OrderEdit } = document.components.schemas;
 
     expect(await (await fetch(`${await app.getUrl()}/docs`)).text()).toContain('swagger-ui');
-    expect(document.paths['/orders/{id}'].put.requestBody.content['application/json'].schema.$ref).toMatch(/\/Order$/);
+    expect(document.paths['/orders/{id}'].put.requestBody.content['application/json'].schema.$ref).toMatch(
+      /\/OrderEdit$/,
+    );
+    expect(OrderEdit.properties).toEqual({ ...Order.properties, base: { $ref: '#/components/schemas/Order' } });
     expect(Order.properties).toMatchObject({
       total: { readOnly: true },
       lines: { items: { anyOf: [{ properties: { quantity: { type: 'integer' } } }, {}] } },

@@ -21,7 +21,7 @@ import {
   TreeParent,
 } from 'typeorm';
 import { Syncable, syncRepository } from 'typeorm-syncable';
-import { faults, useDatabase } from '../../fixtures/harness';
+import { database, faults, useDatabase } from '../../fixtures/harness';
 import {
   addUpLines,
   Copy,
@@ -51,6 +51,7 @@ class Plan {
   @Column({ select: false }) @MinLength(8) secret: string;
   @Column() @Generated('uuid') publicId: string;
   @Column({ default: 0 }) flags: number;
+  @Column(database === 'postgres' ? 'jsonb' : 'simple-json', { nullable: true }) data: object;
   @CreateDateColumn() createdAt: Date;
   @Syncable({ create: false }) @OneToMany(() => Task, (task) => task.plan) tasks: Task[];
   @Syncable() @OneToMany(() => Clause, (clause) => clause.plan) clauses: Clause[];
@@ -236,6 +237,26 @@ describe('an invoice', () => {
     ]);
   });
 
+  it("puts the overrides' rows of a has-through under the copies of the middle rows that they name", async () => {
+    const discounts = [
+      { id: 1, lineId: 1 },
+      { id: 2, line: 2 },
+      { name: 'New', lineId: 2 },
+    ];
+    await invoices().clone(1, { discounts }, { ...ours, relations: { discounts: true } });
+    expect((await table(db, Discount, 'lineId', 'name')).slice(4)).toEqual([
+      [5, 'Discount 1'],
+      [6, 'Discount 2'],
+      [6, 'New'],
+    ]);
+  });
+
+  it('is refused if two pivot rows link it to one row, unless those are copied as its own', async () => {
+    await db.manager.insert(Copy, { tenantId: 1, invoiceId: 1, recipientId: 1, name: 'Again' });
+    expect((await refused(db, () => invoices().clone(1))).code).toBe('ambiguous');
+    expect((await invoices().clone(1, {}, { relations: { copies: true } })).copies).toHaveLength(3);
+  });
+
   it('takes no more statements for many rows than for a few', async () => {
     const count = async (size: number) => {
       await invoices().sync(
@@ -304,6 +325,51 @@ describe('a plan', () => {
         { rule: 'unique', fields: ['code'] },
       ]);
     }
+  });
+
+  it('returns the copies that its to-ones lead to, and shows them to compute', async () => {
+    const compute = (plan: Plan) => (plan.flags = plan.firstTask!.name.length);
+    const copy = await db.repo(Plan).clone(1, { code: 'B' }, { include: 'firstTask', compute });
+    expect(json(copy)).toEqual(json(await db.repo(Plan).findGraph(2, { include: 'firstTask' })));
+    expect(copy).toMatchObject({ flags: 3, firstTask: { id: copy.tasks.find(({ name }) => name === 'Dig')!.id } });
+  });
+
+  it("reads the overrides' keys and links as those of the copies, but for a key to a row's own original", async () => {
+    const tasks = { add: [{ name: 'New', nextId: 3, needs: [2] }], update: [{ id: 2, nextId: 2 }] };
+    const copy = await db
+      .repo(Plan)
+      .clone(1, { code: 'B', tasks, firstTask: 3 }, { relations: { firstTask: true, tasks: { create: true } } });
+    const [dig, open, added] = ['Dig', 'Open', 'New'].map((name) => copy.tasks.find((task) => task.name === name)!);
+    expect([dig, added]).toMatchObject([{ nextId: 2 }, { nextId: open.id, needs: [{ id: dig.id }] }]);
+    expect((await table(db, Plan, 'firstTaskId'))[1]).toEqual([open.id]);
+  });
+
+  it('takes all that findGraph gives as overrides', async () => {
+    const graph = json(await db.repo(Plan).findGraph(1));
+    const copy = await db.repo(Plan).clone(1, { ...graph, code: 'B', watchers: [] });
+    expect(pluck(copy.tasks, 'nextId').sort()).toEqual(pluck(copy.tasks, 'id').sort());
+    expect(json(await db.repo(Plan).findGraph(1))).toEqual(graph);
+  });
+
+  it('never changes the original, whatever the options allow', async () => {
+    const relations = { watchers: { transfer: true }, firstTask: { update: true } };
+    const faultsOf = async (overrides: object) =>
+      faults(await refused(db, () => db.repo(Plan).clone(1, { code: 'B', ...overrides }, { relations })));
+    expect(await faultsOf({ watchers: [1] })).toEqual(['not_allowed at watchers[0]']);
+    expect(await faultsOf({ tasks: [], firstTask: { id: 2, name: 'Edited' } })).toEqual(['not_allowed at firstTask']);
+    expect(await faultsOf({ id: 50 })).toEqual(['not_allowed at id']);
+
+    await db.repo(Plan).clone(1, { code: 'B', firstTask: { id: 2, name: 'Edited' } }, { relations });
+    expect((await table(db, Task, 'name')).flat().sort()).toEqual(['Dig', 'Edited', 'Open', 'Open', 'Outside']);
+  });
+
+  it('copies JSON digit for digit', async () => {
+    const text = '{"id": 9007199254740993}';
+    await db.manager.query(`UPDATE plan SET data = '${text}'`);
+    await db.repo(Plan).clone(1, { code: 'B' });
+    expect(await db.manager.query(`SELECT ${database === 'postgres' ? 'data::text' : 'data'} FROM plan`)).toEqual(
+      times(2, () => ({ data: text })),
+    );
   });
 
   it('does not point at a row of the original that the overrides leave out', async () => {

@@ -273,6 +273,27 @@ describe('a move', () => {
     ]);
   });
 
+  it.each([
+    ['that the base has', (invoice: any) => invoice],
+    ['that the base lacks', (invoice: any) => edited(invoice, ({ lines }) => delete lines[1].discounts)],
+  ])(
+    'by someone else, into a list %s, does not let a listed row be removed along with its new parent',
+    async (_, narrow) => {
+      const base = narrow(await read());
+      await after(move);
+      const save = (options = {}) => db.repo(Invoice).sync({ id: 1, lines: [base.lines[0]] }, { ...options, base });
+      expect(conflicts(await refused(db, save))).toHaveLength(1);
+      await save({ onConflict: 'sent' });
+      expect([await discounts(), pluck((await read()).lines, 'id')]).toEqual([
+        [
+          [1, 1, 5],
+          [2, 1, 5],
+        ],
+        [1],
+      ]);
+    },
+  );
+
   it('to another root is not undone, and the row is not removed from there', async () => {
     const save = await after(nothing);
     await db.repo(Invoice).sync({ id: 2, lines: [{ id: 2 }] }, { relations: { lines: { transfer: true } } });

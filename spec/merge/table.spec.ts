@@ -270,6 +270,29 @@ describe('an order', () => {
     expect(await merged('Tbacd', 'abdXc', { onConflict })).toBe(expected);
   });
 
+  it('goes by the positions of a base that is not sorted by them', async () => {
+    const base = {
+      id: 1,
+      lines: [
+        { id: 2, position: 1 },
+        { id: 1, position: 0 },
+      ],
+    };
+    expect(await db.writes(() => db.repo(Invoice).sync(json(base), { base }))).toEqual([]);
+    await db.repo(Invoice).sync(
+      {
+        id: 1,
+        lines: [
+          { id: 2, position: 0 },
+          { id: 1, position: 1 },
+        ],
+      },
+      { base },
+    );
+    await db.repo(Invoice).sync({ id: 1, lines: base.lines.toReversed() }, { base });
+    expect(await lineNames()).toEqual(['Line 2', 'Line 1']);
+  });
+
   it('keeps the gaps of a list that the client has not touched', async () => {
     const save = await after(nothing);
     await db.manager.update(Line, 1, { position: 50 });
@@ -315,6 +338,13 @@ describe('with other options', () => {
     const save = await after((invoice) => invoice.lines.push({ name: 'Theirs', amount: 1 }), policy);
     await save((invoice) => invoice.lines.push({ name: 'Mine', amount: 20 }));
     expect((await read()).total).toBe(321);
+  });
+
+  it('neither computes nor refuses the rows that someone else has added', async () => {
+    const base = { id: 1, lines: [] };
+    for (const lines of [{ compute: (line: Line) => (line.amount = 0) }, { update: 'refuse' as const }]) {
+      expect(await db.writes(() => db.repo(Invoice).sync(json(base), { base, relations: { lines } }))).toEqual([]);
+    }
   });
 
   it('passes over an old value outside fields, and still refuses a change there', async () => {

@@ -4,14 +4,16 @@ import {
   AfterLoad,
   Column,
   Entity,
+  JoinColumn,
   ManyToOne,
   OneToMany,
+  OneToOne,
   PrimaryGeneratedColumn,
   type Relation,
   UpdateDateColumn,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
-import { afterOther, conflicts, nothing } from '../../fixtures/editors';
+import { afterOther, conflicts } from '../../fixtures/editors';
 import { faults, refusal, useDatabase } from '../../fixtures/harness';
 import { Invoice, invoicing, ours, seedInvoices } from '../../fixtures/invoicing';
 import { outcomeOf } from '../../fixtures/invoicing/outcome';
@@ -25,6 +27,12 @@ const salted = {
 class Place {
   @Column({ default: '' }) city: string;
   @Column({ default: '' }) street: string;
+}
+
+@Entity()
+class Desk {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() room: string;
 }
 
 @Entity()
@@ -46,6 +54,8 @@ class Member {
   @Column(() => Place) place: Place;
   @UpdateDateColumn() updatedAt: Date;
   @ManyToOne(() => Team, (team) => team.members) team: Relation<Team>;
+  @Column('int', { nullable: true }) deskId: number | null;
+  @Syncable({ strategy: 'replace' }) @OneToOne(() => Desk) @JoinColumn() desk: Desk | null;
 
   get isAdmin() {
     return Boolean(this.flags & 1);
@@ -59,7 +69,7 @@ class Member {
   }
 }
 
-const db = useDatabase([...invoicing, Team, Member]);
+const db = useDatabase([...invoicing, Team, Member, Desk]);
 const members = (): any => db.repo(Member);
 const after = (other: (member: any) => unknown) => afterOther(db, Member, 1, other);
 const read = async () => json(await members().findGraph(1));
@@ -94,6 +104,17 @@ describe('what counts as a change', () => {
     const base = await read();
     await members().sync({ ...base, name: 'Mine', diary: 'Mine' }, { base });
     expect(await read()).toMatchObject({ name: 'Mine', diary: 'Mine' });
+  });
+
+  it('does not remove an owned to-one by its key column once someone else has edited it', async () => {
+    await members().sync({ id: 1, desk: { room: 'A' } });
+    const save = await after((member) => (member.desk.room = 'B'));
+    const clear = (member: any) => (member.deskId = null);
+    expect(conflicts(await refused(db, () => save(clear)))).toEqual(['deskId']);
+    await save(clear, { onConflict: 'stored' });
+    expect(await table(db, Desk, 'room')).toEqual([['B']]);
+    await save(clear, { onConflict: 'sent' });
+    expect(await db.rows(Desk)).toEqual([]);
   });
 
   it('merges a setter by its getter', async () => {
@@ -197,6 +218,19 @@ describe('a forged base', () => {
       },
     );
 
+    it("learns nothing of another parent's row by a natural key", async () => {
+      const relations = { address: { uniqueBy: 'name' }, scans: { uniqueBy: 'name' } };
+      const answers = async (guess: string) => {
+        const base = { id: 2, address: { name: `Address ${guess}` }, scans: [{ name: `Scan ${guess}` }] };
+        const all = [];
+        for (const payload of [{ address: null }, { scans: [3] }]) {
+          all.push((await outcome({ id: 2, ...payload }, { scope: { tenantId: 1 }, relations, base })).issues);
+        }
+        return JSON.stringify(all).replaceAll(` ${guess}`, '');
+      };
+      expect(await answers('3')).toEqual(await answers('9'));
+    });
+
     it('removes nothing that the payload could not', async () => {
       const base = { id: 2, lines: [{ id: 1 }, { id: 3 }], tags: [1, 3], payments: [{ id: 1 }] };
       expect(await db.writes(() => db.repo(Invoice).sync({ id: 2, lines: [], tags: [] }, { ...ours, base }))).toEqual(
@@ -230,7 +264,6 @@ describe('a forged base', () => {
   });
 
   it('is no obstacle to a new root', async () => {
-    await after(nothing);
     const values = { diary: 'x', pin: '', token: '' };
     await members().sync({ name: 'First', ...values }, { base: {} });
     await members().sync({ name: 'Second', ...values }, { base: {}, uniqueBy: 'name' });

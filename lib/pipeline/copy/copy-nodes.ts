@@ -1,27 +1,27 @@
 import { faults } from '../../api/messages';
 import { isInAny } from '../../metadata/foreign-key';
 import type { Column, Policies, Policy, RelationPolicy } from '../../metadata/types';
-import { liveMembers, type Member, rowsOf } from '../../relations/members';
-import { addNew, gather, groupBy, NONE } from '../../util/collections';
+import type { Keyed } from '../../relations/keys';
+import { liveMembers, type Member } from '../../relations/members';
+import { addNew, gather, groupBy, NONE, toArray } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
+import { sendsMore } from '../load/bare-links';
 import { isActive, matchesWithin } from '../load/matches';
 import { givesUp } from '../merge/client-edits';
 import { InputNode, listInput, storedNode } from '../parse/input-node';
 import { isUnchanged } from '../plan/compute-changes';
-import type { ListInput, Match, NodeOperation, RelationInput, RelationList, Row, StoredRow } from '../types';
-import { isCopied, type Original } from './original';
+import type { ListInput, Match, RelationInput, RelationList, Row, StoredRow } from '../types';
+import { type CopiedRelation, isCopied, type Original } from './original';
 
 type OpenNode = Mutable<InputNode> & { relations: RelationInput[] };
 
-/** The row of the original that an item of the overrides stands for: itself if it is owned, or else its link. */
-const ownRowOf = ({ policy, row, link }: Match): Row | undefined => (policy.owned ? row : link);
-
-/** A new row has no members to update. */
-const operationOf = ({ operation }: InputNode): NodeOperation => (operation === 'update' ? 'add' : operation);
+/** What is copied of a member: its link, or the row itself if it has none. */
+const copiedPartOf = ({ row, link }: Pick<Match, 'row' | 'link'> | Member): Row | undefined => link ?? row;
 
 /**
  * Builds the input for a copy: a node for each row, which has the overrides' values and none of its own. The overrides were
- * loaded as if they were sent for the original, so their ids and natural keys tell which of its rows they mean.
+ * loaded as if they were sent for the original, so their ids and natural keys tell which of its rows they mean. Keys that a
+ * row holds to shared rows are left to `redirect-keys.ts`.
  */
 export class CopyNodes {
   /** The lists that the overrides have a say in, and that are therefore numbered anew. */
@@ -44,131 +44,165 @@ export class CopyNodes {
 
   /** `sent` is the root of the overrides as it was parsed, and `overrides` its match. */
   build(row: StoredRow, sent: InputNode, overrides: Match): InputNode {
-    for (const list of gather(matchesWithin([overrides]), ({ lists }) => lists)) {
-      for (const item of list.items) this.reserved.add(ownRowOf(item));
-      for (const member of list.replaces && isCopied(list.policy) ? liveMembers(list.members) : NONE) {
-        this.reserved.add(member.link ?? member.row);
-      }
+    for (const { policy, items, replaces, members } of gather(matchesWithin([overrides]), ({ lists }) => lists)) {
+      const said = [...items, ...(replaces ? liveMembers(members) : NONE)];
+      for (const one of isCopied(policy) ? said : NONE) this.reserved.add(copiedPartOf(one));
     }
     const root = this.copy(row, sent, overrides);
-    const queues = Object.values(this.steps);
-    for (let queue = queues.find(({ length }) => length); queue; queue = queues.find(({ length }) => length)) {
-      for (const step of queue.splice(0)) step();
-    }
+    const nextQueue = (): (() => void)[] | undefined => Object.values(this.steps).find(({ length }) => length);
+    for (let queue = nextQueue(); queue; queue = nextQueue()) for (const step of queue.splice(0)) step();
     return root;
   }
 
   private copy(row: StoredRow, given: InputNode, overrides?: Match): OpenNode {
-    const node = this.mention(row, given, overrides);
     const relations = addNew(this.copied, row) ? this.original.relationsOf(row) : NONE;
-    const sent = new Map(overrides?.lists.map((list) => [list.policy.relation.name, list]));
-    const add = (policy: RelationPolicy, members: readonly Member[], list: RelationList | undefined): void => {
-      const { owned, through } = policy.relation;
-      // The engine would not see that a list outside `fields` leaves rows of the original out.
+    return this.withRelations(mentionOfCopy(row, given, overrides), relations, overrides?.lists ?? NONE);
+  }
+
+  private withRelations(
+    node: OpenNode,
+    relations: readonly CopiedRelation[],
+    lists: readonly RelationList[],
+  ): OpenNode {
+    const sent = new Map(lists.map((list) => [list.policy.relation.name, list]));
+    const names = new Set(relations.map(({ policy }) => policy.relation.name));
+    const others = lists.filter(({ policy }) => !names.has(policy.relation.name));
+    for (const { policy, members } of [...relations, ...others.map(({ policy }) => ({ policy, members: NONE }))]) {
+      const { name, owned, through } = policy.relation;
+      const list = sent.get(name);
       if (list?.input.frozen && members.length) {
+        // The engine would not see that a list outside `fields` leaves rows of the original out.
         node.faults = [...node.faults, { key: list.label, fault: faults.field() }];
-        return;
+      } else if (name !== node.policy.relation?.through?.middle.name) {
+        const add = (): unknown =>
+          node.relations.push(...(list ? [this.sentList(list, members)] : this.storedList(policy, members)));
+        this.steps[through ? 'through' : owned ? 'owned' : 'shared'].push(add);
       }
-      this.steps[through ? 'through' : owned ? 'owned' : 'shared'].push(() =>
-        node.relations.push(...this.list(policy, members, list)),
-      );
-    };
-    for (const { policy, members } of relations) {
-      add(policy, members, sent.get(policy.relation.name));
-      sent.delete(policy.relation.name);
     }
-    for (const list of sent.values()) add(list.policy, NONE, list);
     return node;
   }
 
-  /** The original's keys say which row the overrides mean, and are no values for the copy. */
-  private mention(row: StoredRow, given: InputNode, overrides?: Match): OpenNode {
-    const isOriginals = (column: Column): boolean =>
-      isInAny(overrides?.nestingKeys ?? NONE, column) ||
-      (column.primary && isUnchanged(row, column, given.cells[column.index]));
-    return {
-      ...given,
-      operation: operationOf(given),
-      cells: row.table.columns.map((column) => (isOriginals(column) ? undefined : given.cells[column.index])),
-      subtype: given.subtype ?? (row.table.discriminator && row.entity),
-      copyOf: row,
-      sameObject: row,
-      droppedIfNew: undefined,
-      relations: [],
-    };
+  private storedList(policy: RelationPolicy, members: readonly Member[]): RelationInput[] {
+    const { many, name } = policy.relation;
+    const items = members.flatMap((member, index) =>
+      this.member(policy, member).map((node) => Object.assign(node, { index })),
+    );
+    return items.length ? [listInput(policy, many ? 'list' : 'one', name, items)] : [];
   }
 
-  private list(policy: RelationPolicy, members: readonly Member[], sent: RelationList | undefined): RelationInput[] {
-    const isMember = new Set<Row | undefined>(rowsOf(members));
-    const listed = sent?.items.filter((item) => !(isMember.has(item.row) && givesUp(item, true))) ?? [];
-    const byRow = groupBy(sent?.replaces ? NONE : listed, ({ row }) => row);
-    // Members that the overrides edit keep their places, unless the overrides give the whole list.
-    const own = (sent?.replaces ? NONE : members).flatMap(
-      (member, at) =>
-        byRow.get(member.row)?.map((item) => this.overriding(item)) ?? this.member(policy, member, sent ? -1 : at),
-    );
-    const items = [
-      ...own,
-      ...listed.filter(({ row }) => sent?.replaces || !isMember.has(row)).map((item) => this.overriding(item)),
-    ];
-    const { many, name } = policy.relation;
-    if (!sent) return items.length ? [listInput(policy, many ? 'list' : 'one', name, items)] : [];
-    const input = { ...sent.input, items };
-    this.overridden.add(input);
-    return [input];
+  /** Unless the overrides give the whole list, the members keep their places, and other rows follow. */
+  private sentList({ input, policy, items, replaces }: RelationList, members: readonly Member[]): RelationInput {
+    const stored = new Map<Row | undefined, Member>(members.map((member) => [member.row, member]));
+    const listed = items.filter((item) => !(stored.has(item.row) && givesUp(item, stored.get(item.row))));
+    const placed = replaces ? NONE : members;
+    const byRow = groupBy(listed, ({ row }) => row);
+    const first = placed.flatMap((member) => byRow.get(member.row)?.map(this.item) ?? this.member(policy, member));
+    const list = {
+      ...input,
+      items: [...first, ...listed.filter(({ row }) => replaces || !stored.has(row)).map(this.item)],
+    };
+    this.overridden.add(list);
+    return list;
   }
 
   /** For a member that the overrides do not name. None if it is copied elsewhere, or has nothing to hold on to. */
-  private member(policy: RelationPolicy, { row, link }: Member, index: number): InputNode[] {
-    const own = link ?? row;
+  private member(policy: RelationPolicy, member: Member): InputNode[] {
+    const { row, link } = member;
+    const own = copiedPartOf(member);
     if (this.copied.has(own) || this.reserved.has(own) || !row.isStored()) return [];
     if (policy.owned) {
       const middle = this.middleOf(policy, row);
-      if (policy.relation.through && !middle.length) return [];
-      const node = this.copy(row, new InputNode(policy, 'add', index));
-      node.relations.push(...middle);
-      return [node];
+      return policy.relation.through && !middle
+        ? []
+        : [withMiddle(this.copy(row, new InputNode(policy, 'add')), middle)];
     }
     if (this.original.has(row) && !this.copied.has(row)) return [];
     const target = this.copied.has(row)
-      ? this.mention(row, new InputNode(policy, 'add'))
+      ? mentionOfCopy(row, new InputNode(policy, 'add'))
       : storedNode(policy, 'attach', row);
-    const pivot = this.policies.pivot(policy);
-    const node = {
-      ...target,
-      index,
-      pivot: pivot && this.original.has(link) ? this.copy(link, new InputNode(pivot, 'add', 0)) : undefined,
-    };
+    const pivotPolicy = this.policies.pivot(policy);
+    const pivot =
+      pivotPolicy && this.original.has(link) ? this.copy(link, new InputNode(pivotPolicy, 'add', 0)) : undefined;
     this.copied.add(own);
-    return [node];
+    return [{ ...target, pivot }];
   }
 
-  /** For an item of the overrides. One that means no row of the original stays as it was sent. */
-  private overriding(item: Match): InputNode {
-    const { node, policy, row, link, pivot, list, permissions } = item;
-    if (item.unreadable || givesUp(item, false) || !isActive(list)) return node;
+  /** For an item of the overrides. */
+  private readonly item = (match: Match): InputNode => {
+    const { node, policy, row, link, pivot, list, permissions } = match;
+    if (match.unreadable || givesUp(match) || !isActive(list)) return node;
+    const hasCopy = this.original.has(row) && (policy.owned ? isCopied(list.policy) : this.copied.has(row));
+    const asSent = (one: Match): OpenNode => this.withRelations({ ...one.node, relations: [] }, NONE, one.lists);
     if (policy.owned) {
-      if (!this.original.has(row) || !isCopied(list.policy)) return node;
-      const copy = this.copy(row, node, item);
-      const namesMiddle = item.lists.some((one) => one.policy.relation.name === policy.relation?.through?.middle.name);
-      copy.relations.push(...(namesMiddle ? NONE : this.middleOf(policy, row)));
-      return copy;
+      const own = hasCopy ? this.copy(row, node, match) : asSent(match);
+      return policy.relation?.through ? this.underMiddle(own, match) : own;
     }
-    const edits = permissions.edits ? node : new InputNode(policy, node.operation, node.index);
-    const target =
-      this.original.has(row) && this.copied.has(row)
-        ? { ...this.mention(row, edits), relations: edits.relations }
-        : node;
-    const copy = pivot && this.original.has(link) ? this.copy(link, pivot.node, pivot) : node.pivot;
-    return { ...target, operation: link?.stored ? operationOf(node) : node.operation, pivot: copy };
+    // A to-one that only names its row is a key like any other.
+    const isEdited = permissions.edits && sendsMore(match, [...policy.keyColumns]);
+    const isLinked = hasCopy && (isEdited || !policy.heldKey);
+    const named = isEdited ? node : new InputNode(policy, node.operation, node.index);
+    const target = isLinked
+      ? this.withRelations(mentionOfCopy(row, named), NONE, isEdited ? match.lists : NONE)
+      : asSent(match);
+    target.pivot = pivot && (this.original.has(link) ? this.copy(link, pivot.node, pivot) : asSent(pivot));
+    return target;
+  };
+
+  /** For a row of a has-through, whose middle row the overrides may name by its relation or by its key. */
+  private underMiddle(node: OpenNode, { policy, lists, cells, row }: Match): OpenNode {
+    const sent = lists.find((list) => list.policy.relation.name === policy.relation?.through?.middle.name);
+    const byKey: Keyed = { storedCell: (column) => cells[column.index] ?? row?.storedCell(column) };
+    const named = sent?.items.at(0)?.row;
+    const middle = sent ? this.listFor(policy, named) : this.middleOf(policy, byKey);
+    if (!middle && sent) node.relations.push(sent.input);
+    return withMiddle(node, middle);
   }
 
-  /** For a row of a has-through: the list that names the copy of its middle row, if that has one. */
-  private middleOf(policy: Policy, row: Row): RelationInput[] {
+  private middleOf(policy: Policy, holder: Keyed): RelationInput | undefined {
     const through = policy.relation?.through;
-    const middle = through && this.original.targetOf(row, through.onward);
-    if (!through || !this.original.has(middle) || !this.copied.has(middle)) return [];
-    const [own] = this.policies.below(policy, through.middle);
-    return [listInput(own, 'one', through.middle.name, [this.mention(middle, new InputNode(own, 'add', 0))])];
+    return through && this.listFor(policy, this.original.targetOf(holder, through.onward));
   }
+
+  /** The list by which a row of a has-through names the copy of a middle row, if that has one. */
+  private listFor(far: Policy, middle: Row | undefined): RelationInput | undefined {
+    const relation = far.relation?.through?.middle;
+    if (!relation || !this.original.has(middle) || !this.copied.has(middle)) return undefined;
+    const [policy] = this.policies.below(far, relation);
+    return listInput(policy, 'one', relation.name, [mentionOfCopy(middle, new InputNode(policy, 'add', 0))]);
+  }
+}
+
+/** The list takes the place of the key that the overrides may have sent, which is the original's. */
+function withMiddle(node: OpenNode, middle: RelationInput | undefined): OpenNode {
+  const columns = middle?.policy.heldKey?.columns ?? NONE;
+  node.cells = node.cells.map((cell, at) => (columns.some(({ index }) => index === at) ? undefined : cell));
+  node.relations.push(...toArray(middle));
+  return node;
+}
+
+/** The original's keys say which row the overrides mean, and are no values for the copy. */
+function mentionOfCopy(row: StoredRow, given: InputNode, overrides?: Match): OpenNode {
+  const { columns, increment, discriminator } = row.table;
+  const isOriginals = (column: Column): boolean =>
+    isInAny(overrides?.nestingKeys ?? NONE, column) ||
+    (column.primary && isUnchanged(row, column, given.cells[column.index]));
+  const cells = columns.map((column) =>
+    isOriginals(column) || column === increment ? undefined : given.cells[column.index],
+  );
+  const choosesId =
+    increment &&
+    overrides &&
+    !overrides.list.owner &&
+    given.cells[increment.index] !== undefined &&
+    !isOriginals(increment);
+  return {
+    ...given,
+    cells,
+    faults: choosesId ? [...given.faults, { key: increment.property, fault: faults.field() }] : given.faults,
+    subtype: given.subtype ?? (discriminator && row.entity),
+    copyOf: row,
+    sameObject: row,
+    droppedIfNew: undefined,
+    relations: [],
+  };
 }

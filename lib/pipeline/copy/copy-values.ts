@@ -1,24 +1,17 @@
 import { validate as isUuid } from 'uuid';
 import type { CallOptions } from '../../api/options';
-import { hydrate } from '../../metadata/cells';
+import { hydrate, readCell } from '../../metadata/cells';
 import { hasDefault } from '../../metadata/column';
-import { clearableColumns, isInAny } from '../../metadata/foreign-key';
+import { isInAny } from '../../metadata/foreign-key';
 import { policyOfType } from '../../metadata/policy/derived';
-import type { Column, Entity } from '../../metadata/types';
+import type { Cell, Column, Entity } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import { getPath, sameData } from '../../util/objects';
 import { uuidFor } from '../plan/new-rows';
 import type { Revision } from '../plan/revise';
-import type { ChangeSet, ListInput, Match, Plan, Row, StoredRow, Value } from '../types';
+import type { ChangeSet, ListInput, Plan, Row, StoredRow, Value } from '../types';
 import type { Original } from './original';
-
-/** A new row, and the stored one that it is a copy of. */
-interface Copy {
-  readonly row: Row;
-  readonly original: StoredRow;
-  readonly match: Match;
-  readonly values: Map<Column, Value>;
-}
+import { type NewRow, redirectKeys } from './redirect-keys';
 
 /** Whether a copy needs a value of its own in a column, or gets one anyway: an id, a date or a version. */
 function isRenewed(entity: Entity, column: Column): boolean {
@@ -46,55 +39,31 @@ function isGiven(
   });
 }
 
-function copyIn(plan: Plan, changeSet: ChangeSet, renumbered: ReadonlySet<ListInput>, options: CallOptions): Copy[] {
-  const { row, mentions } = changeSet;
-  const match = mentions.find(({ node }) => node.copyOf);
-  const original = match?.node.copyOf;
-  if (!original) return [];
-  const { entity } = row;
-  const values = new Map<Column, Value>();
-  for (const column of entity.columns.filter((one) => original.entity.columns.includes(one))) {
-    const cell = original.storedCell(column);
-    if (cell === undefined || isGiven(plan, changeSet, column, renumbered)) continue;
-    if (!isRenewed(entity, column)) values.set(column, cell);
-    // An id that clients make up has no generator, but shows what it has to look like.
-    else if (column.primary && !hasDefault(column) && plan.assigned(row, column) === undefined && isUuid(cell)) {
-      values.set(column, uuidFor(options));
-    }
-  }
-  return [{ row, original, match, values }];
+/** JSON is copied as its text, since a cell may have lost the digits of a large number, and has no `null` of JSON's own. */
+function copiedCell({ stored }: StoredRow, column: Column): Cell | undefined {
+  const raw = stored[column.cellAlias];
+  return column.codec.family === 'json' && typeof raw === 'string' ? raw : readCell(column, stored);
 }
 
-/** Points the keys between copied rows at the copies. A key that may not be shared with the original is cleared. */
-function redirectKeys(copies: readonly Copy[], original: Original): void {
-  const byOriginal = new Map<Row | undefined, Copy>(copies.map((copy) => [copy.original, copy]));
-  const redirected: { holder: Copy; column: Column; target: Copy; reference: Column }[] = [];
-  for (const holder of copies) {
-    for (const { keysToMember, owned } of holder.row.entity.toOnes) {
-      for (const key of keysToMember) {
-        const pointedAt = original.targetOf(holder.original, key);
-        const target = byOriginal.get(pointedAt);
-        const own = (columns: readonly Column[]): Column[] => columns.filter((column) => holder.values.has(column));
-        if (!target && (owned || pointedAt)) {
-          for (const column of own(clearableColumns(key))) holder.values.set(column, null);
-        }
-        for (const column of target ? own(key.columns) : NONE) {
-          if (target) {
-            redirected.push({ holder, column, target, reference: key.references[key.columns.indexOf(column)] });
-          }
-        }
-      }
-    }
+function valuesFrom(
+  original: StoredRow,
+  plan: Plan,
+  changeSet: ChangeSet,
+  renumbered: ReadonlySet<ListInput>,
+  options: CallOptions,
+): Map<Column, Value> {
+  const { entity } = changeSet.row;
+  const values = new Map<Column, Value>();
+  for (const column of entity.columns.filter((one) => original.entity.columns.includes(one))) {
+    const cell = copiedCell(original, column);
+    if (cell === undefined || isGiven(plan, changeSet, column, renumbered)) continue;
+    // An id that clients make up has no generator, but shows what it has to look like.
+    const lacksUuid =
+      column.primary && !hasDefault(column) && changeSet.values[column.index] === undefined && isUuid(cell);
+    if (!isRenewed(entity, column)) values.set(column, cell);
+    else if (lacksUuid) values.set(column, uuidFor(options));
   }
-  // A part that stays as it is, such as a tenant, must not refer to another: two rows could each wait for the other's.
-  const isNew = ({ target, reference }: (typeof redirected)[number]): boolean =>
-    target.values.get(reference) !== target.original.storedCell(reference);
-  for (let open = redirected, due = open.filter(isNew); due.length; due = open.filter(isNew)) {
-    open = open.filter((one) => !isNew(one));
-    for (const { holder, column, target, reference } of due) {
-      holder.values.set(column, { row: target.row, column: reference });
-    }
-  }
+  return values;
 }
 
 /** The values that the copies take from the original. They come from the program, so `fields` does not bind them. */
@@ -104,13 +73,18 @@ export function copiedValues(
   renumbered: ReadonlySet<ListInput>,
   options: CallOptions,
 ): Revision {
-  const copies = plan.changes.flatMap((changeSet) => copyIn(plan, changeSet, renumbered, options));
-  redirectKeys(copies, original);
-  return {
-    edits: copies.flatMap(({ row, match, values }) =>
-      [...values].map(([column, value]) => ({ row, match, column, value })),
-    ),
-  };
+  const rows = plan.changes
+    .filter(({ action, mentions }) => action === 'insert' && mentions.length)
+    .map((changeSet): NewRow => {
+      const copyOf = changeSet.mentions.find(({ node }) => node.copyOf)?.node.copyOf;
+      const values = copyOf ? valuesFrom(copyOf, plan, changeSet, renumbered, options) : new Map<Column, Value>();
+      return { row: changeSet.row, match: changeSet.mentions[0], copyOf, values };
+    });
+  const placements = redirectKeys(plan, rows, original);
+  const edits = rows.flatMap(({ row, match, values }) =>
+    [...values].map(([column, value]) => ({ row, match, column, value })),
+  );
+  return { edits, placements };
 }
 
 /** What a setter of the overrides builds on. One that is not allowed must not reveal a `select: false` column. */

@@ -1,10 +1,12 @@
 import { keyId } from '../../metadata/cells';
+import { isInAny } from '../../metadata/foreign-key';
 import type { Column, ForeignKey, KeyId, Policies, Policy, RelationPolicy } from '../../metadata/types';
-import { cellsPointedAt } from '../../relations/keys';
+import { cellsPointedAt, type Keyed } from '../../relations/keys';
 import type { Member } from '../../relations/members';
 import { getOrAdd, NONE } from '../../util/collections';
+import { rowId } from '../load/row-ids';
 import { Membership } from '../result/membership';
-import type { Row, RowStates, StoredMatch, StoredRow } from '../types';
+import type { ChangeSet, Row, RowStates, StoredMatch, StoredRow } from '../types';
 
 /** Whether a copy gets rows or links of its own for a relation. Rows that are only attached can have one parent, and keep it. */
 export function isCopied({ relation, source, strategy }: RelationPolicy): boolean {
@@ -34,7 +36,9 @@ export interface CopiedRelation {
 /** The stored graph that is copied: a root, the rows that it owns, and their links. */
 export class Original {
   private readonly relations = new Map<Row, CopiedRelation[]>();
-  private readonly byReference = new Map<ForeignKey, Map<KeyId, Row>>();
+  /** The run that writes has `Row`s of its own. */
+  private readonly ids = new Set<string>();
+  private readonly byReference = new Map<ForeignKey, Map<KeyId, StoredRow>>();
 
   constructor(states: RowStates, root: StoredMatch) {
     const { policies } = states.plan.relations;
@@ -48,6 +52,7 @@ export class Original {
           .map((policy) => ({ policy, members })),
       );
       this.relations.set(row, own);
+      if (row.isStored()) this.ids.add(rowId(row));
       for (const { policy, members } of own) {
         const below = policy.owned ? policy : policies.pivot(policy);
         for (const { row: member, link = member } of members) if (below && !places.has(link)) places.set(link, below);
@@ -59,16 +64,27 @@ export class Original {
     return row !== undefined && this.relations.has(row);
   }
 
+  /** Whether a stored row is part of this graph, or points at a row of it by a key that a change would move. */
+  isChangedBy({ row, changed }: ChangeSet): boolean {
+    if (!row.isStored()) return false;
+    const keys = row.entity.toOnes.flatMap(({ keysToMember }) => keysToMember);
+    const leaves = (key: ForeignKey): boolean =>
+      changed.some((column) => isInAny([key], column)) && this.targetOf(row, key) !== undefined;
+    return this.ids.has(rowId(row)) || keys.some(leaves);
+  }
+
   relationsOf(row: Row): readonly CopiedRelation[] {
     return this.relations.get(row) ?? NONE;
   }
 
   /** The row of this graph that a key of one of its rows points at, if any. */
-  targetOf(holder: Row, key: ForeignKey): Row | undefined {
+  targetOf(holder: Keyed, key: ForeignKey): StoredRow | undefined {
     const cells = cellsPointedAt(key, holder);
     if (!cells || cells.includes(null)) return undefined;
     const index = getOrAdd(this.byReference, key, () => {
-      const targets = [...this.relations.keys()].filter(({ table }) => table === key.target.table);
+      const targets = [...this.relations.keys()]
+        .filter((row) => row.isStored())
+        .filter(({ table }) => table === key.target.table);
       return new Map(targets.map((row) => [row.storedId(key.references), row]));
     });
     return index.get(keyId(key.references, cells));

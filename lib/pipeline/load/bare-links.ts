@@ -7,7 +7,7 @@ import { keyPart } from './key-values';
 import type { Match } from './matches';
 
 /** Whether a node sends more than these columns. */
-function sendsMore({ policy, lists, cells, node }: Match, columns: readonly Column[]): boolean {
+export function sendsMore({ policy, lists, cells, node }: Match, columns: readonly Column[]): boolean {
   const isOther = (column: Column): boolean => cells[column.index] !== undefined && !columns.includes(column);
   return lists.length > 0 || node.setters.length > 0 || policy.entity.table.columns.some(isOther);
 }

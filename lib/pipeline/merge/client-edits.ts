@@ -1,6 +1,7 @@
 import { sameCell } from '../../metadata/cells';
 import { columnsOf } from '../../metadata/foreign-key';
 import type { Cell, Column } from '../../metadata/types';
+import type { Member } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import { isSameValue } from '../entities/sent-values';
 import { isCell } from '../load/key-values';
@@ -8,9 +9,9 @@ import type { Match, RelationList } from '../types';
 import { hasSameFault, isEditable, isSameExtra, isSentAsRead, keyCellsOf, setterIn } from './compare';
 import { BaseList } from './pairing';
 
-/** Whether an item of the payload takes its row out of a list, given whether the client read it there. */
-export const givesUp = ({ operation }: Match, wasRead: boolean): boolean =>
-  operation === 'delete' || operation === 'detach' || (operation === 'toggle' && wasRead);
+/** Whether an item of the payload takes its row out of a list. A toggle does if the client has `read` the row there. */
+export const givesUp = ({ operation }: Match, read?: Match | Member): boolean =>
+  operation === 'delete' || operation === 'detach' || (operation === 'toggle' && read !== undefined);
 
 /** The base's cells for the key of a to-one; none unless it has them all. */
 export function baseKeyOf(base: Match | undefined, { policy: { heldKey } }: RelationList): Cell[] | undefined {
@@ -42,7 +43,7 @@ function changesValues(base: Match, sent: Match): boolean {
 /** Whether the client has taken a row out of a list, or reordered it. */
 function rearranges({ replaces, items, policy }: RelationList, read: BaseList): boolean {
   const found = items.map((item) => read.find(item));
-  if (items.some((item, at) => found[at] && givesUp(item, true))) return true;
+  if (items.some((item, at) => found[at] && givesUp(item, found[at]))) return true;
   return (
     replaces &&
     (new Set(found).size !== read.items.length ||
@@ -68,7 +69,7 @@ export function isEditedByClient(topBase: Match, topSent: Match, isStillThere: b
       if (isStillThere && read && rearranges(list, read)) return true;
       for (const item of list.items) {
         const own = read?.find(item);
-        if (givesUp(item, own !== undefined) || (item.node.droppedIfNew && !item.isStored())) continue;
+        if (givesUp(item, own) || (item.node.droppedIfNew && !item.isStored())) continue;
         if (!own) return true;
         pairs.push([own, item]);
       }

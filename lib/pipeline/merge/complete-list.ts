@@ -8,7 +8,7 @@ import type { InputNode, ListInput, Match, MatchedList, StoredRow } from '../typ
 import { givesUp } from './client-edits';
 import type { Conflicts } from './conflicts';
 import type { LeftOut } from './left-out';
-import { inSentOrder, inStoredOrder, sideOfOrder } from './merge-order';
+import { inSentOrder, inStoredOrder, isSameOrder, sideOfOrder } from './merge-order';
 import type { BaseList } from './pairing';
 import { live, type MemberMap } from './stored-graph';
 
@@ -52,14 +52,19 @@ function orderOf(
   const isInList = new Set<Slot>([...kept.map(slotOf), ...staying]);
   const slots = new Map(kept.map((item) => [item.base, slotOf(item)]));
   const slotsOf = (items: readonly Match[]): Slot[] => [...new Set(items.flatMap((base) => slots.get(base) ?? []))];
+  const sent = [...new Set(kept.map(slotOf))];
+  const rank = (base: Match): number => Number(positionIn(base, position) ?? 0);
+  const [listed, numbered] = [slotsOf(read.items), slotsOf(read.items.toSorted((a, b) => rank(a) - rank(b)))];
+  // `find()` gives a list in any order. Sent back like that it is unchanged, and otherwise its positions tell how it was read.
+  const keepsPosition = (item: MergedItem): boolean =>
+    [undefined, positionIn(item.base, position)].includes(positionIn(item.sent, position));
+  const isSentBack = isSameOrder(listed, sent) && kept.every((item) => !item.base || keepsPosition(item));
   const orders = {
-    base: slotsOf(read.items),
-    sent: [...new Set(kept.map(slotOf))],
+    base: isSentBack ? listed : numbered,
+    sent,
     stored: rowsOf(live(members)).filter((row): boolean => isInList.has(row)),
   };
-  // `find()` gives a list in any order, and then only its positions tell how it was stored.
-  const rank = (base: Match): number => Number(positionIn(base, position) ?? 0);
-  const side = sideOfOrder<Slot>(orders, slotsOf(read.items.toSorted((a, b) => rank(a) - rank(b))));
+  const side = sideOfOrder<Slot>(orders);
   const idsOf = (order: readonly Slot[]): unknown[] =>
     order.map((slot) => (slot instanceof Row ? storedId(slot) : null));
   const fault = (): Fault =>
@@ -78,7 +83,7 @@ export function completeList(
 ): Pick<ListInput, 'items' | 'replaces'> {
   const { list, members } = sides;
   const { position } = list.policy;
-  const isRemoval = ({ sent, base }: MergedItem): boolean => givesUp(sent, base !== undefined);
+  const isRemoval = ({ sent, base }: MergedItem): boolean => givesUp(sent, base);
   const kept = items.filter((item) => !isRemoval(item));
   const listed = new Set<Row | undefined>(rowsOf(kept));
   const removals = groupBy(items.filter(isRemoval), ({ row }): Row | undefined => row);

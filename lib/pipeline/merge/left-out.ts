@@ -9,6 +9,7 @@ import { type SetterValue, storedNode } from '../parse/input-node';
 import type { InputNode, Match, MatchedList, RelationInput, RelationList, Row, StoredMatch, StoredRow } from '../types';
 import { givesUp } from './client-edits';
 import { isAsStored, isEditable, isHidden, storedGetterValue } from './compare';
+import type { ListSides, MergedItem } from './complete-list';
 import { type Conflicts, sentRow, storedRow } from './conflicts';
 import { BaseList, holdAlike, MatchIndex } from './pairing';
 import { live, type StoredGraph, type StoredMember } from './stored-graph';
@@ -25,13 +26,13 @@ export class LeftOut {
 
   constructor(
     private readonly stored: StoredGraph,
-    sent: readonly Match[],
+    sent: MatchedList,
     private readonly conflicts: Conflicts,
   ) {
-    this.ownedInPayload = new MatchIndex(
-      sent.filter((match) => match.policy.relation?.owned && !givesUp(match, true)),
-      false,
+    const owned = matchesWithin(sent.items).filter(
+      (match) => match.policy.relation?.owned && !givesUp(match) && match.operation !== 'toggle',
     );
+    this.ownedInPayload = new MatchIndex(owned, 'graph');
   }
 
   noteListed(row: Row, sent: Match): void {
@@ -43,10 +44,20 @@ export class LeftOut {
     for (const match of matchesWithin([sent])) this.withdrawn.add(match);
   }
 
-  /** For a row of the base that a list leaves out, and that is no longer in that list. */
-  checkMovedAway(list: MatchedList, base: Match): void {
-    if (!base.isStored() || this.isMovedByClient(base) || !this.stored.canRelease(base.row, list.policy)) return;
-    if (this.settle(list, base, base)) this.overruled.add(base.row);
+  /** For the rows of the base that a list leaves out, and that someone else has moved to another list of the payload. */
+  checkMovedAway({ list, members }: ListSides, read: BaseList, items: readonly MergedItem[]): void {
+    const named = new Set(items.map(({ base }) => base));
+    for (const base of list.replaces ? read.items : NONE) {
+      if (!base.isStored() || named.has(base) || members.has(base.row) || this.isMovedByClient(base)) continue;
+      if (this.stored.canRelease(base.row, list.policy) && this.settle(list, base, base)) this.overruled.add(base.row);
+    }
+  }
+
+  /** Whether the row of an owned to-one stays, though the payload changes the column that points at it. */
+  outlastsKey(parent: Match, { property }: Column, base: StoredMatch): boolean {
+    return (
+      this.isEditedMeanwhile(base) && !this.conflicts.settle(parent, removalFault(base.list, base, base), property)
+    );
   }
 
   /** Whether a member that a list does not name stays in it. `base` is the member as the client read it there, if it did. */

@@ -7,22 +7,18 @@ export interface Orders<Item> {
   readonly stored: readonly Item[];
 }
 
-/** Whether two orders agree on the items that all of `within` have. */
-function agree<Item>(a: readonly Item[], b: readonly Item[], ...within: ReadonlySet<Item>[]): boolean {
-  const [first, second] = [a, b].map((order) => order.filter((item) => within.every((set) => set.has(item))));
+/** Whether two orders agree on the items that both have, and that `also` has if it is given. */
+export function isSameOrder<Item>(a: readonly Item[], b: readonly Item[], also = a): boolean {
+  const sets = [a, b, also].map((order) => new Set(order));
+  const [first, second] = [a, b].map((order) => order.filter((item) => sets.every((set) => set.has(item))));
   return first.every((item, at) => item === second[at]);
 }
 
 /** Whose order a list takes; none if both have reordered it, in different ways. */
-export function sideOfOrder<Item>(
-  { base, sent, stored }: Orders<Item>,
-  numbered = base,
-): 'sent' | 'stored' | undefined {
-  const [inBase, inSent, inStored] = [base, sent, stored].map((order) => new Set(order));
-  const onAll = (a: readonly Item[], b: readonly Item[]): boolean => agree(a, b, inBase, inSent, inStored);
-  if (agree(base, sent, inBase, inSent)) return 'stored';
-  if (onAll(base, stored) || onAll(numbered, stored) || onAll(sent, stored)) return 'sent';
-  return onAll(base, sent) ? 'stored' : undefined;
+export function sideOfOrder<Item>({ base, sent, stored }: Orders<Item>): 'sent' | 'stored' | undefined {
+  if (isSameOrder(base, sent)) return 'stored';
+  if (isSameOrder(base, stored, sent) || isSameOrder(sent, stored, base)) return 'sent';
+  return isSameOrder(base, sent, stored) ? 'stored' : undefined;
 }
 
 /** The payload's order, and then the rows that only the stored list has. */

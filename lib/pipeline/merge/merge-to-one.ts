@@ -1,16 +1,17 @@
-import { type Fault, faults } from '../../api/messages';
+import { faults } from '../../api/messages';
 import { columnsOf } from '../../metadata/foreign-key';
 import type { Policies } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { type Member, variantFor } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import { sentValue } from '../entities/sent-values';
+import { sendsMore } from '../load/bare-links';
 import { storedNode } from '../parse/input-node';
 import { storedId } from '../result/changes';
 import type { Match, RelationInput, RelationList, Row } from '../types';
-import { baseKeyOf } from './client-edits';
+import { baseKeyOf, pointsAsRead } from './client-edits';
 import { isAsStored, isHidden } from './compare';
-import { sentRow } from './conflicts';
+import { type Conflicts, sentRow } from './conflicts';
 import type { RowSides } from './merge-values';
 import type { BaseList } from './pairing';
 
@@ -51,34 +52,44 @@ function isStoredAsRead(
   return was.row === member?.row || (was.policy.heldKey !== undefined && pointsAt(row, was.policy.heldKey, was.row));
 }
 
-/** The conflict of a to-one that the client has pointed elsewhere, if someone else has too. Which row it leads to is one value. */
-export function toOneConflict(
+/** Whether a to-one goes where the payload says, and not where it is stored. Which row it leads to is one value. */
+export function takesSentTarget(
   sides: RowSides,
   list: RelationList,
   read: BaseList | undefined,
   member: Member | undefined,
-): Fault | undefined {
+  conflicts: Conflicts,
+): boolean {
   const {
     policy,
     items: [item],
     isWithinFrozen,
+    owner,
+    label,
   } = list;
-  const isFixed = policy.heldKey?.columns.every((column) => sides.sent.policy.insertOnly.has(column));
   const isAsSent = item ? member !== undefined && item.row === member.row : !member;
+  if (pointsAsRead(sides.base, list, read)) {
+    // A row that the base has is then merged as in any list. Of one that it has only the key of, all else that is sent is an edit.
+    if (!item || read) return item !== undefined;
+    if (!item.permissions.edits || !sendsMore(item, [...item.policy.keyColumns])) return isAsSent;
+  }
+  const isFixed = policy.heldKey?.columns.every((column) => owner.policy.insertOnly.has(column));
   // An owned row that is gone has only made room.
-  if (isWithinFrozen || isFixed || item?.unreadable || isAsSent || (policy.owned && !member)) return undefined;
-  if (isStoredAsRead(sides, list, read, member)) return undefined;
-  const keyOf = (match: Match | undefined): unknown => (match?.isStored() ? storedId(match.row) : sentKey(match));
-  const key = baseKeyOf(sides.base, list);
-  return faults.bothChanged('value', {
-    base: read || !key ? keyOf(read?.items.at(0)) : key.length === 1 ? key[0] : key,
-    sent: keyOf(item),
+  if (isWithinFrozen || isFixed || item?.unreadable || isAsSent || (policy.owned && !member)) return true;
+  if (isStoredAsRead(sides, list, read, member)) return true;
+  const key = read ? undefined : baseKeyOf(sides.base, list);
+  const base = key ? (key.length === 1 ? key[0] : key) : shownKey(read?.items.at(0));
+  const fault = faults.bothChanged('value', {
+    base,
+    sent: shownKey(item),
     stored: member ? storedId(member.row) : null,
   });
+  return conflicts.settle(owner, fault, label);
 }
 
-/** The primary key that a match gives for a row that is not stored, or else all that it gives. */
-function sentKey(match: Match | undefined): unknown {
+/** The primary key of a match's row, or else all that the match gives. An owned row may be another parent's, and keeps its own. */
+function shownKey(match: Match | undefined): unknown {
+  if (match?.isStored() && !match.policy.owned) return storedId(match.row);
   const primary = match?.policy.entity.table.primary ?? NONE;
   const isKeyed = match && primary.length === 1 && match.cells[primary[0].index] !== undefined;
   return isKeyed ? sentValue(match, primary[0]) : sentRow(match);

@@ -38,7 +38,7 @@ function columnsWith(sent: Match, column: Column): readonly Column[] {
 }
 
 /** A value that the engine will refuse or pass over cannot take the place of someone else's. */
-export function isWritable(sent: Match, column: Column): boolean {
+function isWritable(sent: Match, column: Column): boolean {
   const { policy, list } = sent;
   const isSettable = column.role === 'deleteDate' ? policy.writesDeleteDate(column) : sent.maySet(column);
   return (
@@ -50,9 +50,9 @@ export function isWritable(sent: Match, column: Column): boolean {
   );
 }
 
-function shown(columns: readonly Column[], valueOf: (column: Column) => unknown): unknown {
-  if (columns.length === 1) return valueOf(columns[0]) ?? null;
-  return Object.fromEntries(columns.map((column) => [fieldNameOf(column), valueOf(column) ?? null]));
+function shown(columns: readonly Column[], read: (column: Column) => unknown): unknown {
+  if (columns.length === 1) return read(columns[0]) ?? null;
+  return Object.fromEntries(columns.map((column) => [fieldNameOf(column), read(column) ?? null]));
 }
 
 /** Whether the payload's value for these columns stays in the input. */

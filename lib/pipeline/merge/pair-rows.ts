@@ -1,5 +1,7 @@
 import { faults } from '../../api/messages';
 import { NONE } from '../../util/collections';
+import { matchesWithin } from '../load/matches';
+import { rowId } from '../load/row-ids';
 import { isUnchanged } from '../plan/compute-changes';
 import { restores } from '../plan/decide';
 import type { Match, StoredRow } from '../types';
@@ -18,33 +20,47 @@ export interface Pair {
   readonly isRestored?: boolean;
 }
 
+/** The base's row counts first, since someone else may have changed the natural key that the payload names it by. */
+export function storedRowOf(base: Match | undefined, sent: Match): StoredRow | undefined {
+  if (base?.isStored()) return base.row;
+  return sent.isStored() ? sent.row : undefined;
+}
+
 /** Decides what each row of the payload is compared with. A method returns nothing for a row that the merge drops. */
 export class RowPairs {
+  /** The stored rows that it has dropped, because someone else has moved them. */
+  readonly left: StoredRow[] = [];
   private readonly ownedInBase: MatchIndex;
   private readonly heldInBase: MatchIndex;
 
   constructor(
     private readonly stored: StoredGraph,
-    base: readonly Match[],
     private readonly conflicts: Conflicts,
+    private readonly endangered: ReadonlySet<string>,
   ) {
+    const base = matchesWithin(stored.baseRoots);
     this.ownedInBase = new MatchIndex(
       base.filter(({ policy }) => policy.relation?.owned),
-      false,
+      'graph',
     );
     this.heldInBase = new MatchIndex(
       base.filter((match) => match.permissions.edits && stored.holds(match)),
-      false,
+      'graph',
     );
   }
 
   /** For a row that the base has in the same list. */
-  ofReadRow(sides: ListSides, sent: Match, base: Match, row: StoredRow | undefined): Pair | undefined {
+  ofReadRow(sides: ListSides, sent: Match, base: Match): Pair | undefined {
+    const row = storedRowOf(base, sent);
     if (row && isThere(sides, row, sent, base)) return { sent, base, row, isRestored: sides.isRestored };
     const isElsewhere = this.stored.holdersOf(row, sent.policy).length > 0;
-    const isEdited = isEditedByClient(base, sent, isElsewhere);
-    if (sides.isRestored && !isEdited) return isElsewhere ? undefined : this.bringBack(sides, sent, base, row);
-    return isEdited ? this.settleGone(sides, sent, base, row) : undefined;
+    const restored = sides.isRestored && !isElsewhere ? this.bringBack(sides, sent, base, row) : undefined;
+    if (restored) return restored;
+    if (this.isEndangered(row) || isEditedByClient(base, sent, isElsewhere)) {
+      return this.settleGone(sides, sent, base, row);
+    }
+    if (row && !row.trashed && sent.policy.owned) this.left.push(row);
+    return undefined;
   }
 
   /** For a row that the base does not have in this list. It may have it in another, which the client has moved it from. */
@@ -52,7 +68,7 @@ export class RowPairs {
     const { list, read, members } = sides;
     const former = this.ownedInBase.find(sent).find((base) => holdAlike(base.policy, sent.policy));
     if (former) {
-      const row = [former, sent].find((match) => match.isStored())?.row;
+      const row = storedRowOf(former, sent);
       const isFound = row && !row.trashed && (members.has(row) || this.stored.holds(former));
       return isFound ? { sent, base: former, row } : this.settleGone(sides, sent, former, row);
     }
@@ -91,6 +107,10 @@ export class RowPairs {
     return pair;
   }
 
+  private isEndangered(row: StoredRow | undefined): boolean {
+    return row !== undefined && this.endangered.size > 0 && this.endangered.has(rowId(row));
+  }
+
   /** None if the policy does not let it come back. Another parent's row that the call may not take is as a missing one. */
   private bringBack({ members }: ListSides, sent: Match, base: Match, row: StoredRow | undefined): Pair | undefined {
     const { policy, permissions } = sent;
@@ -102,13 +122,15 @@ export class RowPairs {
       members.has(row) ||
       isParentless ||
       options.transfer ||
-      this.stored.canRelease(row, policy);
+      this.stored.canRelease(row, policy) ||
+      this.isEndangered(row);
     if (row && mayUse) return row.trashed && !restores(sent) ? undefined : { sent, base, row, isRestored: row.trashed };
     // A root's id is its address, so it does not come back under another unasked.
     const needsNewId =
       !relation && entity.table.increment && sent.node.cells[entity.table.increment.index] !== undefined;
     const mayCreate = needsNewId ? options.onMissing === 'create' : permissions.creates;
-    return mayCreate && !(row && !owned) ? { sent, base, isRestored: true } : undefined;
+    const isKeyTaken = sent.isKeyTaken || (row && !entity.table.increment);
+    return mayCreate && !isKeyTaken ? { sent, base, isRestored: true } : undefined;
   }
 }
 

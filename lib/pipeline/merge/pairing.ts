@@ -5,9 +5,12 @@ import { append, NONE } from '../../util/collections';
 import { isCell, keyPart } from '../load/key-values';
 import type { Match, RelationList, Row } from '../types';
 
+/** Where a key has to tell rows apart. In one list the parent goes without saying, and elsewhere a key that needs it is of no use. */
+type Extent = 'list' | 'graph';
+
 /** Stands for a row in the key of another, as a product does in a line's. */
 function identityOf(match: Match): string | undefined {
-  return match.isStored() ? `#${match.row.serial}` : keyIdsOf(match, false).find(Boolean);
+  return match.isStored() ? `#${match.row.serial}` : keyIdsOf(match, 'graph').find(Boolean);
 }
 
 function partOf(match: Match, column: Column): unknown {
@@ -17,12 +20,12 @@ function partOf(match: Match, column: Column): unknown {
   return item && identityOf(item);
 }
 
-/** A match's value for each of its policy's keys, as it was sent. The parent's part is left out, or else keys that need it are. */
-function keyIdsOf(match: Match, isInOneList: boolean): (string | undefined)[] {
+/** A match's value for each of its policy's keys, as it was sent. */
+function keyIdsOf(match: Match, within: Extent): (string | undefined)[] {
   const { entity, keys, parentKeys } = match.policy;
   return keys.map(({ columns, local }) => {
     const own = columns.filter((column) => !isInAny(parentKeys, column));
-    if (!isInOneList && (local || own.length < columns.length)) return undefined;
+    if (within === 'graph' && (local || own.length < columns.length)) return undefined;
     const parts = own.map((column) => partOf(match, column));
     if (parts.includes(undefined) || (parts.length && parts.every((part) => part === null))) return undefined;
     return JSON.stringify([entity.table.serial, own.map(({ index }) => index), parts]);
@@ -30,7 +33,7 @@ function keyIdsOf(match: Match, isInOneList: boolean): (string | undefined)[] {
 }
 
 /** Whether a match of a list says which row it is. */
-export const hasKey = (match: Match): boolean => match.isStored() || keyIdsOf(match, true).some(Boolean);
+export const hasKey = (match: Match): boolean => match.isStored() || keyIdsOf(match, 'list').some(Boolean);
 
 /**
  * Finds the matches of one graph that mean the same row as a match of the other. Their keys count before the rows that
@@ -43,10 +46,10 @@ export class MatchIndex {
 
   constructor(
     matches: readonly Match[],
-    private readonly isInOneList: boolean,
+    private readonly within: Extent,
   ) {
     for (const match of matches) {
-      const ids = keyIdsOf(match, isInOneList);
+      const ids = keyIdsOf(match, within);
       if (ids[0]) this.withPrimaryKey.add(match);
       for (const id of ids) if (id) this.add(this.byKey, id, match);
       if (match.row) this.add(this.byRow, match.row, match);
@@ -54,7 +57,7 @@ export class MatchIndex {
   }
 
   find(match: Match): readonly Match[] {
-    const [primary, ...natural] = keyIdsOf(match, this.isInOneList);
+    const [primary, ...natural] = keyIdsOf(match, this.within);
     // Two primary keys that differ are two rows, whatever else they share.
     const mayBeSame = (other: Match): boolean => !primary || !this.withPrimaryKey.has(other);
     return (
@@ -76,23 +79,25 @@ export class MatchIndex {
 
 /** The items of one list of the base. */
 export class BaseList {
+  readonly items: readonly Match[];
   private readonly index: MatchIndex;
 
-  constructor(readonly items: readonly Match[]) {
-    this.index = new MatchIndex(items, true);
+  constructor(given: readonly Match[]) {
+    this.items = given.filter(({ node, row }) => row || !node.droppedIfNew);
+    this.index = new MatchIndex(this.items, 'list');
   }
 
   /** The same relation of a row of the base. None if the base lacks it. */
   static of(base: Match | undefined, { policy }: RelationList): BaseList | undefined {
     const list = base?.lists.find((other) => other.policy.relation.name === policy.relation.name);
-    return list && new BaseList(list.items.filter(({ node, row }) => row || !node.droppedIfNew));
+    return list && new BaseList(list.items);
   }
 
   /** The item that an item of the payload's list was read as. An owned to-one needs no key. */
   find(sent: Match): Match | undefined {
     const { owned, relation } = sent.policy;
     const only = owned && relation?.many === false ? this.items.at(0) : undefined;
-    const isKeyless = (match: Match): boolean => !keyIdsOf(match, true).some(Boolean);
+    const isKeyless = (match: Match): boolean => !keyIdsOf(match, 'list').some(Boolean);
     return only && (isKeyless(sent) || isKeyless(only)) ? only : this.index.find(sent).at(0);
   }
 

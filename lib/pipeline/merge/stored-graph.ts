@@ -1,10 +1,11 @@
 import type { Policy } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { byPrimaryKey, inPositionOrder, type Member, type Members } from '../../relations/members';
-import { append, getOrAdd, NONE } from '../../util/collections';
+import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
+import { matchesWithin } from '../load/matches';
 import type { StoredLists } from '../load/stored-lists';
 import type { Match, MatchedList, Row, StoredMatch, StoredRow } from '../types';
-import { holdAlike } from './pairing';
+import { BaseList, holdAlike } from './pairing';
 
 /** A stored row in a list, which may be soft-removed, with its live junction row. */
 export interface StoredMember extends Member {
@@ -38,29 +39,35 @@ function membersOf(policy: Policy, parent: Row | undefined, { rows, links, middl
 
 /** What is stored now, as far as the payload's roots reach. A row that is not found through these lists counts as gone. */
 export class StoredGraph {
+  /** The roots of the base that the payload names, or leaves out. */
+  readonly baseRoots: readonly Match[];
+  private readonly reached = new Set<Row>();
   private readonly maps = new Map<Members, MemberMap>();
   private readonly held = new Set<Match>();
   private readonly holders = new Map<Row, MatchedList[]>();
 
   constructor(
     private readonly lists: StoredLists,
-    roots: readonly Match[],
+    base: MatchedList,
+    sent: MatchedList,
   ) {
-    for (const root of roots) if (root.isStored()) this.held.add(root);
-    for (const { lists, pivot, row } of this.held) {
-      if (pivot?.isStored()) this.held.add(pivot);
-      for (const list of lists) {
-        const members = this.members(list.policy, row);
-        for (const item of list.items) if (members.has(item.row)) this.held.add(item);
-        for (const member of list.policy.owned ? members.values() : NONE) append(this.holders, member.row, list);
-      }
-    }
+    const read = new BaseList(base.items);
+    const named = new Set(sent.items.map((root) => read.find(root)));
+    // The other roots of a base are none of the call's business, and must not show what is stored under them.
+    this.baseRoots = base.items.filter((root) => sent.replaces || named.has(root));
+    const roots = [...sent.items, ...this.baseRoots];
+    this.findReached(roots);
+    this.findHeld(roots);
   }
 
   /** In the order in which `findGraph` gives them. Roots have no parent. */
   members(policy: Policy, parent: Row | undefined): MemberMap {
     const members = parent || !policy.relation ? this.lists.get(policy, parent) : undefined;
     return members ? getOrAdd(this.maps, members, () => membersOf(policy, parent, members)) : NO_ROWS;
+  }
+
+  reaches(row: Row): boolean {
+    return this.reached.has(row);
   }
 
   /** Whether a match's row is stored just where the match stands, as are all the rows above it. */
@@ -77,6 +84,30 @@ export class StoredGraph {
   /** Whether a list of the payload owns a row now, and is free to give it up. */
   canRelease(row: Row | undefined, policy: Policy): boolean {
     return this.holdersOf(row, policy).some(({ replaces, owner }) => replaces && !owner?.node.isBase);
+  }
+
+  /** A row that someone has moved within the graph is still in reach, and so are its lists, wherever the input has it. */
+  private findReached(roots: readonly Match[]): void {
+    const byRow = groupBy(matchesWithin(roots), ({ row }) => row);
+    for (const root of roots) if (root.isStored()) this.reached.add(root.row);
+    for (const row of this.reached) {
+      for (const list of gather(byRow.get(row) ?? NONE, ({ lists }) => lists)) {
+        for (const member of this.members(list.policy, row).values()) {
+          this.reached.add(member.row).add(member.link ?? member.row);
+          if (list.policy.owned) append(this.holders, member.row, list);
+        }
+      }
+    }
+  }
+
+  private findHeld(roots: readonly Match[]): void {
+    for (const root of roots) if (root.isStored()) this.held.add(root);
+    for (const { lists, pivot, row } of this.held) {
+      if (pivot?.isStored()) this.held.add(pivot);
+      for (const { policy, items } of lists) {
+        for (const item of items) if (this.members(policy, row).has(item.row)) this.held.add(item);
+      }
+    }
   }
 }
 

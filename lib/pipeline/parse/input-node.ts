@@ -73,6 +73,8 @@ export class InputNode {
   readonly droppedIfNew: 'blank' | 'destroyed' | undefined;
   /** For `clone`: the stored row that it is a copy of. It is a new row, whatever its keys and its policy say. */
   readonly copyOf: StoredRow | undefined;
+  /** No payload has it. It only keeps a stored row in its list, or links it. */
+  readonly isUnsent: boolean = false;
   /** It is part of a call's `base`, and so is compared but never written. */
   readonly isBase: boolean = false;
   /** In a base: the cells as they would be without `@Transform`, which need not leave a stored value as it is. */
@@ -124,12 +126,8 @@ export function keyNode(policy: Policy, operation: NodeOperation, index: number,
 
 /** Names a stored row that no payload has. */
 export function storedNode(policy: Policy, operation: NodeOperation, { table, stored }: StoredRow): InputNode {
-  return keyNode(
-    policy,
-    operation,
-    -1,
-    table.primary.map((column) => exactCell(column, stored)),
-  );
+  const key = table.primary.map((column) => exactCell(column, stored));
+  return { ...keyNode(policy, operation, -1, key), isUnsent: true };
 }
 
 /** A list that neither replaces nor is frozen. */
@@ -142,7 +140,9 @@ export function listInput<Own extends Policy>(
   return { policy, form, label, replaces: false, frozen: false, items };
 }
 
-export function permissionsOfNode({ policy, operation, isBase, copyOf }: InputNode): Permissions {
+export function permissionsOfNode(node: InputNode): Permissions {
+  const { policy, operation, isBase, isUnsent, copyOf } = node;
+  if (isUnsent) return { creates: false, edits: node.relations.length > 0, adopts: false };
   if (copyOf) return { creates: true, edits: true, adopts: false };
   // An owned row of a base is read whole even where it cannot be edited, since it can still be removed.
   if (isBase) return { creates: false, edits: policy.owned || policy.permissions.update.edits, adopts: false };

@@ -60,8 +60,8 @@ export function decide(match: Match, isMember: boolean, feed: Feed | undefined):
   if (operation === 'delete') return isLive || (isMember && policy.options.force) ? 'remove' : 'nothing';
   if (operation === 'release') return isLive ? 'orphan' : 'nothing';
   if (operation === 'toggle' && isLinked) return 'unlink';
-  if (!row || (operation === 'update' && !isMember)) return 'missing';
+  if (!row || (operation === 'update' && !isMember && !(match.pivot ?? match).node.copyOf)) return 'missing';
   if (!row.stored) return row.creatable || match.comesLater || feed?.wouldHaveInserted(match) ? 'keep' : 'missing';
   if (row.trashed && hasRow(match) && !mayUseTrashed(match, isMember)) return 'missing';
-  return policy.options.update === 'refuse' ? 'exists' : 'keep';
+  return policy.options.update === 'refuse' && !match.node.isUnsent ? 'exists' : 'keep';
 }

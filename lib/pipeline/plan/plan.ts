@@ -57,7 +57,7 @@ export interface PlannedRelations {
   /** A match that expects a row to be there afterwards: a nested one, if there is any. */
   listedBy(row: Row): RowMatch | undefined;
   /** For one foreign key: which row, or none, the call puts at the other end of each row's link. */
-  placed(foreignKeyId: string): Pick<RowMap<Row | null>, 'get' | 'has'>;
+  placed(foreignKeyId: string): Pick<RowMap<Row | null>, 'get' | 'has' | 'copy'>;
 }
 
 /** What the declared `ON DELETE` actions will do by themselves. */

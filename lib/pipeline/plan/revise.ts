@@ -1,9 +1,9 @@
 import { parseCell } from '../../metadata/cells';
-import type { Cell, Column } from '../../metadata/types';
-import { NONE } from '../../util/collections';
+import type { Cell, Column, ForeignKey } from '../../metadata/types';
+import { getOrAdd, NONE } from '../../util/collections';
 import { type Issue, issueAt } from '../issues';
 import { type Match, pathOf, type RowMatch } from '../load/matches';
-import type { Row } from '../load/row';
+import type { Row, RowMap } from '../load/row';
 import { valueFault } from '../parse/faults';
 import { RowDraft, type Value } from './change-set';
 import { computeChanges } from './compute-changes';
@@ -22,6 +22,8 @@ export interface Revision {
   readonly edits?: readonly Edit[];
   /** Matches that hold edits as cells, which validators and the scope then take for sent. Each replaces any of the same node. */
   readonly mentions?: readonly RowMatch[];
+  /** The rows that edited keys now point at, where those are new and so cannot be read. */
+  readonly placements?: readonly { readonly holder: Row; readonly key: ForeignKey; readonly target: Row }[];
   /** Rows that are to be left as they are. */
   readonly skipped?: Iterable<Row>;
   readonly issues?: readonly Issue[];
@@ -51,7 +53,8 @@ export class Edits implements Revision {
 }
 
 /** How values that are not in the payload get into a plan, from hooks, `compute` and units of work. The change sets are computed again. */
-export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], issues = [] }: Revision): Plan {
+export function revise(plan: Plan, revision: Revision): Plan {
+  const { edits = [], mentions = [], placements = [], skipped = [], issues = [] } = revision;
   const drafts = new Map<Row, RowDraft>(plan.changeSets.map((changeSet) => [changeSet.row, changeSet.withoutStamps()]));
   const change = (row: Row, match: Match, parts: (draft: RowDraft) => Partial<RowDraft>): void => {
     const draft = drafts.get(row) ?? new RowDraft(row, match);
@@ -74,7 +77,20 @@ export function revise(plan: Plan, { edits = [], mentions = [], skipped = [], is
       skipped: changeSet.differs ? 'columns' : 'all',
     }));
   }
-  return computeChanges(withKept(plan.relations, mentions), [...drafts.values()], [...plan.issues, ...issues]);
+  const relations = withPlacements(withKept(plan.relations, mentions), placements);
+  return computeChanges(relations, [...drafts.values()], [...plan.issues, ...issues]);
+}
+
+function withPlacements(
+  relations: PlannedRelations,
+  placements: NonNullable<Revision['placements']>,
+): PlannedRelations {
+  if (!placements.length) return relations;
+  const byKey = new Map<string, RowMap<Row | null>>();
+  for (const { holder, key, target } of placements) {
+    getOrAdd(byKey, key.id, () => relations.placed(key.id).copy()).set(holder, target);
+  }
+  return { ...relations, placed: (id) => byKey.get(id) ?? relations.placed(id) };
 }
 
 function withKept(relations: PlannedRelations, mentions: readonly RowMatch[]): PlannedRelations {

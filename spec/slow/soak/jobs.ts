@@ -21,11 +21,15 @@ export interface Job {
 const BUSY_BOARDS = 8;
 const JOBS_PER_STEP = 50;
 
+/** Gives whole numbers below a limit, the same ones for the same name. */
+export function drawsFor(name: string): (limit: number) => number {
+  let draws = 0;
+  return (limit) => createHash('sha256').update(`${name} ${draws++}`).digest().readUInt32BE() % limit;
+}
+
 /** The same seed and number give the same job, whichever writer takes it. */
 export function jobFor(seed: number, number: number, families: readonly Family[]): Job {
-  let draws = 0;
-  const below = (limit: number) =>
-    createHash('sha256').update(`${seed} ${number} ${draws++}`).digest().readUInt32BE() % limit;
+  const below = drawsFor(`${seed} ${number}`);
   const some = (count: number, limit: number) => {
     const left = [...Array(limit).keys()];
     return Array.from({ length: count }, () => left.splice(below(left.length), 1)[0]);

@@ -1,13 +1,17 @@
 // npm run soak -- [--database postgres|mariadb|mysql] [--syncs 20000] [--seed 1] [--save]
+import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { connectionOptions } from '../../../ormconfig';
-import { entities } from './boards';
+import { assertEditsSound, type EditorResult, editorSummary, runEditors } from './editors';
 import { connect, script } from './script';
 import { startMariadb, startMysql, startPostgres } from './servers';
-import { assertSound, soak, startWriters, summary } from './soak';
+import { assertSound, soak, summary } from './soak';
+import { entities } from './tasks';
+import { Worker } from './worker';
 
 const PROCESSES = 4;
 const WRITERS_EACH = 8;
+const EDITORS_EACH = 2;
 const SERVERS = new Map([
   ['postgres', startPostgres],
   ['mariadb', startMariadb],
@@ -39,9 +43,22 @@ script(60, async () => {
   console.log(`${task}() on ${database}: ${PROCESSES * WRITERS_EACH} writers in ${PROCESSES} processes, seed ${seed}`);
   const connection = connectionOptions((await start()).url);
   const dataSource = await connect({ ...connection, entities });
-  const workers = await startWriters(Array(PROCESSES).fill(connection));
-  const result = await soak({ dataSource, workers, writersEach: WRITERS_EACH, syncs, seed, task });
+  const workers = await Worker.start(join(__dirname, 'tasks.ts'), Array(PROCESSES).fill(connection));
+  let edits: EditorResult | undefined;
+  const beside = async () => {
+    edits = await runEditors({
+      dataSource,
+      workers,
+      editorsEach: EDITORS_EACH,
+      edits: Math.ceil(syncs / 5),
+      seed,
+      sendsBase: !values.save,
+    });
+  };
+  const result = await soak({ dataSource, workers, writersEach: WRITERS_EACH, syncs, seed, task, beside });
   console.log(summary(result));
+  console.log(editorSummary(edits!));
   assertSound(result);
+  assertEditsSound(edits!);
   return true;
 });

@@ -20,6 +20,8 @@ export interface SoakOptions {
   task?: 'sync' | 'save';
   /** Waits until the writers can see the new tables. */
   ready?: () => Promise<unknown>;
+  /** Other work for the same time. */
+  beside?: () => Promise<unknown>;
   /** Started once half the jobs are handed out. */
   midway?: () => Promise<unknown>;
   /** A worker whose server is going to stop. Each of its writers gives up at its first error. */
@@ -88,7 +90,7 @@ export async function soak(options: SoakOptions): Promise<SoakResult> {
   }
 
   const writers = workers.flatMap((worker) => Array.from({ length: writersEach }, () => write(worker)));
-  await Promise.all([Promise.all(writers).finally(() => (done = true)), watch()]);
+  await Promise.all([Promise.all(writers).finally(() => (done = true)), watch(), options.beside?.()]);
   await midway;
   const seconds = Math.round((Date.now() - started) / 1000);
   for (const family of families) await audit(dataSource, family, outcomes, faults);
