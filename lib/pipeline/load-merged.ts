@@ -1,7 +1,8 @@
+import { faults } from '../api/messages';
 import type { NaturalKey } from '../metadata/types';
 import { addNew, NONE } from '../util/collections';
 import type { Mutable } from '../util/objects';
-import { refuseIfAny } from './issues';
+import { issueAt, refuseIfAny } from './issues';
 import { listOf } from './load/build-matches';
 import { load } from './load/load';
 import { matchesWithin } from './load/matches';
@@ -10,7 +11,7 @@ import { StoredLists } from './load/stored-lists';
 import { merge } from './merge/merge';
 import { StoredGraph } from './merge/stored-graph';
 import type { RefusedMoves } from './plan/moves';
-import type { InputNode, ListInput, Match, MatchedList, PipelineRequest, Plan, Store, StoredRow } from './types';
+import type { InputNode, Issue, ListInput, Match, MatchedList, PipelineRequest, Plan, Store, StoredRow } from './types';
 
 const lacks = ({ cells }: InputNode, { columns }: NaturalKey): boolean =>
   columns.some(({ index }) => cells[index] === undefined);
@@ -35,6 +36,12 @@ function forgetRowsOutOfReach(base: MatchedList, stored: StoredGraph): void {
       (match as Mutable<Match>).row = undefined;
     }
   }
+}
+
+/** Of two rows whose keys read as one, a base cannot say which it has. */
+function namesCollidingRows({ rows: { colliding } }: Store, base: MatchedList): Issue[] {
+  const named = matchesWithin(colliding.size ? base.items : NONE).filter(({ row }) => row && colliding.has(row));
+  return named.map((match) => issueAt(match, faults.keysAlike(match.policy.entity.name)));
 }
 
 /** The load stage of a call with a base. */
@@ -65,6 +72,7 @@ export class MergedLoad {
     const known = new StoredLists([sent, base]);
     const stored = new StoredGraph(known, base, sent);
     forgetRowsOutOfReach(base, stored);
+    refuseIfAny(namesCollidingRows(store, base));
 
     const { onConflict } = request.options;
     const { input, issues, left } = merge(base, sent, stored, { policies: store.policies, onConflict, endangered });

@@ -164,6 +164,8 @@ describe('a key in a column that ignores letter case', () => {
 
   it('writes nothing for another spelling alone', async () => {
     expect(await db.writes(() => sync(Writer, { email: 'EDITOR@EXAMPLE.COM' }, byEmail))).toEqual([]);
+    const base = { id: 1, email: 'Editor@Example.com' };
+    expect(await db.writes(() => sync(Writer, { email: 'EDITOR@EXAMPLE.COM' }, { ...byEmail, base }))).toEqual([]);
   });
 
   it('takes a new spelling when the row is named by its primary key', async () => {

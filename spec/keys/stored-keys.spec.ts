@@ -164,6 +164,14 @@ describe.each(ALIKE_HERE)('children whose keys are read as one, in %s,', (_, fir
     expect(await counts()).toEqual([]);
   });
 
+  it('are ambiguous in a base', async () => {
+    const base = await db.repo(Meter).findGraph(1, replacing);
+    await expect(db.repo(Meter).sync({ id: 1, readings: [] }, { ...replacing, base })).rejects.toMatchObject({
+      code: 'ambiguous',
+    });
+    expect(await counts()).toEqual([1, 2]);
+  });
+
   it('both go with their parent', async () => {
     await db.repo(Meter).massRemove([{ id: 1 }], replacing);
 

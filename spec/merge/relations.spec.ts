@@ -198,6 +198,14 @@ describe('a soft-removed row', () => {
     ]);
   });
 
+  it('is unlinked by a toggle, though no base can have it', async () => {
+    await db.manager.softDelete(Customer, 1);
+    await (
+      await after(nothing)
+    )((invoice) => (invoice.recipients = { toggle: [1] }));
+    expect(await table(db, Copy, 'recipientId')).toEqual([[2], [3], [4]]);
+  });
+
   it('stays once someone else has restored it', async () => {
     await db.manager.softDelete(Note, 1);
     const save = await after((invoice) => invoice.notes.push({ id: 1 }));

@@ -186,10 +186,10 @@ describe('an empty text in a JSON column', () => {
   });
   const db = useDatabase([Setting]);
 
-  it('stays, unless null is sent', async () => {
+  it.each([undefined, { id: 1, value: '' }])('stays, unless null is sent (base: %j)', async (base) => {
     await db.manager.insert(Setting, { id: 1, value: '' });
     await expectNoWrites(db, Setting);
-    await db.repo(Setting).sync({ id: 1, value: null });
+    await db.repo(Setting).sync({ id: 1, value: null }, { base });
 
     expect(await table(db, Setting, 'value')).toEqual([[null]]);
   });

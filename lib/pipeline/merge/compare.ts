@@ -59,6 +59,10 @@ export function baseCell(base: Match, column: Column): Cell | undefined {
 export function isSentAsRead(base: Match, sent: Match, column: Column): boolean {
   const { index, transformers } = column;
   const [read, cell] = [baseCell(base, column), sent.cells[index]];
+  // A stored blank can be read as NULL, and a `null` is then an edit.
+  if (read === null && base.asLoaded.includes(column)) {
+    return isSameValue(givenValue(base, column), givenValue(sent, column));
+  }
   // A form has no way to say NULL.
   if (sameCell(column, read, cell) || (sent.node.isForm && read === null && cell === '')) return true;
   // A transformer that encrypts gives another cell each time.

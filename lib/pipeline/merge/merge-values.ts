@@ -99,11 +99,11 @@ function keepsSetter({ sent, base, row }: RowSides, setter: SetterValue, conflic
 function mergeCells(sides: RowSides, conflicts: Conflicts): (Cell | undefined)[] {
   const { sent, row } = sides;
   const { columns, version, deleteDate } = row.table;
-  // Loading has passed over the values that only stand for what is stored, which it can tell from a whole row alone.
+  // What the first load has found out is kept, since the next may lack the whole row, or the natural key, to tell it by.
   const cells = columns.map((column) =>
-    column === version || sent.cells[column.index] === undefined || sent.asLoaded.includes(column)
+    column === version || sent.node.cells[column.index] === undefined || sent.asLoaded.includes(column)
       ? undefined
-      : sent.node.cells[column.index],
+      : sent.cells[column.index],
   );
   const done = new Set<Column>();
   for (const column of columns) {

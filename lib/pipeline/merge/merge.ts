@@ -157,7 +157,7 @@ class Merger {
       return { ...asSent, node: { ...sent.node, cells, exactKey } };
     }
     // The client meant to link it, and someone else has done so.
-    if (sent.operation === 'toggle' && read && members.has(row)) return undefined;
+    if (sent.operation === 'toggle' && read && members.has(row) && !row?.trashed) return undefined;
     const pair = base ? this.pairs.ofReadRow(sides, sent, base) : this.pairs.ofAddedRow(sides, sent);
     if (!pair) return undefined;
     const node = this.keep(pair);
