@@ -226,7 +226,8 @@ describe('an invoice', () => {
     ['as well as through their middle rows', {}],
     ['alone', { lines: { relations: { discounts: false } } }],
   ])('gets each row once that it reaches by a has-through, or as a pivot, %s', async (_, more) => {
-    await invoices().clone(1, {}, { relations: { discounts: true, copies: true, ...more } });
+    const options = { relations: { discounts: true, copies: true, ...more } };
+    expect(json(await invoices().clone(1, {}, options))).toEqual(json(await invoices().findGraph(5, options)));
     expect((await table(db, Discount, 'lineId', 'name')).slice(4)).toEqual([
       [5, 'Discount 1'],
       [5, 'Discount 2'],
@@ -361,6 +362,18 @@ describe('a plan', () => {
 
     await db.repo(Plan).clone(1, { code: 'B', firstTask: { id: 2, name: 'Edited' } }, { relations });
     expect((await table(db, Task, 'name')).flat().sort()).toEqual(['Dig', 'Edited', 'Open', 'Open', 'Outside']);
+  });
+
+  it('keeps the type of a row that no class has', async () => {
+    await db.manager.query("UPDATE task SET kind = 'Retired' WHERE id = 2");
+    await db.repo(Plan).clone(1, { code: 'B' });
+    expect((await table(db, Task, 'kind')).flat().sort()).toEqual([
+      'Milestone',
+      'Milestone',
+      'Retired',
+      'Retired',
+      'Task',
+    ]);
   });
 
   it('copies JSON digit for digit', async () => {

@@ -2,7 +2,7 @@ import { faults } from '../../api/messages';
 import { isInAny } from '../../metadata/foreign-key';
 import type { Column, Policies, Policy, RelationPolicy } from '../../metadata/types';
 import type { Keyed } from '../../relations/keys';
-import { liveMembers, type Member } from '../../relations/members';
+import { liveMembers, type Member, variantFor } from '../../relations/members';
 import { addNew, gather, groupBy, NONE, toArray } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { sendsMore } from '../load/bare-links';
@@ -111,10 +111,8 @@ export class CopyNodes {
     const own = copiedPartOf(member);
     if (this.copied.has(own) || this.reserved.has(own) || !row.isStored()) return [];
     if (policy.owned) {
-      const middle = this.middleOf(policy, row);
-      return policy.relation.through && !middle
-        ? []
-        : [withMiddle(this.copy(row, new InputNode(policy, 'add')), middle)];
+      const toOne = policy.relation.through ? this.middleOf(policy, row) : this.linkOf(policy, row);
+      return policy.relation.through && !toOne ? [] : [withToOne(this.copy(row, new InputNode(policy, 'add')), toOne)];
     }
     if (this.original.has(row) && !this.copied.has(row)) return [];
     const target = this.copied.has(row)
@@ -155,7 +153,16 @@ export class CopyNodes {
     const named = sent?.items.at(0)?.row;
     const middle = sent ? this.listFor(policy, named) : this.middleOf(policy, byKey);
     if (!middle && sent) node.relations.push(sent.input);
-    return withMiddle(node, middle);
+    return withToOne(node, middle);
+  }
+
+  /** For a pivot row that is copied as a child: the list that names its target, so that the copy is known to link that. */
+  private linkOf(policy: Policy, row: Row): RelationInput | undefined {
+    const { key, target } = this.original.links.get(row) ?? {};
+    const relation = row.entity.relations.find(({ heldKey }) => heldKey && heldKey.id === key?.id);
+    if (!relation || !target?.isStored() || this.original.has(target) || policy.leadsBack(relation)) return undefined;
+    const own = variantFor(this.policies.forReading(policy, relation), target);
+    return listInput(own, 'one', relation.name, [storedNode(own, 'attach', target)]);
   }
 
   private middleOf(policy: Policy, holder: Keyed): RelationInput | undefined {
@@ -173,10 +180,10 @@ export class CopyNodes {
 }
 
 /** The list takes the place of the key that the overrides may have sent, which is the original's. */
-function withMiddle(node: OpenNode, middle: RelationInput | undefined): OpenNode {
-  const columns = middle?.policy.heldKey?.columns ?? NONE;
+function withToOne(node: OpenNode, list: RelationInput | undefined): OpenNode {
+  const columns = list?.policy.heldKey?.columns ?? NONE;
   node.cells = node.cells.map((cell, at) => (columns.some(({ index }) => index === at) ? undefined : cell));
-  node.relations.push(...toArray(middle));
+  node.relations.push(...toArray(list));
   return node;
 }
 

@@ -60,7 +60,9 @@ function valuesFrom(
     // An id that clients make up has no generator, but shows what it has to look like.
     const lacksUuid =
       column.primary && !hasDefault(column) && changeSet.values[column.index] === undefined && isUuid(cell);
-    if (!isRenewed(entity, column)) values.set(column, cell);
+    // A stored row can be of a type that no class has.
+    const isSameType = column.role === 'discriminator' && entity === original.entity;
+    if (isSameType || !isRenewed(entity, column)) values.set(column, cell);
     else if (lacksUuid) values.set(column, uuidFor(options));
   }
   return values;

@@ -35,6 +35,8 @@ export interface CopiedRelation {
 
 /** The stored graph that is copied: a root, the rows that it owns, and their links. */
 export class Original {
+  /** For each junction row that was read as a link: where it leads. */
+  readonly links = new Map<Row, { readonly key: ForeignKey; readonly target: Row }>();
   private readonly relations = new Map<Row, CopiedRelation[]>();
   /** The run that writes has `Row`s of its own. */
   private readonly ids = new Set<string>();
@@ -45,18 +47,17 @@ export class Original {
     const membership = new Membership(states);
     const places = new Map<Row, Policy>([[root.row, root.policy]]);
     for (const [row, place] of places) {
-      const own = membership.includedIn(row, place).flatMap(({ variants = NONE, members }) =>
-        variants
-          .slice(0, 1)
-          .filter(isCopied)
-          .map((policy) => ({ policy, members })),
-      );
+      const own: CopiedRelation[] = [];
+      for (const { relation, variants: [policy] = NONE, members } of membership.includedIn(row, place)) {
+        const below = policy.owned ? policy : policies.pivot(policy);
+        if (isCopied(policy)) own.push({ policy, members });
+        for (const { row: member, link } of members) {
+          if (link && relation.junction) this.links.set(link, { key: relation.junction.onward, target: member });
+          if (below && isCopied(policy) && !places.has(link ?? member)) places.set(link ?? member, below);
+        }
+      }
       this.relations.set(row, own);
       if (row.isStored()) this.ids.add(rowId(row));
-      for (const { policy, members } of own) {
-        const below = policy.owned ? policy : policies.pivot(policy);
-        for (const { row: member, link = member } of members) if (below && !places.has(link)) places.set(link, below);
-      }
     }
   }
 
