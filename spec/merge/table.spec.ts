@@ -216,6 +216,22 @@ describe('a row or link', () => {
     expect(await lineNames()).toEqual(['Line 1', 'Line 2', 'New']);
   });
 
+  it('is not taken for another that someone else has since added under its natural key', async () => {
+    const policy = { relations: { lines: { uniqueBy: 'name' } } };
+    const save = await after((invoice) => invoice.lines.pop(), policy);
+    await after((invoice) => invoice.lines.push({ name: 'Line 2', amount: 200, product: 2 }));
+    const edit = (invoice: any) => (invoice.lines[1].amount = 5);
+    expect(conflicts(await refused(db, () => save(edit)))).toEqual(['lines[1]']);
+    await save((invoice) => invoice.lines.pop());
+    expect(pluck(await lines(), 'id')).toEqual([1, 5]);
+
+    await save(edit, { onConflict: 'sent' });
+    expect((await lines()).map(({ id, amount }) => [id, amount])).toEqual([
+      [1, 100],
+      [5, 5],
+    ]);
+  });
+
   it('is found by the natural key that the client read, though someone else has changed that', async () => {
     const save = await after((invoice) => (invoice.lines[0].name = 'Renamed'), {
       relations: { lines: { uniqueBy: 'name' } },

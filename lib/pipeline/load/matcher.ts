@@ -53,6 +53,14 @@ function isSettled({ row, operation }: Match, isByPrimaryKey: boolean): boolean 
   );
 }
 
+/** Whether a match's row is looked for by a key. `first` is the key that is tried before the natural ones. */
+function isFoundBy(match: Match, key: NaturalKey, first: NaturalKey): boolean {
+  const { copyOf, lookUpCells, isBase } = match.node;
+  if (copyOf) return false;
+  // A row of a base that is gone is not the one that has its natural key by now.
+  return key === first ? !lookUpCells : !(isBase && keyValueOf(match, first));
+}
+
 function refuseMatch(match: Mutable<Match>, fault: Fault): void {
   addFault(match, fault);
   match.unreadable = true;
@@ -108,7 +116,7 @@ export class Matcher {
 
   private async matchGroup(policy: Policy, keys: readonly NaturalKey[], matches: readonly Match[]): Promise<void> {
     const valueUnder = (match: Match, key: NaturalKey): KeyValue | null | undefined =>
-      match.node.copyOf || (match.node.lookUpCells && key === keys[0]) ? undefined : keyValueOf(match, key);
+      isFoundBy(match, key, keys[0]) ? keyValueOf(match, key) : undefined;
     let pending = matches;
     for (const key of keys) {
       const values = pending

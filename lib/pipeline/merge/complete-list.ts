@@ -1,7 +1,7 @@
 import { type Fault, faults } from '../../api/messages';
 import type { Cell, Column } from '../../metadata/types';
 import { rowsOf } from '../../relations/members';
-import { gather, groupBy, NONE, toArray } from '../../util/collections';
+import { append, gather, NONE } from '../../util/collections';
 import { Row } from '../load/row';
 import { storedId } from '../result/changes';
 import type { InputNode, ListInput, Match, MatchedList, StoredRow } from '../types';
@@ -36,6 +36,8 @@ export interface ListSides {
 type Slot = Row | InputNode;
 
 const slotOf = ({ row, node }: MergedItem): Slot => row ?? node;
+
+const nodesOf = (items: readonly MergedItem[]): InputNode[] => items.map(({ node }) => node);
 
 /** The position that a match of the input gives for its row. */
 const positionIn = (match: Match | undefined, { index }: Column): Cell | undefined =>
@@ -86,7 +88,7 @@ export function completeList(
   const isRemoval = ({ sent, base }: MergedItem): boolean => givesUp(sent, base);
   const kept = items.filter((item) => !isRemoval(item));
   const listed = new Set<Row | undefined>(rowsOf(kept));
-  const removals = groupBy(items.filter(isRemoval), ({ row }): Row | undefined => row);
+  const removals = new Set<Row | undefined>(rowsOf(items.filter(isRemoval)));
   const staying = new Map<Row, InputNode>();
   let removesAny = false;
   for (const member of live(members).filter(({ row }) => !listed.has(row))) {
@@ -97,16 +99,12 @@ export function completeList(
     if (isMerged && leftOut.stays(list, member, base)) staying.set(row, leftOut.nodeFor(list, row, base));
     else removesAny = true;
   }
-  const removing = [...removals].flatMap(([row, own]) => (row && staying.has(row) ? [] : own.map(({ node }) => node)));
-  const bySlot = groupBy(kept, slotOf);
-  const nodesOf = (slot: Slot): InputNode[] =>
-    bySlot.get(slot)?.map(({ node }) => node) ?? toArray(staying.get(slot as Row)).slice();
-  if (!list.replaces || !position) {
-    const own = items
-      .filter((item) => !isRemoval(item) || !(item.row && staying.has(item.row)))
-      .map(({ node }) => node);
-    return { items: [...own, ...(list.replaces ? staying.values() : NONE)], replaces: list.replaces };
-  }
+  const remaining = items.filter((item) => !(isRemoval(item) && item.row && staying.has(item.row)));
+  if (!list.replaces) return { items: nodesOf(remaining), replaces: false };
+  if (!position) return { items: [...nodesOf(remaining), ...staying.values()], replaces: true };
+
+  const bySlot = new Map<Slot, InputNode[]>([...staying].map(([row, node]) => [row, [node]]));
+  for (const item of kept) append(bySlot, slotOf(item), item.node);
   const order = orderOf(sides, read, kept, [...staying.keys()], position, conflicts);
   const stored = live(members);
   const isAsStored = !removesAny && order.length === stored.length && stored.every(({ row }, at) => row === order[at]);
@@ -114,5 +112,9 @@ export function completeList(
     ({ sent, base }) => base && positionIn(sent, position) === positionIn(base, position),
   );
   // A list that replaces is numbered anew, which would be a write that the client has not asked for.
-  return { items: [...gather(order, nodesOf), ...removing], replaces: !(isAsStored && keepsPositions) };
+  const replaces = !(isAsStored && keepsPositions);
+  return {
+    items: [...gather(order, (slot) => bySlot.get(slot) ?? NONE), ...nodesOf(remaining.filter(isRemoval))],
+    replaces,
+  };
 }

@@ -55,6 +55,9 @@ function shown(columns: readonly Column[], read: (column: Column) => unknown): u
   return Object.fromEntries(columns.map((column) => [fieldNameOf(column), read(column) ?? null]));
 }
 
+const baseValue = (base: Match, column: Column): unknown =>
+  base.cells[column.index] === undefined ? valueOf(column, baseCell(base, column) ?? null) : sentValue(base, column);
+
 /** Whether the payload's value for these columns stays in the input. */
 function keepsValue({ sent, base, row }: RowSides, columns: readonly Column[], conflicts: Conflicts): boolean {
   const own = columns.filter(({ index }) => sent.cells[index] !== undefined);
@@ -65,14 +68,7 @@ function keepsValue({ sent, base, row }: RowSides, columns: readonly Column[], c
   const read = columns.filter((column) => !base || baseCell(base, column) !== undefined);
   if (read.every((column) => base && isAsStored(base, row, column))) return true;
   const sides = {
-    base: shown(
-      columns,
-      (column) =>
-        base &&
-        (base.cells[column.index] === undefined
-          ? valueOf(column, baseCell(base, column) ?? null)
-          : sentValue(base, column)),
-    ),
+    base: shown(columns, (column) => base && baseValue(base, column)),
     sent: shown(own, (column) => sentValue(sent, column)),
     stored: shown(columns, (column) => storedValue(row, column)),
   };

@@ -1,4 +1,6 @@
 import { faults } from '../../api/messages';
+import { isInAny } from '../../metadata/foreign-key';
+import type { Column } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import { matchesWithin } from '../load/matches';
 import { rowId } from '../load/row-ids';
@@ -23,7 +25,13 @@ export interface Pair {
 /** The base's row counts first, since someone else may have changed the natural key that the payload names it by. */
 export function storedRowOf(base: Match | undefined, sent: Match): StoredRow | undefined {
   if (base?.isStored()) return base.row;
-  return sent.isStored() ? sent.row : undefined;
+  if (!sent.isStored()) return undefined;
+  // It may have found, by a natural key, another row than the one that the client read.
+  const isOther = (column: Column): boolean =>
+    base?.cells[column.index] !== undefined && !isUnchanged(sent.row, column, base.cells[column.index]);
+  return sent.row.table.primary.filter((column) => !isInAny(sent.nestingKeys, column)).some(isOther)
+    ? undefined
+    : sent.row;
 }
 
 /** Decides what each row of the payload is compared with. A method returns nothing for a row that the merge drops. */
