@@ -70,7 +70,7 @@ export class MergedLoad {
     const isNewRoot = keyed !== this.base && !read.items[0].isStored() && !read.items[0].unreadable;
     const base = isNewRoot ? listOf({ ...keyed, items: NONE }, undefined) : read;
     const known = new StoredLists([sent, base]);
-    const stored = new StoredGraph(known, base, sent);
+    const stored = new StoredGraph(store.policies, known, base, sent);
     forgetRowsOutOfReach(base, stored);
     refuseIfAny(namesCollidingRows(store, base));
 

@@ -302,6 +302,33 @@ describe('a move', () => {
     },
   );
 
+  describe('by someone else, into a row that they have added,', () => {
+    const moveToNew = ({ lines }: any) =>
+      lines.push({ name: 'Theirs', discounts: [lines[0].discounts.shift(), { name: 'New' }] });
+
+    it("conflicts with a removal, which under 'sent' reaches it there", async () => {
+      const save = await after(moveToNew);
+      const remove = (invoice: any) => invoice.lines[0].discounts.shift();
+      expect(conflicts(await refused(db, () => save(remove)))).toEqual(['lines[0].discounts']);
+      await save(remove, { onConflict: 'sent' });
+      expect(await discounts()).toEqual([
+        [2, 1, 5],
+        [5, 5, 0],
+      ]);
+    });
+
+    it("conflicts with an edit, which under 'sent' takes it back", async () => {
+      const save = await after(moveToNew);
+      expect(await db.writes(() => save(nothing))).toEqual([]);
+      await save(edit, { onConflict: 'sent' });
+      expect(await discounts()).toEqual([
+        [1, 1, 1],
+        [2, 1, 5],
+        [5, 5, 0],
+      ]);
+    });
+  });
+
   it('to another root is not undone, and the row is not removed from there', async () => {
     const save = await after(nothing);
     await db.repo(Invoice).sync({ id: 2, lines: [{ id: 2 }] }, { relations: { lines: { transfer: true } } });

@@ -1,11 +1,11 @@
 import { type Fault, faults } from '../../api/messages';
-import type { Column, Policy } from '../../metadata/types';
+import type { Column, Policy, RelationPolicy } from '../../metadata/types';
 import { pointsAt } from '../../relations/keys';
 import { type Member, rowsOf } from '../../relations/members';
-import { append, NONE, toArray } from '../../util/collections';
+import { append, groupBy, NONE, toArray } from '../../util/collections';
 import { isSameValue } from '../entities/sent-values';
 import { matchesWithin } from '../load/matches';
-import { type SetterValue, storedNode } from '../parse/input-node';
+import { listInput, type SetterValue, storedNode } from '../parse/input-node';
 import type { InputNode, Match, MatchedList, RelationInput, RelationList, Row, StoredMatch, StoredRow } from '../types';
 import { givesUp } from './client-edits';
 import { isAsStored, isEditable, isHidden, storedGetterValue } from './compare';
@@ -67,7 +67,7 @@ export class LeftOut {
     return stays;
   }
 
-  /** The node for a member that stays. It has lists only where the client has moved a row out from under it. */
+  /** The node for a member that stays. It has lists only where the client has taken a row out from under it. */
   nodeFor({ policy, form }: MatchedList, row: StoredRow, base: Match | undefined): InputNode {
     const nodes = new Map<Row | undefined, InputNode>();
     for (const match of matchesWithin(toArray(base)).reverse()) {
@@ -77,10 +77,23 @@ export class LeftOut {
         nodes.set(match.row, { ...storedNode(match.policy, match.policy.strategy, match.row), relations });
       }
     }
-    return {
-      ...(nodes.get(row) ?? storedNode(policy, policy.strategy, row)),
-      operation: form === 'operations' ? 'replace' : policy.strategy,
-    };
+    const node = nodes.get(row) ?? { ...storedNode(policy, policy.strategy, row), relations: this.releasesFrom(row) };
+    return { ...node, operation: form === 'operations' ? 'replace' : policy.strategy };
+  }
+
+  /** For a row that someone else has added: lists that give up the rows which the client takes back from it, or removes. */
+  private releasesFrom(parent: Row): RelationInput[] {
+    const leaving = this.stored
+      .movedInto(parent)
+      .filter(({ row, policy }) => this.isTaken(row, policy) || this.overruled.has(row));
+    return [...groupBy(leaving, ({ policy }) => policy as RelationPolicy)].map(([policy, own]) =>
+      listInput(
+        policy,
+        'list',
+        policy.relation.name,
+        own.map(({ row }) => storedNode(policy, 'release', row)),
+      ),
+    );
   }
 
   private withoutTaken(

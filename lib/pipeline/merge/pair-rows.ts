@@ -61,7 +61,7 @@ export class RowPairs {
   ofReadRow(sides: ListSides, sent: Match, base: Match): Pair | undefined {
     const row = storedRowOf(base, sent);
     if (row && isThere(sides, row, sent, base)) return { sent, base, row, isRestored: sides.isRestored };
-    const isElsewhere = this.stored.holdersOf(row, sent.policy).length > 0;
+    const isElsewhere = this.stored.hasParent(row, sent.policy);
     const restored = sides.isRestored && !isElsewhere ? this.bringBack(sides, sent, base, row) : undefined;
     if (restored) return restored;
     if (this.isEndangered(row) || isEditedByClient(base, sent, isElsewhere)) {

@@ -1,5 +1,7 @@
-import type { Policy } from '../../metadata/types';
-import { pointsAt } from '../../relations/keys';
+import { keyId } from '../../metadata/cells';
+import { columnsOf } from '../../metadata/foreign-key';
+import type { Policies, Policy } from '../../metadata/types';
+import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { byPrimaryKey, inPositionOrder, type Member, type Members } from '../../relations/members';
 import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
 import { matchesWithin } from '../load/matches';
@@ -37,6 +39,17 @@ function membersOf(policy: Policy, parent: Row | undefined, { rows, links, middl
   return new Map(inPositionOrder(policy, members).map((member) => [member.row, member]));
 }
 
+/** Finds the matches whose rows point at a parent, by the keys that their policies own them by. */
+function indexByParent(matches: readonly StoredMatch[]): (parent: Row) => StoredMatch[] {
+  const indexes = [...groupBy(matches, ({ policy }) => policy.parentKey)].flatMap(([key, own]) =>
+    key ? [{ key, byId: groupBy(own, ({ row }) => row.storedId(columnsOf(key))) }] : [],
+  );
+  return (parent) =>
+    indexes
+      .filter(({ key }) => key.target.table === parent.table)
+      .flatMap(({ key, byId }) => byId.get(keyId(columnsOf(key), cellsPointingAt(key, parent))) ?? []);
+}
+
 /** What is stored now, as far as the payload's roots reach. A row that is not found through these lists counts as gone. */
 export class StoredGraph {
   /** The roots of the base that the payload names, or leaves out. */
@@ -45,8 +58,12 @@ export class StoredGraph {
   private readonly maps = new Map<Members, MemberMap>();
   private readonly held = new Set<Match>();
   private readonly holders = new Map<Row, MatchedList[]>();
+  /** For a row that someone else has added: the rows of the input that they have moved into it. Its lists are not read. */
+  private readonly moved = new Map<Row, StoredMatch[]>();
+  private readonly movedUnder = new Map<Row | undefined, Policy>();
 
   constructor(
+    private readonly policies: Policies,
     private readonly lists: StoredLists,
     base: MatchedList,
     sent: MatchedList,
@@ -75,22 +92,38 @@ export class StoredGraph {
     return this.held.has(match);
   }
 
-  /** The lists, of the payload or the base, whose parent owns a row now by the key that a policy would own it by. */
-  holdersOf(row: Row | undefined, policy: Policy): MatchedList[] {
+  /** Whether a parent in the graph owns a row now, by the key that a policy would own it by. */
+  hasParent(row: Row | undefined, policy: Policy): boolean {
+    return this.holdersOf(row, policy).length > 0 || this.canRelease(row, policy);
+  }
+
+  /** Whether that parent can be made to give the row up, by a list that the payload has or could have had. */
+  canRelease(row: Row | undefined, policy: Policy): boolean {
+    const under = this.movedUnder.get(row);
+    if (under) return holdAlike(under, policy);
+    return this.holdersOf(row, policy).some(({ replaces, owner }) => replaces && !owner?.node.isBase);
+  }
+
+  movedInto(parent: Row): readonly StoredMatch[] {
+    return this.moved.get(parent) ?? NONE;
+  }
+
+  private holdersOf(row: Row | undefined, policy: Policy): MatchedList[] {
     const lists = row && !row.trashed ? this.holders.get(row) : undefined;
     return lists?.filter((list) => holdAlike(list.policy, policy)) ?? [];
   }
 
-  /** Whether a list of the payload owns a row now, and is free to give it up. */
-  canRelease(row: Row | undefined, policy: Policy): boolean {
-    return this.holdersOf(row, policy).some(({ replaces, owner }) => replaces && !owner?.node.isBase);
-  }
-
   /** A row that someone has moved within the graph is still in reach, and so are its lists, wherever the input has it. */
   private findReached(roots: readonly Match[]): void {
-    const byRow = groupBy(matchesWithin(roots), ({ row }) => row);
+    const matches = matchesWithin(roots);
+    const byRow = groupBy(matches, ({ row }) => row);
+    const children = matches.filter(
+      (match): match is StoredMatch => match.isStored() && !match.row.trashed && match.list.replaces,
+    );
+    const byParent = indexByParent(children);
     for (const root of roots) if (root.isStored()) this.reached.add(root.row);
     for (const row of this.reached) {
+      for (const child of byRow.has(row) ? NONE : byParent(row)) this.noteMoved(child, row);
       for (const list of gather(byRow.get(row) ?? NONE, ({ lists }) => lists)) {
         for (const member of this.members(list.policy, row).values()) {
           this.reached.add(member.row).add(member.link ?? member.row);
@@ -98,6 +131,20 @@ export class StoredGraph {
         }
       }
     }
+  }
+
+  private noteMoved(child: StoredMatch, parent: Row): void {
+    const { policy, row, list } = child;
+    const { relation } = policy;
+    const couldList = ({ policy: own, replaces }: MatchedList): boolean =>
+      replaces &&
+      relation !== undefined &&
+      own.permits(relation.name) &&
+      this.policies.below(own, relation).some((below) => below === policy);
+    if (list.isWithinFrozen || this.movedUnder.has(row) || !this.holders.get(parent)?.some(couldList)) return;
+    append(this.moved, parent, child);
+    this.movedUnder.set(row, policy);
+    this.reached.add(row);
   }
 
   private findHeld(roots: readonly Match[]): void {

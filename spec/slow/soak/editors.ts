@@ -45,7 +45,10 @@ async function audit(dataSource: DataSource, outcomes: EditorResult['outcomes'])
     HAVING COUNT(DISTINCT position) <> COUNT(*) OR MAX(position) <> COUNT(*) - 1`);
   return {
     lost: numbers.filter((number) => isAnswer(outcomes[number]) && !stored.has(number) && !removed.has(number)),
-    broughtBack: [...removed].filter((number) => stored.has(number)),
+    broughtBack: outcomes
+      .filter(isAnswer)
+      .flatMap(({ surelyGone }) => surelyGone)
+      .filter((number) => stored.has(number)),
     doubled,
     refusedButStored: numbers.filter(
       (number) => !isAnswer(outcomes[number]) && (stored.has(number) || removed.has(number)),

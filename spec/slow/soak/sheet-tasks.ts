@@ -16,6 +16,8 @@ export interface EditJob {
 export interface EditAnswer {
   /** The edits that it had read in the rows which it removed. */
   removed: number[];
+  /** Those in the removed rows themselves. An item may have been moved out of a section before that went. */
+  surelyGone: number[];
   /** Whether someone else saved between its read and its save. */
   merged: boolean;
 }
@@ -49,7 +51,8 @@ export async function editSheet(dataSource: DataSource, job: EditJob): Promise<E
   const base = JSON.parse(JSON.stringify(await syncer.findGraph('sheet', job.sheet, SHEET_POLICY)));
   await sleep(drawsFor(`wait ${job.seed} ${job.number}`)(100));
   const payload = structuredClone({ ...base, version: undefined });
-  const removed = edit(payload, job).flatMap(marksIn);
+  const rows = edit(payload, job);
   const saved = await syncer.sync('sheet', payload, { ...SHEET_POLICY, base: job.sendsBase ? base : undefined });
-  return { removed, merged: saved.version > base.version + 1 };
+  const surelyGone = rows.flatMap((row) => marksIn({ ...row, items: [] }));
+  return { removed: rows.flatMap(marksIn), surelyGone, merged: saved.version > base.version + 1 };
 }
