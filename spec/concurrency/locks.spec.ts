@@ -128,6 +128,20 @@ describeOn('postgres', 'mysql')('locks', () => {
     expect(new Set((await db.rows(Playlist)).map(({ title }) => title)).size).toBe(1);
   });
 
+  it('make the second of two merges see what the first has written to a shared row', async () => {
+    const rank = (id: number, value: number) => () =>
+      db.syncer.sync(
+        Playlist,
+        { id, genres: [{ id: JAZZ, rank: value }] },
+        { relations: { genres: { update: true } }, base: { genres: [{ id: JAZZ, rank: 0 }] } },
+      );
+    await db.syncer.syncRelated(Playlist, 2, 'genres', [JAZZ]);
+    const { outcomes } = await overlap(db, isWrite, rank(1, 1), rank(2, 2));
+
+    expect(outcomes).toEqual(['ok', 'stale']);
+    expect(await db.manager.findOneBy(Genre, { id: JAZZ })).toMatchObject({ rank: 1 });
+  });
+
   it('let no link outlive a target that is removed meanwhile', async () => {
     const { outcomes } = await overlap(
       db,

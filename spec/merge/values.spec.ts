@@ -32,7 +32,7 @@ class Place {
 @Entity()
 class Desk {
   @PrimaryGeneratedColumn() id: number;
-  @Column() room: string;
+  @Column({ unique: true }) room: string;
 }
 
 @Entity()
@@ -50,6 +50,7 @@ class Member {
   @Column({ transformer: salted }) diary: string;
   @Column({ select: false }) pin: string;
   @Column() @Exclude({ toPlainOnly: true }) token: string;
+  @Column('varchar', { unique: true, nullable: true }) email: string | null;
   @Column({ default: 0 }) flags: number;
   @Column(() => Place) place: Place;
   @UpdateDateColumn() updatedAt: Date;
@@ -75,7 +76,7 @@ const after = (other: (member: any) => unknown) => afterOther(db, Member, 1, oth
 const read = async () => json(await members().findGraph(1));
 
 beforeEach(async () => {
-  await db.manager.query('INSERT INTO team (id) VALUES (1)');
+  await db.repo(Team).sync({});
   const member = { name: ' Padded ', settings: { a: 1, b: 1 }, rate: '1.50', diary: 'Dear', pin: '1234', token: 'abc' };
   await db.manager.insert<any>(Member, { ...member, team: { id: 1 } });
 });
@@ -174,6 +175,31 @@ describe('a forged base', () => {
     }
   });
 
+  it("learns nothing of another parent's row by a guess at its natural key", async () => {
+    await members().sync({ id: 1, email: 'right', desk: { room: 'right' } });
+    await db.repo(Team).sync({ members: [{ name: 'Own', diary: 'x', pin: '', token: '', desk: { room: 'own' } }] });
+    const answers = async (guess: string) => {
+      const calls = [
+        () =>
+          db
+            .repo(Team)
+            .sync(
+              { id: 2, members: [1] },
+              { relations: { members: { uniqueBy: 'email' } }, base: { members: [{ email: guess }] } },
+            ),
+        () =>
+          members().sync(
+            { id: 2, desk: null },
+            { relations: { desk: { uniqueBy: 'room' } }, base: { desk: { room: guess } } },
+          ),
+      ];
+      const issues = [];
+      for (const call of calls) issues.push((await refused(db, call)).issues);
+      return JSON.stringify(issues).replaceAll(guess, 'guess');
+    };
+    expect(await answers('right')).toEqual(await answers('wrong'));
+  });
+
   describe('among tenants', () => {
     beforeEach(() => seedInvoices(db));
     const outcome = (payload: object, options: object) =>
@@ -217,19 +243,6 @@ describe('a forged base', () => {
         }
       },
     );
-
-    it("learns nothing of another parent's row by a natural key", async () => {
-      const relations = { address: { uniqueBy: 'name' }, scans: { uniqueBy: 'name' } };
-      const answers = async (guess: string) => {
-        const base = { id: 2, address: { name: `Address ${guess}` }, scans: [{ name: `Scan ${guess}` }] };
-        const all = [];
-        for (const payload of [{ address: null }, { scans: [3] }]) {
-          all.push((await outcome({ id: 2, ...payload }, { scope: { tenantId: 1 }, relations, base })).issues);
-        }
-        return JSON.stringify(all).replaceAll(` ${guess}`, '');
-      };
-      expect(await answers('3')).toEqual(await answers('9'));
-    });
 
     it('removes nothing that the payload could not', async () => {
       const base = { id: 2, lines: [{ id: 1 }, { id: 3 }], tags: [1, 3], payments: [{ id: 1 }] };
