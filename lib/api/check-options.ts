@@ -11,7 +11,7 @@ interface Rule {
 export type Rules = Readonly<Record<string, Rule>>;
 
 const rule = (expected: string, test: Rule['test']): Rule => ({ expected, test });
-const oneOf = (...values: unknown[]): Rule =>
+export const oneOf = (...values: unknown[]): Rule =>
   rule(values.map((v) => inspect(v)).join(' or '), (v) => values.includes(v));
 const listOf = (item: Rule): Rule => rule(`a list of ${item.expected}`, (v) => Array.isArray(v) && v.every(item.test));
 const either = (a: Rule, b: Rule): Rule => rule(`${a.expected}, or ${b.expected}`, (v) => a.test(v) || b.test(v));

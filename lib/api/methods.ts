@@ -1,5 +1,5 @@
 import type { EntityTarget, ObjectLiteral } from 'typeorm';
-import type { Change, SyncCounts } from './changes';
+import type { Change, FullChange, SyncCounts } from './changes';
 import type { Fixed, Infer, Mockable, Untyped } from './inference';
 import type { RowSchema } from './json-schema';
 import type { RelationPath } from './names';
@@ -109,6 +109,8 @@ export interface UnitOfWork {
     payload: Fixed<Entity, OneOrList<Entity, Sent>> | Infer<Sent>,
     options?: Fixed<Entity, FillOptions<Entity>>,
   ): Promise<Mockable<Compared, Entity | Entity[]>>;
+  /** As `flush`, and each change has its row before and after. */
+  flush<Compared = never>(options: FlushOptions & { report: 'full' }): Promise<Mockable<Compared, FullChange[]>>;
   /** Writes all fills and edits in one transaction, against what is stored by now, and empties the unit. */
   flush(options?: FlushOptions): Promise<Change[]>;
 }

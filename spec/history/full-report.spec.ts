@@ -41,6 +41,14 @@ it('is report: true with more properties, in dry runs and in syncRelated too', a
   expect(pluck(full.changes, 'before')).not.toContain(undefined);
 });
 
+it("is what a unit of work's flush returns, if it is asked to", async () => {
+  const work = db.syncer.unitOfWork();
+  (await work.fill(Line, { id: 1, name: 'Sent' })).amount = 7;
+  expect(await work.flush({ report: 'full' })).toMatchObject([
+    { before: { name: 'Line 1', amount: 100 }, after: { name: 'Sent', amount: 7 } },
+  ]);
+});
+
 it('is what the batch hooks get', async () => {
   const seen: any[] = [];
   const note = ({ changes }: any) => void seen.push(...changes);

@@ -25,6 +25,7 @@ export async function history(id: any, options: SyncOptions<Post>) {
   typeOf((await syncer.sync(Post, [post], { report: 'full', dryRun: true })).changes[0].sent).is<string[]>();
   typeOf(await posts.sync(body, options)).is<Post | SyncReport<Post>>();
 
+  typeOf((await syncer.unitOfWork().flush({ report: 'full' }))[0].sent).is<string[]>();
   typeOf(await posts.clone(id)).is<Post>();
   typeOf(await posts.clone(post, body, { fields: ['title'] })).is<Post>();
   typeOf(await syncer.clone(Post, 1, { title: 'A copy' }, { dryRun: true })).is<SyncReport<Post>>();

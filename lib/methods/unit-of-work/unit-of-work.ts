@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { EntityManager, EntityTarget, ObjectLiteral } from 'typeorm';
 import type { Change } from '../../api/changes';
-import { CALL_RULES, checkOptions, mergeOptions, type Rules, without } from '../../api/check-options';
+import { CALL_RULES, checkOptions, mergeOptions, oneOf, type Rules, without } from '../../api/check-options';
 import { SyncError } from '../../api/errors';
 import type { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
 import { Policies } from '../../metadata/policy/policies';
@@ -23,7 +23,10 @@ import { Tracked } from './tracked';
 
 const AT_FLUSH = ['listeners', 'data', 'retries', 'isolation'];
 const FILL_RULES = without(CALL_RULES, ...AT_FLUSH);
-const FLUSH_RULES: Rules = Object.fromEntries([...AT_FLUSH, 'signal'].map((option) => [option, CALL_RULES[option]]));
+const FLUSH_RULES: Rules = {
+  ...Object.fromEntries([...AT_FLUSH, 'signal'].map((option) => [option, CALL_RULES[option]])),
+  report: oneOf('full'),
+};
 
 /** What has been filled since the last flush. */
 class State implements TrackedEntities {
@@ -84,6 +87,7 @@ export class Work implements UnitOfWork {
     return this.enqueue(call.options, async () => this.fillNow(call, await parsing)) as Promise<never>;
   }
 
+  flush(options?: FlushOptions & { report?: 'full' }): Promise<never>;
   async flush(options?: FlushOptions): Promise<Change[]> {
     checkOptions(options, FLUSH_RULES, 'flush');
     const { policies } = this.shared;
@@ -173,6 +177,6 @@ export class Work implements UnitOfWork {
     for (const { row, removed } of states.plan.changeSets) if (!removed) request.tracked.get(row)?.show(states, row);
     this.state = new State();
     if (this.shared.isUnused) this.schema = undefined;
-    return reportOf(states);
+    return reportOf(states, options);
   }
 }
