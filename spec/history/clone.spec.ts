@@ -19,6 +19,7 @@ import {
   Tree,
   TreeChildren,
   TreeParent,
+  Unique,
 } from 'typeorm';
 import { Syncable, syncRepository } from 'typeorm-syncable';
 import { database, faults, useDatabase } from '../../fixtures/harness';
@@ -103,7 +104,38 @@ class Folder {
   @Syncable() @TreeChildren() children: Folder[];
 }
 
-const db = useDatabase([...invoicing, Badge, Plan, Task, Milestone, Clause, Watcher, Folder]);
+@Entity()
+@Unique(['region', 'id'])
+class Route {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() region: number;
+  @Column('int', { nullable: true }) startId: number | null;
+  @Syncable() @OneToMany(() => Halt, (halt) => halt.route) halts: Halt[];
+
+  @ManyToOne(() => Halt)
+  @JoinColumn([
+    { name: 'region', referencedColumnName: 'region' },
+    { name: 'startId', referencedColumnName: 'id' },
+  ])
+  start: Relation<Halt> | null;
+}
+
+@Entity()
+@Unique(['region', 'id'])
+class Halt {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() region: number;
+  @Column() routeId: number;
+
+  @ManyToOne(() => Route, (route) => route.halts)
+  @JoinColumn([
+    { name: 'region', referencedColumnName: 'region' },
+    { name: 'routeId', referencedColumnName: 'id' },
+  ])
+  route: Relation<Route>;
+}
+
+const db = useDatabase([...invoicing, Badge, Plan, Task, Milestone, Clause, Watcher, Folder, Route, Halt]);
 
 describe('an invoice', () => {
   beforeEach(() => seedInvoices(db));
@@ -404,6 +436,18 @@ it('copies a branch of a tree beside itself, with new UUIDs where clients make t
   expect(paths).toEqual(
     expect.arrayContaining([[`${top}.${copy.id}.`], [`${top}.${copy.id}.${copy.children[0].id}.`]]),
   );
+});
+
+it('redirects a composite key, unless the overrides point it elsewhere', async () => {
+  const routes = db.repo(Route);
+  await routes.sync(times(2, () => ({ region: 1, halts: [{}] })));
+  await routes.sync({ id: 1, startId: 1 });
+  for (const overrides of [{}, { region: 2 }, { startId: 2 }]) await routes.clone(1, overrides);
+  expect((await table(db, Route, 'region', 'startId')).slice(2)).toEqual([
+    [1, 3],
+    [2, 4],
+    [1, 2],
+  ]);
 });
 
 it("leaves a repository's own clone method alone", () => {

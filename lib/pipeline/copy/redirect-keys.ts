@@ -46,13 +46,19 @@ function meantBy(
   key: ForeignKey,
   values: NewValues,
   original: Original,
+  copies: ReadonlyMap<Row | undefined, Row>,
 ): Row | undefined {
   const before = copyOf && original.targetOf(copyOf, key);
   const named = original.targetOf({ storedCell: (column) => values.cell(row, column) }, key);
   if (named) return named === copyOf && named !== before ? undefined : named;
-  // The rest of the key, such as a tenant, may be overridden.
-  const isCopied = key.columns.some((column) => copied.has(column) && !column.primary);
-  return isCopied && key.columns.length > 1 && !values.cells(row, key.columns)?.includes(null) ? before : undefined;
+  const target = copies.get(before);
+  if (!target || !key.columns.some((column) => copied.has(column))) return undefined;
+  // A part of the key, such as a tenant, may be overridden for both rows alike.
+  const stillPoints = (column: Column, at: number): boolean =>
+    copied.has(column) ||
+    isRef(values.value(row, column)) ||
+    sameCell(column, values.cell(row, column), values.resolve({ row: target, column: key.references[at] }, column));
+  return key.columns.every(stillPoints) ? before : undefined;
 }
 
 /** Makes each column of the keys refer to its target's, unless the two hold the same anyway. */
@@ -90,7 +96,7 @@ export function redirectKeys(plan: Plan, rows: readonly NewRow[], original: Orig
   for (const one of rows) {
     for (const { keysToMember, owned } of one.row.entity.toOnes) {
       for (const key of keysToMember) {
-        const meant = meantBy(one, key, values, original);
+        const meant = meantBy(one, key, values, original, copies);
         const target = copies.get(meant);
         const unshared = !target && (owned || meant) ? clearableColumns(key) : NONE;
         if (target) placements.push({ holder: one.row, key, target });
