@@ -105,7 +105,7 @@ class Folder {
 }
 
 @Entity()
-@Unique(['region', 'id'])
+@Unique(['id', 'region'])
 class Route {
   @PrimaryGeneratedColumn() id: number;
   @Column() region: number;
@@ -121,7 +121,7 @@ class Route {
 }
 
 @Entity()
-@Unique(['region', 'id'])
+@Unique(['id', 'region'])
 class Halt {
   @PrimaryGeneratedColumn() id: number;
   @Column() region: number;
