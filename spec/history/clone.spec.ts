@@ -114,8 +114,8 @@ class Route {
 
   @ManyToOne(() => Halt)
   @JoinColumn([
-    { name: 'region', referencedColumnName: 'region' },
     { name: 'startId', referencedColumnName: 'id' },
+    { name: 'region', referencedColumnName: 'region' },
   ])
   start: Relation<Halt> | null;
 }
@@ -129,8 +129,8 @@ class Halt {
 
   @ManyToOne(() => Route, (route) => route.halts)
   @JoinColumn([
-    { name: 'region', referencedColumnName: 'region' },
     { name: 'routeId', referencedColumnName: 'id' },
+    { name: 'region', referencedColumnName: 'region' },
   ])
   route: Relation<Route>;
 }
