@@ -104,6 +104,7 @@ class Folder {
   @Syncable() @TreeChildren() children: Folder[];
 }
 
+// MySQL needs an index in a foreign key's column order. Only with `id` first do both TypeORM versions agree on that order.
 @Entity()
 @Unique(['id', 'region'])
 class Route {
@@ -443,6 +444,7 @@ it('redirects a composite key, unless the overrides point it elsewhere', async (
   await routes.sync(times(2, () => ({ region: 1, halts: [{}] })));
   await routes.sync({ id: 1, startId: 1 });
   for (const overrides of [{}, { region: 2 }, { startId: 2 }]) await routes.clone(1, overrides);
+  // Halts 1 and 2 are the seeded routes', and 3 and 4 belong to the first two copies.
   expect((await table(db, Route, 'region', 'startId')).slice(2)).toEqual([
     [1, 3],
     [2, 4],

@@ -2,7 +2,7 @@ import { sameCell } from '../../metadata/cells';
 import { clearableColumns } from '../../metadata/foreign-key';
 import type { Column, ForeignKey } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { isRef } from '../plan/change-set';
+import { isRef, type Ref } from '../plan/change-set';
 import type { Revision } from '../plan/revise';
 import { RowValues } from '../plan/row-values';
 import type { Match, Plan, Row, StoredRow, Value } from '../types';
@@ -38,6 +38,11 @@ class NewValues extends RowValues {
   set(row: Row, column: Column, value: Value): void {
     this.byRow.get(row)?.values.set(column, value);
   }
+
+  /** Whether a column of a key already holds what the column that it references does. */
+  holdsSame(holder: Row, column: Column, referenced: Ref): boolean {
+    return sameCell(column, this.cell(holder, column), this.resolve(referenced, column));
+  }
 }
 
 /** The row of the original that a new row's key means. An override may point a copy at its own original, as `copiedFromId` does. */
@@ -57,7 +62,7 @@ function meantBy(
   const stillPoints = (column: Column, at: number): boolean =>
     copied.has(column) ||
     isRef(values.value(row, column)) ||
-    sameCell(column, values.cell(row, column), values.resolve({ row: target, column: key.references[at] }, column));
+    values.holdsSame(row, column, { row: target, column: key.references[at] });
   return key.columns.every(stillPoints) ? before : undefined;
 }
 
@@ -76,7 +81,7 @@ function point(placements: readonly Placement[], values: NewValues): void {
     if (isRef(values.value(holder, column))) return false;
     // A hook may yet change a target's own value. But two rows that share a tenant must not each wait for the other's.
     if (isAlone && !isRef(values.value(target, reference))) return true;
-    return !sameCell(column, values.cell(holder, column), values.resolve({ row: target, column: reference }, column));
+    return !values.holdsSame(holder, column, { row: target, column: reference });
   };
   // A column that one key refers to can be part of another.
   while (open.some(isDue)) {
