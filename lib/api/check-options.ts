@@ -32,7 +32,11 @@ export const POLICY_RULES: Record<keyof PolicyOptions, Rule> = {
   orUniqueBy: either(name, rule('a list of natural keys', listOf(names).test)),
   scope: rule("a where object, a list of them, or 'all'", (v) => v === 'all' || isRecord(v) || Array.isArray(v)),
   create: flag,
-  update: oneOf(true, false, 'refuse'),
+  update: either(oneOf(true, false, 'refuse'), callback),
+  combine: rule(
+    'an object of functions',
+    (v) => isRecord(v) && Object.values(v).every((one) => one === undefined || callback.test(one)),
+  ),
   onMissing: oneOf('error', 'ignore', 'create'),
   orphans: oneOf('delete', 'detach', 'refuse'),
   deleteDate: name,
@@ -82,6 +86,7 @@ export const CALL_RULES: Rules = {
   maxDepth: from(0),
   maxRows: from(1),
   maxRemoved: either(from(0), share),
+  onDuplicate: oneOf('error', 'first', 'last'),
   uuid: oneOf('v4', 'v7'),
 };
 
@@ -101,6 +106,8 @@ const FEED_RULES: Rules = {
   chunkSize: from(1),
   onProgress: callback,
   onReject: callback,
+  maxRejected: either(from(0), share),
+  onChange: callback,
   commit: oneOf('once', 'chunk'),
 };
 

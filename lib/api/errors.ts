@@ -55,6 +55,8 @@ export class SyncError extends Error {
   readonly issues: Required<SyncIssue>[];
   /** The HTTP status that fits. */
   readonly statusCode: number;
+  /** For `onReject`: the row's place in the feed, from 0. It is -1 for a stored row that the feed does not list. */
+  declare readonly index?: number;
 
   constructor(issues: readonly SyncIssue[], options: { cause?: unknown; statusCode?: number } = {}) {
     const [{ code, path, message }] = issues;

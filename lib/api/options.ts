@@ -35,6 +35,17 @@ type Names<Entity> = PropertyPath<Entity> | readonly PropertyPath<Entity>[];
 /** Values by property, or by a path such as `'audit.by'`. A to-one takes an entity or its key. */
 type Values<Entity> = Payload<Entity> & { [path: `${string}.${string}`]: unknown };
 
+/** Declared as a method, so that an entity's options can stand where those of any entity are expected. */
+type Callback<Value, Result> = { call(stored: Value, sent: Value): Result | Promise<Result> }['call'];
+
+/** `sent` has only the columns that the payload gives, as `find()` would give them. */
+type UpdateRule<Entity> = Callback<Entity, boolean>;
+
+/** By property, or by a path such as `'totals.views'`. */
+type Combiners<Entity> = { [Name in keyof Entity]?: Callback<Entity[Name], Entity[Name]> } & {
+  [path: `${string}.${string}`]: Callback<never, unknown> | undefined;
+};
+
 /** Options for every entity that has the properties which they name. */
 export interface EverywhereOptions {
   /** Conditions by property, as in a `where`. Rows outside are never matched, changed, linked, removed or returned. */
@@ -65,8 +76,10 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   scope?: FindOptionsWhere<Entity> | readonly FindOptionsWhere<Entity>[] | 'all';
   /** Whether rows may be created. */
   create?: boolean;
-  /** Whether matched rows are edited; `'refuse'` makes a match an error. */
-  update?: boolean | 'refuse';
+  /** Whether matched rows are edited. `'refuse'` makes a match an error, and a function decides for each row. */
+  update?: boolean | 'refuse' | UpdateRule<Entity>;
+  /** How a matched row takes a sent value, as in `{ stock: (stored, sent) => stored + sent }`. It runs under the row's lock. */
+  combine?: Combiners<Entity>;
   /** What to do with a listed row that is not there and may not be created. Default `'error'`. */
   onMissing?: 'error' | 'ignore' | 'create';
   /** What to do with owned rows, or a many-to-many's links, that are not listed. Default `'delete'`. */
@@ -166,6 +179,8 @@ export interface CallOptions<Entity = ObjectLiteral> extends TransactionOptions 
   maxRows?: number;
   /** How many root rows may be removed: a count, or a share such as `'10%'`. */
   maxRemoved?: number | `${number}%`;
+  /** Which of two roots that repeat a key wins where they disagree. Default `'error'`. */
+  onDuplicate?: 'error' | 'first' | 'last';
   /** The version of generated UUIDs. Default `'v4'`. */
   uuid?: 'v4' | 'v7';
 }
@@ -202,12 +217,16 @@ export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown>
   extends GraphOptions<Entity>, CallOptions<Entity> {
   /** Count without writing. */
   dryRun?: boolean;
-  /** Rows per batch. */
+  /** The most roots in a batch. */
   chunkSize?: number;
   /** Called with the running counts as the feed goes on. */
   onProgress?: (progress: SyncCounts & { processed: number }) => unknown;
   /** Skip bad rows, and hear of each, instead of failing the call. A bad row's stored twin is kept. */
-  onReject?(error: SyncError, row: Input): unknown;
+  onReject?(error: SyncError & { readonly index: number }, row: Input): unknown;
+  /** How many rows may be rejected: a count, or a share of the feed such as `'1%'`. */
+  maxRejected?: number | `${number}%`;
+  /** Called with each change, at every level, once its batch is written. A dry run calls it too. */
+  onChange?(change: FullChange<Entity>): unknown;
   /** One transaction, or one per batch. Default `'once'`. */
   commit?: 'once' | 'chunk';
 }
