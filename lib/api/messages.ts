@@ -163,6 +163,11 @@ export const faults = {
       max,
       count,
     }),
+  tooManyRejected: (count: number, max: number | string) =>
+    limit('maxRejected', `${count} rows were rejected, which is more than maxRejected (${max}). Check the input.`, {
+      max,
+      count,
+    }),
   emptyInput: () =>
     limit(
       'maxRemoved',

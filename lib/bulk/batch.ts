@@ -44,7 +44,14 @@ export class Batch implements Feed {
     const listable = removes ? [policy] : [...policies.reachableFrom(policy)];
     this.tables = new Set(listable.flatMap(tablesOf).filter(({ metadata }) => !metadata.isJunction));
     this.digests = new Map(roots[0].items.map((node) => [node, digestOf(node, seed)]));
-    this.request = { policies, options, roots, returns: 'nothing', feed: this, check: (plan) => this.check(plan) };
+    const reportsRows = options.onChange !== undefined;
+    this.request = {
+      ...{ policies, options, roots, reportsRows },
+      returns: 'nothing',
+      countsCascades: reportsRows && options.dryRun,
+      feed: this,
+      check: (plan) => this.check(plan),
+    };
   }
 
   static async parse(feed: FeedState, phase: FeedPhase, rows: FeedRow[], removals: PendingRemoval[]): Promise<Batch> {
@@ -76,7 +83,7 @@ export class Batch implements Feed {
     let deferred = [...this.earlier]
       .filter(([, { marks }]) => isReading && marks & Mark.deferred)
       .map(([root]) => root);
-    if (options.onReject) {
+    if (this.feed.rejects) {
       // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
       const roots = items.filter((root) => !this.isRepeatedRoot(root));
       if (!deferred.length) deferred = laterTakers(roots, (id) => isReading && seen.marks(id) !== 0);
@@ -141,7 +148,7 @@ export class Batch implements Feed {
     if (entry.marks & Mark.deferred && this.phase !== 'last') return NOT_YET;
     if (key.onDelete !== 'CASCADE') {
       // A rejected row may have given the key too.
-      const isRejected = entry.marks & Mark.protected && this.feed.options.onReject;
+      const isRejected = entry.marks & Mark.protected && this.feed.rejects;
       return isRejected || sentKey(entry, key) ? faults.removedAndPointedAt(row.entity.name) : undefined;
     }
     // An entry without marks is a pivot row's, which is listed, or, if it has an outcome, that of a row for `massRemove`.

@@ -9,6 +9,7 @@ import { runPipeline } from '../pipeline/run';
 import { untilAborted } from '../util/promises';
 import { Batch } from './batch';
 import { BatchRecorder } from './batch-recorder';
+import { reportChanges } from './change-reporter';
 import type { Chunks, FeedRow } from './chunks';
 import { Deferral } from './deferral';
 import type { FeedPhase, FeedState } from './feed-state';
@@ -41,6 +42,7 @@ export class FeedRun {
   /** For a mirror in one transaction: its scope as it was at the start. */
   private snapshot: ScopeSnapshot | undefined;
   private reported: string | undefined;
+  private hasReportedChanges = false;
 
   constructor(
     call: Pick<FeedState, 'policies' | 'policy' | 'options' | 'removes'>,
@@ -51,6 +53,7 @@ export class FeedRun {
     const { policies, policy } = call;
     this.feed = {
       ...call,
+      rejects: (call.options.onReject ?? call.options.maxRejected) !== undefined,
       seed: randomSeed(),
       seen: new SeenRows(),
       pending: new PendingRemovals(policies, policy),
@@ -65,6 +68,11 @@ export class FeedRun {
     return this.recorder.counts;
   }
 
+  /** Whether the caller has been told of single rows, and would be told again if the feed started anew. */
+  get hasReportedRows(): boolean {
+    return this.hasReportedChanges || this.counts.rejected > 0;
+  }
+
   async run(chunks: Chunks, first: FeedRow[]): Promise<SyncCounts> {
     const { feed } = this;
     const filter = await this.filterFor(first);
@@ -77,6 +85,7 @@ export class FeedRun {
     await (filter && ids?.length
       ? this.readFiltered((rows) => filter.filter(rows, ids), chunks, first)
       : this.read(chunks, first));
+    this.rejections.setFeedLength(chunks.count);
     const hasEnding = this.mirrors || !feed.pending.isEmpty || this.rejections.deferredRows.length > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await this.report(chunks.count);
@@ -176,7 +185,9 @@ export class FeedRun {
         const states = await this.atomically((session, transaction) =>
           runPipeline(session, transaction, batch.request),
         );
-        return this.recorder.record(batch, states, phase);
+        this.recorder.record(batch, states, phase);
+        if (await reportChanges(this.feed, states)) this.hasReportedChanges = true;
+        return;
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
         const out = await this.rejections.takeOut(phase, batch, error);

@@ -14,6 +14,8 @@ export interface FeedState {
   readonly options: MassSyncOptions;
   /** It is a `massRemove`. */
   readonly removes: boolean;
+  /** A bad row is left out, and does not fail the call. */
+  readonly rejects: boolean;
   /** For the digests of its rows. */
   readonly seed: number;
   readonly seen: SeenRows;

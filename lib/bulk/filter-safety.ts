@@ -15,11 +15,13 @@ const ALWAYS_SAFE: readonly Option[][] = [
   ['unknown', 'transform', 'relations', 'ignore', 'maxDepth', 'maxRows'],
   // These are about rows that are new or changed.
   ['create', 'onMissing', 'uuid', 'updateOnly', 'updateExcept', 'ifChanged', 'listeners', 'data'],
-  ['set', 'setOnCreate', 'authorize'],
+  ['set', 'setOnCreate', 'authorize', 'onChange'],
+  // The filter passes only a row's first mention over, and notes what that sent.
+  ['onDuplicate'],
   // These are about rows that are soft-removed or left out.
   ['deleteDate', 'trashed', 'orphans', 'force', 'maxRemoved'],
   // These are about how the call runs.
-  ['retries', 'isolation', 'signal', 'chunkSize', 'onProgress', 'onReject'],
+  ['retries', 'isolation', 'signal', 'chunkSize', 'onProgress', 'onReject', 'maxRejected'],
   // The defaults may hold this, and a feed has no use for it.
   ['onConflict'],
 ];

@@ -10,6 +10,7 @@ import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { errorAt } from '../pipeline/parse/faults';
 import { DEFAULT_MAX_ROWS } from '../pipeline/parse/parser';
 import { groupBy } from '../util/collections';
+import { exceeds } from '../util/limits';
 import { untilAborted } from '../util/promises';
 import type { Batch } from './batch';
 import type { FeedRow } from './chunks';
@@ -40,6 +41,7 @@ export class Rejections {
   readonly deferredRows: FeedRow[] = [];
   readonly deferredRemovals: PendingRemoval[] = [];
   readonly protectedRows: ProtectedRows;
+  private feedLength = Infinity;
 
   constructor(
     private readonly feed: FeedState,
@@ -51,9 +53,15 @@ export class Rejections {
     this.protectedRows = new ProtectedRows(feed, withSession);
   }
 
+  /** Once the source has ended, a share of its rows can be judged. */
+  setFeedLength(length: number): void {
+    this.feedLength = length;
+    this.checkMaxRejected();
+  }
+
   /** Returns what has to leave the batch. A refusal that is not about single rows ends the feed. */
   async takeOut(phase: FeedPhase, batch: Batch, refusal: Refusal): Promise<Set<BatchItem>> {
-    const { deferral, options } = this.feed;
+    const { deferral } = this.feed;
     const isFault = (issue: Issue): boolean =>
       issue.fault !== NOT_YET && (phase === 'last' || !deferral.couldMend(issue));
     const roots = [...groupBy(refusal.issues, ({ match }) => match && rootOf(match))].map(([root, issues]) => {
@@ -61,7 +69,7 @@ export class Rejections {
       if (!root || !item) throw refusal;
       return { root, item, faults: issues.filter(isFault) };
     });
-    if (!options.onReject) refuseIfAny(refusal.issues.filter(isFault));
+    if (!this.feed.rejects) refuseIfAny(refusal.issues.filter(isFault));
     roots.sort((a, b) => a.root.order - b.root.order);
     for (const { root, item, faults: own } of roots) {
       if (own.length) await this.reject(root, item, own);
@@ -92,7 +100,16 @@ export class Rejections {
     if (isFeedRow(item) && !removes && policy.strategy === 'replace' && !isIdentified(root)) throw new Refusal(issues);
     this.counts.rejected++;
     const row = isFeedRow(item) ? item.input : this.rowFor(item);
-    await untilAborted(options.onReject?.(errorOf(issues), row), options.signal);
+    const error = Object.assign(errorOf(issues), { index: item.index });
+    await untilAborted(options.onReject?.(error, row), options.signal);
+    this.checkMaxRejected(error);
+  }
+
+  private checkMaxRejected(cause?: unknown): void {
+    const { maxRejected } = this.feed.options;
+    const { rejected } = this.counts;
+    if (maxRejected === undefined || !exceeds(rejected, maxRejected, this.feedLength)) return;
+    throw errorAt('', faults.tooManyRejected(rejected, maxRejected), cause);
   }
 
   private rowFor({ index, key, below }: PendingRemoval): unknown {

@@ -48,7 +48,7 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
         const isPassing = error instanceof Conflict ? error.isTransient : isContention(error);
         if (!isPassing) throw error;
         const { cause } = error as Conflict;
-        if (nested || !array || run.counts.rejected) throw new Conflict(cause, true);
+        if (nested || !array || run.hasReportedRows) throw new Conflict(cause, true);
         await chunks.close();
         chunks = open();
         first = await chunks.next();

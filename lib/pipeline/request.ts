@@ -18,6 +18,8 @@ export interface PipelineRequest {
   readonly returns: 'graph' | 'listed' | 'nothing';
   /** Whether the report tells what `ON DELETE CASCADE` would take along, all of which then has to be read. */
   readonly countsCascades?: boolean;
+  /** Whether its changes are reported with their rows, which then have to be read back as for a hook. */
+  readonly reportsRows?: boolean;
   /** Leaves the UUIDs and versions of new rows for a later `save()` to make. */
   readonly leavesUnsaved?: boolean;
   /** For a batch of a feed: what the rest of the feed has to say. */

@@ -52,7 +52,8 @@ export async function runPipeline(
     if (request.options.dryRun) return new RowStates(plan);
 
     const returnsRows = request.returns !== 'nothing';
-    const written = await write(store, plan, { steps, trees, returnsRows, isWatched: events.watches });
+    const isWatched = request.reportsRows ? () => true : events.watches;
+    const written = await write(store, plan, { steps, trees, returnsRows, isWatched });
     let { states } = written;
     if (written.mayBeStale) {
       const current = await reread(store, states);
