@@ -155,9 +155,25 @@ export const faults = {
   tooManyWaiting: (max: number) =>
     limit(
       'maxRows',
-      `More than ${max} rows cannot be written before the end of the input. Check the key that matches them.`,
+      `More than ${max} rows cannot be written before the end of the input. Check the key that matches them, send parents first, or raise maxRows.`,
       { max },
     ),
+  noRoomToWait: (count: number) =>
+    limit(
+      'memory',
+      `The ${count} rows that wait for the end of the input do not fit in memory. Send parents first, send plain objects, or raise --max-old-space-size.`,
+      { count },
+    ),
+  noRoomForBatch: (count: number) =>
+    limit(
+      'memory',
+      count > 1
+        ? `These ${count} rows depend on each other in a circle, and do not fit in memory together. Send their links in a second feed, or raise --max-old-space-size.`
+        : 'This row, with all that it reaches, does not fit in memory. Sync or remove its children as a feed of their own, or raise --max-old-space-size.',
+      { count },
+    ),
+  tooLongToPreview: () =>
+    limit('memory', 'A dry run of this length cannot follow a row that is repeated. Preview the input in parts.'),
   tooManyRemoved: (count: number, max: number | string) =>
     limit('maxRemoved', `${count} rows would be removed, which is more than maxRemoved (${max}). Check the input.`, {
       max,

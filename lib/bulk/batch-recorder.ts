@@ -6,7 +6,7 @@ import { NONE } from '../util/collections';
 import { type Batch, pendingRootsOf } from './batch';
 import { extraDigests, listIdsOf, sentBy } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
-import { Mark, outranks, type RootOutcome } from './seen-rows';
+import { Mark, outranks, type RootOutcome, versionId } from './seen-rows';
 
 const OUTCOMES = {
   insert: 'inserted',
@@ -48,7 +48,8 @@ export class BatchRecorder {
     return this.hasListed || this.counts.unchanged > 0;
   }
 
-  record(batch: Batch, states: RowStates, phase: FeedPhase): void {
+  record(batch: Batch, states: RowStates): void {
+    const { phase } = batch;
     const { plan } = states;
     const { kept, lists, postponed } = plan.relations;
     const { pending, removes, seen } = this.feed;
@@ -66,8 +67,8 @@ export class BatchRecorder {
         (match.policy.relation ? Mark.listedBelow : 0) | (plan.of(match.row).action === 'insert' ? Mark.inserted : 0);
       this.note(states, match, marks, match.writes);
     }
-    const additions = removes ? NONE : lists.filter(({ replaces, form }) => !replaces && form !== 'pending');
-    for (const list of additions) {
+    if (this.feed.options.dryRun) this.notePlanned(plan);
+    for (const list of lists.filter((one) => batch.remembers(one))) {
       for (const id of listIdsOf(list, this.idsOf(states, list.owner))) seen.note(id, 0);
     }
     for (const changeSet of plan.changeSets) this.markWritten(states, changeSet);
@@ -88,6 +89,27 @@ export class BatchRecorder {
     const isMoved = options.dryRun && row.entity.keys.some((key) => changesKey(changeSet, key));
     const id = row.stored && (isKept || isMoved) && states.idOf(row);
     if (id) seen.note(id, (isKept ? Mark.protected : 0) | (isMoved ? Mark.moved : 0));
+    // Others see each batch that is committed, and have to be able to tell it from the next.
+    const stored = row.table.version && changeSet.isWritten && options.commit !== 'chunk' && states.keyRecord(row);
+    if (stored) seen.note(versionId({ table: row.table, stored }), 0);
+  }
+
+  /** A dry run keeps what it would have written to the rows whose later mentions are compared with that, or build on it. */
+  private notePlanned(plan: Plan): void {
+    const { planned } = this.feed;
+    for (const changeSet of plan.changeSets) {
+      const match = changeSet.mentions.find(({ list, policy }) => !list.owner || policy.dependsOnStored);
+      if (!match) continue;
+      const ids = rowIdsOf(match);
+      const earlier = planned.get(ids);
+      const cells = changeSet.row.table.columns.map((column) => {
+        const isWritten = changeSet.values[column.index] !== undefined;
+        // A value may also be set back to the stored one.
+        const isSetBack = earlier[column.index] !== undefined && changeSet.sourceOf(column) && changeSet.row.stored;
+        return isWritten || isSetBack ? plan.cell(changeSet.row, column) : earlier[column.index];
+      });
+      if (cells.some((cell) => cell !== undefined)) planned.set(ids, cells);
+    }
   }
 
   private recordRoot(states: RowStates, root: Match, outcome: RootOutcome, digest: number): void {
@@ -120,11 +142,11 @@ export class BatchRecorder {
     outcome?: RootOutcome,
     digest?: number,
   ): RootOutcome | undefined {
-    const { seen, seed } = this.feed;
+    const { seen, hash } = this.feed;
     let earlier: RootOutcome | undefined;
     for (const id of this.idsOf(states, match)) {
       earlier = seen.note(id, marks, isWritten ? sentBy(match) : undefined, outcome, digest) ?? earlier;
-      for (const extra of isWritten ? extraDigests(match, id, seed) : NONE) {
+      for (const extra of isWritten ? extraDigests(match, id, hash) : NONE) {
         seen.note(extra.id, 0, undefined, undefined, extra.digest);
       }
     }

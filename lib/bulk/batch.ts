@@ -2,18 +2,35 @@ import { type Fault, faults } from '../api/messages';
 import { clearableColumns, type ForeignKey } from '../metadata/foreign-key';
 import type { Policy, Table } from '../metadata/types';
 import { type Issue, issueAt, refuseIfAny } from '../pipeline/issues';
-import { type ActiveList, hasRow, type Match, type MatchedList, type RowMatch } from '../pipeline/load/matches';
+import { type ActiveList, type Match, rootOf, type RowMatch } from '../pipeline/load/matches';
+import type { ReadLimit } from '../pipeline/load/read-limit';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { type InputNode, type ListInput, listInput } from '../pipeline/parse/input-node';
 import { parse } from '../pipeline/parse/parser';
-import type { ChangeSet, Feed, PipelineRequest, Plan, Row, RowRelease, StoredRow } from '../pipeline/types';
-import { getOrAdd, groupBy, toArray } from '../util/collections';
-import type { FeedRow } from './chunks';
-import { deferralOf, laterTakers, NOT_YET } from './deferral';
-import { digestOf, disagreeingKey, listIdsOf } from './duplicates';
+import type { EarlierMentions } from '../pipeline/request';
+import type { ChangeSet, Feed, PipelineRequest, Plan, Row, RowRelease, Store, StoredRow } from '../pipeline/types';
+import { groupBy, NONE, toArray } from '../util/collections';
+import { type BatchItem, isFeedRow } from './batch-items';
+import { deferralOf, laterTakers, NOT_YET, turnOf } from './deferral';
+import { digestOf, disagreeingKey, extraId, listIdsOf } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
+import type { ItemOrder, Prerequisites } from './item-order';
+import { pointingAtMissingRows } from './missing-targets';
 import type { PendingRemoval } from './pending-removals';
-import { Mark, type SeenRow } from './seen-rows';
+import type { PlannedCells } from './planned-values';
+import { noPrerequisites, prerequisitesIn } from './prerequisites';
+import { laterMentions, mentionsInTurn } from './repeats';
+import { Mark, type SeenRow, versionId } from './seen-rows';
+
+/** How one batch is run. */
+export interface BatchRun {
+  readonly phase: FeedPhase;
+  readonly readLimit: ReadLimit;
+  /** More batches of the same phase are to come. */
+  readonly hasLater: boolean;
+  /** It ends with its first plan. */
+  readonly plansOnly?: boolean;
+}
 
 /** Whether the feed gave a column that clearing the key would set to NULL. */
 const sentKey = ({ sent }: SeenRow, key: ForeignKey): boolean =>
@@ -29,81 +46,131 @@ export const pendingRootsOf = ({ roots }: Plan): Match[] => roots.slice(1).flatM
 export class Batch implements Feed {
   readonly tables: ReadonlySet<Table>;
   readonly request: PipelineRequest;
+  readonly phase: FeedPhase;
+  readonly readLimit: ReadLimit;
+  /** None if loading has failed. */
+  firstPlan: Plan | undefined;
+  private prerequisites: ReadonlyMap<InputNode, Prerequisites> | undefined;
   private readonly digests: Map<InputNode, number>;
-  /** What earlier batches said of the feed's roots, in the latest load. Most have no entry. */
-  private readonly earlier = new Map<Match, SeenRow>();
 
   private constructor(
     private readonly feed: FeedState,
-    private readonly phase: FeedPhase,
+    private readonly run: BatchRun,
     roots: readonly ListInput[],
-    /** What each root node stands for. */
-    readonly sources: ReadonlyMap<InputNode, FeedRow | PendingRemoval>,
+    /** What each root node stands for, in the feed's order. */
+    readonly sources: ReadonlyMap<InputNode, BatchItem>,
   ) {
-    const { policies, policy, options, removes, seed } = feed;
+    const { policies, policy, options, removes, hash } = feed;
     const listable = removes ? [policy] : [...policies.reachableFrom(policy)];
+    this.phase = run.phase;
+    this.readLimit = run.readLimit;
     this.tables = new Set(listable.flatMap(tablesOf).filter(({ metadata }) => !metadata.isJunction));
-    this.digests = new Map(roots[0].items.map((node) => [node, digestOf(node, seed)]));
+    this.digests = new Map(roots[0].items.map((node) => [node, digestOf(node, hash)]));
     const reportsRows = options.onChange !== undefined;
     this.request = {
       ...{ policies, options, roots, reportsRows },
       returns: 'nothing',
       countsCascades: reportsRows && options.dryRun,
       feed: this,
-      check: (plan) => this.check(plan),
+      check: (plan, store) => this.check(plan, store),
     };
   }
 
-  static async parse(feed: FeedState, phase: FeedPhase, rows: FeedRow[], removals: PendingRemoval[]): Promise<Batch> {
+  static async parse(feed: FeedState, run: BatchRun, all: readonly BatchItem[]): Promise<Batch> {
     const { policy, removes, pending } = feed;
+    const rows = all.filter(isFeedRow);
+    const removals = all.filter((item): item is PendingRemoval => !isFeedRow(item));
     const list = listInput(policy, 'list', '');
     const items = await parse(feed, (parser) =>
       rows.map(({ index, input }) => parser.parseItem(list, removes ? 'delete' : policy.strategy, index, input)),
     );
     const stored = removals.map((removal) => pending.nodeOf(removal));
     const lists = [...groupBy(stored, (node) => node.policy)].map(([own, nodes]) => listInput(own, 'list', '', nodes));
-    const sources = new Map<InputNode, FeedRow | PendingRemoval>(items.map((node, at) => [node, rows[at]]));
+    const sources = new Map<InputNode, BatchItem>(items.map((node, at) => [node, rows[at]]));
     stored.forEach((node, at) => sources.set(node, removals[at]));
-    return new Batch(feed, phase, [{ ...list, items }, ...lists], sources);
+    return new Batch(feed, run, [{ ...list, items }, ...lists], sources);
+  }
+
+  /** Adds some of its items to an order, with what its first plan shows them to need. */
+  addTo(order: ItemOrder, items: Iterable<BatchItem>): ItemOrder {
+    const added = new Set(items);
+    this.prerequisites ??= this.firstPlan && prerequisitesIn(this.feed, this.firstPlan);
+    for (const [node, item] of this.sources) {
+      if (added.has(item)) order.add(item, this.prerequisites?.get(node) ?? noPrerequisites());
+    }
+    return order;
   }
 
   digestOf({ node }: Match): number {
     return this.digests.get(node) ?? 0;
   }
 
-  checkMatches([{ items }]: readonly MatchedList[]): Issue[] {
-    const { seen, options } = this.feed;
+  checkFirstPlan(plan: Plan): void {
+    const { seen, rejects } = this.feed;
+    const { items } = plan.roots[0];
     const isReading = this.phase === 'reading';
-    this.earlier.clear();
-    for (const root of items) {
-      const entry = this.entryOf(root);
-      if (entry) this.earlier.set(root, entry);
-    }
+    this.firstPlan = plan;
+    if (this.run.plansOnly) refuseIfAny([issueAt(undefined, NOT_YET)]);
     // A row's mentions keep their order, so one that follows a deferred one is deferred too.
-    let deferred = [...this.earlier]
-      .filter(([, { marks }]) => isReading && marks & Mark.deferred)
-      .map(([root]) => root);
-    if (this.feed.rejects) {
-      // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
-      const roots = items.filter((root) => !this.isRepeatedRoot(root));
-      if (!deferred.length) deferred = laterTakers(roots, (id) => isReading && seen.marks(id) !== 0);
-      if (!deferred.length && !options.dryRun) deferred = this.laterMentions(roots);
-    }
-    return deferred.map(deferralOf);
+    const isDeferred = (match: Match): boolean => ((this.entryOf(match)?.marks ?? 0) & Mark.deferred) !== 0;
+    const mayFollow = isReading && seen.hasDeferred;
+    if (mayFollow) refuseIfAny(items.filter((root) => mentionsInTurn(root).some(isDeferred)).map(deferralOf));
+    if (!rejects) return;
+    // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
+    const roots = items.filter((root) => !this.isRepeatedRoot(root));
+    refuseIfAny(laterTakers(roots, seen, isReading).map(deferralOf));
+    // Whether a second mention is at fault depends on whether the first is rejected, so it is judged after that.
+    const isRepeat = (a: Match, b: Match): boolean => this.digestOf(a) !== 0 && this.digestOf(a) === this.digestOf(b);
+    refuseIfAny(laterMentions(this.feed, roots, isRepeat).map(turnOf));
+  }
+
+  earlierMentions(match: Match): EarlierMentions | undefined {
+    const { seen, planned, options } = this.feed;
+    const entry = this.entryOf(match);
+    if (!entry) return undefined;
+    const ids = rowIdsOf(match);
+    let cells: PlannedCells | undefined = options.dryRun ? undefined : NONE;
+    return {
+      isListed: (entry.marks & Mark.listedAsRoot) !== 0,
+      inserted: (entry.marks & Mark.inserted) !== 0,
+      sent: (property) =>
+        typeof property === 'string'
+          ? entry.sent.includes(property) || ids.some((id) => seen.entry(extraId(id, property)))
+          : entry.sent.includes(property.index),
+      plannedCells: () => (cells ??= planned.get(ids)),
+    };
+  }
+
+  hasInserted(match: Match): boolean {
+    if (match.list.owner || !match.permissions.creates || !this.feed.seen.hasInserted) return false;
+    return ((this.entryOf(match)?.marks ?? 0) & Mark.inserted) !== 0;
+  }
+
+  keepsVersion(row: Row): boolean {
+    return row.isStored() && this.feed.seen.entry(versionId(row)) !== undefined;
   }
 
   isRepeatedRoot(root: Match): boolean {
-    const digest = this.earlier.get(root)?.digest;
-    return Boolean(digest) && digest === this.digestOf(root);
+    // Under `'last'`, a row may be set back to what its first mention said.
+    const digest = this.feed.options.onDuplicate === 'last' ? 0 : this.digestOf(root);
+    return digest !== 0 && digest === this.entryOf(root)?.digest;
+  }
+
+  /** A list that replaces need not be remembered where its root's repeats are known by their digests, or are all in one batch. */
+  remembers({ replaces, form, policy, owner }: ActiveList): boolean {
+    if (form === 'pending' || this.feed.removes) return false;
+    return (
+      !replaces || (policy.relation.many && !this.digestOf(rootOf(owner)) && this.feed.options.onDuplicate !== 'last')
+    );
   }
 
   isRepeatedList(list: ActiveList): boolean {
-    if (list.replaces || !this.entryOf(list.owner)) return false;
+    if (!this.remembers(list) || !this.entryOf(list.owner)) return false;
     return listIdsOf(list, rowIdsOf(list.owner)).some((id) => this.feed.seen.entry(id));
   }
 
   hasUpdated(root: Match): boolean {
-    return this.earlier.get(root)?.outcome === 'updated';
+    return this.entryOf(root)?.outcome === 'updated';
   }
 
   wouldHaveInserted(match: Match): boolean {
@@ -146,6 +213,10 @@ export class Batch implements Feed {
     const entry = this.unmovedEntry(row);
     if (!entry) return undefined;
     if (entry.marks & Mark.deferred && this.phase !== 'last') return NOT_YET;
+    // A row whose turn is yet to come is not given up for a removal that had to go before it.
+    if (entry.marks === Mark.deferred && this.run.hasLater && key.onDelete === 'CASCADE') {
+      return faults.removedAndListed(row.entity.name);
+    }
     if (key.onDelete !== 'CASCADE') {
       // A rejected row may have given the key too.
       const isRejected = entry.marks & Mark.protected && this.feed.rejects;
@@ -156,10 +227,13 @@ export class Batch implements Feed {
     return isListed ? faults.removedAndListed(row.entity.name) : undefined;
   }
 
-  private check(plan: Plan): void {
-    const { seen, deferral, checkAccepted } = this.feed;
+  private async check(plan: Plan, store: Store): Promise<void> {
+    const { seen, deferral, options, checkAccepted } = this.feed;
     refuseIfAny(plan.relations.kept.flatMap((match) => this.disagreement(plan, match)));
-    if (this.phase === 'reading') return refuseIfAny(deferral.takersOfPending(plan).map(deferralOf));
+    if (this.phase === 'reading') {
+      const early = options.dryRun ? NONE : await pointingAtMissingRows(this.feed, plan, store);
+      return refuseIfAny([...deferral.takersOfPending(plan), ...early].map(deferralOf));
+    }
     const mayHaveMoved = ({ removed, row, origin }: ChangeSet): boolean =>
       removed &&
       seen.tablesInDoubt.has(row.table) &&
@@ -174,8 +248,8 @@ export class Batch implements Feed {
   }
 
   private disagreement(plan: Plan, match: RowMatch): Issue[] {
-    const isCompared = match.list.owner && (match.writes || match.permissions.creates);
-    const entry = isCompared ? this.entryOf(match) : this.earlier.get(match);
+    const isCompared = match.list.owner ? match.writes || match.permissions.creates : match.list === plan.roots[0];
+    const entry = isCompared ? this.entryOf(match) : undefined;
     const key = entry && disagreeingKey(this.feed, plan, match, entry);
     return key === undefined ? [] : [issueAt(match, faults.disagreement(match.policy.entity.name), key)];
   }
@@ -188,14 +262,6 @@ export class Batch implements Feed {
   private unmovedEntry(row: StoredRow): SeenRow | undefined {
     const entry = this.feed.seen.entry(rowId(row));
     return entry && !(entry.marks & Mark.moved) ? entry : undefined;
-  }
-
-  /** Whether a second mention is at fault depends on whether the first is rejected, so it is judged after that. */
-  private laterMentions(roots: readonly Match[]): Match[] {
-    const first = new Map<Row, Match>();
-    return roots
-      .filter(hasRow)
-      .filter((root) => this.digestOf(getOrAdd(first, root.row, () => root)) !== this.digestOf(root));
   }
 
   private entryOf(match: Match): SeenRow | undefined {

@@ -1,10 +1,14 @@
 import type { FullChange } from '../api/changes';
+import { valueOf } from '../metadata/transformed';
+import type { Column } from '../metadata/types';
+import { storedValue } from '../pipeline/entities/instances';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { type DescribedChange, describeChanges } from '../pipeline/result/changes';
+import { plainRow } from '../pipeline/result/full-changes';
 import { reportOf } from '../pipeline/result/report';
 import type { RowStates } from '../pipeline/types';
-import { printed } from '../util/objects';
-import { untilAborted } from '../util/promises';
+import { NONE } from '../util/collections';
+import { getPath, printed, setPath } from '../util/objects';
 import type { FeedState } from './feed-state';
 
 /** The same for a change in whichever batch it is planned. None for a new row that has no key. */
@@ -24,14 +28,35 @@ function isNews({ seen }: FeedState, described: DescribedChange): boolean {
   return !isKnown;
 }
 
-/** Tells `onChange` of the changes of a batch that has been written. Returns whether there were any. */
-export async function reportChanges(feed: FeedState, states: RowStates): Promise<boolean> {
-  const { options } = feed;
-  const { dryRun, signal } = options;
-  if (!options.onChange) return false;
-  const described = describeChanges(states).filter((one) => !dryRun || isNews(feed, one));
-  for (const change of reportOf(states, { report: 'full', dryRun }, described)) {
-    await untilAborted(options.onChange(change as FullChange), signal);
+/** A dry run plans a repeated row against what is stored. The real run would find what the earlier batches have written. */
+function afterEarlierBatches({ planned }: FeedState, described: DescribedChange, change: FullChange): FullChange[] {
+  const { row, match } = described;
+  const cells = match.row === row && change.fields ? planned.get(rowIdsOf(match)) : NONE;
+  if (!cells.length) return [change];
+  const valueSoFar = (column: Column): unknown => {
+    const cell = cells[column.index];
+    return cell === undefined ? storedValue(row, column) : valueOf(column, cell);
+  };
+  const [before, after] = [plainRow(row.entity, valueSoFar), plainRow(row.entity, valueSoFar)];
+  const fields: NonNullable<FullChange['fields']> = {};
+  for (const [name, { to }] of Object.entries(change.fields ?? {})) {
+    const from = getPath(before, name.split('.'));
+    if (printed(from) !== printed(to)) fields[name] = { from, to };
+    setPath(after, name.split('.'), to);
   }
-  return described.length > 0;
+  const sent = change.sent.filter((name) => name in fields);
+  return Object.keys(fields).length ? [{ ...change, kind: 'update', fields, before, after, sent }] : [];
+}
+
+/** The changes of a batch for `onChange`. The batch must not have been recorded yet. */
+export function changesIn(feed: FeedState, states: RowStates): FullChange[] {
+  const { dryRun } = feed.options;
+  const described = describeChanges(states);
+  const changes = reportOf(states, { report: 'full', dryRun }, described) as FullChange[];
+  if (!dryRun) return changes;
+  return described.flatMap((one, at) => {
+    const isNew = isNews(feed, one);
+    const own = afterEarlierBatches(feed, one, changes[at]);
+    return isNew || own[0] !== changes[at] ? own : [];
+  });
 }

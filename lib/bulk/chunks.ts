@@ -1,32 +1,18 @@
-import { isPlain, isRecord } from '../util/objects';
 import { untilAborted } from '../util/promises';
+import { shareOf, type Weight } from '../util/sizes';
+import { BATCH, BATCH_READS } from './weights';
 
 /** A row of a feed, with its place in it. */
 export interface FeedRow {
   readonly index: number;
   readonly input: unknown;
+  readonly weight: Weight;
 }
 
 export type FeedSource = Iterable<unknown> | AsyncIterable<unknown>;
 
-/** Rows in a batch, nested ones included, unless `chunkSize` says how many roots. */
-export const BATCH_ROWS = 5000;
-
 export function isFeedSource(rows: unknown): rows is FeedSource {
   return typeof rows === 'object' && rows !== null && (Symbol.iterator in rows || Symbol.asyncIterator in rows);
-}
-
-/** About how many rows a graph holds. */
-function weightOf(input: unknown, depth = 0): number {
-  let weight = 1;
-  if (depth > 3 || !isRecord(input)) return weight;
-  const isData = isPlain(input);
-  for (const key in input) {
-    // An entity's getter may throw where a relation is not loaded.
-    const value: unknown = isData ? input[key] : Object.getOwnPropertyDescriptor(input, key)?.value;
-    if (Array.isArray(value) && value.length) weight += value.length * weightOf(value[0], depth + 1);
-  }
-  return weight;
 }
 
 /** Takes a feed's rows a batch at a time, and no sooner than they are asked for. */
@@ -35,6 +21,10 @@ export class Chunks {
   count = 0;
   private readonly iterator: Iterator<unknown> | AsyncIterator<unknown>;
   private readonly isAsync: boolean;
+  private readonly bound: Weight;
+  /** The rows of the next batch that have been taken already. */
+  private rows: FeedRow[] = [];
+  private weight: Weight = { rows: 0, bytes: 0 };
   private ended = false;
   private isWaiting = false;
 
@@ -44,17 +34,26 @@ export class Chunks {
     private readonly signal: AbortSignal | undefined,
     private readonly keep: (index: number, input: unknown) => FeedRow,
   ) {
+    this.bound = size ? { rows: Math.max(size, BATCH_READS.rows), bytes: BATCH.bytes } : BATCH;
     this.isAsync = Symbol.asyncIterator in source;
     this.iterator = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
   }
 
-  /** Empty once the feed has ended. An abort is noticed even while the source keeps it waiting. */
+  /** Empty once the feed has ended. */
   async next(): Promise<FeedRow[]> {
+    const rows = await this.peek();
+    this.rows = [];
+    this.weight = { rows: 0, bytes: 0 };
+    return rows;
+  }
+
+  /** What `next` will give. An abort is noticed even while the source keeps it waiting. */
+  async peek(): Promise<FeedRow[]> {
     this.signal?.throwIfAborted();
-    const rows = await untilAborted(this.take(), this.signal);
+    await untilAborted(this.take(), this.signal);
     // A source may end early because of the abort.
     this.signal?.throwIfAborted();
-    return rows;
+    return this.rows;
   }
 
   /** Lets a source that was not read to its end free what it holds. Its faults must not hide the first error. */
@@ -67,18 +66,18 @@ export class Chunks {
     (this.source as { destroy?(): void }).destroy?.();
   }
 
-  private async take(): Promise<FeedRow[]> {
-    const rows: FeedRow[] = [];
+  private async take(): Promise<void> {
+    const { rows, weight } = this;
     this.isWaiting = true;
-    for (let weight = 0; !this.ended && weight < (this.size ?? BATCH_ROWS);) {
+    while (!this.ended && rows.length !== this.size && shareOf(weight, this.bound) < 1) {
       const step = this.isAsync ? await this.iterator.next() : (this.iterator.next() as IteratorResult<unknown>);
-      if (step.done) this.ended = true;
-      else {
-        rows.push(this.keep(this.count++, step.value));
-        weight += this.size ? 1 : weightOf(step.value);
-      }
+      this.ended ||= Boolean(step.done);
+      if (step.done) break;
+      const row = this.keep(this.count++, step.value);
+      rows.push(row);
+      weight.rows += row.weight.rows;
+      weight.bytes += row.weight.bytes;
     }
     this.isWaiting = false;
-    return rows;
   }
 }

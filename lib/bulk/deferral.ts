@@ -1,6 +1,6 @@
 import { faults } from '../api/messages';
 import { hasCompute } from '../metadata/policy/derived';
-import type { Policies, Policy, Table } from '../metadata/types';
+import type { Column, Table } from '../metadata/types';
 import { type Issue, issueAt } from '../pipeline/issues';
 import { isCell, keyPart } from '../pipeline/load/key-values';
 import { hasRow, type Match, matchesWithin } from '../pipeline/load/matches';
@@ -9,32 +9,43 @@ import { dependenciesOf } from '../pipeline/order/dependencies';
 import { ChangeSet, RowDraft } from '../pipeline/plan/change-set';
 import type { Feed, Plan, Row } from '../pipeline/types';
 import { NONE } from '../util/collections';
+import type { FeedState } from './feed-state';
 import { PendingRemovals } from './pending-removals';
+import { hasOwnLists } from './repeats';
+import { Mark, type SeenRows } from './seen-rows';
 
 /** Stands in for a fault, to take a row out of its batch until the end of the feed. It is never shown. */
 export const NOT_YET = faults.conflict();
 
 export const deferralOf = (match: Match): Issue => ({ ...issueAt(match, NOT_YET), mendable: true });
 
+/** As `NOT_YET`, for a row that only has to wait until the others of its batch are done. */
+export const NEXT_TURN = faults.conflict();
+
+export const turnOf = (match: Match): Issue => issueAt(match, NEXT_TURN);
+
 /** Tells which rows of a batch cannot be judged before the feed has ended. */
 export class Deferral {
   /** The tables in which the feed may create rows. */
   private readonly creatable = new Set<Table>();
 
-  constructor(
-    private readonly policies: Policies,
-    root: Policy,
-    private readonly authorizes: boolean,
-  ) {
-    for (const { entity, permissions, strategy, operations, relation } of policies.reachableFrom(root)) {
+  constructor(private readonly feed: Pick<FeedState, 'policies' | 'policy' | 'options' | 'rejects'>) {
+    for (const { entity, permissions, strategy, operations, relation } of feed.policies.reachableFrom(feed.policy)) {
       const usable = relation ? [strategy, ...operations] : [strategy];
       if (usable.some((operation) => permissions[operation].creates)) this.creatable.add(entity.table);
     }
   }
 
+  mayCreateIn(table: Table): boolean {
+    return this.creatable.has(table);
+  }
+
   /** Whether other rows of the feed could make an issue go away. */
-  couldMend({ match, fault, mendable, failure }: Issue): boolean {
-    if (!mendable || !match) return false;
+  couldMend(issue: Issue): boolean {
+    const { match, fault, mendable, failure } = issue;
+    if (!match) return false;
+    if (this.mayBeOverwritten(match, issue)) return true;
+    if (!mendable) return false;
     if (fault.code === 'not_found') return this.isInDoubt(match);
     if (failure !== 'foreignKey' || match.operation === 'release' || match.operation === 'delete') return true;
     return match.policy.entity.keys.some(({ target }) => this.creatable.has(target.table));
@@ -51,13 +62,22 @@ export class Deferral {
       ...postponed
         .filter((release) => !PendingRemovals.canHold(release) || this.needsItsGraph(release.match))
         .map(({ match }) => match),
+      ...(this.feed.options.onDuplicate === 'last' ? beyondUndoing(plan) : NONE),
     ];
+  }
+
+  /** In one batch, only what a row's mentions come to in the end is checked. Where rows can be rejected, each is by itself. */
+  private mayBeOverwritten(match: Match, { fault }: Issue): boolean {
+    const { options, rejects } = this.feed;
+    const isOverwritable = match.policy.combiners.size > 0 || options.onDuplicate === 'last';
+    if (rejects || !isOverwritable || match.faults.some((own) => own.fault === fault)) return false;
+    return fault.code === 'invalid_value' || fault.code === 'constraint' || fault.code === 'not_found';
   }
 
   /** A nested removal cannot be split from the rest of its graph, if a total depends on it or it may be forbidden. */
   private needsItsGraph({ list }: Match): boolean {
     for (let { owner } = list; owner; owner = owner.list.owner) {
-      if (this.authorizes || hasCompute(this.policies, owner.policy)) return true;
+      if (this.feed.options.authorize || hasCompute(this.feed.policies, owner.policy)) return true;
     }
     return false;
   }
@@ -85,9 +105,22 @@ export class Deferral {
   }
 }
 
-/** The unique values that a graph asks for, by `keyValueId`, each with its row. Keys are left out, since equal keys are one row. */
-export function uniqueValuesOf(root: Match): [id: string, row: Row][] {
-  const values: [string, Row][] = [];
+/** The matches that write more than a root's own row, which a later mention of the root could not take back. */
+function beyondUndoing({ roots, changes }: Plan): Match[] {
+  const created = changes.filter(({ row, origin }) => !row.stored && origin.list.owner);
+  return [...roots[0].items.filter(hasOwnLists), ...created.map(({ origin }) => origin)];
+}
+
+/** A value that a graph asks for in a unique index. `id` is a `keyValueId`. */
+interface UniqueValue {
+  readonly id: string;
+  readonly row: Row;
+  readonly columns: readonly Column[];
+}
+
+/** Keys are left out, since equal keys are one row. */
+export function uniqueValuesOf(root: Match): UniqueValue[] {
+  const values: UniqueValue[] = [];
   for (const match of matchesWithin([root])) {
     const { entity, keyColumns } = match.policy;
     if (!match.row || !match.permissions.edits) continue;
@@ -95,20 +128,27 @@ export function uniqueValuesOf(root: Match): [id: string, row: Row][] {
       if (partial || columns.every((column) => keyColumns.has(column))) continue;
       const cells = columns.map((column) => keyPart(match, column));
       if (cells.every(isCell) && !cells.includes(null)) {
-        values.push([keyValueId(entity.table, columns, cells), match.row]);
+        values.push({ id: keyValueId(entity.table, columns, cells), row: match.row, columns });
       }
     }
   }
   return values;
 }
 
-/** The roots that ask for a unique value which an earlier one asks for too, in the batch or among the deferred rows. */
-export function laterTakers(roots: readonly Match[], isDeferred: (id: string) => boolean): Match[] {
+/**
+ * The roots that ask for a unique value which an earlier one asks for too, in the batch or, while the feed is read, among the
+ * deferred rows. A value that is `protected` is held for good, so all who ask for it fail in any order.
+ */
+export function laterTakers(roots: readonly Match[], seen: SeenRows, isReading: boolean): Match[] {
   const takers = new Map<string, Row>();
   return roots.filter((root) => {
     const values = uniqueValuesOf(root);
-    const isLater = values.some(([id, row]) => isDeferred(id) || (takers.get(id) ?? row) !== row);
-    if (!isLater) for (const [id, row] of values) takers.set(id, row);
+    const isTaken = ({ id, row }: UniqueValue): boolean => {
+      const marks = seen.marks(id);
+      return isReading && marks ? true : !(marks & Mark.protected) && (takers.get(id) ?? row) !== row;
+    };
+    const isLater = values.some(isTaken);
+    if (!isLater) for (const { id, row } of values) takers.set(id, row);
     return isLater;
   });
 }

@@ -1,3 +1,4 @@
+import { sameCell } from '../metadata/cells';
 import type { Column } from '../metadata/column';
 import { columnsOf } from '../metadata/foreign-key';
 import { type ActiveList, hasRow, type Match, type RowMatch, type StoredMatch } from '../pipeline/load/matches';
@@ -10,31 +11,32 @@ import type { Plan, Row } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import { printed } from '../util/objects';
 import type { FeedState } from './feed-state';
-import { hashText } from './hash';
+import type { Hash } from './hash';
 import { Mark, type SeenRow, type SeenRows, type SentProperties } from './seen-rows';
 
-/** Equal for graphs that say the same. 0 for one with a fault, which is the same as no other. */
-export function digestOf(root: InputNode, seed: number): number {
-  let digest = seed;
-  const isSound = visitSignature([root], (part) => {
-    digest = typeof part === 'string' ? hashText(part, digest) : hashText(String(part), ~digest);
-  });
-  return isSound ? digest || 1 : 0;
+/** Equal for graphs that say the same. 0 for one that is the same as no other, such as one with a fault. */
+export function digestOf(root: InputNode, hash: Hash): number {
+  hash.start();
+  return visitSignature([root], (part) => (part === undefined ? hash.add(null).add(NaN) : hash.add(part)))
+    ? hash.digest
+    : 0;
 }
 
+export const extraId = (rowId: string, name: string): string => `${rowId} ${name}`;
+
 /** The table does not keep a property that is no column, so each is remembered by a digest, under an id of its own. */
-export function extraDigests(match: Match, id: string, seed: number): { name: string; id: string; digest: number }[] {
+export function extraDigests(match: Match, id: string, hash: Hash): { name: string; id: string; digest: number }[] {
   const extras = isEntityNode(match.node) ? [] : match.unmapped;
   return extras.map(([name, value]) => ({
     name,
-    id: `${id} ${name}`,
-    digest: hashText(printed(value), seed) || 1,
+    id: extraId(id, name),
+    digest: hash.start().add(printed(value)).digest,
   }));
 }
 
-/** A list that replaces nothing would add its keyless rows again, so it is remembered under an id of its own. */
-export function listIdsOf({ input, replaces }: ActiveList, parentIds: readonly string[]): string[] {
-  const signature = replaces || !input.items.length ? undefined : signatureOf(input);
+/** A list would add its keyless rows again, so it is remembered under an id of its own. */
+export function listIdsOf({ input }: ActiveList, parentIds: readonly string[]): string[] {
+  const signature = input.items.length ? signatureOf(input) : undefined;
   return signature === undefined ? [] : parentIds.map((id) => `${id} ${signature}`);
 }
 
@@ -75,13 +77,13 @@ function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: See
   const { changed } = plan.of(row);
   // A policy that spares a stored row would not have spared this mention in the batch of the earlier one.
   const wasCreated = marks & Mark.inserted && match.permissions.creates;
-  const isSpared = (column: Column): boolean => !writes || policy.insertOnly.has(column);
+  const isSpared = (column: Column): boolean => !writes || match.isInsertOnly(column);
   const isComparable = (column: Column): unknown =>
     wasCreated
       ? isSpared(column) || isHeldBack(match)
       : outcome === 'updated' && !isSpared(column) && isHeldBack(match);
   for (const column of row.table.columns) {
-    if (!sent.includes(column.index) || column.primary || column.role) continue;
+    if (!sent.includes(column.index) || column.primary || column.role || policy.combiners.has(column)) continue;
     const cell = match.cells[column.index];
     if (changed.includes(column) && (writes || policy.parentKey)) return cell === undefined ? '' : match.keyOf(column);
     const differs = cell !== undefined && !column.transformers.length && !isUnchanged(row, column, cell);
@@ -92,15 +94,31 @@ function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: See
   )?.label;
 }
 
+/** As `changedKey`, for a dry run, which compares with what it would have written. */
+function plannedKey({ planned }: FeedState, match: RowMatch, { sent }: SeenRow): string | undefined {
+  const { row, cells, policy } = match;
+  if (!match.writes || match.list.owner || (isHeldBack(match) && !planned.get(rowIdsOf(match)).length)) {
+    return undefined;
+  }
+  const earlier = planned.get(rowIdsOf(match));
+  const column = row.table.columns.find((one) => {
+    const [cell, held] = [cells[one.index], earlier[one.index]];
+    const isCompared = cell !== undefined && sent.includes(one.index) && !one.primary && !one.role;
+    if (!isCompared || one.transformers.length || policy.combiners.has(one)) return false;
+    if (held !== undefined) return !sameCell(one, cell, held);
+    return row.isStored() && !match.isInsertOnly(one) && !isUnchanged(row, one, cell);
+  });
+  return column && match.keyOf(column);
+}
+
 /** Where a mention disagrees with one in an earlier batch: a property's key, `''` for the row as a whole, or nowhere. */
 export function disagreeingKey(feed: FeedState, plan: Plan, match: RowMatch, earlier: SeenRow): string | undefined {
-  const { seen, seed, options } = feed;
+  const { seen, hash, options } = feed;
+  if (match.isDeclined || (options.onDuplicate === 'last' && !match.list.owner)) return undefined;
   const extras =
-    match.writes && match.unmapped.length ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, seed)) : [];
+    match.writes && match.unmapped.length ? rowIdsOf(match).flatMap((id) => extraDigests(match, id, hash)) : [];
   const extra = extras.find(({ id, digest }) => (seen.entry(id)?.digest ?? digest) !== digest);
   if (extra) return extra.name;
-  if (!options.dryRun) return match.isStored() ? changedKey(seen, plan, match, earlier) : undefined;
-  // A dry run has written nothing to compare with. A flat root that sends the same columns, and is no repeat, differs.
-  const isFlatRoot = !match.list.owner && !match.lists.length && !match.unmapped.length;
-  return isFlatRoot && earlier.digest && sentBy(match).join() === earlier.sent.join() ? '' : undefined;
+  if (options.dryRun) return plannedKey(feed, match, earlier);
+  return match.isStored() ? changedKey(seen, plan, match, earlier) : undefined;
 }

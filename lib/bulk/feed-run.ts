@@ -1,21 +1,22 @@
 import type { SyncCounts } from '../api/changes';
 import type { Session } from '../database/session';
-import type { TransactionScope } from '../database/transactions/atomically';
 import { Conflict, retrying } from '../database/transactions/retrying';
 import type { Key } from '../metadata/cells';
 import { checkMaxRemoved } from '../pipeline/check/max-removed';
-import { Refusal } from '../pipeline/issues';
-import { runPipeline } from '../pipeline/run';
+import { RowSizes } from '../pipeline/load/read-limit';
+import type { RowStates } from '../pipeline/types';
 import { untilAborted } from '../util/promises';
-import { Batch } from './batch';
+import type { Batch } from './batch';
 import { BatchRecorder } from './batch-recorder';
-import { reportChanges } from './change-reporter';
-import type { Chunks, FeedRow } from './chunks';
+import { type Atomically, BatchRunner } from './batch-runner';
+import { changesIn } from './change-reporter';
+import type { Chunks } from './chunks';
 import { Deferral } from './deferral';
-import type { FeedPhase, FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
 import { type BatchHandlers, FilteredBatches } from './filtered-batches';
-import { randomSeed } from './hash';
-import { type PendingRemoval, PendingRemovals } from './pending-removals';
+import { Hash } from './hash';
+import { PendingRemovals } from './pending-removals';
+import { PlannedValues } from './planned-values';
 import { Rejections } from './rejections';
 import { ScopeSnapshot } from './scope-snapshot';
 import { SeenRows } from './seen-rows';
@@ -39,6 +40,7 @@ export class FeedRun {
   private readonly feed: FeedState;
   private readonly recorder: BatchRecorder;
   private readonly rejections: Rejections;
+  private readonly runner: BatchRunner;
   /** For a mirror in one transaction: its scope as it was at the start. */
   private snapshot: ScopeSnapshot | undefined;
   private reported: string | undefined;
@@ -47,21 +49,25 @@ export class FeedRun {
   constructor(
     call: Pick<FeedState, 'policies' | 'policy' | 'options' | 'removes'>,
     /** The feed itself, if its rows can be had again. */
-    array: readonly unknown[] | undefined,
+    private readonly array: readonly unknown[] | undefined,
     private transactions: FeedTransactions,
   ) {
-    const { policies, policy } = call;
+    const { policies, policy, options } = call;
+    const rejects = (options.onReject ?? options.maxRejected) !== undefined;
     this.feed = {
       ...call,
-      rejects: (call.options.onReject ?? call.options.maxRejected) !== undefined,
-      seed: randomSeed(),
+      rejects,
+      hash: new Hash(),
+      rowSizes: new RowSizes(),
+      planned: new PlannedValues(),
       seen: new SeenRows(),
       pending: new PendingRemovals(policies, policy),
-      deferral: new Deferral(policies, policy, call.options.authorize !== undefined),
+      deferral: new Deferral({ ...call, rejects }),
       checkAccepted: (removed) => this.checkAccepted(removed),
     };
     this.recorder = new BatchRecorder(this.feed);
     this.rejections = new Rejections(this.feed, this.counts, array, (work) => this.transactions.withSession(work));
+    this.runner = new BatchRunner(this.feed, this.rejections, this.atomically, this.onWritten);
   }
 
   get counts(): SyncCounts {
@@ -73,20 +79,18 @@ export class FeedRun {
     return this.hasReportedChanges || this.counts.rejected > 0;
   }
 
-  async run(chunks: Chunks, first: FeedRow[]): Promise<SyncCounts> {
+  async run(chunks: Chunks): Promise<SyncCounts> {
     const { feed } = this;
-    const filter = await this.filterFor(first);
+    const filter = await this.filterFor(chunks);
     // Under `commit: 'chunk'`, others write between the batches, so the snapshot is taken at the end.
     if (this.mirrors && feed.options.commit !== 'chunk') {
       this.snapshot = await this.transactions.withSession((session) => ScopeSnapshot.take(session, feed, filter));
       feed.seen.reserve(this.snapshot.ids.length);
     }
     const ids = this.snapshot?.ids;
-    await (filter && ids?.length
-      ? this.readFiltered((rows) => filter.filter(rows, ids), chunks, first)
-      : this.read(chunks, first));
+    await (filter && ids?.length ? this.readFiltered((rows) => filter.filter(rows, ids), chunks) : this.read(chunks));
     this.rejections.setFeedLength(chunks.count);
-    const hasEnding = this.mirrors || !feed.pending.isEmpty || this.rejections.deferredRows.length > 0;
+    const hasEnding = this.mirrors || !feed.pending.isEmpty || this.rejections.waiting.rowCount > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await this.report(chunks.count);
     return this.counts;
@@ -98,8 +102,10 @@ export class FeedRun {
   }
 
   /** The filter reads every column that the feed sends, and a role may have the right only to write a `select: false` one. */
-  private async filterFor(first: FeedRow[]): Promise<UnchangedRowFilter | undefined> {
-    const filter = UnchangedRowFilter.create(this.feed, first);
+  private async filterFor(chunks: Chunks): Promise<UnchangedRowFilter | undefined> {
+    // The rows that it is made for do not depend on `chunkSize`, since it decides whose changes stand.
+    const first = (await chunks.peek()).slice(0, 1).map(({ input }) => input);
+    const filter = UnchangedRowFilter.create(this.feed, this.array, first);
     const secrets = filter?.columns.filter(({ secret }) => secret);
     if (!secrets?.length) return filter;
     return (await this.atomically((session) => ScopeSnapshot.mayRead(session, this.feed, secrets)))
@@ -107,27 +113,27 @@ export class FeedRun {
       : undefined;
   }
 
-  private async read(chunks: Chunks, first: FeedRow[]): Promise<void> {
-    for (let rows = first; rows.length; rows = await chunks.next()) {
-      await this.writeBatch('reading', rows, []);
+  private async read(chunks: Chunks): Promise<void> {
+    for (let rows = await chunks.next(); rows.length; rows = await chunks.next()) {
+      await this.runner.run('reading', rows);
       await this.report(chunks.count);
     }
   }
 
-  private readFiltered(filter: BatchHandlers['filter'], chunks: Chunks, first: FeedRow[]): Promise<void> {
+  private readFiltered(filter: BatchHandlers['filter'], chunks: Chunks): Promise<void> {
     const handlers: BatchHandlers = {
       filter: (rows) => {
         const left = filter(rows);
         this.counts.unchanged += rows.length - left.differing.length - left.rest.length;
         return left;
       },
-      write: (rows) => this.writeBatch('reading', rows, []),
+      write: (rows) => this.runner.run('reading', rows),
       // A server may end a transaction that stays silent.
       idle: () => this.transactions.withSession((session) => session.checkAlive()),
       report: (processed) => this.report(processed),
     };
     const keepsChunks = this.feed.options.chunkSize !== undefined;
-    return new FilteredBatches(chunks, handlers, keepsChunks, this.transactions.mayReadAhead ?? false).run(first);
+    return new FilteredBatches(chunks, handlers, keepsChunks, this.transactions.mayReadAhead ?? false).run();
   }
 
   private async report(processed: number): Promise<void> {
@@ -141,7 +147,7 @@ export class FeedRun {
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {
     const { pending, options, seen } = this.feed;
-    const { deferredRows, deferredRemovals, protectedRows } = this.rejections;
+    const { waiting, protectedRows } = this.rejections;
     this.transactions = { ...this.transactions, withSession: (work) => work(session) };
     if (this.mirrors) await protectedRows.addDescendants(session);
     await this.findUnlisted(session, isEmpty);
@@ -149,53 +155,34 @@ export class FeedRun {
     for (const batch of pending.batches()) {
       const isChecked = othersMayHaveWritten && batch.some(({ siblings }) => siblings);
       const due = isChecked ? await this.atomically(() => pending.stillDue(session, seen, batch)) : batch;
-      await this.writeBatch('removing', [], due);
+      await this.runner.run('removing', due);
     }
-    while (deferredRows.length || deferredRemovals.length) {
-      const rows = deferredRows.splice(0).sort((a, b) => a.index - b.index);
-      await this.writeBatch('last', rows, deferredRemovals.splice(0));
-    }
+    await this.runner.run('last', waiting.takeAll());
     this.checkAccepted(this.counts.removed);
   }
 
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */
   private checkAccepted(removed: number): void {
     const { maxRemoved } = this.feed.options;
-    if (!this.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.rejections.deferredRows.length) {
+    if (!this.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.rejections.waiting.rowCount) {
       return;
     }
     checkMaxRemoved(maxRemoved, { removed, stored: removed, suspect: true });
   }
 
   /** In a transaction of its own, or in a savepoint of the feed's. */
-  private atomically<Result>(
-    work: (session: Session, transaction: TransactionScope) => Promise<Result>,
-  ): Promise<Result> {
-    return this.transactions.withSession((session) =>
+  private readonly atomically: Atomically = (work) =>
+    this.transactions.withSession((session) =>
       retrying(session, this.feed.options, (transaction) => work(session, transaction)),
     );
-  }
 
-  /** Runs the pipeline on a batch, and again without the roots that it turns out to reject or defer. */
-  private async writeBatch(phase: FeedPhase, allRows: FeedRow[], allRemovals: PendingRemoval[]): Promise<void> {
-    let [rows, removals] = [allRows, allRemovals];
-    while (rows.length || removals.length) {
-      const batch = await Batch.parse(this.feed, phase, rows, removals);
-      try {
-        const states = await this.atomically((session, transaction) =>
-          runPipeline(session, transaction, batch.request),
-        );
-        this.recorder.record(batch, states, phase);
-        if (await reportChanges(this.feed, states)) this.hasReportedChanges = true;
-        return;
-      } catch (error) {
-        if (!(error instanceof Refusal)) throw error;
-        const out = await this.rejections.takeOut(phase, batch, error);
-        rows = rows.filter((row) => !out.has(row));
-        removals = removals.filter((removal) => !out.has(removal));
-      }
-    }
-  }
+  private readonly onWritten = async (batch: Batch, states: RowStates): Promise<void> => {
+    const { options } = this.feed;
+    const changes = options.onChange ? changesIn(this.feed, states) : [];
+    this.recorder.record(batch, states);
+    this.hasReportedChanges ||= changes.length > 0;
+    for (const change of changes) await untilAborted(options.onChange?.(change), options.signal);
+  };
 
   /** Makes a mirror's unlisted roots pending removals, and checks `maxRemoved` before anything is removed. */
   private async findUnlisted(session: Session, isEmpty: boolean): Promise<void> {

@@ -1,7 +1,10 @@
 import type { MassSyncOptions } from '../api/options';
 import type { Policies, Policy } from '../metadata/types';
+import type { RowSizes } from '../pipeline/load/read-limit';
 import type { Deferral } from './deferral';
+import type { Hash } from './hash';
 import type { PendingRemovals } from './pending-removals';
+import type { PlannedValues } from './planned-values';
 import type { SeenRows } from './seen-rows';
 
 /** While the feed is `reading`, nothing owned is removed. `removing` is for its pending removals, and `last` for all that was deferred. */
@@ -17,7 +20,10 @@ export interface FeedState {
   /** A bad row is left out, and does not fail the call. */
   readonly rejects: boolean;
   /** For the digests of its rows. */
-  readonly seed: number;
+  readonly hash: Hash;
+  readonly rowSizes: RowSizes;
+  /** In a dry run. */
+  readonly planned: PlannedValues;
   readonly seen: SeenRows;
   readonly pending: PendingRemovals;
   readonly deferral: Deferral;

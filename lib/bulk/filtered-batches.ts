@@ -1,9 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
-import { BATCH_ROWS, type Chunks, type FeedRow } from './chunks';
+import { shareOf } from '../util/sizes';
+import { weightOfItems } from './batch-items';
+import type { Chunks, FeedRow } from './chunks';
 import type { Filtered } from './unchanged-row-filter';
+import { BATCH } from './weights';
 
 /** A row that differs is written, or found to be bad, at most this many rows later. */
-const LONGEST_WAIT = 10 * BATCH_ROWS;
+const LONGEST_WAIT = 10 * BATCH.rows;
 
 /** What `FilteredBatches` does with a feed's rows. */
 export interface BatchHandlers {
@@ -33,8 +36,8 @@ export class FilteredBatches {
     private readonly mayReadAhead: boolean,
   ) {}
 
-  async run(first: readonly FeedRow[]): Promise<void> {
-    for (let batch = await this.gather(first); batch.rows.length;) {
+  async run(): Promise<void> {
+    for (let batch = await this.gather(); batch.rows.length;) {
       this.isWriting = true;
       const writing = this.handlers.write(batch.rows);
       const next = this.mayReadAhead && !this.keepsChunks && !batch.goesFirst ? this.gather() : undefined;
@@ -49,15 +52,15 @@ export class FilteredBatches {
   }
 
   /** Empty once the feed has ended. */
-  private async gather(first?: readonly FeedRow[]): Promise<Gathered> {
+  private async gather(): Promise<Gathered> {
     const { chunks, handlers } = this;
     let rows: FeedRow[] = [];
-    for (let chunk = first ?? (await this.nextChunk()); chunk.length; chunk = await this.nextChunk()) {
+    for (let chunk = await this.nextChunk(); chunk.length; chunk = await this.nextChunk()) {
       const { differing, rest } = handlers.filter(chunk);
       this.processed += chunk.length - differing.length - rest.length;
       rows = rows.concat(differing, rest);
       const isDue =
-        this.keepsChunks || rows.length >= BATCH_ROWS * 0.8 || chunks.count - rows[0]?.index >= LONGEST_WAIT;
+        this.keepsChunks || shareOf(weightOfItems(rows), BATCH) >= 0.8 || chunks.count - rows[0]?.index >= LONGEST_WAIT;
       if (rest.length || (rows.length && isDue)) return { rows, goesFirst: rest.length > 0 };
       if (this.isWriting) continue;
       await handlers.idle();

@@ -1,3 +1,4 @@
+import { IntList } from '../util/int-list';
 import type { Cell } from '../values/codec';
 
 /** 64 bits. */
@@ -16,14 +17,7 @@ function mixHigh(hash: number, unit: number): number {
   return product ^ (product >>> 13);
 }
 
-/** One 32-bit hash of a text. */
-export function hashText(text: string, seed: number): number {
-  let hash = mixLow(seed, text.length);
-  for (let at = 0; at < text.length; at++) hash = mixLow(hash, text.charCodeAt(at));
-  return hash;
-}
-
-export const randomSeed = (): number => (Math.random() * 2 ** 32) | 0;
+const randomSeed = (): number => (Math.random() * 2 ** 32) | 0;
 
 /** Two independent hashes of the same values, taken in one pass. An instance is used again and again, to spare garbage. */
 export class Hash {
@@ -56,6 +50,11 @@ export class Hash {
     return this;
   }
 
+  /** As many of its bits as a number holds, which is 53. Never 0. */
+  get digest(): number {
+    return (this.high >>> 11) * 2 ** 32 + (this.low >>> 0) || 1;
+  }
+
   private mix(unit: number): this {
     this.low = mixLow(this.low, unit);
     this.high = mixHigh(this.high, unit);
@@ -65,22 +64,19 @@ export class Hash {
 
 /** A growing list of hashes, outside the JavaScript heap. */
 export class HashList {
-  length = 0;
-  private halves = new Int32Array(256);
+  private readonly halves = new IntList();
+
+  get length(): number {
+    return this.halves.length / 2;
+  }
 
   push({ low, high }: Hashed): void {
-    const at = 2 * this.length++;
-    if (at === this.halves.length) {
-      const old = this.halves;
-      this.halves = new Int32Array(2 * at);
-      this.halves.set(old);
-    }
-    this.halves[at] = low;
-    this.halves[at + 1] = high;
+    this.halves.push(low);
+    this.halves.push(high);
   }
 
   at(index: number): Hashed {
-    return { low: this.halves[2 * index], high: this.halves[2 * index + 1] };
+    return { low: this.halves.at(2 * index), high: this.halves.at(2 * index + 1) };
   }
 }
 

@@ -7,8 +7,8 @@ import { Store } from '../pipeline/load/store';
 import { type InputNode, keyNode, listInput, type NodeOperation } from '../pipeline/parse/input-node';
 import type { RowRelease, RowStates, StoredRow } from '../pipeline/types';
 import { getOrAdd, groupBy } from '../util/collections';
-import { BATCH_ROWS } from './chunks';
 import { Mark, type SeenRows } from './seen-rows';
+import { BATCH } from './weights';
 
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
 export interface PendingRemoval {
@@ -45,7 +45,7 @@ export class PendingRemovals {
 
   add(removal: PendingRemoval): void {
     this.page.push(removal);
-    if (this.page.length < BATCH_ROWS) return;
+    if (this.page.length < BATCH.rows) return;
     this.pages.push(serialize(this.page));
     this.page = [];
   }

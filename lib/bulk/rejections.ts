@@ -2,28 +2,43 @@ import type { SyncCounts } from '../api/changes';
 import { faults } from '../api/messages';
 import { cellOf } from '../metadata/cells';
 import { valueOf } from '../metadata/transformed';
+import type { Column } from '../metadata/types';
 import { keyOnly } from '../pipeline/entities/instances';
 import { errorOf, type Issue, Refusal, refuseIfAny } from '../pipeline/issues';
 import { keyValueOf, toOnesInKey } from '../pipeline/load/key-values';
 import { type Match, matchesWithin, rootOf } from '../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { errorAt } from '../pipeline/parse/faults';
-import { DEFAULT_MAX_ROWS } from '../pipeline/parse/parser';
-import { groupBy } from '../util/collections';
+import { groupBy, NONE } from '../util/collections';
 import { exceeds } from '../util/limits';
 import { untilAborted } from '../util/promises';
 import type { Batch } from './batch';
-import type { FeedRow } from './chunks';
-import { NOT_YET, uniqueValuesOf } from './deferral';
+import { type BatchItem, inFeedOrder, isFeedRow } from './batch-items';
+import { NEXT_TURN, NOT_YET, uniqueValuesOf } from './deferral';
 import type { FeedTransactions } from './feed-run';
-import type { FeedPhase, FeedState } from './feed-state';
+import type { FeedState } from './feed-state';
+import { type Group, ItemOrder } from './item-order';
 import type { PendingRemoval } from './pending-removals';
 import { ProtectedRows, storedRowsOf } from './protected-rows';
+import { mentionsInTurn } from './repeats';
 import { Mark } from './seen-rows';
+import { WaitingItems } from './waiting-items';
 
-type BatchItem = FeedRow | PendingRemoval;
+/** What is left of a batch that was refused. */
+interface Remainder {
+  /** These run again at once. */
+  readonly staying: readonly BatchItem[];
+  /** These run after them, in this order. */
+  readonly later: readonly Group[];
+}
 
-const isFeedRow = (item: BatchItem): item is FeedRow => 'input' in item;
+/** A root with issues. `faults` are those that no other row of the feed can mend. */
+interface Refused {
+  readonly root: Match;
+  readonly item: BatchItem;
+  readonly issues: readonly Issue[];
+  readonly faults: Issue[];
+}
 
 /** Whether it is known which stored row a root stands for, or that there is none. */
 function isIdentified(root: Match): boolean {
@@ -38,8 +53,7 @@ function isIdentified(root: Match): boolean {
 
 /** Takes the roots with issues out of a batch: each is deferred to the end of the feed, or rejected. */
 export class Rejections {
-  readonly deferredRows: FeedRow[] = [];
-  readonly deferredRemovals: PendingRemoval[] = [];
+  readonly waiting: WaitingItems;
   readonly protectedRows: ProtectedRows;
   private feedLength = Infinity;
 
@@ -50,6 +64,7 @@ export class Rejections {
     private readonly array: readonly unknown[] | undefined,
     withSession: FeedTransactions['withSession'],
   ) {
+    this.waiting = new WaitingItems(feed.options.maxRows, array !== undefined);
     this.protectedRows = new ProtectedRows(feed, withSession);
   }
 
@@ -59,39 +74,99 @@ export class Rejections {
     this.checkMaxRejected();
   }
 
-  /** Returns what has to leave the batch. A refusal that is not about single rows ends the feed. */
-  async takeOut(phase: FeedPhase, batch: Batch, refusal: Refusal): Promise<Set<BatchItem>> {
-    const { deferral } = this.feed;
-    const isFault = (issue: Issue): boolean =>
-      issue.fault !== NOT_YET && (phase === 'last' || !deferral.couldMend(issue));
-    const roots = [...groupBy(refusal.issues, ({ match }) => match && rootOf(match))].map(([root, issues]) => {
-      const item = root && batch.sources.get(root.node);
-      if (!root || !item) throw refusal;
-      return { root, item, faults: issues.filter(isFault) };
-    });
-    if (!this.feed.rejects) refuseIfAny(refusal.issues.filter(isFault));
-    roots.sort((a, b) => a.root.order - b.root.order);
-    for (const { root, item, faults: own } of roots) {
-      if (own.length) await this.reject(root, item, own);
-      else if (isFeedRow(item)) this.defer(root, item, phase);
-      else this.deferredRemovals.push(item);
-    }
-    await this.protectedRows.add(
-      roots.filter(({ item, faults: own }) => own.length && isFeedRow(item)).map(({ root }) => root),
+  /**
+   * Takes out what depends on such a root too. It would be the next to fail, and a chain would lose one row in each run.
+   * With `putsAllBack`, nothing stays. A refusal that is not about single rows ends the feed.
+   */
+  async takeOut(batch: Batch, refusal: Refusal, putsAllBack: boolean): Promise<Remainder> {
+    const refused = this.refusedIn(batch, refusal);
+    const rejected = await this.rejectAll(refused.filter(({ faults: own }) => own.length));
+    const all = [...batch.sources.values()];
+    const order = batch.addTo(new ItemOrder(), all);
+    const withDependents = (some: readonly Refused[]): BatchItem[] => {
+      const items = new Set(some.map(({ item }) => item));
+      return items.size
+        ? [...order.withDependents((item) => items.has(item))].filter((item) => !rejected.has(item))
+        : [];
+    };
+    const waitsForEnd = ({ issues }: Refused): boolean => batch.phase !== 'last' && issues[0].fault !== NEXT_TURN;
+    const deferred = new Set(withDependents(refused.filter(waitsForEnd)));
+    this.deferAll(batch, refused, deferred);
+
+    const left = all.filter((item) => !rejected.has(item) && !deferred.has(item));
+    const isLater = new Set(
+      putsAllBack && batch.firstPlan ? left : withDependents(refused.filter((one) => !waitsForEnd(one))),
     );
-    return new Set(roots.map(({ item }) => item));
+    const staying = left.filter((item) => !isLater.has(item));
+    const later = batch
+      .addTo(
+        new ItemOrder(),
+        left.filter((item) => isLater.has(item)),
+      )
+      .groups();
+    return staying.length || left.length < all.length ? { staying, later } : this.breakCircle(refused, later);
   }
 
-  private defer(root: Match, row: FeedRow, phase: FeedPhase): void {
-    const { seen, options } = this.feed;
-    const limit = Math.max(options.maxRows ?? 0, DEFAULT_MAX_ROWS);
-    if (this.deferredRows.length >= limit) throw errorAt('', faults.tooManyWaiting(limit));
-    this.deferredRows.push(row);
-    seen.hasNewRows = true;
-    for (const id of [...rowIdsOf(root), ...uniqueValuesOf(root).map(([value]) => value)]) seen.note(id, Mark.deferred);
-    // A row that is deferred even in the last batch is likely to be rejected, so what it names is protected already.
-    const mark = phase === 'last' ? Mark.protected : Mark.deferred;
-    for (const stored of matchesWithin([root]).flatMap(storedRowsOf)) seen.note(rowId(stored), mark);
+  private refusedIn({ sources, phase }: Batch, refusal: Refusal): Refused[] {
+    const { deferral, rejects } = this.feed;
+    const isFault = (issue: Issue): boolean =>
+      issue.fault !== NOT_YET && issue.fault !== NEXT_TURN && (phase === 'last' || !deferral.couldMend(issue));
+    const refused = [...groupBy(refusal.issues, ({ match }) => match && rootOf(match))].map(([root, issues]) => {
+      const item = root && sources.get(root.node);
+      if (!root || !item) throw refusal;
+      return { root, item, issues, faults: issues.filter(isFault) };
+    });
+    if (!rejects) refuseIfAny(refusal.issues.filter(isFault));
+    return refused.sort((a, b) => a.root.order - b.root.order);
+  }
+
+  private async rejectAll(refused: readonly Refused[]): Promise<Set<BatchItem>> {
+    for (const { root, item, faults: own } of refused) {
+      await this.reject(root, item, own);
+      this.noteHeldValues(root, own);
+    }
+    await this.protectedRows.add(refused.filter(({ item }) => isFeedRow(item)).map(({ root }) => root));
+    return new Set(refused.map(({ item }) => item));
+  }
+
+  /** A root is rejected for a unique value only once all that could give the value up has had its turn. */
+  private noteHeldValues(root: Match, issues: readonly Issue[]): void {
+    for (const { match, fault } of issues.filter(({ failure }) => failure === 'unique')) {
+      const isAtFault = ({ property }: Column): boolean => fault.fields?.includes(property) ?? false;
+      const held = uniqueValuesOf(root).filter(({ row, columns }) => row === match?.row && columns.every(isAtFault));
+      for (const { id } of held) this.feed.seen.note(id, Mark.protected);
+    }
+  }
+
+  private deferAll({ sources, firstPlan }: Batch, refused: readonly Refused[], items: ReadonlySet<BatchItem>): void {
+    const { seen } = this.feed;
+    const planned = (items.size && firstPlan?.roots[0].items) || NONE;
+    for (const root of [...planned, ...refused.map((one) => one.root)]) {
+      const item = sources.get(root.node);
+      if (!item || !isFeedRow(item) || !items.has(item)) continue;
+      seen.hasNewRows = true;
+      const stored = matchesWithin([root]).flatMap(storedRowsOf).map(rowId);
+      const values = uniqueValuesOf(root).map(({ id }) => id);
+      for (const id of [...mentionsInTurn(root).flatMap(rowIdsOf), ...values, ...stored]) seen.note(id, Mark.deferred);
+    }
+    for (const item of inFeedOrder([...items])) this.waiting.add(item);
+  }
+
+  /**
+   * For a batch in which every root needs one that has to wait its turn. The first group runs without those. They are likely to
+   * be rejected, so what they name is protected already.
+   */
+  private breakCircle(refused: readonly Refused[], groups: readonly Group[]): Remainder {
+    const roots = new Map(refused.map(({ item, root }) => [item, root]));
+    const staying = groups.find((group) => group.some((item) => !roots.has(item)))?.filter((item) => !roots.has(item));
+    if (!staying) throw new Refusal(refused[0].issues);
+    const named = matchesWithin([...roots.values()]).filter(
+      ({ operation }) => !['delete', 'detach'].includes(operation),
+    );
+    for (const stored of named.flatMap(storedRowsOf)) this.feed.seen.note(rowId(stored), Mark.protected);
+    const isStaying = new Set(staying);
+    const later = groups.map((group) => group.filter((item) => !isStaying.has(item)));
+    return { staying: inFeedOrder(staying), later: later.filter(({ length }) => length) };
   }
 
   private async reject(root: Match, item: BatchItem, issues: Issue[]): Promise<void> {

@@ -4,6 +4,7 @@ import type { Policies, Policy, Shape } from '../metadata/types';
 import { transformsOf } from '../pipeline/parse/transforms';
 import { addNew, NONE } from '../util/collections';
 import { copyOf, extendsClass, isPlain, isRecord, type Properties, sameData } from '../util/objects';
+import type { Weight } from '../util/sizes';
 import type { FeedRow } from './chunks';
 
 /** How an object within a row is read: as rows of a policy, or, with none, as a column's value. */
@@ -84,6 +85,7 @@ class SavedRow implements FeedRow {
 
   constructor(
     readonly index: number,
+    readonly weight: Weight,
     private readonly saved: readonly Saved[],
     private readonly copies: RowCopies,
   ) {}
@@ -113,9 +115,10 @@ export class RowCopies {
     this.root = { policy, shape: policy.entity.shape };
   }
 
-  take(index: number, input: unknown): FeedRow {
+  take(row: FeedRow): FeedRow {
+    const { index, input, weight } = row;
     const first = typeof input === 'object' && input !== null && this.save(input, this.root);
-    if (!first) return { index, input };
+    if (!first) return row;
     const saved = [first];
     let seen: Set<object> | undefined;
     for (const { source, copy, place } of saved) {
@@ -129,7 +132,7 @@ export class RowCopies {
         if (one) saved.push(one);
       }
     }
-    return new SavedRow(index, saved, this);
+    return new SavedRow(index, weight, saved, this);
   }
 
   private save(source: object, place: Place | undefined): Saved | undefined {

@@ -3,13 +3,14 @@ import type { Session } from '../database/session';
 import type { PageRead, Selection } from '../database/statement';
 import { cellOf, exactCell, type Key } from '../metadata/cells';
 import type { Column } from '../metadata/column';
+import { RowSizes } from '../pipeline/load/read-limit';
 import { keyValueId, rowId } from '../pipeline/load/row-ids';
 import { during } from '../util/promises';
-import { BATCH_ROWS } from './chunks';
 import type { FeedState } from './feed-state';
 import { HashList } from './hash';
 import { Mark } from './seen-rows';
 import type { UnchangedRowFilter } from './unchanged-row-filter';
+import { BATCH, BATCH_READS } from './weights';
 
 /** Rows in a page of keys. A page with other columns, which may be large, has no more than a batch. */
 const PAGE_ROWS = 20_000;
@@ -42,8 +43,7 @@ export class ScopeSnapshot {
     const snapshot = new ScopeSnapshot(feed);
     const { table } = feed.policy.entity;
     const columns = [...new Set([...table.primary, ...(filter?.columns ?? [])])];
-    const size = Math.min(PAGE_ROWS, filter ? (feed.options.chunkSize ?? BATCH_ROWS) : Infinity);
-    await snapshot.readPages(session, columns, size, (keys, { cellsOf, records }) => {
+    await snapshot.readPages(session, columns, filter ? BATCH.rows : PAGE_ROWS, (keys, { cellsOf, records }) => {
       snapshot.pages.push(serialize(keys));
       const cells = keys.map((parts) => parts.map(cellOf));
       for (let at = 0; at < keys[0].length; at++) {
@@ -83,7 +83,7 @@ export class ScopeSnapshot {
         if (marks & Mark.listedAsRoot) counts.listed++;
         if (!(marks & ~Mark.moved)) unnamed.push(keyAt(keys, at));
       }
-      if (unnamed.length < BATCH_ROWS && page !== this.pages.at(-1)) continue;
+      if (unnamed.length < BATCH.rows && page !== this.pages.at(-1)) continue;
       const batch = unnamed.splice(0);
       const found = isOld && (await session.find(this.selection(session, primary), primary, batch));
       for (const key of found ? found.map(({ n }) => batch[n]) : batch) {
@@ -106,17 +106,25 @@ export class ScopeSnapshot {
   private async readPages(
     session: Session,
     columns: readonly Column[],
-    size: number,
+    maxRows: number,
     take: (keys: KeyColumns, page: PageRead) => void,
   ): Promise<void> {
     const { primary } = this.feed.policy.entity.table;
     const selection = this.selection(session, columns);
-    const read = (after?: Key): Promise<PageRead> =>
-      session.dialect.reads.page(session.run, selection, { after, size });
+    // Its rows have other columns than those of the batches.
+    const sizes = new RowSizes();
+    const read = async (after?: Key): Promise<PageRead & { size: number }> => {
+      // One page is read while another is held.
+      const size = Math.min(maxRows, Math.ceil(BATCH_READS.bytes / 2 / sizes.of(selection)));
+      return { ...(await session.dialect.reads.page(session.run, selection, { after, size })), size };
+    };
     for (let page = await read(); ;) {
-      const { cellsOf, records } = page;
+      const { cellsOf, records, size } = page;
       const keys = primary.map((column) => records?.map((record) => exactCell(column, record)) ?? cellsOf(column));
       if (keys[0].length < size) return take(keys, page);
+      // A page comes as arrays only if its values are small.
+      if (records) sizes.learn(selection, records);
+      else sizes.noteSmall(selection);
       page = await during(read(keyAt(keys, size - 1)), () => take(keys, { cellsOf, records }));
     }
   }

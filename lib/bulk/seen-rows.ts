@@ -1,4 +1,6 @@
 import type { Table } from '../metadata/table';
+import { rowId } from '../pipeline/load/row-ids';
+import type { StoredRow } from '../pipeline/types';
 import { getOrAdd } from '../util/collections';
 import { Hash, type Hashed, HashTable } from './hash';
 
@@ -36,20 +38,33 @@ export interface SeenRow {
   readonly digest: number;
 }
 
+/** Has an entry once the feed's transaction has set the row's version. */
+export const versionId = (row: Pick<StoredRow, 'table' | 'stored'>): string => `${rowId(row)} version`;
+
 export const outranks = (a: RootOutcome, b: RootOutcome | undefined): boolean =>
   OUTCOMES.indexOf(a) > OUTCOMES.indexOf(b);
 
-/** What earlier batches of a feed said about each row, by `rowId`. It takes 16 bytes for a row, outside the JavaScript heap. */
+/** What earlier batches of a feed said about each row, by `rowId`. It takes 20 bytes for a row, outside the JavaScript heap. */
 export class SeenRows {
   /** Whether it has ids of rows that are not stored, which are costly to look for. */
   hasNewRows = false;
+  /** The marks that any of its entries has. */
+  private allMarks = 0;
   /** The tables of which a rejected row may name any row, since a key in it is unreadable. */
   readonly tablesInDoubt = new Set<Table>();
-  private readonly table = new HashTable(2);
+  private readonly table = new HashTable(3);
   private readonly hash = new Hash();
   private readonly shapes: SentProperties[] = [[]];
   private readonly shapeIds = new Map<string, number>([['', 0]]);
   private last = 0;
+
+  get hasDeferred(): boolean {
+    return (this.allMarks & Mark.deferred) !== 0;
+  }
+
+  get hasInserted(): boolean {
+    return (this.allMarks & Mark.inserted) !== 0;
+  }
 
   /** Good only until the next id is hashed. */
   hashOf(id: string): Hashed {
@@ -77,7 +92,7 @@ export class SeenRows {
       marks: bits & MARKS,
       outcome: OUTCOMES[(bits >> OUTCOME_SHIFT) & 7],
       sent: this.shapes[bits >>> SENT_SHIFT],
-      digest: this.table.get(at, 1),
+      digest: (this.table.get(at, 1) >>> 0) + this.table.get(at, 2) * 2 ** 32,
     };
   }
 
@@ -91,13 +106,16 @@ export class SeenRows {
   ): RootOutcome | undefined {
     const { table } = this;
     const at = table.findOrAdd(typeof id === 'string' ? this.hashOf(id) : id);
-
+    this.allMarks |= marks;
     const bits = table.get(at, 0);
     const earlier = OUTCOMES[(bits >> OUTCOME_SHIFT) & 7];
     const rank = Math.max(OUTCOMES.indexOf(outcome), (bits >> OUTCOME_SHIFT) & 7);
     const all = bits >>> SENT_SHIFT ? [...new Set([...this.shapes[bits >>> SENT_SHIFT], ...sent])] : sent;
     table.set(at, 0, (bits & MARKS) | marks | (rank << OUTCOME_SHIFT) | (this.idOf(all) << SENT_SHIFT));
-    if (!table.get(at, 1)) table.set(at, 1, digest);
+    if (digest && !table.get(at, 1) && !table.get(at, 2)) {
+      table.set(at, 1, digest % 2 ** 32);
+      table.set(at, 2, Math.floor(digest / 2 ** 32));
+    }
     return earlier;
   }
 

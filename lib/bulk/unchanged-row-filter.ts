@@ -12,8 +12,11 @@ import { isSafeToFilter } from './filter-safety';
 import { Hash, type Hashed, HashList, HashTable } from './hash';
 import { Mark } from './seen-rows';
 
-/** For a feed that starts with fewer rows than this, hashing its scope costs more than it saves. */
+/** For an array with fewer rows than this, hashing its scope costs more than it saves. */
 const MIN_ROWS = 100;
+
+/** How many rows of an array show which columns it sends. */
+const SAMPLE_ROWS = 200;
 
 /** What is left of a chunk: the flat rows that may differ, and then every row from the first that is not flat. */
 export interface Filtered {
@@ -21,7 +24,7 @@ export interface Filtered {
   readonly rest: readonly FeedRow[];
 }
 
-type Visit = (node: InputNode, row: FeedRow) => void;
+type Sent = Pick<FeedRow, 'index' | 'input'>;
 
 /** A flat node has nothing but cells, so it can lead to no other row, hook or refusal while they are what is stored. */
 function isFlat({ source, relations, extras, setters, excluded }: InputNode): boolean {
@@ -41,7 +44,12 @@ function keyIn({ cells, policy }: InputNode, columns: readonly Column[]): Cell[]
 }
 
 /** Parses rows as far as they are flat and named by this key. Another key could name the same row, and their order matters. */
-function parseFlat(feed: FeedState, rows: readonly FeedRow[], key: readonly Column[], visit: Visit): FeedRow[] {
+function parseFlat<Row extends Sent>(
+  feed: FeedState,
+  rows: readonly Row[],
+  key: readonly Column[],
+  visit: (node: InputNode, row: Row) => void,
+): Row[] {
   const { policies, policy, options } = feed;
   const { primary } = policy.entity.table;
   const parser = new Parser(policies, options);
@@ -67,6 +75,8 @@ export class UnchangedRowFilter {
   /** Each key's place in the snapshot, from 1; 0 for a row that only the pipeline may judge. */
   private readonly places = new HashTable(1);
   private readonly hash = new Hash();
+  /** A row has come that it cannot follow. To go on after that row's batch would make its reach depend on `chunkSize`. */
+  private hasEnded = false;
   /** The first of `columns` that the key's hash does not cover. 0 for a collated key, whose hash is approximate. */
   private readonly afterKey: number;
   private readonly unhashed: readonly Column[];
@@ -86,15 +96,22 @@ export class UnchangedRowFilter {
     this.defaults = all.map((column) => defaultCell(column) ?? null);
   }
 
-  /** For the key and the columns of a feed's first rows. None where the feed cannot be filtered. */
-  static create(feed: FeedState, first: readonly FeedRow[]): UnchangedRowFilter | undefined {
+  /** For the key and the columns of an array's first rows, or of a stream's `first` one. None where the feed cannot be filtered. */
+  static create(
+    feed: FeedState,
+    array: readonly unknown[] | undefined,
+    first: readonly unknown[],
+  ): UnchangedRowFilter | undefined {
+    const sample = Array.from(array?.slice(0, SAMPLE_ROWS) ?? first, (input, index) => ({ index, input }));
     const { entity, naturalKeys } = feed.policy;
     const isValid = flatCheckOf(entity, feed.options);
     // A row that one key does not find could be found by another.
-    if (first.length < MIN_ROWS || !isSafeToFilter(feed) || !isValid || naturalKeys.length > 1) return undefined;
+    if (sample.length < (array ? MIN_ROWS : 1) || !isSafeToFilter(feed) || !isValid || naturalKeys.length > 1) {
+      return undefined;
+    }
     const key = naturalKeys[0]?.columns ?? entity.table.primary;
     const sent = new Set(key);
-    const rest = parseFlat(feed, first, key, ({ cells }) => {
+    const rest = parseFlat(feed, sample, key, ({ cells }) => {
       for (const column of entity.table.columns) if (cells[column.index] !== undefined) sent.add(column);
     });
     return rest.length ? undefined : new UnchangedRowFilter(feed, key, [...sent], isValid);
@@ -128,9 +145,11 @@ export class UnchangedRowFilter {
   /** Enters the unchanged rows among the seen rows, under the snapshot's ids. */
   filter(rows: readonly FeedRow[], ids: HashList): Filtered {
     const differing: FeedRow[] = [];
+    if (this.hasEnded) return { differing, rest: rows };
     const rest = parseFlat(this.feed, rows, this.key, (node, row) => {
       if (!this.takeIfUnchanged(node, ids)) differing.push(row);
     });
+    this.hasEnded = rest.length > 0;
     return { differing, rest };
   }
 

@@ -217,7 +217,7 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
   /** A read from its `WHERE` on. Rows are read, and so locked, in key order, so that two calls do not deadlock. */
   protected ending(parameters: Parameters, selection: Selection, terms: string[] = [], page?: Page): string {
     const { syntax } = this;
-    const { entity, scope, lock } = selection;
+    const { entity, scope, lock, limit } = selection;
     const { table } = entity;
     for (const [column, cell] of scope.equalities) {
       if (cell === null) terms.push(`${syntax.field(column)} IS NULL`);
@@ -231,6 +231,6 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
     const where = terms.length ? ` WHERE ${terms.join(' AND ')}` : '';
     const locking = lock ? this.lockClauses[lock] : '';
     if (page) return `${where} ORDER BY ${this.pageOrder(table)} LIMIT ${page.size}${locking}`;
-    return `${where} ORDER BY ${syntax.fields(table.primary)}${locking}`;
+    return `${where} ORDER BY ${syntax.fields(table.primary)}${limit ? ` LIMIT ${limit}` : ''}${locking}`;
   }
 }

@@ -34,6 +34,8 @@ export interface Selection {
   readonly scope: Scope;
   readonly columns: readonly Column[];
   readonly lock?: Lock;
+  /** The most rows that one statement gives. */
+  readonly limit?: number;
   /** Also selects `snapshot`: whether the transaction sees only what was committed before it began. */
   readonly probesSnapshot?: boolean;
 }

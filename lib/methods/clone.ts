@@ -9,7 +9,17 @@ import { isRecord } from '../util/objects';
 import { Call, type Context } from './call';
 import { rootEntities, withReport } from './sync';
 
-const RULES = without(SYNC_RULES, 'strategy', 'create', 'update', 'onMissing', 'maxRemoved', 'base', 'onConflict');
+const RULES = without(
+  SYNC_RULES,
+  'strategy',
+  'create',
+  'update',
+  'onMissing',
+  'maxRemoved',
+  'base',
+  'onConflict',
+  'onDuplicate',
+);
 
 export async function clone(context: Context, key: unknown, overrides: unknown, given: unknown): Promise<unknown> {
   const call = new Call(context, 'clone', given, RULES);

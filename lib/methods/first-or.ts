@@ -13,7 +13,17 @@ import { rootEntities } from './sync';
 
 type FirstOrMethod = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
 
-const RULES = without(CALL_RULES, 'strategy', 'uniqueBy', 'orUniqueBy', 'create', 'update', 'onMissing', 'maxRemoved');
+const RULES = without(
+  CALL_RULES,
+  'strategy',
+  'uniqueBy',
+  'orUniqueBy',
+  'create',
+  'update',
+  'onMissing',
+  'maxRemoved',
+  'onDuplicate',
+);
 
 /** An `undefined` would drop its condition, and match a row that was not meant. */
 function pathsOf(shape: Shape, match: Properties): string[] {

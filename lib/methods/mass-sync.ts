@@ -3,6 +3,7 @@ import { MASS_RULES, without } from '../api/check-options';
 import { Chunks, type FeedRow, isFeedSource } from '../bulk/chunks';
 import { FeedRun, type FeedTransactions } from '../bulk/feed-run';
 import { RowCopies } from '../bulk/row-copies';
+import { weightOf } from '../bulk/weights';
 import type { Session } from '../database/session';
 import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
@@ -11,15 +12,20 @@ import { publicError } from '../pipeline/transact';
 import { Call, type Context } from './call';
 
 const FOR_WRITES = ['strategy', 'create', 'update', 'onMissing', 'updateOnly', 'updateExcept', 'ifChanged', 'fields'];
-const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'compute');
+const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'compute', 'combine', 'onDuplicate');
 
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;
   if (!isFeedSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
   const array = Array.isArray(rows) ? rows : undefined;
   const copies = new RowCopies(policies, policy);
-  const keep = (index: number, input: unknown): FeedRow => (array ? { index, input } : copies.take(index, input));
-  const open = (): Chunks => new Chunks(rows, options.chunkSize, options.signal, keep);
+  const keep = (index: number, input: unknown): FeedRow => {
+    const row = { index, input, weight: weightOf(policies, policy, input) };
+    return array ? row : copies.take(row);
+  };
+  // A dry run has written nothing for a later batch to see, so its answer would depend on where the batches end.
+  const chunkSize = options.dryRun ? undefined : options.chunkSize;
+  const open = (): Chunks => new Chunks(rows, chunkSize, options.signal, keep);
   const feedRun = (transactions: FeedTransactions): FeedRun =>
     new FeedRun({ policies, policy, options, removes }, array, transactions);
   const lockScope = async (session: Session): Promise<void> => {
@@ -27,22 +33,22 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
   };
   let chunks = open();
 
-  async function byChunk(first: FeedRow[]): Promise<SyncCounts> {
+  async function byChunk(): Promise<SyncCounts> {
     const alone: FeedTransactions['withSession'] = (work) => withSession(manager, options, work);
     // The ending uses up what it has gathered, so it cannot start again.
     const once = { ...options, retries: 0, usesUpInput: true };
     const ending: FeedTransactions['ending'] = (work) =>
       alone((session) => retrying(session, once, () => lockScope(session).then(() => work(session))));
-    return feedRun({ withSession: alone, ending }).run(chunks, first);
+    return feedRun({ withSession: alone, ending }).run(chunks);
   }
 
-  function atOnce(session: Session, first: FeedRow[]): Promise<SyncCounts> {
+  function atOnce(session: Session): Promise<SyncCounts> {
     return retrying(session, { ...options, usesUpInput: true }, async ({ nested }) => {
       const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.adapter.hasOneConnection);
       const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
       await lockScope(session);
       try {
-        return await run.run(chunks, first);
+        return await run.run(chunks);
       } catch (error) {
         // A new transaction may get past what a batch could not, if the feed can start again unseen.
         const isPassing = error instanceof Conflict ? error.isTransient : isContention(error);
@@ -51,7 +57,6 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
         if (nested || !array || run.hasReportedRows) throw new Conflict(cause, true);
         await chunks.close();
         chunks = open();
-        first = await chunks.next();
         throw new LostRace(cause);
       }
     });
@@ -59,10 +64,8 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
 
   try {
     // Asked for at once, so that a stream's early error has a listener, and a slow start holds no connection.
-    const first = await chunks.next();
-    return await (options.commit === 'chunk'
-      ? byChunk(first)
-      : withSession(manager, options, (session) => atOnce(session, first)));
+    await chunks.peek();
+    return await (options.commit === 'chunk' ? byChunk() : withSession(manager, options, atOnce));
   } catch (error) {
     await chunks.close();
     throw publicError(error);

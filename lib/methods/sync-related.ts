@@ -104,6 +104,7 @@ export async function syncRelated(
     options,
     ...(await parseWithBase(call, value, base, (parser, one) => parser.parseRelated(parentPolicy, key, variants, one))),
     returns: wasLoaded || maxRemoved !== undefined ? 'graph' : 'listed',
+    hasParent: true,
     countsCascades: options.dryRun,
     check: (plan) => checkRemoved(plan, maxRemoved),
   };

@@ -3,15 +3,18 @@ import type { CallOptions, SyncOptions } from '../api/options';
 import type { Cell, Column, ForeignKey, Policies, Table } from '../metadata/types';
 import type { Issue } from './issues';
 import type { IdentityMap } from './load/identity-map';
-import type { ActiveList, Match, MatchedList } from './load/matches';
+import type { ActiveList, Match } from './load/matches';
+import type { ReadLimit } from './load/read-limit';
 import type { Revision } from './plan/revise';
-import type { InputNode, ListInput, Plan, Row, RowRelease, StoredRow } from './types';
+import type { InputNode, ListInput, Plan, Row, RowRelease, Store, StoredRow } from './types';
 
 /** What a public method asks of the pipeline. Its functions may keep notes, but change nothing that they are given. */
 export interface PipelineRequest {
   readonly policies: Policies;
   readonly options: CallOptions & Pick<SyncOptions, 'dryRun' | 'onConflict'>;
   readonly roots: readonly ListInput[];
+  /** The one root is only the parent of the rows that the payload gives, as in `syncRelated`. */
+  readonly hasParent?: boolean;
   /** The graph as the client read it. Only what the one list of roots changes from it is written. */
   readonly base?: ListInput;
   /** `graph`: entities, with every member of each list. `listed`: the same, but only the listed members at the top level. */
@@ -33,15 +36,32 @@ export interface PipelineRequest {
   /** What the program has changed besides the payload, given the plan and every row that was read. */
   readonly revise?: (plan: Plan, rows: IdentityMap) => Revision;
   /** May refuse the plan, by throwing, before any hook fires. */
-  readonly check?: (plan: Plan) => void;
+  readonly check?: (plan: Plan, store: Store) => void | Promise<void>;
+}
+
+/** What the earlier batches of a feed have said of one row. */
+export interface EarlierMentions {
+  readonly isListed: boolean;
+  readonly inserted: boolean;
+  /** Whether they gave a column, or by its name a whole list or a property that is no column. */
+  sent(property: Column | string): boolean;
+  /** In a dry run: what they would have written, by column index. */
+  plannedCells(): readonly (Cell | undefined)[];
 }
 
 /** What the rest of a feed has to say about the rows of one batch. */
 export interface Feed {
   /** The tables whose rows it can list. */
   readonly tables: ReadonlySet<Table>;
-  /** The roots that have to leave the batch before it is planned. */
-  checkMatches(roots: readonly MatchedList[]): Issue[];
+  /** How much the batch may read. */
+  readonly readLimit: ReadLimit;
+  /** Sees the batch's first plan, in which no move is refused yet. It throws if roots have to leave before that is judged. */
+  checkFirstPlan(plan: Plan): void;
+  earlierMentions(match: Match): EarlierMentions | undefined;
+  /** Whether an earlier batch has inserted the row of a root that could have done so itself. */
+  hasInserted(match: Match): boolean;
+  /** Whether an earlier batch has written a row in the same transaction, so that its version need not move again. */
+  keepsVersion(row: Row): boolean;
   /** Whether a root says just what one in an earlier batch said. */
   isRepeatedRoot(root: Match): boolean;
   /** Whether an earlier batch gave the same row the same list of additions or operations. */

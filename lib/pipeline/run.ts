@@ -53,7 +53,7 @@ export async function runPipeline(
 
     const returnsRows = request.returns !== 'nothing';
     const isWatched = request.reportsRows ? () => true : events.watches;
-    const written = await write(store, plan, { steps, trees, returnsRows, isWatched });
+    const written = await write(store, plan, { steps, trees, returnsRows, isWatched, feed: request.feed });
     let { states } = written;
     if (written.mayBeStale) {
       const current = await reread(store, states);
@@ -85,10 +85,10 @@ async function loadAndPlan(session: Session, log: StatementLog, request: Pipelin
   const refused: RefusedMoves = new Map();
   const merged = request.base && new MergedLoad(request, request.base);
   for (;;) {
-    const store = new Store(session, request.policies, !request.options.dryRun, log);
+    const store = new Store(session, request.policies, !request.options.dryRun, log, request.feed?.readLimit.anew());
     const roots = await (merged?.load(store, refused) ?? load(store, request, refused));
-    refuseIfAny(request.feed?.checkMatches(roots) ?? []);
     const { plan, refusedMoves } = await makePlan(roots, request, (requests) => readMembers(store, requests));
+    if (!refused.size) request.feed?.checkFirstPlan(plan);
     if (merged?.needsAnotherMerge(plan)) {
       refused.clear();
       continue;

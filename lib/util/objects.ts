@@ -41,6 +41,16 @@ export function copyOf(value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
 }
 
+/** Whether a value holds nothing that a structured clone would lose, such as a class or a function. */
+export function isOnlyData(value: unknown): boolean {
+  const values = new Set([value]);
+  for (const one of values) {
+    if (typeof one === 'function' || typeof one === 'symbol' || types.isProxy(one) || isInstance(one)) return false;
+    for (const inner of isRecord(one) || Array.isArray(one) ? Object.values(one) : []) values.add(inner);
+  }
+  return true;
+}
+
 /** Deep equality of plain data. Two instances of a class are never found equal, since they can hide their state. */
 export function sameData(a: unknown, b: unknown): boolean {
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;

@@ -11,7 +11,8 @@ export interface Permissions {
 
 export function permissionsOf({ strategy, owned, options }: Policy): Record<Operation, Permissions> {
   const createsMissing = options.onMissing === 'create';
-  const edits = options.update === undefined ? owned : options.update === true;
+  const updates = options.update === true || typeof options.update === 'function';
+  const edits = options.update === undefined ? owned : updates;
   const adopts = options.orphans === 'detach' || options.transfer === true;
   const listing = (createsByDefault: boolean): Permissions => ({
     creates: createsMissing || (options.create ?? createsByDefault),
@@ -22,7 +23,7 @@ export function permissionsOf({ strategy, owned, options }: Policy): Record<Oper
   const isPlain = strategy === 'attach';
   const attach: Permissions = {
     creates: createsMissing || (isPlain && options.create === true),
-    edits: isPlain && options.update === true,
+    edits: isPlain && updates,
     adopts: true,
   };
   const none: Permissions = { creates: false, edits: false, adopts: false };

@@ -9,6 +9,7 @@ import type { Entity } from '../entity';
 import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
 import type { JunctionEdge, Relation } from '../relation';
 import { propertyAt } from '../shape';
+import { type Combiner, readCombiners } from './combine';
 import { type Everywhere, isEverywhere, type Layer, optionsIn } from './everywhere';
 import { operationsOf, type Permissions, permissionsOf } from './permissions';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
@@ -82,6 +83,9 @@ export class Policy {
   readonly insertOnly: ReadonlySet<Column>;
   readonly ifChanged: readonly Column[] | undefined;
   readonly position: Column | undefined;
+  readonly combiners: ReadonlyMap<Column, Combiner>;
+  /** Whether what a mention writes depends on what its row holds by then, as under `combine` or an `update` function. */
+  readonly dependsOnStored: boolean;
 
   constructor(readonly source: PolicySource) {
     const { entity, relation, where } = source;
@@ -132,6 +136,8 @@ export class Policy {
     this.insertOnly = new Set(entity.table.columns.filter((column) => !isWritten(column)));
     this.ifChanged = columns('ifChanged');
     this.position = this.readPosition();
+    this.combiners = readCombiners(entity, layers, this.keyColumns, where);
+    this.dependsOnStored = this.combiners.size > 0 || typeof options.update === 'function';
     if (relation) this.checkAgainst(relation);
   }
 

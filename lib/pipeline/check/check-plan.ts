@@ -82,7 +82,7 @@ export async function checkPlan(store: Store, plan: Plan, request: PipelineReque
   const checked = await checkCascades(store, plan, request);
   // A feed counts its removals over all its batches.
   for (const roots of feed ? NONE : plan.roots) checkRemovedRoots(plan, roots, optionsOf(roots.input, options));
-  request.check?.(checked);
+  await request.check?.(checked, store);
   await authorize(store.session, checked, options);
   return checked;
 }

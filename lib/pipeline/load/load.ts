@@ -29,6 +29,7 @@ import { matchBesideThrough } from './row-finder';
 import { comparesSecret, computedSecrets, readSecrets } from './secrets';
 import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
 import type { StoredLists } from './stored-lists';
+import { UpdateRules } from './update-rules/update-rules';
 
 interface LoadOptions {
   /** The matches are to be compared and not planned. They keep what was sent, and every list gets all its members. */
@@ -75,6 +76,7 @@ export async function load(
 
 class Loader {
   private readonly links: LinkFinder;
+  private readonly updateRules: UpdateRules;
   private readonly repeats = new RepeatedLists();
   private readonly keyRelations = new Map<Policy, HeldPolicy[][]>();
   private readonly filled = new Map<Row, Match[]>();
@@ -90,6 +92,7 @@ class Loader {
     private readonly options: LoadOptions,
   ) {
     this.links = new LinkFinder(store);
+    this.updateRules = new UpdateRules(store.session, request);
   }
 
   async load(roots: readonly MatchedList[]): Promise<void> {
@@ -183,10 +186,14 @@ class Loader {
       else this.completeCells(match);
     }
     await noteLoadedValues(this.store.session, matches, this.request.options);
+    if (!this.options.isForComparison) await this.updateRules.apply(matches);
     for (const match of matches) this.queueRelations(match);
   }
 
-  private completeCells(match: RowMatch): void {
+  private completeCells(match: Mutable<RowMatch>): void {
+    if (match.isStored() && this.request.feed?.hasInserted(match)) {
+      Object.assign(match, { isOfNewRow: true, permissions: { ...match.permissions, edits: true } });
+    }
     for (const column of match.node.isForm && !match.row.stored ? blankColumnsOf(match) : NONE) {
       setCell(match, column, undefined);
     }

@@ -13,7 +13,7 @@ function needsLock(policies: Policies, { policy, permissions, lists, cells, node
   if (policy.owned || !permissions.edits) return policy.owned;
   const { version } = policy.entity.table;
   const sendsVersion = version !== undefined && cells[version.index] !== undefined;
-  return lists.length > 0 || sendsVersion || node.isBase || hasCompute(policies, policy);
+  return lists.length > 0 || sendsVersion || node.isBase || policy.dependsOnStored || hasCompute(policies, policy);
 }
 
 /** Finds the stored rows for values of one key of one policy: among the rows at hand, or else in one statement. */

@@ -47,6 +47,14 @@ export class Match {
   readonly candidates: readonly StoredRow[] | undefined;
   /** Its key is taken by a row that it may not have, so it cannot be created either. */
   readonly isKeyTaken: boolean = false;
+  /** An earlier batch of its feed has inserted `row`. It may write that as it could have in the same batch. */
+  readonly isOfNewRow: boolean = false;
+  /** The `update` function has said no to it. */
+  readonly isDeclined: boolean = false;
+  /** Whether `ifChanged` holds it back, where that had to be decided at its turn among the row's mentions. */
+  readonly heldBack: boolean | undefined;
+  /** Its extras and setters on which `onDuplicate` lets another mention have the say. */
+  readonly overruled: readonly string[] = NONE;
 
   constructor(
     readonly node: InputNode,
@@ -100,15 +108,18 @@ export class Match {
 
   /** Its extras, and the values for its setters, by dotted path. Two mentions of a row have to agree on these too. */
   get unmapped(): [string, unknown][] {
-    return [
-      ...(this.extras ?? []),
-      ...this.node.setters.map(({ path, value }): [string, unknown] => [path.join('.'), value]),
-    ];
+    const setters = this.node.setters.map(({ path, value }): [string, unknown] => [path.join('.'), value]);
+    return [...(this.extras ?? []), ...setters.filter(([name]) => !this.overruled.includes(name))];
   }
 
   /** The key in the payload that a column's value came from, for the path of an issue. */
   keyOf(column: Column): string {
     return this.setBy?.get(column)?.key ?? column.property;
+  }
+
+  /** Whether it leaves a column of a stored row as it is. */
+  isInsertOnly(column: Column): boolean {
+    return this.isOfNewRow ? !column.updatable : this.policy.insertOnly.has(column);
   }
 
   /** Whether the policy and class-transformer let the payload set a column. */

@@ -1,5 +1,5 @@
 import type { Session } from '../../database/session';
-import type { Linked, Selection } from '../../database/statement';
+import { type Found, type Linked, notLast, type Run, type Selection } from '../../database/statement';
 import { type Key, type KeyId, keyId, type StoredRecord } from '../../metadata/cells';
 import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
 import { EVERYTHING, isEverything } from '../../metadata/policy/scope';
@@ -9,6 +9,7 @@ import { getOrAdd, groupBy } from '../../util/collections';
 import { copyOfInstance } from '../entities/instances';
 import { StatementLog } from '../statement-log';
 import { IdentityMap } from './identity-map';
+import type { ReadLimit } from './read-limit';
 import type { Row, StoredRow } from './row';
 
 /** Rows are read within a policy's scope, or from all of an entity. */
@@ -31,6 +32,8 @@ export class Store {
     /** False where nothing will be written. */
     readonly locks: boolean,
     readonly log = new StatementLog(session),
+    /** For a batch of a feed. */
+    private readonly limit?: ReadLimit,
   ) {}
 
   get canFindLinked(): boolean {
@@ -54,7 +57,7 @@ export class Store {
 
   /** For each key, the rows that have it. NULL equals NULL. */
   async find(within: Within, columns: readonly Column[], keys: Key[], lock: boolean): Promise<StoredRow[][]> {
-    const { session } = this;
+    const { reads } = this.session.dialect;
     const selection = this.selection(within, lock);
     const found = keys.map((): StoredRow[] => []);
     // A comparison that takes NULL for a value could use no index, so keys are grouped by where their NULLs are.
@@ -66,7 +69,9 @@ export class Store {
       const equalities = columns.filter((_, at) => isNull[at]).map((column) => [column, null] as const);
       const scope = { ...selection.scope, equalities: [...selection.scope.equalities, ...equalities] };
       const rest = indexes.map((index) => (nulls ? keys[index].filter((cell) => cell !== null) : keys[index]));
-      const records = filled.length ? await session.find({ ...selection, scope }, filled, rest) : [];
+      const mostRows = selection.entity.table.isUnique(filled) ? rest.length : Infinity;
+      const find = (run: Run, some: Selection): Promise<Found[]> => reads.find(run, some, filled, rest);
+      const records = filled.length ? await this.read({ ...selection, scope }, mostRows, find) : [];
       records.forEach((record) => {
         const at = indexes[record.n];
         const row = this.adopt(within, selection, record);
@@ -113,9 +118,13 @@ export class Store {
 
   /** The rows that some parents' links lead to, without waiting for the links. Only if `canFindLinked`. */
   async findLinked(policy: Policy, linked: Linked): Promise<StoredRow[]> {
-    const { dialect, run } = this.session;
+    const { reads } = this.session.dialect;
     const selection = this.selection(policy, false);
-    const records = (await dialect.reads.findLinked?.(run, selection, linked)) ?? [];
+    const records = await this.read(
+      selection,
+      Infinity,
+      async (run, some) => reads.findLinked?.(run, some, linked) ?? [],
+    );
     return records.map((record) => this.adopt(policy, selection, record));
   }
 
@@ -130,6 +139,16 @@ export class Store {
   /** Whether a row that was read earlier is known to be in a policy's scope. */
   isInScope(policy: Policy, row: Row): boolean {
     return row.foundUnder === policy || (isEverything(policy.scope) && policy.entity.subtypes.includes(row.entity));
+  }
+
+  private read<Record extends StoredRecord>(
+    selection: Selection,
+    mostRows: number,
+    send: (run: Run, selection: Selection) => Promise<Record[]>,
+  ): Promise<Record[]> {
+    const { run } = this.session;
+    if (!this.limit) return send(run, selection);
+    return this.limit.within(selection, mostRows, (some, isLast) => send(isLast ? run : notLast(run), some));
   }
 
   private columnsOf({ columns, usuallyRead }: Table): readonly Column[] {

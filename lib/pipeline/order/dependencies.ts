@@ -93,24 +93,34 @@ function entryIn({ columns, terms }: UniqueIndex, cellOf: (column: Column) => Ce
   return isWhole(cells) ? keyId(columns, cells) : undefined;
 }
 
+/** A row's entry in a unique index before and after its change, where it has one. */
+export function uniqueEntriesOf(
+  plan: Plan,
+  changeSet: ChangeSet,
+  index: UniqueIndex,
+): Record<'before' | 'after', KeyId | undefined> {
+  const { row, action } = changeSet;
+  return {
+    before: row.stored && entryIn(index, (column) => row.storedCell(column)),
+    after: action === 'remove' ? undefined : entryIn(index, (column) => cellAfter(plan, changeSet, column)),
+  };
+}
+
 function byUniqueValue(plan: Plan, index: UniqueIndex, changes: readonly ChangeSet[], found: Dependency[]): void {
   const watched = [...index.columns, ...index.terms.map(({ column }) => column)];
-  const entryAfter = (one: ChangeSet): KeyId | undefined =>
-    one.action === 'remove' ? undefined : entryIn(index, (column) => cellAfter(plan, one, column));
   const freed = new Map<KeyId, ChangeSet[]>();
   const takers: ChangeSet[] = [];
   for (const changeSet of changes) {
     const { row, action } = changeSet;
     if (!row.stored) takers.push(changeSet);
     if (!row.stored || (action === 'update' && !writesAny(changeSet, watched))) continue;
-    const before = entryIn(index, (column) => row.storedCell(column));
-    const after = entryAfter(changeSet);
+    const { before, after } = uniqueEntriesOf(plan, changeSet, index);
     if (before === after) continue;
     if (before !== undefined) append(freed, before, changeSet);
     if (after !== undefined) takers.push(changeSet);
   }
   for (const later of freed.size ? takers : []) {
-    const entry = entryAfter(later);
+    const entry = uniqueEntriesOf(plan, later, index).after;
     const givers = (entry !== undefined && freed.get(entry)) || [];
     for (const first of givers.length > MOST_SHARING ? [] : givers) found.push({ kind: 'unique', first, later, index });
   }

@@ -41,7 +41,8 @@ export function pointsAsStored({ owner, policy, items: [item] }: ActiveList): bo
 /** `ifChanged` lets a row be updated only if one of its columns differs. */
 export function isHeldBack(match: RowMatch): boolean {
   const { row, cells, policy } = match;
-  if (!policy.ifChanged || !row.stored) return false;
+  if (!policy.ifChanged || !row.stored || match.isOfNewRow) return false;
+  if (match.heldBack !== undefined) return match.heldBack;
   return policy.ifChanged.every((column) => {
     const cell = cells[column.index];
     if (cell !== undefined) return isUnchanged(row, column, cellFor(match, column, cell));
@@ -153,7 +154,7 @@ export function assignColumns(planner: Planner, match: RowMatch): void {
     } else if (!isPermitted(match, column, cell)) {
       if (!isHarmless(match, column, cell)) planner.report(match, faults.field(), match.keyOf(column));
     } else if (
-      row.stored ? isUpdated && column !== table.deleteDate && !policy.insertOnly.has(column) : column.insertable
+      row.stored ? isUpdated && column !== table.deleteDate && !match.isInsertOnly(column) : column.insertable
     ) {
       planner.assign(row, column, cellFor(match, column, cell), match);
     }

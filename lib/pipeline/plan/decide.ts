@@ -1,7 +1,8 @@
 import { isPlainDeleteDate } from '../../metadata/column';
 import { pointsAt } from '../../relations/keys';
+import type { Members } from '../../relations/members';
 import { hasRow } from '../load/matches';
-import type { Feed, Match, RowMatch } from '../types';
+import type { Feed, Match, MatchedList, Row, RowMatch } from '../types';
 import { isUnchanged } from './compute-changes';
 
 /** What a list does about one of its items. */
@@ -48,6 +49,14 @@ const mayUseTrashed = (match: RowMatch, isMember: boolean): boolean =>
   restores(match) ||
   keepsLink(match, isMember);
 
+/** Tells whether a stored row is linked to a list's parent, soft-removed or not. */
+export function memberTest({ policy }: MatchedList, { rows, links }: Members): (row: Row) => boolean {
+  if (!policy.relation) return (row) => row.stored !== undefined;
+  if (links) return (row) => links.get(row)?.some(({ trashed }) => !trashed) ?? false;
+  const members = new Set<Row>(rows);
+  return (row) => members.has(row);
+}
+
 /** The table of operations. Which of them a strategy means, and what each may create or edit, is in `permissions.ts`. */
 export function decide(match: Match, isMember: boolean, feed: Feed | undefined): Decision {
   const { row, operation, policy } = match;
@@ -63,5 +72,5 @@ export function decide(match: Match, isMember: boolean, feed: Feed | undefined):
   if (!row || (operation === 'update' && !isMember && !(match.pivot ?? match).node.copyOf)) return 'missing';
   if (!row.stored) return row.creatable || match.comesLater || feed?.wouldHaveInserted(match) ? 'keep' : 'missing';
   if (row.trashed && hasRow(match) && !mayUseTrashed(match, isMember)) return 'missing';
-  return policy.options.update === 'refuse' && !match.node.isUnsent ? 'exists' : 'keep';
+  return policy.options.update === 'refuse' && !match.node.isUnsent && !match.isOfNewRow ? 'exists' : 'keep';
 }

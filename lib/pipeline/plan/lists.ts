@@ -16,7 +16,7 @@ import {
 import { type Row, RowMap } from '../load/row';
 import { DESTROY } from '../parse/form-input';
 import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
-import { decide, restores, sendsDeleteDate } from './decide';
+import { decide, memberTest, restores, sendsDeleteDate } from './decide';
 import { hasFills, notFound, type Planner } from './planner';
 import { Positions } from './positions';
 import { leftOut, type Removals } from './removals';
@@ -27,14 +27,6 @@ export interface ListView {
   readonly items: readonly Match[];
   readonly replaces: boolean;
   readonly members: Members;
-}
-
-/** Tells whether a stored row is linked to a list's parent, soft-removed or not. */
-function memberTest({ policy }: MatchedList, { rows, links }: Members): (row: Row) => boolean {
-  if (!policy.relation) return (row) => row.stored !== undefined;
-  if (links) return (row) => links.get(row)?.some(({ trashed }) => !trashed) ?? false;
-  const members = new Set<Row>(rows);
-  return (row) => members.has(row);
 }
 
 /** Walks the lists, roots first, and diffs each against its stored members. */
@@ -192,6 +184,6 @@ function isKeyFixed(list: ActiveList): boolean {
   const { owner, policy, members, items } = list;
   if (!policy.heldKey || !owner.row.stored) return false;
   if (list.mayBeUnseen && members.rows.every((row) => row.trashed)) return true;
-  const isFixed = policy.heldKey.columns.every((column) => owner.policy.insertOnly.has(column)) || isHeldBack(owner);
+  const isFixed = policy.heldKey.columns.every((column) => owner.isInsertOnly(column)) || isHeldBack(owner);
   return isFixed && !items[0]?.unreadable && !pointsAsStored(list);
 }

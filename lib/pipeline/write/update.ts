@@ -15,7 +15,8 @@ export function assignmentOf(writer: Writer, task: Task, column: Column): Assign
   if (kind === 'finish') return columns.includes(column) ? cellToWrite(writer, task, column) : undefined;
   if (changed.includes(column)) return cellToWrite(writer, task, column);
   if (parked?.includes(column)) return exactCell(column, writer.states.stored(row) ?? {});
-  if (column.role === 'version' || column.role === 'updateDate') return AUTO;
+  if (column.role === 'version') return writer.keepsVersion(row) ? undefined : AUTO;
+  if (column.role === 'updateDate') return AUTO;
   if (column.role !== 'deleteDate' || action === 'update') return undefined;
   return action === 'restore' ? null : AUTO;
 }

@@ -3,7 +3,7 @@ import type { Entity } from '../../metadata/entity';
 import { groupBy } from '../../util/collections';
 import type { TreeWork } from '../check/check-trees';
 import { issueAt, refuseIfAny } from '../issues';
-import type { Match, Plan, Step, Store } from '../types';
+import type { Feed, Match, Plan, Step, Store } from '../types';
 import { guardParents } from './guard-parents';
 import { updatesIndirectly } from './referential-actions';
 import { RowStates } from './row-states';
@@ -18,6 +18,7 @@ export interface WriteRequest {
   readonly returnsRows: boolean;
   /** Whether a hook will look at an entity's rows. */
   isWatched(entity: Entity): boolean;
+  readonly feed: Feed | undefined;
 }
 
 interface WriteResult {
@@ -31,6 +32,7 @@ export async function write(store: Store, plan: Plan, request: WriteRequest): Pr
   const writer: Writer = {
     session: store.session,
     states: new RowStates(plan),
+    keepsVersion: (row) => request.feed?.keepsVersion(row) ?? false,
     passedOver: new Set(),
     hasTriggers: undefined,
   };

@@ -11,6 +11,8 @@ export interface Writer {
   readonly session: Session;
   /** Its records fill up as the replies come in. */
   readonly states: RowStates;
+  /** Whether a row's version has moved already in this call. */
+  keepsVersion(row: Row): boolean;
   /** Rows whose updates the database passed over, and which hold what was sent all the same. */
   readonly passedOver: Set<Row>;
   /** Whether the tables that the call writes have triggers, once a reply has told. */

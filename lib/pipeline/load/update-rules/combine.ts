@@ -1,0 +1,48 @@
+import { SyncConfigError } from '../../../api/errors';
+import type { Session } from '../../../database/session';
+import { parseCell } from '../../../metadata/cells';
+import type { Combiner } from '../../../metadata/policy/combine';
+import { copyFor, valueOf } from '../../../metadata/transformed';
+import type { Column } from '../../../metadata/types';
+import type { Mutable } from '../../../util/objects';
+import { addValueFault, setCell } from '../build-matches';
+import type { RowMatch } from '../matches';
+import type { ValuesSoFar } from './values-so-far';
+
+/** What a mention sends for a column that it combines. */
+export interface Operand {
+  readonly match: RowMatch;
+  readonly column: Column;
+  readonly combiner: Combiner;
+  readonly value: unknown;
+}
+
+/** Takes the values that a mention combines out of its cells. One that is out of range may be a sound amount to add, such as -1. */
+export function takeOperands(match: Mutable<RowMatch>): Operand[] {
+  return [...match.policy.combiners].flatMap(([column, combiner]) => {
+    const cell = match.cells[column.index];
+    const refused = match.faults.find((one) => one.column === column && one.fault.rule === 'range');
+    const isAmount = typeof refused?.value === 'number' && Number.isFinite(refused.value);
+    if (cell === undefined && !isAmount) return [];
+    if (isAmount) match.faults = match.faults.filter((one) => one !== refused);
+    setCell(match, column, undefined);
+    match.asLoaded = match.asLoaded.filter((other) => other !== column);
+    return [{ match, column, combiner, value: cell === undefined ? refused?.value : valueOf(column, cell) }];
+  });
+}
+
+/** Gives the mention the outcome as if it had been sent, so that it is checked and compared as any value is. */
+export async function combine(session: Session, operand: Operand, soFar: ValuesSoFar): Promise<void> {
+  const { match, column, combiner, value } = operand;
+  const name = `${match.policy.source.where}, combine: "${column.property}"`;
+  if (match.isStored() && soFar.cell(column) === undefined) throw new SyncConfigError(`${name} may not be read.`);
+  const outcome = await session.runCallback(() => combiner(soFar.value(column), value));
+  if (outcome === undefined) throw new SyncConfigError(`${name} must return the value to store.`);
+  try {
+    setCell(match, column, parseCell(column, outcome));
+    const given = Object.assign([...match.given], { [column.index]: copyFor(column, outcome) });
+    Object.assign(match, { given });
+  } catch (thrown) {
+    addValueFault(match, thrown, outcome, column, match.keyOf(column));
+  }
+}

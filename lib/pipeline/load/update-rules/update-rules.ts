@@ -1,0 +1,135 @@
+import { SyncConfigError } from '../../../api/errors';
+import type { Session } from '../../../database/session';
+import { sameCell } from '../../../metadata/cells';
+import { valueOf } from '../../../metadata/transformed';
+import type { Column } from '../../../metadata/types';
+import { append, getOrAdd, NONE } from '../../../util/collections';
+import type { Mutable } from '../../../util/objects';
+import { instanceOf } from '../../entities/instances';
+import { isHeldBack } from '../../plan/columns';
+import { decide, memberTest } from '../../plan/decide';
+import type { PipelineRequest } from '../../request';
+import { setCell } from '../build-matches';
+import type { Match, MatchedList, RowMatch } from '../matches';
+import type { Row } from '../row';
+import { combine, type Operand, takeOperands } from './combine';
+import { Duplicates } from './duplicates';
+import { ValuesSoFar } from './values-so-far';
+
+/**
+ * Applies the options under which a mention depends on what the row holds by then: `update` as a function, `onDuplicate` and
+ * `combine`. It takes each row's mentions in turn, and leaves them with values that agree.
+ */
+export class UpdateRules {
+  private readonly rows = new Map<Row, ValuesSoFar>();
+  private readonly duplicates: Duplicates;
+  private readonly memberTests = new Map<MatchedList, (row: Row) => boolean>();
+  /** For each row, what has been combined into it, in input order. */
+  private readonly operands = new Map<Row, Operand[]>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly request: PipelineRequest,
+  ) {
+    this.duplicates = new Duplicates(request);
+  }
+
+  /** For matches of one level, before their relations are loaded. */
+  async apply(matches: readonly RowMatch[]): Promise<void> {
+    for (const match of matches) {
+      const hasRule = match.policy.dependsOnStored || this.duplicates.ruleFor(match);
+      if (hasRule && match.writes && !match.node.isUnsent && this.isKept(match)) await this.take(match);
+    }
+  }
+
+  private isKept(match: Match): boolean {
+    const { list, row } = match;
+    if (list.owner?.pivot === match) return this.isKept(list.owner);
+    const isMember = getOrAdd(this.memberTests, list, () => memberTest(list, list.members));
+    return decide(match, row?.stored !== undefined && isMember(row), this.request.feed) === 'keep';
+  }
+
+  private async take(match: Mutable<RowMatch>): Promise<void> {
+    const { row } = match;
+    const soFar = getOrAdd(this.rows, row, () => new ValuesSoFar(row, this.request.feed?.earlierMentions(match)));
+    if (soFar.exists && !(await this.mayUpdate(match, soFar))) {
+      match.permissions = { ...match.permissions, edits: false };
+      match.creates = false;
+      match.isDeclined = true;
+      return;
+    }
+    // A new row takes its first value as it is sent.
+    const operands = soFar.exists ? takeOperands(match) : NONE;
+    if (operands.length && this.request.base) {
+      throw new SyncConfigError(`${match.policy.source.where}: "combine" takes amounts, which a "base" cannot merge.`);
+    }
+    for (const operand of operands) await this.fold(operand, soFar);
+    this.fixHeldBack(match, soFar);
+    const columns = this.writtenBy(match);
+    this.duplicates.resolve(match, columns, soFar.earlier);
+    for (const column of columns) this.noteWriter(match, column, soFar);
+    soFar.isCreated ||= match.creates;
+  }
+
+  /** A mention with a fault is not asked about, since the function would miss the value and might pass over the fault. */
+  private async mayUpdate({ policy, row, cells, faults }: RowMatch, soFar: ValuesSoFar): Promise<boolean> {
+    const { update } = policy.options;
+    if (typeof update !== 'function' || faults.some(({ column }) => !column || !policy.combiners.has(column))) {
+      return true;
+    }
+    const stored = instanceOf(row.entity, (column) => soFar.value(column));
+    const sent = instanceOf(row.entity, (column) => {
+      const cell = cells[column.index];
+      return cell === undefined ? undefined : valueOf(column, cell);
+    });
+    const answer: unknown = await this.session.runCallback(() => update(stored, sent));
+    if (typeof answer === 'boolean') return answer;
+    throw new SyncConfigError(`${policy.source.where}: "update" must return true or false.`);
+  }
+
+  /** Levels are loaded one after another, so a mention can turn up after one that follows it in the input. Both are then combined anew. */
+  private async fold(operand: Operand, soFar: ValuesSoFar): Promise<void> {
+    const { match, column } = operand;
+    const known = this.operands.get(match.row) ?? NONE;
+    if (!known.length || known[known.length - 1].match.order <= match.order || !match.row.stored) {
+      append(this.operands, match.row, operand);
+      return combine(this.session, operand, soFar);
+    }
+    const all = [...known, operand].sort((a, b) => a.match.order - b.match.order);
+    this.operands.set(match.row, all);
+    const own = all.filter((one) => one.column === column);
+    for (const one of own) setCell(one.match, column, undefined);
+    for (const one of own) {
+      await combine(this.session, one, soFar);
+      if (this.writtenBy(one.match).includes(column)) this.noteWriter(one.match, column, soFar);
+    }
+  }
+
+  /** `ifChanged` goes by the row as it is at the mention's turn, and by values that a later mention may take over. */
+  private fixHeldBack(match: Mutable<RowMatch>, soFar: ValuesSoFar): void {
+    const { policy, cells, lists, row } = match;
+    const { ifChanged } = policy;
+    const isByToOne = (column: Column): boolean => lists.some((list) => list.policy.heldKey?.columns.includes(column));
+    if (!ifChanged || !row.stored || match.isOfNewRow || ifChanged.some(isByToOne)) return;
+    const isSame = (column: Column): boolean =>
+      cells[column.index] === undefined || sameCell(column, cells[column.index], soFar.cell(column));
+    match.heldBack = soFar.writers.size ? ifChanged.every(isSame) : isHeldBack(match);
+  }
+
+  /** The columns that a mention gives a value, as far as its policy lets it. */
+  private writtenBy(match: RowMatch): Column[] {
+    const { row, cells, heldBack } = match;
+    const isWritten = (column: Column): boolean =>
+      cells[column.index] !== undefined && match.maySet(column) && !(row.stored && match.isInsertOnly(column));
+    return heldBack ? [] : row.table.columns.filter(isWritten);
+  }
+
+  /** A combined value has the earlier ones in it, and so takes their place. */
+  private noteWriter(match: RowMatch, column: Column, { writers }: ValuesSoFar): void {
+    const earlier = writers.get(column);
+    if (match.cells[column.index] === undefined) return;
+    const isFolded = earlier !== match && match.policy.combiners.has(column);
+    if (earlier && isFolded) setCell(earlier, column, undefined);
+    writers.set(column, match);
+  }
+}
