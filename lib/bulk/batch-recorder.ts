@@ -7,6 +7,7 @@ import { type Batch, pendingRootsOf } from './batch';
 import { extraDigests, listIdsOf, sentBy } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
 import { Mark, outranks, type RootOutcome, versionId } from './seen-rows';
+import { SetBackRows } from './set-back-rows';
 
 const OUTCOMES = {
   insert: 'inserted',
@@ -40,8 +41,11 @@ export class BatchRecorder {
   /** Roots that count as unchanged or updated, but were soft-removed and stay so. */
   stillRemoved = 0;
   private hasListed = false;
+  private readonly setBack: SetBackRows;
 
-  constructor(private readonly feed: FeedState) {}
+  constructor(private readonly feed: FeedState) {
+    this.setBack = new SetBackRows(feed);
+  }
 
   /** Whether any row of the feed was found or created. */
   get hasAccepted(): boolean {
@@ -54,6 +58,7 @@ export class BatchRecorder {
     const { kept, lists, postponed } = plan.relations;
     const { pending, removes, seen } = this.feed;
     const roots = plan.roots[0].items.filter((root) => !batch.isRepeatedRoot(root));
+    if (this.feed.options.dryRun) this.feed.planned.add(plan);
     if (removes) for (const root of roots) this.recordToRemove(states, root, phase);
     else {
       const listed = new Set<Row>(plan.relations.listedIn(plan.roots[0]).map(({ row }) => row));
@@ -67,7 +72,6 @@ export class BatchRecorder {
         (match.policy.relation ? Mark.listedBelow : 0) | (plan.of(match.row).action === 'insert' ? Mark.inserted : 0);
       this.note(states, match, marks, match.writes);
     }
-    if (this.feed.options.dryRun) this.notePlanned(plan);
     for (const list of lists.filter((one) => batch.remembers(one))) {
       for (const id of listIdsOf(list, this.idsOf(states, list.owner))) seen.note(id, 0);
     }
@@ -94,27 +98,15 @@ export class BatchRecorder {
     if (stored) seen.note(versionId({ table: row.table, stored }), 0);
   }
 
-  /** A dry run keeps what it would have written to the rows whose later mentions are compared with that, or build on it. */
-  private notePlanned(plan: Plan): void {
-    const { planned } = this.feed;
-    for (const changeSet of plan.changeSets) {
-      const match = changeSet.mentions.find(({ list, policy }) => !list.owner || policy.dependsOnStored);
-      if (!match) continue;
-      const ids = rowIdsOf(match);
-      const earlier = planned.get(ids);
-      const cells = changeSet.row.table.columns.map((column) => {
-        const isWritten = changeSet.values[column.index] !== undefined;
-        // A value may also be set back to the stored one.
-        const isSetBack = earlier[column.index] !== undefined && changeSet.sourceOf(column) && changeSet.row.stored;
-        return isWritten || isSetBack ? plan.cell(changeSet.row, column) : earlier[column.index];
-      });
-      if (cells.some((cell) => cell !== undefined)) planned.set(ids, cells);
-    }
-  }
-
   private recordRoot(states: RowStates, root: Match, outcome: RootOutcome, digest: number): void {
     const marks = Mark.listedAsRoot | (outcome === 'inserted' ? Mark.inserted : 0);
     const earlier = this.note(states, root, marks, root.writes && outcome !== 'skipped', outcome, digest);
+    if ((outranks(outcome, earlier) ? outcome : earlier) === 'updated' && root.isStored()) {
+      const { count } = this.setBack;
+      this.setBack.note(states.plan, root, earlier);
+      this.counts.unchanged += this.setBack.count - count;
+      this.counts.updated -= this.setBack.count - count;
+    }
     // A row that is named twice counts once.
     if (!outranks(outcome, earlier)) return;
     this.counts[outcome]++;

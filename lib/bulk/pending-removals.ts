@@ -6,7 +6,8 @@ import { rowId } from '../pipeline/load/row-ids';
 import { Store } from '../pipeline/load/store';
 import { type InputNode, keyNode, listInput, type NodeOperation } from '../pipeline/parse/input-node';
 import type { RowRelease, RowStates, StoredRow } from '../pipeline/types';
-import { getOrAdd, groupBy } from '../util/collections';
+import { chunked, getOrAdd, groupBy } from '../util/collections';
+import { printed } from '../util/objects';
 import { Mark, type SeenRows } from './seen-rows';
 import { BATCH } from './weights';
 
@@ -89,22 +90,31 @@ export class PendingRemovals {
    * replaced that list, and removing these too would leave the rows of neither.
    */
   async stillDue(session: Session, seen: SeenRows, removals: readonly PendingRemoval[]): Promise<PendingRemoval[]> {
-    const store = new Store(session, this.policies, true);
     const isListed = (row: StoredRow): boolean => !row.trashed && (seen.marks(rowId(row)) & Mark.listedBelow) !== 0;
     const nested = removals.flatMap((removal) =>
       removal.below && removal.siblings ? [{ removal, siblings: removal.siblings, ...removal.below }] : [],
     );
     const overtaken = new Set<PendingRemoval>();
-    for (const [relation, own] of groupBy(nested, (one) => one.relation)) {
+    for (const [relation, all] of groupBy(nested, (one) => one.relation)) {
       const { parent, policy, key } = this.relations[relation];
-      const keys = own.map((one) => one.parent);
-      const found = await store.findByKey(parent, keys, true);
-      const parents = [...new Set(found.flat())];
-      const members = await store.holdersOf(policy, key, parents);
-      const counts = new Map(parents.map((row, at) => [row, members[at].filter(isListed).length]));
-      own.forEach(({ removal, siblings }, at) => {
-        if ((counts.get(found[at][0]) ?? siblings) < siblings) overtaken.add(removal);
-      });
+      // Each parent's rows are read, so the longer the lists, the fewer at a time.
+      const longest = Math.max(...all.map(({ siblings }) => siblings));
+      const lists = [...groupBy(all, (one) => printed(one.parent)).values()];
+      for (const some of chunked(lists, Math.ceil(BATCH.rows / longest))) {
+        const store = new Store(session, this.policies, true);
+        const found = await store.findByKey(
+          parent,
+          some.map(([first]) => first.parent),
+          true,
+        );
+        const parents = found.flat();
+        const members = await store.holdersOf(policy, key, parents);
+        const counts = new Map(parents.map((row, at) => [row, members[at].filter(isListed).length]));
+        some.forEach((list, at) => {
+          const lost = list.filter(({ siblings }) => (counts.get(found[at][0]) ?? siblings) < siblings);
+          for (const { removal } of lost) overtaken.add(removal);
+        });
+      }
     }
     return removals.filter((removal) => !overtaken.has(removal));
   }

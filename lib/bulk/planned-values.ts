@@ -1,6 +1,8 @@
 import { faults } from '../api/messages';
 import type { Cell } from '../metadata/types';
+import { rowIdsOf } from '../pipeline/load/row-ids';
 import { errorAt } from '../pipeline/parse/faults';
+import type { Plan } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import { Hash, HashTable } from './hash';
 import { Spool } from './spool';
@@ -28,7 +30,25 @@ export class PlannedValues {
     return this.spool.get(number);
   }
 
-  set(ids: readonly string[], cells: PlannedCells): void {
+  /** Keeps the rows whose later mentions are compared with their values, or build on them. */
+  add(plan: Plan): void {
+    for (const changeSet of plan.changeSets) {
+      const { row, mentions, values } = changeSet;
+      const match = mentions.find(({ list, policy }) => !list.owner || policy.dependsOnStored);
+      if (!match) continue;
+      const ids = rowIdsOf(match);
+      const earlier = this.get(ids);
+      const cells = row.table.columns.map((column) => {
+        const held = earlier[column.index];
+        // A stored value that is sent again is no change to the plan, but is one to what was planned before.
+        const isSetBack = held !== undefined && row.stored && changeSet.sourceOf(column)?.writes;
+        return values[column.index] !== undefined || isSetBack ? plan.cell(row, column) : held;
+      });
+      if (cells.some((cell) => cell !== undefined)) this.set(ids, cells);
+    }
+  }
+
+  private set(ids: readonly string[], cells: PlannedCells): void {
     const number = this.spool.bytes < MAX_BYTES ? this.spool.add(cells) : NOT_KEPT;
     for (const id of ids) this.numbers.set(this.numbers.findOrAdd(this.hash.start().add(id)), 0, number);
   }

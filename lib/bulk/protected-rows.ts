@@ -1,16 +1,19 @@
 import { type Session, StatementFailure } from '../database/session';
 import { atomically } from '../database/transactions/atomically';
-import type { Cell, NaturalKey } from '../metadata/types';
+import { exactCell } from '../metadata/cells';
+import type { Key, NaturalKey } from '../metadata/types';
 import { type KeyValue, keyValueOf, toOnesInKey } from '../pipeline/load/key-values';
 import { type Match, matchesWithin } from '../pipeline/load/matches';
 import type { Row, StoredRow } from '../pipeline/load/row';
 import { rowId } from '../pipeline/load/row-ids';
 import { Store, type Within } from '../pipeline/load/store';
-import { addNew, append, chunked, groupBy, NONE } from '../util/collections';
+import { append, chunked, groupBy, NONE } from '../util/collections';
 import type { FeedTransactions } from './feed-run';
 import type { FeedState } from './feed-state';
 import { misplacedRows, tablesInDoubt } from './misplaced-rows';
 import { Mark } from './seen-rows';
+
+const PARENTS_AT_ONCE = 500;
 
 /** The stored rows that loading found a node to mean. */
 export const storedRowsOf = (match: Match): readonly StoredRow[] =>
@@ -19,7 +22,7 @@ export const storedRowsOf = (match: Match): readonly StoredRow[] =>
 /** A rejected row was not left out, so no stored row that it may name is removed. This marks those rows. */
 export class ProtectedRows {
   /** The primary keys of the rejected roots' stored rows. */
-  private readonly rootKeys: Cell[][] = [];
+  private readonly rootKeys: Key[] = [];
 
   constructor(
     private readonly feed: FeedState,
@@ -55,14 +58,19 @@ export class ProtectedRows {
       .flatMap((relation) => policies.below(policy, relation)[0]?.parentKeys ?? [])
       .filter(({ holder }) => holder === entity.table);
     if (!keys.length) return;
-    const store = new Store(session, policies, false);
-    const reached = new Set<Row>();
-    let level = (await store.findByKey(entity, this.rootKeys)).flat();
-    while (level.length) {
-      const below: StoredRow[][] = [];
-      for (const key of keys) below.push((await store.holdersOf(entity, key, level)).flat());
-      level = below.flat().filter((row) => addNew(reached, row));
-      for (const row of level) seen.note(rowId(row), Mark.protected);
+    // Only keys are kept from one read to the next, since a tree can be of any size.
+    for (const open = this.rootKeys; open.length;) {
+      const store = new Store(session, policies, false);
+      const parents = (await store.findByKey(entity, open.splice(-PARENTS_AT_ONCE))).flat();
+      for (const key of keys) {
+        for (const row of (await store.holdersOf(entity, key, parents)).flat()) {
+          const visit = `${rowId(row)} below a reject`;
+          if (seen.entry(visit)) continue;
+          seen.note(visit, 0);
+          seen.note(rowId(row), Mark.protected);
+          open.push(row.table.primary.map((column) => exactCell(column, row.stored)));
+        }
+      }
     }
   }
 }

@@ -3,7 +3,7 @@ import { strict as assert } from 'node:assert';
 import { Readable } from 'node:stream';
 import { Column, DataSource, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { syncRepository } from 'typeorm-syncable';
-import { postgresServer } from '../../fixtures/harness/postgres-server';
+import { postgresServer } from '../../../fixtures/harness/postgres-server';
 
 // Run by `npm run test:memory`, which caps the heap. ROWS sets another size.
 const ROWS = Number(process.env.ROWS ?? 1_000_000);
