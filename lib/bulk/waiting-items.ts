@@ -9,7 +9,7 @@ import { Spool } from './spool';
 import { heapSize } from './weights';
 
 /** About what the heap needs for any item that waits, and for each row that waits as the source gave it. */
-const HEAP_FOR_ITEM = 150;
+const HEAP_FOR_ITEM = 250;
 const HEAP_FOR_ROW = 300;
 /** While waiting rows take less of the heap than this, they stay the source's own objects. */
 const SPOOL_FROM = 8_000_000;
