@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { SyncError, syncRepository } from 'typeorm-syncable';
 import { Price } from './price';
-import { lineAt, lineOf, readPrices, type ReadOptions } from './read-prices';
+import { readPrices, type ReadOptions } from './read-prices';
 import { FileError } from './read-text';
 
 export interface ImportOptions extends ReadOptions {
@@ -17,10 +17,18 @@ export interface ImportOptions extends ReadOptions {
 export async function importPrices(dataSource: DataSource, file: string, options: ImportOptions) {
   const { supplier, dryRun, maxRemoved, signal, onProgress, onReject } = options;
   const prices = syncRepository(dataSource.getRepository(Price));
-  const rows = readPrices(file, options);
+
+  // The library knows a row by its place in the feed, and a person by its line.
+  const lines: number[] = [];
+  async function* rows() {
+    for await (const { line, row } of readPrices(file, options)) {
+      lines.push(line);
+      yield row;
+    }
+  }
 
   try {
-    return await prices.massSync(rows, {
+    return await prices.massSync(rows(), {
       strategy: 'replace',
       scope: { supplier },
       uniqueBy: ['supplier', 'sku', 'tier'],
@@ -28,15 +36,13 @@ export async function importPrices(dataSource: DataSource, file: string, options
       maxRemoved,
       signal,
       onProgress,
-      onReject: (error, row) => onReject(lineOf(row), reasonOf(error)),
+      onReject: (error) => onReject(lines[error.index], reasonOf(error)),
     });
   } catch (error) {
     // A row whose key cannot be read stops a mirror. The path starts with its index in the feed.
     const index = error instanceof SyncError && /^\[(\d+)]/.exec(error.path)?.[1];
     if (!index) throw error;
-    throw new FileError(`Line ${await lineAt(file, Number(index), options.encoding)}: ${reasonOf(error)}`, {
-      cause: error,
-    });
+    throw new FileError(`Line ${lines[Number(index)]}: ${reasonOf(error)}`, { cause: error });
   }
 }
 
@@ -45,10 +51,6 @@ function reasonOf({ issues }: SyncError) {
   const faults = issues.map(({ path, message }) => ({ place: path.split('.'), message }));
   return faults
     .filter(({ place }) => place[0] === faults[0].place[0])
-    .map(({ place: [, column], message }) => {
-      const hint =
-        column === 'price' && /\d,\d\d?\b/.test(message) ? ' For prices like 12,50, pass --decimal-comma.' : '';
-      return column ? `${column}: ${message}${hint}` : message;
-    })
+    .map(({ place: [, column], message }) => (column ? `${column}: ${message}` : message))
     .join(' ');
 }

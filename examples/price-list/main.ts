@@ -17,7 +17,8 @@ DATABASE_URL, or else SQLite in memory.
   --supplier NAME      whose prices these are (default: sample)
   --max-removed LIMIT  stop if more rows would go: a count, or a share like 10%
   --encoding NAME      for a file that has no byte-order mark (default: utf-8)
-  --decimal-comma      prices are written 12,50
+  --decimal-comma      read 1.250 as 1250, and 1,250 as 1.25
+  --decimal-point      the reverse; by default the file's other numbers decide
   --show               print the stored prices at the end`;
 
 function readArguments() {
@@ -29,6 +30,7 @@ function readArguments() {
       'max-removed': { type: 'string' },
       encoding: { type: 'string' },
       'decimal-comma': { type: 'boolean' },
+      'decimal-point': { type: 'boolean' },
       show: { type: 'boolean' },
       help: { type: 'boolean' },
     },
@@ -58,6 +60,8 @@ async function importFile(dataSource: DataSource, file: string, options: Omit<Im
 async function main() {
   const { values, positionals } = readArguments();
   if (values.help) return console.log(USAGE);
+  if (values['decimal-comma'] && values['decimal-point'])
+    throw new Error('Pass --decimal-comma or --decimal-point, not both.');
 
   const files = positionals.length
     ? positionals
@@ -82,7 +86,7 @@ async function main() {
         dryRun: values['dry-run'],
         maxRemoved: limit && /^\d+$/.test(limit) ? Number(limit) : (limit as `${number}%` | undefined),
         encoding: values.encoding,
-        decimalComma: values['decimal-comma'],
+        decimalMark: values['decimal-comma'] ? ',' : values['decimal-point'] ? '.' : undefined,
         signal: interrupt.signal,
       });
     }

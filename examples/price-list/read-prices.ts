@@ -1,102 +1,60 @@
-import { pipeline } from 'node:stream';
-import { parse } from 'csv-parse';
-import { plainNumber } from './plain-number';
-import { FileError, readText } from './read-text';
+import { isAmbiguous, marksOf, plainNumber, type DecimalMark } from './plain-number';
+import { readTable } from './read-table';
+import { FileError } from './read-text';
 
-const COLUMNS = ['sku', 'tier', 'name', 'price'] as const;
-const DELIMITERS = [',', ';', '\t', '|'];
-
-export type PriceRow = Record<(typeof COLUMNS)[number], string>;
+const NUMBERS = ['tier', 'price'] as const;
+const CURRENCY = /^[$€£¥]|[$€£¥]$/;
 
 export interface ReadOptions {
   encoding?: string;
-  decimalComma?: boolean;
+  /** How to read a number like `1.234`. By default the file's other numbers decide. */
+  decimalMark?: DecimalMark;
   onRead?: (bytes: number) => void;
 }
 
-const lines = new WeakMap<object, number>();
+const withoutCurrency = (cell: string) => cell.replace(CURRENCY, '').trim();
 
-/** The line of the file on which a row starts. */
-export const lineOf = (row: object) => lines.get(row)!;
-
-/** The same for a row that is known by its index. The file is read again, so that no line is kept in memory. */
-export async function lineAt(file: string, index: number, encoding?: string) {
-  for await (const row of readPrices(file, { encoding })) if (index-- === 0) return lineOf(row);
-}
-
-const clean = (cell: string) => cell.trim().normalize();
-const columnName = (cell: string) => clean(cell).toLowerCase();
-
-/** Finds the header, which may stand below a title, and with it the delimiter. */
-async function findHeader(file: string, encoding?: string) {
-  for await (const start of readText(file, encoding)) {
-    for (const [index, text] of start.split(/\r\n|\r|\n/, 20).entries()) {
-      for (const delimiter of DELIMITERS) {
-        const names = text.replaceAll('"', '').split(delimiter).map(columnName);
-        if (COLUMNS.every((column) => names.includes(column))) return { line: index + 1, delimiter };
-      }
+/** The decimal mark on which a file's numbers agree, if any. It takes a pass of its own, so that no row waits in memory. */
+async function findDecimalMark(file: string, encoding?: string) {
+  const found = new Set<DecimalMark>();
+  for await (const { row } of readTable(file, encoding)) {
+    for (const column of NUMBERS) {
+      const marks = marksOf(withoutCurrency(row[column]));
+      if (marks.length === 1) found.add(marks[0]);
     }
-    break;
   }
-  throw new FileError(`Found no header with the columns ${COLUMNS.join(', ')} at the top of the file.`);
-}
-
-/** One kind of line end, so that line numbers and cells with line breaks do not depend on what saved the file. */
-async function* withLineFeeds(chunks: AsyncIterable<string>) {
-  let afterReturn = false;
-  for await (const chunk of chunks) {
-    yield (afterReturn ? chunk.replace(/^\n/, '') : chunk).replace(/\r\n?/g, '\n');
-    afterReturn = chunk.endsWith('\r');
-  }
+  return found.size === 1 ? [...found][0] : undefined;
 }
 
 /** Streams the rows of a price list. Values stay text: `massSync` parses them, and rejects what it cannot. */
-export async function* readPrices(file: string, { encoding, decimalComma, onRead }: ReadOptions = {}) {
-  const header = await findHeader(file, encoding);
-  const parser = parse({
-    delimiter: header.delimiter,
-    record_delimiter: '\n',
-    from_line: header.line,
-    info: true,
-    trim: true,
-    relax_quotes: true,
-    relax_column_count: true,
-  });
-  // A failure of either stream comes out of the loop below.
-  pipeline(withLineFeeds(readText(file, encoding, onRead)), parser, () => {});
+export async function* readPrices(file: string, { encoding, decimalMark, onRead }: ReadOptions = {}) {
+  let fileMark = decimalMark;
+  let currency: string | undefined;
 
-  let names: string[] | undefined;
-  let nextLine = header.line;
-  for await (const { record, info } of parser) {
-    const cells = (record as string[]).map(clean);
-    const line = nextLine;
-    nextLine = info.lines + 1;
+  for await (const { line, row } of readTable(file, encoding, onRead)) {
+    // The table stores no currency, so a sign can be dropped only while it is the same throughout.
+    const sign = CURRENCY.exec(row.price)?.[0];
+    currency ??= sign;
+    if (sign && sign !== currency) {
+      throw new FileError(`Line ${line}: the price ${row.price} follows prices in ${currency}. Use one currency.`);
+    }
+    row.price = withoutCurrency(row.price);
 
-    if (!names) {
-      names = cells.map(columnName);
-      const twice = COLUMNS.find((column) => names!.indexOf(column) !== names!.lastIndexOf(column));
-      if (twice) throw new FileError(`Line ${line}: there are two columns named ${twice}.`);
-    } else if (cells.some(Boolean)) {
-      const row = toRow(cells, names, line);
-      row.price = plainNumber(row.price, decimalComma);
-      if (header.delimiter !== ',' && /^-?[1-9]\d{0,2}\.\d{3}$/.test(row.price) && !decimalComma) {
+    for (const column of NUMBERS) {
+      const text = row[column];
+      if (!isAmbiguous(text)) {
+        row[column] = plainNumber(text);
+        continue;
+      }
+      fileMark ??= await findDecimalMark(file, encoding);
+      // A tier is part of the key: taking 1.000 for 1 on the word of the prices could remove the row for 1000.
+      if (!fileMark || (column === 'tier' && !decimalMark && text.includes(fileMark))) {
         throw new FileError(
-          `Line ${line}: the price ${row.price} may mean thousands. If so, pass --decimal-comma; if not, write two decimals.`,
+          `Line ${line}: the ${column} ${text} is ${Number(plainNumber(text, ','))} with --decimal-comma and ${Number(plainNumber(text, '.'))} with --decimal-point, and the file does not settle which. Pass one of them.`,
         );
       }
-      lines.set(row, line);
-      yield row;
+      row[column] = plainNumber(text, fileMark);
     }
+    yield { line, row };
   }
-}
-
-function toRow(cells: string[], names: string[], line: number): PriceRow {
-  // With cells out of place the key cannot be trusted, and a mirror would remove the row that was meant.
-  if (cells.length < names.findLastIndex(Boolean) + 1 || cells.slice(names.length).some(Boolean)) {
-    throw new FileError(`Line ${line} has ${cells.length} cells, but the header has ${names.length}.`);
-  }
-
-  const row = Object.fromEntries(COLUMNS.map((column) => [column, cells[names.indexOf(column)]])) as PriceRow;
-  if (!row.sku) throw new FileError(`Line ${line} has no sku.`);
-  return row;
 }

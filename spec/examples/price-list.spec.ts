@@ -25,6 +25,8 @@ async function run(content: string | Buffer, options = {}) {
 
 const stored = async () => (await db.rows(Price)).map(({ sku, tier, name, price }) => [sku, tier, name, Number(price)]);
 const separatedBy = (delimiter: string) => clean.replace(/,(?! )/g, delimiter);
+const withCommas = separatedBy(';').replaceAll('.', ',');
+const list = (...rows: string[]) => ['sku;tier;name;price', ...rows].join('\n');
 const utf16 = (text: string) => Buffer.from(`\ufeff${text}`, 'utf16le');
 
 const cleanRows = [
@@ -43,7 +45,12 @@ it.each<[string, string | Buffer, object?]>([
   ['big-endian UTF-16', utf16(clean).swap16(), {}],
   ['a code page that is named', Buffer.from(clean, 'latin1'), { encoding: 'windows-1252' }],
   ['semicolons', separatedBy(';'), {}],
-  ['decimal commas that are announced', separatedBy(';').replaceAll('.', ','), { decimalComma: true }],
+  ['decimal commas', withCommas, {}],
+  ['decimal commas with thousands points', withCommas.replace('1249', '1.249'), {}],
+  ['decimal commas with thousands spaces', withCommas.replace('1249', '1\u202f249'), {}],
+  ['both decimal marks, where no cell is in doubt', withCommas.replace('0,35', '0.35'), {}],
+  ['a currency sign', withCommas.replace(/,\d+$/gm, '$& €'), {}],
+  ['spaces copied from a web page', clean.replaceAll(' ', '\u00a0').replace('NUT', '\u200bNUT'), {}],
   ['thousands separators', clean.replace('1249.50', '"1,249.50"'), {}],
   ['CRLF', clean.replaceAll('\n', '\r\n'), {}],
   ['empty rows', clean.replaceAll('\n', '\n\n,,,\n'), {}],
@@ -53,6 +60,18 @@ it.each<[string, string | Buffer, object?]>([
 ])('reads %s', async (_, content, options) => {
   expect((await run(content, options)).rejected).toEqual({});
   expect(await stored()).toEqual(cleanRows);
+});
+
+it.each<[string, string, number[], object]>([
+  ['a later decimal comma', list('A;1.000;Lathe;1.250', 'B;1;Nut;0,35'), [1000, 1250], {}],
+  ['a later decimal point', list('A;1,000;Lathe;1,250', 'B;1;Nut;0.35'), [1000, 1250], {}],
+  ['a decimal comma like its own', list('A;1;Bolt;1,250', 'B;1;Nut;0,350'), [1, 1.25], {}],
+  ['the thousands of a million', list('A;1;Lathe;1.250', 'B;1;Mill;1.000.000'), [1, 1250], {}],
+  ['a comma that is announced', list('A;1.000;Lathe;1.250'), [1000, 1250], { decimalMark: ',' }],
+  ['a point that is announced', list('A;1.000;Bolt;1.250'), [1, 1.25], { decimalMark: '.' }],
+])('settles a number that reads two ways by %s', async (_, content, [tier, price], options) => {
+  expect((await run(content, options)).rejected).toEqual({});
+  expect((await stored())[0]).toEqual(['A', tier, expect.any(String), price]);
 });
 
 describe('with the sample stored', () => {
@@ -104,11 +123,10 @@ describe('with the sample stored', () => {
     expect(await stored()).toEqual(cleanRows);
   });
 
-  it('rejects decimal commas that are not announced', async () => {
-    const { counts, rejected } = await run(separatedBy(';').replaceAll('.', ','));
+  it('rejects a price that is a number with neither mark', async () => {
+    const { rejected } = await run(withCommas.replace('1249,50', '12.49,50'));
 
-    expect(counts).toMatchObject({ rejected: 6, removed: 0 });
-    expect(rejected[2]).toContain('--decimal-comma');
+    expect(rejected).toEqual({ 7: expect.stringContaining('"12.49,50"') });
     expect(await stored()).toEqual(cleanRows);
   });
 
@@ -116,14 +134,22 @@ describe('with the sample stored', () => {
     ['an unnamed code page', Buffer.from(clean, 'latin1'), /--encoding/],
     ['a workbook', Buffer.from('PK\x03\x04'), /workbook/],
     ['an empty file', '', /no header/],
-    ['a missing column', clean.replace('tier', 'level'), /no header/],
+    ['a missing column', clean.replace('tier', 'level'), /no header.*Line 1 lacks tier/],
     ['a column twice', clean.replace('price', 'price,Price'), /two columns named price/],
     ['a header alone', 'sku,tier,name,price\n', /empty/i],
     ['a row cut short', clean.slice(0, -15), /Line 7 has 3 cells/],
     ['a row with cells out of place', clean.replace('0.35', '0,35'), /Line 2 has 5 cells/],
     ['a row with no sku', clean.replace('NUT-M6', ''), /Line 4 has no sku/],
     ['a tier that is no number', clean.replace('100', 'bulk'), /Line 3.*tier/],
-    ['a point that may mark thousands', separatedBy(';').replace('1249.50', '1.249'), /Line 7.*--decimal-comma/],
+    ['a point that may mark thousands', list('A;1;Lathe;1.249'), /Line 2.*price 1\.249.*--decimal-comma/],
+    ['a comma that may mark thousands', list('A;1;Lathe;1,249'), /Line 2.*price 1,249.*--decimal-point/],
+    ['such a number among both marks', list('A;1;a;0,35', 'B;1;b;1.249', 'C;1;c;0.35'), /Line 3.*price 1\.249/],
+    ['a tier that only its decimals would make small', clean.replace('100', '1.000'), /Line 3.*tier 1\.000/],
+    ['two currencies', list('A;1;a;$1', 'B;1;b;2 €'), /Line 3.*€.*\$/],
+    ['a price that spills into a blank column', 'sku,tier,name,price,note\nA,1,a,0,35,', /Line 2 has 6 cells/],
+    ['a note below the table', `${clean}Prices exclude VAT`, /Line 8.*"Prices exclude VAT"/],
+    ['a sku that a spreadsheet has rounded', clean.replace('NUT-M6', '4.00638E+12'), /Line 4.*4\.00638E\+12/],
+    ['a quote that swallows a row', list('A;1;"Pipe;1', 'B;1;Pipe 2";3'), /Line 2.*quote/],
     ['a quote left open', `${clean}A,1,"Open,1\n`, /Quote Not Closed/],
   ])('stops at %s, names the cause and changes nothing', async (_, content, cause) => {
     await expect(run(content)).rejects.toThrow(cause);
