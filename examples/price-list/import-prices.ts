@@ -1,21 +1,20 @@
 import type { DataSource } from 'typeorm';
-import { SyncError, syncRepository } from 'typeorm-syncable';
+import { SyncError, syncRepository, type MassSyncOptions } from 'typeorm-syncable';
 import { Price } from './price';
 import { readPrices, type ReadOptions } from './read-prices';
 import { FileError } from './read-text';
 
-export interface ImportOptions extends ReadOptions {
+type PassedOn = 'dryRun' | 'maxRemoved' | 'maxRejected' | 'onDuplicate' | 'signal' | 'onProgress' | 'onChange';
+
+export interface ImportOptions extends ReadOptions, Pick<MassSyncOptions<Price>, PassedOn> {
   supplier: string;
-  dryRun?: boolean;
-  maxRemoved?: number | `${number}%`;
-  signal?: AbortSignal;
-  onProgress?: (progress: { processed: number }) => void;
-  onReject: (line: number, reason: string) => void;
+  /** A stored row that cannot be removed has no line. */
+  onReject: (line: number | undefined, reason: string) => void;
 }
 
 /** Makes one supplier's stored prices match a CSV file. */
 export async function importPrices(dataSource: DataSource, file: string, options: ImportOptions) {
-  const { supplier, dryRun, maxRemoved, signal, onProgress, onReject } = options;
+  const { supplier, dryRun, maxRemoved, maxRejected, onDuplicate, signal, onProgress, onChange, onReject } = options;
   const prices = syncRepository(dataSource.getRepository(Price));
 
   // The library knows a row by its place in the feed, and a person by its line.
@@ -32,10 +31,14 @@ export async function importPrices(dataSource: DataSource, file: string, options
       strategy: 'replace',
       scope: { supplier },
       uniqueBy: ['supplier', 'sku', 'tier'],
+      input: 'form',
       dryRun,
       maxRemoved,
+      maxRejected,
+      onDuplicate,
       signal,
       onProgress,
+      onChange,
       onReject: (error) => onReject(lines[error.index], reasonOf(error)),
     });
   } catch (error) {

@@ -100,7 +100,8 @@ function toRow(cells: string[], names: string[], delimiter: string, line: number
     throw fault('has a quote that takes in the next row', 'Close the quote.');
   }
   if (!row.sku) throw fault('has no sku', 'Give it one, or delete it if it is no article.');
-  if (/^\d[.,]\d+E\+\d+$/.test(row.sku))
+  if (/^\d[.,]\d+E\+\d+$/.test(row.sku)) {
     throw fault('has a sku that a spreadsheet has rounded', 'Format that column as text.');
+  }
   return row;
 }

@@ -2,7 +2,8 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { importPrices } from '../../examples/price-list/import-prices';
+import { describeChange } from '../../examples/price-list/describe-change';
+import { importPrices, type ImportOptions } from '../../examples/price-list/import-prices';
 import { Price } from '../../examples/price-list/price';
 import { itOn, useDatabase } from '../../fixtures/harness';
 
@@ -15,11 +16,11 @@ let folder: string;
 beforeAll(() => void (folder = mkdtempSync(join(tmpdir(), 'price-list-'))));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-async function run(content: string | Buffer, options = {}) {
+async function run(content: string | Buffer, options: Partial<ImportOptions> = {}) {
   const file = join(folder, 'prices.csv');
   writeFileSync(file, content);
-  const rejected: Record<number, string> = {};
-  const onReject = (line: number, reason: string) => void (rejected[line] = reason);
+  const rejected: Record<string, string> = {};
+  const onReject = (line: number | undefined, reason: string) => void (rejected[line ?? 'stored'] = reason);
   return { counts: await importPrices(db.dataSource, file, { supplier: 'mill', onReject, ...options }), rejected };
 }
 
@@ -92,9 +93,33 @@ describe('with the sample stored', () => {
     ]);
   });
 
-  it('only counts in a dry run', async () => {
-    expect((await run(next, { dryRun: true })).counts).toMatchObject(nextCounts);
+  it('describes each change of a dry run, and makes none', async () => {
+    const changes: string[] = [];
+    const { counts } = await run(next, { dryRun: true, onChange: (change) => changes.push(describeChange(change)) });
+
+    expect(counts).toMatchObject(nextCounts);
+    expect(changes.sort()).toEqual([
+      'insert WASHER-M6, tier 1: "Washer M6" at 0.04',
+      'remove PIPE-12, tier 1: "Copper pipe 1/2\\"" at 8.90',
+      'update BOLT-M6, tier 1: price 0.35 -> 0.39',
+    ]);
     expect(await stored()).toEqual(cleanRows);
+  });
+
+  it.each([0, '10%'] as const)('stops at more than %s rejected rows, and changes nothing', async (maxRejected) => {
+    await expect(run(next, { maxRejected })).rejects.toMatchObject({ code: 'limit' });
+    expect(await stored()).toEqual(cleanRows);
+  });
+
+  it.each([
+    [undefined, 0.4, ['8']],
+    ['first', 0.4, []],
+    ['last', 0.5, []],
+  ] as const)('takes one price of an article listed twice, with onDuplicate %s', async (onDuplicate, price, lines) => {
+    const { rejected } = await run(`${clean.replace('0.35', '0.40')}BOLT-M6,1,Hex bolt M6,0.50`, { onDuplicate });
+
+    expect(Object.keys(rejected)).toEqual(lines);
+    expect(await stored()).toEqual([['BOLT-M6', 1, 'Hex bolt M6', price], ...cleanRows.slice(1)]);
   });
 
   it("leaves another supplier's prices", async () => {
@@ -120,6 +145,11 @@ describe('with the sample stored', () => {
 
   it('does not take a row of totals for an article', async () => {
     expect((await run(`${clean}Total,105,,1388.15\n`)).rejected).toEqual({ 8: expect.stringContaining('name') });
+    expect(await stored()).toEqual(cleanRows);
+  });
+
+  it('names the column of a blank cell, and keeps the row', async () => {
+    expect((await run(clean.replace('0.35', ''))).rejected).toEqual({ 2: expect.stringMatching(/^price: .*required/) });
     expect(await stored()).toEqual(cleanRows);
   });
 
@@ -158,12 +188,14 @@ describe('with the sample stored', () => {
 });
 
 itOn('sqlite')('runs from the command line', () => {
-  const { status, stdout } = spawnSync(process.execPath, ['-r', '@swc-node/register', 'examples/price-list/main.ts'], {
+  const command = ['-r', '@swc-node/register', 'examples/price-list/main.ts', '--dry-run'];
+  const { status, stdout } = spawnSync(process.execPath, command, {
     cwd: root,
     env: { ...process.env, DATABASE_URL: '' },
     encoding: 'utf8',
   });
 
   expect(stdout).toMatch(/6 inserted.*1 inserted, 1 updated, 3 unchanged, 1 removed, 1 rejected\n {2}Line 4: price/s);
+  expect(stdout).toContain('  update BOLT-M6, tier 1: price 0.35 -> 0.39\n');
   expect(status).toBe(0);
 });
