@@ -1,42 +1,51 @@
 import type { DataSource } from 'typeorm';
-import { SyncError, syncRepository } from 'typeorm-syncable';
+import { SyncError, syncRepository, type MassSyncOptions } from 'typeorm-syncable';
 import { Price } from './price';
-import { lineAt, lineOf, readPrices, type ReadOptions } from './read-prices';
+import { readPrices, type ReadOptions } from './read-prices';
 import { FileError } from './read-text';
 
-export interface ImportOptions extends ReadOptions {
+type PassedOn = 'dryRun' | 'maxRemoved' | 'maxRejected' | 'onDuplicate' | 'signal' | 'onProgress' | 'onChange';
+
+export interface ImportOptions extends ReadOptions, Pick<MassSyncOptions<Price>, PassedOn> {
   supplier: string;
-  dryRun?: boolean;
-  maxRemoved?: number | `${number}%`;
-  signal?: AbortSignal;
-  onProgress?: (progress: { processed: number }) => void;
-  onReject: (line: number, reason: string) => void;
+  /** A stored row that cannot be removed has no line. */
+  onReject: (line: number | undefined, reason: string) => void;
 }
 
 /** Makes one supplier's stored prices match a CSV file. */
 export async function importPrices(dataSource: DataSource, file: string, options: ImportOptions) {
-  const { supplier, dryRun, maxRemoved, signal, onProgress, onReject } = options;
+  const { supplier, dryRun, maxRemoved, maxRejected, onDuplicate, signal, onProgress, onChange, onReject } = options;
   const prices = syncRepository(dataSource.getRepository(Price));
-  const rows = readPrices(file, options);
+
+  // The library knows a row by its place in the feed, and a person by its line.
+  const lines: number[] = [];
+  async function* rows() {
+    for await (const { line, row } of readPrices(file, options)) {
+      lines.push(line);
+      yield row;
+    }
+  }
 
   try {
-    return await prices.massSync(rows, {
+    return await prices.massSync(rows(), {
       strategy: 'replace',
       scope: { supplier },
       uniqueBy: ['supplier', 'sku', 'tier'],
+      input: 'form',
       dryRun,
       maxRemoved,
+      maxRejected,
+      onDuplicate,
       signal,
       onProgress,
-      onReject: (error, row) => onReject(lineOf(row), reasonOf(error)),
+      onChange,
+      onReject: (error) => onReject(lines[error.index], reasonOf(error)),
     });
   } catch (error) {
     // A row whose key cannot be read stops a mirror. The path starts with its index in the feed.
     const index = error instanceof SyncError && /^\[(\d+)]/.exec(error.path)?.[1];
     if (!index) throw error;
-    throw new FileError(`Line ${await lineAt(file, Number(index), options.encoding)}: ${reasonOf(error)}`, {
-      cause: error,
-    });
+    throw new FileError(`Line ${lines[Number(index)]}: ${reasonOf(error)}`, { cause: error });
   }
 }
 
@@ -45,10 +54,6 @@ function reasonOf({ issues }: SyncError) {
   const faults = issues.map(({ path, message }) => ({ place: path.split('.'), message }));
   return faults
     .filter(({ place }) => place[0] === faults[0].place[0])
-    .map(({ place: [, column], message }) => {
-      const hint =
-        column === 'price' && /\d,\d\d?\b/.test(message) ? ' For prices like 12,50, pass --decimal-comma.' : '';
-      return column ? `${column}: ${message}${hint}` : message;
-    })
+    .map(({ place: [, column], message }) => (column ? `${column}: ${message}` : message))
     .join(' ');
 }
