@@ -38,6 +38,7 @@ export const POLICY_RULES: Record<keyof PolicyOptions, Rule> = {
     (v) => isRecord(v) && Object.values(v).every((one) => one === undefined || callback.test(one)),
   ),
   onMissing: oneOf('error', 'ignore', 'create'),
+  preserve: names,
   orphans: oneOf('delete', 'detach', 'refuse'),
   deleteDate: name,
   force: flag,

@@ -35,6 +35,8 @@ export const faults = {
   invalidValue: invalid,
   notARow: (entity: string) =>
     invalid('type', `Expected a ${entity}: an object, or its primary key.`, { type: 'object' }),
+  zeroId: () =>
+    invalid('range', 'An id of 0 cannot be preserved unless sql_mode has NO_AUTO_VALUE_ON_ZERO.', { min: 1 }),
   required: () => invalid('required', 'A value is required.'),
   notAnObject: () => invalid('type', 'Expected an object.', { type: 'object' }),
   notAList: () =>

@@ -42,6 +42,7 @@ export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
   | 'ifChanged'
   | 'fields'
   | 'setOnCreate'
+  | 'preserve'
   | 'compute'
 >;
 

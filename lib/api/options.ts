@@ -82,6 +82,8 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   combine?: Combiners<Entity>;
   /** What to do with a listed row that is not there and may not be created. Default `'error'`. */
   onMissing?: 'error' | 'ignore' | 'create';
+  /** Generated properties that a new row takes from the payload: an auto-increment id, create and update dates, a version. */
+  preserve?: Names<Entity>;
   /** What to do with owned rows, or a many-to-many's links, that are not listed. Default `'delete'`. */
   orphans?: 'delete' | 'detach' | 'refuse';
   /** A plain nullable column that the application soft-deletes by. It is treated as a `@DeleteDateColumn`. */

@@ -14,6 +14,7 @@ import { digestOf, disagreeingKey, listIdsOf } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
 import type { PendingRemoval } from './pending-removals';
 import { Mark, type SeenRow } from './seen-rows';
+import { waitingForEnd } from './waiting-rows';
 
 /** Whether the feed gave a column that clearing the key would set to NULL. */
 const sentKey = ({ sent }: SeenRow, key: ForeignKey): boolean =>
@@ -129,7 +130,9 @@ export class Batch implements Feed {
   }
 
   deferrals(plan: Plan): Issue[] {
-    if (this.phase === 'reading') return this.feed.deferral.undecided(plan, this).map(deferralOf);
+    if (this.phase === 'reading') {
+      return [...this.feed.deferral.undecided(plan, this), ...waitingForEnd(this.feed, plan)].map(deferralOf);
+    }
     const waiting =
       this.phase === 'removing' ? plan.relations.postponed.filter(({ row }) => this.marksOf(row) & Mark.deferred) : [];
     return waiting.map(({ match }) => deferralOf(match));

@@ -15,7 +15,7 @@ const ALWAYS_SAFE: readonly Option[][] = [
   ['unknown', 'transform', 'relations', 'ignore', 'maxDepth', 'maxRows'],
   // These are about rows that are new or changed.
   ['create', 'onMissing', 'uuid', 'updateOnly', 'updateExcept', 'ifChanged', 'listeners', 'data'],
-  ['set', 'setOnCreate', 'authorize'],
+  ['set', 'setOnCreate', 'preserve', 'authorize'],
   // These are about rows that are soft-removed or left out.
   ['deleteDate', 'trashed', 'orphans', 'force', 'maxRemoved'],
   // These are about how the call runs.

@@ -75,6 +75,8 @@ export interface Write {
   readonly returning: readonly Column[];
   /** Tables to look for triggers on, where the statement can do that in passing. */
   readonly probed?: readonly Table[];
+  /** For an update: a column that its `ON UPDATE` must leave as it is. */
+  readonly unmoved?: Column;
 }
 
 /** What the database says that a write has done. */

@@ -58,6 +58,16 @@ export abstract class Writes<Sql extends Syntax = Syntax> {
     return Promise.resolve(undefined);
   }
 
+  /** Keeps a column from generating ids up to this one. Unless it has a sequence, inserting that id does so by itself. */
+  reserveIds(_run: Run, _table: Table, _column: Column, _highest: bigint): Promise<void> {
+    return Promise.resolve();
+  }
+
+  /** Whether an auto-increment column that is given 0 holds 0. */
+  storesZeroId(_run: Run): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+
   /** Values from a column's default, for keys that must be known before their rows are inserted. */
   async defaultValues(run: Run, table: Table, column: Column, count: number): Promise<StoredRecord[]> {
     const { syntax } = this;

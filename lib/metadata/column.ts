@@ -123,6 +123,8 @@ export function hasDefault(column: Column): boolean {
   return column.metadata.default !== undefined || column.generated !== undefined || column.role !== undefined;
 }
 
+export const isCreateOrUpdateDate = ({ role }: Column): boolean => role === 'createDate' || role === 'updateDate';
+
 export function describeColumns(columns: readonly Column[]): string {
   return [...new Set(columns.map((column) => `"${column.property}"`))].join(' and ');
 }

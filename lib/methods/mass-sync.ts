@@ -11,7 +11,7 @@ import { publicError } from '../pipeline/transact';
 import { Call, type Context } from './call';
 
 const FOR_WRITES = ['strategy', 'create', 'update', 'onMissing', 'updateOnly', 'updateExcept', 'ifChanged', 'fields'];
-const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'compute');
+const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'preserve', 'compute');
 
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;

@@ -97,7 +97,7 @@ function isOwnValueRefused({ failure }: StatementFailure, items: readonly ItemSo
     );
   }
   if (failure.kind !== 'unique') return false;
-  if (!columns) return Boolean(failure.mayBeSequence && table.increment);
+  if (!columns) return Boolean(failure.mayBeSequence && table.increment && isUnsent(table.increment));
   return columns.some((column) => column?.generated === 'increment' && isUnsent(column));
 }
 

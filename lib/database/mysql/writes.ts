@@ -48,8 +48,11 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
   override async insert(run: Run, write: Write): Promise<Written> {
     const { syntax } = this;
     const { table, columns, returning } = write;
+    const idAt = columns.findIndex((column) => column === table.increment);
+    const withId = write.rows.filter((row) => row[idAt] !== undefined).length;
+    if (withId && withId < write.rows.length) return this.insertApart(run, write, idAt);
     const isOneByOne = this.tablesWithOwnIds.has(table) && returning.length > 0;
-    const needsIdRange = table.increment && returning.length && write.rows.length > 1 && !isOneByOne;
+    const needsIdRange = table.increment && !withId && returning.length && write.rows.length > 1 && !isOneByOne;
     const { step, hasTriggers } = needsIdRange
       ? await this.beforeInsert(run, write)
       : { step: 1, hasTriggers: undefined };
@@ -67,6 +70,10 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
       records = records.concat(await this.readInserted(run, { ...write, rows }, { first, step, count: rows.length }));
     }
     return { count, records, hasTriggers };
+  }
+
+  override async storesZeroId(run: Run): Promise<boolean> {
+    return String((await run('SELECT @@sql_mode AS modes')).records[0].modes).includes('NO_AUTO_VALUE_ON_ZERO');
   }
 
   override async update(run: Run, write: Write): Promise<Written> {
@@ -106,8 +113,9 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
   }
 
   protected override updateSql(parameters: Parameters, batch: ValueBatch, write: Write, values: string[]): string {
-    const { table, columns } = write;
+    const { table, columns, unmoved } = write;
     const sets = columns.map((column, index) => `${this.syntax.field(column)} = ${values[index]}`);
+    if (unmoved) sets.push(`${this.syntax.field(unmoved)} = ${this.syntax.field(unmoved)}`);
     return `UPDATE ${this.syntax.joined(parameters, batch, table.primary)} SET ${sets.join(', ')}`;
   }
 
@@ -155,6 +163,20 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
     return this.reads.find(run, { entity: table.entity, scope: EVERYTHING, columns: returning }, table.primary, keys);
   }
 
+  /** The ids that a statement generates need not be consecutive if it also has rows with ids, so those go first. */
+  private async insertApart(run: Run, write: Write, idAt: number): Promise<Written> {
+    const places = [...write.rows.keys()];
+    const records: StoredRecord[] = [];
+    let count = 0;
+    for (const hasId of [true, false]) {
+      const own = places.filter((at) => (write.rows[at][idAt] !== undefined) === hasId);
+      const written = await this.insert(run, { ...write, rows: own.map((at) => write.rows[at]) });
+      written.records.forEach((record, at) => (records[own[at]] = record));
+      count += written.count;
+    }
+    return { count, records };
+  }
+
   /** Reads the step between ids, and clears `LAST_INSERT_ID()` to show afterwards whether any id was generated. */
   private async beforeInsert(run: Run, { probed }: Write): Promise<{ step: number; hasTriggers: boolean | undefined }> {
     const parameters = this.syntax.parameters();
@@ -168,7 +190,8 @@ export class MysqlWrites extends Writes<MysqlSyntax> {
     const { table, columns, rows } = write;
     const keys = rows.map((row) => table.primary.map((column) => row[columns.indexOf(column)] as Cell | undefined));
     // A key that the entity does not declare as generated may be so all the same.
-    const counted = table.increment ?? table.primary.find((_, at) => keys[0][at] === undefined);
+    const unsent = table.primary.filter((_, at) => keys[0][at] === undefined);
+    const counted = unsent.find((column) => column === table.increment) ?? unsent.at(0);
     const records = new Array<StoredRecord>(rows.length);
     if (!counted) {
       for (const record of await this.readBack(run, write, keys as Cell[][])) records[record.n] = record;

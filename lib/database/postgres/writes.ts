@@ -5,6 +5,7 @@ import type { ValueBatch } from '../syntax';
 import { Writes, writtenBy } from '../writes';
 import { deferrableConstraints, readCatalogue, triggerProbe } from './catalogue';
 import type { Privileges } from './privileges';
+import { advanceSequence } from './sequences';
 import { isSentAsText, type PostgresSyntax } from './syntax';
 
 /** The protocol counts a statement's parameters in 16 bits. This many fit whether those are read as signed or not. */
@@ -64,6 +65,10 @@ export class PostgresWrites extends Writes<PostgresSyntax> {
     return `UPDATE ${syntax.name(table)} AS t SET ${sets.join(', ')} WHERE ${where}${this.returningKeys(parameters, write)}`;
   }
 
+  override reserveIds(run: Run, table: Table, column: Column, highest: bigint): Promise<void> {
+    return advanceSequence(run, this.syntax.name(table), table, column, highest);
+  }
+
   override async deferConstraints(run: Run, tables: readonly Table[]): Promise<string | undefined> {
     const names = await deferrableConstraints(
       run,
@@ -91,7 +96,7 @@ export class PostgresWrites extends Writes<PostgresSyntax> {
     });
   }
 
-  /** A row without values names its identity column, as `DEFAULT`, even where that is `GENERATED ALWAYS`. */
+  /** An identity column is named for a preserved id, or as `DEFAULT` by a row without values, even if it is `GENERATED ALWAYS`. */
   protected override insertTarget(write: Write): string {
     const namesIdentity = write.columns.some(({ generated }) => generated === 'increment');
     return super.insertTarget(write) + (namesIdentity ? ' OVERRIDING SYSTEM VALUE' : '');

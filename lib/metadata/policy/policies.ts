@@ -47,7 +47,7 @@ export class Policies {
   /** The ids of the foreign keys that included relations are made of. */
   readonly includedKeys = new Set<string>();
   /** Whether any policy so far has these options. Without them, their steps are passed over. */
-  readonly uses = { stamps: false, include: false };
+  readonly uses = { stamps: false, include: false, preserve: false };
   /** The policies that have a `compute`. */
   readonly computing = new Set<Policy>();
   private readonly optedIn = new ByLayers<Relation, RelationPolicy[]>();
@@ -232,6 +232,7 @@ export class Policies {
     const { entity, source, keyColumns, position, relation: own } = policy;
     for (const column of [...keyColumns, ...toArray(position)]) if (column.secret) this.secrets.add(column);
     this.uses.stamps ||= policy.stamps.onUpdate.size > 0;
+    this.uses.preserve ||= policy.preserved.size > 0;
     if (policy.options.compute) this.computing.add(policy);
     for (const subtype of source.isDerived ? NONE : entity.subtypes) policyOfType(this, policy, subtype);
     for (const [name, override] of optionsIn(source.layers).flatMap((layer) => Object.entries(layer.relations ?? {}))) {

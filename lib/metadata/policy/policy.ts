@@ -4,13 +4,14 @@ import type { Operation, PolicyOptions, Strategy } from '../../api/options';
 import { toArray } from '../../util/collections';
 import type { Cell } from '../../values/codec';
 import { sameCell } from '../cells';
-import type { Column } from '../column';
+import { type Column, isCreateOrUpdateDate } from '../column';
 import type { Entity } from '../entity';
 import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
 import type { JunctionEdge, Relation } from '../relation';
 import { propertyAt } from '../shape';
 import { type Everywhere, isEverywhere, type Layer, optionsIn } from './everywhere';
 import { operationsOf, type Permissions, permissionsOf } from './permissions';
+import { readPreserved } from './preserved';
 import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
 import { readScopes, type Scope, scopedCell } from './scope';
 import { readStamps, type Stamps } from './stamps';
@@ -68,6 +69,8 @@ export class Policy {
   /** Whether any other layer narrows its scope. */
   readonly hasOwnScope: boolean;
   readonly stamps: Stamps;
+  /** The generated columns that a new row takes from its payload. */
+  readonly preserved: ReadonlySet<Column>;
   /** The relation paths that `include` names, and whether it asks for all that `findGraph` loads. */
   readonly includedPaths: readonly string[];
   readonly includesAll: boolean;
@@ -112,6 +115,7 @@ export class Policy {
     this.everywhere = source.layers.filter(isEverywhere);
     this.hasOwnScope = optionsIn(source.layers).some(({ scope = 'all' }) => scope !== 'all');
     this.stamps = readStamps(entity, layers, where);
+    this.preserved = readPreserved(entity, options, where);
     // A class's includes are for its own rows' hooks and `compute`. A row that is only linked has neither.
     const including = layers.filter((layer) => layer !== entity.declared || this.mayWrite);
     const included = new Set(including.flatMap(({ include }) => toArray(include)));
@@ -143,6 +147,17 @@ export class Policy {
         return creates || edits;
       }) || !this.relation
     );
+  }
+
+  /** The auto-increment id, unless it is preserved, which makes it a key like any that a payload assigns. */
+  get generatedId(): Column | undefined {
+    const { increment } = this.entity.table;
+    return increment && this.preserved.has(increment) ? undefined : increment;
+  }
+
+  /** Whether a payload's create or update date counts: a new row preserves it, or an `update` function is shown it. */
+  readsDate(column: Column): boolean {
+    return isCreateOrUpdateDate(column) && (this.preserved.has(column) || typeof this.options.update === 'function');
   }
 
   /** What a new row gets in a column that its payload does not give: from a stamp, or else from the scope. */

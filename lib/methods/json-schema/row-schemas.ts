@@ -157,12 +157,14 @@ export class RowSchemas {
     if (policy.keyColumns.has(column) || isInAny(toArray(policy.relation?.through?.onward), column)) return true;
     if (!writes || column === policy.position || this.positions.has(column)) return false;
     if (role === 'version' || role === 'discriminator') return true;
-    if (role) return policy.writesDeleteDate(column);
+    if (role && !policy.readsDate(column)) return policy.writesDeleteDate(column);
+    // An `update` function is shown the date.
+    if (role && typeof policy.options.update === 'function') return true;
     const granted = [policy.strategy, ...(policy.relation ? policy.operations : NONE)].map(
       (name) => policy.permissions[name],
     );
     const isWritten = ({ creates, edits }: Permissions): boolean =>
-      (creates && insertable) || (edits && !policy.insertOnly.has(column));
+      (creates && insertable) || (edits && !role && !policy.insertOnly.has(column));
     return policy.permits(column) && granted.some(isWritten);
   }
 

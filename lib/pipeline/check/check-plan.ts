@@ -14,6 +14,7 @@ import { editedKeyIssues } from './edited-keys';
 import { checkRemovedRoots } from './max-removed';
 import { requiredIssues } from './required';
 import { validate } from './validate';
+import { zeroIdIssues } from './zero-ids';
 
 /** A row must not leave its scope, nor be created outside it. */
 function scopeIssue(plan: Plan, match: RowMatch): Issue[] {
@@ -72,7 +73,14 @@ export async function checkValues(store: Store, plan: Plan, request: PipelineReq
   const isNews = ({ match, key }: Issue): boolean => !lacking.get(match)?.some((issue) => issue.key === key);
   const invalid = await store.session.runCallback(() => validate(plan, options));
   const outside = request.revise ? await editedKeyIssues(store, plan) : NONE;
-  return plan.withIssues([...(feed?.deferrals(plan) ?? []), ...outside, ...required, ...invalid.filter(isNews)]);
+  const zeroIds = await zeroIdIssues(store.session, plan);
+  return plan.withIssues([
+    ...(feed?.deferrals(plan) ?? []),
+    ...outside,
+    ...zeroIds,
+    ...required,
+    ...invalid.filter(isNews),
+  ]);
 }
 
 /** The check stage: refuses a plan with every issue that can be found before a hook fires. It adds what cascades will do. */

@@ -189,23 +189,25 @@ function withToOne(node: OpenNode, list: RelationInput | undefined): OpenNode {
 
 /** The original's keys say which row the overrides mean, and are no values for the copy. */
 function mentionOfCopy(row: StoredRow, given: InputNode, overrides?: Match): OpenNode {
-  const { columns, increment, discriminator } = row.table;
+  const { columns, discriminator } = row.table;
+  const { generatedId, preserved } = given.policy;
   const isOriginals = (column: Column): boolean =>
     isInAny(overrides?.nestingKeys ?? NONE, column) ||
-    (column.primary && isUnchanged(row, column, given.cells[column.index]));
+    ((column.primary || (column.generated !== undefined && preserved.has(column))) &&
+      isUnchanged(row, column, given.cells[column.index]));
   const cells = columns.map((column) =>
-    isOriginals(column) || column === increment ? undefined : given.cells[column.index],
+    isOriginals(column) || column === generatedId ? undefined : given.cells[column.index],
   );
   const choosesId =
-    increment &&
+    generatedId &&
     overrides &&
     !overrides.list.owner &&
-    given.cells[increment.index] !== undefined &&
-    !isOriginals(increment);
+    given.cells[generatedId.index] !== undefined &&
+    !isOriginals(generatedId);
   return {
     ...given,
     cells,
-    faults: choosesId ? [...given.faults, { key: increment.property, fault: faults.field() }] : given.faults,
+    faults: choosesId ? [...given.faults, { key: generatedId.property, fault: faults.field() }] : given.faults,
     subtype: given.subtype ?? (discriminator && row.entity),
     copyOf: row,
     sameObject: row,

@@ -26,13 +26,19 @@ type RowOf = (match: Match) => Row | undefined;
 
 const matchedRow: RowOf = ({ row }) => row;
 
+/** Whether a new row's value for a column is one that its first mention sends. */
+export function takesFromPayload({ firstMatch }: Row, column: Column): boolean {
+  if (firstMatch?.cells[column.index] === undefined) return false;
+  return column.generated !== 'increment' || firstMatch.policy.preserved.has(column);
+}
+
 function partFrom(key: ForeignKey | undefined, column: Column, target: Row | undefined): KeyPart {
   if (!key || !target) return undefined;
   const index = columnsOf(key).indexOf(column);
   if (target.stored) return cellsPointingAt(key, target)[index];
   if (column === key.type?.column) return key.type.value;
   const reference = key.references[index];
-  const cell = reference.generated === 'increment' ? undefined : target.firstMatch?.cells[reference.index];
+  const cell = takesFromPayload(target, reference) ? target.firstMatch?.cells[reference.index] : undefined;
   return cell === undefined ? target : convert(cell, reference, column);
 }
 

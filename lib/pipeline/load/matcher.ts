@@ -12,7 +12,7 @@ import { placeOf, type RefusedMoves } from '../plan/moves';
 import type { Row, Store, StoredRow } from '../types';
 import { isBareLink, mayComeLater } from './bare-links';
 import { addFault, setCell } from './build-matches';
-import { keyPart, type KeyValue, keyValueOf, toOnesInKey } from './key-values';
+import { keyPart, type KeyValue, keyValueOf, takesFromPayload, toOnesInKey } from './key-values';
 import { LookUp } from './look-up';
 import { hasRow, type Match, type RowMatch } from './matches';
 import { NewRows, type Unmatched } from './new-rows';
@@ -168,8 +168,8 @@ export class Matcher {
     }
     if (this.refusedMoves.size && this.refusedMoves.has(placeOf(match)) && !match.list.members.rows.includes(row)) {
       if (this.refusedMoves.get(placeOf(match)) === 'taken') match.candidates = [row];
-      // An auto-increment key can be dropped, as an unknown one is. Any other key would collide.
-      match.isKeyTaken = !(columns === entity.table.primary && entity.table.increment);
+      // A generated id can be dropped, as an unknown one is. Any other key would collide.
+      match.isKeyTaken = !(columns === entity.table.primary && match.policy.generatedId);
       return;
     }
     match.row = row;
@@ -214,9 +214,9 @@ export class Matcher {
   }
 
   /** A primary key that exists out of scope must not look like a new row's. */
-  private async findTakenKeys({ entity, scope }: Policy, unmatched: readonly Unmatched[]): Promise<void> {
+  private async findTakenKeys({ entity, scope, generatedId }: Policy, unmatched: readonly Unmatched[]): Promise<void> {
     const { table } = entity;
-    if (table.increment || (isEverything(scope) && entity.metadata === table.metadata)) return;
+    if (generatedId || (isEverything(scope) && entity.metadata === table.metadata)) return;
     // A key that contradicts the scope is refused for that, whether or not a row has it.
     const isWithin = (cells: readonly Cell[]): boolean =>
       table.primary.every((column, at) => sameCell(column, scopedCell(scope, column) ?? cells[at], cells[at]));
@@ -236,11 +236,11 @@ export class Matcher {
   }
 
   private decideCreation(match: Mutable<RowMatch>, keyed: boolean): void {
-    const { entity, options } = match.policy;
-    const { increment } = entity.table;
+    const { generatedId, options } = match.policy;
     const { subtype } = match.node;
     const row: Mutable<Row> = match.row;
-    const isUnknownKey = increment !== undefined && keyPart(match, increment) !== undefined;
+    const isUnknownKey =
+      generatedId !== undefined && keyPart(match, generatedId) !== undefined && !takesFromPayload(row, generatedId);
     match.keyed = keyed;
     match.creates =
       match.permissions.creates && (options.onMissing === 'create' || (!isUnknownKey && !isBareLink(match)));

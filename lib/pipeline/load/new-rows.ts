@@ -24,10 +24,9 @@ export class NewRows {
     private readonly sameObjects: ReadonlyMap<Match, object>,
   ) {}
 
-  /** A fresh UUID that lost to a natural key still names that row in the rest of the call. */
+  /** A fresh UUID or a preserved id that lost to a natural key still names that row in the rest of the call. */
   alias({ match: { policy, row }, id }: KeyValue): void {
-    const { table } = policy.entity;
-    if (row && !table.increment) this.index(policy, policy.keys[0]).set(id, row);
+    if (row && !policy.generatedId) this.index(policy, policy.keys[0]).set(id, row);
   }
 
   /** The row of an earlier node that was parsed from the same object. */

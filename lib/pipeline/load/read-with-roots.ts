@@ -14,8 +14,8 @@ export interface EarlyMembers {
 
 /** A row that the database counts up is stored already, if a payload has its key. */
 function isSurelyStored({ cells, policy, unreadable, node, permissions }: Match): boolean {
-  const { increment } = policy.entity.table;
-  const hasId = increment !== undefined && cells[increment.index] !== undefined;
+  const { generatedId } = policy;
+  const hasId = generatedId !== undefined && cells[generatedId.index] !== undefined;
   return hasId && permissions.edits && !unreadable && !node.lookUpCells;
 }
 

@@ -25,7 +25,9 @@ export function sentValuesOf(match: Match): ColumnValues {
 }
 
 function takeColumn(match: Mutable<Match>, column: Column, value: unknown, setter: SetterValue): void {
-  if ((column.role && !match.policy.writesDeleteDate(column)) || match.policy.stamps.onInsert.has(column)) return;
+  const { policy } = match;
+  const isKept = column.role && !policy.writesDeleteDate(column) && !policy.preserved.has(column);
+  if (isKept || policy.stamps.onInsert.has(column)) return;
   try {
     const cell = parseCell(column, value);
     const sent = match.node.cells[column.index];

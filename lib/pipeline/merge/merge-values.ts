@@ -144,10 +144,11 @@ export function mergeValues(sides: RowSides, conflicts: Conflicts): InputNode {
 
 /** A node that creates a row which is gone once more. It lacks the old row's id and parent, and what a client may only read. */
 export function asNewRow(sent: Match, base: Match): InputNode {
-  const { columns, increment, version } = sent.policy.entity.table;
+  const { entity, generatedId, preserved } = sent.policy;
+  const { columns, version } = entity.table;
   const isOld = (column: Column): boolean =>
-    column === increment ||
-    column === version ||
+    column === generatedId ||
+    (column === version && !preserved.has(column)) ||
     isInAny(sent.nestingKeys, column) ||
     (!sent.maySet(column) && !column.primary && isSentAsRead(base, sent, column));
   const cells = columns.map((column) => (isOld(column) ? undefined : sent.node.cells[column.index]));

@@ -122,7 +122,7 @@ export class RowPairs {
   /** None if the policy does not let it come back. Another parent's row that the call may not take is as a missing one. */
   private bringBack({ members }: ListSides, sent: Match, base: Match, row: StoredRow | undefined): Pair | undefined {
     const { policy, permissions } = sent;
-    const { owned, relation, parentKey, options, entity } = policy;
+    const { owned, relation, parentKey, options, generatedId } = policy;
     const isParentless = row?.storedCells(parentKey?.columns ?? NONE).includes(null) && permissions.adopts;
     const mayUse =
       !owned ||
@@ -134,10 +134,9 @@ export class RowPairs {
       this.isEndangered(row);
     if (row && mayUse) return row.trashed && !restores(sent) ? undefined : { sent, base, row, isRestored: row.trashed };
     // A root's id is its address, so it does not come back under another unasked.
-    const needsNewId =
-      !relation && entity.table.increment && sent.node.cells[entity.table.increment.index] !== undefined;
+    const needsNewId = !relation && generatedId && sent.node.cells[generatedId.index] !== undefined;
     const mayCreate = needsNewId ? options.onMissing === 'create' : permissions.creates;
-    const isKeyTaken = sent.isKeyTaken || (row && !entity.table.increment);
+    const isKeyTaken = sent.isKeyTaken || (row && !generatedId);
     return mayCreate && !isKeyTaken ? { sent, base, isRestored: true } : undefined;
   }
 }

@@ -5,6 +5,7 @@ import type { Column, Table } from '../../metadata/types';
 import { getOrAdd, newMap } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { issueAt, Refusal } from '../issues';
+import { drawsId, highestPreservedIds } from '../plan/preserved-ids';
 import type { ChangeSet, MatchedList, Plan } from '../types';
 import { dependenciesOf, type Dependency, isDeferrable, pointsAtPrimaryKey } from './dependencies';
 import { isChecked, needsSpare, parkingColumn } from './parking';
@@ -33,6 +34,8 @@ interface TaskQueue extends Omit<Step, 'tasks'> {
   ready: PendingTask[];
   pending: number;
   statements: number;
+  /** Some of its rows get an auto-increment id from the database. */
+  drawsIds?: boolean;
 }
 
 /** A chain of rows that wait for each other gets this many statements before it is cut. */
@@ -58,8 +61,10 @@ export class Scheduler {
     const changes = plan.changes.toSorted(byInputOrder);
     const tasks = new Map(changes.map((changeSet) => [changeSet, this.add(stepKindOf(changeSet), changeSet)]));
     const lastNew = new Map<MatchedList, Map<Table, PendingTask>>();
-    for (const [{ row, origin }, task] of tasks) {
-      if (task.kind !== 'insert' || !row.table.increment) continue;
+    for (const [changeSet, task] of tasks) {
+      const { row, origin } = changeSet;
+      if (!row.table.increment || !drawsId(changeSet, row.table.increment)) continue;
+      task.group.drawsIds = true;
       const last = getOrAdd(lastNew, origin.list, newMap<Table, PendingTask>);
       task.sibling = last.get(row.table);
       last.set(row.table, task);
@@ -68,6 +73,7 @@ export class Scheduler {
       const [first, later] = [tasks.get(reason.first), tasks.get(reason.later)];
       if (first && later) this.wait(first, later, reason);
     }
+    if (!database.supportsSequences) this.putPreservedIdsFirst(tasks);
   }
 
   run(): Step[] {
@@ -82,6 +88,14 @@ export class Scheduler {
       const tasks = group ? this.take(group) : [];
       if (!group) this.breakCycles();
       else if (tasks.length) steps.push({ kind: group.kind, table: group.table, tasks });
+    }
+  }
+
+  /** Where there is no sequence to move, only inserting the highest preserved id takes the counter past them all. */
+  private putPreservedIdsFirst(tasks: ReadonlyMap<ChangeSet, PendingTask>): void {
+    for (const { changeSet, column } of highestPreservedIds(this.plan)) {
+      const first = tasks.get(changeSet);
+      for (const [other, later] of tasks) if (first && drawsId(other, column)) this.wait(first, later);
     }
   }
 
@@ -139,8 +153,8 @@ export class Scheduler {
   }
 
   /** Whether rows of one table that point at each other can share a statement, as long as they stand in order. */
-  private sharesStatement({ kind, table }: TaskQueue): boolean {
-    if (kind !== 'delete') return kind === 'insert' && !table.increment;
+  private sharesStatement({ kind, table, drawsIds }: TaskQueue): boolean {
+    if (kind !== 'delete') return kind === 'insert' && !drawsIds;
     const actsAtOnce = table.entity.keys.some(
       ({ target, onDelete }) => target.table === table && onDelete !== 'NO ACTION',
     );

@@ -150,9 +150,8 @@ export function permissionsOfNode(node: InputNode): Permissions {
 }
 
 /** Forms often send `id: 0` for every new row. Unless a stored row has that id, it names none. */
-export function hasZeroId({ entity, options }: Policy, cells: InputNode['cells']): boolean {
-  const { increment } = entity.table;
-  return options.onMissing === 'create' && increment !== undefined && String(cells[increment.index]) === '0';
+export function hasZeroId({ generatedId, options }: Policy, cells: InputNode['cells']): boolean {
+  return options.onMissing === 'create' && generatedId !== undefined && String(cells[generatedId.index]) === '0';
 }
 
 /** The keys that a node's place under its parent supplies, so that the payload has no say in them. */

@@ -326,7 +326,7 @@ export class NodeParser {
     // Whether a base names a row by a hidden key would show in the outcome.
     if (node.isBase && column.secret && node.policy.keyColumns.has(column)) return;
     if (node.policy.stamps.onInsert.has(column) && at && !this.isLookUp) return;
-    if (role && role !== 'version' && !node.policy.writesDeleteDate(column) && !isPlainDeleteDate(column)) return;
+    if (role && !this.readsKept(column)) return;
     if (column.primary && (value === null || (value === '' && !isEmptyKeyPart(node.policy, column)))) return;
     let cell: Cell;
     try {
@@ -345,6 +345,17 @@ export class NodeParser {
     this.given ??= new Array<unknown>(this.cells.length);
     this.given[column.index] = copyFor(column, value);
     node.given = this.given;
+  }
+
+  /** Whether the payload's value counts for a column that the library or the database keeps. */
+  private readsKept(column: Column): boolean {
+    const { policy } = this.node;
+    return (
+      column.role === 'version' ||
+      policy.readsDate(column) ||
+      policy.writesDeleteDate(column) ||
+      isPlainDeleteDate(column)
+    );
   }
 
   private discriminator(column: Column, value: unknown, at: string): void {

@@ -1,5 +1,6 @@
 import { faults } from '../../api/messages';
 import { defaultCell, sameCell, tryParseCell } from '../../metadata/cells';
+import { isCreateOrUpdateDate } from '../../metadata/column';
 import { columnsOf, isInAny } from '../../metadata/foreign-key';
 import { policyOfType } from '../../metadata/policy/derived';
 import { scopedCell } from '../../metadata/policy/scope';
@@ -43,7 +44,7 @@ export function isHeldBack(match: RowMatch): boolean {
   const { row, cells, policy } = match;
   if (!policy.ifChanged || !row.stored) return false;
   return policy.ifChanged.every((column) => {
-    const cell = cells[column.index];
+    const cell = isCreateOrUpdateDate(column) ? undefined : cells[column.index];
     if (cell !== undefined) return isUnchanged(row, column, cellFor(match, column, cell));
     return match.activeLists.every((list) => !list.policy.heldKey?.columns.includes(column) || pointsAsStored(list));
   });
@@ -125,6 +126,13 @@ function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch
   if (extras) draft.extras = new Map([...(draft.extras ?? []), ...extras]);
 }
 
+/** Whether a row has its own value in a column, whatever was sent. A new row takes a generated one only to preserve it. */
+function keepsOwn({ row, policy }: RowMatch, column: Column, cell: Cell): boolean {
+  if (policy.preserved.has(column)) return row.stored !== undefined || (cell === null && !column.nullable);
+  if (column === row.table.version || isCreateOrUpdateDate(column)) return true;
+  return row.stored ? column.primary : column === row.table.increment;
+}
+
 /** Merges the values of one mention into its row's draft, as far as its policy lets it write them. */
 export function assignColumns(planner: Planner, match: RowMatch): void {
   const { row, policy, cells, nestingKeys, position } = match;
@@ -144,9 +152,8 @@ export function assignColumns(planner: Planner, match: RowMatch): void {
     if (cell === undefined || column === position || (stamps.size && stamps.has(column))) continue;
     if (column === table.deleteDate && !policy.writesDeleteDate(column)) continue;
     if (column === table.version) checkVersion(planner, match);
-    else if (isInAny(nestingKeys, column)) checkNestingKey(planner, match, column, cell);
-    // A match never changes a primary key, and the database counts up its own.
-    else if (row.stored ? column.primary : column === table.increment) continue;
+    if (isInAny(nestingKeys, column)) checkNestingKey(planner, match, column, cell);
+    else if (keepsOwn(match, column, cell)) continue;
     else if (table.discriminator && !row.entity.columns.includes(column)) {
       const isRefused = cell !== null && planner.request.options.unknown !== 'ignore';
       if (isRefused) planner.report(match, faults.unknownField(row.entity.name, ''), column.property);

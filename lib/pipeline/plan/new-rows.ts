@@ -58,7 +58,7 @@ export function completeNewRows(planner: Planner): void {
       if (isOwn) planner.assign(row, column, cell, match);
     });
     policy.scope.equalities.forEach(([column, cell]) => {
-      if (planner.assigned(row, column) === undefined && column !== row.table.increment) {
+      if (planner.assigned(row, column) === undefined && column !== policy.generatedId) {
         planner.assign(row, column, cell, match);
       }
     });

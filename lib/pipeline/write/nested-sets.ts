@@ -3,6 +3,7 @@ import { EVERYTHING } from '../../metadata/policy/scope';
 import type { TreeWork } from '../check/check-trees';
 import { rowId } from '../load/row-ids';
 import { confirmUpdated, isShort } from './row-counts';
+import { preservedUpdateDate } from './update';
 import type { Writer } from './writer';
 
 interface TreeNode {
@@ -61,7 +62,7 @@ export async function writeNestedSet({ session, states }: Writer, { hierarchy, r
     if (left === oldLeft && right === oldRight) return [];
     return [[...table.primary.map((column) => exactCell(column, record)), left, right]];
   });
-  const write = { table, columns: bounds, rows: changed, returning: [] };
+  const write = { table, columns: bounds, rows: changed, returning: [], unmoved: preservedUpdateDate(states, table) };
   if (changed.length && isShort(await dialect.writes.update(run, write), changed.length, table)) {
     await confirmUpdated(session, write);
   }

@@ -4,7 +4,7 @@ import { LostRace } from '../../database/transactions/retrying';
 import { exactCell, exactId, type Key, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
 import type { Column, Table } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import type { Task } from '../order/steps';
+import type { RowStates, Task } from '../types';
 import { confirmUpdated, isShort, notWritten } from './row-counts';
 import { cellToWrite, type Replies, type Writer } from './writer';
 
@@ -12,12 +12,21 @@ import { cellToWrite, type Replies, type Writer } from './writer';
 export function assignmentOf(writer: Writer, task: Task, column: Column): Assignment {
   const { changeSet, kind, columns, parked } = task;
   const { row, action, changed } = changeSet;
-  if (kind === 'finish') return columns.includes(column) ? cellToWrite(writer, task, column) : undefined;
+  if (kind === 'finish') {
+    // An update date that the row was given is written again, or MySQL would move it.
+    return columns.includes(column) || column.role === 'updateDate' ? cellToWrite(writer, task, column) : undefined;
+  }
   if (changed.includes(column)) return cellToWrite(writer, task, column);
   if (parked?.includes(column)) return exactCell(column, writer.states.stored(row) ?? {});
   if (column.role === 'version' || column.role === 'updateDate') return AUTO;
   if (column.role !== 'deleteDate' || action === 'update') return undefined;
   return action === 'restore' ? null : AUTO;
+}
+
+/** A table's update date if the call preserves it, in which case writing a tree's own columns must not move it. */
+export function preservedUpdateDate({ plan }: RowStates, { updateDate }: Table): Column | undefined {
+  const isPreserved = updateDate && plan.relations.kept.some(({ policy }) => policy.preserved.has(updateDate));
+  return isPreserved ? updateDate : undefined;
 }
 
 /** One statement for all the tasks, each row with its own set of columns. */

@@ -2,6 +2,7 @@ import type { FollowUp } from '../../database/session';
 import type { Assignment } from '../../database/statement';
 import type { Cell, Column, Key, Table } from '../../metadata/types';
 import { gather, groupBy } from '../../util/collections';
+import { highestPreservedIds } from '../plan/preserved-ids';
 import type { ItemSource, LoggedStatement } from '../statement-log';
 import type { Step, Store, Task } from '../types';
 import { drawKeysNeededFirst, withDefaults } from './defaults';
@@ -116,6 +117,9 @@ export async function writeSteps(writer: Writer, store: Store, request: WriteReq
   const asking =
     steps.find(({ kind, table }) => kind === 'insert' && table.increment) ??
     steps.find(({ kind }) => kind !== 'delete');
+  for (const { changeSet, column, id } of highestPreservedIds(states.plan)) {
+    await session.dialect.writes.reserveIds(session.run, changeSet.row.table, column, id);
+  }
   await drawKeysNeededFirst(writer, steps);
   const check = await deferConstraints(store, steps);
   for (const roundTrip of roundTripsOf(states, steps)) {

@@ -7,6 +7,7 @@ import type { TreeWork } from '../check/check-trees';
 import type { Row, RowStates } from '../types';
 import { writeNestedSet } from './nested-sets';
 import { confirmDeleted, confirmInserted, confirmUpdated, isShort } from './row-counts';
+import { preservedUpdateDate } from './update';
 import type { Writer } from './writer';
 
 /** Every key is known once the rows are written. */
@@ -24,7 +25,7 @@ async function writePaths({ session, states }: Writer, { hierarchy, rows }: Tree
     ...cellsOf(states, row, table.primary),
     hierarchy.lineOf(row).reverse().map(step).join(''),
   ]);
-  const write = { table, columns: [column], rows: paths, returning: [] };
+  const write = { table, columns: [column], rows: paths, returning: [], unmoved: preservedUpdateDate(states, table) };
   if (isShort(await session.dialect.writes.update(session.run, write), paths.length, table)) {
     await confirmUpdated(session, write);
   }
