@@ -14,6 +14,7 @@ import { digestOf, disagreeingKey, listIdsOf } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
 import type { PendingRemoval } from './pending-removals';
 import { Mark, type SeenRow } from './seen-rows';
+import { takenIdIssues } from './taken-ids';
 import { waitingForEnd } from './waiting-rows';
 
 /** Whether the feed gave a column that clearing the key would set to NULL. */
@@ -156,6 +157,7 @@ export class Batch implements Feed {
     const { seen, deferral, checkAccepted } = this.feed;
     refuseIfAny(plan.relations.kept.flatMap((match) => this.disagreement(plan, match)));
     if (this.phase === 'reading') return refuseIfAny(deferral.takersOfPending(plan).map(deferralOf));
+    refuseIfAny(takenIdIssues(seen, plan));
     const mayHaveMoved = ({ removed, row, origin }: ChangeSet): boolean =>
       removed &&
       seen.tablesInDoubt.has(row.table) &&

@@ -117,6 +117,16 @@ describe('preserve', () => {
     },
   );
 
+  it('rejects a row whose turn comes only after its id was generated, and does not take the two for one', async () => {
+    const rows = [
+      { id: 1, songs: { add: [{ name: 'a' }] } },
+      { id: 1, songs: { add: [{ id: 1, name: 'a' }] } },
+    ];
+    const codes: string[] = [];
+    await albums().massSync(rows, { preserve, onReject: ({ code }) => codes.push(code) });
+    expect([codes, await table(db, Song, 'id')]).toEqual([['duplicate_input'], [[1]]]);
+  });
+
   it('ties each row to its id where rows with and without one become ready together', async () => {
     const rows = [{ title: 'x' }, { id: 7, title: 'a', sequelId: 9 }, { title: 'y' }, { id: 9, title: 'b' }];
     const result = await albums().sync(rows, { preserve });
