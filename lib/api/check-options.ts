@@ -40,6 +40,7 @@ export const POLICY_RULES: Record<keyof PolicyOptions, Rule> = {
   onMissing: oneOf('error', 'ignore', 'create'),
   preserve: names,
   orphans: oneOf('delete', 'detach', 'refuse'),
+  maxRemoved: either(from(0), share),
   deleteDate: name,
   force: flag,
   trashed: oneOf('restore', 'refuse', 'ignore'),
@@ -86,7 +87,6 @@ export const CALL_RULES: Rules = {
   data: anything,
   maxDepth: from(0),
   maxRows: from(1),
-  maxRemoved: either(from(0), share),
   onDuplicate: oneOf('error', 'first', 'last'),
   uuid: oneOf('v4', 'v7'),
 };

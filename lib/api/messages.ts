@@ -160,11 +160,12 @@ export const faults = {
       `More than ${max} rows cannot be written before the end of the input. Check the key that matches them.`,
       { max },
     ),
-  tooManyRemoved: (count: number, max: number | string) =>
-    limit('maxRemoved', `${count} rows would be removed, which is more than maxRemoved (${max}). Check the input.`, {
-      max,
-      count,
-    }),
+  tooManyRemoved: (count: number, max: number | string, relation?: string) =>
+    limit(
+      'maxRemoved',
+      `${count} rows would be removed${relation ? ` from ${relation}` : ''}, which is more than maxRemoved (${max}). Check the input.`,
+      { max, count },
+    ),
   emptyInput: () =>
     limit(
       'maxRemoved',

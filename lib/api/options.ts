@@ -86,6 +86,8 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   preserve?: Names<Entity>;
   /** What to do with owned rows, or a many-to-many's links, that are not listed. Default `'delete'`. */
   orphans?: 'delete' | 'detach' | 'refuse';
+  /** How many members a call may remove or unlink from a relation's lists: a count, or a share such as `'10%'`. */
+  maxRemoved?: number | `${number}%`;
   /** A plain nullable column that the application soft-deletes by. It is treated as a `@DeleteDateColumn`. */
   deleteDate?: PropertyPath<Entity>;
   /** Delete for good, even where the entity has a delete date. */

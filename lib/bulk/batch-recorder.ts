@@ -6,6 +6,7 @@ import { NONE } from '../util/collections';
 import { type Batch, pendingRootsOf } from './batch';
 import { extraDigests, listIdsOf, sentBy } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
+import { MemberTotals } from './member-totals';
 import { Mark, outranks, type RootOutcome } from './seen-rows';
 
 const OUTCOMES = {
@@ -39,9 +40,12 @@ export class BatchRecorder {
   toRemove = 0;
   /** Roots that count as unchanged or updated, but were soft-removed and stay so. */
   stillRemoved = 0;
+  readonly members: MemberTotals;
   private hasListed = false;
 
-  constructor(private readonly feed: FeedState) {}
+  constructor(private readonly feed: FeedState) {
+    this.members = new MemberTotals(feed);
+  }
 
   /** Whether any row of the feed was found or created. */
   get hasAccepted(): boolean {
@@ -52,6 +56,7 @@ export class BatchRecorder {
     const { plan } = states;
     const { kept, lists, postponed } = plan.relations;
     const { pending, removes, seen } = this.feed;
+    this.members.record(states);
     const roots = plan.roots[0].items.filter((root) => !batch.isRepeatedRoot(root));
     if (removes) for (const root of roots) this.recordToRemove(states, root, phase);
     else {

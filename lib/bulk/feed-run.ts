@@ -77,6 +77,7 @@ export class FeedRun {
     await (filter && ids?.length
       ? this.readFiltered((rows) => filter.filter(rows, ids), chunks, first)
       : this.read(chunks, first));
+    if (!this.rejections.deferredRows.length) this.recorder.members.check();
     const hasEnding = this.mirrors || !feed.pending.isEmpty || this.rejections.deferredRows.length > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await this.report(chunks.count);
@@ -147,6 +148,7 @@ export class FeedRun {
       await this.writeBatch('last', rows, deferredRemovals.splice(0));
     }
     this.checkAccepted(this.counts.removed);
+    this.recorder.members.check();
   }
 
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */

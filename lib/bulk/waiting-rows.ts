@@ -1,3 +1,4 @@
+import { limitedLists } from '../pipeline/check/removed-members';
 import { drawsId } from '../pipeline/plan/preserved-ids';
 import type { Match, Plan } from '../pipeline/types';
 import { toArray } from '../util/collections';
@@ -5,15 +6,24 @@ import type { FeedState } from './feed-state';
 
 /** The new rows whose generated ids a later row of the feed may want to preserve. It would be matched to them. */
 function drawingPreservedIds({ policies, policy }: FeedState, plan: Plan): Match[] {
-  const places = [...policies.reachableFrom(policy)].flatMap((one) => [one, ...toArray(policies.pivot(one))]);
-  const columns = places
+  if (!policies.uses.preserve) return [];
+  const places = policies.reachableFrom(policy);
+  for (const place of places) {
+    for (const pivot of toArray(policies.pivot(place))) policies.reachableFrom(pivot).forEach((one) => places.add(one));
+  }
+  const columns = [...places]
     .flatMap(({ preserved }) => [...preserved])
     .filter(({ generated }) => generated === 'increment');
-  if (!columns.length) return [];
   return plan.changes.filter((one) => columns.some((column) => drawsId(one, column))).map(({ origin }) => origin);
+}
+
+/** The parents whose lists lose members at once. A batch that is committed could not be undone by a `maxRemoved`. */
+function losingLimitedMembers({ options }: FeedState, plan: Plan): Match[] {
+  const lists = options.commit === 'chunk' ? limitedLists(plan) : [];
+  return lists.filter(({ lost }) => lost.length).map(({ list }) => list.owner);
 }
 
 /** The matches of a batch that an option keeps waiting for the end of the feed. */
 export function waitingForEnd(feed: FeedState, plan: Plan): Match[] {
-  return drawingPreservedIds(feed, plan);
+  return [...drawingPreservedIds(feed, plan), ...losingLimitedMembers(feed, plan)];
 }

@@ -6,6 +6,7 @@ import { isRecord, lineage } from '../util/objects';
 import type { Column } from './column';
 import type { Entity } from './entity';
 import { declaredPolicyOf } from './native-relations';
+import { optionPlaces } from './policy/option-places';
 import type { Schema } from './schema';
 
 // How a table is soft-deleted is a fact about the table. So `deleteDate` holds for every row of it that a call reaches:
@@ -64,16 +65,8 @@ export function withDeclaredDeleteDates(plain: Schema): Schema {
 /** With the delete dates that a call's options name, for an entity or at any depth under `relations`. */
 export function withDeleteDatesOf(start: Schema, root: Entity, options: GraphOptions | undefined): Schema {
   let schema = start;
-  const places: [Entity, unknown][] = [[root, options]];
-  for (const [entity, given] of places) {
-    if (!isRecord(given)) continue;
-    schema = withDeleteDate(schema, entity, given.deleteDate);
-    for (const [name, below] of Object.entries(given.relations ?? {})) {
-      for (const target of (isRecord(below) && entity.relation(name)?.targets) || []) {
-        // The options for a tree can contain themselves.
-        if (!places.some((place) => place[0] === target && place[1] === below)) places.push([target, below]);
-      }
-    }
+  for (const [entity, { deleteDate }] of optionPlaces(root, options)) {
+    schema = withDeleteDate(schema, entity, deleteDate);
   }
   return schema;
 }

@@ -5,9 +5,11 @@ import type { GraphOptions, MassSyncOptions, SyncOptions } from '../api/options'
 import { schemaOf } from '../database/dialect-for';
 import { withDeleteDatesOf } from '../metadata/delete-dates';
 import { Everywhere, type Layer } from '../metadata/policy/everywhere';
+import { optionPlaces } from '../metadata/policy/option-places';
 import { Policies } from '../metadata/policy/policies';
 import type { Schema } from '../metadata/schema';
 import type { Entity, Policy } from '../metadata/types';
+import { getPath } from '../util/objects';
 import { isThenable, untilAborted } from '../util/promises';
 
 export type AnyOptions = SyncOptions & MassSyncOptions;
@@ -29,7 +31,7 @@ export class Call {
   readonly entity: Entity;
   readonly defaults: AnyOptions | undefined;
   readonly given: AnyOptions;
-  /** The defaults, and the call's own options over them. */
+  /** The call's own options, over the defaults, over the class's `maxRemoved`. */
   readonly options: AnyOptions;
   /** Only where an `everywhere` function has returned a promise. No policy can be built before this has resolved. */
   readonly ready: Promise<void> | undefined;
@@ -48,11 +50,14 @@ export class Call {
 
     this.defaults = defaults;
     this.given = (given ?? {}) as AnyOptions;
-    this.options = mergeOptions(defaults, this.given);
-
     const named = schema.entityOf(target);
+    this.options = mergeOptions({ maxRemoved: named.declared?.maxRemoved }, defaults, this.given);
+
     const own = relation === undefined ? this.given : { relations: { [relation]: this.given } };
     this.entity = withDeleteDatesOf(withDeleteDatesOf(schema, named, defaults), named, own).entity(named.metadata);
+    for (const root of relation === undefined ? [named] : (named.relation(relation)?.targets ?? [])) {
+      this.checkMaxRemovedBelow(root);
+    }
     const sources = [defaults?.everywhere, this.given.everywhere];
     const values = sources.map((source) => (typeof source === 'function' ? source() : source));
     const resolve = (settled: unknown[]): void => {
@@ -103,5 +108,17 @@ export class Call {
 
   protected readEverywhere(given: unknown): Everywhere {
     return new Everywhere(this.entity.schema, given, `${this.entity.name}.${this.method}, everywhere`);
+  }
+
+  /** A limit that could never be reached would be no guard. */
+  private checkMaxRemovedBelow(root: Entity): void {
+    for (const [entity, { relations }] of optionPlaces(root, this.given)) {
+      for (const [name, below] of Object.entries(relations ?? {})) {
+        const relation = getPath(below, ['maxRemoved']) === undefined ? undefined : entity.relation(name);
+        if (relation?.heldKey && !relation.owned) {
+          this.refuse(`${entity.name}.${name} only points at a row, so it has no members for "maxRemoved" to count.`);
+        }
+      }
+    }
   }
 }

@@ -1,15 +1,14 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
-import type { CallOptions, GraphOptions } from '../api/options';
+import type { GraphOptions } from '../api/options';
 import { forParent } from '../metadata/policy/policies';
 import { noSuchRelation } from '../metadata/policy/property-names';
 import type { Column, Entity, Policy, Relation, RelationPolicy } from '../metadata/types';
-import { checkMaxRemoved } from '../pipeline/check/max-removed';
 import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/entities/instances';
 import { parseWithBase } from '../pipeline/parse/parser';
 import { isUnchanged } from '../pipeline/plan/compute-changes';
 import { buildResult } from '../pipeline/result/build-result';
 import { transact } from '../pipeline/transact';
-import type { ActiveList, PipelineRequest, Plan, Row, RowStates } from '../pipeline/types';
+import type { ActiveList, PipelineRequest, Plan, RowStates } from '../pipeline/types';
 import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
 import { Call, type Context } from './call';
 import { withReport } from './sync';
@@ -70,15 +69,6 @@ function refresherOf(parent: Properties, states: RowStates, list: ActiveList, va
 /** The list for the relation. A plan without it has been refused. */
 const listIn = ({ roots }: Plan): ActiveList => roots[0].items[0].activeLists[0];
 
-function checkRemoved(plan: Plan, limit: CallOptions['maxRemoved']): void {
-  const detached = new Set<Row>(
-    plan.relations.links.filter(({ kind }) => kind === 'detach').map(({ match }) => match.row),
-  );
-  const live = listIn(plan).members.rows.filter((row) => !row.trashed);
-  const removed = live.filter((row) => plan.of(row).removed || detached.has(row)).length;
-  checkMaxRemoved(limit, { removed, stored: live.length, suspect: false });
-}
-
 export async function syncRelated(
   context: Context,
   parent: unknown,
@@ -96,16 +86,14 @@ export async function syncRelated(
   const target = isEntity(parent, entity) ? parent : undefined;
   const wasLoaded = getPath(target, relation.path) !== undefined;
 
-  const { maxRemoved } = call.given;
   // For a to-one, `null` is what the client may have read.
   const base = relation.many ? (call.given.base ?? undefined) : call.given.base;
   const request: PipelineRequest = {
     policies,
     options,
     ...(await parseWithBase(call, value, base, (parser, one) => parser.parseRelated(parentPolicy, key, variants, one))),
-    returns: wasLoaded || maxRemoved !== undefined ? 'graph' : 'listed',
+    returns: wasLoaded ? 'graph' : 'listed',
     countsCascades: options.dryRun,
-    check: (plan) => checkRemoved(plan, maxRemoved),
   };
   const { result, refresh } = await transact(manager, request, (states, session) =>
     buildResult(session, states, { runner: manager.queryRunner, options, policy: variants[0] }, (graph) => {

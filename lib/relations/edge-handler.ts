@@ -12,7 +12,8 @@ export abstract class EdgeHandler {
   needsAllMembers({ replaces, policy }: RelationList, isReturned: boolean): boolean {
     // Under a collation, only the database can tell whether a row points at this parent.
     const isCollated = policy.relation.keyToParent?.columns.some(({ collated }) => collated);
-    return Boolean(isReturned || replaces || policy.position || isCollated);
+    const takesShare = typeof policy.options.maxRemoved === 'string';
+    return Boolean(isReturned || replaces || policy.position || isCollated || takesShare);
   }
 
   /** Load: whether a list may name rows that another relation of its parent lists, and so is matched after that. */

@@ -19,6 +19,10 @@ export async function sources(stream: Readable, web: ReadableStream<Line>, body:
   await posts.massRemove([1, '2', { title: 'Hello' }], { uniqueBy: 'title' });
   await syncer.massRemove(Post, web);
 
+  await posts.massSync(web, { preserve: ['id'], relations: { links: { preserve: 'id', maxRemoved: '10%' } } });
+  // @ts-expect-error a misspelt property to preserve
+  await posts.massSync(web, { preserve: 'di' });
+
   // @ts-expect-error a misspelt name
   await posts.massSync([{ id: 1, titel: 'Hello' }]);
   // @ts-expect-error a wrong value

@@ -12,6 +12,7 @@ import { authorize } from './authorize';
 import { checkCascades } from './check-cascades';
 import { editedKeyIssues } from './edited-keys';
 import { checkRemovedRoots } from './max-removed';
+import { checkRemovedMembers } from './removed-members';
 import { requiredIssues } from './required';
 import { validate } from './validate';
 import { zeroIdIssues } from './zero-ids';
@@ -90,6 +91,7 @@ export async function checkPlan(store: Store, plan: Plan, request: PipelineReque
   const checked = await checkCascades(store, plan, request);
   // A feed counts its removals over all its batches.
   for (const roots of feed ? NONE : plan.roots) checkRemovedRoots(plan, roots, optionsOf(roots.input, options));
+  if (!feed) checkRemovedMembers(plan);
   request.check?.(checked);
   await authorize(store.session, checked, options);
   return checked;

@@ -5,17 +5,22 @@ import type { MatchedList, Plan } from '../types';
 
 export interface RemovalSize {
   removed: number;
-  /** The live rows in scope before the call. */
+  /** The live rows in scope, or the live members of the lists, before the call. */
   stored: number;
   /** No row of the input was accepted, where that is more likely an accident than an order. */
-  suspect: boolean;
+  suspect?: boolean;
+  /** For the message, where the rows are a relation's members. */
+  relation?: string;
 }
 
-export function checkMaxRemoved(limit: CallOptions['maxRemoved'], { removed, stored, suspect }: RemovalSize): void {
+export function checkMaxRemoved(
+  limit: CallOptions['maxRemoved'],
+  { removed, stored, suspect, relation }: RemovalSize,
+): void {
   if (limit === undefined) {
     if (suspect && removed) throw errorAt('', faults.emptyInput());
   } else if (typeof limit === 'number' ? removed > limit : removed * 100 > parseFloat(limit) * stored) {
-    throw errorAt('', faults.tooManyRemoved(removed, limit));
+    throw errorAt('', faults.tooManyRemoved(removed, limit, relation));
   }
 }
 

@@ -49,6 +49,8 @@ export interface PlannedRelations {
   readonly links: readonly LinkChange[];
   /** Releases of rows that another parent has taken. */
   readonly moved: readonly RowRelease[];
+  /** Releases that nothing in the call has undone, and that are carried out. */
+  readonly givenUp: readonly RowRelease[];
   readonly formerParents: readonly FormerParent[];
   /** Releases that wait for the rest of a feed. */
   readonly postponed: readonly RowRelease[];

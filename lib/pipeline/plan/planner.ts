@@ -40,6 +40,7 @@ export class Planner extends AssignedValues<OpenDraft> {
   /** Those that are still to be decided. */
   readonly releases: RowRelease[] = [];
   readonly moved: RowRelease[] = [];
+  readonly givenUp: RowRelease[] = [];
   readonly formerParents: FormerParent[] = [];
   readonly postponed: RowRelease[] = [];
   /** The latest value of each row's extras and setters. */
@@ -151,9 +152,9 @@ export class Planner extends AssignedValues<OpenDraft> {
 
   /** Without the drafts, which the change sets take the place of. */
   relations(roots: readonly MatchedList[]): PlannedRelations {
-    const { lists, kept, links, moved, formerParents, postponed, listed, listers, placements } = this;
+    const { lists, kept, links, moved, givenUp, formerParents, postponed, listed, listers, placements } = this;
     return {
-      ...{ roots, lists, kept, links, moved, formerParents, postponed },
+      ...{ roots, lists, kept, links, moved, givenUp, formerParents, postponed },
       policies: this.request.policies,
       included: NONE,
       listedIn: (list) => listed.get(list) ?? NONE,

@@ -112,8 +112,10 @@ export class Removals {
     return match.operation === 'release' && !values.includes(null) && values.some(differs);
   }
 
-  private carryOut({ row, match, outcome }: RowRelease): void {
+  private carryOut(release: RowRelease): void {
     const { planner, feed } = this;
+    const { row, match, outcome } = release;
+    planner.givenUp.push(release);
     const { relation, entity } = match.policy;
     const key = relation?.memberKey;
     const inherited = match.list.form === 'removal' ? this.modes.get(match.list.owner) : undefined;
