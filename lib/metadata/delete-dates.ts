@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { CLASS, declaredPolicies } from '../api/decorators/registry';
 import { SyncConfigError } from '../api/errors';
 import type { GraphOptions } from '../api/options';
-import { isRecord, lineage } from '../util/objects';
+import { lineage } from '../util/objects';
 import type { Column } from './column';
 import type { Entity } from './entity';
 import { declaredPolicyOf } from './native-relations';
