@@ -35,6 +35,8 @@ export const faults = {
   invalidValue: invalid,
   notARow: (entity: string) =>
     invalid('type', `Expected a ${entity}: an object, or its primary key.`, { type: 'object' }),
+  zeroId: () =>
+    invalid('range', 'An id of 0 cannot be preserved unless sql_mode has NO_AUTO_VALUE_ON_ZERO.', { min: 1 }),
   required: () => invalid('required', 'A value is required.'),
   notAnObject: () => invalid('type', 'Expected an object.', { type: 'object' }),
   notAList: () =>
@@ -174,13 +176,14 @@ export const faults = {
     ),
   tooLongToPreview: () =>
     limit('memory', 'A dry run of this length cannot follow a row that is repeated. Preview the input in parts.'),
-  tooManyRemoved: (count: number, max: number | string) =>
-    limit('maxRemoved', `${count} rows would be removed, which is more than maxRemoved (${max}). Check the input.`, {
-      max,
-      count,
-    }),
+  tooManyRemoved: (count: number, max: number | string, relation?: string) =>
+    limit(
+      'maxRemoved',
+      `${count} rows would be removed${relation ? ` from ${relation}` : ''}, which is more than maxRemoved (${max}). Check the input.`,
+      { max, count },
+    ),
   tooManyRejected: (count: number, max: number | string) =>
-    limit('maxRejected', `${count} rows were rejected, which is more than maxRejected (${max}). Check the input.`, {
+    limit('maxRejected', `More rows were rejected (${count}) than maxRejected allows (${max}). Check the input.`, {
       max,
       count,
     }),

@@ -15,12 +15,14 @@ import { deferralOf, laterTakers, NOT_YET, turnOf } from './deferral';
 import { digestOf, disagreeingKey, extraId, listIdsOf } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
 import type { ItemOrder, Prerequisites } from './item-order';
+import { waitingForEnd } from './kept-waiting';
 import { pointingAtMissingRows } from './missing-targets';
 import type { PendingRemoval } from './pending-removals';
 import type { PlannedCells } from './planned-values';
 import { noPrerequisites, prerequisitesIn } from './prerequisites';
 import { laterMentions, mentionsInTurn } from './repeats';
 import { Mark, type SeenRow, versionId } from './seen-rows';
+import { takenIdIssues } from './taken-ids';
 
 /** How one batch is run. */
 export interface BatchRun {
@@ -203,7 +205,9 @@ export class Batch implements Feed {
   }
 
   deferrals(plan: Plan): Issue[] {
-    if (this.phase === 'reading') return this.feed.deferral.undecided(plan, this).map(deferralOf);
+    if (this.phase === 'reading') {
+      return [...this.feed.deferral.undecided(plan, this), ...waitingForEnd(this.feed, plan)].map(deferralOf);
+    }
     const waiting =
       this.phase === 'removing' ? plan.relations.postponed.filter(({ row }) => this.marksOf(row) & Mark.deferred) : [];
     return waiting.map(({ match }) => deferralOf(match));
@@ -234,6 +238,7 @@ export class Batch implements Feed {
       const early = options.dryRun ? NONE : await pointingAtMissingRows(this.feed, plan, store);
       return refuseIfAny([...deferral.takersOfPending(plan), ...early].map(deferralOf));
     }
+    refuseIfAny(takenIdIssues(seen, plan));
     const mayHaveMoved = ({ removed, row, origin }: ChangeSet): boolean =>
       removed &&
       seen.tablesInDoubt.has(row.table) &&

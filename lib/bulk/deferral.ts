@@ -11,7 +11,6 @@ import type { Feed, Plan, Row } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import type { FeedState } from './feed-state';
 import { PendingRemovals } from './pending-removals';
-import { hasOwnLists } from './repeats';
 import { Mark, type SeenRows } from './seen-rows';
 
 /** Stands in for a fault, to take a row out of its batch until the end of the feed. It is never shown. */
@@ -62,7 +61,6 @@ export class Deferral {
       ...postponed
         .filter((release) => !PendingRemovals.canHold(release) || this.needsItsGraph(release.match))
         .map(({ match }) => match),
-      ...(this.feed.options.onDuplicate === 'last' ? beyondUndoing(plan) : NONE),
     ];
   }
 
@@ -103,12 +101,6 @@ export class Deferral {
     if (candidates) return true;
     return !policy.owned && row !== undefined && !row.stored && this.creatable.has(row.table);
   }
-}
-
-/** The matches that write more than a root's own row, which a later mention of the root could not take back. */
-function beyondUndoing({ roots, changes }: Plan): Match[] {
-  const created = changes.filter(({ row, origin }) => !row.stored && origin.list.owner);
-  return [...roots[0].items.filter(hasOwnLists), ...created.map(({ origin }) => origin)];
 }
 
 /** A value that a graph asks for in a unique index. `id` is a `keyValueId`. */

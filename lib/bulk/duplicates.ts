@@ -83,7 +83,8 @@ function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: See
       ? isSpared(column) || isHeldBack(match)
       : outcome === 'updated' && !isSpared(column) && isHeldBack(match);
   for (const column of row.table.columns) {
-    if (!sent.includes(column.index) || column.primary || column.role || policy.combiners.has(column)) continue;
+    const isGenerated = column.role && !(match.isOfNewRow && policy.preserved.has(column));
+    if (!sent.includes(column.index) || column.primary || isGenerated || policy.combiners.has(column)) continue;
     const cell = match.cells[column.index];
     if (changed.includes(column) && (writes || policy.parentKey)) return cell === undefined ? '' : match.keyOf(column);
     const differs = cell !== undefined && !column.transformers.length && !isUnchanged(row, column, cell);

@@ -90,6 +90,7 @@ export class FeedRun {
     const ids = this.snapshot?.ids;
     await (filter && ids?.length ? this.readFiltered((rows) => filter.filter(rows, ids), chunks) : this.read(chunks));
     this.rejections.setFeedLength(chunks.count);
+    if (!this.rejections.waiting.rowCount) this.recorder.members.check();
     const hasEnding = this.mirrors || !feed.pending.isEmpty || this.rejections.waiting.rowCount > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await this.report(chunks.count);
@@ -159,6 +160,7 @@ export class FeedRun {
     }
     await this.runner.run('last', waiting.takeAll());
     this.checkAccepted(this.counts.removed);
+    this.recorder.members.check();
   }
 
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */

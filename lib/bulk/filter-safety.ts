@@ -15,7 +15,7 @@ const ALWAYS_SAFE: readonly Option[][] = [
   ['unknown', 'transform', 'relations', 'ignore', 'maxDepth', 'maxRows'],
   // These are about rows that are new or changed.
   ['create', 'onMissing', 'uuid', 'updateOnly', 'updateExcept', 'ifChanged', 'listeners', 'data'],
-  ['set', 'setOnCreate', 'authorize', 'onChange'],
+  ['set', 'setOnCreate', 'preserve', 'authorize', 'onChange'],
   // The filter passes only a row's first mention over, and notes what that sent.
   ['onDuplicate'],
   // These are about rows that are soft-removed or left out.

@@ -4,6 +4,7 @@ import { type Match, matchesWithin, rootOf } from '../pipeline/load/matches';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { uniqueEntriesOf } from '../pipeline/order/dependencies';
 import { type ChangeSet, changesKey } from '../pipeline/plan/change-set';
+import { drawsId } from '../pipeline/plan/preserved-ids';
 import type { InputNode, Plan } from '../pipeline/types';
 import { append, getOrAdd, NONE } from '../util/collections';
 import { roughCollationKey } from '../values/text';
@@ -63,6 +64,7 @@ class PrerequisiteFinder {
         if (removed && row.isStored()) this.addRelease(match, rowId(row));
         this.addForeignKeys(match, changeSet);
         this.addUniqueValues(match, changeSet);
+        this.addGeneratedId(match, changeSet);
       }
     }
   }
@@ -124,6 +126,13 @@ class PrerequisiteFinder {
       const isNew = action === 'insert' || action === 'restore' || changed.some((one) => columns.includes(one));
       if (isNew) this.add(match, 'gives', 'key', valueId(row.table, columns, plan.cells(row, columns)));
     }
+  }
+
+  /** An id is generated only once those that are preserved have been taken. */
+  private addGeneratedId(match: Match, changeSet: ChangeSet): void {
+    const { increment, serial } = changeSet.row.table;
+    if (!this.feed.policies.uses.preserve || !increment || changeSet.action !== 'insert') return;
+    this.add(match, drawsId(changeSet, increment) ? 'needs' : 'gives', 'preserved ids', String(serial));
   }
 
   /** A unique value is given up before it is taken, and the first to ask for it gets it. */

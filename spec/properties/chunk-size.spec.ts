@@ -170,6 +170,64 @@ it.each([
   await fc.assert(property, settings);
 });
 
+/** Feeds that name a few rows again and again, each time with some of their properties. */
+const repeatingFeeds = fc.array(
+  fc
+    .record(
+      {
+        code: fc.constantFrom(...'abef'),
+        rank: fc.oneof(
+          { weight: 9, arbitrary: fc.integer({ min: -2, max: 3 }) },
+          { weight: 1, arbitrary: fc.constant('high') },
+        ),
+        slug: fc.constantFrom('slug-0', 'slug-1', 'other', null),
+        seeAlso: fc.constantFrom(null, { code: 'a' }, { code: 'f' }),
+        labels: fc.subarray([{ name: 'new' }, { name: 'sale' }]),
+        products: fc.subarray([
+          { sku: 'sku-0', stock: 1 },
+          { sku: 'sku-2', stock: 2 },
+          { sku: 'fresh', stock: 3 },
+        ]),
+      },
+      { requiredKeys: ['code'] },
+    )
+    .chain((row) =>
+      fc
+        .subarray(Object.keys(row).slice(1), { maxLength: Math.min(2, Object.keys(row).length - 1) })
+        .map((names) => Object.fromEntries(['code', ...names].map((name) => [name, (row as any)[name]]))),
+    ),
+  { minLength: 3, maxLength: 8 },
+);
+
+const add = (stored: number, sent: number) => stored + sent;
+
+const updateRules = fc.record(
+  {
+    onDuplicate: fc.constantFrom('first', 'last'),
+    // It gives another result in another order.
+    combine: fc.constant({ rank: (stored: number, sent: number) => 2 * stored + sent }),
+    update: fc.constant((stored: Category, sent: Category) => (sent.rank ?? Infinity) >= stored.rank),
+    preserve: fc.constant('id'),
+    maxRejected: fc.constantFrom(2, '50%'),
+    relations: fc.constantFrom({ products: { combine: { stock: add } } }, { products: { maxRemoved: '75%' } }),
+  },
+  { requiredKeys: [] },
+);
+
+it('applies the rules for repeated rows alike, whatever the chunk size', async () => {
+  const property = fc.asyncProperty(
+    repeatingFeeds,
+    modes,
+    updateRules,
+    fc.boolean(),
+    async (rows, mode, rules, rejecting) => {
+      await commonOutcome(rows, { ...mode, ...rules }, rejecting);
+    },
+  );
+
+  await fc.assert(property, settings);
+});
+
 it('draws feeds that reach every hard case', () => {
   const reached = new Set<string>();
 
