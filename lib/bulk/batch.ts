@@ -11,7 +11,7 @@ import type { EarlierMentions } from '../pipeline/request';
 import type { ChangeSet, Feed, PipelineRequest, Plan, Row, RowRelease, Store, StoredRow } from '../pipeline/types';
 import { groupBy, NONE, toArray } from '../util/collections';
 import { type BatchItem, isFeedRow } from './batch-items';
-import { deferralOf, laterTakers, NOT_YET, turnOf } from './deferral';
+import { deferralOf, laterTakers, NOT_YET, takersOfOthersRows, turnOf } from './deferral';
 import { digestOf, disagreeingKey, extraId, listIdsOf } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
 import type { ItemOrder, Prerequisites } from './item-order';
@@ -96,7 +96,7 @@ export class Batch implements Feed {
   /** Adds some of its items to an order, with what its first plan shows them to need. */
   addTo(order: ItemOrder, items: Iterable<BatchItem>): ItemOrder {
     const added = new Set(items);
-    this.prerequisites ??= this.firstPlan && prerequisitesIn(this.feed, this.firstPlan);
+    this.prerequisites ??= this.firstPlan && prerequisitesIn(this.feed, this.firstPlan, this.phase);
     for (const [node, item] of this.sources) {
       if (added.has(item)) order.add(item, this.prerequisites?.get(node) ?? noPrerequisites());
     }
@@ -124,6 +124,7 @@ export class Batch implements Feed {
     // Whether a second mention is at fault depends on whether the first is rejected, so it is judged after that.
     const isRepeat = (a: Match, b: Match): boolean => this.digestOf(a) !== 0 && this.digestOf(a) === this.digestOf(b);
     refuseIfAny(laterMentions(this.feed, roots, isRepeat).map(turnOf));
+    if (isReading) refuseIfAny(takersOfOthersRows(plan).map(deferralOf));
   }
 
   earlierMentions(match: Match): EarlierMentions | undefined {

@@ -3,10 +3,11 @@ import { hasCompute } from '../metadata/policy/derived';
 import type { Column, Table } from '../metadata/types';
 import { type Issue, issueAt } from '../pipeline/issues';
 import { isCell, keyPart } from '../pipeline/load/key-values';
-import { hasRow, type Match, matchesWithin } from '../pipeline/load/matches';
+import { hasRow, type Match, matchesWithin, rootOf } from '../pipeline/load/matches';
 import { keyValueId } from '../pipeline/load/row-ids';
 import { dependenciesOf } from '../pipeline/order/dependencies';
 import { ChangeSet, RowDraft } from '../pipeline/plan/change-set';
+import type { LinkChange } from '../pipeline/plan/plan';
 import type { Feed, Plan, Row } from '../pipeline/types';
 import { NONE } from '../util/collections';
 import type { FeedState } from './feed-state';
@@ -101,6 +102,21 @@ export class Deferral {
     if (candidates) return true;
     return !policy.owned && row !== undefined && !row.stored && this.creatable.has(row.table);
   }
+}
+
+/**
+ * The matches that take a row which another root has to give up. In a batch of their own they would wait. Where rows can be
+ * rejected they always do, since the order decides which of two that contradict each other is.
+ */
+export function takersOfOthersRows({ relations: { links, moved } }: Plan): Match[] {
+  const givers = new Map<Row, Match>(moved.map(({ row, match }) => [row, rootOf(match)]));
+  const isTaken = ({ kind, match, row, key }: LinkChange): boolean =>
+    kind === 'attach' && key === match.policy.parentKey && !row.storedCells(key.columns).includes(null);
+  return links
+    .filter(
+      (link) => isTaken(link) && !link.match.policy.options.transfer && givers.get(link.row) !== rootOf(link.match),
+    )
+    .map(({ match }) => match);
 }
 
 /** A value that a graph asks for in a unique index. `id` is a `keyValueId`. */

@@ -8,7 +8,7 @@ import { drawsId } from '../pipeline/plan/preserved-ids';
 import type { InputNode, Plan } from '../pipeline/types';
 import { append, getOrAdd, NONE } from '../util/collections';
 import { roughCollationKey } from '../values/text';
-import type { FeedState } from './feed-state';
+import type { FeedPhase, FeedState } from './feed-state';
 import type { Prerequisites } from './item-order';
 import { mentionsInTurn, staysWithRepeats } from './repeats';
 
@@ -38,6 +38,7 @@ class PrerequisiteFinder {
   constructor(
     private readonly feed: FeedState,
     private readonly plan: Plan,
+    private readonly phase: FeedPhase,
   ) {
     for (const { entity, keys } of feed.policies.reachableFrom(feed.policy)) {
       for (const { columns } of keys) append(this.keys, entity.table, columns);
@@ -98,10 +99,10 @@ class PrerequisiteFinder {
     }
   }
 
-  /** What becomes of a row that is given up depends on all that name it. */
+  /** What becomes of a row that is given up depends on all that name it. While the feed is read, the release waits by itself. */
   private addRelease(match: Match, id: string): void {
     this.add(match, 'gives', 'released', id);
-    this.add(match, 'needs', 'named', id);
+    if (this.phase !== 'reading') this.add(match, 'needs', 'named', id);
   }
 
   /** A target comes before the rows that point at it, and goes after them. */
@@ -153,8 +154,8 @@ class PrerequisiteFinder {
 }
 
 /** By root node. A root that depends on nothing may have no entry. */
-export function prerequisitesIn(feed: FeedState, plan: Plan): ReadonlyMap<InputNode, Prerequisites> {
-  const finder = new PrerequisiteFinder(feed, plan);
+export function prerequisitesIn(feed: FeedState, plan: Plan, phase: FeedPhase): ReadonlyMap<InputNode, Prerequisites> {
+  const finder = new PrerequisiteFinder(feed, plan, phase);
   finder.find();
   return finder.byRoot;
 }

@@ -25,7 +25,11 @@ export class SetBackRows {
     const columns = row.table.columns.filter((one) => !one.role && !one.secret && !policy.stamps.onUpdate.has(one));
     const digestOf = (cellOf: (column: Column) => Cell | undefined): number => {
       hash.start();
-      for (const column of columns) hash.add(comparable(column, cellOf(column) ?? null));
+      for (const column of columns) {
+        const cell = cellOf(column);
+        // The key of a new row is not known yet, and is no stored value.
+        hash.add(cell === undefined ? NaN : comparable(column, cell));
+      }
       return hash.digest;
     };
     const id = `${rowId(row)} at first`;

@@ -1,11 +1,13 @@
 import type { CallOptions } from '../../../api/options';
+import { sameCell } from '../../../metadata/cells';
 import { columnsOf } from '../../../metadata/foreign-key';
 import type { Column } from '../../../metadata/types';
-import { getOrAdd, newMap } from '../../../util/collections';
+import { getOrAdd, newMap, NONE } from '../../../util/collections';
 import type { Mutable } from '../../../util/objects';
 import { optionsOf } from '../../parse/input-node';
 import type { EarlierMentions, PipelineRequest } from '../../request';
 import { setCell } from '../build-matches';
+import { isCell, keyPart } from '../key-values';
 import { type Match, rootOf, type RowMatch } from '../matches';
 import type { Row } from '../row';
 
@@ -23,6 +25,13 @@ function propertiesOf(match: RowMatch, columns: readonly Column[]): Property[] {
   return all.filter((one) => typeof one === 'string' || !policy.combiners.has(one));
 }
 
+/** Whether two mentions are known to agree on a column, as on the key that makes them one row. Other to-ones are not matched yet. */
+function saySame(a: Match, b: Match, property: Property): boolean {
+  if (typeof property === 'string') return false;
+  const [one, other] = [keyPart(a, property), keyPart(b, property)];
+  return isCell(one) && isCell(other) ? sameCell(property, one, other) : one !== undefined && one === other;
+}
+
 function drop(match: Mutable<RowMatch>, property: Property): void {
   match.lists = match.lists.filter(({ policy: { heldKey, relation }, replaces }) =>
     heldKey ? !columnsOf(heldKey).some((column) => column === property) : !(replaces && relation.name === property),
@@ -34,8 +43,8 @@ function drop(match: Mutable<RowMatch>, property: Property): void {
 
 /** Applies `onDuplicate`: of two mentions of a root that send one property, the loser is left without it. */
 export class Duplicates {
-  /** For each row, the mention that has the say on each property. */
-  private readonly winners = new Map<Row, Map<Property, RowMatch>>();
+  /** For each row, the mentions that have the say on each property, all of which say the same. */
+  private readonly winners = new Map<Row, Map<Property, RowMatch[]>>();
 
   constructor(private readonly request: PipelineRequest) {}
 
@@ -50,19 +59,21 @@ export class Duplicates {
     const rule = this.ruleFor(match);
     const top = this.topOf(match);
     if (!rule || !top) return;
-    const winners = getOrAdd(this.winners, match.row, newMap<Property, RowMatch>);
+    const winners = getOrAdd(this.winners, match.row, newMap<Property, RowMatch[]>);
     const isRival = (other: Match | undefined): boolean =>
       other !== top && other?.row === top.row && other?.list === top.list;
     const followsBatch = rule === 'first' && this.request.feed?.earlierMentions(top)?.isListed;
     for (const property of propertiesOf(match, columns)) {
-      const winner = winners.get(property);
-      const rival = winner && isRival(this.topOf(winner)) ? winner : undefined;
-      if (rule === 'first' && (rival || (followsBatch && earlier?.sent(property)))) {
+      const own = getOrAdd(winners, property, () => []);
+      const rival = own.length > 0 && isRival(this.topOf(own[0])) && !saySame(own[0], match, property);
+      // A row that a dry run has not inserted is known only by its keys.
+      const isKey = !match.row.stored && typeof property !== 'string' && match.policy.keyColumns.has(property);
+      if (rule === 'first' && (rival || (followsBatch && !isKey && earlier?.sent(property)))) {
         drop(match, property);
         continue;
       }
-      if (rival) drop(rival, property);
-      winners.set(property, match);
+      for (const loser of rival ? own.splice(0) : NONE) drop(loser, property);
+      own.push(match);
     }
   }
 
