@@ -44,6 +44,8 @@ export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
   | 'setOnCreate'
   | 'preserve'
   | 'compute'
+  | 'combine'
+  | 'onDuplicate'
 >;
 
 /**
@@ -54,7 +56,7 @@ export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
  */
 export type MatchOptions<Entity = ObjectLiteral> = Omit<
   GraphOptions<Entity> & CallOptions<Entity>,
-  'strategy' | 'uniqueBy' | 'orUniqueBy' | 'create' | 'update' | 'onMissing' | 'maxRemoved'
+  'strategy' | 'uniqueBy' | 'orUniqueBy' | 'create' | 'update' | 'onMissing' | 'maxRemoved' | 'onDuplicate'
 >;
 
 /**

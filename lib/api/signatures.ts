@@ -45,7 +45,7 @@ export type Options<Entity> = GraphOptions<Entity> & CallOptions<Entity> & Merge
 /** The options of `clone`, which always makes one new root. */
 export type CloneOptions<Entity> = Omit<
   GraphOptions<Entity> & CallOptions<Entity>,
-  'strategy' | 'create' | 'update' | 'onMissing' | 'maxRemoved'
+  'strategy' | 'create' | 'update' | 'onMissing' | 'maxRemoved' | 'onDuplicate'
 >;
 
 /** The options that shape the result. */

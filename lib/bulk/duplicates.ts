@@ -83,15 +83,17 @@ function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: See
       ? isSpared(column) || isHeldBack(match)
       : outcome === 'updated' && !isSpared(column) && isHeldBack(match);
   for (const column of row.table.columns) {
-    const isGenerated = column.role && !(match.isOfNewRow && policy.preserved.has(column));
+    const isGenerated = column.role && !match.keepsDate(column);
     if (!sent.includes(column.index) || column.primary || isGenerated || policy.combiners.has(column)) continue;
     const cell = match.cells[column.index];
     if (changed.includes(column) && (writes || policy.parentKey)) return cell === undefined ? '' : match.keyOf(column);
     const differs = cell !== undefined && !column.transformers.length && !isUnchanged(row, column, cell);
     if (differs && isComparable(column)) return match.keyOf(column);
   }
+  const isRepeat = (list: ActiveList): boolean => listIdsOf(list, rowIdsOf(match)).some((id) => seen.entry(id));
   return match.activeLists.find(
-    (list) => list.replaces && sent.includes(list.policy.relation.name) && changesMembers(plan, list, seen),
+    (list) =>
+      list.replaces && sent.includes(list.policy.relation.name) && !isRepeat(list) && changesMembers(plan, list, seen),
   )?.label;
 }
 

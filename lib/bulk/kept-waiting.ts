@@ -24,6 +24,16 @@ function losingLimitedMembers({ options }: FeedState, plan: Plan): Match[] {
   return lists.filter(({ lost }) => lost.length).map(({ list }) => list.owner);
 }
 
+/** The same for `maxRejected`, under which a call that fails removes nothing. */
+function removingAtOnce({ options }: FeedState, { relations, changes }: Plan): Match[] {
+  if (options.commit !== 'chunk' || options.maxRejected === undefined) return [];
+  const removed = changes.filter((changeSet) => changeSet.removed).map(({ origin }) => origin);
+  return [
+    ...removed,
+    ...relations.givenUp.filter(({ match }) => match.policy.relation?.many).map(({ match }) => match),
+  ];
+}
+
 /** The matches that write more than a root's own row, which a later mention of the root could not take back. */
 function beyondOverruling({ options }: FeedState, { roots, changes }: Plan): Match[] {
   if (options.onDuplicate !== 'last') return [];
@@ -33,5 +43,7 @@ function beyondOverruling({ options }: FeedState, { roots, changes }: Plan): Mat
 
 /** The matches of a batch that an option keeps waiting for the end of the feed. */
 export function waitingForEnd(feed: FeedState, plan: Plan): Match[] {
-  return [...drawingPreservedIds(feed, plan), ...losingLimitedMembers(feed, plan), ...beyondOverruling(feed, plan)];
+  return [drawingPreservedIds, losingLimitedMembers, removingAtOnce, beyondOverruling].flatMap((rule) =>
+    rule(feed, plan),
+  );
 }

@@ -160,6 +160,18 @@ describe('rejects', () => {
     });
   });
 
+  it('beyond the bound break no link in a batch that is committed', async () => {
+    await db.repo(Category).sync({ code: 'a', labels: [{ name: 'old' }] });
+    const rows: any[] = [
+      { code: 'a', labels: [] },
+      { code: 'b', rank: 'high' },
+    ];
+
+    await refusal(db.repo(Category).massSync(rows, { commit: 'chunk', chunkSize: 1, maxRejected: 0 }));
+
+    expect(await db.rows('category_labels')).toHaveLength(1);
+  });
+
   it('are bounded in massRemove too', async () => {
     expect((await refusal(db.repo(Price).massRemove([1, 'x'], { maxRejected: 0 }))).code).toBe('limit');
     expect(await storedPrices(db)).toEqual({ OLD: 9 });

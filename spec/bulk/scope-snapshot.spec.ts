@@ -184,6 +184,33 @@ describe('a mirror compares with what it read at its start', () => {
     }
   });
 
+  itOn('postgres', 'mysql').each([1, 20, 100])(
+    'lets the same changes of another call stand with chunkSize %i',
+    async (chunkSize) => {
+      await db.repo(Price).massSync(manyPrices(126), upsert);
+      // The feed changes the last three of the rows that the other call edits, renames and deletes.
+      const rows = withCents(manyPrices(126), (at) => at >= 123);
+      const meddle = async () => {
+        for (const id of [121, 124]) {
+          await db.manager.update(Price, id, { cents: 7 });
+          await db.manager.update(Price, id + 1, { sku: `NEW-${id}` });
+          await db.manager.delete(Price, id + 2);
+        }
+      };
+      let meddling: Promise<void> | undefined;
+
+      await db
+        .repo(Price)
+        .massSync(streamOf(rows), { ...mirror, chunkSize, onProgress: () => (meddling ??= meddle()) });
+
+      expect((await db.rows(Price, 'sku', 'cents')).slice(120)).toEqual([
+        { sku: 'SKU-120', cents: 7 },
+        { sku: 'NEW-121', cents: 121 },
+        ...rows.slice(123),
+      ]);
+    },
+  );
+
   itOn('postgres', 'mysql').each([3, 150])('keeps a row that someone adds while it reads %i rows', async (length) => {
     await db.repo(Price).massSync(manyPrices(length + 1), upsert);
     let isAdded = false;

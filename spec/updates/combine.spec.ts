@@ -1,7 +1,7 @@
 import { SyncConfigError } from 'typeorm-syncable';
 import { itOn, refusal, useDatabase } from '../../fixtures/harness';
 import { counts, rejections } from '../bulk/catalog';
-import { add, Brand, Item, Lot, stock, waysOn } from './stock';
+import { Account, add, Brand, Item, Lot, stock, waysOn } from './stock';
 
 const db = useDatabase(stock);
 const combine = { stock: add };
@@ -117,6 +117,39 @@ it('shows the outcome in a dry run, and adds the fills of a unit of work up', as
 
   expect(changes).toMatchObject([{ fields: { stock: { from: 10, to: 15 } } }]);
   expect(await stocks()).toEqual({ A: 13 });
+});
+
+it('builds on a fill that has no `combine`, and refuses to pass over an edit', async () => {
+  const work = db.syncer.unitOfWork();
+  await work.fill(Item, { sku: 'A', stock: 100 });
+  const item = await work.fill(Item, { sku: 'A', stock: 1 }, { combine });
+  item.note = 'edited';
+
+  await expect(work.fill(Item, { sku: 'A', note: '!' }, { combine: { note: add } })).rejects.toThrow(SyncConfigError);
+  await work.flush();
+
+  expect(await db.rows(Item, 'stock', 'note')).toEqual([{ stock: 101, note: 'edited' }]);
+});
+
+describe('with columns that a driver reads as text', () => {
+  const numbers = async () => (await db.rows(Account, 'views', 'balance', 'exact')).flatMap(Object.values).map(Number);
+
+  beforeEach(() => db.repo(Account).sync({ id: 1, views: 10, balance: 100, exact: '1' }));
+
+  it('gets numbers where the property is one, and rounds only the outcome', async () => {
+    const times = (stored: number, sent: number) => stored * sent;
+
+    await db.repo(Account).sync({ id: 1, views: 5, balance: 1.075 }, { combine: { views: add, balance: times } });
+
+    expect(await numbers()).toEqual([15, 107.5, 1]);
+  });
+
+  it('refuses two texts that were joined', async () => {
+    await expect(db.repo(Account).sync({ id: 1, exact: '5' }, { combine: { exact: add } })).rejects.toThrow(
+      SyncConfigError,
+    );
+    expect(await numbers()).toEqual([10, 100, 1]);
+  });
 });
 
 it('works in syncRelated and updateOrCreate', async () => {

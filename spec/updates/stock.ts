@@ -6,8 +6,10 @@ import {
   ManyToMany,
   ManyToOne,
   OneToMany,
+  PrimaryColumn,
   PrimaryGeneratedColumn,
   type Relation,
+  UpdateDateColumn,
   VersionColumn,
 } from 'typeorm';
 import { Syncable } from 'typeorm-syncable';
@@ -54,7 +56,17 @@ export class Lot {
   @ManyToOne(() => Item, (item) => item.lots, { nullable: false }) item: Relation<Item>;
 }
 
-export const stock = [Brand, Item, Lot];
+@Entity()
+export class Account {
+  @PrimaryColumn() id: number;
+  @Column({ type: 'bigint', default: 0 }) views: number;
+  @Column({ type: 'decimal', precision: 10, scale: 2, default: 0 }) balance: number;
+  @Column({ type: 'decimal', precision: 10, scale: 2, default: 0 }) exact: string;
+  @Column({ default: false, select: false }) isLocked: boolean;
+  @UpdateDateColumn() updatedAt: Date;
+}
+
+export const stock = [Brand, Item, Lot, Account];
 
 export const add = (stored: any, sent: any) => stored + sent;
 

@@ -1,7 +1,7 @@
 import { SyncConfigError } from 'typeorm-syncable';
 import { refusal, useDatabase } from '../../fixtures/harness';
 import { counts } from '../bulk/catalog';
-import { Item, Lot, stock, waysOn } from './stock';
+import { Account, Item, Lot, stock, waysOn } from './stock';
 
 const db = useDatabase(stock);
 const update = async (stored: Item, sent: Item) => sent.edition > stored.edition;
@@ -49,6 +49,25 @@ it('leaves a row in a mirror, and counts it as skipped', async () => {
   const result = await db.repo(Item).massSync([edition('A', 1)], { update, strategy: 'replace', scope: 'all' });
 
   expect([result, await notes()]).toEqual([counts({ skipped: 1, removed: 1 }), ['A5']]);
+});
+
+it.each([1, 100])('goes by an update date that is preserved, with chunkSize %i', async (chunkSize) => {
+  const of = (year: number) => ({ id: 1, views: year, updatedAt: new Date(Date.UTC(year, 0)) });
+  const isNewer = (stored: Account, sent: Account) => sent.updatedAt > stored.updatedAt;
+  const options: any = { update: isNewer, preserve: 'updatedAt', onDuplicate: 'last', chunkSize };
+
+  for (const years of [[2018], [2019], [2020, 2022, 2021]]) await db.repo(Account).massSync(years.map(of), options);
+
+  const [{ views, updatedAt }] = await db.manager.find(Account);
+  expect([Number(views), updatedAt]).toEqual([2022, of(2022).updatedAt]);
+});
+
+it('sees a hidden column that the payload does not send', async () => {
+  await db.manager.insert(Account, { id: 1, isLocked: true });
+
+  await db.repo(Account).sync({ id: 1, views: 1 }, { update: ({ isLocked }) => !isLocked });
+
+  expect(Number((await db.rows(Account))[0].views)).toBe(0);
 });
 
 it('must answer true or false', async () => {

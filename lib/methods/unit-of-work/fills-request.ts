@@ -1,3 +1,4 @@
+import { SyncConfigError } from '../../api/errors';
 import { faults } from '../../api/messages';
 import { isInAny } from '../../metadata/foreign-key';
 import { isEverywhere } from '../../metadata/policy/everywhere';
@@ -105,6 +106,11 @@ export class FillsRequest implements PipelineRequest {
       // What a later fill sends wins over an earlier edit.
       const edits = tracked ? undefined : this.tracked.get(match.row)?.edits;
       for (const column of edits?.keys() ?? []) {
+        if (match.policy.combiners.has(column) && match.cells[column.index] !== undefined) {
+          throw new SyncConfigError(
+            `A fill cannot combine into "${column.property}", which has been edited. Flush first.`,
+          );
+        }
         // A setter has built on the edit, which would be gone when it runs again at the flush.
         if (match.setBy?.has(column)) edits?.set(column, match.given[column.index]);
         else if (match.cells[column.index] !== undefined) edits?.delete(column);

@@ -1,3 +1,4 @@
+import { isCreateOrUpdateDate } from '../../metadata/column';
 import type { Column, ForeignKey, Permissions, Policy, RelationPolicy } from '../../metadata/types';
 import type { OtherParents } from '../../relations/edge-handler';
 import { type Members, NO_MEMBERS } from '../../relations/members';
@@ -120,6 +121,16 @@ export class Match {
   /** Whether it leaves a column of a stored row as it is. */
   isInsertOnly(column: Column): boolean {
     return this.isOfNewRow ? !column.updatable : this.policy.insertOnly.has(column);
+  }
+
+  /**
+   * Whether it gives a stored row a date that its policy preserves. An `update` function may go by the update date, which then
+   * has to be the payload's for the next call too.
+   */
+  keepsDate(column: Column): boolean {
+    const { preserved, options } = this.policy;
+    if (!isCreateOrUpdateDate(column) || !preserved.has(column)) return false;
+    return this.isOfNewRow || (column.role === 'updateDate' && typeof options.update === 'function');
   }
 
   /** Whether the policy and class-transformer let the payload set a column. */

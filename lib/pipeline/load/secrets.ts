@@ -11,10 +11,14 @@ import type { Store } from './store';
 export function comparesSecret({ cells, faults, node, policy }: Match, column: Column): boolean {
   if (cells[column.index] !== undefined || faults.some((fault) => fault.column === column)) return true;
   if (!column.insertable) return false;
-  // A setter may keep part of any column. The order of writes depends on all of a unique index.
+  // An `update` function may go by any column, and a setter may keep part of any. The order of writes depends on all of a unique index.
   const isInIndex = ({ columns, terms }: UniqueIndex): boolean =>
     (columns.length > 1 && columns.includes(column)) || terms.some((term) => term.column === column);
-  return node.setters.length > 0 || policy.entity.table.uniques.some(isInIndex);
+  return (
+    typeof policy.options.update === 'function' ||
+    node.setters.length > 0 ||
+    policy.entity.table.uniques.some(isInIndex)
+  );
 }
 
 /** Those that a `compute` may read or assign to. */

@@ -128,8 +128,9 @@ function mergeExtras(planner: Planner, draft: Mutable<RowDraft>, match: RowMatch
 }
 
 /** Whether a row has its own value in a column, whatever was sent. A new row takes a generated one only to preserve it. */
-function keepsOwn({ row, policy, isOfNewRow }: RowMatch, column: Column, cell: Cell): boolean {
-  const isTaken = !row.stored || (isOfNewRow && isCreateOrUpdateDate(column));
+function keepsOwn(match: RowMatch, column: Column, cell: Cell): boolean {
+  const { row, policy } = match;
+  const isTaken = !row.stored || match.keepsDate(column);
   if (policy.preserved.has(column)) return !isTaken || (cell === null && !column.nullable);
   if (column === row.table.version || isCreateOrUpdateDate(column)) return true;
   return row.stored ? column.primary : column === row.table.increment;

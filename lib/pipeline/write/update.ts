@@ -20,8 +20,10 @@ export function assignmentOf(writer: Writer, task: Task, column: Column): Assign
   if (parked?.includes(column)) return exactCell(column, writer.states.stored(row) ?? {});
   if (column.role === 'version') return writer.keepsVersion(row) ? undefined : AUTO;
   if (column.role === 'updateDate') {
-    // A feed's second mention of a row that it has inserted leaves a preserved date, as it would in the same batch.
-    const isPreserved = changeSet.mentions.some(({ isOfNewRow, policy }) => isOfNewRow && policy.preserved.has(column));
+    // A date that is sent as it is stored is no change, and must not be moved either.
+    const isPreserved = changeSet.mentions.some(
+      (match) => match.keepsDate(column) && (match.isOfNewRow || match.cells[column.index]),
+    );
     return isPreserved ? exactCell(column, writer.states.stored(row) ?? {}) : AUTO;
   }
   if (column.role !== 'deleteDate' || action === 'update') return undefined;

@@ -2,11 +2,12 @@ import { SyncConfigError } from '../../../api/errors';
 import type { Session } from '../../../database/session';
 import { parseCell } from '../../../metadata/cells';
 import type { Combiner } from '../../../metadata/policy/combine';
-import { copyFor, valueOf } from '../../../metadata/transformed';
+import { copyFor } from '../../../metadata/transformed';
 import type { Column } from '../../../metadata/types';
 import type { Mutable } from '../../../util/objects';
 import { addValueFault, setCell } from '../build-matches';
 import type { RowMatch } from '../matches';
+import { sentOperand, storedOperand } from './compared-values';
 import type { ValuesSoFar } from './values-so-far';
 
 /** What a mention sends for a column that it combines. */
@@ -24,10 +25,11 @@ export function takeOperands(match: Mutable<RowMatch>): Operand[] {
     const refused = match.faults.find((one) => one.column === column && one.fault.rule === 'range');
     const isAmount = typeof refused?.value === 'number' && Number.isFinite(refused.value);
     if (cell === undefined && !isAmount) return [];
+    const sent = sentOperand(match, column);
     if (isAmount) match.faults = match.faults.filter((one) => one !== refused);
     setCell(match, column, undefined);
     match.asLoaded = match.asLoaded.filter((other) => other !== column);
-    return [{ match, column, combiner, value: cell === undefined ? refused?.value : valueOf(column, cell) }];
+    return [{ match, column, combiner, value: cell === undefined ? refused?.value : sent }];
   });
 }
 
@@ -36,8 +38,12 @@ export async function combine(session: Session, operand: Operand, soFar: ValuesS
   const { match, column, combiner, value } = operand;
   const name = `${match.policy.source.where}, combine: "${column.property}"`;
   if (match.isStored() && soFar.cell(column) === undefined) throw new SyncConfigError(`${name} may not be read.`);
-  const outcome = await session.runCallback(() => combiner(soFar.value(column), value));
+  const stored = storedOperand(column, soFar.value(column), value);
+  const outcome = await session.runCallback(() => combiner(stored, value));
   if (outcome === undefined) throw new SyncConfigError(`${name} must return the value to store.`);
+  if (column.codec.isNumber && outcome === `${String(stored)}${String(value)}`) {
+    throw new SyncConfigError(`${name} has joined two numbers that it was given as text. Convert them first.`);
+  }
   try {
     setCell(match, column, parseCell(column, outcome));
     const given = Object.assign([...match.given], { [column.index]: copyFor(column, outcome) });

@@ -81,8 +81,11 @@ export class Duplicates {
   private topOf(match: Match): Match | undefined {
     let at = match;
     while (at.list.owner && !(this.request.hasParent && !at.list.owner.list.owner)) {
+      // A pivot is its parent's, though the row that it links is shared.
+      const linked = at.list.owner.pivot === at ? at.list.owner : undefined;
+      if (linked && this.request.hasParent && !linked.list.owner?.list.owner) return linked;
       if (!at.policy.owned) return undefined;
-      at = at.list.owner;
+      at = linked?.list.owner ?? at.list.owner;
     }
     return at;
   }

@@ -1,20 +1,33 @@
 import { SyncConfigError } from '../../../api/errors';
 import type { Session } from '../../../database/session';
 import { sameCell } from '../../../metadata/cells';
-import { valueOf } from '../../../metadata/transformed';
 import type { Column } from '../../../metadata/types';
 import { append, getOrAdd, NONE } from '../../../util/collections';
 import type { Mutable } from '../../../util/objects';
 import { instanceOf } from '../../entities/instances';
 import { isHeldBack } from '../../plan/columns';
 import { decide, memberTest } from '../../plan/decide';
+import { hasFills } from '../../plan/planner';
 import type { PipelineRequest } from '../../request';
 import { setCell } from '../build-matches';
 import type { Match, MatchedList, RowMatch } from '../matches';
 import type { Row } from '../row';
 import { combine, type Operand, takeOperands } from './combine';
+import { sentOperand, storedOperand } from './compared-values';
 import { Duplicates } from './duplicates';
 import { ValuesSoFar } from './values-so-far';
+
+/** A row's subclass is known only once it is read, which is too late for the rules that the subclass alone declares. */
+function checkSubclassRules({ row, policy, cells, writes }: RowMatch): void {
+  const { combine: combiners = {}, update } = row.entity.declared ?? {};
+  const isPassedOver = (column: Column): boolean =>
+    column.property in combiners && cells[column.index] !== undefined && !policy.combiners.has(column);
+  const hasOwnRule = typeof update === 'function' && policy.options.update === undefined;
+  if (!writes || !(hasOwnRule || row.entity.columns.some(isPassedOver))) return;
+  throw new SyncConfigError(
+    `${policy.source.where}: ${row.entity.name} has its own "combine" or "update". Sync it as that class, or give the option here.`,
+  );
+}
 
 /**
  * Applies the options under which a mention depends on what the row holds by then: `update` as a function, `onDuplicate` and
@@ -36,9 +49,20 @@ export class UpdateRules {
 
   /** For matches of one level, before their relations are loaded. */
   async apply(matches: readonly RowMatch[]): Promise<void> {
+    // A fill builds on what the fills before it have set, whatever their options were.
+    const notesAll = hasFills(this.request);
     for (const match of matches) {
       const hasRule = match.policy.dependsOnStored || this.duplicates.ruleFor(match);
-      if (hasRule && match.writes && !match.node.isUnsent && this.isKept(match)) await this.take(match);
+      if (match.row.entity !== match.policy.entity) checkSubclassRules(match);
+      if (!(hasRule || notesAll) || !match.writes || match.node.isUnsent || !this.isKept(match)) continue;
+      const soFar = getOrAdd(
+        this.rows,
+        match.row,
+        (row) => new ValuesSoFar(row, this.request.feed?.earlierMentions(match)),
+      );
+      if (hasRule) await this.take(match, soFar);
+      else for (const column of this.writtenBy(match)) soFar.writers.set(column, match);
+      soFar.isCreated ||= match.creates;
     }
   }
 
@@ -49,9 +73,7 @@ export class UpdateRules {
     return decide(match, row?.stored !== undefined && isMember(row), this.request.feed) === 'keep';
   }
 
-  private async take(match: Mutable<RowMatch>): Promise<void> {
-    const { row } = match;
-    const soFar = getOrAdd(this.rows, row, () => new ValuesSoFar(row, this.request.feed?.earlierMentions(match)));
+  private async take(match: Mutable<RowMatch>, soFar: ValuesSoFar): Promise<void> {
     if (soFar.exists && !(await this.mayUpdate(match, soFar))) {
       match.permissions = { ...match.permissions, edits: false };
       match.creates = false;
@@ -68,20 +90,18 @@ export class UpdateRules {
     const columns = this.writtenBy(match);
     this.duplicates.resolve(match, columns, soFar.earlier);
     for (const column of columns) this.noteWriter(match, column, soFar);
-    soFar.isCreated ||= match.creates;
   }
 
   /** A mention with a fault is not asked about, since the function would miss the value and might pass over the fault. */
-  private async mayUpdate({ policy, row, cells, faults }: RowMatch, soFar: ValuesSoFar): Promise<boolean> {
+  private async mayUpdate(match: RowMatch, soFar: ValuesSoFar): Promise<boolean> {
+    const { policy, row, faults } = match;
     const { update } = policy.options;
     if (typeof update !== 'function' || faults.some(({ column }) => !column || !policy.combiners.has(column))) {
       return true;
     }
-    const stored = instanceOf(row.entity, (column) => soFar.value(column));
-    const sent = instanceOf(row.entity, (column) => {
-      const cell = cells[column.index];
-      return cell === undefined ? undefined : valueOf(column, cell);
-    });
+    const sentAt = (column: Column): unknown => sentOperand(match, column);
+    const stored = instanceOf(row.entity, (column) => storedOperand(column, soFar.value(column), sentAt(column)));
+    const sent = instanceOf(row.entity, sentAt);
     const answer: unknown = await this.session.runCallback(() => update(stored, sent));
     if (typeof answer === 'boolean') return answer;
     throw new SyncConfigError(`${policy.source.where}: "update" must return true or false.`);
