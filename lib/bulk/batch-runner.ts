@@ -30,6 +30,7 @@ const singly = (items: readonly BatchItem[]): Group[] => items.map((item) => [it
 /** Takes items through the pipeline in batches that fit in memory, with work that is linear in their number. */
 export class BatchRunner {
   private readonly sizes = new Map<FeedPhase, BatchSizes>();
+  private isFinalRound = false;
 
   constructor(
     private readonly feed: FeedState,
@@ -38,7 +39,15 @@ export class BatchRunner {
     private readonly onWritten: (batch: Batch, states: RowStates) => Promise<void>,
   ) {}
 
-  /** Each item ends up written or rejected, or, before the last phase, waiting for that. */
+  /** The last phase. What the order could not foresee, such as a cascade through other rows, gets a second round. */
+  async runWaiting(): Promise<void> {
+    const { waiting } = this.rejections;
+    await this.run('last', waiting.takeAll());
+    this.isFinalRound = true;
+    await this.run('last', waiting.takeAll());
+  }
+
+  /** Each item ends up written, rejected or waiting. */
   async run(phase: FeedPhase, items: readonly BatchItem[]): Promise<void> {
     const queue = new BatchQueue();
     const isLast = phase === 'last';
@@ -61,7 +70,11 @@ export class BatchRunner {
     for (let refusals = 0, { items } = portion; items.length; refusals++) {
       const part = { items, isIndivisible: portion.isIndivisible || items.length === 1 };
       const readLimit = sizes.limitFor(part);
-      const batch = await Batch.parse(this.feed, { phase, readLimit, hasLater: !queue.isEmpty }, items);
+      const hasWaiting = !this.rejections.waiting.isEmpty;
+      const hasLater = !queue.isEmpty || hasWaiting;
+      const mayWaitAgain = phase === 'last' && hasLater && !this.isFinalRound;
+      const batch = await Batch.parse(this.feed, { phase, readLimit, hasLater, mayWaitAgain, hasWaiting }, items);
+      sizes.checkParsed(part, batch.sources.keys());
       const outcome = await this.attempt(batch);
       if (outcome instanceof TooMuchRead) {
         sizes.noteTooLarge(part);

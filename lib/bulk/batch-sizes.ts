@@ -1,6 +1,7 @@
 import { faults } from '../api/messages';
 import { ReadLimit, type RowSizes } from '../pipeline/load/read-limit';
 import { errorAt } from '../pipeline/parse/faults';
+import type { InputNode } from '../pipeline/types';
 import { shareOf, type Weight } from '../util/sizes';
 import { weightOfItems } from './batch-items';
 import type { Portion } from './batch-queue';
@@ -27,6 +28,14 @@ export class BatchSizes {
     // A large `chunkSize` asks for as many stored rows.
     const own = { rows: Math.max(bound.rows, 2 * input.rows), bytes: bound.bytes };
     return new ReadLimit(portion.isIndivisible ? largest : own, this.rowSizes);
+  }
+
+  /** Its weight leaves to-ones out, each of which takes as much of the heap as any row. */
+  checkParsed(portion: Portion, roots: Iterable<InputNode>): void {
+    if (!portion.isIndivisible) return;
+    const nodes = [...roots];
+    for (const { relations } of nodes) for (const { items } of relations) for (const item of items) nodes.push(item);
+    if (nodes.length > this.largest.rows) throw this.noRoomFor(portion);
   }
 
   noteTooLarge(portion: Portion): void {

@@ -21,7 +21,7 @@ import type { PendingRemoval } from './pending-removals';
 import type { PlannedCells } from './planned-values';
 import { noPrerequisites, prerequisitesIn } from './prerequisites';
 import { laterMentions, mentionsInTurn } from './repeats';
-import { Mark, type SeenRow, versionId } from './seen-rows';
+import { Mark, mentionId, type SeenRow, versionId } from './seen-rows';
 import { takenIdIssues } from './taken-ids';
 
 /** How one batch is run. */
@@ -30,6 +30,10 @@ export interface BatchRun {
   readonly readLimit: ReadLimit;
   /** More batches of the same phase are to come. */
   readonly hasLater: boolean;
+  /** In the last phase: a root may be deferred once more, if rows that it is not known to need could mend it. */
+  readonly mayWaitAgain?: boolean;
+  /** Some have been. */
+  readonly hasWaiting?: boolean;
   /** It ends with its first plan. */
   readonly plansOnly?: boolean;
 }
@@ -57,7 +61,7 @@ export class Batch implements Feed {
 
   private constructor(
     private readonly feed: FeedState,
-    private readonly run: BatchRun,
+    readonly run: BatchRun,
     roots: readonly ListInput[],
     /** What each root node stands for, in the feed's order. */
     readonly sources: ReadonlyMap<InputNode, BatchItem>,
@@ -114,7 +118,7 @@ export class Batch implements Feed {
     this.firstPlan = plan;
     if (this.run.plansOnly) refuseIfAny([issueAt(undefined, NOT_YET)]);
     // A row's mentions keep their order, so one that follows a deferred one is deferred too.
-    const isDeferred = (match: Match): boolean => ((this.entryOf(match)?.marks ?? 0) & Mark.deferred) !== 0;
+    const isDeferred = (match: Match): boolean => rowIdsOf(match).some((id) => seen.marks(mentionId(id)));
     const mayFollow = isReading && seen.hasDeferred;
     if (mayFollow) refuseIfAny(items.filter((root) => mentionsInTurn(root).some(isDeferred)).map(deferralOf));
     if (!rejects) return;

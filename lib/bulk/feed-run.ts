@@ -148,17 +148,18 @@ export class FeedRun {
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {
     const { pending, options, seen } = this.feed;
-    const { waiting, protectedRows } = this.rejections;
+    const { descendants } = this.rejections.protectedRows;
     this.transactions = { ...this.transactions, withSession: (work) => work(session) };
-    if (this.mirrors) await protectedRows.addDescendants(session);
+    await descendants.protect(session);
     await this.findUnlisted(session, isEmpty);
+    await descendants.holdBack(session);
     const othersMayHaveWritten = options.commit === 'chunk' && !options.dryRun;
-    for (const batch of pending.batches()) {
+    for (const batch of pending.batches(options.dryRun ? undefined : options.chunkSize)) {
       const isChecked = othersMayHaveWritten && batch.some(({ siblings }) => siblings);
       const due = isChecked ? await this.atomically(() => pending.stillDue(session, seen, batch)) : batch;
       await this.runner.run('removing', due);
     }
-    await this.runner.run('last', waiting.takeAll());
+    await this.runner.runWaiting();
     this.checkAccepted(this.counts.removed);
     this.recorder.members.check();
   }

@@ -7,13 +7,16 @@ export interface Hashed {
   readonly high: number;
 }
 
+// Under a test runner's sandbox, each look-up of a global is slow.
+const { imul } = Math;
+
 function mixLow(hash: number, unit: number): number {
-  const product = Math.imul(hash ^ unit, 0x5bd1e995);
+  const product = imul(hash ^ unit, 0x5bd1e995);
   return product ^ (product >>> 15);
 }
 
 function mixHigh(hash: number, unit: number): number {
-  const product = Math.imul(hash + unit, 0x85ebca6b);
+  const product = imul(hash + unit, 0x85ebca6b);
   return product ^ (product >>> 13);
 }
 

@@ -11,6 +11,9 @@ import { printed } from '../util/objects';
 import { Mark, type SeenRows } from './seen-rows';
 import { BATCH } from './weights';
 
+/** A `chunkSize` is chosen for whole graphs, and a removal may be one child. */
+const FEWEST_AT_ONCE = 100;
+
 /** A stored row that the feed gives up, and that goes once the feed has ended without taking it back. */
 export interface PendingRemoval {
   /** The place in the feed of the row that gave it up; -1 for a root that no row lists. */
@@ -80,9 +83,12 @@ export class PendingRemovals {
     }
   }
 
-  *batches(): Generator<PendingRemoval[]> {
-    for (let page = this.pages.shift(); page; page = this.pages.shift()) yield deserialize(page) as PendingRemoval[];
-    yield this.page.splice(0);
+  *batches(chunkSize = BATCH.rows): Generator<PendingRemoval[]> {
+    const size = Math.max(chunkSize, FEWEST_AT_ONCE);
+    for (let page = this.pages.shift(); page; page = this.pages.shift()) {
+      yield* chunked(deserialize(page) as PendingRemoval[], size);
+    }
+    yield* chunked(this.page.splice(0), size);
   }
 
   /**

@@ -11,6 +11,7 @@ import { roughCollationKey } from '../values/text';
 import type { FeedPhase, FeedState } from './feed-state';
 import type { Prerequisites } from './item-order';
 import { mentionsInTurn, staysWithRepeats } from './repeats';
+import { Mark } from './seen-rows';
 
 export const noPrerequisites = (): Prerequisites => ({ needs: [], gives: [], turns: [] });
 
@@ -51,6 +52,7 @@ class PrerequisiteFinder {
     for (const root of roots.flatMap(({ items }) => items)) {
       for (const match of matchesWithin([root])) this.addNamed(match);
       for (const match of mentionsInTurn(root)) this.addMention(match);
+      this.addHeldBack(root);
     }
     for (const { match, row } of [...relations.postponed, ...relations.moved]) this.addRelease(match, rowId(row));
     for (const { kind, match, row, relation } of relations.links) {
@@ -89,6 +91,14 @@ class PrerequisiteFinder {
       const id = cells.every(isCell) ? valueId(table, columns, cells) : undefined;
       if (creates || list.owner) this.add(match, creates ? 'gives' : 'needs', 'key', id);
     }
+  }
+
+  /** An unlisted node of a tree stays if a root above it is rejected, and it is not known which those are. */
+  private addHeldBack(root: Match): void {
+    if (this.phase !== 'last' || !root.isStored()) return;
+    if (root.operation !== 'release') {
+      this.add(root, 'gives', 'judged', mentionsInTurn(root).length ? 'roots' : undefined);
+    } else if (this.feed.seen.marks(rowId(root.row)) === Mark.deferred) this.add(root, 'needs', 'judged', 'roots');
   }
 
   private addMention(match: Match): void {

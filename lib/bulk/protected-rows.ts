@@ -1,19 +1,17 @@
-import { type Session, StatementFailure } from '../database/session';
+import { StatementFailure } from '../database/session';
 import { atomically } from '../database/transactions/atomically';
-import { exactCell } from '../metadata/cells';
-import type { Key, NaturalKey } from '../metadata/types';
+import type { NaturalKey } from '../metadata/types';
 import { type KeyValue, keyValueOf, toOnesInKey } from '../pipeline/load/key-values';
 import { type Match, matchesWithin } from '../pipeline/load/matches';
 import type { Row, StoredRow } from '../pipeline/load/row';
 import { rowId } from '../pipeline/load/row-ids';
 import { Store, type Within } from '../pipeline/load/store';
 import { append, chunked, groupBy, NONE } from '../util/collections';
+import { Descendants } from './descendants';
 import type { FeedTransactions } from './feed-run';
 import type { FeedState } from './feed-state';
 import { misplacedRows, tablesInDoubt } from './misplaced-rows';
 import { Mark } from './seen-rows';
-
-const PARENTS_AT_ONCE = 500;
 
 /** The stored rows that loading found a node to mean. */
 export const storedRowsOf = (match: Match): readonly StoredRow[] =>
@@ -21,17 +19,19 @@ export const storedRowsOf = (match: Match): readonly StoredRow[] =>
 
 /** A rejected row was not left out, so no stored row that it may name is removed. This marks those rows. */
 export class ProtectedRows {
-  /** The primary keys of the rejected roots' stored rows. */
-  private readonly rootKeys: Key[] = [];
+  readonly descendants: Descendants;
 
   constructor(
     private readonly feed: FeedState,
     private readonly withSession: FeedTransactions['withSession'],
-  ) {}
+  ) {
+    this.descendants = new Descendants(feed);
+  }
 
   /** Also finds the rows that their batch did not get as far as matching. */
   async add(roots: readonly Match[]): Promise<void> {
-    const { policy, policies, removes, seen } = this.feed;
+    const { policies, removes, seen } = this.feed;
+    const { descendants } = this;
     if (removes) return;
     const matches = matchesWithin([...roots, ...misplacedRows(roots, this.feed)]);
     // A to-one in a key may name a row that the batch could not see.
@@ -45,33 +45,8 @@ export class ProtectedRows {
     for (const row of matches.flatMap(finder.candidatesOf)) seen.note(rowId(row), Mark.protected);
     const unfound = matchesWithin(roots).filter((match) => !finder.candidatesOf(match).length);
     for (const table of tablesInDoubt(unfound, policies)) seen.tablesInDoubt.add(table);
-    for (const row of policy.entity.relations.length ? roots.flatMap(finder.candidatesOf) : NONE) {
-      this.rootKeys.push(row.storedCells(row.table.primary));
-    }
-  }
-
-  /** In a tree, the nodes below a rejected root are in scope too, and the root may not have got as far as naming them. */
-  async addDescendants(session: Session): Promise<void> {
-    const { policy, policies, seen } = this.feed;
-    const { entity } = policy;
-    const keys = entity.relations
-      .flatMap((relation) => policies.below(policy, relation)[0]?.parentKeys ?? [])
-      .filter(({ holder }) => holder === entity.table);
-    if (!keys.length) return;
-    // Only keys are kept from one read to the next, since a tree can be of any size.
-    for (const open = this.rootKeys; open.length;) {
-      const store = new Store(session, policies, false);
-      const parents = (await store.findByKey(entity, open.splice(-PARENTS_AT_ONCE))).flat();
-      for (const key of keys) {
-        for (const row of (await store.holdersOf(entity, key, parents)).flat()) {
-          const visit = `${rowId(row)} below a reject`;
-          if (seen.entry(visit)) continue;
-          seen.note(visit, 0);
-          seen.note(rowId(row), Mark.protected);
-          open.push(row.table.primary.map((column) => exactCell(column, row.stored)));
-        }
-      }
-    }
+    descendants.noteRejected(roots.flatMap(finder.candidatesOf));
+    if (descendants.isUrgent) await this.withSession((session) => descendants.protect(session));
   }
 }
 

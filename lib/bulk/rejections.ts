@@ -21,7 +21,7 @@ import { type Group, ItemOrder } from './item-order';
 import type { PendingRemoval } from './pending-removals';
 import { ProtectedRows, storedRowsOf } from './protected-rows';
 import { mentionsInTurn } from './repeats';
-import { Mark } from './seen-rows';
+import { Mark, mentionId } from './seen-rows';
 import { WaitingItems } from './waiting-items';
 
 /** What is left of a batch that was refused. */
@@ -89,7 +89,8 @@ export class Rejections {
         ? [...order.withDependents((item) => items.has(item))].filter((item) => !rejected.has(item))
         : [];
     };
-    const waitsForEnd = ({ issues }: Refused): boolean => batch.phase !== 'last' && issues[0].fault !== NEXT_TURN;
+    const waitsForEnd = ({ issues }: Refused): boolean =>
+      batch.phase === 'last' ? issues.every((issue) => this.waitsAgain(batch, issue)) : issues[0].fault !== NEXT_TURN;
     const deferred = new Set(withDependents(refused.filter(waitsForEnd)));
     this.deferAll(batch, refused, deferred);
 
@@ -107,10 +108,13 @@ export class Rejections {
     return staying.length || left.length < all.length ? { staying, later } : this.breakCircle(refused, later);
   }
 
-  private refusedIn({ sources, phase }: Batch, refusal: Refusal): Refused[] {
+  private refusedIn(batch: Batch, refusal: Refusal): Refused[] {
+    const { sources, phase } = batch;
     const { deferral, rejects } = this.feed;
     const isFault = (issue: Issue): boolean =>
-      issue.fault !== NOT_YET && issue.fault !== NEXT_TURN && (phase === 'last' || !deferral.couldMend(issue));
+      issue.fault !== NOT_YET &&
+      issue.fault !== NEXT_TURN &&
+      !(phase === 'last' ? this.waitsAgain(batch, issue) : deferral.couldMend(issue));
     const refused = [...groupBy(refusal.issues, ({ match }) => match && rootOf(match))].map(([root, issues]) => {
       const item = root && sources.get(root.node);
       if (!root || !item) throw refusal;
@@ -118,6 +122,15 @@ export class Rejections {
     });
     if (!rejects) refuseIfAny(refusal.issues.filter(isFault));
     return refused.sort((a, b) => a.root.order - b.root.order);
+  }
+
+  /** A cycle in a tree, or a cascade to a listed row, can depend on a move at any distance. Others may depend on those in turn. */
+  private waitsAgain({ run }: Batch, issue: Issue): boolean {
+    const { code, rule } = issue.fault;
+    const mayFollow = run.hasWaiting && this.feed.deferral.couldMend(issue);
+    return Boolean(
+      run.mayWaitAgain && issue.fault !== NOT_YET && (code === 'cycle' || rule === 'removed' || mayFollow),
+    );
   }
 
   private async rejectAll(refused: readonly Refused[]): Promise<Set<BatchItem>> {
@@ -144,10 +157,13 @@ export class Rejections {
     for (const root of [...planned, ...refused.map((one) => one.root)]) {
       const item = sources.get(root.node);
       if (!item || !isFeedRow(item) || !items.has(item)) continue;
-      seen.hasNewRows = true;
-      const stored = matchesWithin([root]).flatMap(storedRowsOf).map(rowId);
+      this.protectedRows.descendants.noteWaiting(storedRowsOf(root));
+      const matches = matchesWithin([root]);
+      const stored = matches.flatMap(storedRowsOf).map(rowId);
       const values = uniqueValuesOf(root).map(({ id }) => id);
-      for (const id of [...mentionsInTurn(root).flatMap(rowIdsOf), ...values, ...stored]) seen.note(id, Mark.deferred);
+      const mentions = [...mentionsInTurn(root), ...matches.filter(({ writes, row }) => writes && row?.stored)];
+      for (const id of [...mentions.flatMap(rowIdsOf).map(mentionId), ...values, ...stored])
+        seen.note(id, Mark.deferred);
     }
     for (const item of inFeedOrder([...items])) this.waiting.add(item);
   }

@@ -119,12 +119,11 @@ export class ScopeSnapshot {
       return { ...(await session.dialect.reads.page(session.run, selection, { after, size })), size };
     };
     for (let page = await read(); ;) {
-      const { cellsOf, records, size } = page;
+      const { cellsOf, records, size, bytes = 0 } = page;
       const keys = primary.map((column) => records?.map((record) => exactCell(column, record)) ?? cellsOf(column));
       if (keys[0].length < size) return take(keys, page);
-      // A page comes as arrays only if its values are small.
       if (records) sizes.learn(selection, records);
-      else sizes.noteSmall(selection);
+      else sizes.set(selection, bytes / size);
       page = await during(read(keyAt(keys, size - 1)), () => take(keys, { cellsOf, records }));
     }
   }

@@ -41,6 +41,9 @@ export interface SeenRow {
 /** Has an entry once the feed's transaction has set the row's version. */
 export const versionId = (row: Pick<StoredRow, 'table' | 'stored'>): string => `${rowId(row)} version`;
 
+/** Is marked as `deferred` once a row that waits would write this one, and does not only point at it. */
+export const mentionId = (id: string): string => `${id} mention`;
+
 export const outranks = (a: RootOutcome, b: RootOutcome | undefined): boolean =>
   OUTCOMES.indexOf(a) > OUTCOMES.indexOf(b);
 

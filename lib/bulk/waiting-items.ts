@@ -45,6 +45,10 @@ export class WaitingItems {
     this.maxRows = Math.max(maxRows ?? 0, DEFAULT_MAX_ROWS);
   }
 
+  get isEmpty(): boolean {
+    return !this.items.length;
+  }
+
   add(item: BatchItem): void {
     if (isFeedRow(item) && ++this.rowCount > this.maxRows) throw errorAt('', faults.tooManyWaiting(this.maxRows));
     this.heapBytes += HEAP_FOR_ITEM;

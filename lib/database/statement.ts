@@ -60,6 +60,8 @@ export interface PageRead {
   readonly cellsOf: CellsOf;
   /** Left out where the page came as arrays, which only happens if no cell is rounded. */
   readonly records?: readonly StoredRecord[];
+  /** The size of those arrays. */
+  readonly bytes?: number;
 }
 
 /** The database computes the value: the time now, or for a version, the next. */

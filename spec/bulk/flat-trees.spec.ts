@@ -64,6 +64,26 @@ describe.each(['SET NULL', 'CASCADE', 'NO ACTION'] as const)(
       });
     });
 
+    it('keeps the nodes below a root that is rejected only once the feed has ended', async () => {
+      const { onReject, faults } = rejections();
+
+      await db
+        .repo(Node)
+        .massSync([node(1, 999), ...others], { ...mirrorAll, relations: { children: true }, onReject });
+
+      expect([faults(), await db.rows(Node)]).toEqual([['constraint at [0]'], initial]);
+    });
+
+    it('removes the unlisted nodes below a root that has waited, and is accepted', async () => {
+      const feed = [node(1, 999), ...others, node(999)];
+
+      await db
+        .repo(Node)
+        .massSync(feed, { ...mirrorAll, relations: { children: true }, chunkSize: 100, onReject() {} });
+
+      expect(await db.rows(Node)).toEqual(feed);
+    });
+
     it('moves a row by its key out of a list that leaves it out', async () => {
       await db.repo(Node).sync([{ id: 1, children: [] }, node(2, 3)], { relations: { children: true } });
       expect(await db.rows(Node)).toEqual([node(1), node(2, 3), ...others]);

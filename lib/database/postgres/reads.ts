@@ -1,5 +1,6 @@
 import type { Cell, Column, Key, StoredRecord, Table } from '../../metadata/types';
 import type { Properties } from '../../util/objects';
+import { bytesOf } from '../../util/sizes';
 import { inSkippedHours } from '../misread';
 import { Reads } from '../reads';
 import type { Found, Linked, Page, PageRead, Parameters, Run, Selection } from '../statement';
@@ -84,8 +85,9 @@ export class PostgresReads extends Reads<PostgresSyntax> {
     if (!arrays) return super.page(run, selection, page);
     const parameters = this.syntax.parameters();
     const sql = `SELECT ${arrays} FROM (${this.scanSql(parameters, selection, page)}) AS p`;
-    const cellsOf = fromArrays((await run(sql, parameters.values)).records[0]);
-    return cellsOf ? { cellsOf } : super.page(run, selection, page);
+    const [record] = (await run(sql, parameters.values)).records;
+    const cellsOf = fromArrays(record);
+    return cellsOf ? { cellsOf, bytes: bytesOf({ ...record }) } : super.page(run, selection, page);
   }
 
   /**

@@ -22,16 +22,16 @@ export class RowSizes {
     return this.bytes.get(entity.table) ?? (columns.some(isLarge) ? UNKNOWN_BYTES : 1);
   }
 
-  noteSmall({ entity }: Selection): void {
-    this.bytes.set(entity.table, 1);
+  set({ entity }: Selection, bytes: number): void {
+    this.bytes.set(entity.table, Math.max(bytes, 1));
   }
 
   /** Returns the size of the records in all. */
-  learn({ entity, columns }: Selection, records: readonly StoredRecord[]): number {
-    const aliases = new Set(columns.filter(hasSize).flatMap(({ alias, cellAlias }) => [alias, cellAlias]));
+  learn(selection: Selection, records: readonly StoredRecord[]): number {
+    const aliases = new Set(selection.columns.filter(hasSize).flatMap(({ alias, cellAlias }) => [alias, cellAlias]));
     let total = 0;
     for (const alias of aliases) for (const record of records) total += bytesOf(record[alias]);
-    if (records.length) this.bytes.set(entity.table, Math.max(total / records.length, 1));
+    if (records.length) this.set(selection, total / records.length);
     return total;
   }
 }

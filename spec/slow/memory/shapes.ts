@@ -193,6 +193,35 @@ export const shapes: Shape[] = [
     },
   },
   {
+    title: 'A chain of moves whose last row is bad',
+    rows: 5000,
+    async run(bench, rows) {
+      await fillBaskets(bench, rows, 1);
+      await bench.query('UPDATE item SET name = "basketId"');
+      const ids = (await bench.query('SELECT id FROM item ORDER BY "basketId"')).map(({ id }: { id: number }) => id);
+      const feed = stream(rows, (n) => ({
+        code: `B${n}`,
+        items: [ids[n % rows]],
+        ...(n === rows && { colour: 'red' }),
+      }));
+      await expectCounts(bench.sync(Basket, feed, rejecting), { rejected: rows });
+      await bench.expectRows(rows, 'item WHERE name::int = "basketId"');
+    },
+  },
+  {
+    title: 'A ring that is too large is refused',
+    rows: 50_000,
+    async run(bench, rows) {
+      const load = bench.sync(
+        Topic,
+        stream(rows, (n) => topic(n, (n % rows) + 1)),
+      );
+      if (rows < 50_000) return expectCounts(load, { inserted: rows });
+      await assert.rejects(load, { code: 'limit', message: /links in a second feed/ });
+      await bench.expectRows(0, 'topic');
+    },
+  },
+  {
     title: 'One parent with too many children is refused',
     rows: 300_000,
     needsFullSize: true,
