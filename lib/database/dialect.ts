@@ -31,6 +31,8 @@ export interface Adapter {
   readonly supportsIsolationLevels: boolean;
   /** Only where the database's own default does not suit. */
   readonly defaultIsolation?: DefaultIsolation;
+  /** Only where calls can wait for each other's locks. */
+  readonly locks?: LockControl;
 
   /** What kind of failure the driver's error is, if it is one that the input or another writer can cause. */
   classify(driverError: Properties): Failure | undefined;
@@ -70,6 +72,33 @@ export interface DefaultIsolation {
   learnFrom(error: unknown): boolean;
   /** Finds out beforehand, for a transaction that could not start again after a refusal. */
   ask(run: Run): Promise<void>;
+}
+
+/** How waits for locks are seen and cut short. */
+export interface LockControl {
+  /** Rolling back to a savepoint lets go of the row locks that were taken since. */
+  readonly savepointReleasesLocks: boolean;
+  /** Short waits apply to writes too, and not only to locking reads. */
+  readonly shortensWrites: boolean;
+  /** Whether one of the library's statements can wait for another call's lock. */
+  mayWait(sql: string): boolean;
+  /** Asks the server whether a connection waits for a lock. `undefined` if it cannot tell. */
+  isWaiting?(connection: unknown): Promise<boolean | undefined>;
+  /** Whether a statement failed because it was cancelled. */
+  showsCancel(driverError: Properties): boolean;
+  /** For a call that has `waited` so many milliseconds. `holdsLocks` says that its transaction may have earlier ones. */
+  shortenWaits(run: Run, waited: number, holdsLocks: boolean): Promise<ShortWaits>;
+  /** The form of a locking read that fails where it would wait. */
+  withoutWaiting?(sql: string): string | undefined;
+  /** Whether the transaction is known to go on after that failure. */
+  survivesRefusedLock?(): boolean;
+}
+
+export interface ShortWaits {
+  /** How long the connection's own settings let a wait last, in milliseconds. */
+  readonly timeout: number;
+  /** Puts those settings back. A rollback does so too. */
+  restore?(): Promise<void>;
 }
 
 export interface ScopeLock {

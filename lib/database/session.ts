@@ -7,6 +7,7 @@ import { isRecord } from '../util/objects';
 import type { Dialect, Pipeline, ScopeLock } from './dialect';
 import type { Failure, Found, Lock, QueryReply, Run, Selection } from './statement';
 import { AbortableWaits } from './transactions/abortable-waits';
+import type { LockWaits } from './transactions/lock-waits';
 import { lossError, lossOf, markLost } from './transactions/lost';
 import { nestedCallsEnded } from './transactions/mutex';
 import { releaseAfterTransaction } from './transactions/scope-locks';
@@ -38,6 +39,8 @@ export class Session {
   isolation: TransactionOptions['isolation'];
   /** Whether a transaction of TypeORM's encloses the statements that are sent now. */
   isEnclosed = false;
+  /** How the attempt that is under way waits for locks. */
+  lockWaits: LockWaits | undefined;
   /** Whether the call runs in a transaction that goes on after it. */
   readonly isInCallersTransaction: boolean;
   /** Set while `pipeline` starts its tasks. `onQueued` lets the next task start. */
@@ -62,7 +65,9 @@ export class Session {
     return this.isolation === 'READ COMMITTED' ? undefined : 'current';
   }
 
-  readonly run: Run = async (sql, parameters, isLast) => {
+  readonly run: Run = (...statement) => this.lockWaits?.send(this.send, ...statement) ?? this.send(...statement);
+
+  private readonly send: Run = async (sql, parameters, isLast) => {
     const { queueing } = this;
     const isQueued = queueing && isLast && parameters?.length;
     // A statement that is sent on its own must not overtake those that are queued.
@@ -104,6 +109,17 @@ export class Session {
     await this.waitForServer(pipeline.flush());
     for (const outcome of await Promise.allSettled(started)) if (outcome.status === 'rejected') throw outcome.reason;
     for (const result of await Promise.all(started)) await followUp(result);
+  }
+
+  /** Runs one attempt at some work, whose statements wait for locks in the given way. */
+  async waitingAs<Result>(lockWaits: LockWaits | undefined, work: () => Promise<Result>): Promise<Result> {
+    const outer = this.lockWaits;
+    this.lockWaits = lockWaits;
+    try {
+      return await (lockWaits ? lockWaits.attempt(work) : work());
+    } finally {
+      this.lockWaits = outer;
+    }
   }
 
   waitForServer<Result>(reply: Promise<Result>): Promise<Result> {

@@ -36,6 +36,7 @@ export async function runPipeline(
   const log = new StatementLog(session);
   try {
     const { store, plan: planned } = await loadAndPlan(session, log, request);
+    await session.lockWaits?.loaded();
     const events = new Events(session, request.options);
     const includes = new Includes(store, events.watches);
     const withComputed = async (plan: Plan): Promise<Plan> =>

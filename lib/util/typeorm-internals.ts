@@ -2,6 +2,9 @@
 import type { Driver, EntityMetadata, QueryRunner } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 
+/** The PostgreSQL driver's pool of connections to the primary. */
+export const primaryPoolOf = <Pool>(driver: Driver): Pool => (driver as unknown as { master: Pool }).master;
+
 /** The package that a driver has loaded: `postgres` holds `pg`, and `mysql` holds `mysql2`. */
 export function packageOf<Package>(driver: Driver, name: 'postgres' | 'mysql'): Package {
   return (driver as unknown as Record<typeof name, Package>)[name];

@@ -6,6 +6,7 @@ import type { Dialect, ScopeLock } from '../dialect';
 import type { Run } from '../statement';
 import { mysqlTypes } from './column-types';
 import { classifyMysql, errorNumberOf } from './errors';
+import { mysqlLocks } from './locks';
 import { MysqlReads } from './reads';
 import { MysqlServer } from './server';
 import { MysqlSyntax } from './syntax';
@@ -62,6 +63,7 @@ export function mysqlDialect(driver: Driver): Dialect {
       hasOneConnection: false,
       supportsIsolationLevels: true,
       defaultIsolation: server,
+      locks: mysqlLocks(server),
       classify: classifyMysql,
       lockScope,
       ping: 'DO 0',

@@ -18,7 +18,8 @@ const NUMBERS: Partial<Record<FailureKind, number[]>> = {
   // Galera reports a conflict with another node as a deadlock too.
   deadlock: [1213, 3058],
   serialization: [1020],
-  lockTimeout: [1205],
+  // MySQL has a number of its own for a lock that `NOWAIT` did not get.
+  lockTimeout: [1205, 3572],
 };
 
 /** Where a message names the constraint. The rest of it quotes values or SQL, and must not be passed on. */

@@ -38,6 +38,8 @@ const withoutSafeMode = (sql: string): string =>
 export class MysqlServer implements DefaultIsolation {
   /** The `select: false` columns that the account has been denied. */
   readonly unreadable = new WeakSet<Column>();
+  /** Whether `innodb_rollback_on_timeout` is known to be off. On MariaDB it also applies to `NOWAIT`. */
+  survivesLockTimeout = false;
   private packet: number | undefined;
   private logsStatements = false;
   private hasSafeMode = false;
@@ -62,7 +64,9 @@ export class MysqlServer implements DefaultIsolation {
 
   async ask(run: Run): Promise<void> {
     try {
-      const [{ bytes, logs }] = (await run(`SELECT @@max_allowed_packet AS bytes, ${LOGS_STATEMENTS} AS logs`)).records;
+      const settings = `@@max_allowed_packet AS bytes, ${LOGS_STATEMENTS} AS logs, @@innodb_rollback_on_timeout AS undoes`;
+      const [{ bytes, logs, undoes }] = (await run(`SELECT ${settings}`)).records;
+      this.survivesLockTimeout = !Number(undoes);
       this.packet = Number(bytes);
       this.logsStatements = Boolean(Number(logs));
     } catch (error) {

@@ -4,6 +4,7 @@ import type { Run } from '../statement';
 import { IS_SNAPSHOT } from './catalogue';
 import { postgresTypes } from './column-types';
 import { classifyPostgres } from './errors';
+import { postgresLocks } from './locks';
 import { cancelStatement, hasOpenTransaction, type PgClient } from './pg-internals';
 import { postgresPipeline } from './pipeline';
 import { Privileges } from './privileges';
@@ -34,6 +35,7 @@ export function postgresDialect(driver: Driver): Dialect {
       supportsSequences: true,
       hasOneConnection: false,
       supportsIsolationLevels: true,
+      locks: postgresLocks(driver),
       classify: classifyPostgres,
       lockScope,
       isSnapshot: async (run) => Boolean((await run(`SELECT ${IS_SNAPSHOT}`)).records[0].snapshot),

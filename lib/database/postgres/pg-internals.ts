@@ -3,7 +3,7 @@ import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type { Driver } from 'typeorm';
 import { getPath } from '../../util/objects';
-import { packageOf } from '../../util/typeorm-internals';
+import { packageOf, primaryPoolOf } from '../../util/typeorm-internals';
 
 /** `pg`'s `Connection`, which writes the protocol's messages. */
 interface Wire extends EventEmitter {
@@ -69,6 +69,12 @@ export async function hasOpenTransaction(client: PgClient): Promise<boolean> {
   const isOpen = (): boolean => /^[TE]$/.test(String(client.connection && client.getTransactionStatus?.()));
   // A failure is reported before the status that follows it, so an empty statement fetches the status again.
   return isOpen() && client.query('').then(isOpen);
+}
+
+/** Runs a statement on any free connection to the primary, past TypeORM's subscribers and log. */
+export async function queryPool(driver: Driver, text: string, values: unknown[]): Promise<Record<string, unknown>[]> {
+  const pool = primaryPoolOf<Pick<PgClient, 'query'>>(driver);
+  return ((await pool.query(text, values)) as { rows: Record<string, unknown>[] }).rows;
 }
 
 const CANCEL_TIMEOUT_MS = 5000;

@@ -3,6 +3,7 @@ import type { TransactionOptions } from '../../api/options';
 import { type Session, StatementFailure } from '../session';
 import { StartAgain } from '../statement';
 import { atomically, isolationFor, type TransactionScope } from './atomically';
+import { lockWaitsFor } from './lock-waits';
 import { TransactionLost } from './lost';
 
 /** Another writer got there first, and the same work would now succeed. */
@@ -52,10 +53,19 @@ export async function retrying<Result>(
   const needsOtherLevel = (error: unknown): boolean =>
     Boolean(defaultIsolation?.learnFrom(error)) && !nested && isolationFor(session, isolation) !== session.isolation;
   if (usesUpInput && !nested) await defaultIsolation?.ask(session.run);
+  const waits = usesUpInput ? undefined : lockWaitsFor(session, retries);
+  // An abort cuts a pause short, and the next attempt throws its reason.
+  const pause = (milliseconds: number): Promise<void> =>
+    sleep(milliseconds, undefined, { signal: session.signal }).catch(() => {});
   for (let attempt = 0; ;) {
     try {
-      return await atomically(session, isolation, work);
+      return await atomically(session, isolation, (scope) => session.waitingAs(waits, () => work(scope)));
     } catch (thrown) {
+      const forLock = waits?.pauseAfter(thrown);
+      if (forLock !== undefined) {
+        await pause(forLock);
+        continue;
+      }
       if (thrown instanceof StartAgain || needsOtherLevel(thrown)) {
         if (usesUpInput) throw thrown;
         continue;
@@ -69,10 +79,8 @@ export async function retrying<Result>(
         throw new Conflict(error.cause, mayRetry(error, false));
       }
       // Random, so that writers that collided once do not collide again.
-      const pause = Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random());
+      await pause(Math.min(10 * 4 ** attempt, 2000) * (0.25 + Math.random()));
       attempt++;
-      // An abort cuts the pause short, and the next attempt throws its reason.
-      await sleep(pause, undefined, { signal: session.signal }).catch(() => {});
     }
   }
 }
