@@ -41,6 +41,8 @@ export class Session {
   isEnclosed = false;
   /** How the attempt that is under way waits for locks. */
   lockWaits: LockWaits | undefined;
+  /** Whether an attempt has succeeded. In a feed, its locks are still held. */
+  hasFinishedWork = false;
   /** Whether the call runs in a transaction that goes on after it. */
   readonly isInCallersTransaction: boolean;
   /** Set while `pipeline` starts its tasks. `onQueued` lets the next task start. */
@@ -116,7 +118,9 @@ export class Session {
     const outer = this.lockWaits;
     this.lockWaits = lockWaits;
     try {
-      return await (lockWaits ? lockWaits.attempt(work) : work());
+      const result = await (lockWaits ? lockWaits.attempt(work) : work());
+      this.hasFinishedWork = true;
+      return result;
     } finally {
       this.lockWaits = outer;
     }

@@ -67,6 +67,26 @@ describeOn('postgres', 'mysql')('a call that holds one row and waits for another
     expect(beforeUpdate.mock.calls.map(([{ entity }]) => entity.mood)).toEqual(['calm', 'loud', 'loud']);
   });
 
+  itOn('postgres')('does so as a feed of one batch', async () => {
+    const feed = await feedHolding(Playlist, fed(2), [fed(1)]);
+    const call = await waiting(() => db.syncer.massSync(Playlist, loud(1, 2)));
+
+    feed.resume();
+
+    expect(await outcomesOf([feed, call])).toEqual(['ok', 'ok']);
+    expect(await stored()).toEqual(['Fed loud', 'Fed loud']);
+  });
+
+  it('does so for a feed that has written nothing yet, which MySQL would rather roll back', async () => {
+    const feed = await feedHolding(Playlist, { id: 2 }, [fed(1)]);
+    const call = await waiting(() => db.syncer.sync(Playlist, loud(1, 2)));
+
+    feed.resume();
+
+    expect(await outcomesOf([feed, call])).toEqual(['ok', 'ok']);
+    expect(await stored()).toEqual(['Fed loud', 'Untitled loud']);
+  });
+
   it('does so as the flush of a unit of work', async () => {
     const work = db.syncer.unitOfWork();
     for (const row of loud(1, 2)) await work.fill(Playlist, row);
@@ -211,6 +231,11 @@ describeOn('postgres', 'mysql')('a call whose write waits for a feed', () => {
   it('gives way if it wants a unique value that the feed has given up', async () => {
     const [folk] = await db.manager.findBy(Genre, { name: 'folk' });
     const feed = await feedHolding(Genre, { id: JAZZ, name: 'bebop' }, [{ id: folk.id, rank: 1 }]);
+    // A hook's writes make it the transaction that MySQL would rather keep.
+    db.subscribe({
+      beforeUpdate: ({ entity, manager }: any) =>
+        entity.name === 'jazz' && manager.insert(Playlist, [{ id: 3 }, { id: 4 }, { id: 5 }]),
+    });
     const call = await waiting(() => db.syncer.sync(Genre, { id: folk.id, name: 'jazz' }));
 
     feed.resume();

@@ -29,7 +29,7 @@ const is = <Kind extends FailureKind>(
 
 /** Grows with the wait, and is random so that calls which wait for the same rows do not keep meeting. */
 const pauseAt = (waited: number, longest: number): number =>
-  Math.min(10 + waited / 10, longest) * (0.25 + Math.random());
+  Math.min(10 + waited / 3, longest) * (0.25 + Math.random());
 
 /**
  * For a call that can start again. Once it has waited long, it is rolled back. Its next attempts wait only briefly for
@@ -52,6 +52,7 @@ class GivingWay implements LockWaits {
     private readonly session: Session,
     private readonly control: LockControl,
     private readonly retries: number,
+    private readonly nested: boolean,
   ) {}
 
   async attempt<Result>(work: () => Promise<Result>): Promise<Result> {
@@ -59,7 +60,7 @@ class GivingWay implements LockWaits {
     this.attemptStart = performance.now();
     this.short = undefined;
     if (this.hasGivenWay) {
-      this.short = await this.control.shortenWaits(this.session.run, this.waited, this.session.isInCallersTransaction);
+      this.short = await this.control.shortenWaits(this.session.run, this.waited, this.nested);
     }
     if (this.blocked.length) await this.tryBlocked();
     const result = await work();
@@ -148,7 +149,6 @@ class Patience implements LockWaits {
   private firstDeadlock: number | undefined;
 
   constructor(
-    private readonly session: Session,
     private readonly control: LockControl,
     private readonly retries: number,
   ) {}
@@ -191,8 +191,9 @@ class Patience implements LockWaits {
 export function lockWaitsFor(session: Session, retries: number): LockWaits | undefined {
   const { locks } = session.dialect.adapter;
   if (!locks) return undefined;
-  // Only a feed runs work with retries of its own inside a transaction of the same call.
-  if (session.isEnclosed) return new Patience(session, locks, retries);
-  const canLetGo = locks.savepointReleasesLocks || !session.runner.isTransactionActive;
-  return canLetGo ? new GivingWay(session, locks, retries) : undefined;
+  const nested = session.runner.isTransactionActive;
+  const canLetGo = locks.savepointReleasesLocks || !nested;
+  // Only a feed's batch runs inside a transaction of the same call. The first holds no earlier rows, so it can give way.
+  if (session.isEnclosed && (session.hasFinishedWork || !canLetGo)) return new Patience(locks, retries);
+  return canLetGo ? new GivingWay(session, locks, retries, nested) : undefined;
 }
