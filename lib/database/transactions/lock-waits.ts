@@ -37,8 +37,10 @@ const pauseAt = (waited: number, longest: number): number =>
  */
 class GivingWay implements LockWaits {
   private isLoading = true;
-  private attemptStart = 0;
+  private loadEnd = 0;
   private hasGivenWay = false;
+  /** Whether a short wait has run out, which shows that the call is not merely slow. */
+  private hasMetLock = false;
   private waitStart: number | undefined;
   /** Set while the attempt's waits are short. */
   private short: ShortWaits | undefined;
@@ -57,7 +59,6 @@ class GivingWay implements LockWaits {
 
   async attempt<Result>(work: () => Promise<Result>): Promise<Result> {
     this.isLoading = true;
-    this.attemptStart = performance.now();
     this.short = undefined;
     if (this.hasGivenWay) {
       this.short = await this.control.shortenWaits(this.session.run, this.waited, this.nested);
@@ -71,6 +72,7 @@ class GivingWay implements LockWaits {
   async loaded(): Promise<void> {
     const { short } = this;
     this.isLoading = false;
+    this.loadEnd = performance.now();
     this.short = undefined;
     this.waitStart = undefined;
     await short?.restore?.();
@@ -100,6 +102,7 @@ class GivingWay implements LockWaits {
       return await run(this.control.withoutWaiting?.(sql) ?? sql, ...rest);
     } catch (error) {
       if (!is('lockTimeout', error)) throw error;
+      this.hasMetLock = true;
       this.waitStart ??= sent;
       throw this.waited < short.timeout ? new GaveWay('A lock is still held.', { cause: error.cause }) : error;
     }
@@ -126,7 +129,8 @@ class GivingWay implements LockWaits {
 
   /** A wrong guess after the load fires hooks again and repeats the writes, so it is risked once, and only early on. */
   private mayGuess(): boolean {
-    return this.isLoading || (!this.lateRestarts && performance.now() - this.attemptStart < GUESS_AFTER_MS);
+    if (this.isLoading || this.hasMetLock) return true;
+    return !this.lateRestarts && performance.now() - this.loadEnd < GUESS_AFTER_MS;
   }
 
   /** Always throws, so that what the statements write is rolled back. */
