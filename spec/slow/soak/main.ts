@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { connectionOptions } from '../../../ormconfig';
 import { assertEditsSound, type EditorResult, editorSummary, runEditors } from './editors';
+import { assertMirrorsSound, mirrorSummary, runMirrors } from './mirrors';
 import { connect, script } from './script';
 import { startMariadb, startMysql, startPostgres } from './servers';
 import { assertSound, soak, summary } from './soak';
@@ -58,7 +59,10 @@ script(60, async () => {
   const result = await soak({ dataSource, workers, writersEach: WRITERS_EACH, syncs, seed, task, beside });
   console.log(summary(result));
   console.log(editorSummary(edits!));
+  const mirrors = await runMirrors({ dataSource, workers, rounds: Math.ceil(syncs / 1000), seed });
+  console.log(mirrorSummary(mirrors));
   assertSound(result);
   assertEditsSound(edits!);
+  assertMirrorsSound(mirrors);
   return true;
 });
