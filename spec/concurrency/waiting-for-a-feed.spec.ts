@@ -227,15 +227,11 @@ describeOn('postgres')("a call in the caller's transaction", () => {
   });
 });
 
-describeOn('postgres', 'mysql')('a call whose write waits for a feed', () => {
+// MySQL cannot be asked whether a write waits or is only slow.
+describeOn('postgres')('a call whose write waits for a feed', () => {
   it('gives way if it wants a unique value that the feed has given up', async () => {
     const [folk] = await db.manager.findBy(Genre, { name: 'folk' });
     const feed = await feedHolding(Genre, { id: JAZZ, name: 'bebop' }, [{ id: folk.id, rank: 1 }]);
-    // A hook's writes make it the transaction that MySQL would rather keep.
-    db.subscribe({
-      beforeUpdate: ({ entity, manager }: any) =>
-        entity.name === 'jazz' && manager.insert(Playlist, [{ id: 3 }, { id: 4 }, { id: 5 }]),
-    });
     const call = await waiting(() => db.syncer.sync(Genre, { id: folk.id, name: 'jazz' }));
 
     feed.resume();
@@ -247,7 +243,7 @@ describeOn('postgres', 'mysql')('a call whose write waits for a feed', () => {
     ]);
   });
 
-  itOn('postgres')('fires its hooks only once more, however long it waits', async () => {
+  it('fires its hooks only once more, however long it waits', async () => {
     const beforeUpdate = jest.fn();
     const first = { id: 2, genres: [{ name: 'soul' }] };
     const feed = await feedHolding(Playlist, first, [fed(1)]);

@@ -37,7 +37,6 @@ const pauseAt = (waited: number, longest: number): number =>
  */
 class GivingWay implements LockWaits {
   private isLoading = true;
-  private loadEnd = 0;
   private hasGivenWay = false;
   /** Whether a short wait has run out, which shows that the call is not merely slow. */
   private hasMetLock = false;
@@ -72,7 +71,6 @@ class GivingWay implements LockWaits {
   async loaded(): Promise<void> {
     const { short } = this;
     this.isLoading = false;
-    this.loadEnd = performance.now();
     this.short = undefined;
     this.waitStart = undefined;
     await short?.restore?.();
@@ -113,7 +111,8 @@ class GivingWay implements LockWaits {
     const mayGiveWay = this.isLoading || this.lateRestarts < this.retries;
     if (!this.watch?.isOpen) {
       if (!mayGiveWay || !control.mayWait(sql)) return run(sql, parameters, isLast);
-      this.watch = new WaitWatch(session, control, this.mayGuess());
+      // A wrong guess after the load would fire the hooks of a call that is merely slow again.
+      this.watch = new WaitWatch(session, control, this.isLoading || this.hasMetLock);
     }
     const { watch } = this;
     try {
@@ -125,12 +124,6 @@ class GivingWay implements LockWaits {
       if (!this.isLoading && control.shortensWrites) this.blocked = watch.statements;
       throw new GaveWay('A statement has waited long for a lock.', { cause: error });
     }
-  }
-
-  /** A wrong guess after the load fires hooks again and repeats the writes, so it is risked once, and only early on. */
-  private mayGuess(): boolean {
-    if (this.isLoading || this.hasMetLock) return true;
-    return !this.lateRestarts && performance.now() - this.loadEnd < GUESS_AFTER_MS;
   }
 
   /** Always throws, so that what the statements write is rolled back. */
