@@ -1,3 +1,4 @@
+import type { Match, Plan } from '../pipeline/types';
 import { totalWeight, type Weight } from '../util/sizes';
 import type { FeedRow } from './chunks';
 import type { PendingRemoval } from './pending-removals';
@@ -17,3 +18,6 @@ export function inFeedOrder(items: readonly BatchItem[]): BatchItem[] {
   const rows: BatchItem[] = items.filter(isFeedRow).sort((a, b) => a.index - b.index);
   return rows.concat(items.filter((item) => !isFeedRow(item)));
 }
+
+/** The roots of a batch's plan that stand for pending removals. The feed's own rows are its first list. */
+export const pendingRootsOf = ({ roots }: Plan): Match[] => roots.slice(1).flatMap(({ items }) => items);

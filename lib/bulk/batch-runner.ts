@@ -12,7 +12,8 @@ import { BatchQueue, type Portion } from './batch-queue';
 import { BatchSizes } from './batch-sizes';
 import type { FeedPhase, FeedState } from './feed-state';
 import { type Group, ItemOrder } from './item-order';
-import type { Rejections } from './rejections';
+import type { Refusals } from './refusals';
+import type { WaitingItems } from './waiting-items';
 import { BATCH } from './weights';
 
 export type Atomically = <Result>(
@@ -34,14 +35,15 @@ export class BatchRunner {
 
   constructor(
     private readonly feed: FeedState,
-    private readonly rejections: Rejections,
+    private readonly refusals: Refusals,
+    private readonly waiting: WaitingItems,
     private readonly atomically: Atomically,
     private readonly onWritten: (batch: Batch, states: RowStates) => Promise<void>,
   ) {}
 
   /** The last phase. What the order could not foresee, such as a cascade through other rows, gets a second round. */
   async runWaiting(): Promise<void> {
-    const { waiting } = this.rejections;
+    const { waiting } = this;
     await this.run('last', waiting.takeAll());
     this.isFinalRound = true;
     await this.run('last', waiting.takeAll());
@@ -67,13 +69,12 @@ export class BatchRunner {
   private async write(phase: FeedPhase, portion: Portion, queue: BatchQueue): Promise<number> {
     const sizes = this.sizesIn(phase);
     let putBack = 0;
-    for (let refusals = 0, { items } = portion; items.length; refusals++) {
+    for (let attempt = 0, { items } = portion; items.length; attempt++) {
       const part = { items, isIndivisible: portion.isIndivisible || items.length === 1 };
       const readLimit = sizes.limitFor(part);
-      const hasWaiting = !this.rejections.waiting.isEmpty;
-      const hasLater = !queue.isEmpty || hasWaiting;
+      const hasLater = !queue.isEmpty || !this.waiting.isEmpty;
       const mayWaitAgain = phase === 'last' && hasLater && !this.isFinalRound;
-      const batch = await Batch.parse(this.feed, { phase, readLimit, hasLater, mayWaitAgain, hasWaiting }, items);
+      const batch = await Batch.parse(this.feed, { phase, readLimit, hasLater, mayWaitAgain }, items);
       sizes.checkParsed(part, batch.sources.keys());
       const outcome = await this.attempt(batch);
       if (outcome instanceof TooMuchRead) {
@@ -86,7 +87,7 @@ export class BatchRunner {
         await this.onWritten(batch, outcome);
         break;
       }
-      const { staying, later } = await this.rejections.takeOut(batch, outcome, refusals >= MAX_REFUSALS);
+      const { staying, later } = await this.refusals.takeOut(batch, outcome, attempt >= MAX_REFUSALS);
       queue.putFirst(later);
       for (const group of later) putBack += group.length;
       items = staying;

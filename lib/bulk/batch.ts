@@ -2,27 +2,25 @@ import { type Fault, faults } from '../api/messages';
 import { clearableColumns, type ForeignKey } from '../metadata/foreign-key';
 import type { Policy, Table } from '../metadata/types';
 import { type Issue, issueAt, refuseIfAny } from '../pipeline/issues';
-import { type ActiveList, type Match, rootOf, type RowMatch } from '../pipeline/load/matches';
+import { type ActiveList, type Match, rootOf } from '../pipeline/load/matches';
 import type { ReadLimit } from '../pipeline/load/read-limit';
 import { rowId, rowIdsOf } from '../pipeline/load/row-ids';
 import { type InputNode, type ListInput, listInput } from '../pipeline/parse/input-node';
 import { parse } from '../pipeline/parse/parser';
 import type { EarlierMentions } from '../pipeline/request';
-import type { ChangeSet, Feed, PipelineRequest, Plan, Row, RowRelease, Store, StoredRow } from '../pipeline/types';
+import type { Feed, PipelineRequest, Plan, Row, RowRelease, StoredRow } from '../pipeline/types';
 import { groupBy, NONE, toArray } from '../util/collections';
 import { type BatchItem, isFeedRow } from './batch-items';
-import { deferralOf, laterTakers, NOT_YET, takersOfOthersRows, turnOf } from './deferral';
-import { digestOf, disagreeingKey, extraId, listIdsOf } from './duplicates';
+import { checkBatch, checkTurns } from './check-batch';
+import { deferralOf, NOT_YET } from './deferral';
+import { digestOf, extraId, listIdsOf } from './duplicates';
 import type { FeedPhase, FeedState } from './feed-state';
 import type { ItemOrder, Prerequisites } from './item-order';
 import { waitingForEnd } from './kept-waiting';
-import { pointingAtMissingRows } from './missing-targets';
 import type { PendingRemoval } from './pending-removals';
 import type { PlannedCells } from './planned-values';
 import { noPrerequisites, prerequisitesIn } from './prerequisites';
-import { laterMentions, mentionsInTurn } from './repeats';
-import { Mark, mentionId, type SeenRow, versionId } from './seen-rows';
-import { takenIdIssues } from './taken-ids';
+import { Mark, type SeenRow, versionId } from './seen-rows';
 
 /** How one batch is run. */
 export interface BatchRun {
@@ -32,8 +30,6 @@ export interface BatchRun {
   readonly hasLater: boolean;
   /** In the last phase: a root may be deferred once more, if rows that it is not known to need could mend it. */
   readonly mayWaitAgain?: boolean;
-  /** Some have been. */
-  readonly hasWaiting?: boolean;
   /** It ends with its first plan. */
   readonly plansOnly?: boolean;
 }
@@ -44,9 +40,6 @@ const sentKey = ({ sent }: SeenRow, key: ForeignKey): boolean =>
 
 /** The table of a policy's rows, and that of its links or middle rows. */
 const tablesOf = ({ entity, relation }: Policy): Table[] => [entity.table, ...toArray(relation?.keyToParent?.holder)];
-
-/** The roots of a batch's plan that stand for pending removals. The feed's own rows are its first list. */
-export const pendingRootsOf = ({ roots }: Plan): Match[] => roots.slice(1).flatMap(({ items }) => items);
 
 /** One batch of a feed. It answers the pipeline's questions with what the other batches have said. */
 export class Batch implements Feed {
@@ -78,7 +71,7 @@ export class Batch implements Feed {
       returns: 'nothing',
       countsCascades: reportsRows && options.dryRun,
       feed: this,
-      check: (plan, store) => this.check(plan, store),
+      check: (plan, store) => checkBatch(feed, this, plan, store),
     };
   }
 
@@ -112,23 +105,9 @@ export class Batch implements Feed {
   }
 
   checkFirstPlan(plan: Plan): void {
-    const { seen, rejects } = this.feed;
-    const { items } = plan.roots[0];
-    const isReading = this.phase === 'reading';
     this.firstPlan = plan;
     if (this.run.plansOnly) refuseIfAny([issueAt(undefined, NOT_YET)]);
-    // A row's mentions keep their order, so one that follows a deferred one is deferred too.
-    const isDeferred = (match: Match): boolean => rowIdsOf(match).some((id) => seen.marks(mentionId(id)));
-    const mayFollow = isReading && seen.hasDeferred;
-    if (mayFollow) refuseIfAny(items.filter((root) => mentionsInTurn(root).some(isDeferred)).map(deferralOf));
-    if (!rejects) return;
-    // Which of two rows gets a value, and which is rejected, must not depend on the order of statements.
-    const roots = items.filter((root) => !this.isRepeatedRoot(root));
-    refuseIfAny(laterTakers(roots, seen, isReading).map(deferralOf));
-    // Whether a second mention is at fault depends on whether the first is rejected, so it is judged after that.
-    const isRepeat = (a: Match, b: Match): boolean => this.digestOf(a) !== 0 && this.digestOf(a) === this.digestOf(b);
-    refuseIfAny(laterMentions(this.feed, roots, isRepeat).map(turnOf));
-    if (isReading) refuseIfAny(takersOfOthersRows(plan).map(deferralOf));
+    checkTurns(this.feed, this, plan);
   }
 
   earlierMentions(match: Match): EarlierMentions | undefined {
@@ -236,34 +215,6 @@ export class Batch implements Feed {
     return isListed ? faults.removedAndListed(row.entity.name) : undefined;
   }
 
-  private async check(plan: Plan, store: Store): Promise<void> {
-    const { seen, deferral, options, checkAccepted } = this.feed;
-    refuseIfAny(plan.relations.kept.flatMap((match) => this.disagreement(plan, match)));
-    if (this.phase === 'reading') {
-      const early = options.dryRun ? NONE : await pointingAtMissingRows(this.feed, plan, store);
-      return refuseIfAny([...deferral.takersOfPending(plan), ...early].map(deferralOf));
-    }
-    refuseIfAny(takenIdIssues(seen, plan));
-    const mayHaveMoved = ({ removed, row, origin }: ChangeSet): boolean =>
-      removed &&
-      seen.tablesInDoubt.has(row.table) &&
-      origin.operation === 'release' &&
-      origin.policy.relation !== undefined;
-    refuseIfAny(
-      plan.changes.filter(mayHaveMoved).map(({ origin, row }) => issueAt(origin, faults.mayHaveMoved(row.entity.name))),
-    );
-    if (plan.relations.listedIn(plan.roots[0]).length) return;
-    const unlisted = pendingRootsOf(plan).filter(({ operation }) => operation === 'release');
-    checkAccepted(unlisted.filter(({ row }) => row && plan.of(row).removed).length);
-  }
-
-  private disagreement(plan: Plan, match: RowMatch): Issue[] {
-    const isCompared = match.list.owner ? match.writes || match.permissions.creates : match.list === plan.roots[0];
-    const entry = isCompared ? this.entryOf(match) : undefined;
-    const key = entry && disagreeingKey(this.feed, plan, match, entry);
-    return key === undefined ? [] : [issueAt(match, faults.disagreement(match.policy.entity.name), key)];
-  }
-
   private marksOf(row: StoredRow): number {
     return this.feed.seen.marks(rowId(row));
   }
@@ -274,7 +225,8 @@ export class Batch implements Feed {
     return entry && !(entry.marks & Mark.moved) ? entry : undefined;
   }
 
-  private entryOf(match: Match): SeenRow | undefined {
+  /** What earlier batches have said of a match's row. */
+  entryOf(match: Match): SeenRow | undefined {
     const { seen } = this.feed;
     if (match.isStored()) return seen.entry(rowId(match.row));
     return seen.hasNewRows

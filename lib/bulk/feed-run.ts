@@ -17,10 +17,13 @@ import { type BatchHandlers, FilteredBatches } from './filtered-batches';
 import { Hash } from './hash';
 import { PendingRemovals } from './pending-removals';
 import { PlannedValues } from './planned-values';
+import { ProtectedRows } from './protected-rows';
+import { Refusals } from './refusals';
 import { Rejections } from './rejections';
 import { ScopeSnapshot } from './scope-snapshot';
 import { SeenRows } from './seen-rows';
 import { UnchangedRowFilter } from './unchanged-row-filter';
+import { WaitingItems } from './waiting-items';
 
 /** How a feed's work gets its sessions and transactions. */
 export interface FeedTransactions {
@@ -40,6 +43,8 @@ export class FeedRun {
   private readonly feed: FeedState;
   private readonly recorder: BatchRecorder;
   private readonly rejections: Rejections;
+  private readonly protectedRows: ProtectedRows;
+  private readonly waiting: WaitingItems;
   private readonly runner: BatchRunner;
   /** For a mirror in one transaction: its scope as it was at the start. */
   private snapshot: ScopeSnapshot | undefined;
@@ -66,8 +71,11 @@ export class FeedRun {
       checkAccepted: (removed) => this.checkAccepted(removed),
     };
     this.recorder = new BatchRecorder(this.feed);
-    this.rejections = new Rejections(this.feed, this.counts, array, (work) => this.transactions.withSession(work));
-    this.runner = new BatchRunner(this.feed, this.rejections, this.atomically, this.onWritten);
+    this.rejections = new Rejections(this.feed, this.counts, array);
+    this.protectedRows = new ProtectedRows(this.feed, (work) => this.transactions.withSession(work));
+    this.waiting = new WaitingItems(options.maxRows, array !== undefined);
+    const refusals = new Refusals(this.feed, this.rejections, this.protectedRows, this.waiting);
+    this.runner = new BatchRunner(this.feed, refusals, this.waiting, this.atomically, this.onWritten);
   }
 
   get counts(): SyncCounts {
@@ -90,8 +98,8 @@ export class FeedRun {
     const ids = this.snapshot?.ids;
     await (filter && ids?.length ? this.readFiltered((rows) => filter.filter(rows, ids), chunks) : this.read(chunks));
     this.rejections.setFeedLength(chunks.count);
-    if (!this.rejections.waiting.rowCount) this.recorder.members.check();
-    const hasEnding = this.mirrors || !feed.pending.isEmpty || this.rejections.waiting.rowCount > 0;
+    if (!this.waiting.rowCount) this.recorder.members.check();
+    const hasEnding = this.mirrors || !feed.pending.isEmpty || this.waiting.rowCount > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await this.report(chunks.count);
     return this.counts;
@@ -148,7 +156,7 @@ export class FeedRun {
 
   private async end(session: Session, isEmpty: boolean): Promise<void> {
     const { pending, options, seen } = this.feed;
-    const { descendants } = this.rejections.protectedRows;
+    const { descendants } = this.protectedRows;
     this.transactions = { ...this.transactions, withSession: (work) => work(session) };
     await descendants.protect(session);
     await this.findUnlisted(session, isEmpty);
@@ -167,7 +175,7 @@ export class FeedRun {
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */
   private checkAccepted(removed: number): void {
     const { maxRemoved } = this.feed.options;
-    if (!this.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.rejections.waiting.rowCount) {
+    if (!this.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.waiting.rowCount) {
       return;
     }
     checkMaxRemoved(maxRemoved, { removed, stored: removed, suspect: true });

@@ -59,14 +59,14 @@ export class ItemOrder {
   }
 
   /** These items, and all that depend on one of them however indirectly. */
-  withDependents(isOne: (item: BatchItem) => boolean): Set<BatchItem> {
+  withDependents(causes: ReadonlySet<BatchItem>): Set<BatchItem> {
     const { graph, items } = this;
     const found = new Set<BatchItem>();
     const depends = new Uint8Array(graph.size);
-    for (const component of graph.components(items.keys())) {
+    for (const component of graph.components(causes.size ? items.keys() : [])) {
       const group = component.flatMap((node) => items.get(node) ?? []);
       const hasCause = (node: number): boolean => [...graph.targetsOf(node)].some((target) => depends[target]);
-      if (!group.some(isOne) && !component.some(hasCause)) continue;
+      if (!group.some((item) => causes.has(item)) && !component.some(hasCause)) continue;
       for (const node of component) depends[node] = 1;
       for (const item of group) found.add(item);
     }

@@ -104,6 +104,13 @@ export declare class Price {
   pinned: boolean;
 }
 
+export declare class StockLevel {
+  id: number;
+  sku: string;
+  quantity: number;
+  countedAt: Date;
+}
+
 export declare class AuditEntry {
   id: number;
   action: string;
@@ -118,6 +125,7 @@ export declare const posts: SyncRepository<Post>;
 export declare const tags: SyncRepository<Tag>;
 export declare const recipes: SyncRepository<Recipe>;
 export declare const orders: SyncRepository<Order>;
+export declare const stock: SyncRepository<StockLevel>;
 export declare const prices: SyncRepository<Price>;
 
 export declare const request: { body: any; params: { id: string }; user: { id: number; tenantId: number } };
