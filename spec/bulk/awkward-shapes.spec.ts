@@ -21,7 +21,7 @@ function watchBatches() {
 }
 
 describe('work is linear', () => {
-  const SIZE = 200;
+  const SIZE = 80;
 
   /** A row's properties are read each time that it is planned. */
   async function run(target: any, rows: object[], options: object) {

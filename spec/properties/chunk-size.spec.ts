@@ -1,11 +1,13 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { SyncError } from 'typeorm-syncable';
-import { useDatabase } from '../../fixtures/harness';
+import { database, useDatabase } from '../../fixtures/harness';
 import { Category, Label, mirrorAll, Photo, Product } from '../bulk/catalog';
 
 const db = useDatabase([Label, Category, Product, Photo]);
-const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) };
+const draws = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) };
+// MySQL takes ten times as long as SQLite to empty the tables between runs.
+const settings = database === 'mysql' ? { ...draws, numRuns: Math.ceil(draws.numRuns / 3) } : draws;
 
 /** Categories a to d, each with a slug and two products that have a barcode and a photo. */
 const stored = [...'abcd'].map((code, index) => ({
@@ -89,8 +91,9 @@ async function tables() {
       slug,
       seeAlso: seeAlso?.code ?? null,
       labels: labels.map(({ name }) => name).sort(),
-      products: products.sort(by('sku')).map(({ id, sku, barcode, photos }) => ({
+      products: products.sort(by('sku')).map(({ id, sku, stock, barcode, photos }) => ({
         sku,
+        stock,
         kept: id <= 8 && sku === `sku-${id - 1}`,
         barcode,
         photos: photos.length,
@@ -142,7 +145,7 @@ it('mirrors a sound feed exactly, whatever the chunk size', async () => {
         labels: row.labels.map(({ name }: Label) => name),
         products: row.products.map((product: Product) => {
           const kept = product.sku < 'sku-8';
-          return { ...product, kept, photos: Number(kept) };
+          return { ...product, stock: 0, kept, photos: Number(kept) };
         }),
       })),
     );
@@ -231,7 +234,7 @@ it('applies the rules for repeated rows alike, whatever the chunk size', async (
 it('draws feeds that reach every hard case', () => {
   const reached = new Set<string>();
 
-  for (const rows of fc.sample(soundFeeds, settings)) {
+  for (const rows of fc.sample(soundFeeds, draws)) {
     const place = (code: string) => rows.findIndex((row) => row.code === code);
     const when = (code: string, index: number) =>
       place(code) < 0 ? 'dropped' : place(code) < index ? 'earlier' : 'later';

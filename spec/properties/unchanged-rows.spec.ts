@@ -26,8 +26,8 @@ class Item {
 const db = useDatabase([Item]);
 const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) };
 
-/** A mirror filters out unchanged rows only if its first chunk has this many. */
-const FILTERED_FROM = 100;
+/** It changes nothing, but is not among the options that the filter runs under. */
+const UNFILTERED = { combine: {} };
 const STORED = 112;
 const FIRST_ID = 700_000;
 const DEFAULTS = {
@@ -149,7 +149,7 @@ const cases = fc.record({
   uniqueBy: fc.constantFrom(undefined, 'sku', ['shop', 'sku']),
   scope: fc.constantFrom<unknown>({ shop: 1 }, 'all'),
   rejects: rarely(false).map((value) => value ?? true),
-  chunkSize: fc.constantFrom(FILTERED_FROM, undefined),
+  chunkSize: fc.constantFrom(100, undefined),
   options: fc.record({
     create: rarely(false),
     update: rarely<unknown>(true, true, false, 'refuse'),
@@ -190,8 +190,7 @@ function build({ oddities: odd, edits: edited, columns, isRespelt, uniqueBy }: C
     if (edit?.isLate) late.push(...mentions.splice(1));
     feed.push(...mentions);
   }
-  // Here it is the only row that chunks of 99 and of 100 put into different batches.
-  feed.splice(FILTERED_FROM - 1, 0, sent(witness));
+  feed.splice(99, 0, sent(witness));
   return { stored, feed: [...feed, ...late] };
 }
 
@@ -206,7 +205,7 @@ async function reset(stored: object[]) {
 /** A row's id, unless the database has generated it, and then it differs from run to run. */
 const storedId = (id: number) => (id >= FIRST_ID && id <= FIRST_ID + 99_999 ? id : 'new');
 
-async function run(drawn: Case, chunkSize: number | undefined) {
+async function run(drawn: Case, more?: object) {
   const { stored, feed } = build(drawn);
   db.dataSource.subscribers.length = 0;
   await reset(stored);
@@ -216,9 +215,9 @@ async function run(drawn: Case, chunkSize: number | undefined) {
   db.subscribe(
     Object.fromEntries(hooks.map((hook) => [hook, ({ entity }: any) => events.push(`${hook} ${entity.sku}`)])),
   );
-  const { uniqueBy, scope, rejects } = drawn;
+  const { uniqueBy, scope, rejects, chunkSize } = drawn;
   const onReject = rejects ? (error: SyncError) => rejected.push(...faults(error)) : undefined;
-  const options: any = { ...drawn.options, strategy: 'replace', uniqueBy, scope, onReject, chunkSize };
+  const options: any = { ...drawn.options, strategy: 'replace', uniqueBy, scope, onReject, chunkSize, ...more };
 
   let result: object | undefined;
   const statements = await db.record(async () => {
@@ -228,9 +227,8 @@ async function run(drawn: Case, chunkSize: number | undefined) {
       .then((counts) => ({ counts, rejected: rejected.sort(), events: events.sort() }))
       .catch((error) => {
         if (!(error instanceof SyncError)) throw error;
-        // A call stops at its first bad batch, so only the faults of rows that are in the same batch in both runs compare.
-        const inBoth = faults(error).filter((fault) => !fault.includes(`[${FILTERED_FROM - 1}]`));
-        return { refused: drawn.chunkSize ? inBoth.sort() : true };
+        // A call stops at its first bad batch, and only a `chunkSize` makes the batches of both runs the same.
+        return { refused: chunkSize ? faults(error).sort() : true };
       });
   });
 
@@ -244,11 +242,11 @@ async function run(drawn: Case, chunkSize: number | undefined) {
 it('gives a mirror the same counts, rejections, events, errors and table with the unchanged-row filter as without', async () => {
   let filtered = 0;
   const property = fc.asyncProperty(cases, async (drawn) => {
-    const large = await run(drawn, drawn.chunkSize);
-    const small = await run(drawn, FILTERED_FROM - 1);
+    const withFilter = await run(drawn);
+    const without = await run(drawn, UNFILTERED);
 
-    expect(large.outcome).toEqual(small.outcome);
-    if (small.namesWitness && !large.namesWitness) filtered++;
+    expect(withFilter.outcome).toEqual(without.outcome);
+    if (without.namesWitness && !withFilter.namesWitness) filtered++;
   });
 
   await fc.assert(property, settings);

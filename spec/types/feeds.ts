@@ -42,3 +42,21 @@ export async function rejectedRows(lines: AsyncGenerator<Line>, stream: Readable
   await syncer.massSync(Post, lines, { onReject: (_, row) => typeOf(row).is<Line>() });
   await posts.massSync(stream, { onReject: (_, row: Line) => row.title, onProgress: ({ processed }) => processed });
 }
+
+export async function updateRules(stream: Readable) {
+  await posts.massSync(stream, {
+    combine: { views: (stored, sent) => stored + sent, 'address.zip': (stored: number, sent: number) => stored + sent },
+    update: async (stored, sent) => sent.views > stored.views,
+    onDuplicate: 'last',
+    maxRejected: '1%',
+    onReject: (error) => typeOf(error.index).is<number>(),
+    onChange: ({ after }) => typeOf(after?.title).is<string | undefined>(),
+  });
+
+  // @ts-expect-error a misspelt property to combine
+  await posts.massSync(stream, { combine: { veiws: () => 1 } });
+  // @ts-expect-error an outcome of the wrong type
+  await posts.massSync(stream, { combine: { views: (stored) => `${stored}` } });
+  // @ts-expect-error a removal takes no values
+  await posts.massRemove(stream, { onDuplicate: 'last' });
+}
