@@ -84,6 +84,20 @@ describe.each(['SET NULL', 'CASCADE', 'NO ACTION'] as const)(
       expect(await db.rows(Node)).toEqual(feed);
     });
 
+    if (onDelete === 'CASCADE') {
+      it('turns a branch round, though more rows wait than a batch holds', async () => {
+        await db.repo(Node).sync(node(3, 2));
+        // Node 1 can go below its grandchild only once node 2 has moved out, which waits for all of these.
+        const many = Array.from({ length: 5100 }, (_, at) => node(1000 + at, 999));
+
+        await db
+          .repo(Node)
+          .massSync([node(1, 3), ...many, node(2, 1000), node(999)], { relations: { children: true } });
+
+        expect((await db.rows(Node)).slice(0, 3)).toEqual([node(1, 3), node(2, 1000), node(3, 2)]);
+      });
+    }
+
     it('moves a row by its key out of a list that leaves it out', async () => {
       await db.repo(Node).sync([{ id: 1, children: [] }, node(2, 3)], { relations: { children: true } });
       expect(await db.rows(Node)).toEqual([node(1), node(2, 3), ...others]);
