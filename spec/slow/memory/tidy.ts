@@ -53,6 +53,8 @@ async function mirror(dataSource: DataSource, title: string, feed: Iterable<obje
     strategy: 'replace',
     scope: 'all',
     uniqueBy: 'sku',
+    // Otherwise the next batch is read during a write, and a sample would hold one batch or two by chance.
+    chunkSize: expected.updated ? 5000 : undefined,
     onProgress,
   });
   const seconds = (performance.now() - started) / 1000;
