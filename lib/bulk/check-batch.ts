@@ -7,8 +7,8 @@ import type { Batch } from './batch';
 import { pendingRootsOf } from './batch-items';
 import { deferralOf, laterTakers, takersOfOthersRows, turnOf } from './deferral';
 import { disagreeingKey } from './duplicates';
+import { pointingAtMissingRows, stillPointedAt } from './early-keys';
 import type { FeedState } from './feed-state';
-import { pointingAtMissingRows } from './missing-targets';
 import { laterMentions, mentionsInTurn } from './repeats';
 import { mentionId } from './seen-rows';
 import { takenIdIssues } from './taken-ids';
@@ -40,6 +40,7 @@ export async function checkBatch(feed: FeedState, batch: Batch, plan: Plan, stor
     const early = options.dryRun ? NONE : await pointingAtMissingRows(feed, plan, store);
     return refuseIfAny([...deferral.takersOfPending(plan), ...early].map(deferralOf));
   }
+  if (batch.phase === 'removing' && !options.dryRun) refuseIfAny((await stillPointedAt(plan, store)).map(deferralOf));
   refuseIfAny(takenIdIssues(seen, plan));
   const mayHaveMoved = ({ removed, row, origin }: ChangeSet): boolean =>
     removed &&

@@ -1,4 +1,5 @@
 import { Graph } from '../util/graph';
+import { IntList } from '../util/int-list';
 import { type BatchItem, isFeedRow } from './batch-items';
 import { Hash, HashTable } from './hash';
 
@@ -21,15 +22,16 @@ const [OWN_NODE, LAST_TURN] = [0, 1];
 export class ItemOrder {
   /** An item has an edge to each id that it needs, and an id to each item that gives it. */
   private readonly graph = new Graph();
-  private readonly items = new Map<number, BatchItem>();
+  private readonly items: BatchItem[] = [];
+  /** Each node's place in `items`; -1 for that of an id. */
+  private readonly places = new IntList();
   private readonly ids = new HashTable(2);
   private readonly hash = new Hash();
 
   /** Items have to be added in the feed's order. */
   add(item: BatchItem, { needs, gives, turns }: Prerequisites): void {
     const { graph, ids } = this;
-    const node = graph.addNode();
-    this.items.set(node, item);
+    const node = this.addNode(this.items.push(item) - 1);
     for (const id of needs) graph.addEdge(node, this.nodeOf(id));
     for (const id of gives) graph.addEdge(this.nodeOf(id), node);
     for (const id of turns) {
@@ -44,12 +46,12 @@ export class ItemOrder {
    * comes last, since any row could yet move something out of its reach.
    */
   groups(): Group[] {
-    const { graph, items } = this;
+    const { graph } = this;
     const depths = new Int32Array(graph.size);
     const [early, late]: Group[][][] = [[], []];
     let levels = early;
     for (const component of graph.components(this.starts(() => (levels = late)))) {
-      const group = component.sort((a, b) => a - b).flatMap((node) => items.get(node) ?? []);
+      const group = this.itemsAt(component);
       let depth = 0;
       for (const node of component) for (const target of graph.targetsOf(node)) depth = Math.max(depth, depths[target]);
       for (const node of component) depths[node] = depth + Math.sign(group.length);
@@ -60,11 +62,11 @@ export class ItemOrder {
 
   /** These items, and all that depend on one of them however indirectly. */
   withDependents(causes: ReadonlySet<BatchItem>): Set<BatchItem> {
-    const { graph, items } = this;
+    const { graph } = this;
     const found = new Set<BatchItem>();
     const depends = new Uint8Array(graph.size);
-    for (const component of graph.components(causes.size ? items.keys() : [])) {
-      const group = component.flatMap((node) => items.get(node) ?? []);
+    for (const component of graph.components(causes.size ? this.nodesOf(() => true) : [])) {
+      const group = this.itemsAt(component);
       const hasCause = (node: number): boolean => [...graph.targetsOf(node)].some((target) => depends[target]);
       if (!group.some((item) => causes.has(item)) && !component.some(hasCause)) continue;
       for (const node of component) depends[node] = 1;
@@ -75,15 +77,31 @@ export class ItemOrder {
 
   /** The nodes of the feed's rows, and then those of the removals. */
   private *starts(beforeRemovals: () => void): Generator<number> {
-    for (const [node, item] of this.items) if (isFeedRow(item)) yield node;
+    yield* this.nodesOf(isFeedRow);
     beforeRemovals();
-    yield* this.items.keys();
+    yield* this.nodesOf((item) => !isFeedRow(item));
+  }
+
+  private *nodesOf(isWanted: (item: BatchItem) => boolean): Generator<number> {
+    const { places, items } = this;
+    for (let node = 0; node < places.length; node++)
+      {if (places.at(node) >= 0 && isWanted(items[places.at(node)])) yield node;}
+  }
+
+  private itemsAt(nodes: readonly number[]): BatchItem[] {
+    const places = nodes.map((node) => this.places.at(node)).filter((place) => place >= 0);
+    return places.sort((a, b) => a - b).map((place) => this.items[place]);
+  }
+
+  private addNode(place: number): number {
+    this.places.push(place);
+    return this.graph.addNode();
   }
 
   private nodeOf(id: string): number {
     const { ids } = this;
     const at = ids.findOrAdd(this.hash.start().add(id));
-    if (!ids.get(at, OWN_NODE)) ids.set(at, OWN_NODE, this.graph.addNode() + 1);
+    if (!ids.get(at, OWN_NODE)) ids.set(at, OWN_NODE, this.addNode(-1) + 1);
     return ids.get(at, OWN_NODE) - 1;
   }
 }

@@ -114,7 +114,7 @@ export class Refusals {
   private deferAll({ sources, firstPlan }: Batch, refused: readonly Refused[], items: ReadonlySet<BatchItem>): void {
     const { seen } = this.feed;
     const planned = (items.size && firstPlan?.roots[0].items) || NONE;
-    for (const root of [...planned, ...refused.map((one) => one.root)]) {
+    for (const root of new Set([...planned, ...refused.map((one) => one.root)])) {
       const item = sources.get(root.node);
       if (!item || !isFeedRow(item) || !items.has(item)) continue;
       this.protectedRows.descendants.noteWaiting(storedRowsOf(root));
@@ -122,8 +122,9 @@ export class Refusals {
       const stored = matches.flatMap(storedRowsOf).map(rowId);
       const values = uniqueValuesOf(root).map(({ id }) => id);
       const mentions = [...mentionsInTurn(root), ...matches.filter(({ writes, row }) => writes && row?.stored)];
-      for (const id of [...mentions.flatMap(rowIdsOf).map(mentionId), ...values, ...stored])
-        {seen.note(id, Mark.deferred);}
+      for (const id of [...mentions.flatMap(rowIdsOf).map(mentionId), ...values, ...stored]) {
+        seen.note(id, Mark.deferred);
+      }
     }
     for (const item of inFeedOrder([...items])) this.waiting.add(item);
   }

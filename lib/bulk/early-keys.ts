@@ -1,13 +1,17 @@
 import { EVERYTHING } from '../metadata/policy/scope';
 import { keyId } from '../metadata/cells';
+import { changesHolders } from '../metadata/foreign-key';
 import type { Cell, ForeignKey } from '../metadata/types';
 import { keyValueId } from '../pipeline/load/row-ids';
-import { type ChangeSet, isRef } from '../pipeline/plan/change-set';
-import type { Match, Plan, Store } from '../pipeline/types';
+import { type ChangeSet, changesKey, isRef } from '../pipeline/plan/change-set';
+import type { Match, Plan, Row, Store } from '../pipeline/types';
 import { append, gather, groupBy } from '../util/collections';
 import { sharesCells } from '../values/codec';
 import type { FeedState } from './feed-state';
 import { Mark } from './seen-rows';
+
+// The database would refuse these rows all the same, but tells of only one at a time. Finding them here only has them wait,
+// and refuses nothing.
 
 const isWhole = (cells: readonly Cell[] | undefined): cells is Cell[] => cells !== undefined && !cells.includes(null);
 
@@ -42,10 +46,7 @@ function unknownTargets(
   return [...open.values()];
 }
 
-/**
- * The matches whose key columns point at a row that the feed may yet create. The database would refuse them all the same, but
- * only tells of one row at a time. This only has them wait, and refuses nothing.
- */
+/** The matches whose key columns point at a row that the feed may yet create. */
 export async function pointingAtMissingRows(feed: FeedState, plan: Plan, store: Store): Promise<Match[]> {
   const missing: ChangeSet[][] = [];
   const written = plan.changes.filter(({ removed }) => !removed);
@@ -67,4 +68,24 @@ export async function pointingAtMissingRows(feed: FeedState, plan: Plan, store: 
     }
   }
   return gather(missing, (group) => group.map(({ origin }) => origin));
+}
+
+/** The removals of nodes that other nodes of the same table still point at. A later batch may remove those too. */
+export async function stillPointedAt(plan: Plan, store: Store): Promise<Match[]> {
+  const held: Match[] = [];
+  const deleted = plan.changes.filter(({ action }) => action === 'remove');
+  for (const [{ entity }, changes] of groupBy(deleted, ({ row }) => row.table)) {
+    const own = entity.keys.filter((key) => key.target.table === key.holder && isChecked(key));
+    for (const key of own.filter(({ onDelete }) => !changesHolders(onDelete))) {
+      const holders = await store.holdersOf(
+        entity,
+        key,
+        changes.map(({ row }) => row),
+        false,
+      );
+      const stays = (row: Row): boolean => plan.of(row).action !== 'remove' && !changesKey(plan.of(row), key);
+      changes.forEach(({ origin }, at) => holders[at].some(stays) && held.push(origin));
+    }
+  }
+  return held;
 }
