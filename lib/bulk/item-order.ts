@@ -84,8 +84,9 @@ export class ItemOrder {
 
   private *nodesOf(isWanted: (item: BatchItem) => boolean): Generator<number> {
     const { places, items } = this;
-    for (let node = 0; node < places.length; node++)
-      {if (places.at(node) >= 0 && isWanted(items[places.at(node)])) yield node;}
+    for (let node = 0; node < places.length; node++) {
+      if (places.at(node) >= 0 && isWanted(items[places.at(node)])) yield node;
+    }
   }
 
   private itemsAt(nodes: readonly number[]): BatchItem[] {
