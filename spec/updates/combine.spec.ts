@@ -70,6 +70,20 @@ describe.each(waysOn(db))('in %s', (_, write) => {
     expect(await db.rows(Brand, 'log')).toEqual([{ log: '>123' }]);
   });
 
+  it('combines into a new row in input order, where its mentions stand at different depths', async () => {
+    const brand = (log: string) => ({ name: 'Acme', log });
+    const policy = { strategy: 'attach', create: true, update: true, combine: { log: add } };
+    const rows = [
+      { sku: 'A', lots: [{ code: 'L', supplier: brand('1') }] },
+      { sku: 'B', brand: brand('2') },
+      { sku: 'C', lots: [{ code: 'L', supplier: brand('3') }] },
+    ];
+
+    await write(rows, { relations: { brand: policy, lots: { relations: { supplier: policy } } } });
+
+    expect(await db.rows(Brand, 'log')).toEqual([{ log: '123' }]);
+  });
+
   it('leaves a column that the policy does not update, and refuses one outside `fields`', async () => {
     await write(moves('A', 5), { combine, updateExcept: 'stock' });
 

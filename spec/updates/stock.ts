@@ -52,6 +52,7 @@ export class Lot {
   @PrimaryGeneratedColumn() id: number;
   @Column() code: string;
   @Column({ default: 0 }) amount: number;
+  @ManyToOne(() => Brand) supplier: Relation<Brand> | null;
   @Column() itemId: number;
   @ManyToOne(() => Item, (item) => item.lots, { nullable: false }) item: Relation<Item>;
 }

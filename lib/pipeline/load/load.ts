@@ -106,6 +106,7 @@ class Loader {
       await this.readAllMembers(groups);
       for (const lists of groups) await this.loadRelation(lists);
     }
+    await this.updateRules.finish();
     for (const match of this.matcher.matchAmongNewRows()) this.links.find(match);
   }
 

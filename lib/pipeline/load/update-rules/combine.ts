@@ -3,8 +3,9 @@ import type { Session } from '../../../database/session';
 import { parseCell } from '../../../metadata/cells';
 import type { Combiner } from '../../../metadata/policy/combine';
 import { copyFor } from '../../../metadata/transformed';
-import type { Column } from '../../../metadata/types';
+import type { Cell, Column } from '../../../metadata/types';
 import type { Mutable } from '../../../util/objects';
+import type { PropertyFault } from '../../parse/input-node';
 import { addValueFault, setCell } from '../build-matches';
 import type { RowMatch } from '../matches';
 import { sentOperand, storedOperand } from './compared-values';
@@ -16,6 +17,12 @@ export interface Operand {
   readonly column: Column;
   readonly combiner: Combiner;
   readonly value: unknown;
+  /** What the parser made of it. It is a fault if the value is out of range. */
+  readonly parsed: {
+    readonly given: unknown;
+    readonly cell: Cell | undefined;
+    readonly fault: PropertyFault | undefined;
+  };
 }
 
 /** Takes the values that a mention combines out of its cells. One that is out of range may be a sound amount to add, such as -1. */
@@ -26,11 +33,23 @@ export function takeOperands(match: Mutable<RowMatch>): Operand[] {
     const isAmount = typeof refused?.value === 'number' && Number.isFinite(refused.value);
     if (cell === undefined && !isAmount) return [];
     const sent = sentOperand(match, column);
+    const parsed = { cell, given: match.given[column.index], fault: isAmount ? refused : undefined };
     if (isAmount) match.faults = match.faults.filter((one) => one !== refused);
     setCell(match, column, undefined);
     match.asLoaded = match.asLoaded.filter((other) => other !== column);
-    return [{ match, column, combiner, value: cell === undefined ? refused?.value : sent }];
+    return [{ match, column, combiner, value: cell === undefined ? refused?.value : sent, parsed }];
   });
+}
+
+function setGiven(match: Mutable<RowMatch>, { index }: Column, value: unknown): void {
+  match.given = Object.assign([...match.given], { [index]: value });
+}
+
+/** Gives the mention back what `takeOperands` took. */
+export function takeAsSent({ match, column, parsed: { cell, given, fault } }: Operand): void {
+  setCell(match, column, cell);
+  setGiven(match, column, given);
+  if (fault && !match.faults.includes(fault)) Object.assign(match, { faults: [...match.faults, fault] });
 }
 
 /** Gives the mention the outcome as if it had been sent, so that it is checked and compared as any value is. */
@@ -46,8 +65,7 @@ export async function combine(session: Session, operand: Operand, soFar: ValuesS
   }
   try {
     setCell(match, column, parseCell(column, outcome));
-    const given = Object.assign([...match.given], { [column.index]: copyFor(column, outcome) });
-    Object.assign(match, { given });
+    setGiven(match, column, copyFor(column, outcome));
   } catch (thrown) {
     addValueFault(match, thrown, outcome, column, match.keyOf(column));
   }

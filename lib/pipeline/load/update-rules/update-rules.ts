@@ -2,7 +2,7 @@ import { SyncConfigError } from '../../../api/errors';
 import type { Session } from '../../../database/session';
 import { sameCell } from '../../../metadata/cells';
 import type { Column } from '../../../metadata/types';
-import { append, getOrAdd, NONE } from '../../../util/collections';
+import { append, getOrAdd } from '../../../util/collections';
 import type { Mutable } from '../../../util/objects';
 import { instanceOf } from '../../entities/instances';
 import { isHeldBack } from '../../plan/columns';
@@ -12,7 +12,7 @@ import type { PipelineRequest } from '../../request';
 import { setCell } from '../build-matches';
 import type { Match, MatchedList, RowMatch } from '../matches';
 import type { Row } from '../row';
-import { combine, type Operand, takeOperands } from './combine';
+import { combine, type Operand, takeAsSent, takeOperands } from './combine';
 import { sentOperand, storedOperand } from './compared-values';
 import { Duplicates } from './duplicates';
 import { ValuesSoFar } from './values-so-far';
@@ -37,7 +37,7 @@ export class UpdateRules {
   private readonly rows = new Map<Row, ValuesSoFar>();
   private readonly duplicates: Duplicates;
   private readonly memberTests = new Map<MatchedList, (row: Row) => boolean>();
-  /** For each row, what has been combined into it, in input order. */
+  /** For each row, the values that its mentions have sent for combined columns, in the order of loading. */
   private readonly operands = new Map<Row, Operand[]>();
 
   constructor(
@@ -66,6 +66,22 @@ export class UpdateRules {
     }
   }
 
+  /** Levels are loaded one after another, so a mention can turn up after one that follows it in the input. Such rows are combined anew. */
+  async finish(): Promise<void> {
+    for (const [row, loaded] of this.operands) {
+      const soFar = this.rows.get(row);
+      const operands = loaded.toSorted((a, b) => a.match.order - b.match.order);
+      if (!soFar || operands.every((operand, at) => operand === loaded[at])) continue;
+      const creator = row.stored || soFar.earlier?.inserted ? undefined : operands[0].match;
+      for (const { match, column } of operands) setCell(match, column, undefined);
+      for (const operand of operands) {
+        const { match, column } = operand;
+        await (match === creator ? takeAsSent(operand) : combine(this.session, operand, soFar));
+        if (this.writtenBy(match).includes(column)) this.noteWriter(match, column, soFar);
+      }
+    }
+  }
+
   private isKept(match: Match): boolean {
     const { list, row } = match;
     if (list.owner?.pivot === match) return this.isKept(list.owner);
@@ -80,12 +96,15 @@ export class UpdateRules {
       match.isDeclined = true;
       return;
     }
-    // A new row takes its first value as it is sent.
-    const operands = soFar.exists ? takeOperands(match) : NONE;
-    if (operands.length && this.request.base) {
+    const operands = takeOperands(match);
+    if (operands.length && soFar.exists && this.request.base) {
       throw new SyncConfigError(`${match.policy.source.where}: "combine" takes amounts, which a "base" cannot merge.`);
     }
-    for (const operand of operands) await this.fold(operand, soFar);
+    for (const operand of operands) {
+      append(this.operands, match.row, operand);
+      // A new row takes its first value as it is sent.
+      await (soFar.exists ? combine(this.session, operand, soFar) : takeAsSent(operand));
+    }
     this.fixHeldBack(match, soFar);
     const columns = this.writtenBy(match);
     this.duplicates.resolve(match, columns, soFar.earlier);
@@ -105,24 +124,6 @@ export class UpdateRules {
     const answer: unknown = await this.session.runCallback(() => update(stored, sent));
     if (typeof answer === 'boolean') return answer;
     throw new SyncConfigError(`${policy.source.where}: "update" must return true or false.`);
-  }
-
-  /** Levels are loaded one after another, so a mention can turn up after one that follows it in the input. Both are then combined anew. */
-  private async fold(operand: Operand, soFar: ValuesSoFar): Promise<void> {
-    const { match, column } = operand;
-    const known = this.operands.get(match.row) ?? NONE;
-    if (!known.length || known[known.length - 1].match.order <= match.order || !match.row.stored) {
-      append(this.operands, match.row, operand);
-      return combine(this.session, operand, soFar);
-    }
-    const all = [...known, operand].sort((a, b) => a.match.order - b.match.order);
-    this.operands.set(match.row, all);
-    const own = all.filter((one) => one.column === column);
-    for (const one of own) setCell(one.match, column, undefined);
-    for (const one of own) {
-      await combine(this.session, one, soFar);
-      if (this.writtenBy(one.match).includes(column)) this.noteWriter(one.match, column, soFar);
-    }
   }
 
   /** `ifChanged` goes by the row as it is at the mention's turn, and by values that a later mention may take over. */
