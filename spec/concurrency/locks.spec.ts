@@ -1,8 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { EntitySyncer } from 'typeorm-syncable';
 import { Depot, Genre, music, Playlist, Price, Shipment, Track } from '../../fixtures/concurrency/entities';
 import { FOLK, JAZZ, playlists, prices } from '../../fixtures/concurrency/stages';
 import { isCommit, isWrite, outcomesOf, overlap, paused, pool, race, Writer } from '../../fixtures/concurrency/writers';
-import { describeOn, useDatabase } from '../../fixtures/harness';
+import { database, describeOn, useDatabase } from '../../fixtures/harness';
 
 const db = useDatabase([...music, Price, Depot, Shipment], pool(18));
 
@@ -15,6 +16,8 @@ it('leaves the list of one writer, when sixteen replace it at once', async () =>
   const first = await paused(db, isCommit, replace(0));
   const others = Array.from({ length: 15 }, (_, at) => new Writer(db, replace(at + 1)));
   for (const other of others) await other.stalled();
+  // Longer than a call that held a row would wait before it gave way.
+  if (database === 'postgres') await sleep(700);
   first.resume();
 
   expect(await outcomesOf([first, ...others])).toEqual(Array(16).fill('ok'));

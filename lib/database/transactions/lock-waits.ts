@@ -12,6 +12,8 @@ export interface LockWaits {
   attempt<Result>(work: () => Promise<Result>): Promise<Result>;
   /** Sends one of the attempt's statements through `run`. */
   send(run: Run, ...statement: Parameters<Run>): Promise<QueryReply>;
+  /** Says that the next statement locks at most one row. */
+  expectOneRow?(): void;
   /** Says that the rows are loaded. From here on, hooks and other code of the application may have run. */
   loaded(): Promise<void>;
   /** The pause before the next attempt, if a failure is to use up no retry. */
@@ -38,6 +40,9 @@ const pauseAt = (waited: number, longest: number): number =>
 class GivingWay implements LockWaits {
   private isLoading = true;
   private hasGivenWay = false;
+  /** Whether the attempt has sent a statement that locks, and whether its next one locks only one row. */
+  private mayHoldLocks = false;
+  private isForOneRow = false;
   /** Whether a short wait has run out, which shows that the call is not merely slow. */
   private hasMetLock = false;
   private waitStart: number | undefined;
@@ -58,6 +63,7 @@ class GivingWay implements LockWaits {
 
   async attempt<Result>(work: () => Promise<Result>): Promise<Result> {
     this.isLoading = true;
+    this.mayHoldLocks = false;
     this.short = undefined;
     if (this.hasGivenWay) {
       this.short = await this.control.shortenWaits(this.session.run, this.waited, this.nested);
@@ -66,6 +72,10 @@ class GivingWay implements LockWaits {
     const result = await work();
     await this.loaded();
     return result;
+  }
+
+  expectOneRow(): void {
+    this.isForOneRow = true;
   }
 
   async loaded(): Promise<void> {
@@ -108,7 +118,11 @@ class GivingWay implements LockWaits {
 
   private async sendWatched(run: Run, ...[sql, parameters, isLast]: Parameters<Run>): Promise<QueryReply> {
     const { control, session } = this;
-    const mayGiveWay = this.isLoading || this.lateRestarts < this.retries;
+    // A call that waits for its first row is in nobody's way, and keeps its place among those who wait.
+    const holdsNothing = this.isForOneRow && !this.mayHoldLocks;
+    this.isForOneRow = false;
+    this.mayHoldLocks ||= control.mayWait(sql);
+    const mayGiveWay = !holdsNothing && (this.isLoading || this.lateRestarts < this.retries);
     if (!this.watch?.isOpen) {
       if (!mayGiveWay || !control.mayWait(sql)) return run(sql, parameters, isLast);
       // A wrong guess after the load would fire the hooks of a call that is merely slow again.

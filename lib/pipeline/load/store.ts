@@ -146,7 +146,8 @@ export class Store {
     mostRows: number,
     send: (run: Run, selection: Selection) => Promise<Record[]>,
   ): Promise<Record[]> {
-    const { run } = this.session;
+    const { run, lockWaits } = this.session;
+    if (mostRows === 1 && selection.lock === 'update') lockWaits?.expectOneRow?.();
     if (!this.limit) return send(run, selection);
     return this.limit.within(selection, mostRows, (some, isLast) => send(isLast ? run : notLast(run), some));
   }
