@@ -119,7 +119,7 @@ class GivingWay implements LockWaits {
   private async sendWatched(run: Run, ...[sql, parameters, isLast]: Parameters<Run>): Promise<QueryReply> {
     const { control, session } = this;
     // A call that waits for its first row is in nobody's way, and keeps its place among those who wait.
-    const holdsNothing = this.isForOneRow && !this.mayHoldLocks;
+    const holdsNothing = this.isForOneRow && !this.mayHoldLocks && !this.nested;
     this.isForOneRow = false;
     this.mayHoldLocks ||= control.mayWait(sql);
     const mayGiveWay = !holdsNothing && (this.isLoading || this.lateRestarts < this.retries);
