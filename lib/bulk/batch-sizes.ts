@@ -30,7 +30,7 @@ export class BatchSizes {
     return new ReadLimit(portion.isIndivisible ? largest : own, this.rowSizes);
   }
 
-  /** Its weight leaves to-ones out, each of which takes as much of the heap as any row. */
+  /** A portion's weight leaves to-ones out, each of which takes as much of the heap as any row. */
   checkParsed(portion: Portion, roots: Iterable<InputNode>): void {
     if (!portion.isIndivisible) return;
     const nodes = [...roots];

@@ -106,7 +106,7 @@ export class Deferral {
 
 /**
  * The matches that take a row which another root has to give up. In a batch of their own they would wait. Where rows can be
- * rejected they always do, since the order decides which of two that contradict each other is.
+ * rejected they always do, since the order decides which of two contradicting roots is rejected.
  */
 export function takersOfOthersRows({ relations: { links, moved } }: Plan): Match[] {
   const givers = new Map<Row, Match>(moved.map(({ row, match }) => [row, rootOf(match)]));

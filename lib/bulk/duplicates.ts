@@ -100,10 +100,9 @@ function changedKey(seen: SeenRows, plan: Plan, match: StoredMatch, earlier: See
 /** As `changedKey`, for a dry run, which compares with what it would have written. */
 function plannedKey({ planned }: FeedState, match: RowMatch, { sent }: SeenRow): string | undefined {
   const { row, cells, policy } = match;
-  if (!match.writes || match.list.owner || (isHeldBack(match) && !planned.get(rowIdsOf(match)).length)) {
-    return undefined;
-  }
+  if (!match.writes || match.list.owner) return undefined;
   const earlier = planned.get(rowIdsOf(match));
+  if (isHeldBack(match) && !earlier.length) return undefined;
   const column = row.table.columns.find((one) => {
     const [cell, held] = [cells[one.index], earlier[one.index]];
     const isCompared = cell !== undefined && sent.includes(one.index) && !one.primary && !one.role;

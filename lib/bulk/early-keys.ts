@@ -3,6 +3,7 @@ import { keyId } from '../metadata/cells';
 import { changesHolders } from '../metadata/foreign-key';
 import type { Cell, ForeignKey } from '../metadata/types';
 import { keyValueId } from '../pipeline/load/row-ids';
+import { isWhole } from '../pipeline/order/dependencies';
 import { type ChangeSet, changesKey, isRef } from '../pipeline/plan/change-set';
 import type { Match, Plan, Row, Store } from '../pipeline/types';
 import { append, gather, groupBy } from '../util/collections';
@@ -12,8 +13,6 @@ import { Mark } from './seen-rows';
 
 // The database would refuse these rows all the same, but tells of only one at a time. Finding them here only has them wait,
 // and refuses nothing.
-
-const isWhole = (cells: readonly Cell[] | undefined): cells is Cell[] => cells !== undefined && !cells.includes(null);
 
 /** Whether the database checks a key at once, and its cells can be looked for as they are. */
 const isChecked = ({ constraint, isDeferrable, columns, references }: ForeignKey): boolean =>

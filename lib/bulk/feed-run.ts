@@ -112,7 +112,7 @@ export class FeedRun {
 
   /** The filter reads every column that the feed sends, and a role may have the right only to write a `select: false` one. */
   private async filterFor(chunks: Chunks): Promise<UnchangedRowFilter | undefined> {
-    // The rows that it is made for do not depend on `chunkSize`, since it decides whose changes stand.
+    // The filter decides whether another writer's edit stands, so the rows that choose its columns must not depend on `chunkSize`.
     const first = (await chunks.peek()).slice(0, 1).map(({ input }) => input);
     const filter = UnchangedRowFilter.create(this.feed, this.array, first);
     const secrets = filter?.columns.filter(({ secret }) => secret);

@@ -1,5 +1,6 @@
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
+import { exceeds } from '../../util/limits';
 import { errorAt } from '../parse/faults';
 import type { MatchedList, Plan } from '../types';
 
@@ -19,7 +20,7 @@ export function checkMaxRemoved(
 ): void {
   if (limit === undefined) {
     if (suspect && removed) throw errorAt('', faults.emptyInput());
-  } else if (typeof limit === 'number' ? removed > limit : removed * 100 > parseFloat(limit) * stored) {
+  } else if (exceeds(removed, limit, stored)) {
     throw errorAt('', faults.tooManyRemoved(removed, limit, relation));
   }
 }

@@ -19,7 +19,8 @@ type Reason =
 /** More rows than this with one entry are not in the index: it has a condition that could not be read. */
 const MOST_SHARING = 8;
 
-const isWhole = (cells: readonly (Cell | undefined)[] | undefined): cells is Cell[] =>
+/** Whether every part of a key is known, and none is NULL. */
+export const isWhole = (cells: readonly (Cell | undefined)[] | undefined): cells is Cell[] =>
   cells !== undefined && !cells.includes(null) && !cells.includes(undefined);
 
 function writesAny({ action, changed }: ChangeSet, columns: readonly Column[]): boolean {
