@@ -17,7 +17,7 @@ const oneWayImports = LAYERS.map((layer, index) => {
 });
 
 module.exports = ts.config(
-  { ignores: ['dist', 'coverage', '**/scratch'] },
+  { ignores: ['dist', 'coverage', 'bench/baseline', '**/scratch'] },
   js.configs.recommended,
   ts.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { curly: ['error', 'multi-line'] } },

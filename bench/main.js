@@ -1,23 +1,26 @@
 const contenders = require('./contenders');
 const measure = require('./measure');
 const { readOptions, usage } = require('./options');
-const { formatted, setting, writeChart, writeSection } = require('./report/page');
+const { formatted, record, setting } = require('./report/page');
+const { besideBaseline, details } = require('./report/tables');
 const suites = require('./suites');
 const workloads = require('./workloads');
 
-function jobsOf(name, options) {
-  const { jobs, runs } = suites[name];
+function jobsOf(suite, options) {
+  const { jobs, runs, section } = suites[suite];
   return jobs
     .map((job) => {
       const baseCount = Math.ceil(workloads[job.workload].count * options.size);
       return {
         ...job,
-        id: [name, job.workload, job.variant].filter(Boolean).join('-'),
+        id: [suite, job.workload, job.note].filter(Boolean).join('-').replace(/\W+/g, '-'),
+        suite,
+        section,
         runs,
         baseCount,
         count: baseCount * (job.times ?? 1),
         filler: job.filler && Math.ceil(job.filler * options.size),
-        contenders: job.contenders.filter(
+        contenders: [...job.contenders, 'baseline'].filter(
           (contender) =>
             options.contenders.includes(contender) && contenders[contender].workloads.includes(job.workload),
         ),
@@ -26,45 +29,39 @@ function jobsOf(name, options) {
     .filter((job) => options.workloads.includes(job.workload) && job.contenders.length);
 }
 
-/** Prints a suite's tables, and says whether every contender left the right rows. */
-async function runSuite(name, database, jobs, options) {
+async function runSuite(suite, database, jobs, options) {
   const measured = [];
-  let sound = true;
   for (const job of jobs) {
     console.error(`${job.id}: ${workloads[job.workload].describe(job.count)}`);
     const results = await measure(database, job, options);
-    for (const result of results.filter(({ error }) => error)) {
-      console.error(`  ${result.name} failed: ${result.error}`);
-      sound = false;
-    }
-    measured.push({ job, results });
+    for (const { name, error } of results) if (error) console.error(`  ${name} failed: ${error}`);
+    measured.push({ database, job, results });
   }
-  const text = `${suites[name].table(measured)}\n\n${setting(database, measured, options)}`;
-  console.log(`\n${await formatted(`## ${suites[name].title}\n\n${text}`)}`);
-  if (options.write && sound) {
-    await writeSection(name, text);
-    if (name === 'main') writeChart(measured, database);
-  }
-  return sound;
+  console.log(`\n${await formatted(`## ${suite}\n\n${details(measured)}\n\n${besideBaseline(measured)}`)}`);
+  return measured;
 }
 
 async function main(options) {
-  const chosen = options.suites.map((name) => [name, jobsOf(name, options)]).filter(([, jobs]) => jobs.length);
+  const chosen = options.suites.map((suite) => [suite, jobsOf(suite, options)]).filter(([, jobs]) => jobs.length);
   if (!chosen.length) throw new Error('The chosen suites have no such workload or contender.');
   const databases = new Map();
   const stop = () => Promise.allSettled([...databases.values()].map((database) => database.stop()));
   for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop().then(() => process.exit(130)));
-  let sound = true;
+  const measured = [];
   try {
-    for (const [name, jobs] of chosen) {
-      const kind = suites[name].database ?? 'postgres';
+    for (const [suite, jobs] of chosen) {
+      const kind = suites[suite].database ?? 'postgres';
       if (!databases.has(kind)) databases.set(kind, await require(`./databases/${kind}`)());
-      if (!(await runSuite(name, databases.get(kind), jobs, options))) sound = false;
+      measured.push(...(await runSuite(suite, databases.get(kind), jobs, options)));
     }
   } finally {
     await stop();
   }
-  if (!sound) throw new Error('A contender failed; its suite is not recorded.');
+  console.log(setting(measured, options));
+  if (measured.some(({ results }) => results.some(({ error }) => error))) {
+    throw new Error('A contender failed, so nothing is recorded.');
+  }
+  if (options.write) await record(measured, options);
 }
 
 (async () => {

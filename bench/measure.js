@@ -1,15 +1,14 @@
 const { join, relative } = require('node:path');
 const { Timeout, contenderProcess } = require('./contender-process');
+const contenders = require('./contenders');
+const delayingProxy = require('./databases/delaying-proxy');
+const { median } = require('./report/figures');
 const verify = require('./verify');
 const workloads = require('./workloads');
 
 const WARM_UPS = 2;
 const WARM_UP_SHARE = 0.25;
-
-function median(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
-}
+const MIN_RUNS = 3;
 
 function summary({ name, runs, error, timedOut }) {
   if (error || timedOut) return { name, error, timedOut };
@@ -17,7 +16,7 @@ function summary({ name, runs, error, timedOut }) {
   const most = (figure) => Math.max(...all(figure));
   return {
     name,
-    runs: runs.length,
+    times: all('time'),
     time: median(all('time')),
     fastest: Math.min(...all('time')),
     slowest: most('time'),
@@ -52,7 +51,7 @@ module.exports = async function measure(database, job, options) {
       Object.assign(run, { scans: after.scans - before.scans, read: after.read - before.read });
     }
     await verify(database, seed, expected);
-    if (job.hooks && !run.events) throw new Error('The subscriber heard nothing');
+    if (job.hooks && contenders[entry.name].subscribes && !run.events) throw new Error('The subscriber heard nothing');
     return run;
   }
 
@@ -68,11 +67,13 @@ module.exports = async function measure(database, job, options) {
     }
   }
 
+  const proxy = job.delay && (await delayingProxy(database.connection.url, job.delay));
+  const connection = { ...database.connection, ...(proxy && { url: proxy.url }) };
   const entries = job.contenders.map((name) => ({ name, runs: [], process: contenderProcess() }));
   try {
     for (const entry of entries) {
       await attempt(entry, async () => {
-        await entry.process.send('open', { name: entry.name, connection: database.connection, hooks: job.hooks }, 60);
+        await entry.process.send('open', { name: entry.name, connection, hooks: job.hooks }, 60);
         for (let count = 0; count < WARM_UPS; count++) await turn(entry, warmUp);
       });
     }
@@ -80,7 +81,8 @@ module.exports = async function measure(database, job, options) {
     for (let round = 0; round < (options.runs ?? job.runs); round++) {
       const first = round % entries.length;
       for (const entry of [...entries.slice(first), ...entries.slice(0, first)]) {
-        if (entry.runs.reduce((sum, { time }) => sum + time, 0) > options.budget * 1000) continue;
+        const spent = entry.runs.reduce((sum, { time }) => sum + time, 0);
+        if (round >= MIN_RUNS && spent > options.budget * 1000) continue;
         await attempt(entry, async () =>
           entry.runs.push(await turn(entry, full, entry.name === 'syncable' && profile)),
         );
@@ -89,6 +91,7 @@ module.exports = async function measure(database, job, options) {
     if (profile && job.contenders.includes('syncable')) console.error(`  profile: ${relative('.', profile)}`);
   } finally {
     await Promise.all(entries.map((entry) => entry.process.kill()));
+    if (proxy) proxy.stop();
   }
   return entries.map(summary);
 };

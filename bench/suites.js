@@ -1,63 +1,71 @@
 const contenders = require('./contenders');
-const tables = require('./report/tables');
 
 const four = ['form', 'graph', 'load', 'feed'];
-const everyone = Object.keys(contenders);
+const peers = Object.keys(contenders).filter((name) => contenders[name].role === 'peer');
+const besidePeers = ['syncable', 'floor', ...peers];
 const besideSave = ['syncable', 'typeorm-save'];
 
 const each = (workloads, ...variants) =>
   workloads.flatMap((workload) => variants.map((variant) => ({ workload, contenders: ['syncable'], ...variant })));
 
-/** A job is a workload, its contenders and what is different about it. `times` multiplies its size. */
+/**
+ * A job is a workload, its contenders and what is different about it. `hooks` adds a subscriber and validators, `delay`
+ * a proxy, and `times` multiplies its size. The suites of one `section` share a table in docs/performance.md.
+ */
 module.exports = {
-  main: { title: 'The four workloads', runs: 11, table: tables.main, jobs: each(four, { contenders: everyone }) },
-  unchanged: {
-    title: 'An unchanged re-sync',
-    runs: 3,
-    table: tables.comparison,
-    jobs: each(['form', 'graph', 'feed'], { contenders: everyone, unchanged: true }),
+  main: {
+    section: 'hooks',
+    runs: 11,
+    jobs: each(four, { contenders: besidePeers, hooks: true }),
   },
-  hooks: {
-    title: 'With a subscriber and validators',
-    runs: 3,
-    table: tables.hooks,
-    jobs: each(four, { variant: 'base' }, { contenders: besideSave, hooks: true }),
+  network: {
+    section: 'hooks',
+    runs: 5,
+    jobs: each(['form'], { contenders: besidePeers, hooks: true, delay: 1, note: '1 ms away' }),
   },
-  scale: {
-    title: 'Ten times the size',
-    runs: 3,
-    table: tables.scale,
-    jobs: each(four, { variant: 'base' }, { times: 10 }),
-  },
-  stream: {
-    title: 'A million-row stream',
-    runs: 1,
-    table: tables.stream,
-    jobs: each(
-      ['feed'],
-      { variant: 'base', stream: true },
-      { stream: true, times: 10 },
-      { variant: 'empty', stream: true, times: 10, empty: true },
-    ),
-  },
-  huge: {
-    title: 'A small sync in a ten-million-row table',
-    runs: 3,
-    table: tables.huge,
-    jobs: each(['form', 'patch'], { variant: 'base' }, { filler: 10_000_000, countReads: true }),
-  },
-  sqlite: {
-    title: 'SQLite',
-    database: 'sqlite',
-    runs: 3,
-    table: tables.comparison,
-    jobs: each(four, { contenders: besideSave }),
+  wide: {
+    section: 'hooks',
+    runs: 5,
+    jobs: each(['wide'], { contenders: besidePeers, hooks: true }),
   },
   mariadb: {
-    title: 'MariaDB',
+    section: 'hooks',
     database: 'mariadb',
+    runs: 7,
+    jobs: each(four, { contenders: besideSave, hooks: true, note: 'on MariaDB' }),
+  },
+  sqlite: {
+    section: 'hooks',
+    database: 'sqlite',
+    runs: 5,
+    jobs: each(four, { contenders: besideSave, hooks: true, note: 'on SQLite' }),
+  },
+  plain: {
+    section: 'plain',
+    runs: 11,
+    jobs: each(four, { contenders: [...besidePeers, 'knex-diff', 'pg-diff'] }),
+  },
+  unchanged: {
+    section: 'plain',
     runs: 3,
-    table: tables.comparison,
-    jobs: each(four, { contenders: besideSave }),
+    jobs: each(['graph', 'feed'], { contenders: besidePeers, unchanged: true, note: 'unchanged' }),
+  },
+  'first-load': {
+    section: 'plain',
+    runs: 3,
+    jobs: each(['first-load'], { contenders: ['syncable', 'floor'], stream: true }),
+  },
+  scale: {
+    section: 'size',
+    runs: 3,
+    jobs: [
+      ...each(['graph', 'load'], {}, { times: 10, note: 'ten times as large' }),
+      ...each(['feed'], { stream: true }, { stream: true, times: 10, note: 'ten times as large, streamed' }),
+    ],
+  },
+  huge: {
+    section: 'size',
+    runs: 3,
+    jobs: each(['form', 'patch'], {}, { filler: 10_000_000, countReads: true, note: 'among ten million rows' }),
   },
 };

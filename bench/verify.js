@@ -14,17 +14,19 @@ function compare(table, stored, wanted) {
   );
 }
 
-module.exports = async function verify(database, seed, { orders, prices }) {
+module.exports = async function verify(database, seed, { orders, feed, rows }) {
   const read = (sql, key) => database.rows(`${sql} WHERE ${key} < ${FILLER_ID}`);
   const oldId = (table, id) => (id <= seed[table].length ? id : 'new');
 
-  if (prices) {
-    const show = ([id, sku, tier, amount]) => line(oldId('prices', id), sku, tier, decimal(amount));
-    const stored = await read('SELECT id, sku, tier, amount FROM prices', 'id');
+  if (feed) {
+    const { table, names, types } = feed;
+    const shown = (value, at) => (types[names[at]].startsWith('decimal') ? decimal(value) : value.valueOf());
+    const show = ([id, ...values]) => line(oldId(table, id), ...values.map(shown));
+    const stored = await read(`SELECT id, ${names} FROM ${table}`, 'id');
     compare(
-      'prices',
+      table,
       stored.map(show),
-      prices.map(({ id, sku, tier, amount }) => show([id, sku, tier, amount])),
+      rows.map((row) => show([row.id, ...names.map((name) => row[name])])),
     );
     return;
   }

@@ -4,6 +4,7 @@ const { Session } = require('node:inspector/promises');
 const { dirname } = require('node:path');
 const { Readable } = require('node:stream');
 const { Client, Query } = require('pg');
+const contenders = require('./contenders');
 const workloads = require('./workloads');
 
 const counts = { statements: 0, trips: 0, events: 0 };
@@ -47,7 +48,7 @@ async function startProfile(file) {
 const commands = {
   async open({ name, connection, hooks }) {
     // The peers' deprecation warnings would only clutter the report.
-    process.noDeprecation = name !== 'syncable';
+    process.noDeprecation = contenders[name].role !== 'ours';
     contender = await require(`./contenders/${name}`).open({ connection, hooks, counts });
   },
 
@@ -59,7 +60,7 @@ const commands = {
     Object.assign(counts, { statements: 0, trips: 0, events: 0 });
 
     const start = performance.now();
-    for (const call of calls) await contender[job.workload](call);
+    for (const call of calls) await contender[workload.method](call, workload.feed);
     const time = performance.now() - start;
 
     const result = { time, ...counts, memory: peakMegabytes() };

@@ -1,17 +1,21 @@
 // SQL for this one schema, straight through the driver: no validation, events or entities.
 const { Client } = require('pg');
 
+const ROWS_PER_INSERT = 5000;
+
 const column = (rows, name) => rows.map((row) => row[name]);
 const columns = (rows, ...names) => names.map((name) => column(rows, name));
+
+const unnest = ({ names, types }) => `unnest(${names.map((name, at) => `$${at + 1}::${types[name]}[]`)})`;
 
 exports.open = async ({ connection }) => {
   const client = new Client(connection.url);
   await client.connect();
   const query = async (text, values) => (await client.query({ text, values, rowMode: 'array' })).rows;
 
-  const inTransaction = (work) => async (input) => {
+  const inTransaction = (work) => async (input, feed) => {
     await query('BEGIN');
-    await work(input);
+    await work(input, feed);
     await query('COMMIT');
   };
 
@@ -71,26 +75,44 @@ exports.open = async ({ connection }) => {
     await query('INSERT INTO order_tags SELECT * FROM unnest($1::int[], $2::int[])', links);
   }
 
-  async function feed(rows) {
+  async function mirror(rows, feed) {
+    const { table, key, names, values } = feed;
+    const of = (alias, list) => list.map((name) => `${alias}.${name}`);
     await query(`SET LOCAL work_mem = '64MB'`);
     await query(
       `WITH diff AS MATERIALIZED (
-         SELECT p.id, n.sku, n.tier, n.amount
-         FROM unnest($1::text[], $2::int[], $3::numeric[]) n (sku, tier, amount)
-         FULL JOIN prices p ON p.sku = n.sku AND p.tier = n.tier
-         WHERE p.amount IS DISTINCT FROM n.amount
+         SELECT p.id, n.* FROM ${unnest(feed)} n (${names})
+         FULL JOIN ${table} p ON (${of('p', key)}) = (${of('n', key)})
+         WHERE (${of('p', values)}) IS DISTINCT FROM (${of('n', values)})
        ),
-       gone AS (DELETE FROM prices WHERE id = ANY (ARRAY(SELECT id FROM diff WHERE sku IS NULL))),
-       changed AS (UPDATE prices p SET amount = d.amount FROM diff d WHERE p.id = d.id AND d.sku IS NOT NULL)
-       INSERT INTO prices (sku, tier, amount) SELECT sku, tier, amount FROM diff WHERE id IS NULL`,
-      columns(rows, 'sku', 'tier', 'amount'),
+       gone AS (DELETE FROM ${table} WHERE id = ANY (ARRAY(SELECT id FROM diff WHERE sku IS NULL))),
+       changed AS (
+         UPDATE ${table} p SET (${values}) = ROW(${of('d', values)}) FROM diff d WHERE p.id = d.id AND d.sku IS NOT NULL
+       )
+       INSERT INTO ${table} (${names}) SELECT ${names} FROM diff WHERE id IS NULL`,
+      columns(rows, ...names),
     );
+  }
+
+  async function firstLoad(stream, feed) {
+    const { table, names } = feed;
+    const insert = (rows) =>
+      query(`INSERT INTO ${table} (${names}) SELECT * FROM ${unnest(feed)}`, columns(rows, ...names));
+    let rows = [];
+    for await (const row of stream) {
+      rows.push(row);
+      if (rows.length < ROWS_PER_INSERT) continue;
+      await insert(rows);
+      rows = [];
+    }
+    if (rows.length) await insert(rows);
   }
 
   return {
     form: inTransaction((order) => edit([order])),
     graph: inTransaction(edit),
     load: inTransaction(load),
-    feed: inTransaction(feed),
+    mirror: inTransaction(mirror),
+    firstLoad: inTransaction(firstLoad),
   };
 };

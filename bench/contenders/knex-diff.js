@@ -1,19 +1,22 @@
 const connect = require('knex');
 const chunks = require('../chunks');
-const { byKey } = require('./by-key');
+const { byKey, differs } = require('./by-key');
 
 exports.open = async ({ connection }) => {
   const knex = connect({ client: 'pg', connection: connection.url });
 
-  async function mirror(trx, rows) {
-    const stored = byKey(await trx('prices').select());
-    const changed = rows.filter((row) => stored.take(row)?.amount !== row.amount);
+  async function mirror(trx, rows, feed) {
+    const stored = byKey(feed, await trx(feed.table).select());
+    const changed = rows.filter((row) => {
+      const match = stored.take(row);
+      return !match || differs(feed, match, row);
+    });
     const gone = stored.rest().map(({ id }) => id);
-    for (const ids of chunks(gone, 5000)) await trx('prices').whereIn('id', ids).delete();
+    for (const ids of chunks(gone, 5000)) await trx(feed.table).whereIn('id', ids).delete();
     for (const chunk of chunks(changed, 1000)) {
-      await trx('prices').insert(chunk).onConflict(['sku', 'tier']).merge(['amount']);
+      await trx(feed.table).insert(chunk).onConflict(feed.key).merge(feed.values);
     }
   }
 
-  return { feed: (rows) => knex.transaction((trx) => mirror(trx, rows)) };
+  return { mirror: (rows, feed) => knex.transaction((trx) => mirror(trx, rows, feed)) };
 };

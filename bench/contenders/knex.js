@@ -1,21 +1,24 @@
 const connect = require('knex');
 const chunks = require('../chunks');
 const { goneIds } = require('./by-key');
+const { validating } = require('./validators');
 
-exports.open = async ({ connection }) => {
-  const knex = connect({ client: 'pg', connection: connection.url });
+exports.open = async (context) => {
+  const knex = connect({ client: 'pg', connection: context.connection.url });
 
-  async function mirror(trx, rows) {
-    const stored = await trx('prices').select('id', 'sku', 'tier');
-    for (const ids of chunks(goneIds(stored, rows), 5000)) await trx('prices').whereIn('id', ids).delete();
+  async function mirror(trx, rows, feed) {
+    const { table, key, values } = feed;
+    const valuesOf = (alias) => values.map((name) => `${alias}.${name}`);
+    const stored = await trx(table).select('id', ...key);
+    for (const ids of chunks(goneIds(feed, stored, rows), 5000)) await trx(table).whereIn('id', ids).delete();
     for (const chunk of chunks(rows, 1000)) {
-      await trx('prices')
+      await trx(table)
         .insert(chunk)
-        .onConflict(['sku', 'tier'])
-        .merge(['amount'])
-        .whereRaw('prices.amount <> excluded.amount');
+        .onConflict(key)
+        .merge(values)
+        .whereRaw(`(${valuesOf(table)}) <> (${valuesOf('excluded')})`);
     }
   }
 
-  return { feed: (rows) => knex.transaction((trx) => mirror(trx, rows)) };
+  return validating(context, { mirror: (rows, feed) => knex.transaction((trx) => mirror(trx, rows, feed)) });
 };

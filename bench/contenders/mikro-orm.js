@@ -1,35 +1,17 @@
-const { EntitySchema, MikroORM } = require('@mikro-orm/postgresql');
-const { byKey } = require('./by-key');
-
-const id = { type: 'integer', primary: true, autoincrement: true };
-const text = { type: 'string' };
-const integer = { type: 'integer' };
-const money = { type: 'decimal', precision: 10, scale: 2 };
-const entity = (name, tableName, properties) =>
-  new EntitySchema({ name, tableName, properties: structuredClone({ id, ...properties }) });
-
-const entities = [
-  entity('Tag', 'tags', { name: text }),
-  entity('Order', 'orders', {
-    ref: { ...text },
-    status: { ...text },
-    items: { kind: '1:m', entity: 'Item', mappedBy: 'order', orphanRemoval: true },
-    tags: { kind: 'm:n', entity: 'Tag', pivotTable: 'order_tags', joinColumn: 'order_id', inverseJoinColumn: 'tag_id' },
-  }),
-  entity('Item', 'items', { order: { kind: 'm:1', entity: 'Order' }, sku: text, qty: integer, price: money }),
-  entity('Price', 'prices', { sku: text, tier: integer, amount: money }),
-];
+const { byKey, differs } = require('./by-key');
+const { entities, openOrm } = require('./mikro-entities');
+const { validating } = require('./validators');
 
 const withTagIds = (order) => ({ ...order, tags: order.tags.map((tag) => tag.id) });
 
-exports.open = async ({ connection }) => {
-  const orm = await MikroORM.init({ entities, clientUrl: connection.url });
+exports.open = async (context) => {
+  const orm = await openOrm(context);
 
   // assign() edits the items that are loaded. Of the tags, the keys are enough.
   async function edit(list) {
     const em = orm.em.fork();
     const ids = list.map((order) => order.id);
-    const stored = await em.find('Order', ids, {
+    const stored = await em.find(entities.Order, ids, {
       populate: ['items', 'tags:ref'],
       strategy: list.length > 1 ? 'select-in' : 'joined',
     });
@@ -40,21 +22,21 @@ exports.open = async ({ connection }) => {
 
   async function load(list) {
     const em = orm.em.fork();
-    for (const order of list) em.create('Order', withTagIds(order));
+    for (const order of list) em.create(entities.Order, withTagIds(order));
     await em.flush();
   }
 
-  async function feed(rows) {
+  async function mirror(rows, feed) {
     const em = orm.em.fork();
-    const stored = byKey(await em.findAll('Price'));
+    const stored = byKey(feed, await em.findAll(entities[feed.entity]));
     for (const row of rows) {
       const match = stored.take(row);
-      if (match) em.assign(match, { amount: row.amount });
-      else em.create('Price', row);
+      if (!match) em.create(entities[feed.entity], row);
+      else if (differs(feed, match, row)) em.assign(match, row);
     }
     em.remove(stored.rest());
     await em.flush();
   }
 
-  return { form: (order) => edit([order]), graph: edit, load, feed };
+  return validating(context, { form: (order) => edit([order]), graph: edit, load, mirror });
 };

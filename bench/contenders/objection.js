@@ -1,6 +1,7 @@
 const connect = require('knex');
 const { Model } = require('objection');
 const chunks = require('../chunks');
+const { validating } = require('./validators');
 
 class Tag extends Model {
   static tableName = 'tags';
@@ -25,8 +26,16 @@ class Order extends Model {
 // The quickest of the sizes tried.
 const ORDERS_PER_CHUNK = 25;
 
-exports.open = async ({ connection }) => {
-  const knex = connect({ client: 'pg', connection: connection.url });
+function addHooks(counts) {
+  const count = () => void counts.events++;
+  for (const name of ['Insert', 'Update', 'Delete'].flatMap((kind) => [`$before${kind}`, `$after${kind}`])) {
+    for (const model of [Order, Item]) model.prototype[name] = count;
+  }
+}
+
+exports.open = async (context) => {
+  if (context.hooks) addHooks(context.counts);
+  const knex = connect({ client: 'pg', connection: context.connection.url });
   Model.knex(knex);
   const upsert = (trx, graph) =>
     Order.query(trx).upsertGraph(graph, { relate: ['tags'], unrelate: ['tags'], noUpdate: ['tags'] });
@@ -36,9 +45,9 @@ exports.open = async ({ connection }) => {
       for (const chunk of chunks(list, ORDERS_PER_CHUNK)) await write(trx, chunk);
     });
 
-  return {
+  return validating(context, {
     form: (order) => Order.transaction((trx) => upsert(trx, order)),
     graph: inChunks(upsert),
     load: inChunks(insert),
-  };
+  });
 };

@@ -1,17 +1,20 @@
-const { Order, Price, decorate, openDataSource } = require('./typeorm-entities');
-const { Syncable, syncRepository } = require('../../dist');
+const { decorate, entities, openDataSource } = require('./typeorm-entities');
+const { addRules } = require('./validators');
 
-decorate(Order, { items: Syncable(), tags: Syncable() });
-
-exports.open = async (context) => {
+exports.open = async (context, { Syncable, syncRepository } = require('../../dist')) => {
+  decorate(entities.Order, { items: Syncable(), tags: Syncable() });
+  if (context.hooks) addRules(entities);
   const dataSource = await openDataSource(context);
-  const orders = syncRepository(dataSource.getRepository(Order));
-  const prices = syncRepository(dataSource.getRepository(Price));
+  const repositoryOf = (entity) => syncRepository(dataSource.getRepository(entities[entity]));
+  const orders = repositoryOf('Order');
+  const mirror = (rows, { entity, key }) =>
+    repositoryOf(entity).massSync(rows, { strategy: 'replace', uniqueBy: key, scope: 'all' });
   return {
     form: (order) => orders.sync(order),
     graph: (list) => orders.sync(list),
     load: (list) => orders.sync(list),
-    feed: (rows) => prices.massSync(rows, { strategy: 'replace', uniqueBy: ['sku', 'tier'], scope: 'all' }),
-    patch: (rows) => prices.massSync(rows, { uniqueBy: ['sku', 'tier'] }),
+    mirror,
+    firstLoad: mirror,
+    patch: (rows, { entity, key }) => repositoryOf(entity).massSync(rows, { uniqueBy: key }),
   };
 };

@@ -1,11 +1,14 @@
 // The entities and DataSource that the library, save() and upsert() share. Decorators are applied as functions.
 require('reflect-metadata');
 const orm = require('typeorm');
+const { feeds } = require('../databases/schema');
 
 class Tag {}
 class Order {}
 class Item {}
 class Price {}
+class Product {}
+const entities = { Tag, Order, Item, Price, Product };
 
 function decorate(target, properties) {
   for (const [name, decorators] of Object.entries(properties)) {
@@ -50,20 +53,22 @@ entity(Item, 'items', {
   qty: integer(),
   price: money(),
 });
-entity(Price, 'prices', { sku: text(40), tier: integer(), amount: money() });
-orm.Index('prices_key', ['sku', 'tier'], { unique: true })(Price);
 
-function addValidators() {
-  const { IsDecimal, IsIn, IsInt, Length, Min } = require('class-validator');
-  decorate(Order, { ref: Length(1, 40), status: IsIn(['open', 'paid']) });
-  decorate(Item, { sku: Length(1, 40), qty: [IsInt(), Min(1)], price: IsDecimal() });
-  decorate(Price, { sku: Length(1, 40), tier: [IsInt(), Min(0)], amount: IsDecimal() });
+const columnOfType = {
+  'varchar(40)': () => text(40),
+  integer,
+  'decimal(10,2)': money,
+  boolean: () => orm.Column('boolean'),
+  timestamptz: () => orm.Column('timestamptz'),
+};
+for (const { entity: name, table, key, names, types } of Object.values(feeds)) {
+  entity(entities[name], table, Object.fromEntries(names.map((column) => [column, columnOfType[types[column]]()])));
+  orm.Index(`${table}_key`, key, { unique: true })(entities[name]);
 }
 
 const drivers = { postgres: 'pg', mariadb: 'mysql2', 'better-sqlite3': 'better-sqlite3' };
 
 async function openDataSource({ connection, hooks, counts }) {
-  if (hooks) addValidators();
   // PostgreSQL's statements are counted in the driver, for all contenders alike.
   class Counter extends orm.AbstractLogger {
     logQuery() {
@@ -74,7 +79,8 @@ async function openDataSource({ connection, hooks, counts }) {
   const dataSource = await new orm.DataSource({
     ...connection,
     driver: require(drivers[connection.type]),
-    entities: [Tag, Order, Item, Price],
+    // Only PostgreSQL has all of a product's types.
+    entities: [Tag, Order, Item, Price, ...(connection.type === 'postgres' ? [Product] : [])],
     // As in Knex's pool, a connection outlives the other contenders' turns.
     ...(connection.type === 'postgres' ? { extra: { idleTimeoutMillis: 0 } } : { logger: new Counter() }),
   }).initialize();
@@ -86,4 +92,4 @@ async function openDataSource({ connection, hooks, counts }) {
   return dataSource;
 }
 
-module.exports = { Item, Order, Price, decorate, openDataSource };
+module.exports = { decorate, entities, openDataSource };

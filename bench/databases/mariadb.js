@@ -1,9 +1,7 @@
 const { createConnection } = require('mysql2/promise');
 const { mariadbServer } = require('../../fixtures/harness/mysql-server');
 const chunks = require('../chunks');
-const { columns, constraints, indexes, tables } = require('./schema');
-
-const names = Object.keys(tables);
+const { columns, constraints, indexesOf, tables } = require('./schema');
 
 module.exports = async function mariadb() {
   const server = await mariadbServer();
@@ -16,14 +14,15 @@ module.exports = async function mariadb() {
     version: `MariaDB ${(await rows('SELECT version()'))[0][0].split('-')[0]}`,
     rows,
 
-    async create() {
-      await client.query(`DROP TABLE IF EXISTS ${names}`);
+    async create(seed) {
+      const names = Object.keys(seed);
+      await client.query(`DROP TABLE IF EXISTS ${Object.keys(tables)}`);
       for (const table of names) {
         await client.query(
           `CREATE TABLE ${table} (${columns(table, 'integer AUTO_INCREMENT')}, ${constraints(table)})`,
         );
       }
-      for (const index of indexes) await client.query(index);
+      for (const index of indexesOf(names)) await client.query(index);
     },
 
     async reseed(seed) {

@@ -1,9 +1,7 @@
 const { Client } = require('pg');
 const { postgresServer } = require('../../fixtures/harness/postgres-server');
 const chunks = require('../chunks');
-const { FILLER_ID, columns, constraints, indexes, tables } = require('./schema');
-
-const names = Object.keys(tables);
+const { FILLER_ID, columns, constraints, indexesOf, tables } = require('./schema');
 
 /** SQL that brings the workload's largest table to about `rows` rows. */
 function fillerSql(seed, rows) {
@@ -35,11 +33,12 @@ module.exports = async function postgres() {
 
     async create(seed, filler) {
       filled = Boolean(filler);
-      await client.query(`DROP TABLE IF EXISTS ${names}`);
+      const names = Object.keys(seed);
+      await client.query(`DROP TABLE IF EXISTS ${Object.keys(tables)}`);
       for (const table of names) await client.query(`CREATE TABLE ${table} (${columns(table, 'serial')})`);
       if (filled) await client.query(fillerSql(seed, filler));
       for (const table of names) await client.query(`ALTER TABLE ${table} ADD ${constraints(table).join(', ADD ')}`);
-      for (const index of indexes) await client.query(index);
+      for (const index of indexesOf(names)) await client.query(index);
     },
 
     async reseed(seed) {

@@ -3,7 +3,7 @@ const { mkdtempSync, rmSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const Database = require('better-sqlite3');
-const { columns, constraints, indexes, tables } = require('./schema');
+const { columns, constraints, indexesOf, tables } = require('./schema');
 
 /** The install skips build scripts, since compiling can take minutes and only this suite needs it. */
 function open(file) {
@@ -29,12 +29,13 @@ module.exports = async function sqlite() {
     version: `SQLite ${(await rows('SELECT sqlite_version()'))[0][0]}`,
     rows,
 
-    async create() {
-      for (const table of Object.keys(tables)) {
+    async create(seed) {
+      const names = Object.keys(seed);
+      for (const table of names) {
         const rules = constraints(table).join().replace('PRIMARY KEY (id)', 'PRIMARY KEY (id AUTOINCREMENT)');
         client.exec(`DROP TABLE IF EXISTS ${table}; CREATE TABLE ${table} (${columns(table, 'integer')}, ${rules})`);
       }
-      for (const index of indexes) client.exec(index);
+      for (const index of indexesOf(names)) client.exec(index);
     },
 
     async reseed(seed) {

@@ -8,7 +8,11 @@ const BARS_AT = 215;
 const BARS_WIDTH = 490;
 const ROW = 22;
 const COLOURS = { ours: '#0b63ce', peer: '#8b949e', manual: '#d5dae0' };
-const LEGEND = { ours: 'this library', peer: 'a peer, through its own API', manual: 'written for this one schema' };
+const LEGEND = {
+  ours: 'this library',
+  peer: 'a peer, through its own API',
+  manual: 'no hooks, validators or entities',
+};
 
 const text = (x, y, content, more = '') => `<text x="${x}" y="${y}" ${more}>${content}</text>`.replace(' >', '>');
 const bar = (x, y, width, role) =>
@@ -36,8 +40,8 @@ function panel({ job, results }, top) {
   return [text(MARGIN, top, heading, 'font-size="14"'), ...rows];
 }
 
-module.exports = function chart(measured, version) {
-  const title = `Median time on ${version}; shorter is better`;
+module.exports = function chart(measured) {
+  const title = `Median time with a subscriber and validators, on ${measured[0].database.version}`;
   const parts = [text(MARGIN, 34, title, 'font-size="17" font-weight="700"')];
   let x = MARGIN;
   for (const [role, meaning] of Object.entries(LEGEND)) {
@@ -49,7 +53,14 @@ module.exports = function chart(measured, version) {
     parts.push(...panel(one, top));
     top += one.results.length * ROW + 42;
   }
-  parts.push(text(MARGIN, top - 6, 'Each workload has its own scale. A broken bar runs past it.', 'fill="#57606a"'));
+  parts.push(
+    text(
+      MARGIN,
+      top - 6,
+      'Shorter is better. Each workload has its own scale, and a broken bar runs past it.',
+      'fill="#57606a"',
+    ),
+  );
   const height = top + 14;
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img" font-family="Helvetica, Arial, 'DejaVu Sans', sans-serif" font-size="13" fill="#1f2328">
 <title>${title}</title>

@@ -3,6 +3,11 @@ const contenders = require('../contenders');
 const whole = (value) => Math.round(value).toLocaleString('en-US');
 const times = (ratio) => `${ratio.toFixed(ratio < 10 ? 2 : 1)}x`;
 
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
+}
+
 function duration({ time, timedOut, error }) {
   if (error) return 'failed';
   return timedOut ? `over ${timedOut} s` : `${whole(time)} ms`;
@@ -21,4 +26,4 @@ function ratio(result, other) {
   return value ? `${result.timedOut ? 'over ' : ''}${times(value)}` : '';
 }
 
-module.exports = { atLeast, bestPeer, duration, named, ranked, ratio, times, whole };
+module.exports = { atLeast, bestPeer, duration, median, named, ranked, ratio, times, whole };

@@ -1,12 +1,6 @@
-// Each function turns a suite's measured jobs into Markdown.
+// Each function turns measured jobs into Markdown.
 const contenders = require('../contenders');
-const workloads = require('../workloads');
-const { atLeast, bestPeer, duration, named, ranked, ratio, whole } = require('./figures');
-
-const FLOOR_AIM = 1.25;
-const SCALE_LIMIT = 12;
-/** A sync that reads this share of a table's rows, or more, counts as a scan even through an index. */
-const SCAN_SHARE = 0.1;
+const { bestPeer, duration, median, named, ranked, ratio, times, whole } = require('./figures');
 
 /** A heading that ends in a colon is that of a column of figures. Columns with nothing in them are left out. */
 function table(headings, rows) {
@@ -16,133 +10,67 @@ function table(headings, rows) {
 }
 
 const label = ({ name }) => contenders[name].label;
+const title = ({ workload, note }) => [workload, note].filter(Boolean).join(', ');
 const figure = (value, unit = '') => (Number.isFinite(value) ? whole(value) + unit : '');
-const spread = ({ runs, fastest, slowest }) => (runs > 1 ? `${whole(fastest)}–${whole(slowest)}` : '');
-const verdict = (goal, met) => `${goal}: ${met ? 'met' : '**missed**'}`;
+const spread = (result) => (result.times?.length > 1 ? `${whole(result.fastest)}–${whole(result.slowest)}` : '');
 
-function comparison(measured) {
+/** Every contender's figures, which the command prints. */
+function details(measured) {
   const rows = measured.flatMap(({ job, results }) =>
     ranked(results).map((result, at) => [
-      at ? '' : job.workload,
-      result.name === 'syncable' ? `**${label(result)}**` : label(result),
+      at ? '' : title(job),
+      label(result),
       duration(result),
       spread(result),
-      figure(result.runs),
+      figure(result.times?.length),
       figure(result.statements),
       figure(result.trips || undefined),
+      figure(result.events || undefined),
       figure(result.memory, ' MB'),
-      ratio(result, named(results, 'floor')),
-      ratio(result, bestPeer(results)),
+      ratio(result, named(results, 'syncable')),
     ]),
   );
-  const figures = [
-    'Median:',
-    'Range:',
-    'Runs:',
-    'Statements:',
-    'Round trips:',
-    'Peak memory:',
-    'Time ÷ floor:',
-    'Time ÷ best peer:',
-  ];
-  return table(['Workload', 'Contender', ...figures], rows);
+  const figures = ['Median', 'Range', 'Runs', 'Statements', 'Round trips', 'Hook calls', 'Peak memory', 'Time ÷ ours'];
+  return table(['Workload', 'Contender', ...figures.map((heading) => `${heading}:`)], rows);
 }
 
-function main(measured) {
-  const rows = measured
-    .filter(({ results }) => named(results, 'syncable'))
-    .map(({ job, results }) => {
-      const { target, describe } = workloads[job.workload];
-      const [ours, floor, peer] = [named(results, 'syncable'), named(results, 'floor'), bestPeer(results)];
-      return [
-        `${job.workload}: ${describe(job.count)}`,
-        duration(ours),
-        peer ? `${label(peer)}, ${duration(peer)}` : '',
-        ratio(peer, ours),
-        peer ? verdict(`${target}x`, atLeast(peer) / ours.time >= target) : '',
-        floor ? duration(floor) : '',
-        ratio(ours, floor),
-        floor?.time ? verdict(`${FLOOR_AIM}x`, ours.time / floor.time <= FLOOR_AIM) : '',
-      ];
-    });
-  const headings = [
-    'Workload',
-    'typeorm-syncable:',
-    'Best peer',
-    'As fast:',
-    'Target',
-    'Floor:',
-    'Time ÷ floor:',
-    'Aim',
-  ];
-  return [...(rows.length ? [table(headings, rows)] : []), comparison(measured)].join('\n\n');
+/** The library against an earlier build, round by round, since the machine's speed drifts between rounds. */
+function besideBaseline(measured) {
+  const rows = measured.flatMap(({ job, results }) => {
+    const [after, before] = ['syncable', 'baseline'].map((name) => named(results, name)?.times ?? []);
+    const gains = before.slice(0, after.length).map((time, round) => time / after[round]);
+    const wins = gains.filter((gain) => gain > 1).length;
+    return gains.length ? [[title(job), times(median(gains)), `${wins} of ${gains.length}`]] : [];
+  });
+  return rows.length ? table(['Workload', 'As fast as the baseline:', 'Rounds won:'], rows) : '';
 }
 
-/** One row for each job that is a variation, beside the library's result on the plain job. */
-function besideBase(headings, row) {
-  return (measured) => {
-    const baseOf = ({ workload }) => measured.find(({ job }) => job.variant === 'base' && job.workload === workload);
-    const rows = measured
-      .filter(({ job, results }) => job.variant !== 'base' && named(results, 'syncable'))
-      .map(({ job, results }) => [
-        job.workload,
-        ...row(named(results, 'syncable'), baseOf(job).results[0], job, results),
-      ]);
-    return rows.length ? table(['Workload', ...headings], rows) : comparison(measured);
-  };
+function besidePeers(measured) {
+  const rows = measured.map(({ job, results }) => {
+    const [ours, peer] = [named(results, 'syncable'), bestPeer(results)];
+    return [
+      title(job),
+      `${duration(ours)} (${spread(ours)})`.replace(' ()', ''),
+      ratio(named(results, 'typeorm-save'), ours),
+      peer ? `${ratio(peer, ours)} ${label(peer)}` : '',
+      ratio(named(results, 'floor'), ours),
+    ];
+  });
+  return table(['Workload', 'Median (range):', '`save()`:', 'Fastest peer', 'Plain SQL:'], rows);
 }
 
-const hooks = besideBase(
-  ['Without:', 'With:', 'With ÷ without:', 'Hook calls:', 'save() with:', 'Its hook calls:', 'As fast as save():'],
-  (ours, base, job, results) => {
-    const save = named(results, 'typeorm-save');
-    const beside = save ? [duration(save), figure(save.events), ratio(save, ours)] : ['', '', ''];
-    return [duration(base), duration(ours), ratio(ours, base), figure(ours.events), ...beside];
-  },
-);
-
-const scale = besideBase(
-  ['Usual size:', 'Ten times:', 'Statements:', 'Peak memory:', 'Growth in time:', 'Target'],
-  (ours, base) => [
-    duration(base),
-    duration(ours),
-    figure(ours.statements),
-    figure(ours.memory, ' MB'),
-    ratio(ours, base),
-    verdict(`at most ${SCALE_LIMIT}x`, ours.time / base.time <= SCALE_LIMIT),
-  ],
-);
-
-const huge = besideBase(
-  [
-    'Other rows in the table:',
-    'Without them:',
-    'With them:',
-    'Sequential scans:',
-    'Rows and index entries read:',
-    'Target',
-  ],
-  (ours, base, job) => [
-    whole(job.filler),
-    duration(base),
-    duration(ours),
-    figure(ours.scans),
-    figure(ours.read),
-    // Nothing read at all would mean that the counters were not working.
-    verdict('no scan', ours.scans === 0 && ours.read > 0 && ours.read < job.filler * SCAN_SHARE),
-  ],
-);
-
-function stream(measured) {
-  const rows = measured.map(({ job, results: [ours] }) => [
-    whole(job.count),
-    job.empty ? 'empty' : 'the previous feed',
-    duration(ours),
-    figure((job.count / ours.time) * 1000),
-    figure(ours.statements),
-    figure(ours.memory, ' MB'),
-  ]);
-  return table(['Rows:', 'Table before', 'Time:', 'Rows a second:', 'Statements:', 'Peak memory:'], rows);
+/** Each job with a note, beside the job before it, which is its workload as usual. */
+function besideUsual(measured) {
+  const rows = measured.flatMap(({ job, results }, at) => {
+    if (!job.note) return [];
+    const [ours, usual] = [results, measured[at - 1].results].map((all) => named(all, 'syncable'));
+    const reads = job.countReads ? `${figure(ours.read)} rows read, ${figure(ours.scans)} scans` : '';
+    return [[title(job), duration(ours), ratio(ours, usual), figure(ours.memory, ' MB'), reads]];
+  });
+  return table(['Workload', 'Median:', 'Of the usual time:', 'Peak memory:', 'In the server'], rows);
 }
 
-module.exports = { comparison, hooks, huge, main, scale, stream };
+/** The tables of docs/performance.md. */
+const sections = { hooks: besidePeers, plain: besidePeers, size: besideUsual };
+
+module.exports = { besideBaseline, details, sections };
