@@ -6,12 +6,12 @@ function forwardLater(from, to, delay) {
   const queue = [];
   function sendDue() {
     while (queue.length && queue[0].due <= performance.now()) to.write(queue.shift().data);
-    // Timers count whole milliseconds and may fire early, so the last fraction is polled.
+    // It polls, since a timer of one millisecond can be off by half of that.
     if (queue.length) setImmediate(sendDue);
   }
   from.on('data', (data) => {
     queue.push({ data, due: performance.now() + delay });
-    setTimeout(sendDue, delay);
+    if (queue.length === 1) sendDue();
   });
 }
 
