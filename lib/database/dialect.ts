@@ -44,6 +44,8 @@ export interface Adapter {
   isInTransaction?(runner: QueryRunner): Promise<boolean>;
   /** A statement that does nothing, but whose failure or reply shows that the transaction has ended. */
   readonly ping?: string;
+  /** Makes a connection's next commit throw if it rolls back, as the release of a savepoint would. Returns what undoes that. */
+  checkNextCommit?(connection: unknown): () => void;
   /** Whether the driver's reply to a statement without rows says that no transaction is open. */
   showsNoTransaction?(reply: unknown): boolean;
   /** Whether `BEGIN` failed because a transaction is open. */

@@ -131,12 +131,18 @@ export class Session {
   }
 
   /** Runs the application's code, such as a hook. */
-  async runCallback<Result>(call: () => Result | Promise<Result>): Promise<Result> {
+  runCallback<Result>(call: () => Result | Promise<Result>): Result | Promise<Result> {
     return this.waits ? this.waits.forCallback(call) : call();
   }
 
-  commit(): Promise<void> {
-    return this.waits?.forCommit() ?? this.runner.commitTransaction();
+  async commit(): Promise<void> {
+    const { runner, dialect } = this;
+    const stopChecking = dialect.adapter.checkNextCommit?.(await runner.connect());
+    try {
+      await (this.waits?.forCommit() ?? runner.commitTransaction());
+    } finally {
+      stopChecking?.();
+    }
   }
 
   /** The records that have one of the keys, each with that key's index as `n`. */

@@ -137,3 +137,18 @@ export function onFirstRead(object: Properties, name: string, callback: () => vo
   Object.defineProperty(object, name, { get, set });
   return true;
 }
+
+/** Replaces a method of one object. The returned function puts the old one back, unless other code has wrapped the new. */
+export function replaceMethod<Owner extends object>(
+  object: Owner,
+  name: keyof Owner,
+  method: (...args: never[]) => unknown,
+): () => void {
+  const own = Object.getOwnPropertyDescriptor(object, name);
+  Object.assign(object, { [name]: method });
+  return () => {
+    if (object[name] !== method) return;
+    if (own) Object.defineProperty(object, name, own);
+    else Reflect.deleteProperty(object, name);
+  };
+}

@@ -1,6 +1,7 @@
 // Every use of a private or undocumented member of TypeORM. Check these first when a new version breaks something.
 import type { Driver, EntityMetadata, QueryRunner } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { replaceMethod } from './objects';
 
 /** The PostgreSQL driver's pool of connections to the primary. */
 export const primaryPoolOf = <Pool>(driver: Driver): Pool => (driver as unknown as { master: Pool }).master;
@@ -41,23 +42,6 @@ export const transactionDepthOf = (runner: QueryRunner): number => Reflect.get(r
 /** Corrects a runner's record of its transactions, which it leaves half done when one of its own statements fails. */
 export function setTransactionDepth(runner: QueryRunner, depth: number): void {
   Object.assign(runner, { transactionDepth: depth, isTransactionActive: depth > 0 });
-}
-
-type RunnerMethod = 'query' | 'commitTransaction' | 'rollbackTransaction' | 'release';
-
-/** Replaces a method of one runner. The returned function puts the old one back, unless other code has wrapped the new. */
-export function replaceMethod(
-  runner: QueryRunner,
-  name: RunnerMethod,
-  method: (...args: never[]) => Promise<unknown>,
-): () => void {
-  const own = Object.getOwnPropertyDescriptor(runner, name);
-  Object.assign(runner, { [name]: method });
-  return () => {
-    if (runner[name] !== method) return;
-    if (own) Object.defineProperty(runner, name, own);
-    else Reflect.deleteProperty(runner, name);
-  };
 }
 
 /** Has `before` see each statement of a runner, and refuse it by throwing, until the returned function is called. */

@@ -101,6 +101,94 @@ describe('a failure that a hook swallows', () => {
     await expect(largeSync(db.syncer)).rejects.toThrow(/transaction is aborted/);
     expect(await playlists.read(db)).toEqual(before);
   });
+
+  const fail = ({ queryRunner }: any) => queryRunner.query('SELECT 1 / 0').catch(() => {});
+
+  itOn('postgres')("fails the call when it came through the driver's own connection", async () => {
+    let query: any;
+    db.subscribe({
+      async afterTransactionStart({ queryRunner }: any) {
+        const client = await queryRunner.connect();
+        query = client.query.bind(client);
+      },
+      afterSync: () => query('SELECT 1 / 0').catch(() => {}),
+    });
+
+    await expect(largeSync(db.syncer)).rejects.toThrow(/transaction is aborted/);
+    expect(await playlists.read(db)).toEqual(before);
+  });
+
+  itOn('postgres').each([{}, { signal: new AbortController().signal }])(
+    'fails the call when it came just before the commit, and tells no subscriber of a commit',
+    async (options) => {
+      const [afterTransactionCommit, afterTransactionRollback] = [jest.fn(), jest.fn()];
+      db.subscribe({ beforeTransactionCommit: fail, afterTransactionCommit, afterTransactionRollback });
+
+      await expect(db.syncer.sync(Playlist, { id: 1, title: 'Lost' }, options)).rejects.toMatchObject({
+        code: '25P02',
+      });
+
+      expect(await playlists.read(db)).toEqual(before);
+      expect([afterTransactionCommit.mock.calls.length, afterTransactionRollback.mock.calls.length]).toEqual([0, 1]);
+    },
+  );
+
+  itOn('postgres').each([undefined, 'chunk'] as const)('fails a feed under commit: %p', async (commit) => {
+    db.subscribe({ afterUpdate: fail });
+
+    await expect(db.syncer.massSync(Playlist, [{ id: 1, title: 'Lost' }], { commit })).rejects.toThrow(/is aborted/);
+
+    expect(await playlists.read(db)).toEqual(before);
+  });
+
+  itOn('postgres')("fails a call in the caller's transaction, which can go on", async () => {
+    db.subscribe({ listenTo: () => Playlist, afterUpdate: fail });
+
+    await db.dataSource.transaction(async (manager) => {
+      const call = new EntitySyncer(manager).massSync(Playlist, [{ id: 1, title: 'Lost' }]);
+      await expect(call).rejects.toThrow(/is aborted/);
+      await manager.insert(Genre, { name: 'soul' });
+    });
+
+    expect(await db.manager.countBy(Playlist, { title: 'Lost' })).toBe(0);
+    expect(await db.manager.countBy(Genre, { name: 'soul' })).toBe(1);
+  });
+
+  itOn('postgres')("leaves the pool's connection as it was", async () => {
+    let client: any;
+    db.subscribe({ afterTransactionStart: async ({ queryRunner }: any) => (client = await queryRunner.connect()) });
+    await db.syncer.sync(Playlist, { id: 1, title: 'Kept' });
+    expect(Object.hasOwn(client, 'query')).toBe(false);
+
+    db.subscribe({ beforeTransactionCommit: () => Promise.reject(new Error('Veto')) });
+    await expect(db.syncer.sync(Playlist, { id: 1, title: 'Lost' })).rejects.toThrow('Veto');
+    expect(Object.hasOwn(client, 'query')).toBe(false);
+    expect(await db.manager.countBy(Playlist, { title: 'Kept' })).toBe(1);
+  });
+
+  itOn('mysql').each([
+    ['beforeSync', 'query'],
+    ['afterSync', 'query'],
+    ['afterSync', 'execute'],
+  ])("fails the call when %s ended the transaction through the driver's %s()", async (hook, method) => {
+    db.subscribe({
+      [hook]: async ({ queryRunner }: any) => (await queryRunner.connect()).promise()[method]('ROLLBACK'),
+    });
+
+    expect((await refusal(largeSync(db.syncer))).code).toBe('conflict');
+    expect(await playlists.read(db)).toEqual(before);
+  });
+
+  itOn('postgres', 'sqlite')('takes no statement to look for', async () => {
+    const rename = (title: string) => db.statements(() => db.syncer.sync(Playlist, { id: 1, title }));
+    const without = await rename('Unheard');
+    const [beforeUpdate, afterUpdate] = [jest.fn(), jest.fn()];
+    db.subscribe({ beforeUpdate, afterUpdate });
+
+    expect(await rename('Heard')).toEqual(without);
+    expect([beforeUpdate.mock.calls.length, afterUpdate.mock.calls.length]).toEqual([1, 1]);
+    expect(await db.dataSource.manager.countBy(Playlist, { title: 'Heard' })).toBe(1);
+  });
 });
 
 describe('a subscriber of the transaction that throws', () => {

@@ -3,6 +3,7 @@ import type { Dialect, ScopeLock } from '../dialect';
 import type { Run } from '../statement';
 import { IS_SNAPSHOT } from './catalogue';
 import { postgresTypes } from './column-types';
+import { checkNextCommit } from './commit';
 import { classifyPostgres } from './errors';
 import { postgresLocks } from './locks';
 import { cancelStatement, hasOpenTransaction, type PgClient } from './pg-internals';
@@ -41,6 +42,7 @@ export function postgresDialect(driver: Driver): Dialect {
       isSnapshot: async (run) => Boolean((await run(`SELECT ${IS_SNAPSHOT}`)).records[0].snapshot),
       isInTransaction: async (runner) => !runner.isReleased && hasOpenTransaction((await runner.connect()) as PgClient),
       ping: 'SELECT 1',
+      checkNextCommit,
       pipeline: postgresPipeline,
       cancel: (client: PgClient) => cancelStatement(driver, client),
       discard: (client: PgClient) => void client.end().catch(() => {}),

@@ -1,7 +1,8 @@
 import type { QueryRunner } from 'typeorm';
 import { SyncError } from '../../api/errors';
 import { faults } from '../../api/messages';
-import { replaceMethod, setTransactionDepth, transactionDepthOf } from '../../util/typeorm-internals';
+import { replaceMethod } from '../../util/objects';
+import { setTransactionDepth, transactionDepthOf } from '../../util/typeorm-internals';
 import type { Session } from '../session';
 
 /** The database ended the enclosing transaction, so there was no savepoint to go back to. */

@@ -1,6 +1,6 @@
 import type { QueryRunner } from 'typeorm';
 import { getOrAdd } from '../../util/collections';
-import { replaceMethod } from '../../util/typeorm-internals';
+import { replaceMethod } from '../../util/objects';
 import { lossOf } from './lost';
 
 type Unlock = () => Promise<void>;

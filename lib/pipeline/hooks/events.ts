@@ -90,9 +90,9 @@ export class Events {
       await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), late, isLate));
       if (late.length) plan = revisedByHooks(plan, { skipped: withDependents(plan, late) });
     }
-    // A hook may have swallowed a failure. Where that ends the transaction, the first write shows it.
+    // Where a failure ends the transaction, the first write shows it.
     const writeWillShow = this.session.dialect.adapter.failureEndsTransaction && plan.changes.length > 0;
-    if (plan !== given && !writeWillShow) await this.session.checkAlive();
+    if (plan !== given && !writeWillShow) await this.checkAlive();
     return plan;
   }
 
@@ -102,7 +102,12 @@ export class Events {
       await this.fireRows('after', states),
       await this.fireBatches('afterSync', states, []),
     ]);
-    if (fired.includes(true)) await this.session.checkAlive();
+    if (fired.includes(true)) await this.checkAlive();
+  }
+
+  /** A hook may have swallowed a failure. Where the commit will show that, asking now would only cost a round trip. */
+  private async checkAlive(): Promise<void> {
+    if (!this.session.dialect.adapter.checkNextCommit) await this.session.checkAlive();
   }
 
   private entitiesFor(states: RowStates): HookEntities {
@@ -124,16 +129,15 @@ export class Events {
     if (loaded.length) await this.calls.run('afterLoad', loaded[0].entity, () => entities.load(loaded));
     let fired = false;
     for (const event of Object.values(EVENTS)) {
+      const hook = `${when}${event}` as const;
       const name = `${when === 'before' ? 'Before' : 'After'}${event}` as 'BeforeUpdate';
       for (const changeSet of changes) {
         const { entity } = changeSet.row;
         const isForExtras = event === 'Update' && mayChange(changeSet) && entities.watchNewExtras(changeSet);
         const isDue = undergoes(changeSet, event) || isForExtras;
-        if (!isDue || !this.hooks.of(entity).has(`${when}${event}`)) continue;
+        if (!isDue || !this.hooks.of(entity).has(hook)) continue;
         const given = argumentsFor(entities, changeSet, event) as [Properties];
-        await this.calls.run(`${when}${event}`, entity, () =>
-          broadcasterOf(runner).broadcast(name, entity.metadata, ...given),
-        );
+        await this.calls.run(hook, entity, () => broadcasterOf(runner).broadcast(name, entity.metadata, ...given));
         fired = true;
       }
     }
