@@ -25,7 +25,16 @@ class Tick {
   @PrimaryColumn({ precision: 6 }) at: Date;
 }
 
-const db = useDatabase([Price, Phrase, Reading, Tick]);
+@Entity()
+class Sample {
+  @PrimaryColumn() id: number;
+  @Column({ type: Boolean, nullable: true }) isFinal: boolean | null;
+  @Column({ type: 'double precision', nullable: true }) level: number | null;
+  @Column({ type: 'date', nullable: true }) day: string | null;
+  @Column({ type: Date, nullable: true }) takenAt: Date | null;
+}
+
+const db = useDatabase([Price, Phrase, Reading, Sample, Tick]);
 const times = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
 const withCents = (rows: any[], isChanged: (index: number) => boolean) =>
   rows.map((row, at) => (isChanged(at) ? { ...row, cents: row.cents + 1 } : row));
@@ -76,6 +85,43 @@ describe('a mirror compares with what it read at its start', () => {
     expect(await db.repo(Reading).massSync(respelt, mirrorAll)).toEqual(counts({ updated: 3, unchanged: 117 }));
     const stored = await db.manager.find(Reading, { order: { meter: 'ASC' } });
     expect([stored[3].isFinal, +stored[4].takenAt, stored[5].details]).toEqual([false, 1e12 + 1000, { a: 2, b: 1 }]);
+  });
+
+  it('finds each change of a boolean, a float, a day or a time, also to and from NULL', async () => {
+    const choices = {
+      isFinal: [true, false, null],
+      level: [0.1, 1e21, null],
+      day: ['2024-02-29', '2024-03-01', null],
+      takenAt: [new Date(1e12), new Date(1e12 + 1000), null],
+    };
+    const names = Object.keys(choices) as (keyof typeof choices)[];
+    const row = (id: number, changed?: string, steps = 0): any => ({
+      id,
+      ...Object.fromEntries(names.map((name) => [name, choices[name][(id + (name === changed ? steps : 0)) % 3]])),
+    });
+    const rows = times(120, (at) => row(at + 1));
+    await db.repo(Sample).massSync(rows);
+
+    const statements = await db.statements(() => db.repo(Sample).massSync(rows, mirrorAll));
+    expect(statements.filter((sql) => /sample/.test(sql))).toHaveLength(1);
+
+    const edited = rows.map(({ id }) => row(id, names[id % 4], id > 24 ? 0 : Math.ceil(id / 12)));
+    expect(await db.repo(Sample).massSync(edited, mirrorAll)).toEqual(counts({ updated: 24, unchanged: 96 }));
+    expect(await db.manager.find(Sample, { order: { id: 'ASC' } })).toEqual(edited);
+  });
+
+  itOn('postgres')('does not take a true for false where the table keeps a boolean as a number', async () => {
+    const rows = times(120, (id) => ({ id, isFinal: false }));
+    await db.manager.query('ALTER TABLE sample ALTER "isFinal" TYPE int USING "isFinal"::int');
+    try {
+      await db.manager.query('INSERT INTO sample (id, "isFinal") SELECT n, 1 FROM generate_series(0, 119) AS n');
+
+      // The column takes no `false`, so noticing the difference ends in a refusal.
+      expect((await refusal(db.repo(Sample).massSync(rows, mirrorAll))).code).toBe('invalid_value');
+      expect(await db.manager.query('SELECT DISTINCT "isFinal" FROM sample')).toEqual([{ isFinal: 1 }]);
+    } finally {
+      await db.manager.query('ALTER TABLE sample ALTER "isFinal" TYPE boolean USING "isFinal"::boolean');
+    }
   });
 
   it('leaves a column that a row omits, and writes one that only later rows have', async () => {
