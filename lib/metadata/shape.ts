@@ -65,8 +65,9 @@ export function isOwnGetter({ properties }: Shape, object: object, name: string)
 
 /** As `{ ...object }`, but without such getters, which may throw where a relation is not loaded. */
 export function ownValues(shape: Shape, object: Properties): Properties {
-  const names = Object.keys(object).filter((name) => !isOwnGetter(shape, object, name));
-  return Object.fromEntries(names.map((name) => [name, object[name]]));
+  const all = Object.keys(object);
+  const names = all.filter((name) => !isOwnGetter(shape, object, name));
+  return names.length === all.length ? { ...object } : Object.fromEntries(names.map((name) => [name, object[name]]));
 }
 
 export function propertiesWithin(property: Property): Property[] {

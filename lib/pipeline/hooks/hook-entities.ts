@@ -18,6 +18,7 @@ import {
   valuesAt,
 } from '../entities/instances';
 import { isSameValue, readGetter, sentValue } from '../entities/sent-values';
+import { RowMap } from '../load/row';
 import { Edits } from '../plan/revise';
 import { Membership } from '../result/membership';
 import type { ChangeSet, Match, Row, RowStates } from '../types';
@@ -27,11 +28,11 @@ interface ToOne {
   readonly key: ForeignKey;
 }
 
-const toOnes = new WeakMap<Entity, ToOne[]>();
+const toOnesByEntity = new WeakMap<Entity, ToOne[]>();
 
 /** TypeORM's to-one relations whose key the entity holds. */
 function toOnesOf({ entity }: Row): ToOne[] {
-  return getOrAdd(toOnes, entity, () =>
+  return getOrAdd(toOnesByEntity, entity, () =>
     entity.relations.flatMap((relation) =>
       relation.heldKey && relation.metadata && entity.has(relation) ? [{ relation, key: relation.heldKey }] : [],
     ),
@@ -46,19 +47,20 @@ function keyObject({ columns, references, target }: ForeignKey, valueOf: (column
 }
 
 interface HookEntity {
+  readonly row: Row;
   readonly instance: Properties;
   readonly tracker: EditTracker;
-  /** What each to-one was set to, to tell whether a hook has replaced it. */
-  readonly targets: Map<string, unknown>;
+  /** What each of `toOnesOf(row)` was set to, to tell whether a hook has replaced it. */
+  readonly targets: unknown[];
 }
 
 /** The instances that hooks are given, built from the change sets, and the way back from what hooks do to them. */
 export class HookEntities {
-  private readonly entities = new Map<Row, HookEntity>();
-  private readonly rows = new Map<unknown, Row>();
+  private readonly entities: HookEntity[] = [];
+  private readonly instances = new RowMap<Properties>();
   /** For each stored row that after-load hooks have seen: the instance for its `entity`, and for its `databaseEntity`. */
-  private readonly loaded = new Map<Row, Properties[]>();
-  private readonly databaseEntities = new Map<Row, Properties>();
+  private readonly loaded = new RowMap<Properties[]>();
+  private readonly databaseEntities = new RowMap<Properties>();
   /** Rows whose hooks ran for extras alone, and have read none of them. */
   private readonly unread = new Set<Row>();
   private membership: Membership;
@@ -72,7 +74,7 @@ export class HookEntities {
 
   /** Listeners often compare with what they noted after loading, so a stored row is loaded first and edited then. */
   async load(rows: readonly Row[]): Promise<void> {
-    const unloaded = rows.filter((row) => row.stored && !this.entities.has(row) && !this.loaded.has(row));
+    const unloaded = rows.filter((row) => row.stored && !this.instances.has(row) && !this.loaded.has(row));
     for (const [{ metadata }, own] of groupBy(unloaded, (row) => row.entity)) {
       const pairs = own.map((row) => [storedInstance(row, this.runner), storedInstance(row, this.runner)]);
       own.forEach((row, at) => this.loaded.set(row, pairs[at]));
@@ -81,7 +83,7 @@ export class HookEntities {
   }
 
   databaseEntity(row: Row): Properties {
-    return getOrAdd(this.databaseEntities, row, () => {
+    return getOrAdd<Row, Properties>(this.databaseEntities, row, () => {
       const instance = this.loaded.get(row)?.[1] ?? storedInstance(row, this.runner);
       const stored = (column: Column): unknown => storedValue(row, column);
       for (const { relation, key } of toOnesOf(row)) setRelation(instance, relation, keyObject(key, stored));
@@ -90,20 +92,12 @@ export class HookEntities {
   }
 
   /** A row's instance, with those of all the rows that its relations lead to. */
-  of(root: Row): Properties {
-    const unwired: [Row, HookEntity][] = [];
-    const instanceFor = (row: Row): Properties => {
-      const known = this.entities.get(row);
-      if (known) return known.instance;
-      const instance = this.build(row);
-      const entity = { instance, tracker: new EditTracker(instance, row.entity.columns), targets: new Map() };
-      this.entities.set(row, entity);
-      this.rows.set(instance, row);
-      unwired.push([row, entity]);
-      return instance;
-    };
-    const instance = instanceFor(root);
-    for (const [row, entity] of unwired) this.wire(row, entity, instanceFor);
+  of(row: Row): Properties {
+    const { entities } = this;
+    const firstNew = entities.length;
+    const instance = this.instanceFor(row);
+    // Setting an instance's relations adds their rows to the list.
+    for (let at = firstNew; at < entities.length; at++) this.setRelations(entities[at]);
     return instance;
   }
 
@@ -128,7 +122,8 @@ export class HookEntities {
   edits(): Edits {
     const { plan } = this.states;
     const edits = new Edits();
-    for (const [row, { instance, tracker, targets }] of this.entities) {
+    let rows: Map<unknown, Row> | undefined;
+    for (const { row, instance, tracker, targets } of this.entities) {
       const { action } = plan.of(row);
       if (action === 'remove' || (!row.stored && action !== 'insert') || (action === 'none' && this.unread.has(row))) {
         continue;
@@ -139,10 +134,12 @@ export class HookEntities {
       const barred =
         action === 'none' ? plan.changeSetOf(row)?.mentions.find(({ extras }) => extras)?.policy.insertOnly : undefined;
       for (const [column, value] of tracker.edits()) if (!barred?.has(column)) edits.add(match, row, column, value);
-      for (const { relation, key } of toOnesOf(row)) {
+      toOnesOf(row).forEach(({ relation, key }, at) => {
         const value = getPath(instance, relation.path);
-        if (value !== undefined && value !== targets.get(relation.name)) this.point(edits, match, row, key, value);
-      }
+        if (value === undefined || value === targets[at]) return;
+        rows ??= new Map(this.entities.map((entity) => [entity.instance, entity.row]));
+        point(edits, { match, row, key }, value, rows.get(value));
+      });
     }
     return edits;
   }
@@ -151,21 +148,29 @@ export class HookEntities {
   refresh(states: RowStates): void {
     this.states = states;
     this.membership = new Membership(states);
-    for (const [row, { instance }] of this.entities) {
+    for (const { row, instance } of this.entities) {
       if (states.written(row)) fillColumns(instance, row.entity, valuesAt(states, row, 'draft'));
     }
   }
 
+  private instanceFor(row: Row): Properties {
+    const known = this.instances.get(row);
+    if (known) return known;
+    const instance = this.build(row);
+    this.instances.set(row, instance);
+    this.entities.push({ row, instance, tracker: new EditTracker(instance, row.entity.columns), targets: [] });
+    return instance;
+  }
+
   private build(row: Row): Properties {
     const { states } = this;
+    const { entity } = row;
     const changeSet = states.plan.changeSetOf(row);
     const loaded = this.loaded.get(row)?.[0];
     const isWritten = states.written(row) !== undefined;
     const instance = loaded ?? instanceAt(states, row, 'draft', this.runner);
-    for (const { path } of changeSet?.mentions.flatMap(({ node }) => node.embedded) ?? NONE) {
-      embeddedIn(instance, row.entity, path);
-    }
-    for (const column of row.entity.columns) {
+    changeSet?.mentions.forEach(({ node }) => node.embedded.forEach(({ path }) => embeddedIn(instance, entity, path)));
+    for (const column of entity.columns) {
       const value = changeSet?.values[column.index];
       if (column.virtual || (value === undefined && !(loaded && isWritten))) continue;
       const source = isWritten ? undefined : changeSet?.sourceOf(column);
@@ -174,34 +179,33 @@ export class HookEntities {
         setColumn(instance, column, valuesAt(states, row, 'draft')(column));
       }
     }
-    for (const [name, value] of changeSet?.extras ?? NONE) {
-      setProperty(instance, row.entity, name.split('.'), snapshotOf(value));
-    }
+    changeSet?.extras?.forEach((value, name) => setProperty(instance, entity, name.split('.'), snapshotOf(value)));
     return instance;
   }
 
-  private wire(row: Row, { instance, targets }: HookEntity, instanceFor: (row: Row) => Properties): void {
-    const set = (relation: Relation, value: unknown): void => {
-      setRelation(instance, relation, value);
-      targets.set(relation.name, value);
-    };
+  private setRelations({ row, instance, targets }: HookEntity): void {
+    const toOnes = toOnesOf(row);
     for (const { relation, members } of this.membership.relationsOf(row)) {
-      const values = members.map((member) => instanceFor(member.row));
-      set(relation, relation.many ? values : (values[0] ?? null));
+      const values = members.map((member) => this.instanceFor(member.row));
+      const value = relation.many ? values : (values[0] ?? null);
+      setRelation(instance, relation, value);
+      const at = toOnes.findIndex((toOne) => toOne.relation.name === relation.name);
+      if (at >= 0) targets[at] = value;
     }
-    for (const { relation, key } of toOnesOf(row)) {
-      if (targets.has(relation.name)) continue;
+    toOnes.forEach(({ relation, key }, at) => {
+      if (targets[at] !== undefined) return;
       const parent = this.parentOf(row, key);
       if (parent) {
-        set(relation, instanceFor(parent));
+        targets[at] = this.instanceFor(parent);
+        setRelation(instance, relation, targets[at]);
         // Hidden, so that a subscriber can still turn the entity into JSON.
         const { path } = relation;
         Object.defineProperty(getPath(instance, path.slice(0, -1)), path[path.length - 1], { enumerable: false });
       } else if (key.columns.some(({ virtual }) => virtual)) {
-        const value = keyObject(key, valuesAt(this.states, row, 'draft'));
-        if (value !== undefined) set(relation, value);
+        targets[at] = keyObject(key, valuesAt(this.states, row, 'draft'));
+        if (targets[at] !== undefined) setRelation(instance, relation, targets[at]);
       }
-    }
+    });
   }
 
   /** The row that the call points a key at, or for a row that is removed, the one that it was found under. */
@@ -218,15 +222,22 @@ export class HookEntities {
       (other) => other && other !== row && other.table === key.target.table && pointsAt(row, key, other),
     );
   }
+}
 
-  private point(edits: Edits, match: Match, row: Row, { columns, references }: ForeignKey, value: unknown): void {
-    const target = this.rows.get(value);
-    columns.forEach((column, at) => {
-      const reference = references[at];
-      if (target) edits.edits.push({ row, column, value: { row: target, column: reference }, match });
-      else if (value !== null || column.nullable || columns.length === 1) {
-        edits.add(match, row, column, isRecord(value) ? getPath(value, reference.path) : value, reference);
-      }
-    });
-  }
+/** Turns a to-one that a hook has set into edits of its key. `target` is the value's row, if it is one of the call's instances. */
+function point(
+  edits: Edits,
+  holder: { match: Match; row: Row; key: ForeignKey },
+  value: unknown,
+  target: Row | undefined,
+): void {
+  const { match, row, key } = holder;
+  const { columns, references } = key;
+  columns.forEach((column, at) => {
+    const reference = references[at];
+    if (target) edits.edits.push({ row, column, value: { row: target, column: reference }, match });
+    else if (value !== null || column.nullable || columns.length === 1) {
+      edits.add(match, row, column, isRecord(value) ? getPath(value, reference.path) : value, reference);
+    }
+  });
 }

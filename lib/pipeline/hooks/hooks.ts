@@ -16,10 +16,14 @@ export function subscribersOf({ schema, metadata }: Entity): Subscriber[] {
   });
 }
 
+const hasLoadHooks = (entity: Entity): boolean =>
+  listenersOf(entity.metadata, 'afterLoad').length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
+
 /** Which of the hooks that a call allows are listened to, for each entity. */
 export class Hooks {
   readonly allowed: readonly Hook[];
   private readonly byEntity = new Map<Entity, Set<Hook>>();
+  private readonly hasLoadHooks = new Map<Entity, boolean>();
 
   constructor({ listeners = true }: CallOptions) {
     this.allowed = listeners === true ? HOOKS : listeners || [];
@@ -31,10 +35,7 @@ export class Hooks {
 
   /** After-load hooks run only in a call that does not list its `listeners`. */
   watchesLoads(entity: Entity): boolean {
-    if (this.allowed !== HOOKS) return false;
-    return (
-      listenersOf(entity.metadata, 'afterLoad').length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad)
-    );
+    return this.allowed === HOOKS && getOrAdd(this.hasLoadHooks, entity, hasLoadHooks);
   }
 
   private readonly find = (entity: Entity): Set<Hook> => {

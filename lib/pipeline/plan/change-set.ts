@@ -80,8 +80,11 @@ export class ChangeSet implements RowDraft {
 
   /** The mention that a column's value came from. If nothing is written to it, the last that sent a value all the same. */
   sourceOf({ index }: Column): RowMatch | undefined {
-    const senders = this.mentions.filter(({ cells }) => cells[index] !== undefined);
-    return senders.findLast(({ cells }) => cells[index] === this.values[index]) ?? senders.at(-1);
+    const { mentions, values } = this;
+    const sends = ({ cells }: RowMatch): boolean => cells[index] !== undefined;
+    return (
+      mentions.findLast((match) => sends(match) && match.cells[index] === values[index]) ?? mentions.findLast(sends)
+    );
   }
 
   asTouched(): ChangeSet {
