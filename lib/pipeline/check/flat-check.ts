@@ -2,6 +2,7 @@ import type { CallOptions } from '../../api/options';
 import type { Entity } from '../../metadata/entity';
 import { setColumn } from '../entities/instances';
 import { type Sent, sentValue } from '../entities/sent-values';
+import { RuleCache } from './rule-cache';
 import { validatedShapes, validatorOptions } from './rules';
 
 /** Whether a stored row's validators surely find nothing wrong with what was sent for it. */
@@ -15,12 +16,14 @@ export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): F
   if (!checkValues || validated.some(({ shape }) => shape !== entity.shape)) return undefined;
   const options = validatorOptions(validate);
   const columns = entity.columns.filter(({ virtual }) => !virtual);
+  const cache = new RuleCache();
   return (sent) => {
     const instance = entity.instantiate();
     const given = columns.filter(({ index }) => sent.cells[index] !== undefined);
     for (const column of given) setColumn(instance, column, sentValue(sent, column));
     try {
-      return !checkValues(instance, options).some((error) => given.some(({ property }) => property === error.property));
+      const errors = cache.run(() => checkValues(instance, options));
+      return !errors.some((error) => given.some(({ property }) => property === error.property));
     } catch {
       // A rule's message may read a column that was not sent. The pipeline has the whole row.
       return false;

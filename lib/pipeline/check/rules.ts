@@ -23,8 +23,10 @@ export interface ValidatedShape {
   readonly checkValues: Check<ValidationError[]> | undefined;
 }
 
-// Its decorators create this, so an application that uses none never loads the library.
 const globals = globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage };
+
+/** class-validator's decorators create this, so an application that uses none never loads the library. */
+export const ruleStorage = (): ClassValidator.MetadataStorage | undefined => globals.classValidatorMetadataStorage;
 
 export const asOptions = (given: unknown): ClassValidator.ValidatorOptions => (isRecord(given) ? given : {});
 
@@ -38,14 +40,12 @@ export function validatorOptions(given: true | object): ClassValidator.Validator
 export function rulesOf(target: unknown, options: ClassValidator.ValidatorOptions): ValidationMetadata[] {
   const { always = false, strictGroups = false, groups } = options;
   if (typeof target !== 'function') return [];
-  return (
-    globals.classValidatorMetadataStorage?.getTargetValidationMetadatas(target, '', always, strictGroups, groups) ?? []
-  );
+  return ruleStorage()?.getTargetValidationMetadatas(target, '', always, strictGroups, groups) ?? [];
 }
 
 /** A rule's name, under which it reports a failure. */
 export function nameOfRule({ name, constraintCls, type }: ValidationMetadata): string {
-  return name ?? globals.classValidatorMetadataStorage?.getTargetValidatorConstraints(constraintCls)[0]?.name ?? type;
+  return name ?? ruleStorage()?.getTargetValidatorConstraints(constraintCls)[0]?.name ?? type;
 }
 
 /** What the arguments of class-validator's own rules are called in `params`. */
@@ -96,7 +96,7 @@ function checksOf(shape: Shape, storage: ClassValidator.MetadataStorage): Valida
 }
 
 function findValidatedShapes(entity: Entity): ValidatedShape[] {
-  const storage = globals.classValidatorMetadataStorage;
+  const storage = ruleStorage();
   if (!storage) return [];
   const shapes = [entity.shape];
   for (const { properties } of shapes) {

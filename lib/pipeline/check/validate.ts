@@ -1,15 +1,16 @@
 import { faults } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import { ownValues, type Shape } from '../../metadata/shape';
-import { groupBy } from '../../util/collections';
+import { gather, getOrAdd, groupBy } from '../../util/collections';
 import { getPath, isRecord, type Properties } from '../../util/objects';
 import { copyOfInstance, embeddedIn, instanceAt, setColumn, setRelation, storedInstance } from '../entities/instances';
 import { givenValue, sentValue } from '../entities/sent-values';
 import { type Issue, issueAt } from '../issues';
 import { type Match, rootOf, type RowMatch } from '../load/matches';
 import { optionsOf } from '../parse/input-node';
-import type { ChangeSet, Plan } from '../types';
+import type { ChangeSet, Plan, Row } from '../types';
 import { RowStates } from '../write/row-states';
+import { RuleCache } from './rule-cache';
 import {
   nameOfRule,
   paramsOfRule,
@@ -21,26 +22,26 @@ import {
 } from './rules';
 import { mentionsOfProperty } from './validated-properties';
 
+/** What class-validator has against one object of a row. */
+interface Found {
+  readonly validated: ValidatedShape;
+  readonly object: Properties;
+  readonly errors: ValidationError[];
+}
+
 /** Related rows are validated on their own, so here they stand as plain objects that nested validation does not enter. */
 function standInFor({ node, policy, row }: Match): object {
   // No payload has a copy, or a row that a merge lists because someone else has added it.
   const stored = node.copyOf ?? row;
   const source = node.source ?? (stored?.stored && storedInstance(stored));
-  return isRecord(source) ? { ...ownValues(policy.entity.shape, source), constructor: Object } : { id: source };
+  return isRecord(source)
+    ? Object.assign(ownValues(policy.entity.shape, source), { constructor: Object })
+    : { id: source };
 }
 
-/** The row with all that its mentions sent, each value as it was sent. */
-function instanceFor(plan: Plan, changeSet: ChangeSet): Properties {
-  const { row, mentions } = changeSet;
-  const instance = instanceAt(new RowStates(plan), row, 'draft');
-  for (const column of row.entity.columns) {
-    const source = column.virtual ? undefined : changeSet.sourceOf(column);
-    if (source) setColumn(instance, column, sentValue(source, column));
-  }
-  // A rule on a setter is about the value that it was given. Defining a property runs no setter.
-  const setters = mentions.flatMap(({ node }) => node.setters).map(({ path, value }) => [path, value] as const);
-  const extras = [...(changeSet.extras ?? [])].map(([name, value]) => [name.split('.'), value] as const);
-  for (const [path, value] of [...extras, ...setters]) {
+/** A rule on a setter is about the value that it was given. Defining a property runs no setter. */
+function defineUnmapped(instance: Properties, { row, extras, mentions }: ChangeSet): void {
+  const define = (path: readonly string[], value: unknown): void => {
     const holder = embeddedIn(instance, row.entity, path.slice(0, -1));
     Object.defineProperty(holder, path[path.length - 1], {
       value,
@@ -48,22 +49,36 @@ function instanceFor(plan: Plan, changeSet: ChangeSet): Properties {
       writable: true,
       configurable: true,
     });
-  }
-  const lists = mentions
-    .flatMap((match) => match.lists)
-    .filter(
-      ({ form, repeatsEarlier, policy }) => form !== 'operations' && !repeatsEarlier && policy.relation.path.length,
-    );
+  };
+  extras?.forEach((value, name) => define(name.split('.'), value));
+  for (const { node } of mentions) node.setters.forEach(({ path, value }) => define(path, value));
+}
+
+function setSentRelations(instance: Properties, { mentions }: ChangeSet): void {
+  const lists = gather(mentions, (match) => match.lists).filter(
+    ({ form, repeatsEarlier, policy }) => form !== 'operations' && !repeatsEarlier && policy.relation.path.length,
+  );
+  if (!lists.length) return;
   for (const own of groupBy(lists, ({ policy }) => policy.relation.name).values()) {
     const { relation } = own[0].policy;
     const lastWhole = own.findLastIndex(({ replaces }) => replaces);
-    const values = own
-      .slice(Math.max(lastWhole, 0))
-      .flatMap(({ items }) => items)
+    const values = gather(own.slice(Math.max(lastWhole, 0)), ({ items }) => items)
       .filter(({ node, row }) => !node.droppedIfNew || (node.droppedIfNew === 'blank' && row))
       .map(standInFor);
     setRelation(instance, relation, relation.many ? values : (values[0] ?? null));
   }
+}
+
+/** The row with all that its mentions sent, each value as it was sent. */
+function instanceFor(states: RowStates, changeSet: ChangeSet): Properties {
+  const instance = instanceAt(states, changeSet.row, 'draft');
+  // These come last, since a column's setter may derive another column.
+  for (const column of changeSet.row.entity.columns) {
+    const source = column.virtual ? undefined : changeSet.sourceOf(column);
+    if (source) setColumn(instance, column, sentValue(source, column));
+  }
+  defineUnmapped(instance, changeSet);
+  setSentRelations(instance, changeSet);
   return instance;
 }
 
@@ -129,38 +144,46 @@ function isCopied({ node }: Match, { path }: Shape, { property }: ValidationErro
   return getPath(node.source, [...path, key]) === undefined;
 }
 
-/** `mentions` are those of the row's that ask for these options. */
-async function validateRow(plan: Plan, changeSet: ChangeSet, mentions: RowMatch[], options: object): Promise<Issue[]> {
-  const { row } = changeSet;
-  const instance = instanceFor(plan, changeSet);
-  const issues: Issue[] = [];
-  for (const validated of validatedShapes(row.entity)) {
-    const { shape, check } = validated;
-    const object: unknown =
-      getPath(instance, shape.path) ??
-      (row.stored ? undefined : Object.create((shape.classes[0] as () => void).prototype));
-    if (!isRecord(object)) continue;
-    const atFault = (error: ValidationError): RowMatch[] =>
-      mentionsOfProperty(changeSet, shape, error).filter(
-        (match) => mentions.includes(match) && !isCopied(match, shape, error),
-      );
-    const errors = (await check(object, options)).filter((error) => atFault(error).length);
-    for (const error of errors.length ? await withDatesAsSent(changeSet, validated, object, errors, options) : []) {
-      for (const match of atFault(error)) issues.push(...issuesOf(match, shape, error, options));
-    }
-  }
-  return issues;
+/** The issues for what class-validator found in one object. `mentions` are those of the row's that ask for these options. */
+async function issuesIn(found: Found, changeSet: ChangeSet, mentions: RowMatch[], options: object): Promise<Issue[]> {
+  const { validated, object } = found;
+  const { shape } = validated;
+  const atFault = (error: ValidationError): RowMatch[] =>
+    mentionsOfProperty(changeSet, shape, error).filter(
+      (match) => mentions.includes(match) && !isCopied(match, shape, error),
+    );
+  const own = found.errors.filter((error) => atFault(error).length);
+  const errors = await withDatesAsSent(changeSet, validated, object, own, options);
+  return errors.flatMap((error) => atFault(error).flatMap((match) => issuesOf(match, shape, error, options)));
+}
+
+/** The row's own object or an embedded one. A new row is checked whole, so it gets an empty one where none was sent. */
+function objectAt(instance: Properties, { path, classes }: Shape, { stored }: Row): unknown {
+  return getPath(instance, path) ?? (stored ? undefined : Object.create((classes[0] as () => void).prototype));
 }
 
 /** Runs class-validator once on each row that the payload sends values for, whether or not they differ. */
-export async function validate(plan: Plan, options: CallOptions): Promise<Issue[]> {
-  const settingOf = (match: Match): boolean | object => optionsOf(rootOf(match).list.input, options).validate ?? true;
+export async function validate(plan: Plan, call: CallOptions): Promise<Issue[]> {
+  const settingOf = (match: Match): boolean | object => optionsOf(rootOf(match).list.input, call).validate ?? true;
+  const bySetting = new Map<true | object, object>();
+  const cache = new RuleCache();
+  const states = new RowStates(plan);
   const issues: Issue[] = [];
   for (const changeSet of plan.changeSets) {
-    if (!changeSet.mentions.length || !validatedShapes(changeSet.row.entity).length) continue;
+    const shapes = validatedShapes(changeSet.row.entity);
+    if (!shapes.length) continue;
     for (const [setting, mentions] of groupBy(changeSet.mentions, settingOf)) {
-      for (const issue of setting ? await validateRow(plan, changeSet, mentions, validatorOptions(setting)) : []) {
-        issues.push(issue);
+      if (!setting) continue;
+      const options = getOrAdd(bySetting, setting, validatorOptions);
+      const instance = instanceFor(states, changeSet);
+      for (const validated of shapes) {
+        const object = objectAt(instance, validated.shape, changeSet.row);
+        if (!isRecord(object)) continue;
+        const errors = await cache.run(() => validated.check(object, options));
+        if (!errors.length) continue;
+        for (const issue of await issuesIn({ validated, object, errors }, changeSet, mentions, options)) {
+          issues.push(issue);
+        }
       }
     }
   }

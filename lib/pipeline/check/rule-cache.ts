@@ -1,0 +1,31 @@
+import type { MetadataStorage } from 'class-validator';
+import { ruleStorage } from './rules';
+
+type LookUp = MetadataStorage['getTargetValidationMetadatas'];
+
+/**
+ * For each object that it validates, class-validator looks for inherited rules among all the classes of the application.
+ * This remembers its answers. It lasts for one call, so that rules which are added later count.
+ */
+export class RuleCache {
+  private readonly known = new Map<unknown, { args: Parameters<LookUp>; rules: ReturnType<LookUp> }>();
+
+  /** class-validator takes no such cache, so its look-up is replaced, but only until `validate` returns or first waits. */
+  run<Result>(validate: () => Result): Result {
+    const storage = ruleStorage();
+    if (!storage) return validate();
+    const lookUp = storage.getTargetValidationMetadatas;
+    storage.getTargetValidationMetadatas = (...args) => {
+      const known = this.known.get(args[0]);
+      if (known?.args.every((arg, at) => arg === args[at])) return known.rules;
+      const rules = lookUp.apply(storage, args);
+      this.known.set(args[0], { args, rules });
+      return rules;
+    };
+    try {
+      return validate();
+    } finally {
+      storage.getTargetValidationMetadatas = lookUp;
+    }
+  }
+}
