@@ -73,8 +73,10 @@ module.exports = async function measure(database, job, options) {
   try {
     for (const entry of entries) {
       await attempt(entry, async () => {
-        await entry.process.send('open', { name: entry.name, connection, hooks: job.hooks }, 60);
+        const { hooks, otherClasses } = job;
+        await entry.process.send('open', { name: entry.name, connection, hooks, otherClasses }, 60);
         for (let count = 0; count < WARM_UPS; count++) await turn(entry, warmUp);
+        if (hooks && entry.name !== 'floor') await entry.process.send('checkValidators', { job }, 60);
       });
     }
     const profile = options.cpuProf && join(__dirname, 'profiles', `${job.id}.cpuprofile`);

@@ -1,8 +1,7 @@
 const contenders = require('./contenders');
 
 const four = ['form', 'graph', 'load', 'feed'];
-const peers = Object.keys(contenders).filter((name) => contenders[name].role === 'peer');
-const besidePeers = ['syncable', 'floor', ...peers];
+const everyone = Object.keys(contenders).filter((name) => name !== 'baseline');
 const besideSave = ['syncable', 'typeorm-save'];
 
 const each = (workloads, ...variants) =>
@@ -16,17 +15,17 @@ module.exports = {
   main: {
     section: 'hooks',
     runs: 11,
-    jobs: each(four, { contenders: besidePeers, hooks: true }),
+    jobs: each(four, { contenders: everyone, hooks: true }),
   },
   network: {
     section: 'hooks',
     runs: 5,
-    jobs: each(['form'], { contenders: besidePeers, hooks: true, delay: 1, note: '1 ms away' }),
+    jobs: each(['form'], { contenders: everyone, hooks: true, delay: 1, note: '1 ms away' }),
   },
   wide: {
     section: 'hooks',
     runs: 5,
-    jobs: each(['wide'], { contenders: besidePeers, hooks: true }),
+    jobs: each(['wide'], { contenders: everyone, hooks: true }),
   },
   mariadb: {
     section: 'hooks',
@@ -43,12 +42,12 @@ module.exports = {
   plain: {
     section: 'plain',
     runs: 11,
-    jobs: each(four, { contenders: [...besidePeers, 'knex-diff', 'pg-diff'] }),
+    jobs: each(four, { contenders: everyone }),
   },
   unchanged: {
     section: 'plain',
     runs: 3,
-    jobs: each(['graph', 'feed'], { contenders: besidePeers, unchanged: true, note: 'unchanged' }),
+    jobs: each(['graph', 'feed'], { contenders: everyone, unchanged: true, note: 'unchanged' }),
   },
   'first-load': {
     section: 'plain',
@@ -62,6 +61,11 @@ module.exports = {
       ...each(['graph', 'load'], {}, { times: 10, note: 'ten times as large' }),
       ...each(['feed'], { stream: true }, { stream: true, times: 10, note: 'ten times as large, streamed' }),
     ],
+  },
+  classes: {
+    section: 'size',
+    runs: 5,
+    jobs: each(['feed'], { hooks: true }, { hooks: true, otherClasses: 200, note: 'with hooks, among 200 classes' }),
   },
   huge: {
     section: 'size',

@@ -46,10 +46,20 @@ async function startProfile(file) {
 }
 
 const commands = {
-  async open({ name, connection, hooks }) {
+  async open({ name, connection, hooks, otherClasses }) {
+    if (otherClasses) require('./contenders/validators').addOtherClasses(otherClasses);
     // The peers' deprecation warnings would only clutter the report.
     process.noDeprecation = contenders[name].role !== 'ours';
     contender = await require(`./contenders/${name}`).open({ connection, hooks, counts });
+  },
+
+  /** Throws unless the contender refuses a row that only a validator can object to. */
+  async checkValidators({ job }) {
+    const { input, method, feed } = workloads[job.workload];
+    const [row] = input({ count: 1 });
+    const bad = { ...row, [feed ? 'sku' : 'ref']: '' };
+    const outcome = await contender[method](method === 'form' ? bad : [bad], feed).catch(String);
+    if (!/isLength|longer than/.test(outcome)) throw new Error('The validators let a bad row pass');
   },
 
   async run({ job, profile }) {

@@ -1,9 +1,10 @@
 const connect = require('knex');
 const chunks = require('../chunks');
 const { byKey, differs } = require('./by-key');
+const { validating } = require('./validators');
 
-exports.open = async ({ connection }) => {
-  const knex = connect({ client: 'pg', connection: connection.url });
+exports.open = async (context) => {
+  const knex = connect({ client: 'pg', connection: context.connection.url });
 
   async function mirror(trx, rows, feed) {
     const stored = byKey(feed, await trx(feed.table).select());
@@ -18,5 +19,5 @@ exports.open = async ({ connection }) => {
     }
   }
 
-  return { mirror: (rows, feed) => knex.transaction((trx) => mirror(trx, rows, feed)) };
+  return validating(context, { mirror: (rows, feed) => knex.transaction((trx) => mirror(trx, rows, feed)) });
 };

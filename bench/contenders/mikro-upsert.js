@@ -15,11 +15,9 @@ exports.open = async (context) => {
       .select(['id', ...feed.key])
       .execute('all', false);
     for (const ids of chunks(goneIds(feed, stored, rows), 5000)) await em.nativeDelete(entity, ids);
-    for (const chunk of chunks(rows, ROWS_PER_CHUNK)) {
-      await em.upsertMany(entity, chunk, { onConflictFields: feed.key });
-      // The entities that it returns would otherwise be compared again at the commit.
-      em.clear();
-    }
+    // The quickest of the settings tried. It writes unchanged rows too: with `onConflictWhere` it took three times as long.
+    const options = { onConflictFields: feed.key, batchSize: ROWS_PER_CHUNK, disableIdentityMap: true };
+    for (const chunk of chunks(rows, ROWS_PER_CHUNK)) await em.upsertMany(entity, chunk, options);
   }
 
   return validating(context, { mirror: (rows, feed) => orm.em.fork().transactional((em) => mirror(em, rows, feed)) });

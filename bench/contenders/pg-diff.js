@@ -1,5 +1,6 @@
-// Code for this one schema that locks, reads and returns the same rows as the library. It checks no input.
+// Code for this one schema that locks, reads and returns the same rows as the library.
 const { Client } = require('pg');
+const { validating } = require('./validators');
 
 const ITEM = 'id, order_id, sku, qty, price';
 
@@ -7,8 +8,8 @@ const columns = (rows, ...names) => names.map((name) => rows.map((row) => row[na
 const byId = (rows) => new Map(rows.map((row) => [row.id, row]));
 const differs = (row, stored, ...names) => names.some((name) => row[name] !== stored[name]);
 
-exports.open = async ({ connection }) => {
-  const client = new Client(connection.url);
+exports.open = async (context) => {
+  const client = new Client(context.connection.url);
   await client.connect();
   const query = async (text, ...values) => (await client.query(text, values)).rows;
 
@@ -88,5 +89,5 @@ exports.open = async ({ connection }) => {
     return result;
   }
 
-  return { graph };
+  return validating(context, { graph });
 };

@@ -27,6 +27,11 @@ function addRules(classes) {
   }
 }
 
+/** An application has many classes with rules, and class-validator searches them all for inherited ones. */
+function addOtherClasses(count) {
+  for (let made = 0; made < count; made++) IsInt()(class {}.prototype, 'value');
+}
+
 /** No peer runs class-validator itself, so its program checks each row before it hands the input over. */
 function validating({ hooks }, methods) {
   if (!hooks) return methods;
@@ -38,7 +43,7 @@ function validating({ hooks }, methods) {
     if (error) throw new Error(String(error));
   }
 
-  const checked = (method) => (input, feed) => {
+  const checked = (method) => async (input, feed) => {
     for (const row of Array.isArray(input) ? input : [input]) {
       validate(feed?.entity ?? 'Order', row);
       if (!feed) for (const item of row.items) validate('Item', item);
@@ -48,4 +53,4 @@ function validating({ hooks }, methods) {
   return Object.fromEntries(Object.entries(methods).map(([name, method]) => [name, checked(method)]));
 }
 
-module.exports = { addRules, validating };
+module.exports = { addOtherClasses, addRules, validating };

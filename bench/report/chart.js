@@ -11,7 +11,7 @@ const COLOURS = { ours: '#0b63ce', peer: '#8b949e', manual: '#d5dae0' };
 const LEGEND = {
   ours: 'this library',
   peer: 'a peer, through its own API',
-  manual: 'no hooks, validators or entities',
+  manual: 'own SQL or diff, without hooks',
 };
 
 const text = (x, y, content, more = '') => `<text x="${x}" y="${y}" ${more}>${content}</text>`.replace(' >', '>');

@@ -24,7 +24,11 @@ function setting(measured, { command }) {
     drivers[database.connection.type],
     ...job.contenders.flatMap((name) => contenders[name].package ?? []),
   ]);
-  const versions = [`Node ${process.versions.node}`, ...servers, ...[...new Set(['typeorm', ...used])].map(versionOf)];
+  const versions = [
+    `Node ${process.versions.node}`,
+    ...servers,
+    ...[...new Set(['typeorm', 'class-validator', ...used])].map(versionOf),
+  ];
   const memory = Math.round(os.totalmem() / 2 ** 30);
   const hardware = `${os.availableParallelism()} cores of ${os.cpus()[0].model.trim()}, ${memory} GB, ${os.type()} ${os.arch()}`;
   return `\`${command}\` on ${hardware}. ${versions.join(', ')}.`;

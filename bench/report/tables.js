@@ -53,10 +53,11 @@ function besidePeers(measured) {
       `${duration(ours)} (${spread(ours)})`.replace(' ()', ''),
       ratio(named(results, 'typeorm-save'), ours),
       peer ? `${ratio(peer, ours)} ${label(peer)}` : '',
+      ratio(named(results, 'knex-diff') ?? named(results, 'pg-diff'), ours),
       ratio(named(results, 'floor'), ours),
     ];
   });
-  return table(['Workload', 'Median (range):', '`save()`:', 'Fastest peer', 'Plain SQL:'], rows);
+  return table(['Workload', 'Median (range):', '`save()`:', 'Fastest peer', 'Own diff:', 'Plain SQL:'], rows);
 }
 
 /** Each job with a note, beside the job before it, which is its workload as usual. */
