@@ -1,3 +1,4 @@
+import { Stream } from 'node:stream';
 import { untilAborted } from '../util/promises';
 import { shareOf, type Weight } from '../util/sizes';
 import { BATCH, BATCH_READS } from './weights';
@@ -13,6 +14,16 @@ export type FeedSource = Iterable<unknown> | AsyncIterable<unknown>;
 
 export function isFeedSource(rows: unknown): rows is FeedSource {
   return typeof rows === 'object' && rows !== null && (Symbol.iterator in rows || Symbol.asyncIterator in rows);
+}
+
+const claimed = new WeakSet<FeedSource>();
+
+/** False for a stream, generator or built-in iterator that a call has had before. What is left of it would pass for the feed. */
+export function claim(source: FeedSource): boolean {
+  if (claimed.has(source)) return false;
+  const tag = String(Reflect.get(source, Symbol.toStringTag));
+  if (source instanceof Stream || /Generator|Iterator|ReadableStream/.test(tag)) claimed.add(source);
+  return true;
 }
 
 /** Takes a feed's rows a batch at a time, and no sooner than they are asked for. */

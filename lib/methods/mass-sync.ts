@@ -1,6 +1,6 @@
 import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, type FeedRow, isFeedSource } from '../bulk/chunks';
+import { Chunks, claim, type FeedRow, isFeedSource } from '../bulk/chunks';
 import { FeedRun, type FeedTransactions } from '../bulk/feed-run';
 import { RowCopies } from '../bulk/row-copies';
 import { weightOf } from '../bulk/weights';
@@ -17,6 +17,7 @@ const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'preserve
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;
   if (!isFeedSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
+  if (!claim(rows)) call.refuse('an earlier call has read this stream or iterator. Open it anew for each call or try.');
   const array = Array.isArray(rows) ? rows : undefined;
   const copies = new RowCopies(policies, policy);
   const keep = (index: number, input: unknown): FeedRow => {
@@ -36,28 +37,31 @@ async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boole
   async function byChunk(): Promise<SyncCounts> {
     const alone: FeedTransactions['withSession'] = (work) => withSession(manager, options, work);
     // The ending uses up what it has gathered, so it cannot start again.
-    const once = { ...options, retries: 0, usesUpInput: true };
+    const once = { ...options, hasInputAgain: () => false };
     const ending: FeedTransactions['ending'] = (work) =>
       alone((session) => retrying(session, once, () => lockScope(session).then(() => work(session))));
     return feedRun({ withSession: alone, ending }).run(chunks);
   }
 
   function atOnce(session: Session): Promise<SyncCounts> {
-    return retrying(session, { ...options, usesUpInput: true }, async ({ nested }) => {
-      const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.adapter.hasOneConnection);
-      const run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
+    const mayReadAhead = array !== undefined || !(manager.queryRunner || session.dialect.adapter.hasOneConnection);
+    let run: FeedRun | undefined;
+    const hasInputAgain = (): boolean => !run || (array !== undefined && !run.hasReportedRows);
+    return retrying(session, { ...options, hasInputAgain }, async ({ nested }) => {
       await lockScope(session);
+      if (run) {
+        await chunks.close();
+        chunks = open();
+      }
+      run = feedRun({ withSession: (work) => work(session), ending: (work) => work(session), mayReadAhead });
       try {
         return await run.run(chunks);
       } catch (error) {
-        // A new transaction may get past what a batch could not, if the feed can start again unseen.
-        const isPassing = error instanceof Conflict ? error.isTransient : isContention(error);
-        if (!isPassing) throw error;
+        // A new transaction may get past what a batch could not.
+        const isTransient = error instanceof Conflict ? error.isTransient : isContention(error);
+        if (!isTransient) throw error;
         const { cause } = error as Conflict;
-        if (nested || !array || run.hasReportedRows) throw new Conflict(cause, true);
-        await chunks.close();
-        chunks = open();
-        throw new LostRace(cause);
+        throw nested ? new Conflict(cause, true) : new LostRace(cause);
       }
     });
   }

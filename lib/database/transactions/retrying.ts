@@ -19,7 +19,7 @@ export class LostRace extends Error {
 
 /** The retries are used up, or would not help. */
 export class Conflict extends Error {
-  /** `isPassing` says that a new transaction might get through. */
+  /** `isTransient` says that a new transaction might get through. */
   constructor(
     cause: unknown,
     readonly isTransient: boolean,
@@ -39,16 +39,19 @@ function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean 
   return error.failure.kind === 'serialization' && !nested;
 }
 
-/**
- * Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure. Work that `usesUpInput`,
- * as a feed's does, runs again only if it throws one of those itself, and never for what the dialect has learnt.
- */
+interface RetryOptions extends TransactionOptions {
+  /** Only for work that uses up its input, as a feed's does. Such work never starts again for what the dialect has learnt. */
+  readonly hasInputAgain?: () => boolean;
+}
+
+/** Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure, its commit's included. */
 export async function retrying<Result>(
   session: Session,
-  { retries = 3, isolation, usesUpInput }: TransactionOptions & { usesUpInput?: boolean },
+  { retries = 3, isolation, hasInputAgain }: RetryOptions,
   work: (scope: TransactionScope) => Promise<Result>,
 ): Promise<Result> {
   const nested = session.runner.isTransactionActive;
+  const usesUpInput = hasInputAgain !== undefined;
   const { defaultIsolation } = session.dialect.adapter;
   const needsOtherLevel = (error: unknown): boolean =>
     Boolean(defaultIsolation?.learnFrom(error)) && !nested && isolationFor(session, isolation) !== session.isolation;
@@ -74,7 +77,7 @@ export async function retrying<Result>(
       const error = isLost ? thrown.cause : thrown;
       if (error instanceof StartAgain) throw new Conflict(error.cause, true);
       if (!(error instanceof LostRace || (error instanceof StatementFailure && isContention(error)))) throw error;
-      if (isLost || attempt >= retries || !mayRetry(error, nested)) {
+      if (isLost || attempt >= retries || !mayRetry(error, nested) || hasInputAgain?.() === false) {
         if (error instanceof LostRace && error.otherwise) throw error.otherwise;
         throw new Conflict(error.cause, mayRetry(error, false));
       }
