@@ -32,7 +32,26 @@ class Fuse {
   @check.ValidateBy({ name: 'blows', validator: { validate: (value) => JSON.parse(value) } }) @Column() state: string;
 }
 
-const db = useDatabase([Seat, Ticket, Fuse]);
+const groups: string[] = [];
+
+class Party {
+  @check.Max(2, { groups: ['small'] }) @check.Max(9, { groups: ['large'] }) guests: number;
+}
+
+/** It passes the same array each time, with other contents. */
+function fitsTable(size: string, { object }: any) {
+  groups[0] = size;
+  return !check.validateSync(Object.assign(new Party(), object), { groups }).length;
+}
+
+@Entity()
+class Booking {
+  @PrimaryColumn() id: number;
+  @check.ValidateBy({ name: 'fitsTable', validator: { validate: fitsTable } }) @Column() size: string;
+  @Column() guests: number;
+}
+
+const db = useDatabase([Seat, Ticket, Fuse, Booking]);
 const storage = check.getMetadataStorage();
 const seats = (length: number) => Array.from({ length }, (_, at) => ({ id: at + 1, row: 1, note: 'aisle' }));
 
@@ -58,6 +77,15 @@ describe("class-validator's search for the rules of a class", () => {
 
     expect(faults(error)).toEqual(['invalid_value at [1].kind']);
     expect(await db.rows(Ticket)).toEqual([]);
+  });
+
+  it('finds the rules of the groups that an array holds now', async () => {
+    const bookings = ['large', 'small'].map((size, id) => ({ id, size, guests: 5 }));
+
+    const error = await refusal(db.repo(Booking).sync(bookings));
+
+    expect(faults(error)).toEqual(['invalid_value at [1].size']);
+    expect(await db.rows(Booking)).toEqual([]);
   });
 
   it("is the library's own again after a rule has thrown", async () => {

@@ -8,7 +8,7 @@ type LookUp = MetadataStorage['getTargetValidationMetadatas'];
  * This remembers its answers. It lasts for one call, so that rules which are added later count.
  */
 export class RuleCache {
-  private readonly known = new Map<unknown, { args: Parameters<LookUp>; rules: ReturnType<LookUp> }>();
+  private readonly known = new Map<unknown, { options: string; rules: ReturnType<LookUp> }>();
 
   /** class-validator takes no such cache, so its look-up is replaced, but only until `validate` returns or first waits. */
   run<Result>(validate: () => Result): Result {
@@ -16,10 +16,11 @@ export class RuleCache {
     if (!storage) return validate();
     const lookUp = storage.getTargetValidationMetadatas;
     storage.getTargetValidationMetadatas = (...args) => {
+      const options = JSON.stringify(args.slice(1));
       const known = this.known.get(args[0]);
-      if (known?.args.every((arg, at) => arg === args[at])) return known.rules;
+      if (known?.options === options) return known.rules;
       const rules = lookUp.apply(storage, args);
-      this.known.set(args[0], { args, rules });
+      this.known.set(args[0], { options, rules });
       return rules;
     };
     try {
