@@ -46,8 +46,8 @@ export interface Adapter {
   readonly ping?: string;
   /** Makes a connection's next commit throw if it rolls back, as the release of a savepoint would. Returns what undoes that. */
   checkNextCommit?(connection: unknown): () => void;
-  /** Whether the driver's reply to a statement without rows says that no transaction is open. */
-  showsNoTransaction?(reply: unknown): boolean;
+  /** Whether the driver's reply to a statement without rows, or its connection after it, says that no transaction is open. */
+  showsNoTransaction?(reply: unknown, connection: unknown): boolean;
   /** Whether `BEGIN` failed because a transaction is open. */
   showsOpenTransaction?(error: Properties): boolean;
   /** Whether `ROLLBACK` failed because no transaction is open. */

@@ -4,6 +4,7 @@ import type { TransactionOptions } from '../api/options';
 import { EVERYTHING } from '../metadata/policy/scope';
 import type { Column, Key, Policy, Table } from '../metadata/types';
 import { isRecord } from '../util/objects';
+import { interceptStatements } from '../util/typeorm-internals';
 import type { Dialect, Pipeline, ScopeLock } from './dialect';
 import type { Failure, Found, Lock, QueryReply, Run, Selection } from './statement';
 import { AbortableWaits } from './transactions/abortable-waits';
@@ -138,9 +139,14 @@ export class Session {
   async commit(): Promise<void> {
     const { runner, dialect } = this;
     const stopChecking = dialect.adapter.checkNextCommit?.(await runner.connect());
+    // A subscriber may roll back just before the statement, which would then succeed with nothing to commit.
+    const stopWatching = interceptStatements(runner, (sql) => {
+      if (sql === 'COMMIT' && !runner.isTransactionActive) throw lossError();
+    });
     try {
       await (this.waits?.forCommit() ?? runner.commitTransaction());
     } finally {
+      stopWatching();
       stopChecking?.();
     }
   }
@@ -182,14 +188,14 @@ export class Session {
   }
 
   /**
-   * Throws if the application's code has swallowed a failure that ended the transaction. PostgreSQL would then answer
-   * COMMIT with a silent rollback, and MySQL, after a deadlock, would commit each later statement on its own.
+   * Throws if the application's code has ended the transaction, or swallowed a failure that did. The commit would then store
+   * nothing, and a later statement might be committed on its own.
    */
   async checkAlive(): Promise<void> {
     const { adapter } = this.dialect;
     if (!adapter.ping) return;
     const { raw } = await this.run(adapter.ping);
-    if (adapter.showsNoTransaction?.(raw)) throw await markLost(this);
+    if (adapter.showsNoTransaction?.(raw, await this.runner.connect())) throw await markLost(this);
   }
 
   /** Gives back the locks that outlast a transaction. */

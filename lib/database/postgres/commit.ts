@@ -23,7 +23,7 @@ export function checkNextCommit(client: Client): () => void {
   const restore = replaceMethod(client, 'query', function (this: unknown, sql: unknown, ...rest: unknown[]) {
     const reply = query.call(this, sql, ...rest);
     // A tracer may have added a comment.
-    if (typeof sql !== 'string' || !/^(\/\*.*?\*\/|\s)*COMMIT\b/s.test(sql)) return reply;
+    if (typeof sql !== 'string' || !/^(\/\*.*?\*\/|--[^\n]*\n|\s)*COMMIT\b/s.test(sql)) return reply;
     restore();
     return refuseRollback(reply);
   });

@@ -6,7 +6,7 @@ import { postgresTypes } from './column-types';
 import { checkNextCommit } from './commit';
 import { classifyPostgres } from './errors';
 import { postgresLocks } from './locks';
-import { cancelStatement, hasOpenTransaction, type PgClient } from './pg-internals';
+import { cancelStatement, hasOpenTransaction, isIdle, type PgClient } from './pg-internals';
 import { postgresPipeline } from './pipeline';
 import { Privileges } from './privileges';
 import { PostgresReads } from './reads';
@@ -42,6 +42,7 @@ export function postgresDialect(driver: Driver): Dialect {
       isSnapshot: async (run) => Boolean((await run(`SELECT ${IS_SNAPSHOT}`)).records[0].snapshot),
       isInTransaction: async (runner) => !runner.isReleased && hasOpenTransaction((await runner.connect()) as PgClient),
       ping: 'SELECT 1',
+      showsNoTransaction: (_, client: PgClient) => isIdle(client),
       checkNextCommit,
       pipeline: postgresPipeline,
       cancel: (client: PgClient) => cancelStatement(driver, client),

@@ -71,6 +71,10 @@ export async function hasOpenTransaction(client: PgClient): Promise<boolean> {
   return isOpen() && client.query('').then(isOpen);
 }
 
+/** Whether the server said after the last statement that no transaction is open. False where the client cannot tell. */
+export const isIdle = (client: PgClient): boolean =>
+  Boolean(client.connection) && client.getTransactionStatus?.() === 'I';
+
 /** Runs a statement on any free connection to the primary, past TypeORM's subscribers and log. */
 export async function queryPool(driver: Driver, text: string, values: unknown[]): Promise<Record<string, unknown>[]> {
   const pool = primaryPoolOf<Pick<PgClient, 'query'>>(driver);

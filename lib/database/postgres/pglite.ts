@@ -26,6 +26,7 @@ export function pgliteDialect(driver: Driver): Dialect {
       sharedConnection: { key: poolClassOf(driver) ?? driver, isInTransaction },
       // These need `pg`'s client. Closing this one would close the database.
       isInTransaction: undefined,
+      showsNoTransaction: undefined,
       checkNextCommit: undefined,
       locks: undefined,
       pipeline: undefined,

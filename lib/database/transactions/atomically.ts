@@ -31,7 +31,7 @@ async function savepoint(session: Session): Promise<OpenScope> {
   const name = `syncable_${savepoints}`;
   const query = async (command: string): Promise<void> => void (await runner.query(`${command} ${name}`));
   const reply: unknown = await runner.query(`SAVEPOINT ${name}`);
-  if (dialect.adapter.showsNoTransaction?.(reply)) throw await markLost(session);
+  if (dialect.adapter.showsNoTransaction?.(reply, await runner.connect())) throw await markLost(session);
   return {
     nested: true,
     rewind: () => query('ROLLBACK TO SAVEPOINT'),
@@ -51,6 +51,9 @@ const plainTransactionError = (): SyncConfigError =>
   new SyncConfigError(
     "The query runner's connection is in a transaction that TypeORM does not know of. Begin it with startTransaction().",
   );
+
+const unendedTransactionError = (): SyncConfigError =>
+  new SyncConfigError("A hook or callback has begun a transaction on the call's query runner, and has not ended it.");
 
 /** The level that a new transaction would have. */
 export function isolationFor({ runner, dialect }: Session, given: Isolation): Isolation {
@@ -93,7 +96,11 @@ async function transaction(session: Session, given: Isolation): Promise<OpenScop
   return {
     nested: false,
     rewind: () => rollback().then(() => runner.startTransaction(level).catch(abandon)),
-    commit: () => session.commit(),
+    async commit() {
+      // TypeORM would only release the inner savepoint. On a shared connection, that one's owner commits both in the end.
+      if (transactionDepthOf(runner) > 1 && !adapter.hasOneConnection) throw unendedTransactionError();
+      await session.commit();
+    },
     rollback,
   };
 }

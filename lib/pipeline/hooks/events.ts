@@ -90,9 +90,9 @@ export class Events {
       await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), late, isLate));
       if (late.length) plan = revisedByHooks(plan, { skipped: withDependents(plan, late) });
     }
-    // Where a failure ends the transaction, the first write shows it.
+    // Where a failure ends the transaction, the first write shows it. After a hook's ROLLBACK, that write would be stored.
     const writeWillShow = this.session.dialect.adapter.failureEndsTransaction && plan.changes.length > 0;
-    if (plan !== given && !writeWillShow) await this.checkAlive();
+    if (plan !== given && (this.sentStatements || !writeWillShow)) await this.checkAlive();
     return plan;
   }
 
@@ -105,9 +105,9 @@ export class Events {
     if (fired.includes(true)) await this.checkAlive();
   }
 
-  /** A hook may have swallowed a failure. Where the commit will show that, asking now would only cost a round trip. */
+  /** A hook may have ended the transaction. If none has used the runner, the commit's own check saves the round trip. */
   private async checkAlive(): Promise<void> {
-    if (!this.session.dialect.adapter.checkNextCommit) await this.session.checkAlive();
+    if (this.sentStatements || !this.session.dialect.adapter.checkNextCommit) await this.session.checkAlive();
   }
 
   private entitiesFor(states: RowStates): HookEntities {
