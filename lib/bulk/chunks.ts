@@ -18,8 +18,11 @@ export function isFeedSource(rows: unknown): rows is FeedSource {
 
 const claimed = new WeakSet<FeedSource>();
 
-/** False for a stream, generator or built-in iterator that a call has had before. What is left of it would pass for the feed. */
-export function claim(source: FeedSource): boolean {
+/**
+ * Reserves a stream, generator or built-in iterator for one call, and returns false if an earlier call had it. A second call
+ * would take the rows that are left for the whole feed, and a mirror would remove all others.
+ */
+export function claimSource(source: FeedSource): boolean {
   if (claimed.has(source)) return false;
   const tag = String(Reflect.get(source, Symbol.toStringTag));
   if (source instanceof Stream || /Generator|Iterator|ReadableStream/.test(tag)) claimed.add(source);

@@ -1,6 +1,6 @@
 import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, claim, type FeedRow, isFeedSource } from '../bulk/chunks';
+import { Chunks, claimSource, type FeedRow, isFeedSource } from '../bulk/chunks';
 import { FeedRun, type FeedTransactions } from '../bulk/feed-run';
 import { RowCopies } from '../bulk/row-copies';
 import { weightOf } from '../bulk/weights';
@@ -17,7 +17,9 @@ const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'preserve
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;
   if (!isFeedSource(rows)) return call.refuse('the rows must be an array, an iterable, an async iterable or a stream.');
-  if (!claim(rows)) call.refuse('an earlier call has read this stream or iterator. Open it anew for each call or try.');
+  if (!claimSource(rows)) {
+    call.refuse('an earlier call has read this stream or iterator. Open it anew for each call or try.');
+  }
   const array = Array.isArray(rows) ? rows : undefined;
   const copies = new RowCopies(policies, policy);
   const keep = (index: number, input: unknown): FeedRow => {

@@ -62,6 +62,7 @@ describeOn('postgres')('a serialization failure at the commit of a feed', () => 
 });
 
 describe("a feed in the caller's own retry", () => {
+  /** After its feed, the first try inserts one name twice, and so is rolled back and run again. */
   function triedTwice(source: () => any) {
     const names = ['soul', 'soul', 'soul', 'funk'];
     return retryOnDuplicateKey(db.manager, async (manager) => {

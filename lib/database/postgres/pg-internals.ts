@@ -64,16 +64,18 @@ export const isPglite = (driver: Driver): boolean => poolClassOf(driver)?.name =
 export const sendsUtc = (driver: Driver): boolean =>
   Boolean(pgOf(driver).defaults?.parseInputDatesAsUTC) || isPglite(driver);
 
+/** The server's last report: `I` outside a transaction, `T` in one, `E` in a failed one. None where the client cannot tell. */
+const statusOf = (client: PgClient): unknown => client.connection && client.getTransactionStatus?.();
+
 /** Whether the server has said that a transaction is open. False where the client cannot tell. */
 export async function hasOpenTransaction(client: PgClient): Promise<boolean> {
-  const isOpen = (): boolean => /^[TE]$/.test(String(client.connection && client.getTransactionStatus?.()));
+  const isOpen = (): boolean => /^[TE]$/.test(String(statusOf(client)));
   // A failure is reported before the status that follows it, so an empty statement fetches the status again.
   return isOpen() && client.query('').then(isOpen);
 }
 
 /** Whether the server said after the last statement that no transaction is open. False where the client cannot tell. */
-export const isIdle = (client: PgClient): boolean =>
-  Boolean(client.connection) && client.getTransactionStatus?.() === 'I';
+export const isIdle = (client: PgClient): boolean => statusOf(client) === 'I';
 
 /** Runs a statement on any free connection to the primary, past TypeORM's subscribers and log. */
 export async function queryPool(driver: Driver, text: string, values: unknown[]): Promise<Record<string, unknown>[]> {

@@ -97,7 +97,8 @@ async function transaction(session: Session, given: Isolation): Promise<OpenScop
     nested: false,
     rewind: () => rollback().then(() => runner.startTransaction(level).catch(abandon)),
     async commit() {
-      // TypeORM would only release the inner savepoint. On a shared connection, that one's owner commits both in the end.
+      // With a nested transaction open, TypeORM would release its savepoint and commit nothing. On a shared connection, the
+      // nested one may be a concurrent save()'s, whose own commit then ends both.
       if (transactionDepthOf(runner) > 1 && !adapter.hasOneConnection) throw unendedTransactionError();
       await session.commit();
     },

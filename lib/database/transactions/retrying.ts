@@ -40,11 +40,14 @@ function mayRetry(error: LostRace | StatementFailure, nested: boolean): boolean 
 }
 
 interface RetryOptions extends TransactionOptions {
-  /** Only for work that uses up its input, as a feed's does. Such work never starts again for what the dialect has learnt. */
+  /**
+   * Whether another attempt would get the whole input. Given only for work that uses up its input, as a feed's does. Such
+   * work is never repeated for a `StartAgain` or for another isolation level.
+   */
   readonly hasInputAgain?: () => boolean;
 }
 
-/** Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure, its commit's included. */
+/** Runs work atomically, and again with backoff after a lost race, deadlock or serialization failure, even one at the commit. */
 export async function retrying<Result>(
   session: Session,
   { retries = 3, isolation, hasInputAgain }: RetryOptions,

@@ -16,6 +16,7 @@ export class RuleCache {
     if (!storage) return validate();
     const lookUp = storage.getTargetValidationMetadatas;
     storage.getTargetValidationMetadatas = (...args) => {
+      // The options are kept as text, since a validator may change its `groups` array between two look-ups.
       const options = JSON.stringify(args.slice(1));
       const known = this.known.get(args[0]);
       if (known?.options === options) return known.rules;

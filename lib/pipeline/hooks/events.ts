@@ -105,7 +105,7 @@ export class Events {
     if (fired.includes(true)) await this.checkAlive();
   }
 
-  /** A hook may have ended the transaction. If none has used the runner, the commit's own check saves the round trip. */
+  /** A hook may have ended the transaction. If no hook has sent a statement, `checkNextCommit` is enough, and saves a round trip. */
   private async checkAlive(): Promise<void> {
     if (this.sentStatements || !this.session.dialect.adapter.checkNextCommit) await this.session.checkAlive();
   }
