@@ -43,10 +43,6 @@ class FillPolicies {
   readonly policies = new Policies();
   private readonly roots = new Map<Entity, { given: unknown; policy: Policy }[]>();
 
-  get isUnused(): boolean {
-    return !this.roots.size;
-  }
-
   rootFor(call: Call): Policy {
     const known = getOrAdd(this.roots, call.entity, () => []);
     const options = [call.given, call.everywhere];
@@ -62,7 +58,9 @@ class FillPolicies {
 /** Keeps the parsed payloads, not a plan: each fill is a dry run, and the flush plans them all again against what is stored by then. */
 export class Work implements UnitOfWork {
   private state = new State();
+  /** They last as long as any fill that was parsed under them, since they know which steps that fill needs. */
   private shared = new FillPolicies();
+  private fillCalls = 0;
   /** All fills have to see each table alike. */
   private schema: Schema | undefined;
   private last: Promise<unknown> = Promise.resolve();
@@ -79,6 +77,7 @@ export class Work implements UnitOfWork {
     if (call.entity.schema !== this.schema) {
       call.refuse('"deleteDate" holds for a whole unit of work, so its first fill or a decorator has to name it.');
     }
+    this.fillCalls++;
     // Parsed now, since the caller may change the payload while earlier fills are still running.
     const { shared } = this;
     const start = (): Promise<ListInput> => parse(call, (parser) => parser.parseRoots(shared.rootFor(call), payload));
@@ -90,10 +89,17 @@ export class Work implements UnitOfWork {
   flush(options?: FlushOptions & { report?: 'full' }): Promise<never>;
   async flush(options?: FlushOptions): Promise<Change[]> {
     checkOptions(options, FLUSH_RULES, 'flush');
-    const { policies } = this.shared;
+    const { fillCalls } = this;
     const merged = mergeOptions<AnyOptions>(this.defaults, options);
-    this.shared = new FillPolicies();
-    return this.enqueue(merged, () => this.flushNow(policies, merged));
+    return this.enqueue(merged, async () => {
+      const changes = await this.flushNow(merged);
+      // A fill that was called in the meantime has been parsed already.
+      if (this.fillCalls === fillCalls) {
+        this.shared = new FillPolicies();
+        this.schema = undefined;
+      }
+      return changes;
+    });
   }
 
   /** Fills and flushes run one at a time, in the order in which they were called. */
@@ -168,15 +174,14 @@ export class Work implements UnitOfWork {
     return graph.roots(plan.roots[plan.roots.length - 1]);
   }
 
-  private async flushNow(policies: Policies, options: AnyOptions): Promise<Change[]> {
+  private async flushNow(options: AnyOptions): Promise<Change[]> {
     const { state } = this;
     if (!state.fills.length) return [];
     for (const tracked of new Set(state.byInstance.values())) tracked.findEdits();
-    const request = new FillsRequest(policies, options, state.fills, state);
+    const request = new FillsRequest(this.shared.policies, options, state.fills, state);
     const states = await transact(this.manager(), request, (done) => done);
     for (const { row, removed } of states.plan.changeSets) if (!removed) request.tracked.get(row)?.show(states, row);
     this.state = new State();
-    if (this.shared.isUnused) this.schema = undefined;
     return reportOf(states, options);
   }
 }

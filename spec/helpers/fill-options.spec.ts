@@ -1,0 +1,51 @@
+import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
+import { useDatabase } from '../../fixtures/harness';
+import { Syncable } from '../../lib';
+
+@Entity()
+class Page {
+  @PrimaryGeneratedColumn() id: number;
+  @Column({ default: '' }) title: string;
+  @Column({ default: '' }) slug: string;
+  @Column({ default: '' }) editor: string;
+  @Syncable() @OneToMany(() => Note, (note) => note.page) notes: Note[];
+}
+
+@Entity()
+class Note {
+  @PrimaryGeneratedColumn() id: number;
+  @Column() text: string;
+  @Column('varchar', { length: 2, nullable: true }) locale: string | null;
+  @ManyToOne(() => Page, (page) => page.notes, { nullable: false }) page: object;
+}
+
+const db = useDatabase([Page, Note]);
+
+beforeEach(async () => {
+  await db.repo(Page).sync([
+    { title: 'One', notes: [{ text: 'old 1' }] },
+    { title: 'Two', notes: [{ text: 'old 2' }] },
+  ]);
+});
+
+describe('a flush that is tried again', () => {
+  async function flushAfterFailure(options: object): Promise<void> {
+    const work = db.syncer.unitOfWork();
+    await work.fill(Page, { id: 1, title: 'New' }, options);
+    db.subscribe({ beforeUpdate: jest.fn().mockRejectedValueOnce(new Error('Not now')) });
+    await expect(work.flush()).rejects.toThrow('Not now');
+    await work.flush();
+  }
+
+  it('writes the stamps of its fills', async () => {
+    await flushAfterFailure({ set: { editor: 'ann' } });
+
+    expect((await db.rows(Page))[0]).toMatchObject({ title: 'New', editor: 'ann' });
+  });
+
+  it('runs the compute of its fills', async () => {
+    await flushAfterFailure({ compute: (page: Page) => (page.slug = page.title.toLowerCase()) });
+
+    expect((await db.rows(Page))[0]).toMatchObject({ title: 'New', slug: 'new' });
+  });
+});
