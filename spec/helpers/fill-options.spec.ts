@@ -1,6 +1,6 @@
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
 import { useDatabase } from '../../fixtures/harness';
-import { Syncable } from '../../lib';
+import { EntitySyncer, Syncable } from '../../lib';
 
 @Entity()
 class Page {
@@ -20,6 +20,7 @@ class Note {
 }
 
 const db = useDatabase([Page, Note]);
+const notes = async () => (await db.rows(Note)).map(({ text }) => text).sort();
 
 beforeEach(async () => {
   await db.repo(Page).sync([
@@ -47,5 +48,18 @@ describe('a flush that is tried again', () => {
     await flushAfterFailure({ compute: (page: Page) => (page.slug = page.title.toLowerCase()) });
 
     expect((await db.rows(Page))[0]).toMatchObject({ title: 'New', slug: 'new' });
+  });
+});
+
+describe("a fill's options for a relation", () => {
+  it('hold after a fill that repeats those of the defaults', async () => {
+    const defaults = { relations: { notes: { strategy: 'replace' as const } } };
+    const work = new EntitySyncer(db.dataSource, defaults).unitOfWork();
+
+    await work.fill(Page, { id: 1, notes: [{ text: 'new 1' }] }, { ...defaults });
+    await work.fill(Page, { id: 2, notes: [{ text: 'new 2' }] }, { relations: { notes: { strategy: 'add' } } });
+    await work.flush();
+
+    expect(await notes()).toEqual(['new 1', 'new 2', 'old 2']);
   });
 });
