@@ -62,4 +62,16 @@ describe("a fill's options for a relation", () => {
 
     expect(await notes()).toEqual(['new 1', 'new 2', 'old 2']);
   });
+
+  it('hold where the caller has edited the object of an earlier fill', async () => {
+    const options = { relations: { notes: { strategy: 'replace' as 'replace' | 'add' } } };
+    const work = db.syncer.unitOfWork();
+
+    await work.fill(Page, { id: 1, notes: [{ text: 'new 1' }] }, options);
+    options.relations.notes.strategy = 'add';
+    await work.fill(Page, { id: 2, notes: [{ text: 'new 2' }] }, options);
+    await work.flush();
+
+    expect(await notes()).toEqual(['new 1', 'new 2', 'old 2']);
+  });
 });

@@ -72,7 +72,8 @@ export class Work implements UnitOfWork {
 
   async fill(target: EntityTarget<ObjectLiteral>, payload: unknown, options?: FillOptions): Promise<never> {
     const context = { manager: this.manager(), target, defaults: this.defaults, schema: this.schema };
-    const call = new Call(context, 'fill', options, FILL_RULES, this.shared.policies);
+    // Policies are reused by the identity of their options, and the caller may edit these for its next fill.
+    const call = new Call(context, 'fill', snapshotOf(options), FILL_RULES, this.shared.policies);
     this.schema ??= call.entity.schema;
     if (call.entity.schema !== this.schema) {
       call.refuse('"deleteDate" holds for a whole unit of work, so its first fill or a decorator has to name it.');
