@@ -74,4 +74,19 @@ describe("a fill's options for a relation", () => {
 
     expect(await notes()).toEqual(['new 1', 'new 2', 'old 2']);
   });
+
+  it.each([
+    ['en', null],
+    [null, 'en'],
+  ])('keep the lists of the scopes %s and %s apart', async (first, second) => {
+    const work = db.syncer.unitOfWork();
+    const within = (locale: string | null): object => ({ relations: { notes: { scope: { locale } } } });
+    await db.manager.update(Note, 1, { locale: 'de' });
+
+    await work.fill(Page, { id: 1, notes: [{ text: 'first' }] }, within(first));
+    await work.fill(Page, { id: 1, notes: [{ text: 'second' }] }, within(second));
+    await work.flush();
+
+    expect(await notes()).toEqual(['first', 'old 1', 'old 2', 'second']);
+  });
 });

@@ -269,7 +269,9 @@ export function relationPolicy(source: PolicySource & { readonly relation: Relat
 
 /** Whether two policies' lists can hold the same rows: they are of one relation, and their scopes do not exclude each other. */
 export function overlap(a: RelationPolicy, b: RelationPolicy): boolean {
-  const excludes = ([column, cell]: Scope['equalities'][number]): boolean =>
-    !sameCell(column, scopedCell(b.scope, column) ?? cell, cell);
+  const excludes = ([column, cell]: Scope['equalities'][number]): boolean => {
+    const other = scopedCell(b.scope, column);
+    return other !== undefined && !sameCell(column, other, cell);
+  };
   return a.relation.name === b.relation.name && !(a.relation.many && a.scope.equalities.some(excludes));
 }
