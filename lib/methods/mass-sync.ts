@@ -1,9 +1,9 @@
 import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
-import { Chunks, claimSource, type FeedRow, isFeedSource } from '../bulk/chunks';
 import { FeedRun, type FeedTransactions } from '../bulk/feed-run';
-import { RowCopies } from '../bulk/row-copies';
-import { weightOf } from '../bulk/weights';
+import { Chunks, claimSource, type FeedRow, isFeedSource } from '../bulk/input/chunks';
+import { RowCopies } from '../bulk/input/row-copies';
+import { weightOf } from '../bulk/input/weights';
 import type { Session } from '../database/session';
 import { Conflict, isContention, LostRace, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
