@@ -6,11 +6,11 @@ import { StartAgain } from '../database/statement';
 import type { TransactionScope } from '../database/transactions/atomically';
 import { Conflict, retrying } from '../database/transactions/retrying';
 import { withSession } from '../database/with-session';
+import { explain } from './diagnose/explain';
 import { errorOf, Refusal } from './issues';
 import { errorAt } from './parse/faults';
 import { runPipeline } from './run';
 import type { PipelineRequest, RowStates } from './types';
-import { explain } from './write/explain';
 
 /** What a caller gets to see of the library's own errors. */
 export function publicError(error: unknown): unknown {

@@ -1,6 +1,6 @@
 import { comparable, defaultCell } from '../../metadata/cells';
 import type { Cell, Column } from '../../metadata/types';
-import { type FlatCheck, flatCheckOf } from '../../pipeline/check/flat-check';
+import { type FlatCheck, flatCheckOf } from '../../pipeline/check/validation/flat-check';
 import { type InputNode, listInput } from '../../pipeline/parse/input-node';
 import { Parser } from '../../pipeline/parse/parser';
 import { Hash, type Hashed, HashList, HashTable } from '../../util/hash';

@@ -1,5 +1,5 @@
 import type { Entity, Shape } from '../../metadata/types';
-import { rulesOf } from '../../pipeline/check/rules';
+import { rulesOf } from '../../pipeline/check/validation/rules';
 import { getPath } from '../../util/objects';
 import { runAfterLoadListeners } from '../../util/typeorm-internals';
 

@@ -4,7 +4,7 @@ import type { JsonSchema } from '../../api/json-schema';
 import type { Params } from '../../api/messages';
 import type { CallOptions } from '../../api/options';
 import type { Column, Shape } from '../../metadata/types';
-import { asOptions, nameOfRule, paramsOfRule, rulesOf } from '../../pipeline/check/rules';
+import { asOptions, nameOfRule, paramsOfRule, rulesOf } from '../../pipeline/check/validation/rules';
 import { toArray } from '../../util/collections';
 import { isRecord } from '../../util/objects';
 

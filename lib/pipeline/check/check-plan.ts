@@ -9,12 +9,12 @@ import { optionsOf } from '../parse/input-node';
 import { changedLists } from '../plan/compute-changes';
 import type { ActiveList, PipelineRequest, Plan, Row, RowMatch, Store } from '../types';
 import { authorize } from './authorize';
-import { checkCascades } from './check-cascades';
+import { checkCascades } from './cascades/check-cascades';
 import { editedKeyIssues } from './edited-keys';
 import { checkRemovedRoots } from './max-removed';
 import { checkRemovedMembers } from './removed-members';
 import { requiredIssues } from './required';
-import { validate } from './validate';
+import { validate } from './validation/validate';
 import { zeroIdIssues } from './zero-ids';
 
 /** A row must not leave its scope, nor be created outside it. */

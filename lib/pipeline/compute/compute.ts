@@ -4,7 +4,7 @@ import type { Policy } from '../../metadata/types';
 import { rowsOf } from '../../relations/members';
 import { addNew, append, groupBy, NONE, toArray } from '../../util/collections';
 import { getPath } from '../../util/objects';
-import { checkCascades } from '../check/check-cascades';
+import { checkCascades } from '../check/cascades/check-cascades';
 import { EditTracker } from '../entities/edit-tracker';
 import { impliedMatch } from '../load/build-matches';
 import { InputNode } from '../parse/input-node';

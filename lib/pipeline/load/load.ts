@@ -9,11 +9,11 @@ import { hasFills } from '../plan/planner';
 import { readMembers, requestFor } from '../read/read-members';
 import type { PipelineRequest, Row, Store } from '../types';
 import { MatchBuilder, setCell } from './build-matches';
-import { readHiddenPositions } from './hidden-positions';
-import { listKeyColumns, noteUnseenToOnes, relationsWithKeyColumns } from './key-columns';
-import { LinkFinder } from './links';
-import { noteLoadedValues } from './loaded-values';
-import { Matcher } from './matcher';
+import { readHiddenPositions } from './lists/hidden-positions';
+import { listKeyColumns, noteUnseenToOnes, relationsWithKeyColumns } from './lists/key-columns';
+import { type EarlyMembers, readWithRoots } from './lists/read-with-roots';
+import { RepeatedLists } from './lists/repeated-lists';
+import type { StoredLists } from './lists/stored-lists';
 import {
   type ActiveList,
   hasRow,
@@ -23,13 +23,13 @@ import {
   rootOf,
   type RowMatch,
 } from './matches';
-import { type EarlyMembers, readWithRoots } from './read-with-roots';
-import { RepeatedLists } from './repeated-lists';
-import { matchBesideThrough } from './row-finder';
-import { comparesSecret, computedSecrets, readSecrets } from './secrets';
-import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './setters';
-import type { StoredLists } from './stored-lists';
+import { LinkFinder } from './matching/links';
+import { Matcher } from './matching/matcher';
+import { matchBesideThrough } from './matching/row-finder';
 import { UpdateRules } from './update-rules/update-rules';
+import { noteLoadedValues } from './values/loaded-values';
+import { comparesSecret, computedSecrets, readSecrets } from './values/secrets';
+import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './values/setters';
 
 interface LoadOptions {
   /** The matches are to be compared and not planned. They keep what was sent, and every list gets all its members. */

@@ -5,7 +5,7 @@ import { pointsAt } from '../../relations/keys';
 import { type Member, variantFor } from '../../relations/members';
 import { NONE } from '../../util/collections';
 import { sentValue } from '../entities/sent-values';
-import { sendsMore } from '../load/bare-links';
+import { sendsMore } from '../load/matching/bare-links';
 import { storedNode } from '../parse/input-node';
 import { storedId } from '../result/changes';
 import type { Match, RelationInput, RelationList, Row } from '../types';

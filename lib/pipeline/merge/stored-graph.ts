@@ -4,8 +4,8 @@ import type { Policies, Policy } from '../../metadata/types';
 import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { byPrimaryKey, inPositionOrder, type Member, type Members } from '../../relations/members';
 import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
+import type { StoredLists } from '../load/lists/stored-lists';
 import { matchesWithin } from '../load/matches';
-import type { StoredLists } from '../load/stored-lists';
 import type { Match, MatchedList, Row, StoredMatch, StoredRow } from '../types';
 import { BaseList, holdAlike } from './pairing';
 

@@ -2,7 +2,7 @@ import type { CallOptions } from '../../api/options';
 import type { Shape } from '../../metadata/shape';
 import { copyWithClasses, hidesState, isInstance, isRecord, type Properties } from '../../util/objects';
 import { checkDepth } from '../../values/json';
-import { asOptions, rulesOf } from '../check/rules';
+import { asOptions, rulesOf } from '../check/validation/rules';
 import { declaredClass } from './transforms';
 
 /**

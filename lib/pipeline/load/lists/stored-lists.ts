@@ -1,8 +1,8 @@
-import type { Policy } from '../../metadata/types';
-import type { Members } from '../../relations/members';
-import { gather, getOrAdd, newMap } from '../../util/collections';
-import type { MatchedList, Row } from '../types';
-import { matchesWithin } from './matches';
+import type { Policy } from '../../../metadata/types';
+import type { Members } from '../../../relations/members';
+import { gather, getOrAdd, newMap } from '../../../util/collections';
+import type { MatchedList, Row } from '../../types';
+import { matchesWithin } from '../matches';
 
 /** The members of every list that a load has read whole. */
 export class StoredLists {

@@ -1,18 +1,18 @@
-import { type Session, StatementFailure } from '../database/session';
-import { StartAgain } from '../database/statement';
-import type { TransactionScope } from '../database/transactions/atomically';
-import { isContention, LostRace } from '../database/transactions/retrying';
-import type { Column } from '../metadata/column';
-import { columnsOf } from '../metadata/foreign-key';
-import { isEverything } from '../metadata/policy/scope';
-import { sameItems } from '../util/collections';
-import { Refusal } from './issues';
-import { matchesWithin, pathOf, rootOf } from './load/matches';
-import type { ChangeSet } from './plan/change-set';
-import type { Planned } from './run';
+import { type Session, StatementFailure } from '../../database/session';
+import { StartAgain } from '../../database/statement';
+import type { TransactionScope } from '../../database/transactions/atomically';
+import { isContention, LostRace } from '../../database/transactions/retrying';
+import type { Column } from '../../metadata/column';
+import { columnsOf } from '../../metadata/foreign-key';
+import { isEverything } from '../../metadata/policy/scope';
+import { sameItems } from '../../util/collections';
+import { Refusal } from '../issues';
+import { matchesWithin, pathOf, rootOf } from '../load/matches';
+import type { ChangeSet } from '../plan/change-set';
+import type { Planned } from '../run';
+import { explain, stripParameters } from './explain';
+import { withKeyNames } from './failed-columns';
 import type { FailedRow, ItemSource, StatementLog } from './statement-log';
-import { explain, stripParameters } from './write/explain';
-import { withKeyNames } from './write/failed-columns';
 
 /** A run of the pipeline that has failed. */
 export interface Attempt {

@@ -1,12 +1,12 @@
-import { sameCell } from '../../metadata/cells';
-import { type Column, hasDefault } from '../../metadata/column';
-import { columnsOf, isInAny } from '../../metadata/foreign-key';
-import type { Relation } from '../../metadata/relation';
-import { propertiesWithin, type Shape } from '../../metadata/shape';
-import { NONE } from '../../util/collections';
-import { storedInstance } from '../entities/instances';
-import { isSameValue, readGetter } from '../entities/sent-values';
-import type { ChangeSet, Match, RelationList, RowMatch } from '../types';
+import { sameCell } from '../../../metadata/cells';
+import { type Column, hasDefault } from '../../../metadata/column';
+import { columnsOf, isInAny } from '../../../metadata/foreign-key';
+import type { Relation } from '../../../metadata/relation';
+import { propertiesWithin, type Shape } from '../../../metadata/shape';
+import { NONE } from '../../../util/collections';
+import { storedInstance } from '../../entities/instances';
+import { isSameValue, readGetter } from '../../entities/sent-values';
+import type { ChangeSet, Match, RelationList, RowMatch } from '../../types';
 import type { ValidationError } from './rules';
 
 const isSupplied = (match: Match, column: Column): boolean =>

@@ -2,12 +2,12 @@
 import type * as ClassValidator from 'class-validator';
 import type { ValidationMetadata } from 'class-validator/types/metadata/ValidationMetadata';
 import { types } from 'node:util';
-import { SyncConfigError } from '../../api/errors';
-import type { Params } from '../../api/messages';
-import type { Entity, Shape } from '../../metadata/types';
-import { getOrAdd } from '../../util/collections';
-import { copyOf, isRecord, lineage } from '../../util/objects';
-import { optional } from '../../util/optional';
+import { SyncConfigError } from '../../../api/errors';
+import type { Params } from '../../../api/messages';
+import type { Entity, Shape } from '../../../metadata/types';
+import { getOrAdd } from '../../../util/collections';
+import { copyOf, isRecord, lineage } from '../../../util/objects';
+import { optional } from '../../../util/optional';
 
 const validator = optional<typeof ClassValidator>(() => require('class-validator'));
 

@@ -1,15 +1,22 @@
-import { faults } from '../../api/messages';
-import type { CallOptions } from '../../api/options';
-import { ownValues, type Shape } from '../../metadata/shape';
-import { gather, getOrAdd, groupBy } from '../../util/collections';
-import { getPath, isRecord, type Properties } from '../../util/objects';
-import { copyOfInstance, embeddedIn, instanceAt, setColumn, setRelation, storedInstance } from '../entities/instances';
-import { givenValue, sentValue } from '../entities/sent-values';
-import { type Issue, issueAt } from '../issues';
-import { type Match, rootOf, type RowMatch } from '../load/matches';
-import { optionsOf } from '../parse/input-node';
-import type { ChangeSet, Plan, Row } from '../types';
-import { RowStates } from '../write/row-states';
+import { faults } from '../../../api/messages';
+import type { CallOptions } from '../../../api/options';
+import { ownValues, type Shape } from '../../../metadata/shape';
+import { gather, getOrAdd, groupBy } from '../../../util/collections';
+import { getPath, isRecord, type Properties } from '../../../util/objects';
+import {
+  copyOfInstance,
+  embeddedIn,
+  instanceAt,
+  setColumn,
+  setRelation,
+  storedInstance,
+} from '../../entities/instances';
+import { givenValue, sentValue } from '../../entities/sent-values';
+import { type Issue, issueAt } from '../../issues';
+import { type Match, rootOf, type RowMatch } from '../../load/matches';
+import { optionsOf } from '../../parse/input-node';
+import type { ChangeSet, Plan, Row } from '../../types';
+import { RowStates } from '../../write/row-states';
 import { RuleCache } from './rule-cache';
 import {
   nameOfRule,

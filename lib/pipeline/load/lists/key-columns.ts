@@ -1,19 +1,19 @@
-import { faults } from '../../api/messages';
-import { isPlainDeleteDate } from '../../metadata/column';
-import { clearableColumns, columnsOf } from '../../metadata/foreign-key';
-import { type HeldPolicy, isHeld, type Policy } from '../../metadata/policy/policy';
-import { isEverything } from '../../metadata/policy/scope';
-import type { Column, Policies, Relation } from '../../metadata/types';
-import { NONE } from '../../util/collections';
-import type { Mutable } from '../../util/objects';
-import { type Cell, sharesCells } from '../../values/codec';
-import { InputNode } from '../parse/input-node';
-import { morphTypesOf } from '../parse/parse-relation';
-import { isUnchanged } from '../plan/compute-changes';
-import { addFault, addValueFault, listOf, setCell } from './build-matches';
-import { isCell, keyPart } from './key-values';
-import { sendsWholeRow } from './loaded-values';
-import type { ActiveList, Match, RowMatch } from './matches';
+import { faults } from '../../../api/messages';
+import { isPlainDeleteDate } from '../../../metadata/column';
+import { clearableColumns, columnsOf } from '../../../metadata/foreign-key';
+import { type HeldPolicy, isHeld, type Policy } from '../../../metadata/policy/policy';
+import { isEverything } from '../../../metadata/policy/scope';
+import type { Column, Policies, Relation } from '../../../metadata/types';
+import { NONE } from '../../../util/collections';
+import type { Mutable } from '../../../util/objects';
+import { type Cell, sharesCells } from '../../../values/codec';
+import { InputNode } from '../../parse/input-node';
+import { morphTypesOf } from '../../parse/parse-relation';
+import { isUnchanged } from '../../plan/compute-changes';
+import { addFault, addValueFault, listOf, setCell } from '../build-matches';
+import { isCell, keyPart } from '../key-values';
+import type { ActiveList, Match, RowMatch } from '../matches';
+import { sendsWholeRow } from '../values/loaded-values';
 
 /**
  * The to-ones whose key columns are properties too, and count as links, each with its policy for every target. Besides the

@@ -1,10 +1,10 @@
-import { faults } from '../../api/messages';
-import { exactId } from '../../metadata/cells';
-import type { Column, Table } from '../../metadata/types';
-import { gather } from '../../util/collections';
-import { type Issue, issueAt } from '../issues';
-import type { Plan, Row, Store } from '../types';
-import { hasRow, matchesWithin } from './matches';
+import { faults } from '../../../api/messages';
+import { exactId } from '../../../metadata/cells';
+import type { Column, Table } from '../../../metadata/types';
+import { gather } from '../../../util/collections';
+import { type Issue, issueAt } from '../../issues';
+import type { Plan, Row, Store } from '../../types';
+import { hasRow, matchesWithin } from '../matches';
 
 /** The rows at hand that a foreign key's cells cannot tell from another row, which the call need not have read. */
 async function sharingKey(store: Store, table: Table, columns: readonly Column[]): Promise<Row[]> {

@@ -1,11 +1,11 @@
-import type { Column } from '../../metadata/column';
-import { entitiesComputedFrom } from '../../metadata/policy/derived';
-import type { Table } from '../../metadata/table';
-import type { Policies } from '../../metadata/types';
-import type { UniqueIndex } from '../../metadata/unique-index';
-import { groupBy } from '../../util/collections';
-import type { Match } from './matches';
-import type { Store } from './store';
+import type { Column } from '../../../metadata/column';
+import { entitiesComputedFrom } from '../../../metadata/policy/derived';
+import type { Table } from '../../../metadata/table';
+import type { Policies } from '../../../metadata/types';
+import type { UniqueIndex } from '../../../metadata/unique-index';
+import { groupBy } from '../../../util/collections';
+import type { Match } from '../matches';
+import type { Store } from '../store';
 
 /** Whether a match needs the stored value of a `select: false` column. Any other is never named, and so need not exist. */
 export function comparesSecret({ cells, faults, node, policy }: Match, column: Column): boolean {

@@ -1,9 +1,9 @@
-import { columnsOf } from '../../metadata/foreign-key';
-import { isEverything } from '../../metadata/policy/scope';
-import type { Column, Policies, RelationPolicy } from '../../metadata/types';
-import { parentsOf } from '../../relations/members';
-import type { Mutable } from '../../util/objects';
-import type { ActiveList, Store } from '../types';
+import { columnsOf } from '../../../metadata/foreign-key';
+import { isEverything } from '../../../metadata/policy/scope';
+import type { Column, Policies, RelationPolicy } from '../../../metadata/types';
+import { parentsOf } from '../../../relations/members';
+import type { Mutable } from '../../../util/objects';
+import type { ActiveList, Store } from '../../types';
 
 /** Whether a list shows only some of the rows that point at its parent: those of a scope, a subclass or a morph type. */
 function isView(policies: Policies, policy: RelationPolicy): boolean {

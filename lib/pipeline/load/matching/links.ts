@@ -1,11 +1,11 @@
-import { type KeyId, keyId } from '../../metadata/cells';
-import type { JunctionEdge } from '../../metadata/relation';
-import { referenceCells } from '../../relations/keys';
-import { getOrAdd, newMap } from '../../util/collections';
-import type { Mutable } from '../../util/objects';
-import type { Row, Store } from '../types';
-import { isCell } from './key-values';
-import { type ActiveList, hasRow, isActive, type Match, type MatchedList } from './matches';
+import { type KeyId, keyId } from '../../../metadata/cells';
+import type { JunctionEdge } from '../../../metadata/relation';
+import { referenceCells } from '../../../relations/keys';
+import { getOrAdd, newMap } from '../../../util/collections';
+import type { Mutable } from '../../../util/objects';
+import type { Row, Store } from '../../types';
+import { isCell } from '../key-values';
+import { type ActiveList, hasRow, isActive, type Match, type MatchedList } from '../matches';
 
 /** Finds the junction row between a parent and each row that it lists, or makes a new one. */
 export class LinkFinder {

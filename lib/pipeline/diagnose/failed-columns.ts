@@ -5,8 +5,8 @@ import type { Cell, Column, ForeignKey, Table } from '../../metadata/types';
 import { declaredUniques } from '../../metadata/unique-index';
 import { groupBy } from '../../util/collections';
 import { isRef } from '../plan/change-set';
-import type { FailedRow, ItemSource } from '../statement-log';
 import type { ChangeSet } from '../types';
+import type { FailedRow, ItemSource } from './statement-log';
 
 // Which columns a constraint is on. A database gives its name, its columns, or neither, and the entities say the rest.
 

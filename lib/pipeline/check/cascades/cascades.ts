@@ -1,9 +1,9 @@
-import { type KeyId, keyId } from '../../metadata/cells';
-import type { ForeignKey, Table } from '../../metadata/types';
-import { referenceCells } from '../../relations/keys';
-import { append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { changesKey } from '../plan/change-set';
-import type { Plan, Row, Store, StoredRow } from '../types';
+import { type KeyId, keyId } from '../../../metadata/cells';
+import type { ForeignKey, Table } from '../../../metadata/types';
+import { referenceCells } from '../../../relations/keys';
+import { append, getOrAdd, groupBy, NONE } from '../../../util/collections';
+import { changesKey } from '../../plan/change-set';
+import type { Plan, Row, Store, StoredRow } from '../../types';
 
 const isCascade = ({ onDelete }: ForeignKey): boolean => onDelete === 'CASCADE';
 

@@ -1,9 +1,9 @@
-import { type FollowUp, type Session, StatementFailure } from '../database/session';
-import { atomically, type TransactionScope } from '../database/transactions/atomically';
-import { TransactionLost } from '../database/transactions/lost';
-import { isContention } from '../database/transactions/retrying';
-import type { Table } from '../metadata/table';
-import type { ChangeSet, Match } from './types';
+import { type FollowUp, type Session, StatementFailure } from '../../database/session';
+import { atomically, type TransactionScope } from '../../database/transactions/atomically';
+import { TransactionLost } from '../../database/transactions/lost';
+import { isContention } from '../../database/transactions/retrying';
+import type { Table } from '../../metadata/table';
+import type { ChangeSet, Match } from '../types';
 
 /** Where one item of a statement came from. */
 export interface ItemSource {

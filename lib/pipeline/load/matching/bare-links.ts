@@ -1,10 +1,10 @@
 // A node with nothing but a key means a link to a row, and not a new one.
 
-import type { Session } from '../../database/session';
-import { type Column, hasDefault } from '../../metadata/column';
-import { isEverything } from '../../metadata/policy/scope';
-import { keyPart } from './key-values';
-import type { Match } from './matches';
+import type { Session } from '../../../database/session';
+import { type Column, hasDefault } from '../../../metadata/column';
+import { isEverything } from '../../../metadata/policy/scope';
+import { keyPart } from '../key-values';
+import type { Match } from '../matches';
 
 /** Whether a node sends more than these columns. */
 export function sendsMore({ policy, lists, cells, node }: Match, columns: readonly Column[]): boolean {

@@ -1,13 +1,13 @@
-import { type Fault, faults } from '../../api/messages';
-import { type KeyId, keyId } from '../../metadata/cells';
-import { changesHolders, clearableColumns, type ForeignKey } from '../../metadata/foreign-key';
-import type { Cell, Table } from '../../metadata/types';
-import { referenceCells } from '../../relations/keys';
-import { addNew, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { type Issue, issueAt, refuseIfAny } from '../issues';
-import { type ChangeSet, changesKey } from '../plan/change-set';
-import type { CascadeEffects, Plan } from '../plan/plan';
-import type { Feed, Match, PipelineRequest, Row, RowMatch, Store } from '../types';
+import { type Fault, faults } from '../../../api/messages';
+import { type KeyId, keyId } from '../../../metadata/cells';
+import { changesHolders, clearableColumns, type ForeignKey } from '../../../metadata/foreign-key';
+import type { Cell, Table } from '../../../metadata/types';
+import { referenceCells } from '../../../relations/keys';
+import { addNew, getOrAdd, groupBy, NONE } from '../../../util/collections';
+import { type Issue, issueAt, refuseIfAny } from '../../issues';
+import { type ChangeSet, changesKey } from '../../plan/change-set';
+import type { CascadeEffects, Plan } from '../../plan/plan';
+import type { Feed, Match, PipelineRequest, Row, RowMatch, Store } from '../../types';
 import { CascadeBounds } from './cascade-bounds';
 import { Cascades, type Reference, tablesAbove } from './cascades';
 

@@ -1,10 +1,10 @@
-import { faults } from '../../api/messages';
-import { exactCell } from '../../metadata/cells';
-import { changesHolders } from '../../metadata/foreign-key';
-import type { ForeignKey, Policy } from '../../metadata/types';
-import { groupBy, NONE } from '../../util/collections';
-import { issueAt } from '../issues';
-import type { Issue, Plan, Row, Store } from '../types';
+import { faults } from '../../../api/messages';
+import { exactCell } from '../../../metadata/cells';
+import { changesHolders } from '../../../metadata/foreign-key';
+import type { ForeignKey, Policy } from '../../../metadata/types';
+import { groupBy, NONE } from '../../../util/collections';
+import { issueAt } from '../../issues';
+import type { Issue, Plan, Row, Store } from '../../types';
 import type { Cascades, Reference } from './cascades';
 
 /** Keeps the `ON DELETE` actions from rows outside the scope of `everywhere`, such as another tenant's under a row that all share. */

@@ -1,8 +1,8 @@
-import { addNew, getOrAdd, NONE } from '../../util/collections';
-import type { Mutable } from '../../util/objects';
-import { signatureOf } from '../parse/signature';
-import { type ActiveList, rootOf } from './matches';
-import { RowMap } from './row';
+import { addNew, getOrAdd, NONE } from '../../../util/collections';
+import type { Mutable } from '../../../util/objects';
+import { signatureOf } from '../../parse/signature';
+import { type ActiveList, rootOf } from '../matches';
+import { RowMap } from '../row';
 
 /** A row that is named twice, with the same keyless children, must get them once. */
 export class RepeatedLists {

@@ -1,7 +1,7 @@
-import type { CallOptions } from '../../api/options';
-import type { Entity } from '../../metadata/entity';
-import { setColumn } from '../entities/instances';
-import { type Sent, sentValue } from '../entities/sent-values';
+import type { CallOptions } from '../../../api/options';
+import type { Entity } from '../../../metadata/entity';
+import { setColumn } from '../../entities/instances';
+import { type Sent, sentValue } from '../../entities/sent-values';
 import { RuleCache } from './rule-cache';
 import { validatedShapes, validatorOptions } from './rules';
 

@@ -1,20 +1,20 @@
 import type { QueryRunner } from 'typeorm';
-import type { CallOptions } from '../../api/options';
-import type { Session } from '../../database/session';
-import { foundValue, hydrate, sameCell, tryParseCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { asDeclared, valueOf } from '../../metadata/transformed';
-import { groupBy } from '../../util/collections';
-import { getPath, hidesState, type Mutable, printed, type Properties, sameData } from '../../util/objects';
-import type { Cell } from '../../values/codec';
-import { instanceOf } from '../entities/instances';
-import { readGetter } from '../entities/sent-values';
-import { HookCalls } from '../hooks/hook-calls';
-import { Hooks, loadHooksOf } from '../hooks/hooks';
-import { isUnchanged } from '../plan/compute-changes';
-import { setCell } from './build-matches';
-import type { Match, RowMatch, StoredMatch } from './matches';
-import type { StoredRow } from './row';
+import type { CallOptions } from '../../../api/options';
+import type { Session } from '../../../database/session';
+import { foundValue, hydrate, sameCell, tryParseCell } from '../../../metadata/cells';
+import type { Column } from '../../../metadata/column';
+import { asDeclared, valueOf } from '../../../metadata/transformed';
+import { groupBy } from '../../../util/collections';
+import { getPath, hidesState, type Mutable, printed, type Properties, sameData } from '../../../util/objects';
+import type { Cell } from '../../../values/codec';
+import { instanceOf } from '../../entities/instances';
+import { readGetter } from '../../entities/sent-values';
+import { HookCalls } from '../../hooks/hook-calls';
+import { Hooks, loadHooksOf } from '../../hooks/hooks';
+import { isUnchanged } from '../../plan/compute-changes';
+import { setCell } from '../build-matches';
+import type { Match, RowMatch, StoredMatch } from '../matches';
+import type { StoredRow } from '../row';
 
 // A row that `find()` gave can always be sent back. What it gave may not fit the column as the entity declares it, or may
 // be read as another cell than the stored one: a zero date, a transformer's default for NULL, or what a type parser or a

@@ -4,9 +4,9 @@ import type { Table } from '../../metadata/table';
 import { isRecord } from '../../util/objects';
 import { type Issue, withFields } from '../issues';
 import { notFound } from '../plan/planner';
-import type { ItemSource } from '../statement-log';
 import type { Match } from '../types';
 import { failedColumns } from './failed-columns';
+import type { ItemSource } from './statement-log';
 
 /** A driver's error repeats the statement's values, and the refused row's. */
 function withoutValues({ cause, failure }: StatementFailure, table: Table | undefined): unknown {

@@ -1,10 +1,10 @@
-import { columnsOf, type ForeignKey } from '../../metadata/foreign-key';
-import { hasCompute } from '../../metadata/policy/derived';
-import type { Cell, Column, Key, KeyId, NaturalKey, Policies, Policy } from '../../metadata/types';
-import { addNew, append, getOrAdd, groupBy, NONE } from '../../util/collections';
-import { roughCollationKey } from '../../values/text';
-import type { Match, MatchedList, Row, Store, StoredRow } from '../types';
-import { idWithin, isCell, keyPart, type KeyValue } from './key-values';
+import { columnsOf, type ForeignKey } from '../../../metadata/foreign-key';
+import { hasCompute } from '../../../metadata/policy/derived';
+import type { Cell, Column, Key, KeyId, NaturalKey, Policies, Policy } from '../../../metadata/types';
+import { addNew, append, getOrAdd, groupBy, NONE } from '../../../util/collections';
+import { roughCollationKey } from '../../../values/text';
+import type { Match, MatchedList, Row, Store, StoredRow } from '../../types';
+import { idWithin, isCell, keyPart, type KeyValue } from '../key-values';
 
 type KnownRows = (readonly StoredRow[] | undefined)[];
 

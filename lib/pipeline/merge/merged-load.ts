@@ -1,17 +1,27 @@
-import { faults } from '../api/messages';
-import type { NaturalKey } from '../metadata/types';
-import { addNew, NONE } from '../util/collections';
-import type { Mutable } from '../util/objects';
-import { issueAt, refuseIfAny } from './issues';
-import { listOf } from './load/build-matches';
-import { load } from './load/load';
-import { matchesWithin } from './load/matches';
-import { rowId } from './load/row-ids';
-import { StoredLists } from './load/stored-lists';
-import { merge } from './merge/merge';
-import { StoredGraph } from './merge/stored-graph';
-import type { RefusedMoves } from './plan/moves';
-import type { InputNode, Issue, ListInput, Match, MatchedList, PipelineRequest, Plan, Store, StoredRow } from './types';
+import { faults } from '../../api/messages';
+import type { NaturalKey } from '../../metadata/types';
+import { addNew, NONE } from '../../util/collections';
+import type { Mutable } from '../../util/objects';
+import { issueAt, refuseIfAny } from '../issues';
+import { listOf } from '../load/build-matches';
+import { StoredLists } from '../load/lists/stored-lists';
+import { load } from '../load/load';
+import { matchesWithin } from '../load/matches';
+import { rowId } from '../load/row-ids';
+import type { RefusedMoves } from '../plan/moves';
+import type {
+  InputNode,
+  Issue,
+  ListInput,
+  Match,
+  MatchedList,
+  PipelineRequest,
+  Plan,
+  Store,
+  StoredRow,
+} from '../types';
+import { merge } from './merge';
+import { StoredGraph } from './stored-graph';
 
 const lacks = ({ cells }: InputNode, { columns }: NaturalKey): boolean =>
   columns.some(({ index }) => cells[index] === undefined);

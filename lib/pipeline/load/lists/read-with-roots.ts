@@ -1,10 +1,10 @@
-import { isPlainKey } from '../../metadata/foreign-key';
-import { isEverything } from '../../metadata/policy/scope';
-import type { Keyed } from '../../relations/keys';
-import type { Members } from '../../relations/members';
-import { gather, groupBy } from '../../util/collections';
-import { readMembers, requestFor } from '../read/read-members';
-import type { Match, MatchedList, RelationList, Row, Store } from '../types';
+import { isPlainKey } from '../../../metadata/foreign-key';
+import { isEverything } from '../../../metadata/policy/scope';
+import type { Keyed } from '../../../relations/keys';
+import type { Members } from '../../../relations/members';
+import { gather, groupBy } from '../../../util/collections';
+import { readMembers, requestFor } from '../../read/read-members';
+import type { Match, MatchedList, RelationList, Row, Store } from '../../types';
 
 /** A list's members, and the row whose members they are. Matching may still pass over that row, if it is soft-removed. */
 export interface EarlyMembers {

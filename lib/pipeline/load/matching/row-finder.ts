@@ -1,10 +1,10 @@
-import { type KeyId, keyId } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { getOrAdd } from '../../util/collections';
-import type { Mutable } from '../../util/objects';
-import { isCell, type KeyPart, keyPart } from './key-values';
-import type { ActiveList, Match, MatchedList } from './matches';
-import { Row } from './row';
+import { type KeyId, keyId } from '../../../metadata/cells';
+import type { Column } from '../../../metadata/column';
+import { getOrAdd } from '../../../util/collections';
+import type { Mutable } from '../../../util/objects';
+import { isCell, type KeyPart, keyPart } from '../key-values';
+import type { ActiveList, Match, MatchedList } from '../matches';
+import { Row } from '../row';
 
 /** Finds a row among a few, stored or new, for a node that may name it by another key than the one it was found by. */
 export class RowFinder {

@@ -1,10 +1,10 @@
-import { type KeyId, keyId } from '../../metadata/cells';
-import type { Cell, Column, NaturalKey, Policy, Table } from '../../metadata/types';
-import { getOrAdd, newMap } from '../../util/collections';
-import { type Mutable, printed } from '../../util/objects';
-import type { Match, Row, Store } from '../types';
-import { setCell } from './build-matches';
-import { idWithin, type KeyValue } from './key-values';
+import { type KeyId, keyId } from '../../../metadata/cells';
+import type { Cell, Column, NaturalKey, Policy, Table } from '../../../metadata/types';
+import { getOrAdd, newMap } from '../../../util/collections';
+import { type Mutable, printed } from '../../../util/objects';
+import type { Match, Row, Store } from '../../types';
+import { setCell } from '../build-matches';
+import { idWithin, type KeyValue } from '../key-values';
 
 /** A match that found no stored row, with its value for each key. */
 export interface Unmatched {

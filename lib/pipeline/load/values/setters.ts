@@ -1,17 +1,17 @@
-import { faults } from '../../api/messages';
-import { hydrate, parseCell, sameCell } from '../../metadata/cells';
-import { propertyAt } from '../../metadata/shape';
-import type { Column, Entity } from '../../metadata/types';
-import { groupBy, NONE } from '../../util/collections';
-import { type Mutable, printed, type Properties, snapshotOf } from '../../util/objects';
-import { runAfterLoadListeners } from '../../util/typeorm-internals';
-import { EditTracker } from '../entities/edit-tracker';
-import { embeddedIn, setColumn, setProperty, storedInstance } from '../entities/instances';
-import { isSameValue, readGetter, sentValue } from '../entities/sent-values';
-import type { SetterValue } from '../parse/input-node';
-import { isUnchanged } from '../plan/compute-changes';
-import { addFault, addValueFault, setCell } from './build-matches';
-import { Match, type RowMatch } from './matches';
+import { faults } from '../../../api/messages';
+import { hydrate, parseCell, sameCell } from '../../../metadata/cells';
+import { propertyAt } from '../../../metadata/shape';
+import type { Column, Entity } from '../../../metadata/types';
+import { groupBy, NONE } from '../../../util/collections';
+import { type Mutable, printed, type Properties, snapshotOf } from '../../../util/objects';
+import { runAfterLoadListeners } from '../../../util/typeorm-internals';
+import { EditTracker } from '../../entities/edit-tracker';
+import { embeddedIn, setColumn, setProperty, storedInstance } from '../../entities/instances';
+import { isSameValue, readGetter, sentValue } from '../../entities/sent-values';
+import type { SetterValue } from '../../parse/input-node';
+import { isUnchanged } from '../../plan/compute-changes';
+import { addFault, addValueFault, setCell } from '../build-matches';
+import { Match, type RowMatch } from '../matches';
 
 // A setter may read the row's other columns, as `set active(on)` does with a bit mask, so it runs once the row is loaded.
 // The columns that it writes then count as sent, and so are guarded, validated and compared like any other.
