@@ -17,7 +17,7 @@ export const isBlank = (value: unknown): boolean =>
   value === undefined || value === null || (typeof value === 'string' && value.trim() === '');
 
 /** An array's entries, or those of an object with numeric keys, which is what `qs` makes of a long list. */
-export function listEntries(value: unknown): ListEntry[] | undefined {
+function listEntries(value: unknown): ListEntry[] | undefined {
   if (Array.isArray(value)) return [...value.entries()];
   const keys = isPlain(value) ? Object.keys(value as Properties) : [];
   if (!keys.length || !keys.every((key) => /^\d+$/.test(key))) return undefined;

@@ -7,8 +7,8 @@ import { untilAborted } from '../../util/promises';
 import { errorAt } from './faults';
 import { formItems, formNode, type ListEntry } from './form-input';
 import { InputNode, type ListInput, listInput, type NodeOperation } from './input-node';
+import { parseList } from './parse-list';
 import { NodeParser } from './parse-node';
-import { parseRelation } from './parse-relation';
 import { SameObjects } from './same-objects';
 import { checkTransformsReadable } from './transforms';
 
@@ -95,7 +95,7 @@ export class Parser {
     // The parent is not part of the payload, so its relation is the top level.
     const parent = new NodeParser(this, new InputNode(policy, 'update', 0, key), list, undefined, { rows: 0 }, -1);
     parent.parse();
-    if (value !== undefined) parseRelation(parent, variants, relation.name, value, false);
+    if (value !== undefined) parseList(parent, variants, relation.name, value, false);
     else parent.addFault(relation.name, relation.many ? faults.notAList() : faults.notARow(entity.name));
     this.drain();
     return { ...list, items: [parent.node] };

@@ -7,13 +7,13 @@ const byName = (a: RelationInput, b: RelationInput): number =>
   a.policy.relation.name.localeCompare(b.policy.relation.name);
 
 /** Whether what a node writes depends on what its row holds by then. */
-export function dependsOnStored({ policy, cells, setters, faults }: InputNode): boolean {
+function dependsOnStored({ policy, cells, setters, faults }: InputNode): boolean {
   if (!policy.dependsOnStored) return false;
   const isCombined = [...policy.combiners.keys()].some(({ index }) => cells[index] !== undefined);
   return isCombined || setters.length > 0 || faults.length > 0 || typeof policy.options.update === 'function';
 }
 
-/** What a node says besides columns and relations.  */
+/** What a node says besides columns and relations. */
 function otherValuesOf(node: InputNode): string {
   const { extras, setters } = node;
   if (!extras && !setters.length) return '';

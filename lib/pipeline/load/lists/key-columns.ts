@@ -8,7 +8,7 @@ import { NONE } from '../../../util/collections';
 import type { Mutable } from '../../../util/objects';
 import { type Cell, sharesCells } from '../../../values/codec';
 import { InputNode } from '../../parse/input-node';
-import { morphTypesOf } from '../../parse/parse-relation';
+import { morphTypesOf } from '../../parse/parse-list';
 import { isUnchanged } from '../../plan/compute-changes';
 import { addFault, addValueFault, listOf, setCell } from '../build-matches';
 import { isCell, keyPart } from '../key-values';
