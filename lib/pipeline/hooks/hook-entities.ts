@@ -131,9 +131,10 @@ export class HookEntities {
       // A hook can also edit a related row that the payload does not write.
       const match = plan.changeSetOf(row)?.origin ?? plan.relations.listedBy(row) ?? plan.changeSets[0].origin;
       // A hook that runs for an extra alone stands in for the payload, and so is held to `updateOnly` and `updateExcept`.
-      const barred =
-        action === 'none' ? plan.changeSetOf(row)?.mentions.find(({ extras }) => extras)?.policy.insertOnly : undefined;
-      for (const [column, value] of tracker.edits()) if (!barred?.has(column)) edits.add(match, row, column, value);
+      const sender = action === 'none' ? plan.changeSetOf(row)?.mentions.find(({ extras }) => extras) : undefined;
+      for (const [column, value] of tracker.edits()) {
+        if (!sender?.isInsertOnly(column)) edits.add(match, row, column, value);
+      }
       toOnesOf(row).forEach(({ relation, key }, at) => {
         const value = getPath(instance, relation.path);
         if (value === undefined || value === targets[at]) return;

@@ -18,8 +18,8 @@ function mentionsOfColumn(changeSet: ChangeSet, column: Column): readonly RowMat
   const own = mentions.filter((match) => !isSupplied(match, column));
   const cell = changeSet.sourceOf(column)?.cells[column.index];
   if (cell !== undefined) {
-    const isWritten = ({ policy }: Match): boolean =>
-      row.stored ? !column.primary && !policy.insertOnly.has(column) : column.insertable;
+    const isWritten = (match: Match): boolean =>
+      row.stored ? !column.primary && !match.isInsertOnly(column) : column.insertable;
     return own.filter((match) => isWritten(match) && sameCell(column, match.cells[column.index], cell));
   }
   const isOver = ({ policy: { heldKey } }: RelationList): boolean =>
