@@ -87,7 +87,10 @@ export class Events {
       // A row that has changed only now, by its extras, may be skipped like any other.
       const isLate = (row: Row): boolean => !shown.of(row).isWritten && shown.changeSetOf(row)?.extras !== undefined;
       const late: Row[] = [];
-      await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), late, isLate));
+      if (await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), late, isLate))) {
+        // The instances still hold the row hooks' edits, so these are all the edits since `shown`.
+        plan = revisedByHooks(shown, { ...this.entities?.edits() });
+      }
       if (late.length) plan = revisedByHooks(plan, { skipped: withDependents(plan, late) });
     }
     // Where a failure ends the transaction, the first write shows it. After a hook's ROLLBACK, that write would be stored.
