@@ -4,6 +4,7 @@ import type { FailureKind } from '../database/statement';
 import { propertyAt } from '../metadata/shape';
 import type { Column } from '../metadata/types';
 import { type Match, pathOf } from './load/matches';
+import { sentKeyOf } from './parse/input-node';
 
 /** A fault, and where in the input it is. */
 export interface Issue {
@@ -42,8 +43,7 @@ function fieldsAt({ match, key }: Issue): string[] {
   if (!key) return policy.relation?.many === false ? [list.label] : [];
   const sent = key.replace(/\[.*/, '').split('.');
   // A property may have been sent under the name that `@Expose` gives it.
-  const [renamed] =
-    [...(node.sentAs ?? [])].find(([path, alias]) => path.replace(/[^.]+$/, alias) === sent.join('.')) ?? [];
+  const renamed = [...(node.sentAs?.keys() ?? [])].find((property) => sentKeyOf(node, property) === sent.join('.'));
   const names = renamed?.split('.') ?? sent;
   const { shape } = policy.entity;
   const last = names.findIndex((_, at) => propertyAt(shape, names.slice(0, at + 1))?.kind !== 'embedded');

@@ -8,6 +8,7 @@ import { getPath } from '../../util/objects';
 import { givenValue } from '../entities/sent-values';
 import { issueAt } from '../issues';
 import { isBlank } from '../parse/form-input';
+import { sentKeyOf } from '../parse/input-node';
 import { isEmptyKeyPart } from '../parse/sent-columns';
 import type { ChangeSet, Issue, Plan, RowMatch } from '../types';
 
@@ -59,7 +60,7 @@ export function requiredIssues(plan: Plan, hasInsertHooks: (entity: Entity) => b
       const match = mentionLacking(changeSet, column, hasInsertHooks(entity));
       if (!match) continue;
       const toOne = match.lists.find(({ policy: { heldKey } }) => heldKey && isInAny([heldKey], column));
-      const key = toOne?.label ?? match.node.sentAs?.get(column.property) ?? match.keyOf(column);
+      const key = toOne?.label ?? sentKeyOf(match.node, match.keyOf(column));
       issues.set(key, { ...issueAt(match, faults.required(), key), lacking: column });
     }
     return [...issues.values()];

@@ -6,7 +6,7 @@ import { storedValue } from '../entities/instances';
 import { isSameValue, sentValue } from '../entities/sent-values';
 import { withFields } from '../issues';
 import { hasRow } from '../load/matches';
-import { type SetterValue, storedNode } from '../parse/input-node';
+import { sentKeyOf, type SetterValue, storedNode } from '../parse/input-node';
 import { isHeldBack } from '../plan/columns';
 import { fieldNameOf } from '../result/changes';
 import type { InputNode, Match, StoredRow } from '../types';
@@ -72,13 +72,8 @@ function keepsValue({ sent, base, row }: RowSides, columns: readonly Column[], c
     sent: shown(own, (column) => sentValue(sent, column)),
     stored: shown(columns, (column) => storedValue(row, column)),
   };
-  return conflicts.settle(sent, withFields(faults.bothChanged('value', sides), own), sentKeyOf(sent, own[0]));
-}
-
-/** A property may have been sent under the name that `@Expose` gives it. */
-function sentKeyOf({ node }: Match, { property }: Column): string {
-  const alias = node.sentAs?.get(property);
-  return alias ? property.replace(/[^.]+$/, () => alias) : property;
+  const fault = withFields(faults.bothChanged('value', sides), own);
+  return conflicts.settle(sent, fault, sentKeyOf(sent.node, own[0].property));
 }
 
 function keepsSetter({ sent, base, row }: RowSides, setter: SetterValue, conflicts: Conflicts): boolean {

@@ -165,3 +165,9 @@ export function nestingKeysOf(policy: Policy, parent: Policy | undefined): reado
 export function isEntityNode({ source, policy }: InputNode): boolean {
   return isRecord(source) && !isPlain(source) && extendsClass(source.constructor, policy.entity.metadata.target);
 }
+
+/** A property's dotted path in the payload, where it may have been sent under the name that `@Expose` gives it. */
+export function sentKeyOf({ sentAs }: InputNode, property: string): string {
+  const alias = sentAs?.get(property);
+  return alias ? property.replace(/[^.]+$/, () => alias) : property;
+}

@@ -14,7 +14,7 @@ import {
 import { givenValue, sentValue } from '../../entities/sent-values';
 import { type Issue, issueAt } from '../../issues';
 import { type Match, rootOf, type RowMatch } from '../../load/matches';
-import { optionsOf } from '../../parse/input-node';
+import { optionsOf, sentKeyOf } from '../../parse/input-node';
 import type { ChangeSet, Plan, Row } from '../../types';
 import { RowStates } from '../../write/row-states';
 import { RuleCache } from './rule-cache';
@@ -121,9 +121,9 @@ function issuesOf(match: Match, shape: Shape, top: ValidationError, options: obj
   const column = property?.kind === 'column' ? property.column : undefined;
   // An embedded object and a related row report their own faults.
   const isLeaf = property?.kind !== 'embedded' && property?.kind !== 'relation';
-  const sentAs = match.node.sentAs?.get([...shape.path, top.property].join('.')) ?? top.property;
+  const sentKey = sentKeyOf(match.node, [...shape.path, top.property].join('.'));
   const setter = column && match.setBy?.get(column);
-  const errors: [ValidationError, string][] = [[top, setter?.key ?? [...shape.path, sentAs].join('.')]];
+  const errors: [ValidationError, string][] = [[top, setter?.key ?? sentKey]];
   const lacking = column && !match.row?.stored && (match.cells[column.index] ?? null) === null ? column : undefined;
   const issues: Issue[] = [];
   for (const [error, key] of errors) {
