@@ -93,6 +93,7 @@ export declare class OrderLine {
   sku: string;
   quantity: number;
   unitPrice: number;
+  partOf: OrderLine | null;
 }
 
 export declare class Price {
@@ -128,6 +129,7 @@ export declare const orders: SyncRepository<Order>;
 export declare const stock: SyncRepository<StockLevel>;
 export declare const prices: SyncRepository<Price>;
 
+export declare const policy: { fields: ['lines']; include: 'all' };
 export declare const request: { body: any; params: { id: string }; user: { id: number; tenantId: number } };
 export declare const response: { status(code: number): typeof response; json(body: unknown): void };
 export declare const csvRows: AsyncIterable<any>;

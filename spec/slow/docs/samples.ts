@@ -37,12 +37,20 @@ function ownNames(code: string): Set<string> {
 export function compileErrors(samples: Sample[]): string[] {
   const options = compilerOptions();
   const offered = preludeNames(options);
-  const files = new Map(samples.map((sample, index) => [join(__dirname, `sample-${index}.ts`), sample]));
+  const files = new Map(
+    samples.map((sample, index) => [
+      join(__dirname, sample.file ? `project/${sample.file}` : `sample-${index}.ts`),
+      sample,
+    ]),
+  );
 
   const host = ts.createCompilerHost(options);
+  host.fileExists = (path) => files.has(join(path)) || ts.sys.fileExists(path);
+  host.directoryExists = undefined;
   host.readFile = (path) => {
     const sample = files.get(join(path));
     if (!sample) return ts.sys.readFile(path);
+    if (sample.file) return sample.code;
     const own = ownNames(sample.code);
     // On the sample's first line, so that line numbers hold.
     return `import { ${offered.filter((name) => !own.has(name)).join(', ')} } from './prelude'; ${sample.code}`;

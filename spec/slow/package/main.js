@@ -56,7 +56,7 @@ async function checkAll(root) {
   const hasNativeDrivers = check('better-sqlite3 and sqlite3 build', () => installNativeDrivers(root));
   let sources;
   if (await check('packs', async () => (sources = await pack(root)))) {
-    await check('the tarball holds only the build, the readme and the licence', () => checkContents(sources.tarball));
+    await check('the tarball holds the build and the manual, with no dead link', () => checkContents(sources.tarball));
     await check('publint', () => tool('publint', 'run', sources.tarball, '--strict'));
     await check('are the types wrong', () => tool('attw', sources.tarball, '--no-definitely-typed'));
     await Promise.all(

@@ -1,6 +1,6 @@
 const assert = require('node:assert/strict');
 const fs = require('node:fs');
-const { join } = require('node:path');
+const { join, posix } = require('node:path');
 const { pathToFileURL } = require('node:url');
 const { run } = require('./shell');
 
@@ -25,9 +25,17 @@ async function pack(root) {
 }
 
 async function checkContents(tarball) {
-  const files = (await run(checkout, 'tar', ['-tzf', tarball])).split('\n');
-  const others = files.filter((file) => !/^package\/dist\/[\w/-]+\.(js|d\.ts)$/.test(file));
-  assert.deepEqual(others.sort(), ['package/LICENSE', 'package/README.md', 'package/package.json']);
+  const files = (await run(checkout, 'tar', ['-tzf', tarball])).split('\n').map((file) => file.replace('package/', ''));
+  const inFolders = /^(dist\/[\w/-]+\.(js|d\.ts)|docs\/[\w/-]+\.(md|svg)|examples\/[\w/-]+\.(ts|csv))$/;
+  const others = files.filter((file) => !inFolders.test(file));
+  assert.deepEqual(others.sort(), ['CHANGELOG.md', 'LICENSE', 'README.md', 'package.json']);
+
+  const isShipped = (path) => files.some((file) => file === path || file.startsWith(`${path}/`));
+  for (const page of files.filter((file) => file.endsWith('.md'))) {
+    const links = [...fs.readFileSync(join(checkout, page), 'utf8').matchAll(/]\((?![a-z]+:)([^)#\s]+)/g)];
+    const dead = links.map(([, link]) => posix.join(posix.dirname(page), link)).filter((path) => !isShipped(path));
+    assert.deepEqual(dead, [], `${page} links to what is not shipped: ${dead.join(', ')}`);
+  }
 }
 
 const tool = (name, ...args) => run(checkout, join(checkout, 'node_modules/.bin', name), args);
