@@ -1,5 +1,5 @@
 import { MAX_ISSUES, SyncError, type SyncErrorCode, type SyncIssue } from '../api/errors';
-import type { Fault } from '../api/messages';
+import { type Fault, faults } from '../api/messages';
 import type { FailureKind } from '../database/statement';
 import { propertyAt } from '../metadata/shape';
 import type { Column } from '../metadata/types';
@@ -27,6 +27,11 @@ export function withFields(fault: Fault, columns: readonly Column[]): Fault {
 }
 
 export const issueAt = (match: Match | undefined, fault: Fault, key = ''): Issue => ({ match, key, fault });
+
+export const notFound = (match: Match): Issue => ({
+  ...issueAt(match, faults.notFound(match.policy.entity.name)),
+  mendable: true,
+});
 
 /** An old version explains the other issues. Then what is wrong in itself comes before what is wrong beside the stored rows. */
 const RANKS: Partial<Record<SyncErrorCode, number>> = {

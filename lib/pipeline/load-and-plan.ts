@@ -1,12 +1,12 @@
 import type { Session } from '../database/session';
 import type { StatementLog } from './diagnose/statement-log';
+import { notFound } from './issues';
 import { load } from './load/load';
 import { collidingKeyIssues } from './load/matching/colliding-keys';
 import { Store } from './load/store';
 import { MergedLoad } from './merge/merged-load';
 import { makePlan } from './plan/make-plan';
 import { placeOf, type RefusedMoves } from './plan/moves';
-import { notFound } from './plan/planner';
 import { readMembers } from './read/read-members';
 import type { PipelineRequest, Plan } from './types';
 

@@ -83,3 +83,6 @@ export interface Feed {
   /** Why the `ON DELETE` action of one of its keys must not reach a row, if other batches have a reason. */
   cascadeFault(row: StoredRow, key: ForeignKey): Fault | undefined;
 }
+
+/** Each fill of a unit of work is a root list. A feed has several too, but they are one input. */
+export const hasFills = ({ roots, feed }: PipelineRequest): boolean => roots.length > 1 && !feed;

@@ -3,7 +3,8 @@ import type { ActiveList, Match, Plan, Planner, RowMatch, RowRelease, Store, Sto
 import { NONE } from '../util/collections';
 import { EdgeHandler, type OtherParents, storedItems } from './edge-handler';
 import { keysToOwner, mindsAncestors, readAncestors } from './former-parents';
-import { claimChild, point, pointsAt } from './keys';
+import { pointsAt } from './keys';
+import { claimChild, point } from './linking';
 import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** The child holds the key: one-to-many, the inverse side of a one-to-one, morph-one and morph-many. */

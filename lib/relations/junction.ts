@@ -4,7 +4,8 @@ import type { Store, Within } from '../pipeline/load/store';
 import type { ActiveList, Plan, Planner, RelationList, Row, RowMatch, RowRelease, StoredRow } from '../pipeline/types';
 import { append, gather, groupBy, NONE, sameItems, splitLike } from '../util/collections';
 import { EdgeHandler, storedItems } from './edge-handler';
-import { cellsPointingAt, point } from './keys';
+import { cellsPointingAt } from './keys';
+import { point } from './linking';
 import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** For more rows than this, a saved round trip is not worth a statement whose size the query planner cannot tell. */

@@ -8,7 +8,8 @@ import type { Plan, Planner, RowRelease, RowStates, Store } from '../pipeline/ty
 import { groupBy, NONE } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
 import { mindsAncestors, readAncestors } from './former-parents';
-import { convert, heldCell, point, pointsAt } from './keys';
+import { convert, heldCell, pointsAt } from './keys';
+import { point } from './linking';
 import { type Member, type MemberRead, type MemberRequest, type Members, NO_MEMBERS, rowsOf } from './members';
 
 /** The parent holds the key: many-to-one, the owning side of a one-to-one, and morph-to. */

@@ -5,7 +5,8 @@ import type { ActiveList, Match, Plan, Planner, Row, RowMatch, RowRelease, Store
 import { getOrAdd, groupBy, NONE, splitLike } from '../util/collections';
 import { EdgeHandler, type OtherParents } from './edge-handler';
 import { mindsAncestors, readAncestors } from './former-parents';
-import { claimChild, point, pointsAt } from './keys';
+import { pointsAt } from './keys';
+import { claimChild, point } from './linking';
 import type { Member, MemberRead, MemberRequest, Members } from './members';
 
 /** A child's child, as a country has posts through its users. The user is the middle row. */

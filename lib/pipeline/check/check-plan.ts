@@ -1,65 +1,17 @@
-import { faults } from '../../api/messages';
-import { sameCell } from '../../metadata/cells';
-import type { Column } from '../../metadata/column';
-import { scopedCell } from '../../metadata/policy/scope';
 import { groupBy, NONE } from '../../util/collections';
 import { Hooks } from '../hooks/hooks';
-import { type Issue, issueAt, refuseIfAny, withFields } from '../issues';
+import { type Issue, refuseIfAny } from '../issues';
 import { optionsOf } from '../parse/input-node';
-import { changedLists } from '../plan/compute-changes';
-import type { ActiveList, PipelineRequest, Plan, Row, RowMatch, Store } from '../types';
+import type { PipelineRequest, Plan, Row, Store } from '../types';
 import { authorize } from './authorize';
 import { checkCascades } from './cascades/check-cascades';
+import { checkChanges } from './check-changes';
 import { editedKeyIssues } from './edited-keys';
 import { checkRemovedRoots } from './max-removed';
 import { checkRemovedMembers } from './removed-members';
 import { requiredIssues } from './required';
 import { validate } from './validation/validate';
 import { zeroIdIssues } from './zero-ids';
-
-/** A row must not leave its scope, nor be created outside it. */
-function scopeIssue(plan: Plan, match: RowMatch): Issue[] {
-  const { row, policy, cells } = match;
-  const { action, changed } = plan.of(row);
-  for (const [column, cell] of policy.scope.equalities) {
-    const isWritten = row.stored ? changed.includes(column) : action === 'insert';
-    if (!isWritten || sameCell(column, plan.cell(row, column), cell)) continue;
-    return [
-      issueAt(
-        match,
-        withFields(faults.outOfScope(row.entity.name), [column]),
-        cells[column.index] === undefined ? '' : match.keyOf(column),
-      ),
-    ];
-  }
-  return [];
-}
-
-/** Whether a to-one changes the key that its parent holds. A new row's key may come from its scope, or be what names it. */
-function movesKey(plan: Plan, { owner, policy }: ActiveList): boolean {
-  const { changed, values } = plan.of(owner.row);
-  const isSupplied = (column: Column): boolean =>
-    scopedCell(owner.policy.scope, column) !== undefined || owner.policy.keyColumns.has(column);
-  const isMoved = (column: Column): boolean =>
-    owner.row.stored ? changed.includes(column) : values[column.index] !== null && !isSupplied(column);
-  return policy.heldKey?.columns.some(isMoved) ?? false;
-}
-
-/** A relation outside `fields` may be sent, as long as nothing in or below it changes. */
-function frozenIssues(plan: Plan): Issue[] {
-  const frozen = plan.relations.lists.filter(({ input }) => input.frozen);
-  if (!frozen.length) return [];
-  const changed = changedLists(plan);
-  return frozen
-    .filter((list) => changed.has(list) || movesKey(plan, list))
-    .map(({ owner, label }) => issueAt(owner, faults.field(), label));
-}
-
-/** The rules that depend on what differs. They hold for what hooks change, too. */
-export function checkChanges(plan: Plan): Issue[] {
-  const scoped = plan.relations.kept.filter(({ policy }) => policy.scope.equalities.length);
-  return [...scoped.flatMap((match) => scopeIssue(plan, match)), ...frozenIssues(plan)];
-}
 
 /** The plan with the issues of the values that were sent, which `compute` is then spared. */
 export async function checkValues(store: Store, plan: Plan, request: PipelineRequest): Promise<Plan> {

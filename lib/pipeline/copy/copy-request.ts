@@ -1,11 +1,10 @@
 import { faults } from '../../api/messages';
 import type { Session } from '../../database/session';
 import { NONE } from '../../util/collections';
-import { issueAt, Refusal, refuseIfAny } from '../issues';
+import { issueAt, notFound, Refusal, refuseIfAny } from '../issues';
 import { load } from '../load/load';
 import { Store } from '../load/store';
 import { storedNode } from '../parse/input-node';
-import { notFound } from '../plan/planner';
 import { readGraphs } from '../read/read-graphs';
 import type { ListInput, PipelineRequest, Plan, Row } from '../types';
 import { CopyNodes } from './copy-nodes';

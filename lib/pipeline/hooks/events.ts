@@ -6,7 +6,7 @@ import type { Entity } from '../../metadata/entity';
 import { groupBy } from '../../util/collections';
 import type { Properties } from '../../util/objects';
 import { broadcasterOf } from '../../util/typeorm-internals';
-import { checkChanges } from '../check/check-plan';
+import { checkChanges } from '../check/check-changes';
 import { storedInstance } from '../entities/instances';
 import { refuseIfAny } from '../issues';
 import { isHeldBack } from '../plan/columns';

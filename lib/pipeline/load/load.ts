@@ -1,12 +1,12 @@
-import type { Column, HeldPolicy, Policy, Table } from '../../metadata/types';
+import type { HeldPolicy, Policy, Table } from '../../metadata/types';
 import { handlerOf } from '../../relations/handler-of';
 import { type Members, parentsOf } from '../../relations/members';
 import { append, gather, getOrAdd, groupBy, NONE } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { blankColumnsOf } from '../parse/form-input';
 import type { RefusedMoves } from '../plan/moves';
-import { hasFills } from '../plan/planner';
 import { readMembers, requestFor } from '../read/read-members';
+import { hasFills } from '../request';
 import type { PipelineRequest, Row, Store } from '../types';
 import { MatchBuilder, setCell } from './build-matches';
 import { readHiddenPositions } from './lists/hidden-positions';
@@ -27,6 +27,7 @@ import { LinkFinder } from './matching/links';
 import { Matcher } from './matching/matcher';
 import { matchBesideThrough } from './matching/row-finder';
 import { UpdateRules } from './update-rules/update-rules';
+import { canonicalize, type SentCell } from './values/canonicalize';
 import { noteLoadedValues } from './values/loaded-values';
 import { comparesSecret, computedSecrets, readSecrets } from './values/secrets';
 import { applyKeySetters, applySetters, type ColumnValues, sentValuesOf } from './values/setters';
@@ -218,25 +219,4 @@ class Loader {
 function setMembers(list: Mutable<MatchedList>, members: Members, complete: boolean): void {
   list.members = members;
   list.complete = complete;
-}
-
-interface SentCell {
-  readonly match: Match;
-  readonly column: Column;
-}
-
-/** Has the database write intervals, ranges and the like as it would print them, so that they can be compared. */
-async function canonicalize({ session, log }: Store, cells: readonly SentCell[]): Promise<void> {
-  const { dialect, run } = session;
-  for (const [column, own] of groupBy(cells, (cell) => cell.column)) {
-    await log.read({
-      items: own.map(({ match }) => match),
-      sourceOf: (match) => ({ match, table: match.policy.entity.table, key: column.property }),
-      async send(matches) {
-        const sent = matches.map((match) => match.cells[column.index] as string);
-        const texts = await dialect.reads.canonicalize(run, column, sent);
-        matches.forEach((match, at) => setCell(match, column, texts[at]));
-      },
-    });
-  }
 }

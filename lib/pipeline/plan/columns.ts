@@ -9,23 +9,11 @@ import { cellsPointingAt, pointsAt } from '../../relations/keys';
 import { getOrAdd, newMap } from '../../util/collections';
 import { getPath, type Mutable, printed } from '../../util/objects';
 import { withFields } from '../issues';
-import { type ActiveList, hasRow, isActive, type Match, type RowMatch } from '../load/matches';
+import { type ActiveList, hasRow, isActive, type RowMatch } from '../load/matches';
 import { isEntityNode } from '../parse/input-node';
 import type { RowDraft } from './change-set';
 import { isUnchanged } from './compute-changes';
 import type { Planner } from './planner';
-
-/** For a node that cannot be planned: what is wrong at or below it is still worth telling. */
-export function reportAllFaults(planner: Planner, top: Match): void {
-  const matches = [top];
-  for (const match of matches) {
-    for (const { key, fault } of match.faults) planner.report(match, fault, key);
-    if (match.pivot) matches.push(match.pivot);
-    for (const { items } of match.lists) {
-      for (const item of items) if (item.permissions.edits || item.unreadable) matches.push(item);
-    }
-  }
-}
 
 /** The cell to assign for a value that was sent. One that is just as it was loaded stands for the stored cell. */
 function cellFor({ row, asLoaded }: RowMatch, column: Column, cell: Cell): Cell {

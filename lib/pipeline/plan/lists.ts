@@ -4,6 +4,7 @@ import { overlap } from '../../metadata/policy/policy';
 import { handlerOf } from '../../relations/handler-of';
 import type { Members } from '../../relations/members';
 import { NONE } from '../../util/collections';
+import { notFound } from '../issues';
 import {
   type ActiveList,
   hasRow,
@@ -15,9 +16,10 @@ import {
 } from '../load/matches';
 import { type Row, RowMap } from '../load/row';
 import { DESTROY } from '../parse/form-input';
-import { assignColumns, checkVersion, isHeldBack, pointsAsStored, reportAllFaults } from './columns';
+import { hasFills } from '../request';
+import { assignColumns, checkVersion, isHeldBack, pointsAsStored } from './columns';
 import { decide, memberTest, restores, sendsDeleteDate } from './decide';
-import { hasFills, notFound, type Planner } from './planner';
+import type { Planner } from './planner';
 import { Positions } from './positions';
 import { leftOut, type Removals } from './removals';
 import { overruleEarlierFills } from './supersede';
@@ -104,7 +106,7 @@ export class ListPlanner {
 
   private refuse(match: Match, decision: 'unreadable' | 'missing' | 'exists'): void {
     const { planner } = this;
-    if (decision === 'unreadable' || match.permissions.edits) reportAllFaults(planner, match);
+    if (decision === 'unreadable' || match.permissions.edits) planner.reportAllFaults(match);
     if (decision === 'exists') planner.report(match, faults.exists(match.policy.entity.name));
     if (decision === 'missing') planner.issues.push(notFound(match));
   }
@@ -121,7 +123,7 @@ export class ListPlanner {
     this.enqueueRelations(match);
     if (!pivot || !hasRow(pivot)) return;
     planner.kept.push(pivot);
-    if (pivot.unreadable) return reportAllFaults(planner, pivot);
+    if (pivot.unreadable) return planner.reportAllFaults(pivot);
     assignColumns(planner, pivot);
     this.enqueueRelations(pivot);
   }

@@ -1,5 +1,6 @@
 import type { NaturalKey, Policy } from '../../metadata/types';
-import { clearKey, pointsAt } from '../../relations/keys';
+import { pointsAt } from '../../relations/keys';
+import { clearKey } from '../../relations/linking';
 import { groupBy, NONE } from '../../util/collections';
 import { impliedMatch } from '../load/build-matches';
 import { InputNode } from '../parse/input-node';

@@ -7,8 +7,9 @@ import { policyOfType } from '../../metadata/policy/derived';
 import type { Cell, Entity } from '../../metadata/types';
 import { getOrAdd, NONE } from '../../util/collections';
 import { getPath } from '../../util/objects';
+import { notFound } from '../issues';
 import type { PipelineRequest } from '../request';
-import { notFound, type Planner } from './planner';
+import type { Planner } from './planner';
 
 type Filler = (options: PipelineRequest) => Cell | undefined;
 

@@ -6,7 +6,7 @@ import { type Mutable, sameData } from '../../util/objects';
 import { type Issue, issueAt } from '../issues';
 import { type ActiveList, isActive, type Match, type MatchedList, rootOf, type RowMatch } from '../load/matches';
 import { type Row, RowMap } from '../load/row';
-import type { PipelineRequest } from '../request';
+import { hasFills, type PipelineRequest } from '../request';
 import { type Action, isRef, RowDraft, type Value } from './change-set';
 import type { FormerParent, LinkChange, PlannedRelations, RowRelease } from './plan';
 import { AssignedValues } from './row-values';
@@ -20,14 +20,6 @@ export interface Claim {
 }
 
 type OpenDraft = Mutable<RowDraft> & { values: (Value | undefined)[] };
-
-/** Each fill of a unit of work is a root list. A feed has several too, but they are one input. */
-export const hasFills = ({ roots, feed }: PipelineRequest): boolean => roots.length > 1 && !feed;
-
-export const notFound = (match: Match): Issue => ({
-  ...issueAt(match, faults.notFound(match.policy.entity.name)),
-  mendable: true,
-});
 
 /** The working state of the plan stage, which the files beside this one and the edge handlers write to. */
 export class Planner extends AssignedValues<OpenDraft> {
@@ -59,6 +51,18 @@ export class Planner extends AssignedValues<OpenDraft> {
 
   report(match: Match | undefined, fault: Fault, key = ''): void {
     this.issues.push(issueAt(match, fault, key));
+  }
+
+  /** For a node that cannot be planned: what is wrong at or below it is still worth telling. */
+  reportAllFaults(top: Match): void {
+    const matches = [top];
+    for (const match of matches) {
+      for (const { key, fault } of match.faults) this.report(match, fault, key);
+      if (match.pivot) matches.push(match.pivot);
+      for (const { items } of match.lists) {
+        for (const item of items) if (item.permissions.edits || item.unreadable) matches.push(item);
+      }
+    }
   }
 
   /** Notes that a match has a row written, if anything about the row differs. */

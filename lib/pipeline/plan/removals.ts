@@ -2,7 +2,7 @@ import { faults } from '../../api/messages';
 import { clearableColumns, type ForeignKey } from '../../metadata/foreign-key';
 import type { Policies, Policy, Relation, RelationPolicy } from '../../metadata/types';
 import { handlerOf } from '../../relations/handler-of';
-import { clearKey } from '../../relations/keys';
+import { clearKey } from '../../relations/linking';
 import { addNew, groupBy } from '../../util/collections';
 import { impliedMatch, listOf, removalList } from '../load/build-matches';
 import { type ActiveList, isActive, type Match, type MatchedList, type StoredMatch } from '../load/matches';

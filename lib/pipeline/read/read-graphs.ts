@@ -2,7 +2,6 @@ import { NONE } from '../../util/collections';
 import { refuseIfAny } from '../issues';
 import { load } from '../load/load';
 import type { Store } from '../load/store';
-import { reportAllFaults } from '../plan/columns';
 import { Plan } from '../plan/plan';
 import { Planner } from '../plan/planner';
 import type { PipelineRequest } from '../types';
@@ -13,7 +12,7 @@ import { Includes } from './includes';
 export async function readGraphs(store: Store, request: PipelineRequest): Promise<RowStates> {
   const [roots] = await load(store, request, new Map());
   const planner = new Planner(request);
-  for (const match of roots.items.filter(({ unreadable }) => unreadable)) reportAllFaults(planner, match);
+  for (const match of roots.items.filter(({ unreadable }) => unreadable)) planner.reportAllFaults(match);
   refuseIfAny(planner.issues);
   const found = roots.items.filter((match) => match.isStored()).filter(({ row }) => !row.trashed);
   found.forEach((match) => planner.kept.push(match));
