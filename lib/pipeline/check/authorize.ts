@@ -3,7 +3,7 @@ import type { CallOptions } from '../../api/options';
 import type { Session } from '../../database/session';
 import { NONE } from '../../util/collections';
 import { issueAt, refuseIfAny } from '../issues';
-import { rootOf } from '../load/matches';
+import { optionsAt } from '../load/matches';
 import { optionsOf } from '../parse/input-node';
 import { describeChanges } from '../result/changes';
 import { fullChange } from '../result/full-changes';
@@ -24,9 +24,7 @@ export async function authorize(
     const { row, match, entity } = described;
     const { others = NONE, mentions = NONE } = plan.changeSetOf(row) ?? {};
     // Each fill of a unit of work has a rule of its own, and several can write one row.
-    const rules = new Set(
-      [match, ...others, ...mentions].map((one) => optionsOf(rootOf(one).list.input, options).authorize),
-    );
+    const rules = new Set([match, ...others, ...mentions].map((one) => optionsAt(one, options).authorize));
     for (const rule of rules) {
       if (!rule) continue;
       const change = fullChange(states, described);

@@ -2,7 +2,7 @@ import { groupBy, NONE } from '../../util/collections';
 import { Hooks } from '../hooks/hooks';
 import { type Issue, refuseIfAny } from '../issues';
 import { optionsOf } from '../parse/input-node';
-import type { PipelineRequest, Plan, Row, Store } from '../types';
+import type { PipelineRequest, Plan, Store } from '../types';
 import { authorize } from './authorize';
 import { checkCascades } from './cascades/check-cascades';
 import { checkChanges } from './check-changes';
@@ -53,8 +53,6 @@ export async function checkPlan(store: Store, plan: Plan, request: PipelineReque
 export async function checkAgain(store: Store, before: Plan, plan: Plan, request: PipelineRequest): Promise<Plan> {
   refuseIfAny(requiredIssues(plan, () => false));
   const checked = await checkCascades(store, plan, request);
-  // A property that is no column, such as a password, is a change only once a hook has made one of it.
-  const isLate = (row: Row): boolean => !before.of(row).isWritten && before.changeSetOf(row)?.extras !== undefined;
-  await authorize(store.session, checked, request.options, isLate);
+  await authorize(store.session, checked, request.options, (row) => before.mayChangeByHook(row));
   return checked;
 }

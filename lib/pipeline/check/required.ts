@@ -59,8 +59,7 @@ export function requiredIssues(plan: Plan, hasInsertHooks: (entity: Entity) => b
     for (const column of entity.columns.filter(({ nullable, role, generated }) => !nullable && !role && !generated)) {
       const match = mentionLacking(changeSet, column, hasInsertHooks(entity));
       if (!match) continue;
-      const toOne = match.lists.find(({ policy: { heldKey } }) => heldKey && isInAny([heldKey], column));
-      const key = toOne?.label ?? sentKeyOf(match.node, match.keyOf(column));
+      const key = match.toOneOver(column)?.label ?? sentKeyOf(match.node, match.keyOf(column));
       issues.set(key, { ...issueAt(match, faults.required(), key), lacking: column });
     }
     return [...issues.values()];

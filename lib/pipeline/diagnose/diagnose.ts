@@ -106,7 +106,7 @@ function isLinkTaken({ failure }: StatementFailure, item: ItemSource | undefined
   if (failure.kind !== 'unique' || item?.changeSet?.action !== 'insert') return false;
   const { table, match } = item;
   if (table.metadata.isJunction) return Boolean(failure.isPrimary) || failure.columns?.length === table.primary.length;
-  const keys = match.list.owner?.pivot === match && isEverything(match.policy.scope) ? match.nestingKeys : [];
+  const keys = match.pivotOf && isEverything(match.policy.scope) ? match.nestingKeys : [];
   const columns = failure.isPrimary
     ? table.primary
     : table.uniques.find(({ name }) => name === failure.constraint)?.columns;

@@ -53,7 +53,7 @@ function missingTarget(
   { match, changeSet }: ItemSource,
 ): Match | undefined {
   const linked = changeSet?.mentions.flatMap(({ lists }) => lists).flatMap(({ items }) => items) ?? [];
-  return [match.list.owner?.pivot === match ? match.list.owner : match, ...linked].find(
+  return [match.pivotOf ?? match, ...linked].find(
     ({ comesLater, row, policy }) =>
       comesLater && !row?.creatable && (!constraint || constraint === policy.pointingKey?.constraint),
   );

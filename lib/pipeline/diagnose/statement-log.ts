@@ -1,9 +1,9 @@
-import { type FollowUp, type Session, StatementFailure } from '../../database/session';
-import { atomically, type TransactionScope } from '../../database/transactions/atomically';
+import type { FollowUp, Session, StatementFailure } from '../../database/session';
+import type { TransactionScope } from '../../database/transactions/atomically';
 import { TransactionLost } from '../../database/transactions/lost';
-import { isContention } from '../../database/transactions/retrying';
 import type { Table } from '../../metadata/table';
 import type { ChangeSet, Match } from '../types';
+import { tryInSavepoint } from '../write/savepoints';
 
 /** Where one item of a statement came from. */
 export interface ItemSource {
@@ -150,12 +150,9 @@ export class StatementLog {
 
   private async attempt(work: () => Promise<unknown>): Promise<StatementFailure | undefined> {
     try {
-      await atomically(this.session, undefined, work);
-      return undefined;
+      return await tryInSavepoint(this.session, work);
     } catch (error) {
-      if (error instanceof TransactionLost) throw error.cause;
-      if (error instanceof StatementFailure && !isContention(error)) return error;
-      throw error;
+      throw error instanceof TransactionLost ? error.cause : error;
     }
   }
 }

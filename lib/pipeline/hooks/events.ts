@@ -85,7 +85,7 @@ export class Events {
     if (await this.calls.during(() => this.fireRows('before', new RowStates(plan)))) {
       plan = revisedByHooks(plan, { ...this.entities?.edits() });
       // A row that has changed only now, by its extras, may be skipped like any other.
-      const isLate = (row: Row): boolean => !shown.of(row).isWritten && shown.changeSetOf(row)?.extras !== undefined;
+      const isLate = (row: Row): boolean => shown.mayChangeByHook(row);
       const late: Row[] = [];
       if (await this.calls.during(() => this.fireBatches('beforeSync', new RowStates(plan), late, isLate))) {
         // The instances still hold the row hooks' edits, so these are all the edits since `shown`.

@@ -49,11 +49,9 @@ export function keyPart(match: Match, column: Column, rowOf = matchedRow): KeyPa
   const lookedUp = match.node.lookUpCells?.[column.index];
   const cell = lookedUp === undefined ? match.cells[column.index] : lookedUp;
   if (cell !== undefined) return cell;
-  for (const { policy, items } of match.lists) {
-    if (!policy.heldKey || !columnsOf(policy.heldKey).includes(column)) continue;
-    return items.length ? partFrom(items[0].policy.heldKey, column, rowOf(items[0])) : null;
-  }
-  return match.policy.suppliedCell(column);
+  const items = match.toOneOver(column)?.items;
+  if (!items) return match.policy.suppliedCell(column);
+  return items.length ? partFrom(items[0].policy.heldKey, column, rowOf(items[0])) : null;
 }
 
 /** For a key that names a row only among one parent's. */

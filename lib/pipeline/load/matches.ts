@@ -1,4 +1,6 @@
+import type { CallOptions } from '../../api/options';
 import { isCreateOrUpdateDate } from '../../metadata/column';
+import { columnsOf } from '../../metadata/foreign-key';
 import type { Column, ForeignKey, Permissions, Policy, RelationPolicy } from '../../metadata/types';
 import type { OtherParents } from '../../relations/edge-handler';
 import { type Members, NO_MEMBERS } from '../../relations/members';
@@ -10,6 +12,7 @@ import {
   type ListInput,
   nestingKeysOf,
   type NodeOperation,
+  optionsOf,
   permissionsOfNode,
   type SetterValue,
 } from '../parse/input-node';
@@ -82,6 +85,12 @@ export class Match {
     return nestingKeysOf(this.policy, this.list.owner?.policy);
   }
 
+  /** For a pivot: the match of the row that it links. */
+  get pivotOf(): Match | undefined {
+    const { owner } = this.list;
+    return owner?.pivot === this ? owner : undefined;
+  }
+
   /** The column that its place in its list is written to. A pivot's is that of the row which it links. */
   get position(): Column | undefined {
     const { relation, position } = this.policy;
@@ -105,6 +114,15 @@ export class Match {
   /** What it lists in its relations whose rows point at it by this key. */
   itemsUnder(key: ForeignKey): Match[] {
     return this.activeLists.flatMap(({ policy, items }) => (policy.parentKey?.id === key.id ? items : NONE));
+  }
+
+  /** The first to-one that it sends whose key has this column. */
+  toOneOver(column: Column): RelationList | undefined {
+    for (const list of this.lists) {
+      const { heldKey } = list.policy;
+      if (heldKey && columnsOf(heldKey).includes(column)) return list;
+    }
+    return undefined;
   }
 
   /** Its extras, and the values for its setters, by dotted path. Two mentions of a row have to agree on these too. */
@@ -209,3 +227,6 @@ export function matchesWithin(tops: readonly Match[]): Match[] {
   }
   return matches;
 }
+
+/** The options that a match was sent with. Each fill of a unit of work has its own. */
+export const optionsAt = (match: Match, call: CallOptions): CallOptions => optionsOf(rootOf(match).list.input, call);

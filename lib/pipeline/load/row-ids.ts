@@ -1,7 +1,8 @@
-import { exactId, keyId, recordId } from '../../metadata/cells';
+import { keyId } from '../../metadata/cells';
 import type { Cell, Column, Table } from '../../metadata/types';
 import type { Match, StoredRow } from '../types';
 import { keyValueOf } from './key-values';
+import { primaryIdOf } from './row';
 
 // A `Row` lasts for one run of the pipeline. Feeds and units of work, which run it many times, know rows by these texts.
 
@@ -11,10 +12,8 @@ export function keyValueId(table: Table, columns: readonly Column[], cells: read
   return `${table.serial}/${key}/${keyId(columns, cells)}`;
 }
 
-/** Keys that JavaScript reads as one, such as two within a millisecond, get different ids. */
 export function rowId({ table, stored }: Pick<StoredRow, 'table' | 'stored'>): string {
-  const { primary, hasRoundedKey, serial } = table;
-  return `${serial}//${hasRoundedKey ? exactId(primary, stored) : recordId(primary, stored)}`;
+  return `${table.serial}//${primaryIdOf(table, stored)}`;
 }
 
 /** The ids by which another run would know a match's row: a stored row's own, or one for each key of a new row. */

@@ -1,4 +1,13 @@
-import { type KeyId, readCell, readCells, recordId, type StoredRecord } from '../../metadata/cells';
+import {
+  exactCell,
+  exactId,
+  type Key,
+  type KeyId,
+  readCell,
+  readCells,
+  recordId,
+  type StoredRecord,
+} from '../../metadata/cells';
 import type { Cell, Column, Entity, Policy, Table } from '../../metadata/types';
 import type { Match } from './matches';
 
@@ -49,6 +58,14 @@ export class Row {
 }
 
 export type StoredRow = Row & { readonly stored: StoredRecord };
+
+/** A record's primary key in the database's own form, by which its row is written. */
+export const exactKeyOf = ({ primary }: Table, record: StoredRecord): Key =>
+  primary.map((column) => exactCell(column, record));
+
+/** Tells the records of a table apart, also those whose keys JavaScript reads as one, such as two within a millisecond. */
+export const primaryIdOf = ({ primary, hasRoundedKey }: Table, record: StoredRecord): KeyId =>
+  hasRoundedKey ? exactId(primary, record) : recordId(primary, record);
 
 const PAGE_SIZE = 256;
 

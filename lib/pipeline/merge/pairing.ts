@@ -16,7 +16,7 @@ function identityOf(match: Match): string | undefined {
 function partOf(match: Match, column: Column): unknown {
   const part = keyPart(match, column);
   if (isCell(part)) return comparable(column, part);
-  const item = match.lists.find(({ policy: { heldKey } }) => heldKey && isInAny([heldKey], column))?.items.at(0);
+  const item = match.toOneOver(column)?.items.at(0);
   return item && identityOf(item);
 }
 

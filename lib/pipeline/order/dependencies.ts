@@ -2,7 +2,7 @@ import { defaultCell, type KeyId, keyId } from '../../metadata/cells';
 import type { Cell, Column, ForeignKey, Table } from '../../metadata/types';
 import type { UniqueIndex } from '../../metadata/unique-index';
 import { append, groupBy, NONE } from '../../util/collections';
-import { type ChangeSet, isRef } from '../plan/change-set';
+import { changesAny, type ChangeSet, isRef } from '../plan/change-set';
 import type { Plan } from '../plan/plan';
 
 /** `later` cannot be written before `first`. */
@@ -23,8 +23,8 @@ const MOST_SHARING = 8;
 export const isWhole = (cells: readonly (Cell | undefined)[] | undefined): cells is Cell[] =>
   cells !== undefined && !cells.includes(null) && !cells.includes(undefined);
 
-function writesAny({ action, changed }: ChangeSet, columns: readonly Column[]): boolean {
-  return action === 'insert' || changed.some((column) => columns.includes(column));
+function writesAny(changeSet: ChangeSet, columns: readonly Column[]): boolean {
+  return changeSet.action === 'insert' || changesAny(changeSet, columns);
 }
 
 type CellsFor = (changeSet: ChangeSet) => Cell[] | undefined;

@@ -1,6 +1,6 @@
 import type { Fault } from '../../api/messages';
 import type { CallOptions, Operation } from '../../api/options';
-import { cellOf, exactCell, isExact, type Key } from '../../metadata/cells';
+import { cellOf, isExact, type Key } from '../../metadata/cells';
 import type {
   Cell,
   Column,
@@ -13,6 +13,7 @@ import type {
 } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import { extendsClass, isPlain, isRecord } from '../../util/objects';
+import { exactKeyOf } from '../load/row';
 import type { StoredRow } from '../types';
 
 /** `release` is never in a payload: it stands for a stored member that its list left out. */
@@ -126,8 +127,7 @@ export function keyNode(policy: Policy, operation: NodeOperation, index: number,
 
 /** Names a stored row that no payload has. */
 export function storedNode(policy: Policy, operation: NodeOperation, { table, stored }: StoredRow): InputNode {
-  const key = table.primary.map((column) => exactCell(column, stored));
-  return { ...keyNode(policy, operation, -1, key), isUnsent: true };
+  return { ...keyNode(policy, operation, -1, exactKeyOf(table, stored)), isUnsent: true };
 }
 
 /** A list that neither replaces nor is frozen. */

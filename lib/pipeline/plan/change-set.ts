@@ -126,6 +126,9 @@ export const NO_CHANGE: RowChange = {
   removed: false,
 };
 
-/** Whether the call points a stored row's foreign key elsewhere, or clears it. */
-export const changesKey = ({ changed }: RowChange, { columns }: ForeignKey): boolean =>
+/** Whether any of these columns of a stored row changes. */
+export const changesAny = ({ changed }: RowChange, columns: readonly Column[]): boolean =>
   columns.some((column) => changed.includes(column));
+
+/** Whether the call points a stored row's foreign key elsewhere, or clears it. */
+export const changesKey = (change: RowChange, { columns }: ForeignKey): boolean => changesAny(change, columns);

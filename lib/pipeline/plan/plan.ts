@@ -110,6 +110,12 @@ export class Plan extends AssignedValues<ChangeSet> {
     return !removed && !this.cascades.deleted.has(row) && (!row.trashed || action === 'restore');
   }
 
+  /** Whether a row is not written, but was sent an extra, such as a password, of which a hook may yet make a change. */
+  mayChangeByHook(row: Row): boolean {
+    const changeSet = this.changeSetOf(row);
+    return changeSet?.extras !== undefined && !changeSet.isWritten;
+  }
+
   /** Whether a row's foreign key is new, or changes. */
   setsKey(row: Row, key: ForeignKey): boolean {
     return !row.stored || this.of(row).changed.some((column) => columnsOf(key).includes(column));

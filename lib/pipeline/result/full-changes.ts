@@ -35,11 +35,10 @@ function parentOf({ relations }: Plan, { row, match }: DescribedChange): Row | u
 
 /** Whether a mention has given a column that is written another value, itself or by a to-one. */
 function changes(match: RowMatch, column: Column): boolean {
-  const { row, cells, lists, policy, position, nestingKeys } = match;
+  const { row, cells, policy, position, nestingKeys } = match;
   if (column === position || isInAny(nestingKeys, column)) return false;
   if (cells[column.index] !== undefined) return !isUnchanged(row, column, cells[column.index]);
-  const isLinked = lists.some(({ policy: { heldKey } }) => heldKey && isInAny([heldKey], column));
-  return isLinked && policy.suppliedCell(column) === undefined;
+  return match.toOneOver(column) !== undefined && policy.suppliedCell(column) === undefined;
 }
 
 function sentIn({ kind }: Change, changeSet: ChangeSet | undefined): string[] {

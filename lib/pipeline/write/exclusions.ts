@@ -1,11 +1,10 @@
 // An exclusion constraint is checked row by row, so a period can grow only once its neighbour has shrunk. Its expression
 // can be any SQL, so the order is found by trying.
 
-import { type FollowUp, type Session, StatementFailure } from '../../database/session';
-import { atomically } from '../../database/transactions/atomically';
-import { isContention } from '../../database/transactions/retrying';
+import type { FollowUp, Session } from '../../database/session';
 import type { Table } from '../../metadata/table';
 import type { Step, Task } from '../types';
+import { tryInSavepoint } from './savepoints';
 
 type Send = (tasks: readonly Task[]) => Promise<FollowUp | void>;
 
@@ -25,12 +24,8 @@ function inStoredOrder(table: Table, tasks: readonly Task[]): Task[] {
 
 /** Writes as many tasks as it can, halving a statement that fails. Returns the rest. */
 async function sendWhatFits(session: Session, tasks: readonly Task[], send: Send): Promise<Task[]> {
-  try {
-    await atomically(session, undefined, async () => (await send(tasks))?.());
-    return [];
-  } catch (error) {
-    if (!(error instanceof StatementFailure) || isContention(error)) throw error;
-  }
+  const failure = await tryInSavepoint(session, async () => (await send(tasks))?.());
+  if (!failure) return [];
   if (tasks.length === 1) return [tasks[0]];
   const half = tasks.length >> 1;
   const first = await sendWhatFits(session, tasks.slice(0, half), send);

@@ -1,15 +1,15 @@
 import { SyncConfigError } from '../../api/errors';
-import { type Session, StatementFailure } from '../../database/session';
-import { atomically } from '../../database/transactions/atomically';
-import { isContention } from '../../database/transactions/retrying';
-import { exactCell, type KeyId, keyId, recordId } from '../../metadata/cells';
+import type { Session } from '../../database/session';
+import { type KeyId, keyId, recordId } from '../../metadata/cells';
 import { keyOver } from '../../metadata/native-relations';
 import type { Cell, Column, Table } from '../../metadata/types';
 import { getOrAdd, sameItems } from '../../util/collections';
+import { exactKeyOf } from '../load/row';
 import { isChecked } from '../order/parking';
 import { changedLists } from '../plan/compute-changes';
 import type { Plan, Row, Store, StoredRow } from '../types';
 import { notWritten } from './row-counts';
+import { tryInSavepoint } from './savepoints';
 import { spareValues } from './spare-values';
 import { rewrite } from './update';
 
@@ -49,7 +49,7 @@ async function changeAndRestore(session: Session, rows: readonly StoredRow[], co
   const returning = table.usuallyRead.filter(({ role }) => role !== 'updateDate' && role !== 'version');
   const before = new Set(rows.map((row) => row.storedId(returning)));
   for (const cells of [others, own]) {
-    const values = rows.map((row, at) => [...table.primary.map((key) => exactCell(key, row.stored)), cells[at]]);
+    const values = rows.map((row, at) => [...exactKeyOf(table, row.stored), cells[at]]);
     const { count, records } = await session.dialect.writes.update(session.run, {
       table,
       columns: [column],
@@ -66,11 +66,8 @@ async function changeAndRestore(session: Session, rows: readonly StoredRow[], co
 async function forceUpdate(session: Session, rows: readonly StoredRow[]): Promise<void> {
   const { table } = rows[0];
   for (const column of changeableColumns(rows[0])) {
-    try {
-      return await atomically(session, undefined, () => changeAndRestore(session, rows, column));
-    } catch (error) {
-      if (!(error instanceof StatementFailure) || isContention(error)) throw error;
-    }
+    const failure = await tryInSavepoint(session, () => changeAndRestore(session, rows, column));
+    if (!failure) return;
   }
   throw new SyncConfigError(
     `The database skips updates of ${table.entity.name}, and without one, two calls at this isolation level could both change its lists. Use READ COMMITTED, or give it a version that may be updated.`,

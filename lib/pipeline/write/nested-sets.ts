@@ -1,6 +1,7 @@
-import { exactCell, readCell, readCells, recordId, type StoredRecord } from '../../metadata/cells';
+import { readCell, readCells, recordId, type StoredRecord } from '../../metadata/cells';
 import { EVERYTHING } from '../../metadata/policy/scope';
 import type { TreeWork } from '../check/check-trees';
+import { exactKeyOf } from '../load/row';
 import { rowId } from '../load/row-ids';
 import { confirmUpdated, isShort } from './row-counts';
 import { preservedUpdateDate } from './update';
@@ -60,7 +61,7 @@ export async function writeNestedSet({ session, states }: Writer, { hierarchy, r
   const changed = nodes.flatMap(({ record, left = 0, right = 0 }) => {
     const [oldLeft, oldRight] = readCells(bounds, record);
     if (left === oldLeft && right === oldRight) return [];
-    return [[...table.primary.map((column) => exactCell(column, record)), left, right]];
+    return [[...exactKeyOf(table, record), left, right]];
   });
   const write = { table, columns: bounds, rows: changed, returning: [], unmoved: preservedUpdateDate(states, table) };
   if (changed.length && isShort(await dialect.writes.update(run, write), changed.length, table)) {

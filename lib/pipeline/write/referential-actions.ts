@@ -2,7 +2,7 @@ import { type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
 import { changesHolders, type ForeignKey } from '../../metadata/foreign-key';
 import type { Table } from '../../metadata/table';
 import type { IdentityMap } from '../load/identity-map';
-import { changesKey } from '../plan/change-set';
+import { changesAny, changesKey } from '../plan/change-set';
 import type { RowStates, Step } from '../types';
 import { changesIdentity } from './round-trips';
 
@@ -28,9 +28,9 @@ export function followReferentialActions(rows: IdentityMap, states: RowStates, {
   const keys = rows.tables().flatMap(({ entity }) => entity.keys);
   for (const key of keys.filter((one) => one.target.table === table && acts(one))) {
     const targets: NewRecords = new Map();
-    for (const { row, changed } of tasks.map(({ changeSet }) => changeSet)) {
-      const now =
-        kind === 'delete' ? null : key.references.some((column) => changed.includes(column)) && states.written(row);
+    for (const { changeSet } of tasks) {
+      const { row } = changeSet;
+      const now = kind === 'delete' ? null : changesAny(changeSet, key.references) && states.written(row);
       if (now || now === null) targets.set(recordId(key.references, states.stored(row) ?? {}), now);
     }
     for (const row of targets.size ? rows.rowsOf(key.holder).values() : []) {
@@ -47,7 +47,7 @@ export function followReferentialActions(rows: IdentityMap, states: RowStates, {
 export function updatesIndirectly({ kind, table, tasks }: Step): boolean {
   const acts = ({ onUpdate }: ForeignKey): boolean => changesHolders(onUpdate);
   const isChanged = ({ references }: ForeignKey): boolean =>
-    tasks.some(({ changeSet }) => references.some((column) => changeSet.changed.includes(column)));
+    tasks.some(({ changeSet }) => changesAny(changeSet, references));
   const goesFurther = ({ onUpdate, holder, columns }: ForeignKey): boolean =>
     onUpdate !== 'CASCADE' ||
     holder.entity.incomingKeys.some((next) => acts(next) && next.references.some((column) => columns.includes(column)));

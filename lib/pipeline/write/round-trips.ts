@@ -1,10 +1,10 @@
-import { isRef, type Value } from '../plan/change-set';
+import { changesAny, isRef, type Value } from '../plan/change-set';
 import type { RowStates, Step, Task } from '../types';
 import { mayExcludeEachOther } from './exclusions';
 
 /** Whether a step changes columns that other rows may point at. */
 export const changesIdentity = ({ table, tasks }: Step): boolean =>
-  tasks.some(({ changeSet }) => changeSet.changed.some((column) => table.identifying.includes(column)));
+  tasks.some(({ changeSet }) => changesAny(changeSet, table.identifying));
 
 /**
  * These steps read before or after they write, so they share no round trip: parking looks for spare values, finishing

@@ -1,7 +1,7 @@
-import { exactCell, type Key, readCell, type StoredRecord } from '../../metadata/cells';
+import { type Key, readCell, type StoredRecord } from '../../metadata/cells';
 import type { Column } from '../../metadata/column';
 import type { Member } from '../../relations/members';
-import { type Row, RowMap } from '../load/row';
+import { exactKeyOf, type Row, RowMap } from '../load/row';
 import { keyValueId, rowId } from '../load/row-ids';
 import { RowValues } from '../plan/row-values';
 import type { MatchedList, Plan, Value } from '../types';
@@ -57,8 +57,7 @@ export class RowStates extends RowValues {
   }
 
   exactKey(row: Row): Key {
-    const record = this.keyRecord(row) ?? {};
-    return row.table.primary.map((column) => exactCell(column, record));
+    return exactKeyOf(row.table, this.keyRecord(row) ?? {});
   }
 
   /** As `rowId`. None until the row's primary key is known. */

@@ -1,9 +1,10 @@
 import type { FollowUp, Session } from '../../database/session';
 import { type Assignment, AUTO, type Written } from '../../database/statement';
 import { LostRace } from '../../database/transactions/retrying';
-import { exactCell, exactId, type Key, type KeyId, recordId, type StoredRecord } from '../../metadata/cells';
+import { exactCell, type Key } from '../../metadata/cells';
 import type { Column, Table } from '../../metadata/types';
 import { NONE } from '../../util/collections';
+import { primaryIdOf } from '../load/row';
 import type { RowStates, Task } from '../types';
 import { confirmUpdated, isShort, notWritten } from './row-counts';
 import { cellToWrite, type Replies, type Writer } from './writer';
@@ -58,12 +59,10 @@ export async function update(
   writer.hasTriggers ??= written.hasTriggers;
   if (!isShort(written, tasks.length, table) && !returning.length) return;
 
-  const idOf = (record: StoredRecord): KeyId =>
-    table.hasRoundedKey ? exactId(table.primary, record) : recordId(table.primary, record);
-  const byKey = new Map(written.records.map((record) => [idOf(record), record]));
+  const byKey = new Map(written.records.map((record) => [primaryIdOf(table, record), record]));
   const passedOver: number[] = [];
   tasks.forEach(({ changeSet: { row } }, at) => {
-    const record = byKey.get(idOf(states.keyRecord(row) ?? {}));
+    const record = byKey.get(primaryIdOf(table, states.keyRecord(row) ?? {}));
     if (!record) passedOver.push(at);
     else if (returning.length) states.records.written.set(row, record);
   });

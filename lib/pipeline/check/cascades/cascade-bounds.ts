@@ -1,9 +1,9 @@
 import { faults } from '../../../api/messages';
-import { exactCell } from '../../../metadata/cells';
 import { changesHolders } from '../../../metadata/foreign-key';
 import type { ForeignKey, Policy } from '../../../metadata/types';
 import { groupBy, NONE } from '../../../util/collections';
 import { issueAt } from '../../issues';
+import { exactKeyOf } from '../../load/row';
 import type { Issue, Plan, Row, Store } from '../../types';
 import type { Cascades, Reference } from './cascades';
 
@@ -47,7 +47,7 @@ export class CascadeBounds {
     const refused = new Set<Row>();
     for (const [policy, own] of groupBy(reached, boundsOf)) {
       if (!policy) continue;
-      const keys = own.map(({ holder }) => holder.table.primary.map((column) => exactCell(column, holder.stored)));
+      const keys = own.map(({ holder }) => exactKeyOf(holder.table, holder.stored));
       const found = await store.emptyCopy().findByKey(policy, keys);
       for (const { target } of own.filter((_, at) => !found[at].length)) refused.add(cascades.causeOf(target));
     }

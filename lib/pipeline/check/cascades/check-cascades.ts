@@ -5,7 +5,7 @@ import type { Cell, Table } from '../../../metadata/types';
 import { referenceCells } from '../../../relations/keys';
 import { addNew, getOrAdd, groupBy, NONE } from '../../../util/collections';
 import { type Issue, issueAt, refuseIfAny } from '../../issues';
-import { type ChangeSet, changesKey } from '../../plan/change-set';
+import { changesAny, type ChangeSet, changesKey } from '../../plan/change-set';
 import type { CascadeEffects, Plan } from '../../plan/plan';
 import type { Feed, Match, PipelineRequest, Row, RowMatch, Store } from '../../types';
 import { CascadeBounds } from './cascade-bounds';
@@ -77,8 +77,8 @@ class CascadeCheck {
   private isTakenOver(key: ForeignKey, cells: readonly Cell[]): boolean {
     const { plan } = this;
     const { references, target } = key;
-    const isArriving = ({ row, removed, changed }: ChangeSet): boolean =>
-      row.table === target.table && !removed && (!row.stored || references.some((column) => changed.includes(column)));
+    const isArriving = (one: ChangeSet): boolean =>
+      one.row.table === target.table && !one.removed && (!one.row.stored || changesAny(one, references));
     const idOf = ({ row }: ChangeSet): KeyId => keyId(references, plan.cells(row, references) ?? [null]);
     return getOrAdd(this.takenOver, key, () => new Set(plan.changes.filter(isArriving).map(idOf))).has(
       keyId(references, cells),

@@ -13,8 +13,8 @@ import {
 } from '../../entities/instances';
 import { givenValue, sentValue } from '../../entities/sent-values';
 import { type Issue, issueAt } from '../../issues';
-import { type Match, rootOf, type RowMatch } from '../../load/matches';
-import { optionsOf, sentKeyOf } from '../../parse/input-node';
+import { type Match, optionsAt, type RowMatch } from '../../load/matches';
+import { sentKeyOf } from '../../parse/input-node';
 import type { ChangeSet, Plan, Row } from '../../types';
 import { RowStates } from '../../write/row-states';
 import { RuleCache } from './rule-cache';
@@ -171,7 +171,7 @@ function objectAt(instance: Properties, { path, classes }: Shape, { stored }: Ro
 
 /** Runs class-validator once on each row that the payload sends values for, whether or not they differ. */
 export async function validate(plan: Plan, call: CallOptions): Promise<Issue[]> {
-  const settingOf = (match: Match): boolean | object => optionsOf(rootOf(match).list.input, call).validate ?? true;
+  const settingOf = (match: Match): boolean | object => optionsAt(match, call).validate ?? true;
   const bySetting = new Map<true | object, object>();
   const cache = new RuleCache();
   const states = new RowStates(plan);

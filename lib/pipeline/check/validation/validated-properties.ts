@@ -1,6 +1,6 @@
 import { sameCell } from '../../../metadata/cells';
 import { type Column, hasDefault } from '../../../metadata/column';
-import { columnsOf, isInAny } from '../../../metadata/foreign-key';
+import { isInAny } from '../../../metadata/foreign-key';
 import type { Relation } from '../../../metadata/relation';
 import { propertiesWithin, type Shape } from '../../../metadata/shape';
 import { NONE } from '../../../util/collections';
@@ -22,9 +22,7 @@ function mentionsOfColumn(changeSet: ChangeSet, column: Column): readonly RowMat
       row.stored ? !column.primary && !match.isInsertOnly(column) : column.insertable;
     return own.filter((match) => isWritten(match) && sameCell(column, match.cells[column.index], cell));
   }
-  const isOver = ({ policy: { heldKey } }: RelationList): boolean =>
-    heldKey !== undefined && columnsOf(heldKey).includes(column);
-  if (own.some(({ lists }) => lists.some(isOver))) {
+  if (own.some((match) => match.toOneOver(column))) {
     return own.filter(({ lists }) => lists.some(({ form, label }) => form === 'key' && label === column.property));
   }
   const isLacking =

@@ -4,11 +4,10 @@ import { columnsOf } from '../../../metadata/foreign-key';
 import type { Column } from '../../../metadata/types';
 import { getOrAdd, newMap, NONE } from '../../../util/collections';
 import type { Mutable } from '../../../util/objects';
-import { optionsOf } from '../../parse/input-node';
 import type { EarlierMentions, PipelineRequest } from '../../request';
 import { setCell } from '../build-matches';
 import { isCell, keyPart } from '../key-values';
-import { type Match, rootOf, type RowMatch } from '../matches';
+import { type Match, optionsAt, type RowMatch } from '../matches';
 import type { Row } from '../row';
 
 /** A column, or by name a list or a property that is no column. */
@@ -50,7 +49,7 @@ export class Duplicates {
 
   /** The rule for a root, and for what it owns, which is part of what it says. */
   ruleFor(match: Match): CallOptions['onDuplicate'] {
-    const rule = optionsOf(rootOf(match).list.input, this.request.options).onDuplicate;
+    const rule = optionsAt(match, this.request.options).onDuplicate;
     return rule !== 'error' && this.topOf(match) ? rule : undefined;
   }
 
@@ -82,7 +81,7 @@ export class Duplicates {
     let at = match;
     while (at.list.owner && !(this.request.hasParent && !at.list.owner.list.owner)) {
       // A pivot is its parent's, though the row that it links is shared.
-      const linked = at.list.owner.pivot === at ? at.list.owner : undefined;
+      const linked = at.pivotOf;
       if (linked && this.request.hasParent && !linked.list.owner?.list.owner) return linked;
       if (!at.policy.owned) return undefined;
       at = linked?.list.owner ?? at.list.owner;

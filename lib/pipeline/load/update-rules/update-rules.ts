@@ -82,8 +82,8 @@ export class UpdateRules {
   }
 
   private isKept(match: Match): boolean {
-    const { list, row } = match;
-    if (list.owner?.pivot === match) return this.isKept(list.owner);
+    const { list, row, pivotOf } = match;
+    if (pivotOf) return this.isKept(pivotOf);
     const isMember = getOrAdd(this.memberTests, list, () => memberTest(list, list.members));
     return decide(match, row?.stored !== undefined && isMember(row), this.request.feed) === 'keep';
   }
