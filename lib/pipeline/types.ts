@@ -1,4 +1,4 @@
-// What the stages hand to each other, in their order.
+// What the stages hand to each other.
 export type { Issue } from './issues';
 export type { ActiveList, Match, MatchedList, RelationList, RowMatch, StoredMatch } from './load/matches';
 export type { Row, StoredRow } from './load/row';

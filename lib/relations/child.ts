@@ -35,8 +35,8 @@ export class ChildHandler extends EdgeHandler {
     const taken = lists.flatMap(({ items, owner }) =>
       items.filter((match) => match.isStored()).filter(({ row }) => !pointsAt(row, this.key, owner.row)),
     );
-    const steps = taken.map((match) => ({ match, row: match.row }));
-    return [...(await readAncestors(store, steps, readsAll ? undefined : touched))];
+    const descendants = taken.map((match) => ({ match, row: match.row }));
+    return [...(await readAncestors(store, descendants, readsAll ? undefined : touched))];
   }
 
   link(planner: Planner, list: ActiveList, match: RowMatch, isMember: boolean): void {

@@ -21,7 +21,7 @@ export function keysToOwner({ relation, entity, source }: Policy): readonly Fore
 }
 
 /** A row that a match would take, or take a row from, whose own parent is still to be read. */
-interface Step {
+interface Descendant {
   readonly match: Match;
   readonly row: Row;
   /** A parent on the way has been found within the scope of `everywhere`, so what is above it cannot hide the match. */
@@ -29,35 +29,35 @@ interface Step {
 }
 
 /** The parent of each row by one key. It is hidden if `everywhere` keeps the call from it. */
-async function parentsOf(store: Store, from: Policy, key: ForeignKey, rows: Row[]): Promise<OtherParents[]> {
+async function readParents(store: Store, from: Policy, key: ForeignKey, rows: Row[]): Promise<OtherParents[]> {
   const found = await store.targetsOf(store.reachOf(from, key.target), key, rows, true);
   const isBounded = store.policies.bounds(from, key.target);
   return found.map((parents) => (isBounded && !parents.length ? 'hidden' : parents));
 }
 
 /**
- * For each match, the rows above its step, nearest first, by the keys that lead down to it in the payload. With `onlyKeys`,
+ * For each match, the rows above its descendant, nearest first, by the keys that lead down to it in the payload. With `onlyKeys`,
  * just the parents by those. The matches share a policy.
  */
 export async function readAncestors(
   store: Store,
-  steps: readonly Step[],
+  descendants: readonly Descendant[],
   onlyKeys?: readonly ForeignKey[],
 ): Promise<Map<Match, OtherParents>> {
   const ancestors = new Map<Match, OtherParents>();
   const keys = new Set(onlyKeys);
-  for (const { match } of onlyKeys ? NONE : steps) {
+  for (const { match } of onlyKeys ? NONE : descendants) {
     for (let at: Match | undefined = match; at; at = at.list.owner) {
       for (const key of keysToOwner(at.policy)) keys.add(key);
     }
   }
-  for (let level = steps; level.length;) {
-    const next: Step[] = [];
+  for (let level = descendants; level.length;) {
+    const next: Descendant[] = [];
     for (const key of keys) {
       const own = level.filter(
         ({ row }) => row.table === key.holder && cellsPointedAt(key, row)?.includes(null) === false,
       );
-      const found = own.length ? await parentsOf(store, own[0].match.policy, key, rowsOf(own)) : [];
+      const found = own.length ? await readParents(store, own[0].match.policy, key, rowsOf(own)) : [];
       own.forEach(({ match, isInScope }, at) => {
         const [known, parents] = [ancestors.get(match) ?? NONE, found[at]];
         if (parents === 'hidden' && isInScope) return;

@@ -64,8 +64,8 @@ export class ParentHandler extends EdgeHandler {
         if (inScope[at].length !== others.get(match)?.length) others.set(match, 'hidden');
       });
     }
-    const steps = readsAll ? claims.flatMap((match, at) => found[at].map((row) => ({ match, row }))) : NONE;
-    for (const [match, above] of await readAncestors(store, steps)) {
+    const descendants = readsAll ? claims.flatMap((match, at) => found[at].map((row) => ({ match, row }))) : NONE;
+    for (const [match, above] of await readAncestors(store, descendants)) {
       const parents = others.get(match) ?? NONE;
       others.set(match, parents === 'hidden' || above === 'hidden' ? 'hidden' : [...parents, ...above]);
     }

@@ -51,12 +51,8 @@ export class ThroughHandler extends EdgeHandler {
       const own = new Set<Row>(members.rows);
       return items.filter((match) => match.isStored()).filter(({ row }) => !own.has(row));
     });
-    return [
-      ...(await readAncestors(
-        store,
-        taken.map((match) => ({ match, row: match.row })),
-      )),
-    ];
+    const descendants = taken.map((match) => ({ match, row: match.row }));
+    return [...(await readAncestors(store, descendants))];
   }
 
   /** Which middle row it gets is left to `finish`. */

@@ -4,16 +4,13 @@ import type { Column, Policies, Policy, RelationPolicy } from '../../metadata/ty
 import type { Keyed } from '../../relations/keys';
 import { liveMembers, type Member, variantFor } from '../../relations/members';
 import { addNew, gather, groupBy, NONE, toArray } from '../../util/collections';
-import type { Mutable } from '../../util/objects';
 import { isActive, matchesWithin } from '../load/matches';
 import { sendsMore } from '../load/matching/bare-links';
 import { givesUp } from '../merge/client-edits';
-import { InputNode, listInput, storedNode } from '../parse/input-node';
+import { InputNode, listInput, type OpenNode, storedNode } from '../parse/input-node';
 import { isUnchanged } from '../plan/compute-changes';
 import type { ListInput, Match, RelationInput, RelationList, Row, StoredRow } from '../types';
 import { type CopiedRelation, isCopied, type Original } from './original';
-
-type OpenNode = Mutable<InputNode> & { relations: RelationInput[] };
 
 /** What is copied of a member: its link, or the row itself if it has none. */
 const copiedPartOf = ({ row, link }: Pick<Match, 'row' | 'link'> | Member): Row | undefined => link ?? row;
@@ -71,7 +68,7 @@ export class CopyNodes {
       const { name, owned, through } = policy.relation;
       const list = sent.get(name);
       if (list?.input.frozen && members.length) {
-        // The engine would not see that a list outside `fields` leaves rows of the original out.
+        // The pipeline would not see that a list outside `fields` leaves rows of the original out.
         node.faults = [...node.faults, { key: list.label, fault: faults.field() }];
       } else if (name !== node.policy.relation?.through?.middle.name) {
         const add = (): unknown =>

@@ -67,7 +67,7 @@ function meantBy(
 }
 
 /** Makes each column of the keys refer to its target's, unless the two hold the same anyway. */
-function point(placements: readonly Placement[], values: NewValues): void {
+function referToTargets(placements: readonly Placement[], values: NewValues): void {
   let open = placements.flatMap(({ holder, key, target }) =>
     key.columns.map((column, at) => ({
       holder,
@@ -109,6 +109,6 @@ export function redirectKeys(plan: Plan, rows: readonly NewRow[], original: Orig
       }
     }
   }
-  point(placements, values);
+  referToTargets(placements, values);
   return placements;
 }

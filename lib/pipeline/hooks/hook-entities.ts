@@ -139,7 +139,7 @@ export class HookEntities {
         const value = getPath(instance, relation.path);
         if (value === undefined || value === targets[at]) return;
         rows ??= new Map(this.entities.map((entity) => [entity.instance, entity.row]));
-        point(edits, { match, row, key }, value, rows.get(value));
+        addKeyEdits(edits, { match, row, key }, value, rows.get(value));
       });
     }
     return edits;
@@ -226,7 +226,7 @@ export class HookEntities {
 }
 
 /** Turns a to-one that a hook has set into edits of its key. `target` is the value's row, if it is one of the call's instances. */
-function point(
+function addKeyEdits(
   edits: Edits,
   holder: { match: Match; row: Row; key: ForeignKey },
   value: unknown,

@@ -37,7 +37,7 @@ export class RowSizes {
 }
 
 /** `isLast` is false where the statement may have to be sent again. */
-type Send<Record> = (selection: Selection, isLast: boolean) => Promise<Record[]>;
+type SendSelection<Record> = (selection: Selection, isLast: boolean) => Promise<Record[]>;
 
 /** Keeps what one run of the pipeline reads within a bound. A statement that could exceed it gets a `LIMIT`. */
 export class ReadLimit {
@@ -62,7 +62,7 @@ export class ReadLimit {
   async within<Record extends StoredRecord>(
     selection: Selection,
     mostRows: number,
-    send: Send<Record>,
+    send: SendSelection<Record>,
   ): Promise<Record[]> {
     for (;;) {
       const room = this.roomFor(selection);

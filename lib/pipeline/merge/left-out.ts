@@ -118,7 +118,7 @@ export class LeftOut {
   }
 
   private outlastsRemoval(list: MatchedList, member: StoredMember, base: Match): boolean {
-    // The engine moves or detaches a row that is listed elsewhere, or refuses. It never deletes it.
+    // The pipeline moves or detaches a row that is listed elsewhere, or refuses. It never deletes it.
     if (list.policy.owned && this.listings(member.row).length) return false;
     // The move has lost a conflict.
     if (this.isMovedByClient(base)) return true;

@@ -37,7 +37,7 @@ function columnsWith(sent: Match, column: Column): readonly Column[] {
   return key && isEditable(sent, column) ? columnsOf(key).filter((one) => isEditable(sent, one)) : [column];
 }
 
-/** A value that the engine will refuse or pass over cannot take the place of someone else's. */
+/** A value that the pipeline will refuse or pass over cannot take the place of someone else's. */
 function isWritable(sent: Match, column: Column): boolean {
   const { policy, list } = sent;
   const isSettable = column.role === 'deleteDate' ? policy.writesDeleteDate(column) : sent.maySet(column);

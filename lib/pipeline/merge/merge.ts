@@ -3,9 +3,9 @@ import type { Policies } from '../../metadata/types';
 import { NONE, toArray } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { notFound } from '../issues';
-import { storedNode } from '../parse/input-node';
+import { type OpenNode, storedNode } from '../parse/input-node';
 import { isUnchanged } from '../plan/compute-changes';
-import type { InputNode, Issue, ListInput, Match, MatchedList, RelationInput, RelationList, StoredRow } from '../types';
+import type { Issue, ListInput, Match, MatchedList, RelationInput, RelationList, StoredRow } from '../types';
 import { baseKeyOf, givesUp } from './client-edits';
 import { completeList, type ListSides, type MergedItem } from './complete-list';
 import { Conflicts } from './conflicts';
@@ -16,8 +16,6 @@ import { type Pair, RowPairs, storedRowOf } from './pair-rows';
 import { BaseList } from './pairing';
 import { live, type StoredGraph } from './stored-graph';
 
-type OpenNode = Mutable<InputNode> & { relations: RelationInput[] };
-
 export interface MergeSettings {
   readonly policies: Policies;
   readonly onConflict: MergeOptions['onConflict'];
@@ -27,7 +25,7 @@ export interface MergeSettings {
 
 /**
  * The three-way merge: from the base, the payload and the stored graph to the input that says what all three together mean.
- * It only takes away and adds names of stored rows, so the engine holds the outcome to every rule, as it does a payload.
+ * It only takes away and adds names of stored rows, so the pipeline holds the outcome to every rule, as it does a payload.
  * `left` are the stored rows that the payload lists unchanged, and that stay where someone else has put them.
  */
 export function merge(
@@ -43,7 +41,7 @@ export function merge(
 }
 
 /** A list that the walk has been through, and that still lacks the stored rows which the payload does not name. */
-interface OpenList {
+interface IncompleteList {
   readonly sides: ListSides;
   readonly read: BaseList;
   readonly items: readonly MergedItem[];
@@ -53,8 +51,8 @@ interface OpenList {
 /** Walks the payload, parents first. Its lists are completed afterwards, since a row that one leaves out may be in another. */
 class Merger {
   private readonly queue: [Pair, OpenNode][] = [];
-  private readonly toOnes: OpenList[] = [];
-  private readonly lists: OpenList[] = [];
+  private readonly toOnes: IncompleteList[] = [];
+  private readonly lists: IncompleteList[] = [];
 
   constructor(
     private readonly policies: Policies,
@@ -77,7 +75,7 @@ class Merger {
     for (const [pair, node] of this.queue) this.checkKeyColumns(pair, node);
     for (const { sides, read, items } of this.lists) leftOut.checkMovedAway(sides, read, items);
     // A has-through has to know which of its middle rows go.
-    const isThrough = ({ sides }: OpenList): number => Number(sides.list.policy.relation?.through !== undefined);
+    const isThrough = ({ sides }: IncompleteList): number => Number(sides.list.policy.relation?.through !== undefined);
     for (const open of this.lists.toSorted((a, b) => isThrough(a) - isThrough(b))) {
       Object.assign(open.input, completeList(open.sides, open.read, open.items, leftOut, conflicts));
     }
@@ -119,7 +117,7 @@ class Merger {
   }
 
   /** An owned to-one that is cleared, or given another row, leaves its row out. */
-  private completeToOne({ sides: { list, members }, read, items, input }: OpenList): void {
+  private completeToOne({ sides: { list, members }, read, items, input }: IncompleteList): void {
     const member = live(members).at(0);
     const base = member && read.ofRow(member.row);
     const isKept = items.some(({ row, sent }) => row === member?.row && !givesUp(sent));

@@ -17,7 +17,7 @@ import type { StoredGraph } from './stored-graph';
 export interface Pair {
   readonly sent: Match;
   readonly base?: Match;
-  /** None for a row that is new, or that the base lacks. Its values go to the engine as they were sent. */
+  /** None for a row that is new, or that the base lacks. Its values go to the pipeline as they were sent. */
   readonly row?: StoredRow;
   readonly isRestored?: boolean;
 }

@@ -12,7 +12,7 @@ import type {
   Shape,
 } from '../../metadata/types';
 import { NONE } from '../../util/collections';
-import { extendsClass, isPlain, isRecord } from '../../util/objects';
+import { extendsClass, isPlain, isRecord, type Mutable } from '../../util/objects';
 import { exactKeyOf } from '../load/row';
 import type { StoredRow } from '../types';
 
@@ -114,6 +114,9 @@ export interface ListInput<Own extends Policy = Policy> {
 }
 
 export type RelationInput = ListInput<RelationPolicy>;
+
+/** A node that a merge or a copy is still adding lists to. */
+export type OpenNode = Mutable<InputNode> & { relations: RelationInput[] };
 
 /** The options that a list of roots was sent with. */
 export const optionsOf = ({ options: own }: ListInput, call: CallOptions): CallOptions => own ?? call;

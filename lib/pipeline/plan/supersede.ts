@@ -5,23 +5,23 @@ import { type ActiveList, type Match, type MatchedList, matchesWithin } from '..
 import type { Row } from '../load/row';
 import type { ListView } from './lists';
 
-const givesUp = ({ operation }: Match): boolean =>
+const mayGiveUp = ({ operation }: Match): boolean =>
   operation === 'delete' || operation === 'detach' || operation === 'toggle';
 
 const rowSetOf = (matches: readonly Match[]): Set<Row | undefined> => new Set(rowsOf(matches));
 
 /** A later list has the last word on which rows belong. What the earlier one said of the rows that stay still holds. */
 function supersede(earlier: ListView, later: ListView): [ListView, ListView] {
-  const listed = rowSetOf(later.items.filter((match) => !givesUp(match)));
-  const given = rowSetOf(later.items.filter(givesUp));
+  const listed = rowSetOf(later.items.filter((match) => !mayGiveUp(match)));
+  const given = rowSetOf(later.items.filter(mayGiveUp));
   const isOverruled = (match: Match): boolean =>
-    givesUp(match)
+    mayGiveUp(match)
       ? later.replaces || listed.has(match.row)
       : given.has(match.row) || (later.replaces && !listed.has(match.row));
   // A toggle of a row that only the earlier list linked, or toggled, undoes that and has nothing left to do.
   const members = new Set<Row | undefined>(earlier.members.rows);
   const flipped = rowSetOf(
-    earlier.items.filter((match) => match.operation === 'toggle' || (!givesUp(match) && !members.has(match.row))),
+    earlier.items.filter((match) => match.operation === 'toggle' || (!mayGiveUp(match) && !members.has(match.row))),
   );
   const undone = rowSetOf(later.items.filter(({ operation, row }) => operation === 'toggle' && flipped.has(row)));
   return [

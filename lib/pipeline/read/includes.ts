@@ -12,7 +12,7 @@ import type { ActiveList, Plan, Row, RowMatch, Store } from '../types';
 import { RowStates } from '../write/row-states';
 import { readMembers, requestFor } from './read-members';
 
-type OpenList = Mutable<ActiveList>;
+type IncludedList = Mutable<ActiveList>;
 
 /** Without a `position`, the database's order could differ from one read to the next. */
 function inKeyOrder(members: Members): Members {
@@ -81,7 +81,7 @@ export class Includes {
     ];
   }
 
-  private listsOf(owner: RowMatch): OpenList[] {
+  private listsOf(owner: RowMatch): IncludedList[] {
     const own = this.store.policies.included(owner.policy).filter(([{ relation }]) => owner.row.entity.has(relation));
     return own.map(([policy]) => listOf(listInput(policy, 'include', policy.relation.name), owner));
   }
@@ -98,7 +98,7 @@ export class Includes {
     return gather(members, ({ row, link }) => [...matchOf(row, variantFor(variants, row)), ...matchOf(link, pivot)]);
   }
 
-  private async read(states: RowStates, lists: readonly OpenList[]): Promise<void> {
+  private async read(states: RowStates, lists: readonly IncludedList[]): Promise<void> {
     const idOf = ({ policy, owner }: ActiveList): string => this.idOf(states, policy, owner.row);
     // A new row has no members yet, but through a stored middle row that moves to it, or by a key that it holds.
     const isUnread = (list: ActiveList): boolean =>

@@ -29,28 +29,28 @@ export interface EntityFactory {
   onCopy?(row: Row, copy: Properties): void;
 }
 
-/** The objects of some rows. A whole graph has a place for each policy, since what is loaded with a row depends on that. */
-interface Place {
+/** The objects of some rows. A whole graph has a cache for each policy, since what is loaded with a row depends on that. */
+interface ObjectCache {
   readonly policy: Policy | undefined;
   readonly objects: RowMap<Properties>;
 }
 
 interface Frame {
   readonly row: Row;
-  readonly place: Place;
+  readonly cache: ObjectCache;
   readonly relations: readonly NamedRelation[];
   /** The rows that it leads to and that are still to be visited, last first. */
-  readonly next: [Row, Place][];
+  readonly next: [Row, ObjectCache][];
 }
 
 /** Stands for the object of a row that is still being built. */
 const OPEN: Properties = {};
 
-/** Builds the entities that a call returns: one object for each row and place, and a key-only object where a cycle would close. */
+/** Builds the entities that a call returns: one object for each row in each cache, and a key-only object where a cycle would close. */
 export class ResultGraph {
   readonly membership: Membership;
-  private readonly anywhere: Place = { policy: undefined, objects: new RowMap() };
-  private readonly places = new Map<Policy, Place>();
+  private readonly shared: ObjectCache = { policy: undefined, objects: new RowMap() };
+  private readonly caches = new Map<Policy, ObjectCache>();
 
   constructor(
     private readonly states: RowStates,
@@ -66,8 +66,8 @@ export class ResultGraph {
     const { plan } = this.states;
     const kept = new Set<Row>(plan.relations.listedIn(list).map(({ row }) => row));
     const matches = list.items.filter(hasRow).filter(({ row }) => kept.has(row) && (row.stored || plan.isLive(row)));
-    const place = this.isWhole ? this.placeFor(list.policy) : this.anywhere;
-    const entities = matches.map(({ row }) => this.entityOf(row, place));
+    const cache = this.isWhole ? this.cacheFor(list.policy) : this.shared;
+    const entities = matches.map(({ row }) => this.entityOf(row, cache));
     return list.form === 'list' ? entities : (entities[0] ?? null);
   }
 
@@ -75,8 +75,8 @@ export class ResultGraph {
   valueOf(named: NamedRelation): Properties[] | Properties | null {
     const { relation, members } = named;
     const values = members.map((member) => {
-      const value = memberValue(relation, member, (row) => this.entityOf(row, this.placeOf(named, member, row)));
-      const built = this.placeOf(named, member, member.row).objects.get(member.row);
+      const value = memberValue(relation, member, (row) => this.entityOf(row, this.cacheOf(named, member, row)));
+      const built = this.cacheOf(named, member, member.row).objects.get(member.row);
       if (built !== OPEN && value !== built) this.factory.onCopy?.(member.row, value);
       return value;
     });
@@ -84,54 +84,54 @@ export class ResultGraph {
   }
 
   /** For a member's row, or for its pivot. */
-  private placeOf({ variants }: NamedRelation, member: Member, row: Row): Place {
-    if (!this.isWhole || !variants) return this.anywhere;
+  private cacheOf({ variants }: NamedRelation, member: Member, row: Row): ObjectCache {
+    if (!this.isWhole || !variants) return this.shared;
     const policy = variantFor(variants, member.row);
-    return this.placeFor((row !== member.row && this.states.plan.relations.policies.pivot(policy)) || policy);
+    return this.cacheFor((row !== member.row && this.states.plan.relations.policies.pivot(policy)) || policy);
   }
 
-  private placeFor(policy: Policy): Place {
-    return getOrAdd(this.places, policy, () => ({ policy, objects: new RowMap() }));
+  private cacheFor(policy: Policy): ObjectCache {
+    return getOrAdd(this.caches, policy, () => ({ policy, objects: new RowMap() }));
   }
 
-  private entityOf(row: Row, place: Place): Properties {
-    const object = place.objects.get(row) ?? this.build(row, place);
+  private entityOf(row: Row, cache: ObjectCache): Properties {
+    const object = cache.objects.get(row) ?? this.build(row, cache);
     return object === OPEN ? keyOnly(row.entity, row.table.primary, valuesAt(this.states, row, 'final')) : object;
   }
 
   /** Depth first with a stack of its own, since rows can form a chain of any length. */
-  private build(root: Row, place: Place): Properties {
+  private build(root: Row, cache: ObjectCache): Properties {
     const stack: Frame[] = [];
-    this.enter(root, place, stack);
+    this.enter(root, cache, stack);
     for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
       const next = frame.next.pop();
       if (next) this.enter(next[0], next[1], stack);
       else this.leave(frame, stack);
     }
-    return this.entityOf(root, place);
+    return this.entityOf(root, cache);
   }
 
-  private enter(row: Row, place: Place, stack: Frame[]): void {
-    const { policy, objects } = place;
+  private enter(row: Row, cache: ObjectCache, stack: Frame[]): void {
+    const { policy, objects } = cache;
     if (objects.has(row)) return;
     const relations = policy ? this.membership.includedIn(row, policy) : this.membership.relationsOf(row);
     if (!relations.length) return objects.set(row, this.factory.instantiate(row));
     const next: Frame['next'] = [];
     for (const named of relations) {
       for (const member of named.members) {
-        next.push([member.row, this.placeOf(named, member, member.row)]);
-        if (named.relation.pivot && member.link) next.push([member.link, this.placeOf(named, member, member.link)]);
+        next.push([member.row, this.cacheOf(named, member, member.row)]);
+        if (named.relation.pivot && member.link) next.push([member.link, this.cacheOf(named, member, member.link)]);
       }
     }
     objects.set(row, OPEN);
-    stack.push({ row, place, relations, next: next.reverse() });
+    stack.push({ row, cache, relations, next: next.reverse() });
   }
 
-  private leave({ row, place, relations }: Frame, stack: Frame[]): void {
+  private leave({ row, cache, relations }: Frame, stack: Frame[]): void {
     const values = relations.map((named) => this.valueOf(named));
     const instance = this.factory.instantiate(row);
     relations.forEach(({ relation }, at) => setRelation(instance, relation, values[at]));
-    place.objects.set(row, instance);
+    cache.objects.set(row, instance);
     stack.pop();
   }
 }

@@ -6,7 +6,7 @@ import type { Table } from '../../metadata/table';
 import type { Step, Task } from '../types';
 import { tryInSavepoint } from './savepoints';
 
-type Send = (tasks: readonly Task[]) => Promise<FollowUp | void>;
+type SendTasks = (tasks: readonly Task[]) => Promise<FollowUp | void>;
 
 const collator = new Intl.Collator('en', { numeric: true });
 
@@ -23,7 +23,7 @@ function inStoredOrder(table: Table, tasks: readonly Task[]): Task[] {
 }
 
 /** Writes as many tasks as it can, halving a statement that fails. Returns the rest. */
-async function sendWhatFits(session: Session, tasks: readonly Task[], send: Send): Promise<Task[]> {
+async function sendWhatFits(session: Session, tasks: readonly Task[], send: SendTasks): Promise<Task[]> {
   const failure = await tryInSavepoint(session, async () => (await send(tasks))?.());
   if (!failure) return [];
   if (tasks.length === 1) return [tasks[0]];
@@ -37,7 +37,7 @@ export async function sendInSomeOrder(
   session: Session,
   table: Table,
   tasks: readonly Task[],
-  send: Send,
+  send: SendTasks,
 ): Promise<Task[]> {
   for (let open = inStoredOrder(table, tasks); ;) {
     const left = await sendWhatFits(session, open, send);

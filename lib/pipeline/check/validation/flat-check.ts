@@ -12,8 +12,8 @@ export type FlatCheck = (sent: Sent) => boolean;
 export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): FlatCheck | undefined {
   const validated = validatedShapes(entity);
   if (!validate || !validated.length) return () => true;
-  const [{ checkValues }] = validated;
-  if (!checkValues || validated.some(({ shape }) => shape !== entity.shape)) return undefined;
+  const [{ checkSync }] = validated;
+  if (!checkSync || validated.some(({ shape }) => shape !== entity.shape)) return undefined;
   const options = validatorOptions(validate);
   const columns = entity.columns.filter(({ virtual }) => !virtual);
   const cache = new RuleCache();
@@ -22,7 +22,7 @@ export function flatCheckOf(entity: Entity, { validate = true }: CallOptions): F
     const given = columns.filter(({ index }) => sent.cells[index] !== undefined);
     for (const column of given) setColumn(instance, column, sentValue(sent, column));
     try {
-      const errors = cache.run(() => checkValues(instance, options));
+      const errors = cache.run(() => checkSync(instance, options));
       return !errors.some((error) => given.some(({ property }) => property === error.property));
     } catch {
       // A rule's message may read a column that was not sent. The pipeline has the whole row.

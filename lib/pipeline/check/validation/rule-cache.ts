@@ -1,14 +1,14 @@
 import type { MetadataStorage } from 'class-validator';
 import { ruleStorage } from './rules';
 
-type LookUp = MetadataStorage['getTargetValidationMetadatas'];
+type FindRules = MetadataStorage['getTargetValidationMetadatas'];
 
 /**
  * For each object that it validates, class-validator looks for inherited rules among all the classes of the application.
  * This remembers its answers. It lasts for one call, so that rules which are added later count.
  */
 export class RuleCache {
-  private readonly known = new Map<unknown, { options: string; rules: ReturnType<LookUp> }>();
+  private readonly known = new Map<unknown, { options: string; rules: ReturnType<FindRules> }>();
 
   /** class-validator takes no such cache, so its look-up is replaced, but only until `validate` returns or first waits. */
   run<Result>(validate: () => Result): Result {

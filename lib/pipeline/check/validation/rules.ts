@@ -20,7 +20,7 @@ export interface ValidatedShape {
   readonly shape: Shape;
   readonly check: Check<Promise<ValidationError[]>>;
   /** Only where every rule is one of class-validator's own, and goes by a stored property's value alone. */
-  readonly checkValues: Check<ValidationError[]> | undefined;
+  readonly checkSync: Check<ValidationError[]> | undefined;
 }
 
 const globals = globalThis as { classValidatorMetadataStorage?: ClassValidator.MetadataStorage };
@@ -92,7 +92,7 @@ function checksOf(shape: Shape, storage: ClassValidator.MetadataStorage): Valida
       shape.properties.has(propertyName) &&
       !storage.getTargetValidatorConstraints(constraintCls).some(({ async }) => async),
   );
-  return [{ shape, check: library.validate, checkValues: seesOnlyValues ? library.validateSync : undefined }];
+  return [{ shape, check: library.validate, checkSync: seesOnlyValues ? library.validateSync : undefined }];
 }
 
 function findValidatedShapes(entity: Entity): ValidatedShape[] {

@@ -30,7 +30,7 @@ import {
 import { mentionsOfProperty } from './validated-properties';
 
 /** What class-validator has against one object of a row. */
-interface Found {
+interface Failures {
   readonly validated: ValidatedShape;
   readonly object: Properties;
   readonly errors: ValidationError[];
@@ -152,14 +152,19 @@ function isCopied({ node }: Match, { path }: Shape, { property }: ValidationErro
 }
 
 /** The issues for what class-validator found in one object. `mentions` are those of the row's that ask for these options. */
-async function issuesIn(found: Found, changeSet: ChangeSet, mentions: RowMatch[], options: object): Promise<Issue[]> {
-  const { validated, object } = found;
+async function issuesIn(
+  failures: Failures,
+  changeSet: ChangeSet,
+  mentions: RowMatch[],
+  options: object,
+): Promise<Issue[]> {
+  const { validated, object } = failures;
   const { shape } = validated;
   const atFault = (error: ValidationError): RowMatch[] =>
     mentionsOfProperty(changeSet, shape, error).filter(
       (match) => mentions.includes(match) && !isCopied(match, shape, error),
     );
-  const own = found.errors.filter((error) => atFault(error).length);
+  const own = failures.errors.filter((error) => atFault(error).length);
   const errors = await withDatesAsSent(changeSet, validated, object, own, options);
   return errors.flatMap((error) => atFault(error).flatMap((match) => issuesOf(match, shape, error, options)));
 }

@@ -11,12 +11,12 @@ import { type Match, optionsAt, type RowMatch } from '../matches';
 import type { Row } from '../row';
 
 /** A column, or by name a list or a property that is no column. */
-type Property = Column | string;
+type ColumnOrName = Column | string;
 
 /** What two mentions can disagree on. Lists that only add to each other cannot, and values that are combined do not. */
-function propertiesOf(match: RowMatch, columns: readonly Column[]): Property[] {
+function propertiesOf(match: RowMatch, columns: readonly Column[]): ColumnOrName[] {
   const { policy, lists, unmapped } = match;
-  const related = lists.flatMap(({ policy: { heldKey, relation }, replaces }): readonly Property[] => {
+  const related = lists.flatMap(({ policy: { heldKey, relation }, replaces }): readonly ColumnOrName[] => {
     if (heldKey) return columnsOf(heldKey);
     return replaces ? [relation.name] : [];
   });
@@ -25,13 +25,13 @@ function propertiesOf(match: RowMatch, columns: readonly Column[]): Property[] {
 }
 
 /** Whether two mentions are known to agree on a column, as on the key that makes them one row. Other to-ones are not matched yet. */
-function saySame(a: Match, b: Match, property: Property): boolean {
+function saySame(a: Match, b: Match, property: ColumnOrName): boolean {
   if (typeof property === 'string') return false;
   const [one, other] = [keyPart(a, property), keyPart(b, property)];
   return isCell(one) && isCell(other) ? sameCell(property, one, other) : one !== undefined && one === other;
 }
 
-function drop(match: Mutable<RowMatch>, property: Property): void {
+function drop(match: Mutable<RowMatch>, property: ColumnOrName): void {
   match.lists = match.lists.filter(({ policy: { heldKey, relation }, replaces }) =>
     heldKey ? !columnsOf(heldKey).some((column) => column === property) : !(replaces && relation.name === property),
   );
@@ -43,7 +43,7 @@ function drop(match: Mutable<RowMatch>, property: Property): void {
 /** Applies `onDuplicate`: of two mentions of a root that send one property, the loser is left without it. */
 export class Duplicates {
   /** For each row, the mentions that have the say on each property, all of which say the same. */
-  private readonly winners = new Map<Row, Map<Property, RowMatch[]>>();
+  private readonly winners = new Map<Row, Map<ColumnOrName, RowMatch[]>>();
 
   constructor(private readonly request: PipelineRequest) {}
 
@@ -58,7 +58,7 @@ export class Duplicates {
     const rule = this.ruleFor(match);
     const top = this.topOf(match);
     if (!rule || !top) return;
-    const winners = getOrAdd(this.winners, match.row, newMap<Property, RowMatch[]>);
+    const winners = getOrAdd(this.winners, match.row, newMap<ColumnOrName, RowMatch[]>);
     const isRival = (other: Match | undefined): boolean =>
       other !== top && other?.row === top.row && other?.list === top.list;
     const followsBatch = rule === 'first' && this.request.feed?.earlierMentions(top)?.isListed;
