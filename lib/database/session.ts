@@ -3,10 +3,17 @@ import type { QueryRunner } from 'typeorm';
 import type { TransactionOptions } from '../api/options';
 import { EVERYTHING } from '../metadata/policy/scope';
 import type { Column, Key, Policy, Table } from '../metadata/types';
-import { isRecord } from '../util/objects';
 import { interceptStatements } from '../util/typeorm-internals';
 import type { Dialect, Pipeline, ScopeLock } from './dialect';
-import type { Failure, Found, Lock, QueryReply, Run, Selection } from './statement';
+import {
+  driverErrorOf,
+  type Failure,
+  type Found,
+  type Lock,
+  type QueryReply,
+  type Run,
+  type Selection,
+} from './statement';
 import { AbortableWaits } from './transactions/abortable-waits';
 import type { LockWaits } from './transactions/lock-waits';
 import { lossError, lossOf, markLost } from './transactions/lost';
@@ -137,14 +144,18 @@ export class Session {
   }
 
   async commit(): Promise<void> {
-    const { runner, dialect } = this;
+    const { runner, dialect, signal } = this;
     const stopChecking = dialect.adapter.checkNextCommit?.(await runner.connect());
-    // A subscriber may roll back just before the statement, which would then succeed with nothing to commit.
+    let isSent = false;
     const stopWatching = interceptStatements(runner, (sql) => {
-      if (sql === 'COMMIT' && !runner.isTransactionActive) throw lossError();
+      if (sql !== 'COMMIT') return;
+      if (!isSent) signal?.throwIfAborted();
+      isSent = true;
+      // A subscriber may roll back just before the statement, which would then succeed with nothing to commit.
+      if (!runner.isTransactionActive) throw lossError();
     });
     try {
-      await (this.waits?.forCommit() ?? runner.commitTransaction());
+      await (this.waits?.forCommit(() => isSent) ?? runner.commitTransaction());
     } finally {
       stopWatching();
       stopChecking?.();
@@ -207,6 +218,11 @@ export class Session {
     }
   }
 
+  /** Asks the server to cancel the statement that is running. If the request fails, the statement just goes on. */
+  async cancelStatement(): Promise<void> {
+    await Promise.allSettled([this.runner.connect().then(this.dialect.adapter.cancel)]);
+  }
+
   /** Closes a connection that could not be cleaned up, so that it does not go back to the pool. */
   readonly discard = async (): Promise<void> => {
     if (this.runner.isReleased) return;
@@ -219,8 +235,8 @@ export class Session {
   /** A driver's error as a `StatementFailure`, if it is one. Any other error is returned as it is. */
   classified(error: unknown): unknown {
     if (error instanceof ScopeInUse) return new StatementFailure(error.failure, error);
-    const cause = isRecord(error) ? error.driverError : undefined;
-    const failure = isRecord(cause) ? this.dialect.adapter.classify(cause) : undefined;
+    const cause = driverErrorOf(error);
+    const failure = cause && this.dialect.adapter.classify(cause);
     return failure ? new StatementFailure(failure, error) : error;
   }
 }

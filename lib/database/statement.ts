@@ -1,5 +1,6 @@
 import { type Exact, isExact, type Key, type StoredRecord } from '../metadata/cells';
 import type { Cell, Column, Entity, JunctionEdge, Scope, Table } from '../metadata/types';
+import { isRecord, type Properties } from '../util/objects';
 
 export interface QueryReply {
   records: StoredRecord[];
@@ -105,6 +106,12 @@ export type FailureKind =
   | 'lockTimeout'
   | 'skipped'
   | 'excess';
+
+/** The driver's own error, within the one that TypeORM throws for a statement. */
+export function driverErrorOf(error: unknown): Properties | undefined {
+  const cause = isRecord(error) ? error.driverError : undefined;
+  return isRecord(cause) ? cause : undefined;
+}
 
 export interface Failure {
   readonly kind: FailureKind;

@@ -1,5 +1,4 @@
-import { getPath } from '../../util/objects';
-import type { Failure, FailureKind } from '../statement';
+import { driverErrorOf, type Failure, type FailureKind } from '../statement';
 
 const NUMBERS: Partial<Record<FailureKind, number[]>> = {
   unique: [1062, 1586],
@@ -30,7 +29,7 @@ const NAMES: Partial<Record<FailureKind, RegExp>> = {
   check: /^(?:CONSTRAINT `|Check constraint ')([^`']*)/,
 };
 
-export const errorNumberOf = (error: unknown): unknown => getPath(error, ['driverError', 'errno']);
+export const errorNumberOf = (error: unknown): unknown => driverErrorOf(error)?.errno;
 
 const ER_DIVISION_BY_ZERO = 1365;
 

@@ -1,6 +1,5 @@
-import { getPath } from '../../util/objects';
 import { StatementFailure } from '../session';
-import type { Failure, FailureKind } from '../statement';
+import { driverErrorOf, type Failure, type FailureKind } from '../statement';
 
 const FAILURES: Record<string, FailureKind | undefined> = {
   '23505': 'unique',
@@ -24,7 +23,7 @@ const isUnreadableText = (code: unknown): boolean => /^(22...|54...|42601|42622|
 /** For a statement that does nothing but parse texts, which are then at fault however their type refuses them. */
 export function throwUnreadable(error: unknown): never {
   const cause = error instanceof StatementFailure ? error.cause : error;
-  if (!isUnreadableText(getPath(cause, ['driverError', 'code']))) throw error;
+  if (!isUnreadableText(driverErrorOf(cause)?.code)) throw error;
   throw new StatementFailure({ kind: 'value', isFromInput: true }, cause);
 }
 

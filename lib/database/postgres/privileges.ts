@@ -1,14 +1,13 @@
 import type { Column } from '../../metadata/column';
 import type { Table } from '../../metadata/table';
-import { getPath, isRecord } from '../../util/objects';
-import { notLast, type Run, StartAgain } from '../statement';
+import { driverErrorOf, notLast, type Run, StartAgain } from '../statement';
 import { readCatalogue } from './catalogue';
 import type { PostgresSyntax } from './syntax';
 
 /** Not a row policy's refusal, which has the same code. */
 function isDenied(error: unknown): boolean {
-  const cause = getPath(error, ['driverError']);
-  return isRecord(cause) && cause.code === '42501' && cause.routine === 'aclcheck_error';
+  const cause = driverErrorOf(error);
+  return cause?.code === '42501' && cause.routine === 'aclcheck_error';
 }
 
 /**

@@ -1,5 +1,4 @@
 import { untilAborted } from '../../util/promises';
-import { interceptStatements } from '../../util/typeorm-internals';
 import type { Session } from '../session';
 import { Callback } from './callback';
 
@@ -44,27 +43,19 @@ export class AbortableWaits {
   }
 
   /** An abort stops a commit until it is sent. From then on it may be cancelled, but only its reply tells what is stored. */
-  async forCommit(): Promise<void> {
+  async forCommit(isSent: () => boolean): Promise<void> {
     const { signal } = this;
     const { runner } = this.session;
-    let isSent = false;
-    const stopWatching = interceptStatements(runner, (sql) => {
-      if (sql !== 'COMMIT' || isSent) return;
-      signal.throwIfAborted();
-      isSent = true;
-    });
     // Subscribers run on either side of the statement.
     const callback = new Callback(runner, signal);
     const commit = callback.run(() => runner.commitTransaction());
     // Once the transaction has ended, a failure is a subscriber's, and the abort came too late.
     const ending = commit.catch((error: unknown) => (runner.isTransactionActive ? Promise.reject(error) : undefined));
     try {
-      await this.wait(ending, TIMEOUT_MS.callback, () => isSent || callback.abandon());
+      await this.wait(ending, TIMEOUT_MS.callback, () => isSent() || callback.abandon());
     } catch (error) {
-      if (!isSent) throw error;
+      if (!isSent()) throw error;
       await this.wait(ending, Infinity).catch((own: unknown) => Promise.reject(signal.aborted ? signal.reason : own));
-    } finally {
-      stopWatching();
     }
     return commit;
   }
@@ -94,8 +85,7 @@ export class AbortableWaits {
   }
 
   private async cancel(): Promise<void> {
-    const { runner, dialect } = this.session;
-    await Promise.allSettled([runner.connect().then(dialect.adapter.cancel)]);
+    await this.session.cancelStatement();
     this.request = undefined;
   }
 }

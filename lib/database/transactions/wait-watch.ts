@@ -1,6 +1,6 @@
-import { getPath, isRecord } from '../../util/objects';
 import type { LockControl } from '../dialect';
 import type { Session } from '../session';
+import { driverErrorOf } from '../statement';
 
 /** Well below PostgreSQL's default `deadlock_timeout`, after which a feed that waits for the call would be rolled back. */
 const ASK_EVERY_MS = 500;
@@ -45,8 +45,8 @@ export class WaitWatch {
   }
 
   hasCancelled(error: unknown): boolean {
-    const cause = getPath(error, ['driverError']);
-    return this.cancelRequest !== undefined && isRecord(cause) && this.control.showsCancel(cause);
+    const cause = driverErrorOf(error);
+    return this.cancelRequest !== undefined && cause !== undefined && this.control.showsCancel(cause);
   }
 
   /** Checks are counted, not timed, so that a process which was busy reads its replies before it takes them for late. */
@@ -67,10 +67,8 @@ export class WaitWatch {
     if (isWaiting === false) this.lastAtWork = this.checks;
   }
 
-  /** If the request fails, the statement just goes on waiting. */
   private cancel(): void {
-    const { runner, dialect } = this.session;
     clearInterval(this.timer);
-    if (this.isOpen) this.cancelRequest ??= Promise.allSettled([runner.connect().then(dialect.adapter.cancel)]);
+    if (this.isOpen) this.cancelRequest ??= this.session.cancelStatement();
   }
 }
