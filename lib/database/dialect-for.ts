@@ -10,7 +10,7 @@ import { isPglite } from './postgres/pg-internals';
 import { pgliteDialect } from './postgres/pglite';
 import { nativeSqliteTypes, sqljsTypes } from './sqlite/column-types';
 import { sqliteDialect } from './sqlite/dialect';
-import { Sqlite3Writes } from './sqlite/statements';
+import { Sqlite3Writes } from './sqlite/writes';
 
 /** By the `type` in a DataSource's options. */
 const DIALECTS: Record<string, ((driver: Driver) => Dialect) | undefined> = {

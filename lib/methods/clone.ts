@@ -7,7 +7,7 @@ import { runPipeline } from '../pipeline/run';
 import { inTransaction } from '../pipeline/transact';
 import { isRecord } from '../util/objects';
 import { Call, type Context } from './call';
-import { rootEntities, withReport } from './sync';
+import { rootEntities, withReport } from './results';
 
 const RULES = without(
   SYNC_RULES,

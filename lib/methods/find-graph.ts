@@ -6,7 +6,7 @@ import { readGraphs } from '../pipeline/read/read-graphs';
 import { inTransaction } from '../pipeline/transact';
 import type { PipelineRequest } from '../pipeline/types';
 import { Call, type Context } from './call';
-import { rootEntities } from './sync';
+import { rootEntities } from './results';
 
 export async function findGraph(context: Context, keys: unknown, given: unknown): Promise<unknown> {
   const call = new Call(context, 'findGraph', given, SYNC_RULES);

@@ -9,7 +9,7 @@ import { transact } from '../pipeline/transact';
 import type { InputNode, Row, RowStates } from '../pipeline/types';
 import { isRecord, type Properties } from '../util/objects';
 import { Call, type Context } from './call';
-import { rootEntities } from './sync';
+import { rootEntities } from './results';
 
 type FirstOrMethod = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
 

@@ -11,7 +11,7 @@ import { transact } from '../pipeline/transact';
 import type { ActiveList, PipelineRequest, Plan, RowStates } from '../pipeline/types';
 import { getPath, isPlain, isRecord, type Properties } from '../util/objects';
 import { Call, type Context } from './call';
-import { withReport } from './sync';
+import { withReport } from './results';
 
 /** The parent is only found. Its own columns are not saved, but for what is stamped or computed. */
 const PARENT: GraphOptions = { strategy: 'add', create: false, update: true, onMissing: 'error', trashed: 'refuse' };

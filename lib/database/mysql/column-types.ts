@@ -1,12 +1,13 @@
 import { isIPv6 } from 'node:net';
 import type { Driver } from 'typeorm';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { binaryCodec } from '../../values/binary';
 import { type Codec, type Filled, refined, refuse } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
 import { dateCodec, timeCodec, timestampCodec } from '../../values/temporal';
-import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
+import { textCodec, uuidCodec } from '../../values/text';
 import { spatialCodec, vectorCodec } from './spatial-codecs';
 
 interface ClientOptions {

@@ -1,11 +1,11 @@
 import { types } from 'node:util';
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
 import { isRecord } from '../../util/objects';
+import { binaryCodec } from '../../values/binary';
 import { type Codec, type Filled, refuse } from '../../values/codec';
 import { lengthOf } from '../../values/column-types';
 import { checkGeometry, type Geometry, typeNamed } from '../../values/spatial/geometry';
 import { printWkt, readWkt } from '../../values/spatial/wkt';
-import { binaryCodec } from '../../values/text';
 import { readVector } from '../../values/vector';
 
 const hasEmptyPart = ({ coordinates, geometries }: Geometry): boolean =>

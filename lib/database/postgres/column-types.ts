@@ -1,10 +1,11 @@
 import type { Driver } from 'typeorm';
+import { binaryCodec } from '../../values/binary';
 import { type Cell, type Codec, refined } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec, reprinted } from '../../values/json';
 import { bigintCodec, booleanCodec, decimalCodec, floatCodec, integerCodec, integerRange } from '../../values/numbers';
 import { dateCodec, localText, pad, readInstant, timeCodec, timestampCodec } from '../../values/temporal';
-import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
+import { textCodec, uuidCodec } from '../../values/text';
 import { arrayCodec } from './array-codec';
 import { pgvectorCodec, postgisCodec } from './extension-codecs';
 import { opaqueCodec } from './opaque-codec';

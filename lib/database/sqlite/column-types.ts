@@ -1,4 +1,5 @@
 import type { ColumnMetadata } from 'typeorm/metadata/ColumnMetadata';
+import { binaryCodec } from '../../values/binary';
 import { type Codec, refined, refuse } from '../../values/codec';
 import { type ColumnTypes, lengthOf } from '../../values/column-types';
 import { jsonCodec } from '../../values/json';
@@ -11,7 +12,7 @@ import {
   withoutTrailingZeros,
 } from '../../values/numbers';
 import { dateCodec, timeCodec, timestampCodec } from '../../values/temporal';
-import { binaryCodec, textCodec, uuidCodec } from '../../values/text';
+import { textCodec, uuidCodec } from '../../values/text';
 
 /** A decimal is stored as a double, which is sure to hold only 15 digits. */
 function sqliteDecimal({ precision, scale }: ColumnMetadata): Codec {

@@ -2,7 +2,9 @@ import type { Driver } from 'typeorm';
 import type { ColumnTypes } from '../../values/column-types';
 import type { Dialect } from '../dialect';
 import type { Failure, FailureKind } from '../statement';
-import { SqliteReads, SqliteSyntax, SqliteWrites } from './statements';
+import { SqliteReads } from './reads';
+import { SqliteSyntax } from './syntax';
+import { SqliteWrites } from './writes';
 
 const FAILURES: Record<string, FailureKind | undefined> = {
   UNIQUE: 'unique',
