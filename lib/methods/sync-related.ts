@@ -1,6 +1,6 @@
 import { GRAPH_RULES, SYNC_RULES } from '../api/check-options';
 import type { GraphOptions } from '../api/options';
-import { forParent } from '../metadata/policy/policies';
+import { forParent } from '../metadata/policy/layers';
 import { noSuchRelation } from '../metadata/policy/property-names';
 import type { Column, Entity, Policy, Relation, RelationPolicy } from '../metadata/types';
 import { keyOnly, setColumn, setRelation, valuesAt } from '../pipeline/entities/instances';

@@ -2,7 +2,7 @@ import type { GraphOptions } from '../../api/options';
 import { getOrAdd, newMap } from '../../util/collections';
 import { isRecord } from '../../util/objects';
 import type { Entity } from '../entity';
-import { isEverywhere } from './everywhere';
+import { isEverywhere } from './layers';
 import type { Policies } from './policies';
 import type { Policy } from './policy';
 

@@ -67,12 +67,3 @@ export class Everywhere {
     };
   }
 }
-
-/** Options for one place in a graph, or for all. */
-export type Layer = GraphOptions | Everywhere | undefined;
-
-export const isEverywhere = (layer: unknown): layer is Everywhere => layer instanceof Everywhere;
-
-/** The layers that are about one place. */
-export const optionsIn = (layers: readonly Layer[]): GraphOptions[] =>
-  layers.flatMap((layer) => (!layer || isEverywhere(layer) ? [] : layer));

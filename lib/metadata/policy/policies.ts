@@ -5,9 +5,8 @@ import { getOrAdd, newMap, NONE, toArray } from '../../util/collections';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
 import type { JunctionEdge, Relation } from '../relation';
-import { ByLayers } from './by-layers';
 import { policyOfType } from './derived';
-import { isEverywhere, type Layer, optionsIn } from './everywhere';
+import { ByLayers, forParent, isEverywhere, type Layer, optionsIn } from './layers';
 import { Policy, type PolicySource, type RelationPolicy, relationPolicy } from './policy';
 import { propertiesNamed } from './property-names';
 import { checkPath, pathsBelow, startsWith } from './relation-paths';
@@ -34,9 +33,6 @@ function withDeclared<Source extends PolicySource>(source: Source): Source {
   return { ...source, layers: [declared, ...source.layers] };
 }
 
-/** The options that hold for a row which is written because of its relations, though no payload gives its columns. */
-export const forParent = ({ set, include, compute }: GraphOptions = {}): GraphOptions => ({ set, include, compute });
-
 /**
  * One call's policies. Places with the same options share one `Policy`, and rows that share a policy are read in one
  * statement.
@@ -62,7 +58,7 @@ export class Policies {
 
   root(entity: Entity, ...layers: Layer[]): Policy {
     const policy = new Policy(withDeclared({ entity, layers, where: entity.name }));
-    this.check(policy);
+    this.register(policy);
     for (const relation of entity.relations) this.below(policy, relation);
     return policy;
   }
@@ -71,7 +67,7 @@ export class Policies {
   parent(entity: Entity, ...layers: Layer[]): Policy {
     const declared = { scope: entity.declared?.scope, ...forParent(entity.declared) };
     const policy = new Policy({ entity, layers: [declared, ...layers], where: entity.name });
-    this.check(policy);
+    this.register(policy);
     return policy;
   }
 
@@ -79,13 +75,13 @@ export class Policies {
   beside({ everywhere }: Policy, entity: Entity): Policy {
     const make = (): Policy =>
       new Policy({ entity, layers: [forParent(entity.declared), ...everywhere], where: entity.name });
-    return this.unlisted.get(entity, everywhere, make, (policy) => this.check(policy));
+    return this.unlisted.get(entity, everywhere, make, (policy) => this.register(policy));
   }
 
   /** A policy for the same place with other layers. */
   derive({ source }: Policy, layers: readonly Layer[]): Policy {
     const policy = new Policy({ ...source, layers, isDerived: true });
-    this.check(policy);
+    this.register(policy);
     return policy;
   }
 
@@ -118,7 +114,7 @@ export class Policies {
           isNotOptedIn: true,
         });
       });
-    return this.readOnly.get(relation, inherited, make, this.checkAll);
+    return this.readOnly.get(relation, inherited, make, this.registerAll);
   }
 
   /** The policy of the pivot rows that link a policy's rows, if its relation has any. */
@@ -131,7 +127,7 @@ export class Policies {
       const inherited = [...linked.everywhere, ...(isWhole ? [INCLUDE_ALL] : [])];
       const layers = [{ strategy: 'add', create: true, update: true } as const, ...inherited];
       const make = (): Policy => new Policy(withDeclared({ entity, layers, where: entity.name, junction }));
-      return this.pivots.get(junction, inherited, make, (policy) => this.check(policy));
+      return this.pivots.get(junction, inherited, make, (policy) => this.register(policy));
     });
   }
 
@@ -183,7 +179,7 @@ export class Policies {
     const inherited = [...overrides, ...this.pathsFor(parent, relation)];
     if (parent.includesAll && relation.owned) inherited.push(INCLUDE_ALL);
     if (parent.includesAll && relation.pivot) inherited.push(WITH_WHOLE_PIVOTS);
-    return this.optedIn.get(relation, inherited, () => this.variantsOf(parent, relation, inherited), this.checkAll);
+    return this.optedIn.get(relation, inherited, () => this.variantsOf(parent, relation, inherited), this.registerAll);
   }
 
   private variantsOf(parent: Policy, relation: Relation, inherited: readonly Layer[]): RelationPolicy[] {
@@ -225,16 +221,22 @@ export class Policies {
     return [options.uniqueBy, options.orUniqueBy].flat(2).includes(name);
   }
 
-  private readonly checkAll = (variants: readonly Policy[]): void => variants.forEach((one) => this.check(one));
+  private readonly registerAll = (variants: readonly Policy[]): void => variants.forEach((one) => this.register(one));
 
-  /** For each new policy. Mistakes under `relations` and `include` show at once, whether or not the payload goes there. */
-  private check(policy: Policy): void {
-    const { entity, source, keyColumns, position, relation: own } = policy;
+  /** Notes what a new policy uses. Mistakes under `relations` and `include` show at once, whether or not the payload goes there. */
+  private register(policy: Policy): void {
+    const { entity, source, keyColumns, position } = policy;
     for (const column of [...keyColumns, ...toArray(position)]) if (column.secret) this.secrets.add(column);
     this.uses.stamps ||= policy.stamps.onUpdate.size > 0;
     this.uses.preserve ||= policy.preserved.size > 0;
     if (policy.options.compute) this.computing.add(policy);
     for (const subtype of source.isDerived ? NONE : entity.subtypes) policyOfType(this, policy, subtype);
+    this.resolveOverrides(policy);
+    this.resolveIncludes(policy);
+  }
+
+  private resolveOverrides(policy: Policy): void {
+    const { entity, source } = policy;
     for (const [name, override] of optionsIn(source.layers).flatMap((layer) => Object.entries(layer.relations ?? {}))) {
       const where = `${source.where}, relations`;
       propertiesNamed(entity, name, where);
@@ -244,6 +246,10 @@ export class Policies {
       if (override !== true) checkOptions(override, GRAPH_RULES, `${entity.name}.${name}`);
       this.below(policy, relation);
     }
+  }
+
+  private resolveIncludes(policy: Policy): void {
+    const { entity, source, relation: own } = policy;
     if (!policy.includesAll && !policy.includedPaths.length) return;
     this.uses.include = true;
     for (const path of policy.includedPaths) {

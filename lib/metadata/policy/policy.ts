@@ -6,22 +6,19 @@ import type { Cell } from '../../values/codec';
 import { sameCell } from '../cells';
 import { type Column, isCreateOrUpdateDate } from '../column';
 import type { Entity } from '../entity';
-import { clearableColumns, columnsOf, type ForeignKey } from '../foreign-key';
+import { clearableColumns, type ForeignKey } from '../foreign-key';
 import type { JunctionEdge, Relation } from '../relation';
-import { propertyAt } from '../shape';
 import { type Combiner, readCombiners } from './combine';
-import { type Everywhere, isEverywhere, type Layer, optionsIn } from './everywhere';
+import type { Everywhere } from './everywhere';
+import { readFields } from './fields';
+import { isEverywhere, type Layer, optionsIn } from './layers';
+import { type NaturalKey, readNaturalKeys } from './natural-keys';
 import { operationsOf, type Permissions, permissionsOf } from './permissions';
+import { readPosition } from './position';
 import { readPreserved } from './preserved';
-import { columnsBehind, columnsNamed, propertiesNamed } from './property-names';
+import { columnsNamed } from './property-names';
 import { readScopes, type Scope, scopedCell } from './scope';
 import { readStamps, type Stamps } from './stamps';
-
-export interface NaturalKey {
-  readonly columns: readonly Column[];
-  /** It names a row only among one parent's. */
-  readonly local: boolean;
-}
 
 export interface PolicySource {
   readonly entity: Entity;
@@ -110,7 +107,7 @@ export class Policy {
     this.strategy = options.strategy ?? (relation ? 'replace' : 'add');
     this.permissions = permissionsOf(this);
     this.operations = operationsOf(this);
-    this.naturalKeys = [options.uniqueBy, ...toArray(options.orUniqueBy)].flatMap((names) => this.naturalKey(names));
+    this.naturalKeys = readNaturalKeys(this, where);
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
     this.hasRelationInKey = entity.relations.some((other) => this.isKeyPart(other));
@@ -126,7 +123,7 @@ export class Policy {
     this.includesAll = included.delete('all');
     this.includedPaths = [...included];
     this.trashed = options.trashed ?? (relation?.owned ? 'restore' : 'refuse');
-    this.fields = options.fields === undefined ? undefined : this.readFields(toArray(options.fields));
+    this.fields = options.fields === undefined ? undefined : readFields(entity, toArray(options.fields), where);
     const overrides = Object.entries(mergeOptions(...layers.map((layer) => layer.relations)));
     this.hidden = new Set(overrides.filter(([, override]) => override === false).map(([name]) => name));
     this.ignored = new Set([
@@ -139,7 +136,7 @@ export class Policy {
       column.updatable && (only?.includes(column) ?? true) && !except?.includes(column);
     this.insertOnly = new Set(entity.table.columns.filter((column) => !isWritten(column)));
     this.ifChanged = columns('ifChanged');
-    this.position = this.readPosition();
+    this.position = readPosition(this, where);
     this.combiners = readCombiners(entity, layers, this.keyColumns, where);
     this.dependsOnStored = this.combiners.size > 0 || typeof options.update === 'function';
     if (relation) this.checkAgainst(relation);
@@ -198,44 +195,6 @@ export class Policy {
     const { onInsert } = this.stamps;
     const isStamped = ({ heldKey }: Relation): unknown => heldKey?.columns.every((column) => onInsert.has(column));
     return onInsert.size ? this.entity.relations.filter(isStamped).map(({ name }) => name) : [];
-  }
-
-  private naturalKey(names: PolicyOptions['uniqueBy']): NaturalKey[] {
-    if (names === undefined) return [];
-    if (!names.length) throw new SyncConfigError(`${this.source.where}, uniqueBy: a natural key needs a column.`);
-    const columns = columnsNamed(this.entity, names, `${this.source.where}, uniqueBy`);
-    const unusable = columns.find(({ codec }) => codec.isComposite);
-    if (unusable) {
-      throw new SyncConfigError(
-        `${this.source.where}, uniqueBy: "${unusable.property}" is a list, a shape or JSON, and no key.`,
-      );
-    }
-    const holdsParent = this.parentKey && columnsOf(this.parentKey).every((column) => columns.includes(column));
-    return [{ columns, local: Boolean(this.relation?.owned && (holdsParent || !this.entity.table.isUnique(columns))) }];
-  }
-
-  private readFields(names: readonly string[]): Set<Column | string> {
-    const { entity } = this;
-    const isExtra = (name: string): boolean =>
-      !entity.shape.properties.has(name) && entity.declares(entity.shape, name);
-    const mapped = names.filter((name) => !isExtra(name));
-    const properties = propertiesNamed(entity, mapped, `${this.source.where}, fields`);
-    const setters = names.filter((name) => propertyAt(entity.shape, name.split('.'))?.kind === 'setter');
-    const relations = properties.flatMap((property) => (property.kind === 'relation' ? [property.relation.name] : []));
-    return new Set([...properties.flatMap(columnsBehind), ...relations, ...names.filter(isExtra), ...setters]);
-  }
-
-  private readPosition(): Column | undefined {
-    const { relation, options, source } = this;
-    if (options.position === undefined || !relation?.many) return undefined;
-    const holder = relation.junction?.junction ?? this.entity;
-    const column = holder.column(options.position, `${source.where}, position`);
-    if (column.primary || !column.codec.isNumber) {
-      throw new SyncConfigError(
-        `${source.where}, position: "${column.property}" must be a number, and no primary key.`,
-      );
-    }
-    return column;
   }
 
   private checkAgainst({ owned, heldKey }: Relation): void {

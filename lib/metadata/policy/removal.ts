@@ -3,7 +3,7 @@ import type { GraphOptions } from '../../api/options';
 import { clearableColumns } from '../foreign-key';
 import { brokenRelationError } from '../native-relations';
 import type { Relation } from '../relation';
-import { optionsIn } from './everywhere';
+import { optionsIn } from './layers';
 import type { Policies } from './policies';
 import { type Policy, type RelationPolicy, relationPolicy } from './policy';
 

@@ -1,8 +1,8 @@
 import { SyncConfigError } from '../../api/errors';
 import { faults } from '../../api/messages';
 import { isInAny } from '../../metadata/foreign-key';
-import { isEverywhere } from '../../metadata/policy/everywhere';
-import { forParent, type Policies } from '../../metadata/policy/policies';
+import { forParent, isEverywhere } from '../../metadata/policy/layers';
+import type { Policies } from '../../metadata/types';
 import { copyOfInstance } from '../../pipeline/entities/instances';
 import { type Issue, issueAt } from '../../pipeline/issues';
 import { impliedMatch, listOf } from '../../pipeline/load/build-matches';

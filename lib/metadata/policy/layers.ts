@@ -1,5 +1,18 @@
+import type { GraphOptions } from '../../api/options';
 import { append } from '../../util/collections';
-import type { Layer } from './everywhere';
+import { Everywhere } from './everywhere';
+
+/** Options for one place in a graph, or for all. */
+export type Layer = GraphOptions | Everywhere | undefined;
+
+export const isEverywhere = (layer: unknown): layer is Everywhere => layer instanceof Everywhere;
+
+/** The layers that are about one place. */
+export const optionsIn = (layers: readonly Layer[]): GraphOptions[] =>
+  layers.flatMap((layer) => (!layer || isEverywhere(layer) ? [] : layer));
+
+/** The options that hold for a row which is written because of its relations, though no payload gives its columns. */
+export const forParent = ({ set, include, compute }: GraphOptions = {}): GraphOptions => ({ set, include, compute });
 
 /** The order counts, since a later layer wins, and one object can be two of the layers. */
 const sameLayers = (a: readonly Layer[], b: readonly Layer[]): boolean =>
