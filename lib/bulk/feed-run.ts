@@ -61,6 +61,7 @@ export class FeedRun {
     const rejects = (options.onReject ?? options.maxRejected) !== undefined;
     this.feed = {
       ...call,
+      mirrors: policy.strategy === 'replace',
       rejects,
       hash: new Hash(),
       rowSizes: new RowSizes(),
@@ -91,7 +92,7 @@ export class FeedRun {
     const { feed } = this;
     const filter = await this.filterFor(chunks);
     // Under `commit: 'chunk'`, others write between the batches, so the snapshot is taken at the end.
-    if (this.mirrors && feed.options.commit !== 'chunk') {
+    if (feed.mirrors && feed.options.commit !== 'chunk') {
       this.snapshot = await this.transactions.withSession((session) => ScopeSnapshot.take(session, feed, filter));
       feed.seen.reserve(this.snapshot.ids.length);
     }
@@ -99,15 +100,10 @@ export class FeedRun {
     await (filter && ids?.length ? this.readFiltered((rows) => filter.filter(rows, ids), chunks) : this.read(chunks));
     this.rejections.setFeedLength(chunks.count);
     if (!this.waiting.rowCount) this.recorder.members.check();
-    const hasEnding = this.mirrors || !feed.pending.isEmpty || this.waiting.rowCount > 0;
+    const hasEnding = feed.mirrors || !feed.pending.isEmpty || this.waiting.rowCount > 0;
     if (hasEnding) await this.transactions.ending((session) => this.end(session, chunks.count === 0));
     await this.report(chunks.count);
     return this.counts;
-  }
-
-  /** A mirror is a feed that removes the rows in scope which it does not list. */
-  private get mirrors(): boolean {
-    return this.feed.policy.strategy === 'replace';
   }
 
   /** The filter reads every column that the feed sends, and a role may have the right only to write a `select: false` one. */
@@ -175,7 +171,7 @@ export class FeedRun {
   /** An error page, or a file with two columns swapped, is no more an order to remove every row than an empty feed is. */
   private checkAccepted(removed: number): void {
     const { maxRemoved } = this.feed.options;
-    if (!this.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.waiting.rowCount) {
+    if (!this.feed.mirrors || maxRemoved !== undefined || this.recorder.hasAccepted || this.waiting.rowCount) {
       return;
     }
     checkMaxRemoved(maxRemoved, { removed, stored: removed, suspect: true });
@@ -197,8 +193,8 @@ export class FeedRun {
 
   /** Makes a mirror's unlisted roots pending removals, and checks `maxRemoved` before anything is removed. */
   private async findUnlisted(session: Session, isEmpty: boolean): Promise<void> {
-    const { feed, mirrors, snapshot } = this;
-    const { policy, options, pending } = feed;
+    const { feed, snapshot } = this;
+    const { policy, options, pending, mirrors } = feed;
     const onUnnamed = mirrors ? (key: Key) => pending.add({ index: -1, operation: 'release', key }) : undefined;
     const needsCounts = mirrors || (feed.removes && typeof options.maxRemoved === 'string');
     const scope = needsCounts ? (snapshot ?? (await ScopeSnapshot.take(session, feed))) : undefined;

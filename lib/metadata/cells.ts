@@ -1,5 +1,6 @@
 import { copyOf } from '../util/objects';
 import { type Cell, type Filled, ValueFault } from '../values/codec';
+import { roughCollationKey } from '../values/text';
 import type { Column } from './column';
 import { parsePlain, parseTransformed, valueOf } from './transformed';
 
@@ -100,6 +101,12 @@ export type KeyId = Filled;
 /** One form for cells that differ but mean the same. Every comparison and hash of cells goes by it. */
 export const comparable = ({ codec }: Column, cell: Cell): Cell =>
   cell !== null && codec.normalize ? codec.normalize(cell) : cell;
+
+/** As `comparable`, and also the same for texts that the column's collation is likely to find equal. */
+export function roughlyComparable(column: Column, cell: Cell): Cell {
+  const form = comparable(column, cell);
+  return column.collated && typeof form === 'string' ? roughCollationKey(form) : form;
+}
 
 const idOfCell = (column: Column, cell: Cell): KeyId => comparable(column, cell) ?? '\0';
 

@@ -19,5 +19,9 @@ export function inFeedOrder(items: readonly BatchItem[]): BatchItem[] {
   return rows.concat(items.filter((item) => !isFeedRow(item)));
 }
 
+/** Whether a match is a row that the feed has left out, or the parent that is only the way to a pending removal. */
+export const isOnlyForRemoval = ({ operation, lists }: Match): boolean =>
+  operation === 'release' || lists.at(0)?.form === 'pending';
+
 /** The roots of a batch's plan that stand for pending removals. The feed's own rows are its first list. */
 export const pendingRootsOf = ({ roots }: Plan): Match[] => roots.slice(1).flatMap(({ items }) => items);

@@ -27,9 +27,8 @@ export class Deferral {
   private readonly creatable = new Set<Table>();
 
   constructor(private readonly feed: Pick<FeedState, 'policies' | 'policy' | 'options' | 'rejects'>) {
-    for (const { entity, permissions, strategy, operations, relation } of feed.policies.reachableFrom(feed.policy)) {
-      const usable = relation ? [strategy, ...operations] : [strategy];
-      if (usable.some((operation) => permissions[operation].creates)) this.creatable.add(entity.table);
+    for (const { entity, granted } of feed.policies.reachableFrom(feed.policy)) {
+      if (granted.some(({ creates }) => creates)) this.creatable.add(entity.table);
     }
   }
 

@@ -1,12 +1,13 @@
 import { hasRow, type Match, matchesWithin, type RowMatch } from '../../pipeline/load/matches';
 import type { Row } from '../../pipeline/types';
+import { isOnlyForRemoval } from '../batches/batch-items';
 import type { FeedState } from '../state/feed-state';
 
 // Which mentions of one row may share a batch, so that the outcome is the same wherever the batches end.
 
 /** The mentions in a root's graph that have to keep their order among those of the same row: its own, and those that build on a stored value. */
 export function mentionsInTurn(root: Match): Match[] {
-  if (root.operation === 'release' || root.lists.at(0)?.form === 'pending') return [];
+  if (isOnlyForRemoval(root)) return [];
   if (!root.lists.length) return [root];
   return matchesWithin([root]).filter((match) => match === root || match.policy.dependsOnStored);
 }

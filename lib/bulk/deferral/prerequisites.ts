@@ -1,3 +1,4 @@
+import { roughlyComparable } from '../../metadata/cells';
 import type { Cell, Column, ForeignKey, Table } from '../../metadata/types';
 import { isCell, keyPart } from '../../pipeline/load/key-values';
 import { type Match, matchesWithin, rootOf } from '../../pipeline/load/matches';
@@ -7,7 +8,7 @@ import { type ChangeSet, changesKey } from '../../pipeline/plan/change-set';
 import { drawsId } from '../../pipeline/plan/preserved-ids';
 import type { InputNode, Plan } from '../../pipeline/types';
 import { append, getOrAdd, NONE } from '../../util/collections';
-import { roughCollationKey } from '../../values/text';
+import { isOnlyForRemoval } from '../batches/batch-items';
 import type { FeedPhase, FeedState } from '../state/feed-state';
 import { Mark } from '../state/seen-rows';
 import type { Prerequisites } from './item-order';
@@ -20,10 +21,7 @@ type MaybeCells = readonly unknown[] | undefined;
 /** The same for values that the database is likely to find equal. None for a key with a part that is unknown or NULL. */
 function valueId(table: Table, columns: readonly Column[], cells: MaybeCells): string | undefined {
   if (!cells || cells.some((cell) => cell === null || cell === undefined)) return undefined;
-  const parts = columns.map(({ index, collated, codec }, at) => {
-    const text = String(codec.normalize?.(cells[at] as Exclude<Cell, null>) ?? cells[at]);
-    return `${index}=${collated ? roughCollationKey(text) : text}`;
-  });
+  const parts = columns.map((column, at) => `${column.index}=${roughlyComparable(column, cells[at] as Cell)}`);
   return `${table.serial} ${parts.sort().join()}`;
 }
 
@@ -78,11 +76,9 @@ class PrerequisiteFinder {
 
   /** A row has to be there before it is linked to. */
   private addNamed(match: Match): void {
-    const { row, policy, creates, candidates, operation, list } = match;
+    const { row, policy, creates, candidates, list } = match;
     const { table } = policy.entity;
-    // The parent of a pending removal is only the way to it.
-    const isNamed = operation !== 'release' && match.lists.at(0)?.form !== 'pending';
-    for (const id of isNamed && (row?.stored || candidates) ? rowIdsOf(match) : NONE) {
+    for (const id of !isOnlyForRemoval(match) && (row?.stored || candidates) ? rowIdsOf(match) : NONE) {
       this.add(match, 'gives', 'named', id);
     }
     if (!row || row.stored) return;

@@ -37,10 +37,10 @@ const SAFE_VALUES: MassSyncOptions & SyncDefaults = {
 };
 
 /** Whether a feed's unchanged rows may be left out of the pipeline. */
-export function isSafeToFilter({ policy, options }: FeedState): boolean {
+export function isSafeToFilter({ policy, options, mirrors }: FeedState): boolean {
   const isSafe = ([option, value]: [string, unknown]): boolean =>
     ALWAYS_SAFE.flat().includes(option as Option) || SAFE_VALUES[option as Option] === value;
   const given = { ...policy.options, ...options };
   // A row's subclass is no cell, so the filter could not compare it.
-  return policy.strategy === 'replace' && !policy.entity.table.discriminator && Object.entries(given).every(isSafe);
+  return mirrors && !policy.entity.table.discriminator && Object.entries(given).every(isSafe);
 }

@@ -1,11 +1,10 @@
-import { comparable, defaultCell } from '../../metadata/cells';
+import { comparable, defaultCell, roughlyComparable } from '../../metadata/cells';
 import type { Cell, Column } from '../../metadata/types';
 import { type FlatCheck, flatCheckOf } from '../../pipeline/check/validation/flat-check';
 import { type InputNode, listInput } from '../../pipeline/parse/input-node';
 import { Parser } from '../../pipeline/parse/parser';
 import { Hash, type Hashed, HashList, HashTable } from '../../util/hash';
 import { isPlain } from '../../util/objects';
-import { roughCollationKey } from '../../values/text';
 import { sentColumns } from '../batches/duplicates';
 import type { FeedRow } from '../input/chunks';
 import type { FeedState } from '../state/feed-state';
@@ -185,10 +184,7 @@ export class UnchangedRowFilter {
   /** The same for keys that the database is likely to find equal. */
   private hashKey(cells: readonly Cell[]): Hashed {
     const hash = this.hash.start();
-    for (let at = 0; at < cells.length; at++) {
-      const cell = comparable(this.key[at], cells[at]);
-      hash.add(this.key[at].collated && typeof cell === 'string' ? roughCollationKey(cell) : cell);
-    }
+    for (let at = 0; at < cells.length; at++) hash.add(roughlyComparable(this.key[at], cells[at]));
     return hash;
   }
 }

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { allowsWrites } from '../../metadata/policy/permissions';
 import { isOwnGetter, ownValues } from '../../metadata/shape';
 import type { Policies, Policy, Shape } from '../../metadata/types';
 import { transformsOf } from '../../pipeline/parse/transforms';
@@ -160,7 +161,7 @@ export class RowCopies {
     if (property.kind !== 'relation') return property.kind === 'derived' ? null : undefined;
     const { relation } = property;
     const [below] = this.policies.below(policy, relation);
-    const isWritten = Object.values(policy.permissions).some(({ creates, edits }) => creates || edits);
+    const isWritten = Object.values(policy.permissions).some(allowsWrites);
     const isRead = relation.name !== policy.relation?.inverse && (isWritten || policy.isKeyPart(relation));
     return below && isRead ? { policy: below, shape: below.entity.shape, isList: relation.many } : null;
   }

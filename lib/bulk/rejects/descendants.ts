@@ -21,8 +21,8 @@ export class Descendants {
   private readonly waiting: Key[] = [];
 
   constructor(private readonly feed: FeedState) {
-    const { policy, policies, rejects } = feed;
-    const relations = rejects && policy.strategy === 'replace' ? policy.entity.relations : [];
+    const { policy, policies, rejects, mirrors } = feed;
+    const relations = rejects && mirrors ? policy.entity.relations : [];
     this.keys = relations
       .flatMap((relation) => policies.below(policy, relation)[0]?.parentKeys ?? [])
       .filter(({ holder }) => holder === policy.entity.table);

@@ -42,9 +42,9 @@ export class Rejections {
   }
 
   async reject(root: Match, item: BatchItem, issues: Issue[]): Promise<void> {
-    const { options, policy, removes } = this.feed;
+    const { options, mirrors } = this.feed;
     // Its stored row would pass for unlisted, and be removed.
-    if (isFeedRow(item) && !removes && policy.strategy === 'replace' && !isIdentified(root)) throw new Refusal(issues);
+    if (isFeedRow(item) && mirrors && !isIdentified(root)) throw new Refusal(issues);
     this.counts.rejected++;
     const row = isFeedRow(item) ? item.input : this.rowFor(item);
     const error = Object.assign(errorOf(issues), { index: item.index });

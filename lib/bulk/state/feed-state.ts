@@ -17,6 +17,8 @@ export interface FeedState {
   readonly options: MassSyncOptions;
   /** It is a `massRemove`. */
   readonly removes: boolean;
+  /** It is a mirror, which removes the rows in scope that it does not list. */
+  readonly mirrors: boolean;
   /** A bad row is left out, and does not fail the call. */
   readonly rejects: boolean;
   /** For the digests of its rows. */

@@ -10,6 +10,9 @@ export const typeOf = ({ driver, metadata }: Column): string => String(driver.no
 
 export const isJson = (column: Column): boolean => column.codec.family === 'json' && typeOf(column) !== 'text';
 
+/** Only such a float's codec has a `normalize`. */
+export const isSinglePrecision = ({ codec }: Column): boolean => codec.family === 'float' && Boolean(codec.normalize);
+
 /** Types whose values take their column's collation, which a literal in a derived table would otherwise clash with. */
 export const isCollated = ({ codec, metadata }: Column): boolean =>
   ['text', 'uuid', 'enum', 'list'].includes(codec.family) || metadata.type === 'simple-json';
@@ -70,8 +73,7 @@ export function literal(parameters: Parameters, column: Column, cell: Assignment
 export function comparedAs(column: Column, value: string): string {
   if (column.codec.family === 'time') return `CAST(${value} AS TIME(6))`;
   if (column.codec.family === 'bigint' && !value.startsWith('k.')) return `CAST(${value} AS DECIMAL(20))`;
-  // A float has a `normalize` if it is of single precision.
-  if (column.codec.family === 'float' && column.codec.normalize) return `CAST(${value} AS FLOAT)`;
+  if (isSinglePrecision(column)) return `CAST(${value} AS FLOAT)`;
   return typeOf(column) === 'bit' ? `CAST(CONV(HEX(${value}), 16, 10) AS UNSIGNED)` : value;
 }
 

@@ -2,7 +2,7 @@ import type { Cell, Column } from '../../metadata/types';
 import { MISREAD_TEXT } from '../../values/key-codec';
 import { inSkippedHours, nearNumbers, withinDays } from '../misread';
 import { clientOptions } from './column-types';
-import { REPEATED, typeOf } from './columns';
+import { isSinglePrecision, REPEATED, typeOf } from './columns';
 
 /** The character sets with characters that do not come back from Unicode as they were. */
 const LOSSY_CHARSETS = ['sjis', 'cp932', 'ujis', 'eucjpms', 'big5'];
@@ -17,10 +17,10 @@ export function exactForm(column: Column, value: string): string {
 }
 
 export function misreadConditions(column: Column, field: string, cells: readonly Cell[]): string[] {
-  const { family, normalize } = column.codec;
-  // A float has a `normalize` if it is of single precision.
-  if (family === 'float') {
-    return normalize ? [`${nearNumbers(field, cells)} AND ${field} <> CAST(CONCAT(${field}) AS FLOAT)`] : [];
+  if (column.codec.family === 'float') {
+    return isSinglePrecision(column)
+      ? [`${nearNumbers(field, cells)} AND ${field} <> CAST(CONCAT(${field}) AS FLOAT)`]
+      : [];
   }
   const repeated = typeOf(column) === 'timestamp' ? [`${withinDays(field, cells)} AND ${isRepeated(field)}`] : [];
   return [...inSkippedHours(field, cells), ...repeated];

@@ -9,6 +9,8 @@ export interface Permissions {
   readonly adopts: boolean;
 }
 
+export const allowsWrites = ({ creates, edits }: Permissions): boolean => creates || edits;
+
 export function permissionsOf({ strategy, owned, options }: Policy): Record<Operation, Permissions> {
   const createsMissing = options.onMissing === 'create';
   const updates = options.update === true || typeof options.update === 'function';

@@ -13,7 +13,7 @@ import type { Everywhere } from './everywhere';
 import { readFields } from './fields';
 import { isEverywhere, type Layer, optionsIn } from './layers';
 import { type NaturalKey, readNaturalKeys } from './natural-keys';
-import { operationsOf, type Permissions, permissionsOf } from './permissions';
+import { allowsWrites, operationsOf, type Permissions, permissionsOf } from './permissions';
 import { readPosition } from './position';
 import { readPreserved } from './preserved';
 import { columnsNamed } from './property-names';
@@ -56,6 +56,10 @@ export class Policy {
   readonly strategy: Strategy;
   readonly permissions: Record<Operation, Permissions>;
   readonly operations: readonly Operation[];
+  /** The permissions of a plain list, and of each operation that a payload may use. Roots take no operations. */
+  readonly granted: readonly Permissions[];
+  /** Whether a payload can create or edit its rows, and not only link them. */
+  readonly mayWrite: boolean;
   readonly naturalKeys: readonly NaturalKey[];
   /** In the order of matching: the primary key, then the natural keys. */
   readonly keys: readonly NaturalKey[];
@@ -107,6 +111,8 @@ export class Policy {
     this.strategy = options.strategy ?? (relation ? 'replace' : 'add');
     this.permissions = permissionsOf(this);
     this.operations = operationsOf(this);
+    this.granted = [this.strategy, ...(relation ? this.operations : [])].map((name) => this.permissions[name]);
+    this.mayWrite = !relation || this.granted.some(allowsWrites);
     this.naturalKeys = readNaturalKeys(this, where);
     this.keys = [{ columns: entity.table.primary, local: false }, ...this.naturalKeys];
     this.keyColumns = new Set(this.keys.flatMap((key) => key.columns));
@@ -140,16 +146,6 @@ export class Policy {
     this.combiners = readCombiners(entity, layers, this.keyColumns, where);
     this.dependsOnStored = this.combiners.size > 0 || typeof options.update === 'function';
     if (relation) this.checkAgainst(relation);
-  }
-
-  /** Whether a payload can create or edit its rows, and not only link them. */
-  get mayWrite(): boolean {
-    return (
-      [this.strategy, ...this.operations].some((operation) => {
-        const { creates, edits } = this.permissions[operation];
-        return creates || edits;
-      }) || !this.relation
-    );
   }
 
   /** The auto-increment id, unless it is preserved, which makes it a key like any that a payload assigns. */

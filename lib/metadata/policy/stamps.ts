@@ -4,7 +4,7 @@ import { getPath, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import type { Cell } from '../../values/codec';
 import { tryParseCell } from '../cells';
-import { type Column, describeColumns } from '../column';
+import { type Column, describeColumns, isCreateOrUpdateDate } from '../column';
 import type { Entity } from '../entity';
 import { clearableColumns, type ForeignKey } from '../foreign-key';
 import { propertyAt, type Shape } from '../shape';
@@ -21,7 +21,7 @@ const NO_STAMPS: Stamps = { onInsert: new Map(), onUpdate: new Map() };
 type Refuse = (fault: string) => never;
 
 function cellFor(column: Column, value: unknown, refuse: Refuse, parsedAs = column): [Column, Cell] {
-  const isKept = column.role && column.role !== 'createDate' && column.role !== 'updateDate';
+  const isKept = column.role && !isCreateOrUpdateDate(column);
   if (isKept || column.generated === 'increment') refuse('is kept by the library or the database');
   const cell = value === undefined ? undefined : tryParseCell(parsedAs, value);
   if (cell === undefined || (cell === null && !column.nullable)) return refuse('cannot hold that value');

@@ -1,6 +1,7 @@
 import type { JsonSchema, RowSchema } from '../../api/json-schema';
 import type { CallOptions, Operation } from '../../api/options';
 import { clearableColumns, isInAny } from '../../metadata/foreign-key';
+import { allowsWrites } from '../../metadata/policy/permissions';
 import { isEverything } from '../../metadata/policy/scope';
 import type {
   Column,
@@ -30,9 +31,7 @@ interface Place {
 
 const READ_ONLY: JsonSchema = { readOnly: true };
 
-function writesUnder({ permissions }: Policy, operation: Operation): boolean {
-  return permissions[operation].creates || permissions[operation].edits;
-}
+const writesUnder = ({ permissions }: Policy, operation: Operation): boolean => allowsWrites(permissions[operation]);
 
 /** Describes the rows of one call's policies. A row that writes further rows is defined once, which also ends recursion. */
 export class RowSchemas {
@@ -160,12 +159,9 @@ export class RowSchemas {
     if (role && !policy.readsDate(column)) return policy.writesDeleteDate(column);
     // An `update` function is shown the date.
     if (role && typeof policy.options.update === 'function') return true;
-    const granted = [policy.strategy, ...(policy.relation ? policy.operations : NONE)].map(
-      (name) => policy.permissions[name],
-    );
     const isWritten = ({ creates, edits }: Permissions): boolean =>
       (creates && insertable) || (edits && !role && !policy.insertOnly.has(column));
-    return policy.permits(column) && granted.some(isWritten);
+    return policy.permits(column) && policy.granted.some(isWritten);
   }
 
   /** A relation's policy for each target, if a payload may hold it: it is opted in, or comes with each read. */
