@@ -3,7 +3,15 @@ import type { Change, FullChange, SyncCounts } from './changes';
 import type { Fixed, Infer, Mockable, Untyped } from './inference';
 import type { RowSchema } from './json-schema';
 import type { RelationPath } from './names';
-import type { CallOptions, GraphOptions, MassSyncOptions, SyncOptions } from './options';
+import type {
+  CallOptions,
+  GraphOptions,
+  MassSyncOptions,
+  NOT_FOR_FILL,
+  NOT_FOR_MATCH,
+  NOT_FOR_REMOVE,
+  SyncOptions,
+} from './options';
 import type { Payload } from './payload';
 import type {
   Body,
@@ -33,19 +41,7 @@ import type {
  */
 export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
   MassSyncOptions<Entity, Input>,
-  | 'strategy'
-  | 'create'
-  | 'update'
-  | 'onMissing'
-  | 'updateOnly'
-  | 'updateExcept'
-  | 'ifChanged'
-  | 'fields'
-  | 'setOnCreate'
-  | 'preserve'
-  | 'compute'
-  | 'combine'
-  | 'onDuplicate'
+  (typeof NOT_FOR_REMOVE)[number]
 >;
 
 /**
@@ -56,7 +52,7 @@ export type MassRemoveOptions<Entity = ObjectLiteral, Input = unknown> = Omit<
  */
 export type MatchOptions<Entity = ObjectLiteral> = Omit<
   GraphOptions<Entity> & CallOptions<Entity>,
-  'strategy' | 'uniqueBy' | 'orUniqueBy' | 'create' | 'update' | 'onMissing' | 'maxRemoved' | 'onDuplicate'
+  (typeof NOT_FOR_MATCH)[number]
 >;
 
 /**
@@ -65,7 +61,7 @@ export type MatchOptions<Entity = ObjectLiteral> = Omit<
  * @example
  * await work.flush({ listeners: false });
  */
-export type FlushOptions = Pick<CallOptions, 'listeners' | 'data' | 'retries' | 'isolation' | 'signal'>;
+export type FlushOptions = Pick<CallOptions, (typeof NOT_FOR_FILL)[number] | 'signal'>;
 
 /**
  * The options of one fill.
@@ -75,7 +71,7 @@ export type FlushOptions = Pick<CallOptions, 'listeners' | 'data' | 'retries' | 
  */
 export type FillOptions<Entity = ObjectLiteral> = Omit<
   GraphOptions<Entity> & CallOptions<Entity>,
-  Exclude<keyof FlushOptions, 'signal'>
+  (typeof NOT_FOR_FILL)[number]
 >;
 
 /**

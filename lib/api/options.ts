@@ -23,6 +23,38 @@ export const HOOKS = [
 
 export const ISOLATION_LEVELS = ['READ UNCOMMITTED', 'READ COMMITTED', 'REPEATABLE READ', 'SERIALIZABLE'] as const;
 
+/** The options that `massRemove` does not take. */
+export const NOT_FOR_REMOVE = [
+  'strategy',
+  'create',
+  'update',
+  'onMissing',
+  'updateOnly',
+  'updateExcept',
+  'ifChanged',
+  'fields',
+  'setOnCreate',
+  'preserve',
+  'compute',
+  'combine',
+  'onDuplicate',
+] as const;
+/** The options that `firstOrNew`, `firstOrCreate` and `updateOrCreate` do not take. */
+export const NOT_FOR_MATCH = [
+  'strategy',
+  'uniqueBy',
+  'orUniqueBy',
+  'create',
+  'update',
+  'onMissing',
+  'maxRemoved',
+  'onDuplicate',
+] as const;
+/** The options that `clone` does not take. */
+export const NOT_FOR_CLONE = ['strategy', 'create', 'update', 'onMissing', 'maxRemoved', 'onDuplicate'] as const;
+/** The options that a unit of work takes at its flush alone. */
+export const NOT_FOR_FILL = ['listeners', 'data', 'retries', 'isolation'] as const;
+
 /** What a plain list means, as in `@Syncable({ strategy: 'add' })`. */
 export type Strategy = 'replace' | 'add' | 'attach';
 /** An edit to a to-many relation, as in `operations: ['attach', 'detach']`. */

@@ -2,7 +2,7 @@ import type { FindOptionsRelations } from 'typeorm';
 import type { Change, FullChange, SyncReport } from './changes';
 import type { Fixed, Untyped } from './inference';
 import type { Related, RelationName, RelationPath, ValueAt } from './names';
-import type { CallOptions, GraphOptions, MergeOptions } from './options';
+import type { CallOptions, GraphOptions, MergeOptions, NOT_FOR_CLONE } from './options';
 import type { BareKey, PayloadValue, RowPayload } from './payload';
 
 /** A root row. Its plain form stands beside the one that follows `Sent`, for generic callers. */
@@ -43,10 +43,7 @@ export type UntypedRows<Sent> = unknown extends Sent ? Rows<Sent> : never;
 export type Options<Entity> = GraphOptions<Entity> & CallOptions<Entity> & MergeOptions<Entity>;
 
 /** The options of `clone`, which always makes one new root. */
-export type CloneOptions<Entity> = Omit<
-  GraphOptions<Entity> & CallOptions<Entity>,
-  'strategy' | 'create' | 'update' | 'onMissing' | 'maxRemoved' | 'onDuplicate'
->;
+export type CloneOptions<Entity> = Omit<GraphOptions<Entity> & CallOptions<Entity>, (typeof NOT_FOR_CLONE)[number]>;
 
 /** The options that shape the result. */
 export interface Flags<Report, DryRun> {

@@ -1,5 +1,6 @@
 import { SYNC_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
+import { NOT_FOR_CLONE } from '../api/options';
 import { copyRequest } from '../pipeline/copy/copy-request';
 import { errorAt } from '../pipeline/parse/faults';
 import { parse } from '../pipeline/parse/parser';
@@ -9,17 +10,7 @@ import { isRecord } from '../util/objects';
 import { Call, type Context } from './call';
 import { rootEntities, withReport } from './results';
 
-const RULES = without(
-  SYNC_RULES,
-  'strategy',
-  'create',
-  'update',
-  'onMissing',
-  'maxRemoved',
-  'base',
-  'onConflict',
-  'onDuplicate',
-);
+const RULES = without(SYNC_RULES, ...NOT_FOR_CLONE, 'base', 'onConflict');
 
 export async function clone(context: Context, key: unknown, overrides: unknown, given: unknown): Promise<unknown> {
   const call = new Call(context, 'clone', given, RULES);

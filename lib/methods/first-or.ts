@@ -1,5 +1,6 @@
 import { CALL_RULES, without } from '../api/check-options';
 import { faults } from '../api/messages';
+import { NOT_FOR_MATCH } from '../api/options';
 import { ownValues, type Shape } from '../metadata/shape';
 import { instanceAt, setProperty, storedInstance } from '../pipeline/entities/instances';
 import { errorAt } from '../pipeline/parse/faults';
@@ -13,17 +14,7 @@ import { rootEntities } from './results';
 
 type FirstOrMethod = 'firstOrNew' | 'firstOrCreate' | 'updateOrCreate';
 
-const RULES = without(
-  CALL_RULES,
-  'strategy',
-  'uniqueBy',
-  'orUniqueBy',
-  'create',
-  'update',
-  'onMissing',
-  'maxRemoved',
-  'onDuplicate',
-);
+const RULES = without(CALL_RULES, ...NOT_FOR_MATCH);
 
 /** An `undefined` would drop its condition, and match a row that was not meant. */
 function pathsOf(shape: Shape, match: Properties): string[] {

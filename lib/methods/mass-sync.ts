@@ -1,5 +1,6 @@
 import type { SyncCounts } from '../api/changes';
 import { MASS_RULES, without } from '../api/check-options';
+import { NOT_FOR_REMOVE } from '../api/options';
 import { FeedRun, type FeedTransactions } from '../bulk/feed-run';
 import { Chunks, claimSource, type FeedRow, isFeedSource } from '../bulk/input/chunks';
 import { RowCopies } from '../bulk/input/row-copies';
@@ -11,8 +12,7 @@ import type { Policy } from '../metadata/policy/policy';
 import { publicError } from '../pipeline/transact';
 import { Call, type Context } from './call';
 
-const FOR_WRITES = ['strategy', 'create', 'update', 'onMissing', 'updateOnly', 'updateExcept', 'ifChanged', 'fields'];
-const REMOVE_RULES = without(MASS_RULES, ...FOR_WRITES, 'setOnCreate', 'preserve', 'compute', 'combine', 'onDuplicate');
+const REMOVE_RULES = without(MASS_RULES, ...NOT_FOR_REMOVE);
 
 async function runFeed(call: Call, policy: Policy, rows: unknown, removes: boolean): Promise<SyncCounts> {
   const { manager, options, policies } = call;

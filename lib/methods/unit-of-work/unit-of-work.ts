@@ -4,6 +4,7 @@ import type { Change } from '../../api/changes';
 import { CALL_RULES, checkOptions, mergeOptions, oneOf, type Rules, without } from '../../api/check-options';
 import { SyncError } from '../../api/errors';
 import type { FillOptions, FlushOptions, UnitOfWork } from '../../api/methods';
+import { NOT_FOR_FILL } from '../../api/options';
 import { Policies } from '../../metadata/policy/policies';
 import type { Schema } from '../../metadata/schema';
 import type { Entity, Policy } from '../../metadata/types';
@@ -21,10 +22,9 @@ import { type AnyOptions, Call } from '../call';
 import { type Fill, FillsRequest, lastFillOf, type TrackedEntities } from './fills-request';
 import { Tracked } from './tracked';
 
-const AT_FLUSH = ['listeners', 'data', 'retries', 'isolation'];
-const FILL_RULES = without(CALL_RULES, ...AT_FLUSH);
+const FILL_RULES = without(CALL_RULES, ...NOT_FOR_FILL);
 const FLUSH_RULES: Rules = {
-  ...Object.fromEntries([...AT_FLUSH, 'signal'].map((option) => [option, CALL_RULES[option]])),
+  ...Object.fromEntries([...NOT_FOR_FILL, 'signal'].map((option) => [option, CALL_RULES[option]])),
   report: oneOf('full'),
 };
 
