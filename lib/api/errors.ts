@@ -35,7 +35,8 @@ export interface SyncIssue {
 }
 
 /**
- * The input was refused, and nothing was written. Its messages are safe to show to the client that sent the input.
+ * The input was refused, and nothing was written but the batches that `commit: 'chunk'` had committed. Its messages are
+ * safe to show to the client that sent the input.
  *
  * @example
  * try {

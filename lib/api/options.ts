@@ -68,14 +68,14 @@ type Names<Entity> = PropertyPath<Entity> | readonly PropertyPath<Entity>[];
 type Values<Entity> = Payload<Entity> & { [path: `${string}.${string}`]: unknown };
 
 /** Declared as a method, so that an entity's options can stand where those of any entity are expected. */
-type Callback<Value, Result> = { call(stored: Value, sent: Value): Result | Promise<Result> }['call'];
+type OnStoredAndSent<Value, Result> = { call(stored: Value, sent: Value): Result | Promise<Result> }['call'];
 
 /** `sent` has only the columns that the payload gives, as `find()` would give them. */
-type UpdateRule<Entity> = Callback<Entity, boolean>;
+type UpdateRule<Entity> = OnStoredAndSent<Entity, boolean>;
 
 /** By property, or by a path such as `'totals.views'`. */
-type Combiners<Entity> = { [Name in keyof Entity]?: Callback<Entity[Name], Entity[Name]> } & {
-  [path: `${string}.${string}`]: Callback<never, unknown> | undefined;
+type Combiners<Entity> = { [Name in keyof Entity]?: OnStoredAndSent<Entity[Name], Entity[Name]> } & {
+  [path: `${string}.${string}`]: OnStoredAndSent<never, unknown> | undefined;
 };
 
 /** Options for every entity that has the properties which they name. */
@@ -124,7 +124,7 @@ export interface PolicyOptions<Entity = ObjectLiteral> {
   deleteDate?: PropertyPath<Entity>;
   /** Delete for good, even where the entity has a delete date. */
   force?: boolean;
-  /** What to do with a key that matches only a soft-removed row. */
+  /** What to do with a key that matches only a soft-removed row. Default `'restore'` for owned rows and in `massSync`, else `'refuse'`. */
   trashed?: 'restore' | 'refuse' | 'ignore';
   /** Rows may be taken from other parents. */
   transfer?: boolean;
@@ -244,7 +244,7 @@ export interface SyncOptions<Entity = ObjectLiteral>
 }
 
 /**
- * The options of `massSync` and `massRemove`.
+ * The options of `massSync`.
  *
  * @example
  * await prices.massSync(rows, { strategy: 'replace', uniqueBy: 'sku', scope: { supplierId: 7 }, maxRemoved: '10%' });
@@ -253,11 +253,11 @@ export interface MassSyncOptions<Entity = ObjectLiteral, Input = unknown>
   extends GraphOptions<Entity>, CallOptions<Entity> {
   /** Count without writing. */
   dryRun?: boolean;
-  /** The most roots in a batch. */
+  /** The most roots in a batch. A dry run sizes its batches by itself. */
   chunkSize?: number;
   /** Called with the running counts as the feed goes on. */
   onProgress?: (progress: SyncCounts & { processed: number }) => unknown;
-  /** Skip bad rows, and hear of each, instead of failing the call. A bad row's stored twin is kept. */
+  /** Skip bad rows, and hear of each, instead of failing the call. The stored row that a bad one names is kept. */
   onReject?(error: SyncError & { readonly index: number }, row: Input): unknown;
   /** How many rows may be rejected: a count, or a share of the feed such as `'1%'`. */
   maxRejected?: number | `${number}%`;

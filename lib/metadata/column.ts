@@ -63,7 +63,7 @@ export function propertyPathOf(member: Pick<ColumnMetadata, 'embeddedMetadata' |
 }
 
 /** What a column is to its table. */
-interface Place {
+interface PlaceInTable {
   readonly index: number;
   /** A relation points at it. */
   readonly isReferenced: boolean;
@@ -76,7 +76,7 @@ interface Place {
 export function buildColumn(
   { dataSource: { driver }, columnTypes }: Schema,
   metadata: ColumnMetadata,
-  { index, isKey, isReferenced, isDeleteDate }: Place,
+  { index, isKey, isReferenced, isDeleteDate }: PlaceInTable,
 ): Column {
   const path = propertyPathOf(metadata);
   const virtual = metadata.isVirtual || metadata.relationMetadata?.propertyName === metadata.propertyName;

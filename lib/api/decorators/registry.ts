@@ -1,8 +1,7 @@
-import type { PolicyOptions } from '../options';
 import { getOrAdd } from '../../util/collections';
 import { type Class, lineage } from '../../util/objects';
-
-export type MorphTargets = readonly Class[] | Readonly<Record<string, Class>>;
+import type { PolicyOptions } from '../options';
+import type { MorphTargets } from './relations';
 
 /** A relation that TypeORM does not have. */
 export type ExtraRelation =

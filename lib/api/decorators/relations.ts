@@ -2,7 +2,8 @@ import { declaredRelations, type ExtraRelation } from './registry';
 
 // Stated here, so that the published declarations need no internal module.
 type Class = abstract new (...args: never[]) => object;
-type MorphTargets = readonly Class[] | Readonly<Record<string, Class>>;
+/** The entities that a `MorphTo` can point at: a list, or an object whose keys are the stored types. */
+export type MorphTargets = readonly Class[] | Readonly<Record<string, Class>>;
 
 function declare(relation: ExtraRelation): PropertyDecorator {
   return (target, property) => declaredRelations.set(target.constructor, String(property), relation);

@@ -23,7 +23,7 @@ export interface Filtered {
   readonly rest: readonly FeedRow[];
 }
 
-type Sent = Pick<FeedRow, 'index' | 'input'>;
+type IndexedInput = Pick<FeedRow, 'index' | 'input'>;
 
 /** A flat node has nothing but cells, so it can lead to no other row, hook or refusal while they are what is stored. */
 function isFlat({ source, relations, extras, setters, excluded }: InputNode): boolean {
@@ -43,7 +43,7 @@ function keyIn({ cells, policy }: InputNode, columns: readonly Column[]): Cell[]
 }
 
 /** Parses rows as far as they are flat and named by this key. Another key could name the same row, and their order matters. */
-function parseFlat<Row extends Sent>(
+function parseFlat<Row extends IndexedInput>(
   feed: FeedState,
   rows: readonly Row[],
   key: readonly Column[],

@@ -9,7 +9,7 @@ import type { Weight } from '../../util/sizes';
 import type { FeedRow } from './chunks';
 
 /** How an object within a row is read: as rows of a policy, or, with none, as a column's value. */
-interface Place {
+interface InputPlace {
   readonly policy: Policy;
   readonly shape: Shape;
   /** It is the value of a to-many, and so a list or operations. */
@@ -20,7 +20,7 @@ interface Place {
 interface Saved {
   readonly source: object;
   readonly copy: object;
-  readonly place: Place | undefined;
+  readonly place: InputPlace | undefined;
   readonly shape: Shape | undefined;
   /** How many properties of its own it had. */
   readonly size: number;
@@ -107,7 +107,7 @@ export class RowCopies {
   /** The instances that the source has given more than once. */
   readonly repeated = new WeakSet<object>();
   private readonly instances = new WeakSet<object>();
-  private readonly root: Place;
+  private readonly root: InputPlace;
 
   constructor(
     private readonly policies: Policies,
@@ -136,7 +136,7 @@ export class RowCopies {
     return new SavedRow(index, weight, saved, this);
   }
 
-  private save(source: object, place: Place | undefined): Saved | undefined {
+  private save(source: object, place: InputPlace | undefined): Saved | undefined {
     const isInstance = isRecord(source) && !isPlain(source);
     // An instance in a column, such as a transformer's, can hide its state. A promise or a map is no row.
     if (isInstance && (!place || types.isPromise(source) || types.isMap(source) || types.isSet(source))) {
@@ -148,7 +148,7 @@ export class RowCopies {
   }
 
   /** `null` for what the call does not read, which can lead to any number of other objects. */
-  private placeOf(place: Place, holder: object, key: string): Place | undefined | null {
+  private placeOf(place: InputPlace, holder: object, key: string): InputPlace | undefined | null {
     const { policy, shape, isList } = place;
     if (Array.isArray(holder)) return { policy, shape };
     if (isList) return place;

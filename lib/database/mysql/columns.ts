@@ -14,7 +14,7 @@ export const isJson = (column: Column): boolean => column.codec.family === 'json
 export const isSinglePrecision = ({ codec }: Column): boolean => codec.family === 'float' && Boolean(codec.normalize);
 
 /** Types whose values take their column's collation, which a literal in a derived table would otherwise clash with. */
-export const isCollated = ({ codec, metadata }: Column): boolean =>
+export const takesCollation = ({ codec, metadata }: Column): boolean =>
   ['text', 'uuid', 'enum', 'list'].includes(codec.family) || metadata.type === 'simple-json';
 
 /**

@@ -21,7 +21,7 @@ const GUARDED = /^(UPDATE|DELETE)/;
 const LOGS_STATEMENTS = "@@log_bin AND @@sql_log_bin AND @@binlog_format = 'STATEMENT'";
 
 /** The most bytes that a row takes in a statement: every byte of it may need an escape. */
-export function bytesOf(row: readonly unknown[]): number {
+export function maxBytesOf(row: readonly unknown[]): number {
   const lengthOf = (value: unknown): number =>
     typeof value === 'string' || Buffer.isBuffer(value) ? Buffer.byteLength(value) : 0;
   return row.reduce<number>((sum, value) => sum + 48 + 2 * lengthOf(value), 40);
@@ -121,7 +121,7 @@ export class MysqlServer implements DefaultIsolation {
   private sendWithinPacket(run: Run, sql: string, values: unknown[]): ReturnType<Run> {
     const { packet = Infinity } = this;
     const mysql = packageOf<{ format(sql: string, values: unknown[]): string }>(this.driver, 'mysql');
-    const mayExceed = 3 * sql.length + bytesOf(values) > packet;
+    const mayExceed = 3 * sql.length + maxBytesOf(values) > packet;
     if (!mayExceed || Buffer.byteLength(mysql.format(sql, values)) + 1 < packet) return run(sql, values);
     // The server's own "data too long" takes its place, and is traced to its row like any other refusal.
     const message = `The statement is larger than the max_allowed_packet of ${packet} bytes.`;

@@ -3,9 +3,9 @@ import type { Column, Table } from '../../metadata/types';
 import type { Parameters, Run } from '../statement';
 import { Syntax, type ValueBatch } from '../syntax';
 import { offsetOf } from './column-types';
-import { comparedAs, isCollated, literal } from './columns';
+import { comparedAs, literal, takesCollation } from './columns';
 import { exactForm, unlessMisread } from './misread';
-import { bytesOf, FORCE_PRIMARY, type MysqlServer } from './server';
+import { FORCE_PRIMARY, maxBytesOf, type MysqlServer } from './server';
 
 /** Each branch of a union holds some 6 KB of the server's memory, and in much longer unions each also takes longer. */
 const MAX_ROWS = 2000;
@@ -29,7 +29,7 @@ export class MysqlSyntax extends Syntax {
   }
 
   batchSql(parameters: Parameters, { table, columns, rows, masks }: ValueBatch): string {
-    const isNamed = (column: Column): boolean => isCollated(column) && !this.server.unreadable.has(column);
+    const isNamed = (column: Column): boolean => takesCollation(column) && !this.server.unreadable.has(column);
     const names = columns.map((column, at) => `${isNamed(column) ? this.field(column, '') : 'NULL'} AS v${at}`);
     // The first branch has no rows, and gives the values their columns' collations.
     const head = `SELECT 0 AS n, ${names.join(', ')}${masks ? ", '' AS m" : ''} FROM ${this.name(table)} WHERE FALSE`;
@@ -87,7 +87,7 @@ export class MysqlSyntax extends Syntax {
   }
 
   async split<Row extends readonly unknown[]>(run: Run, rows: Row[]): Promise<Row[][]> {
-    const sizes = rows.map(bytesOf);
+    const sizes = rows.map(maxBytesOf);
     if (sizes.reduce((sum, size) => sum + size, 0) < SMALL_BYTES) return rows.length ? [rows] : [];
     const packet = await this.server.packetSize(run);
     const room = Math.max(packet - SMALL_BYTES, packet / 2);

@@ -23,7 +23,7 @@ export interface LockWaits {
 /** The attempt is rolled back, so that the call holds no lock while it waits. */
 class GaveWay extends StartAgain {}
 
-const is = <Kind extends FailureKind>(
+const failedWith = <Kind extends FailureKind>(
   kind: Kind,
   error: unknown,
 ): error is StatementFailure & { failure: { kind: Kind } } =>
@@ -92,7 +92,7 @@ class GivingWay implements LockWaits {
 
   pauseAfter(error: unknown): number | undefined {
     // A deadlock uses up a retry, and short waits keep the next from coming.
-    this.hasGivenWay ||= error instanceof GaveWay || is('deadlock', error);
+    this.hasGivenWay ||= error instanceof GaveWay || failedWith('deadlock', error);
     return error instanceof GaveWay ? pauseAt(this.waited, 400) : undefined;
   }
 
@@ -109,7 +109,7 @@ class GivingWay implements LockWaits {
     try {
       return await run(this.control.withoutWaiting?.(sql) ?? sql, ...rest);
     } catch (error) {
-      if (!is('lockTimeout', error)) throw error;
+      if (!failedWith('lockTimeout', error)) throw error;
       this.hasMetLock = true;
       this.waitStart ??= sent;
       throw this.waited < short.timeout ? new GaveWay('A lock is still held.', { cause: error.cause }) : error;
@@ -146,7 +146,9 @@ class GivingWay implements LockWaits {
       for (const statement of this.blocked) await this.session.run(...statement);
     } catch (error) {
       // A refusal ends the wait as well. The next attempt finds out whether it still stands.
-      if (!(error instanceof StatementFailure) || is('lockTimeout', error) || is('deadlock', error)) throw error;
+      if (!(error instanceof StatementFailure) || failedWith('lockTimeout', error) || failedWith('deadlock', error)) {
+        throw error;
+      }
     }
     this.blocked = [];
     this.waitStart = undefined;
@@ -178,7 +180,7 @@ class Patience implements LockWaits {
       try {
         return await run(withoutWaiting, ...rest);
       } catch (error) {
-        if (!is('lockTimeout', error)) throw error;
+        if (!failedWith('lockTimeout', error)) throw error;
       }
       await sleep(pauseAt(performance.now() - start, 50));
     }
@@ -187,7 +189,7 @@ class Patience implements LockWaits {
 
   /** The count outlasts a call in its caller's transaction, which has to use up its retries before that lets go of its locks. */
   pauseAfter(error: unknown): number | undefined {
-    if (!is('deadlock', error)) return undefined;
+    if (!failedWith('deadlock', error)) return undefined;
     this.firstDeadlock ??= performance.now();
     this.deadlocks++;
     return this.deadlocks <= 2 * this.retries || this.isPatient(this.firstDeadlock) ? pauseAt(0, 10) : undefined;

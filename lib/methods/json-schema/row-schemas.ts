@@ -24,7 +24,7 @@ import { anyOf, columnSchema, orNull, withRules } from './value-schemas';
 type PropertySchemas = Record<string, JsonSchema>;
 
 /** A policy's rows, as a payload writes them or as it only names them. */
-interface Place {
+interface RowUsage {
   readonly policy: Policy;
   readonly writes: boolean;
 }
@@ -55,10 +55,10 @@ export class RowSchemas {
     return this.names.size ? definitions : undefined;
   }
 
-  private row(place: Place): RowSchema {
-    const { policy } = place;
+  private row(usage: RowUsage): RowSchema {
+    const { policy } = usage;
     const { entity, heldKey } = policy;
-    const row = { title: entity.name, ...this.object(place, entity.shape) };
+    const row = { title: entity.name, ...this.object(usage, entity.shape) };
     const pivot = this.policies.pivot(policy);
     if (pivot) row.properties.pivot = orNull(this.rowOrReference({ policy: pivot, writes: true }));
     if (this.options.input === 'form' && policy.relation) {
@@ -70,12 +70,12 @@ export class RowSchemas {
     return { ...row, required: ['type'] };
   }
 
-  private rowOrReference(place: Place): JsonSchema {
-    const { policy, writes } = place;
+  private rowOrReference(usage: RowUsage): JsonSchema {
+    const { policy, writes } = usage;
     const leadsOn = (relation: Relation): boolean =>
       !policy.leadsBack(relation) &&
       this.variantsOf(policy, relation).some((one) => one.mayWrite || one.relation.pivot);
-    if (!writes || !policy.entity.relations.some(leadsOn)) return this.row(place);
+    if (!writes || !policy.entity.relations.some(leadsOn)) return this.row(usage);
     const name = getOrAdd(this.names, policy, () => {
       const namesakes = [...this.names.keys()].filter(({ entity }) => entity.name === policy.entity.name).length;
       return `${policy.entity.name.replace(/\W/g, '_')}${namesakes ? `_${namesakes + 1}` : ''}`;
@@ -84,8 +84,8 @@ export class RowSchemas {
   }
 
   /** A row, or one of its embedded objects. */
-  private object(place: Place, shape: Shape): Omit<RowSchema, 'title'> {
-    const { policy, writes } = place;
+  private object(usage: RowUsage, shape: Shape): Omit<RowSchema, 'title'> {
+    const { policy, writes } = usage;
     const transforms = this.options.transform === false ? undefined : transformsOf(shape);
     const pathOf = (name: string): string => [...shape.path, name].join('.');
     const { declared, loaded } = unmappedNamesOf(policy.entity, shape);
@@ -97,7 +97,7 @@ export class RowSchemas {
       properties[name] = writes && policy.permits(pathOf(name)) && !policy.ignored.has(pathOf(name)) ? {} : READ_ONLY;
     }
     for (const [name, property] of shape.properties) {
-      const schema = this.property(place, property, pathOf(name));
+      const schema = this.property(usage, property, pathOf(name));
       if (!schema) continue;
       const isFixed = schema.readOnly || policy.ignored.has(pathOf(name)) || transforms?.excluded.has(name);
       // A `@Transform` may take anything.
@@ -119,13 +119,13 @@ export class RowSchemas {
   }
 
   /** None for a property that a payload must not have. */
-  private property(place: Place, property: Property, path: string): JsonSchema | undefined {
-    const { policy, writes } = place;
+  private property(usage: RowUsage, property: Property, path: string): JsonSchema | undefined {
+    const { policy, writes } = usage;
     switch (property.kind) {
       case 'column':
-        return this.column(place, property.column);
+        return this.column(usage, property.column);
       case 'embedded':
-        return orNull(this.object(place, property.shape));
+        return orNull(this.object(usage, property.shape));
       case 'relation':
         return writes ? this.relation(policy, property.relation) : undefined;
       case 'setter':
@@ -137,18 +137,18 @@ export class RowSchemas {
     }
   }
 
-  private column(place: Place, column: Column): JsonSchema {
-    const { entity } = place.policy;
+  private column(usage: RowUsage, column: Column): JsonSchema {
+    const { entity } = usage.policy;
     const { role, nullable, primary } = column;
     const types = entity.subtypes.flatMap(({ metadata }) => metadata.discriminatorValue ?? []);
     const values = role === 'discriminator' ? { enum: types } : columnSchema(column);
     // A key or a version that is `null` says that there is none yet.
     const schema = nullable || primary || role === 'version' || role === 'discriminator' ? orNull(values) : values;
-    return this.maySend(place, column) ? schema : { ...schema, ...READ_ONLY };
+    return this.maySend(usage, column) ? schema : { ...schema, ...READ_ONLY };
   }
 
   /** Whether a payload's value for a column counts: it is written, or names the row, or is a condition. */
-  private maySend({ policy, writes }: Place, column: Column): boolean {
+  private maySend({ policy, writes }: RowUsage, column: Column): boolean {
     const { role, insertable } = column;
     const { junction } = policy.source;
     const nestingKeys = junction ? [junction.key, junction.onward] : policy.parentKeys;

@@ -9,8 +9,6 @@ import type { Properties } from '../../util/objects';
 export class Tracked {
   readonly instance: Properties;
   readonly entityName: string;
-  /** Only if its row is stored. */
-  rowId: string | undefined;
   /** Whether the row was new when first filled. Another call may store it later, under a key that earlier fills lack. */
   readonly wasNew: boolean;
   /** Generated UUIDs, which have to stay what the caller saw. */

@@ -151,10 +151,7 @@ export class Work implements UnitOfWork {
       const tracked = request.tracked.get(row) ?? getOrAdd(made, row, () => new Tracked(states, row, queryRunner));
       tracked.show(states, row);
       state.byInstance.set(tracked.instance, tracked);
-      if (row.isStored()) {
-        tracked.rowId = rowId(row);
-        state.byRowId.set(tracked.rowId, tracked);
-      }
+      if (row.isStored()) state.byRowId.set(rowId(row), tracked);
       return tracked;
     };
     for (const { row, node } of lastFillOf(plan).filter(hasRow)) {
