@@ -23,4 +23,13 @@ describe('an embedded property that is sent under the name that @Expose gives it
     expect(faults(error)).toEqual(['invalid_value at address.zip']);
     expect(error.issues[0]).toMatchObject({ rule: 'required', fields: ['address.postcode'] });
   });
+
+  it('is refused at that name if it is outside "fields"', async () => {
+    const { id } = await db.manager.save(Shop, { name: 'Corner', address: { postcode: 'N1' } });
+
+    const error = await refusal(db.repo<any>(Shop).sync({ id, address: { zip: 'E2' } }, { fields: ['name'] }));
+
+    expect(faults(error)).toEqual(['not_allowed at address.zip']);
+    expect(error.issues[0].fields).toEqual(['address.postcode']);
+  });
 });

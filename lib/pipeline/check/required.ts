@@ -8,7 +8,6 @@ import { getPath } from '../../util/objects';
 import { givenValue } from '../entities/sent-values';
 import { issueAt } from '../issues';
 import { isBlank } from '../parse/form-input';
-import { sentKeyOf } from '../parse/input-node';
 import { isEmptyKeyPart } from '../parse/sent-columns';
 import type { ChangeSet, Issue, Plan, RowMatch } from '../types';
 
@@ -59,7 +58,7 @@ export function requiredIssues(plan: Plan, hasInsertHooks: (entity: Entity) => b
     for (const column of entity.columns.filter(({ nullable, role, generated }) => !nullable && !role && !generated)) {
       const match = mentionLacking(changeSet, column, hasInsertHooks(entity));
       if (!match) continue;
-      const key = match.toOneOver(column)?.label ?? sentKeyOf(match.node, match.keyOf(column));
+      const key = match.toOneOver(column)?.label ?? match.keyOf(column);
       issues.set(key, { ...issueAt(match, faults.required(), key), lacking: column });
     }
     return [...issues.values()];

@@ -14,6 +14,7 @@ import {
   type NodeOperation,
   optionsOf,
   permissionsOfNode,
+  sentKeyOf,
   type SetterValue,
 } from '../parse/input-node';
 import type { Row, StoredRow } from './row';
@@ -133,7 +134,7 @@ export class Match {
 
   /** The key in the payload that a column's value came from, for the path of an issue. */
   keyOf(column: Column): string {
-    return this.setBy?.get(column)?.key ?? column.property;
+    return this.setBy?.get(column)?.key ?? sentKeyOf(this.node, column.property);
   }
 
   /** Whether it leaves a column of a stored row as it is. */
