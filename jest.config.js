@@ -22,6 +22,7 @@ module.exports = {
     globals: { TEST_DATABASE: database },
     testMatch: ['<rootDir>/spec/**/*.spec.ts'],
     testEnvironment: '<rootDir>/fixtures/harness/environment.js',
+    runtime: '<rootDir>/fixtures/harness/runtime.js',
     setupFiles: ['reflect-metadata'],
     transform: { '\\.ts$': ['@swc/jest', swc] },
     moduleNameMapper: { '^typeorm-syncable(/nestjs)?$': '<rootDir>/lib$1', ...typeorm },
