@@ -1,6 +1,6 @@
-import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
+import { Column, Entity, In, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
 import { useDatabase } from '../../fixtures/harness';
-import { EntitySyncer, Syncable } from '../../lib';
+import { EntitySyncer, Syncable, SyncConfigError } from '../../lib';
 
 @Entity()
 class Page {
@@ -16,6 +16,7 @@ class Note {
   @PrimaryGeneratedColumn() id: number;
   @Column() text: string;
   @Column('varchar', { length: 2, nullable: true }) locale: string | null;
+  @Column({ default: 0 }) position: number;
   @ManyToOne(() => Page, (page) => page.notes, { nullable: false }) page: object;
 }
 
@@ -88,5 +89,57 @@ describe("a fill's options for a relation", () => {
     await work.flush();
 
     expect(await notes()).toEqual(['first', 'old 1', 'old 2', 'second']);
+  });
+});
+
+describe('a fill that replaces part of the list that an earlier one has changed', () => {
+  const within = (locale?: unknown): object => ({ relations: { notes: { scope: locale ? { locale } : 'all' } } });
+  const french = { text: 'french', locale: 'fr' };
+  const english = { text: 'english', locale: 'en' };
+
+  beforeEach(async () => {
+    await db.manager.update(Note, 1, { locale: 'en' });
+    await db.manager.update(Note, 2, { locale: 'fr', page: { id: 1 } });
+  });
+
+  it.each<[string, unknown, unknown, unknown, string[]]>([
+    ['a new row under another condition', In(['fr']), [2, french], In(['en']), ['french', 'old 1', 'old 2']],
+    ['a new row outside its scope', undefined, { add: [french] }, 'en', ['french', 'old 1', 'old 2']],
+    ['a row that has been moved out of its scope', undefined, [{ id: 1, locale: 'fr' }], 'en', ['old 1']],
+    ['a deletion outside its scope', undefined, { delete: [2] }, 'en', ['old 1']],
+    ['an omission outside its scope', undefined, [1], 'en', ['old 1']],
+  ])('is refused, and does not undo %s', async (_, firstScope, first, secondScope, stored) => {
+    const work = db.syncer.unitOfWork();
+    await work.fill(Page, { id: 1, notes: first as Note[] }, within(firstScope));
+
+    await expect(work.fill(Page, { id: 1, notes: [english] }, within(secondScope))).rejects.toThrow(SyncConfigError);
+    await work.flush();
+
+    expect(await notes()).toEqual(stored);
+  });
+
+  it('is refused, and does not undo an order outside its scope', async () => {
+    const work = db.syncer.unitOfWork();
+    await work.fill(Page, { id: 1, notes: [1, 2] }, { relations: { notes: { position: 'position' } } });
+
+    await expect(work.fill(Page, { id: 1, notes: [1] }, within('en'))).rejects.toThrow(SyncConfigError);
+    await work.flush();
+
+    expect(await db.rows(Note, 'position')).toEqual([{ position: 0 }, { position: 1 }]);
+  });
+
+  it.each<[string, unknown, unknown, unknown, string[]]>([
+    ['the same condition', In(['en']), [{ text: 'draft', locale: 'en' }], In(['en']), ['english', 'old 2']],
+    ['a wider scope', 'fr', [french], undefined, ['english']],
+    ['a new row within its scope', undefined, { add: [{ text: 'draft', locale: 'en' }] }, 'en', ['english', 'old 2']],
+    ['a stored row within its condition', undefined, { add: [1] }, In(['en']), ['english', 'old 2']],
+    ['a row outside its scope that is only listed', undefined, [1, 2], 'en', ['english', 'old 2']],
+  ])('has the last word after %s', async (_, firstScope, first, secondScope, stored) => {
+    const work = db.syncer.unitOfWork();
+    await work.fill(Page, { id: 1, notes: first as Note[] }, within(firstScope));
+    await work.fill(Page, { id: 1, notes: [english] }, within(secondScope));
+    await work.flush();
+
+    expect(await notes()).toEqual(stored);
   });
 });

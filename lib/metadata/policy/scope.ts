@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type FindOperator, InstanceChecker, IsNull } from 'typeorm';
 import { SyncConfigError } from '../../api/errors';
 import type { PolicyOptions } from '../../api/options';
@@ -5,7 +6,7 @@ import { toArray } from '../../util/collections';
 import { getPath, isRecord, type Properties } from '../../util/objects';
 import { suggestion } from '../../util/suggestion';
 import type { Cell } from '../../values/codec';
-import { tryParseCell } from '../cells';
+import { sameCell, tryParseCell } from '../cells';
 import type { Column } from '../column';
 import type { Entity } from '../entity';
 import type { Relation } from '../relation';
@@ -27,6 +28,14 @@ export const isEverything = (scope: Scope): boolean => !scope.equalities.length 
 export function scopedCell({ equalities }: Scope, column: Column): Cell | undefined {
   for (const equality of equalities) if (equality[0] === column) return equality[1];
   return undefined;
+}
+
+/** What `scope` asks of a row that `other` does not. */
+export function scopeBeyond({ equalities, conditions }: Scope, other: Scope): Scope {
+  return {
+    equalities: equalities.filter(([column, cell]) => !sameCell(column, cell, scopedCell(other, column))),
+    conditions: conditions.filter((one) => !other.conditions.some((same) => isDeepStrictEqual(one, same))),
+  };
 }
 
 const isOperator = (value: unknown): value is FindOperator<unknown> => InstanceChecker.isFindOperator(value);
