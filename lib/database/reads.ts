@@ -223,7 +223,7 @@ export abstract class Reads<Sql extends Syntax = Syntax> {
       if (cell === null) terms.push(`${syntax.field(column)} IS NULL`);
       else terms.push(syntax.holds(parameters, column, cell));
     }
-    if (table.discriminator && entity.metadata !== table.metadata) {
+    if (table.discriminator && entity.isSubclass) {
       const types = entity.subtypes.map(({ metadata }) => parameters.add(metadata.discriminatorValue));
       terms.push(`${syntax.field(table.discriminator)} IN (${types.join(', ')})`);
     }

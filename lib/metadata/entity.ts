@@ -45,6 +45,11 @@ export class Entity {
     this.columns = [...new Set(own.map((column) => table.column(column)))];
   }
 
+  /** Whether it is a single-table subclass, and so has only some of its table's rows. */
+  get isSubclass(): boolean {
+    return this.metadata !== this.table.metadata;
+  }
+
   /** This entity and its single-table subclasses. */
   get subtypes(): readonly Entity[] {
     this.built.subtypes ??= this.table.family

@@ -80,7 +80,7 @@ export class Membership {
     // A removed row's hooks see what it had.
     if (isIncluded && complete && states.plan.of(owner.row).removed) return liveMembers(list.members);
     const members = states.records.members.get(list) ?? handlerOf(policy).membersAfter(states, lists);
-    const isView = policy.scope.equalities.length > 0 || policy.entity.metadata !== policy.entity.table.metadata;
+    const isView = policy.scope.equalities.length > 0 || policy.entity.isSubclass;
     if (!policy.heldKey) return isView ? members?.filter(({ row }) => this.isInView(policy, row)) : members;
     if (members?.length || !isIncluded || !complete) return members;
     // The key may point at a row that is soft-removed or out of scope. Unless it shows, a `null` that is sent back would clear it.
@@ -96,9 +96,6 @@ export class Membership {
     if (!isWritten) return true;
     const holds = ([column, cell]: Scope['equalities'][number]): boolean =>
       (row.stored && !changed.includes(column)) || sameCell(column, heldCell(states, row, column) ?? null, cell);
-    return (
-      (entity.metadata === entity.table.metadata || entity.subtypes.includes(row.entity)) &&
-      scope.equalities.every(holds)
-    );
+    return (!entity.isSubclass || entity.subtypes.includes(row.entity)) && scope.equalities.every(holds);
   }
 }

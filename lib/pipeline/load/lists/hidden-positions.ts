@@ -9,7 +9,7 @@ import type { ActiveList, Store } from '../../types';
 function isView(policies: Policies, policy: RelationPolicy): boolean {
   const { scope, entity, pointingKey } = policy;
   const scopes = [scope, policies.pivot(policy)?.scope ?? scope];
-  return !scopes.every(isEverything) || entity.metadata !== entity.table.metadata || pointingKey?.type !== undefined;
+  return !scopes.every(isEverything) || entity.isSubclass || pointingKey?.type !== undefined;
 }
 
 /** Notes the positions of the rows that ordered lists do not show, so that none is given twice. The lists share a policy. */

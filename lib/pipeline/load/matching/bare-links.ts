@@ -28,7 +28,7 @@ export function isBareLink(match: Match): boolean {
 export function mayComeLater(match: Match, { isInCallersTransaction, dialect }: Session): boolean {
   const { pointingKey: key, owned, scope, entity, options } = match.policy;
   if (!key?.isDeferrable || !isInCallersTransaction || !dialect.adapter.supportsDeferredKeys) return false;
-  if (owned || options.onMissing || !isEverything(scope) || entity.metadata !== entity.table.metadata) return false;
+  if (owned || options.onMissing || !isEverything(scope) || entity.isSubclass) return false;
   // A soft-removed row that was passed over would satisfy the key.
   if (entity.table.deleteDate && options.trashed === 'ignore') return false;
   const isNamed = key.references.every(({ index }) => match.cells[index] !== undefined && match.cells[index] !== null);

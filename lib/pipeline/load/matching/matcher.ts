@@ -216,7 +216,7 @@ export class Matcher {
   /** A primary key that exists out of scope must not look like a new row's. */
   private async findTakenKeys({ entity, scope, generatedId }: Policy, unmatched: readonly Unmatched[]): Promise<void> {
     const { table } = entity;
-    if (generatedId || (isEverything(scope) && entity.metadata === table.metadata)) return;
+    if (generatedId || (isEverything(scope) && !entity.isSubclass)) return;
     // A key that contradicts the scope is refused for that, whether or not a row has it.
     const isWithin = (cells: readonly Cell[]): boolean =>
       table.primary.every((column, at) => sameCell(column, scopedCell(scope, column) ?? cells[at], cells[at]));
