@@ -87,7 +87,9 @@ const MOST_FULL = 0.75;
 
 /**
  * A map from hashes to a few integers, outside the JavaScript heap. It keeps 64 bits and not what was hashed, so a
- * million keys have about three chances in a hundred million that two are taken for one.
+ * million keys have about three chances in a hundred million that two are taken for one. The hashes are not
+ * cryptographic, and the odds take them for uniform. By the same count a mirror passes over 1 in 10^19 changed rows (64 bits),
+ * and a feed drops 1 in 10^16 repeats that say something else (53 bits).
  */
 export class HashTable {
   private readonly width: number;
