@@ -46,6 +46,29 @@ it('passes a property that is no column to hooks when fields lists it', async ()
   expect(await db.rows(Login, 'hash')).toEqual([{ hash: 'hashed pw' }]);
 });
 
+it('refuses a property for the hooks that fields does not list', async () => {
+  await sync(Login, { email: 'editor@example.com', password: 'old' });
+
+  for (const key of [{}, { id: 1 }]) {
+    const error = await refusal(sync(Login, { ...key, email: 'a@example.com', password: 'pw' }, { fields: ['email'] }));
+    expect(faults(error)).toEqual(['not_allowed at password']);
+  }
+  expect(await db.rows(Login, 'email', 'hash')).toEqual([{ email: 'editor@example.com', hash: 'hashed old' }]);
+});
+
+it.each([null, ''])('takes %j for such a property as not sent', async (password) => {
+  await sync(Login, { email: 'editor@example.com', password }, { fields: ['email'] });
+
+  expect(await db.rows(Login, 'email', 'hash')).toEqual([{ email: 'editor@example.com', hash: '' }]);
+});
+
+it('keeps such a property from the hooks, without a refusal, where a load hook may have given it', async () => {
+  db.subscribe({ afterLoad() {} });
+  await sync(Login, { email: 'editor@example.com', password: 'loaded' }, { fields: ['email'] });
+
+  expect(await db.rows(Login, 'email', 'hash')).toEqual([{ email: 'editor@example.com', hash: '' }]);
+});
+
 it('ignores a value outside fields that the class would give anyway', async () => {
   await sync(Login, { email: 'editor@example.com', plan: 'free' }, { fields: ['email'] });
 

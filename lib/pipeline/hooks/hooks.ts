@@ -16,7 +16,7 @@ export function subscribersOf({ schema, metadata }: Entity): Subscriber[] {
   });
 }
 
-const hasLoadHooks = (entity: Entity): boolean =>
+export const hasLoadHooks = (entity: Entity): boolean =>
   listenersOf(entity.metadata, 'afterLoad').length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
 
 /** Which of the hooks that a call allows are listened to, for each entity. */

@@ -6,8 +6,10 @@ import { extendsClass, getPath, isPlain, isRecord, type Properties, snapshotOf }
 import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf } from '../../util/typeorm-internals';
 import { DepthFault, ValueFault } from '../../values/codec';
+import { isSameValue } from '../entities/sent-values';
+import { hasLoadHooks, Hooks } from '../hooks/hooks';
 import { joinPath, valueFault } from './faults';
-import { DESTROY, formValue, readDestroy } from './form-input';
+import { DESTROY, formValue, isBlank, readDestroy } from './form-input';
 import { nestedValue } from './nested-values';
 import { namesRow, parseColumn, refuseValue } from './parse-column';
 import type { NodeParser } from './parse-node';
@@ -156,8 +158,18 @@ function parseExtra(
     return;
   }
   const isMethod = name === '__proto__' || typeof getPath(policy.entity.sample, path) === 'function';
-  if (isMethod || isExcluded || !policy.permits(path.join('.'))) return;
-  node.extras = new Map(node.extras).set(path.join('.'), snapshotOf(value));
+  if (isMethod || isExcluded) return;
+  if (policy.permits(path.join('.'))) node.extras = new Map(node.extras).set(path.join('.'), snapshotOf(value));
+  else if (!isEntity && isForHooks(current, path, value)) {
+    node.faults = [...node.faults, { key: at, fault: faults.field(), value: snapshotOf(value) }];
+  }
+}
+
+/** Whether a value that is no column can only be meant for a hook, since no loaded entity would have had it. */
+function isForHooks({ node, parser }: NodeParser, path: readonly string[], value: unknown): boolean {
+  const { entity } = node.policy;
+  if (isBlank(value) || isSameValue(getPath(entity.sample, path), value)) return false;
+  return new Hooks(parser.options).of(entity).size > 0 && !hasLoadHooks(entity);
 }
 
 function parseSetter(
