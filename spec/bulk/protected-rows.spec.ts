@@ -61,6 +61,20 @@ describe('a mirror with onReject', () => {
     expect(await stored(db, Rate, 'sku')).toEqual(['A', 'B']);
   });
 
+  it.each([
+    ['sku', ''],
+    ['sku', '  '],
+    [['sku', 'tier'], ''],
+  ])('fails on a rejected row whose key %j has the blank text %j, and removes nothing', async (uniqueBy, sku) => {
+    await db.repo(Rate).sync([{ sku: 'A' }, { sku: 'B' }]);
+    const rows = [sku, 'B'].map((one) => ({ sku: one, tier: '1' }));
+    const options: any = { ...mirrorAll, uniqueBy, input: 'form', onReject() {} };
+    const error = await refusal(db.repo(Rate).massSync(rows, options));
+
+    expect(error.issues).toMatchObject([{ rule: 'required', path: '[0].sku' }]);
+    expect(await stored(db, Rate, 'sku')).toEqual(['A', 'B']);
+  });
+
   it('keeps the subtree of a rejected node', async () => {
     await db.repo(Genre).sync({ code: 'jazz', children: coded('bebop') });
     const { onReject, faults } = rejections();
@@ -80,4 +94,17 @@ it('reads each row of a generator that reuses one object', async () => {
   await db.repo(Rate).massSync(rates(), { ...mirrorAll, uniqueBy: 'sku' });
 
   expect(await stored(db, Rate, 'sku')).toEqual(['A', 'B', 'C']);
+});
+
+it('keeps the children that a rejected row may have meant by a key that its form left blank', async () => {
+  await db.repo(Genre).sync([{ code: 'jazz', children: coded('bebop') }, { code: 'rock' }]);
+  const { onReject, faults } = rejections();
+  const rows = [
+    { code: 'jazz', children: [] },
+    { code: 'rock', children: [{ code: '', children: coded('punk') }] },
+  ];
+  await db.repo(Genre).massSync(rows, { input: 'form', onReject });
+
+  expect(faults()).toEqual(['ambiguous at [0].children', 'invalid_value at [1].children[0].code']);
+  expect(await stored(db, Genre, 'code')).toEqual(['jazz', 'rock', 'bebop']);
 });

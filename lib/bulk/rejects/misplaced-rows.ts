@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import type { Policies, Table } from '../../metadata/types';
+import { hasBlankPart } from '../../pipeline/check/required';
 import { MatchBuilder } from '../../pipeline/load/build-matches';
 import { type Match, matchesWithin } from '../../pipeline/load/matches';
 import { type ListInput, listInput } from '../../pipeline/parse/input-node';
@@ -64,8 +65,11 @@ export function misplacedRows(roots: readonly Match[], { policies, options }: Fe
 
 /** The tables of owned rows that an unreadable part of a rejected root may have been moving, with no telling which. */
 export function tablesInDoubt(unfound: readonly Match[], policies: Policies): Table[] {
-  return unfound.flatMap(({ unreadable, node: { source }, policy, faults }) => {
-    if (!unreadable || isList(source)) return [];
+  return unfound.flatMap((match) => {
+    const { policy, faults } = match;
+    const { source } = match.node;
+    const isUnreadable = match.unreadable || policy.naturalKeys.some((key) => hasBlankPart(match, key));
+    if (!isUnreadable || isList(source)) return [];
     // A row that is text, say, could have held any list.
     const below = isRecord(source) ? [] : [...policies.reachableFrom(policy)].filter((other) => other !== policy);
     // A key that holds only under its parent moves nothing.

@@ -2,6 +2,7 @@ import type { SyncCounts } from '../../api/changes';
 import { faults } from '../../api/messages';
 import { cellOf } from '../../metadata/cells';
 import { valueOf } from '../../metadata/transformed';
+import { hasBlankPart } from '../../pipeline/check/required';
 import { keyOnly } from '../../pipeline/entities/instances';
 import { errorOf, type Issue, Refusal } from '../../pipeline/issues';
 import { keyValueOf, toOnesInKey } from '../../pipeline/load/key-values';
@@ -19,7 +20,7 @@ function isIdentified(root: Match): boolean {
   if (row?.stored || candidates) return true;
   if (unreadable || toOnesInKey(root).some((part) => part.unreadable)) return false;
   return policy.keys.some((key) => {
-    const value = keyValueOf(root, key);
+    const value = !hasBlankPart(root, key) && keyValueOf(root, key);
     return value && (value.isNew || key.columns.every(({ nullable }, at) => nullable || value.cells[at] !== null));
   });
 }

@@ -2,23 +2,26 @@ import { faults } from '../../api/messages';
 import { transformerDefault } from '../../metadata/cells';
 import { hasDefault } from '../../metadata/column';
 import { isInAny } from '../../metadata/foreign-key';
-import type { Column, Entity } from '../../metadata/types';
+import type { Column, Entity, NaturalKey } from '../../metadata/types';
 import { toArray } from '../../util/collections';
 import { getPath } from '../../util/objects';
 import { givenValue } from '../entities/sent-values';
 import { issueAt } from '../issues';
 import { isBlank } from '../parse/form-input';
 import { isEmptyKeyPart } from '../parse/sent-columns';
-import type { ChangeSet, Issue, Plan, RowMatch } from '../types';
+import type { ChangeSet, Issue, Match, Plan, RowMatch } from '../types';
 
 /** A text that the entity gives no default is one that a form must fill in. */
-function isBlankText(match: RowMatch, column: Column): boolean {
+function isBlankText(match: Match, column: Column): boolean {
   const { codec, index, path } = column;
+  const { entity } = match.row ?? match.policy;
   if (!codec.isText || match.cells[index] === undefined || !isBlank(givenValue(match, column))) return false;
-  return (
-    !hasDefault(column) && getPath(match.row.entity.sample, path) === undefined && !isEmptyKeyPart(match.policy, column)
-  );
+  return !hasDefault(column) && getPath(entity.sample, path) === undefined && !isEmptyKeyPart(match.policy, column);
 }
+
+/** Whether a form has left a required text of a key blank. The key is then as incomplete as if that were missing. */
+export const hasBlankPart = (match: Match, { columns }: NaturalKey): boolean =>
+  match.node.isForm && columns.some((column) => !column.nullable && isBlankText(match, column));
 
 /** Whether a column of a new row got no value for a reason that has an issue of its own. */
 function isExplained({ cells, faults, lists, policy, row }: RowMatch, column: Column): boolean {
