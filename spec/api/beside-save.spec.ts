@@ -1,3 +1,4 @@
+import { IsOptional, IsString } from 'class-validator';
 import { BeforeInsert, BeforeUpdate, Column, Entity, EntitySchema, PrimaryGeneratedColumn } from 'typeorm';
 import { useDatabase } from '../../fixtures/harness';
 
@@ -121,7 +122,7 @@ describe('a password that is sent for a stored row', () => {
   class HashedAlways {
     @PrimaryGeneratedColumn() id: number;
     @Column({ select: false }) passwordHash: string;
-    password?: string = undefined;
+    @IsOptional() @IsString() password?: string;
 
     @BeforeInsert()
     @BeforeUpdate()
