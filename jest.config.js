@@ -1,3 +1,4 @@
+const { availableParallelism } = require('node:os');
 const { databases } = require('./fixtures/harness/databases');
 
 const swc = {
@@ -15,7 +16,8 @@ module.exports = {
   globalSetup: '<rootDir>/fixtures/harness/set-up.js',
   globalTeardown: '<rootDir>/fixtures/harness/tear-down.js',
   reporters: ['default', '<rootDir>/fixtures/harness/left-out-reporter.js'],
-  maxWorkers: '100%',
+  // One more than there are cores, as the specs on locks and timeouts mostly wait.
+  maxWorkers: availableParallelism() + 1,
   testTimeout: 60_000,
   projects: databases.map((database) => ({
     displayName: database,
