@@ -13,17 +13,6 @@ import type { ListView } from './lists';
 const mayGiveUp = ({ operation }: Match): boolean =>
   operation === 'delete' || operation === 'detach' || operation === 'toggle';
 
-const edits = ({ writes, row, cells }: Match): boolean =>
-  writes &&
-  row !== undefined &&
-  row.table.columns.some(
-    (column) => cells[column.index] !== undefined && !isUnchanged(row, column, cells[column.index]),
-  );
-
-/** Whether a match says more of a member than that it stays. */
-const saysMore = (match: Match): boolean =>
-  edits(match) || Boolean(match.activeLists.length || match.pivot || match.extras || match.policy.position);
-
 const rowSetOf = (matches: readonly Match[]): Set<Row | undefined> => new Set(rowsOf(matches));
 
 /** A later list has the last word on which rows belong. What the earlier one said of the rows that stay still holds. */
@@ -53,17 +42,20 @@ function supersede(earlier: ListView, later: ListView): [ListView, ListView] {
   ];
 }
 
-/** The rows that a list adds, edits, gives up or leaves out, each with the match that names it. */
-function changedRows({ items, replaces, members }: ListView): [Row, Match?][] {
-  const [stored, named] = [new Set<Row>(members.rows), rowSetOf(items)];
-  const changes = (match: RowMatch): boolean => mayGiveUp(match) || !stored.has(match.row) || saysMore(match);
-  const changing = items.filter(hasRow).filter(changes);
-  const leftOut = replaces ? members.rows.filter((row) => !named.has(row)) : NONE;
-  return [...changing.map((match): [Row, Match] => [match.row, match]), ...leftOut.map((row): [Row] => [row])];
-}
+const editsColumns = ({ writes, row, cells }: RowMatch): boolean =>
+  writes &&
+  row.table.columns.some(
+    (column) => cells[column.index] !== undefined && !isUnchanged(row, column, cells[column.index]),
+  );
+
+/** Whether a match does nothing to a member but keep it, so that overruling the match loses nothing. */
+const onlyKeeps = (match: RowMatch): boolean =>
+  !mayGiveUp(match) &&
+  !editsColumns(match) &&
+  !(match.activeLists.length || match.pivot || match.extras || match.policy.position);
 
 /** Whether a row holds a scope's values once `match` has written it. Only the database could judge other conditions. */
-function holdsValues({ equalities, conditions }: Scope, row: Row, match: Match | undefined): boolean {
+function holdsValues({ equalities, conditions }: Scope, row: Row, match?: Match): boolean {
   const holds = ([column, cell]: readonly [Column, Cell]): boolean => {
     const sent = match?.writes ? match.cells[column.index] : undefined;
     return sent === undefined ? isUnchanged(row, column, cell) : sameCell(column, sent, cell);
@@ -71,15 +63,24 @@ function holdsValues({ equalities, conditions }: Scope, row: Row, match: Match |
   return !conditions.length && equalities.every(holds);
 }
 
-/** A list replaces only the rows in its scope, so it must not overrule what an earlier fill did to any other row. */
-function checkReach(earlier: ListView, earlierScope: Scope, later: ActiveList): void {
+/**
+ * A list replaces only the rows in its scope, so it must not overrule what an earlier fill did to any other row. If one fill
+ * adds a French note and the next replaces the English ones, `supersede` would drop the French note.
+ */
+function checkLaterScope(earlier: ListView, earlierScope: Scope, later: ActiveList): void {
   const { scope, relation } = later.policy;
+  if (!later.replaces || !relation.many) return;
   const narrower = scopeBeyond(scope, earlierScope);
-  if (!later.replaces || !relation.many || isEverything(narrower)) return;
-  const [members, listed] = [new Set<Row>(later.members.rows), rowSetOf(later.items)];
-  const isInReach = ([row, match]: [Row, Match?]): boolean =>
-    listed.has(row) || (members.has(row) && !(match && edits(match))) || holdsValues(narrower, row, match);
-  if (changedRows(earlier).every(isInReach)) return;
+  if (isEverything(narrower)) return;
+
+  const [earlierMembers, named] = [new Set<Row>(earlier.members.rows), rowSetOf(earlier.items)];
+  const changed = earlier.items.filter(hasRow).filter((match) => !earlierMembers.has(match.row) || !onlyKeeps(match));
+  const leftOut = earlier.replaces ? earlier.members.rows.filter((row) => !named.has(row)) : NONE;
+
+  const [laterMembers, listed] = [new Set<Row>(later.members.rows), rowSetOf(later.items)];
+  const isInScope = (row: Row, match?: RowMatch): boolean =>
+    listed.has(row) || (laterMembers.has(row) && !(match && editsColumns(match))) || holdsValues(narrower, row, match);
+  if (changed.every((match) => isInScope(match.row, match)) && leftOut.every((row) => isInScope(row))) return;
   throw new SyncConfigError(
     `A fill cannot replace "${relation.name}", since an earlier one has changed rows that may be out of its scope. Flush first.`,
   );
@@ -97,7 +98,7 @@ export function overruleEarlierFills(fills: readonly MatchedList[]): Map<Matched
       for (const earlier of byParent.get(later.owner.row) ?? NONE) {
         if (!overlap(earlier.policy, later.policy)) continue;
         const view = views.get(earlier) ?? earlier;
-        checkReach(view, earlier.policy.scope, later);
+        checkLaterScope(view, earlier.policy.scope, later);
         const [first, second] = supersede(view, views.get(later) ?? later);
         views.set(earlier, first).set(later, second);
       }
