@@ -16,14 +16,14 @@ export function subscribersOf({ schema, metadata }: Entity): Subscriber[] {
   });
 }
 
-export const hasLoadHooks = (entity: Entity): boolean =>
+const hasLoadListeners = (entity: Entity): boolean =>
   listenersOf(entity.metadata, 'afterLoad').length > 0 || subscribersOf(entity).some(({ afterLoad }) => afterLoad);
 
 /** Which of the hooks that a call allows are listened to, for each entity. */
 export class Hooks {
   readonly allowed: readonly Hook[];
   private readonly byEntity = new Map<Entity, Set<Hook>>();
-  private readonly hasLoadHooks = new Map<Entity, boolean>();
+  private readonly withLoadHooks = new Map<Entity, boolean>();
 
   constructor({ listeners = true }: CallOptions) {
     this.allowed = listeners === true ? HOOKS : listeners || [];
@@ -33,9 +33,14 @@ export class Hooks {
     return getOrAdd(this.byEntity, entity, this.find);
   }
 
+  /** Whether `find()` would run a hook on the entity, whatever this call allows. */
+  hasLoadHooks(entity: Entity): boolean {
+    return getOrAdd(this.withLoadHooks, entity, hasLoadListeners);
+  }
+
   /** After-load hooks run only in a call that does not list its `listeners`. */
   watchesLoads(entity: Entity): boolean {
-    return this.allowed === HOOKS && getOrAdd(this.hasLoadHooks, entity, hasLoadHooks);
+    return this.allowed === HOOKS && this.hasLoadHooks(entity);
   }
 
   private readonly find = (entity: Entity): Set<Hook> => {

@@ -7,7 +7,6 @@ import { suggestion } from '../../util/suggestion';
 import { lazyKeysOf } from '../../util/typeorm-internals';
 import { DepthFault, ValueFault } from '../../values/codec';
 import { isSameValue } from '../entities/sent-values';
-import { hasLoadHooks, Hooks } from '../hooks/hooks';
 import { joinPath, valueFault } from './faults';
 import { DESTROY, formValue, isBlank, readDestroy } from './form-input';
 import { nestedValue } from './nested-values';
@@ -124,7 +123,7 @@ function isOfLink(current: NodeParser, key: string, value: unknown, isEntity: bo
   return true;
 }
 
-/** Its meaning is in the node's operation by now. */
+/** Only refuses a `_destroy` that is no boolean, since the node's operation has its meaning already. */
 function checkDestroy(current: NodeParser, value: unknown): true {
   try {
     readDestroy(value);
@@ -165,11 +164,11 @@ function parseExtra(
   }
 }
 
-/** Whether a value that is no column can only be meant for a hook, since no loaded entity would have had it. */
+/** Whether a value that is no column, such as a password, can only be meant for a hook: no loaded entity would have had it. */
 function isForHooks({ node, parser }: NodeParser, path: readonly string[], value: unknown): boolean {
   const { entity } = node.policy;
   if (isBlank(value) || isSameValue(getPath(entity.sample, path), value)) return false;
-  return new Hooks(parser.options).of(entity).size > 0 && !hasLoadHooks(entity);
+  return parser.hooks.of(entity).size > 0 && !parser.hooks.hasLoadHooks(entity);
 }
 
 function parseSetter(

@@ -4,6 +4,7 @@ import type { Policies, Policy, RelationPolicy } from '../../metadata/types';
 import { NONE } from '../../util/collections';
 import type { Mutable } from '../../util/objects';
 import { untilAborted } from '../../util/promises';
+import { Hooks } from '../hooks/hooks';
 import { errorAt } from './faults';
 import { formItems, formNode, type ListEntry } from './form-input';
 import { InputNode, type ListInput, listInput, type NodeOperation } from './input-node';
@@ -28,6 +29,7 @@ export class Parser {
   readonly sameObjects = new SameObjects();
   readonly maxDepth: number;
   readonly isForm: boolean;
+  readonly hooks: Hooks;
   private readonly maxRows: number;
   private readonly queued: NodeParser[] = [];
   private readonly lazy: { promise: Promise<unknown>; resume: (value: unknown) => void }[] = [];
@@ -39,6 +41,7 @@ export class Parser {
   ) {
     if (options.transform !== false) checkTransformsReadable();
     this.isForm = options.input === 'form';
+    this.hooks = new Hooks(options);
     this.maxDepth = options.maxDepth ?? DEFAULT_MAX_DEPTH;
     this.maxRows = options.maxRows ?? DEFAULT_MAX_ROWS;
   }
