@@ -1,6 +1,6 @@
 import type { Session } from '../../database/session';
-import { exactCell } from '../../metadata/cells';
 import type { ForeignKey, Key } from '../../metadata/types';
+import { exactKeyOf } from '../../pipeline/load/row';
 import { rowId } from '../../pipeline/load/row-ids';
 import { Store } from '../../pipeline/load/store';
 import type { StoredRow } from '../../pipeline/types';
@@ -9,7 +9,7 @@ import { Mark } from '../state/seen-rows';
 
 const PARENTS_AT_ONCE = 500;
 
-const keyOf = ({ table, stored }: StoredRow): Key => table.primary.map((column) => exactCell(column, stored));
+const keyOf = ({ table, stored }: StoredRow): Key => exactKeyOf(table, stored);
 
 /** In the mirror of a tree, the nodes below a rejected root are in scope too, and the root may not have got as far as naming them. */
 export class Descendants {
