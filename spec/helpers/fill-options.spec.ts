@@ -1,6 +1,6 @@
 import { Column, Entity, In, ManyToOne, OneToMany, PrimaryGeneratedColumn } from 'typeorm';
+import { EntitySyncer, Syncable, SyncConfigError } from 'typeorm-syncable';
 import { useDatabase } from '../../fixtures/harness';
-import { EntitySyncer, Syncable, SyncConfigError } from '../../lib';
 
 @Entity()
 class Page {

@@ -2,11 +2,11 @@
 // other, the call gives way, and the feed waits for that. docs/transactions.md has what users see of it.
 //
 // PostgreSQL is asked twice a second, on a free connection, whether a statement waits for a lock. If so, the call lets go of
-// its locks, also within a caller's transaction, and then waits at most half of `deadlock_timeout` (0.5 s) for each. A write
-// that waited is tried alone until it gets through. A feed's batch is tried again after deadlocks for at least 4.5 s.
+// its locks, also within a caller's transaction, and then waits for each for half of `deadlock_timeout`, at most 0.5 s. A write
+// that waited is tried alone until it gets through. A feed's batch is tried again after deadlocks for at least 1.5 s a retry.
 //
 // On MySQL, or where PostgreSQL cannot be asked, a locking read that takes 1.5 s is taken to wait, so a merely slow one
-// starts again once, before any hook. On MySQL the call then locks with NOWAIT, as a feed does for its first 4.5 s. A
+// starts again once, before any hook. On MySQL the call then locks with NOWAIT, as a feed does for that same time. A
 // savepoint's rollback keeps row locks there, so a call in a caller's transaction cannot give way.
 //
 // A call that waits for its one root, in a round trip of its own, holds nothing and keeps its place in the queue. One whose

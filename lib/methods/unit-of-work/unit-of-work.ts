@@ -58,8 +58,9 @@ class FillPolicies {
 /** Keeps the parsed payloads, not a plan: each fill is a dry run, and the flush plans them all again against what is stored by then. */
 export class Work implements UnitOfWork {
   private state = new State();
-  /** They last as long as any fill that was parsed under them, since they know which steps that fill needs. */
+  /** The policies last as long as any fill that was parsed under them, since they note whether it uses `set` or `compute`. */
   private shared = new FillPolicies();
+  /** Tells a flush whether another fill has been called since, which still needs the policies. */
   private fillCalls = 0;
   /** All fills have to see each table alike. */
   private schema: Schema | undefined;

@@ -131,8 +131,5 @@ export declare const prices: SyncRepository<Price>;
 
 export declare const policy: { fields: ['lines']; include: 'all' };
 export declare const request: { body: any; params: { id: string }; user: { id: number; tenantId: number } };
-export declare const response: { status(code: number): typeof response; json(body: unknown): void };
 export declare const csvRows: AsyncIterable<any>;
-export declare const supplierId: number;
-export declare function rowsOf(supplierId: number): AsyncIterable<any>;
 export declare function slugify(text: string): string;

@@ -1,4 +1,4 @@
-// The guides build one project, from the samples whose first line names a file. It is run as the guides say to run it.
+// The guides build one project, from the samples whose first line names a file. Its programs run here on lib/, through swc.
 import assert from 'node:assert/strict';
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';

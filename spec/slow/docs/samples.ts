@@ -46,6 +46,7 @@ export function compileErrors(samples: Sample[]): string[] {
 
   const host = ts.createCompilerHost(options);
   host.fileExists = (path) => files.has(join(path)) || ts.sys.fileExists(path);
+  // `project/` is on no disk, and the compiler would not look for './database' in a folder that is missing.
   host.directoryExists = undefined;
   host.readFile = (path) => {
     const sample = files.get(join(path));
